@@ -1,0 +1,77 @@
+"""The one error for bad input, and helpers that word its messages."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+class InputError(ValueError):
+    """The input is wrong. The message names the field, the cause and the remedy."""
+
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 60
+_SHORT.maxlevel = 2
+
+
+def shown(value: object) -> str:
+    """A user's value as it goes into a message: short, with control characters escaped."""
+    try:
+        return _SHORT.repr(value)
+    except ValueError:  # Python refuses to print integers of thousands of digits.
+        return "a very long number"
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """The closing sentence of a message about an unknown word."""
+    known = list(choices)
+    close = difflib.get_close_matches(word[:60].lower(), known, 1) if isinstance(word, str) else []
+    listing = f"Choose from: {', '.join(known)}."
+    return f"Did you mean '{close[0]}'? {listing}" if close else listing
+
+
+def choice(value: object, choices: Iterable[str], field: str) -> str:
+    """`value`, if it is one of `choices`."""
+    known = list(choices)
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"Unknown {field} {shown(value)}. {suggestion(value, known)}")
+    return value
+
+
+def table(
+    value: object, field: str, required: Iterable[str], optional: Iterable[str] = ()
+) -> Mapping[str, Any]:
+    """`value`, if it is a mapping with all the required keys and no unknown ones."""
+    needed = tuple(required)
+    known = (*needed, *optional)
+    if not isinstance(value, Mapping):
+        raise InputError(
+            f"{field} must be a table of keys such as '{known[0]}', not {shown(value)}."
+        )
+    for key in value:
+        if key not in known:
+            raise InputError(f"{field} has an unknown key {shown(key)}. {suggestion(key, known)}")
+    for key in needed:
+        if key not in value:
+            raise InputError(f"{field} is missing '{key}'. Add it.")
+    return value
+
+
+def require_version(document: Mapping[str, Any], newest: int, kind: str) -> None:
+    """Refuse a document whose `version` this release cannot read. No version means 1."""
+    version = document.get("version", 1)
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        raise InputError(f"version must be a whole number such as {newest}, not {shown(version)}.")
+    if version > newest:
+        raise InputError(
+            f"This {kind} has format version {shown(version)}, and this relaylife reads up to "
+            f"version {newest}. Upgrade relaylife."
+        )
+
+
+def is_interrupt(error: BaseException | None) -> bool:
+    """Whether this is Ctrl-C, which Numba may wrap in a SystemError."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)

@@ -1,0 +1,117 @@
+"""The part that every Pyomo model shares: where relays stand, their hops and their moves."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from relaylife.formulations.chain import lengths
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import Floats
+
+SOFTENING = 1e-9
+"""Off the line, the length of v is sqrt(|v|² + e²) - e, with e this share of an even hop.
+
+The true length has no derivative at 0, where a relay that stays put or a hop of length 0 sits.
+"""
+
+
+def add_placement(model: Any, network: Network, *, ranges: bool = True) -> None:
+    """Add `position`, `hop` (within range, if `ranges`) and `moved` (for relays that pay)."""
+    chain, count = network.chain, network.relay_count
+    reach = chain.reach()
+    nodes, still = range(count + 1), np.append(reach == 0, True)
+    paying = np.flatnonzero((reach > 0) & (reach < math.inf)).tolist()
+    limit = np.where(chain.battery == 0, 0.0, chain.max_range if ranges else math.inf).tolist()
+    model.hop = pyo.Var(nodes, bounds=lambda _, k: (0, limit[k]))
+    model.paying = pyo.Set(initialize=paying)
+
+    # A hop between two nodes that cannot move is data, not a decision.
+    known = still[:-1] & still[1:]
+    for k, hop in zip(nodes, lengths(np.diff(chain.start, axis=0)).tolist(), strict=True):
+        if known[k]:
+            model.hop[k].setub(None)
+            model.hop[k].fix(hop)
+    links = np.flatnonzero(~known).tolist()
+    (_add_line if network.dimension == 1 else _add_space)(model, network, links)
+    for k in (np.flatnonzero(still[1:-1]) + 1).tolist():
+        variables = np.ravel(node_position(model, network, k))
+        for variable, value in zip(variables, np.ravel(chain.start[k]).tolist(), strict=True):
+            variable.fix(value)
+
+
+def _add_line(model: Any, network: Network, links: list[int]) -> None:
+    model.position = pyo.Var(range(network.relay_count))
+    y = [0.0, *(model.position[i] for i in network.order.tolist()), network.distance]
+    x = network.chain.start.tolist()
+    reach = network.chain.reach().tolist()
+    model.link = pyo.Constraint(links, rule=lambda _, k: model.hop[k] == y[k + 1] - y[k])
+    # |y - x| is the least sum of a move ahead and a move behind that lead from x to y.
+    model.ahead = pyo.Var(model.paying, bounds=lambda _, k: (0, reach[k]))
+    model.behind = pyo.Var(model.paying, bounds=lambda _, k: (0, reach[k]))
+    model.move = pyo.Constraint(
+        model.paying, rule=lambda _, k: y[k] - model.ahead[k] + model.behind[k] == x[k]
+    )
+    model.moved = pyo.Expression(model.paying, rule=lambda _, k: model.ahead[k] + model.behind[k])
+
+
+def _add_space(model: Any, network: Network, links: list[int]) -> None:
+    axes = range(network.dimension)
+    model.position = pyo.Var(range(network.relay_count), axes)
+    y = [node_position(model, network, k) for k in range(network.relay_count + 2)]
+    x = network.chain.start
+    soft = SOFTENING * network.distance / (network.relay_count + 1)
+
+    def at_least(length: Any, vector: Any) -> Any:
+        return sum(part**2 for part in vector) / (length + soft) <= length + soft
+
+    reach = network.chain.reach().tolist()
+    model.moved = pyo.Var(model.paying, bounds=lambda _, k: (0, reach[k]))
+    model.step = pyo.Var(links, axes)
+    model.link = pyo.Constraint(
+        links, axes, rule=lambda _, k, a: model.step[k, a] - y[k + 1][a] + y[k][a] == 0
+    )
+    model.hop_length = pyo.Constraint(
+        links, rule=lambda _, k: at_least(model.hop[k], (model.step[k, a] for a in axes))
+    )
+    model.move_length = pyo.Constraint(
+        model.paying, rule=lambda _, k: at_least(model.moved[k], y[k] - x[k])
+    )
+
+
+def node_position(model: Any, network: Network, k: int) -> Any:
+    """Where node k stands: a variable or a number, or off the line an array of them."""
+    if k in (0, network.relay_count + 1):
+        return network.chain.start[k]
+    relay = int(network.order[k - 1])
+    if network.dimension == 1:
+        return model.position[relay]
+    return np.array([model.position[relay, a] for a in range(network.dimension)], dtype=object)
+
+
+def start_at(model: Any, network: Network, points: Floats, spare: float = 0.0) -> None:
+    """Set the placement's free variables to `points`, with hops and moves longer by `spare`."""
+    steps = np.diff(points, axis=0)
+    assign(model.position, network.listed(points, network.order))
+    assign(model.hop, lengths(steps) + spare)
+    moves = points - network.chain.start
+    if network.dimension == 1:
+        assign(model.ahead, np.maximum(moves, 0.0))
+        assign(model.behind, np.maximum(-moves, 0.0))
+    else:
+        assign(model.moved, lengths(moves) + spare)
+        assign(model.step, steps)
+
+
+def assign(variables: Any, values: Floats) -> None:
+    """Give each free variable of an indexed one the entry of `values` at its index."""
+    for index, variable in variables.items():
+        if not variable.fixed:
+            variable.set_value(float(values[index]), skip_validation=True)
+
+
+def current_points(model: Any, network: Network) -> Floats:
+    """The points at which the model's variables now stand."""
+    values = np.array([variable.value for variable in model.position.values()], dtype=np.float64)
+    return network.points(values.reshape(network.positions.shape), network.order)

@@ -1,0 +1,54 @@
+"""Where should battery-powered mobile relays stand so that a wireless link lives longest?"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from relaylife.files import load
+    from relaylife.formulations.errors import InputError
+    from relaylife.formulations.evaluation import Evaluation, evaluate
+    from relaylife.formulations.models import build_model
+    from relaylife.formulations.network import Network
+    from relaylife.solvers.nlp.user_model import solve_model
+    from relaylife.solvers.plan import Plan, Status
+    from relaylife.solvers.solve import solve
+
+__all__ = [
+    "Evaluation",
+    "InputError",
+    "Network",
+    "Plan",
+    "Status",
+    "build_model",
+    "evaluate",
+    "load",
+    "solve",
+    "solve_model",
+]
+
+# Each name is imported when first used, so nobody waits for a library they do not need.
+_HOMES = {
+    "Evaluation": "formulations.evaluation",
+    "InputError": "formulations.errors",
+    "Network": "formulations.network",
+    "Plan": "solvers.plan",
+    "Status": "solvers.plan",
+    "build_model": "formulations.models",
+    "evaluate": "formulations.evaluation",
+    "load": "files",
+    "solve": "solvers.solve",
+    "solve_model": "solvers.nlp.user_model",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module 'relaylife' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""One subcommand a file: the function with the file's name."""

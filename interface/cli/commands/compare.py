@@ -1,0 +1,53 @@
+"""`relaylife compare`."""
+
+from typing import Annotated
+
+import typer
+
+from relaylife.cli.method_flags import AsJson, MethodFlags, Objective
+from relaylife.cli.network_flags import NetworkFlags
+from relaylife.cli.terminal import NO_PLAN, progress_bar, show, show_json
+from relaylife.formulations.errors import InputError, shown
+
+
+def compare(
+    source: NetworkFlags,
+    *,
+    objective: Objective = "first-death",
+    method: Annotated[
+        list[str] | None, typer.Option(help="Only these methods. Repeat it, or use commas.")
+    ] = None,
+    grid: Annotated[
+        list[str] | None, typer.Option(metavar="M", help="Grids to try. Repeat it, or use commas.")
+    ] = None,
+    flags: MethodFlags,
+    as_json: AsJson = False,
+) -> None:
+    """Run every method that applies, and list lifetime, gap and time."""
+    from relaylife.report import comparison_summary
+    from relaylife.studies.comparison import compare as run_all
+
+    network = source.network()
+    try:
+        grids = [float(item) for item in _items(grid)]
+    except ValueError:
+        raise InputError(f"grid must be whole numbers such as 10,100, not {shown(grid)}.") from None
+    with progress_bar() as progress:
+        result = run_all(
+            network,
+            objective,
+            flags.options(),
+            names=_items(method),
+            grids=grids,
+            progress=progress,
+        )
+    if as_json:
+        show_json({"plans": [plan.to_dict() for plan in result.plans], "skipped": result.skipped})
+    else:
+        show(comparison_summary(result))
+    if not any(plan.lifetime for plan in result.plans):
+        raise typer.Exit(NO_PLAN)
+
+
+def _items(values: list[str] | None) -> list[str]:
+    return [item.strip() for value in values or () for item in value.split(",")]

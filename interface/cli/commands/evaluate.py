@@ -1,0 +1,41 @@
+"""`relaylife evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relaylife.cli.method_flags import AsJson
+from relaylife.cli.network_flags import NetworkFlags
+from relaylife.cli.terminal import NO_PLAN, complain, show, show_json
+from relaylife.documents import file_name
+from relaylife.formulations.errors import InputError
+
+
+def evaluate(
+    source: NetworkFlags,
+    plan_file: Annotated[
+        Path | None, typer.Argument(metavar="[PLAN]", help="A saved plan to try on FILE's network.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score a saved plan, or a network's starting positions."""
+    from relaylife.files import load_network_or_plan
+    from relaylife.formulations.evaluation import evaluate as score
+    from relaylife.report import evaluation_summary
+    from relaylife.solvers.plan import Plan
+
+    found = source.read()
+    network, plan = (found.network, found) if isinstance(found, Plan) else (found, None)
+    if plan_file is not None:
+        other = load_network_or_plan(plan_file)
+        if not isinstance(other, Plan):
+            raise InputError(f"{file_name(plan_file)} is no plan. Save one with solve --output.")
+        plan = other
+    if plan is not None and plan.positions is None:
+        complain(f"This plan has no positions: it is {plan.status}. {plan.reason}")
+        raise typer.Exit(NO_PLAN)
+    if as_json:
+        show_json(score(network, plan).to_dict())
+    else:
+        show(evaluation_summary(network, plan))

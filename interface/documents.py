@@ -1,0 +1,103 @@
+"""Read a file's bytes, and parse JSON or TOML, with an error for everything that can go wrong."""
+
+import codecs
+import json
+import os
+import sys
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from relaylife.formulations.errors import InputError, shown
+
+MAX_FILE_BYTES = 256 * 2**20
+
+FilePath = str | os.PathLike[str]
+
+
+def file_name(path: FilePath) -> str:
+    """A path as it goes into a message."""
+    return "standard input" if path == "-" else repr(os.fspath(path))
+
+
+def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
+    """A file's content, refused if over `limit` bytes. The path "-" is standard input."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, not {shown(path)}.")
+    too_large = InputError(
+        f"{file_name(path)} is larger than the limit of {limit / 2**20:g} MB. For a chain that "
+        "long, build a Network from arrays in Python."
+    )
+    try:
+        if path == "-":
+            content = sys.stdin.buffer.read(limit + 1)
+        elif Path(path).stat().st_size > limit:
+            raise too_large
+        else:
+            with Path(path).open("rb") as file:
+                content = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {file_name(path)}: {error.strerror}. Check the path."
+        ) from None
+    if len(content) > limit:
+        raise too_large
+    return content
+
+
+def decode(content: bytes) -> str:
+    """Text from UTF-8, UTF-16 or, failing those, Windows-1252. A byte-order mark is dropped."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in content[:2]:
+        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            return content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise InputError("The file is not text, or is cut short. Save it as UTF-8.")
+
+
+def parse_document(text: str, suffix: str = "") -> Any:
+    """JSON or TOML. The content decides, and the suffix only where that is unclear."""
+    opening = text.lstrip()[:1]
+    if not opening:
+        raise InputError("The file is empty. See `relaylife example` for files to start from.")
+    kind = "JSON" if opening == "{" else "TOML"
+    try:
+        if kind == "TOML":
+            try:
+                return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+            except tomllib.TOMLDecodeError:
+                if suffix.lower() != ".json":
+                    raise
+        kind = "JSON"
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError("The file is nested too deeply. A network has three levels.") from None
+    except ValueError as error:
+        cause = str(error).partition(";")[0][:200]
+        raise InputError(
+            f"The file is not valid {kind}: {cause}. Mend it there, and check that it is complete."
+        ) from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result = dict(pairs)
+    if len(result) < len(pairs):
+        seen: set[str] = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise InputError(f"The key {shown(key)} is given twice in one place. Keep one.")
+            seen.add(key)
+    return result
+
+
+def json_text(document: Any) -> str:
+    """Strict JSON, as the command line prints and saves it."""
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"

@@ -1,0 +1,21 @@
+"""The bundled networks. Each file opens with a line that says what it is."""
+
+from importlib import resources
+
+from relaylife.formulations.errors import choice
+
+
+def example_texts() -> dict[str, str]:
+    """Each example's file, by name."""
+    files = sorted(resources.files(__name__).iterdir(), key=lambda file: file.name)
+    return {
+        file.name.rpartition(".")[0]: file.read_text(encoding="utf-8")
+        for file in files
+        if file.name.endswith(".toml")
+    }
+
+
+def example_text(name: str) -> str:
+    """One example's file."""
+    texts = example_texts()
+    return texts[choice(name, texts, "example")]

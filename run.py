@@ -1,0 +1,149 @@
+#!/usr/bin/env python3
+"""Set up relaylife, IPOPT included, and run it. Needs only Python's standard library.
+
+    python3 run.py demo              solve the tunnel example by IPOPT and by the exact method
+    python3 run.py test [ARGS]       lint, types and tests; with ARGS, only pytest with those
+    python3 run.py benchmark [NAME]  run the benchmarks, or the named ones
+    python3 run.py relaylife ARGS    the command line itself
+
+Everything is installed in .environment beside this file. It comes from conda-forge if micromamba,
+mamba or conda is found, else from Debian's packages and a venv. RELAYLIFE_SETUP=venv forces the
+second way.
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+HOME = ROOT / ".environment"
+BIN = HOME / ("Scripts" if os.name == "nt" else "bin")
+SOURCES = ("formulations", "interface", "solvers", "studies", "verification")
+DEBIAN = "coinor-libipopt-dev liblapack-dev libblas-dev pkg-config g++ python3-dev python3-venv"
+ADVICE = f"""relaylife needs IPOPT, and this script cannot install it here. First:
+  - install micromamba, mamba or conda; or
+  - on Debian or Ubuntu, with Python 3.11 or newer: sudo apt-get install {DEBIAN}
+Or do without IPOPT: `pip install .` gives every other method."""
+
+
+def call(*command, **options):
+    """Run a command in the repository, and stop if it fails."""
+    code = subprocess.run([str(part) for part in command], **{"cwd": ROOT, **options}).returncode
+    if code:
+        sys.exit(code)
+
+
+def say(message):
+    print(f"== {message}", file=sys.stderr, flush=True)
+
+
+def python():
+    return HOME / "python.exe" if (HOME / "python.exe").exists() else BIN / "python"
+
+
+def can_build_cyipopt():
+    if not (shutil.which("pkg-config") and shutil.which("g++")):
+        return False
+    checks = (["pkg-config", "--exists", "ipopt"], [sys.executable, "-c", "import ensurepip"])
+    return all(subprocess.run(check, capture_output=True).returncode == 0 for check in checks)
+
+
+def create_environment():
+    conda = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
+    if conda and os.environ.get("RELAYLIFE_SETUP") != "venv":
+        say("Installing Python and IPOPT from conda-forge")
+        channel = ("--override-channels", "-c", "conda-forge")
+        packages = ("python=3.12", "cyipopt", "pip")
+        call(conda, "create", "-y", "-q", "-p", HOME, *channel, *packages, stdout=sys.stderr)
+        return
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(ADVICE)
+    if not can_build_cyipopt():
+        if not shutil.which("apt-get") or not (os.geteuid() == 0 or shutil.which("sudo")):
+            sys.exit(ADVICE)
+        say(f"Installing Debian packages: {DEBIAN}")
+        apt = ["apt-get", "-qq", "-y"] if os.geteuid() == 0 else ["sudo", "apt-get", "-qq", "-y"]
+        for action in (["update"], ["install", "--no-install-recommends", *DEBIAN.split()]):
+            if subprocess.run(apt + action, stdout=sys.stderr).returncode:
+                sys.exit(ADVICE)
+    call(sys.executable, "-m", "venv", HOME)
+
+
+def once(name, state, action):
+    """Do `action` unless it has already succeeded in this `state`."""
+    stamp, digest = HOME / f"{name}.stamp", hashlib.sha256(state.encode()).hexdigest()
+    if not (stamp.exists() and stamp.read_text() == digest):
+        action()
+        stamp.write_text(digest)
+
+
+def set_up(extras):
+    def create():
+        shutil.rmtree(HOME, ignore_errors=True)
+        create_environment()
+
+    def install():
+        say(f"Installing relaylife[{extras}]")
+        # The strict mode links each file under its import name, which mypy and editors follow.
+        mode = ("--config-settings", "editable_mode=strict")
+        call(python(), "-m", "pip", "install", "-q", "-e", f".[{extras}]", *mode, stdout=sys.stderr)
+
+    once("environment", f"{HOME} {os.environ.get('RELAYLIFE_SETUP', '')}", create)
+    # Compiled kernels live with the environment, because each install rebuilds the links.
+    os.environ.setdefault("NUMBA_CACHE_DIR", str(HOME / "numba"))
+    files = [path for name in SOURCES for path in (ROOT / name).rglob("*.*")]
+    names = sorted(str(path) for path in files if "__pycache__" not in path.parts)
+    if not any(ROOT.glob("build/__editable__*")):
+        (HOME / f"{extras}.stamp").unlink(missing_ok=True)
+    once(extras, (ROOT / "pyproject.toml").read_text(encoding="utf-8") + str(names), install)
+
+
+def relaylife(arguments):
+    set_up("ipopt")
+    call(python(), "-m", "relaylife", *arguments, cwd=None)
+
+
+def demo(_):
+    for method in ("ipopt", "exact"):
+        set_up("ipopt")
+        print(
+            f"\nFive robots in a 500 m tunnel, by {method} (metres, joules, seconds)\n", flush=True
+        )
+        relaylife(["solve", ROOT / "interface" / "examples" / "tunnel.toml", "--method", method])
+
+
+def test(arguments):
+    set_up("ipopt,dev")
+    if not arguments:
+        for check in (
+            ("ruff", "check"),
+            ("ruff", "format", "--check"),
+            ("mypy", "-p", "relaylife"),
+        ):
+            say(" ".join(check))
+            call(python(), "-m", *check)
+    call(python(), "-m", "pytest", *(arguments or ("-q", "-n", "auto", "--maxprocesses", "4")))
+
+
+def benchmark(names):
+    set_up("ipopt,benchmarks")
+    known = {path.stem[6:]: path for path in sorted(ROOT.glob("benchmarks/bench_*.py"))}
+    if not known.keys() >= set(names):
+        sys.exit(f"The benchmarks are: {', '.join(known)}.")
+    for name in names or known:
+        say(name)
+        call(python(), known[name])
+
+
+if __name__ == "__main__":
+    commands = {command.__name__: command for command in (demo, test, benchmark, relaylife)}
+    if len(sys.argv) < 2 or sys.argv[1] not in commands:
+        print(__doc__)
+        sys.exit(0 if sys.argv[1:] in (["-h"], ["--help"]) else 2)
+    try:
+        commands[sys.argv[1]](sys.argv[2:])
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,1 @@
+"""The methods, behind one `solve` and one `Plan`."""

@@ -1,0 +1,35 @@
+"""The two plans that need no search: nobody moves, or everybody moves as if it were free."""
+
+import numpy as np
+
+from relaylife.formulations.chain import lengths
+from relaylife.formulations.deaths import deploy, new_ledger
+from relaylife.formulations.errors import shown
+from relaylife.formulations.values import Floats
+from relaylife.solvers.diagnosis import node_name
+from relaylife.solvers.job import Answer, Job
+
+
+def stay(job: Job) -> Answer:
+    """Every relay stays where it starts."""
+    return _as_it_is(job, job.network.chain.start.copy(), "Where the relays start")
+
+
+def frictionless(job: Job) -> Answer:
+    """Theorem 2's positions, scored with the real friction."""
+    return _as_it_is(job, job.network.chain.frictionless(), "At Theorem 2's positions")
+
+
+def _as_it_is(job: Job, points: Floats, where: str) -> Answer:
+    network, chain = job.network, job.network.chain
+    near = lengths(points - chain.start) <= 1e-15 * network.distance
+    points[near] = chain.start[near]  # A fixed relay that is in place but for rounding.
+    if network.dimension == 1:
+        points = np.maximum.accumulate(points)
+    ledger = new_ledger(chain)
+    remedy = "Use method 'auto'."
+    if (node := deploy(chain, chain.start, points, ledger)) >= 0:
+        name = shown(network.name(network.order[node - 1]))
+        return Answer(reason=f"Relay {name} cannot afford the move to its position. {remedy}")
+    first = node_name(network, network.order, int(ledger.death.argmin()))
+    return Answer(points, reason=f"{where}, {first} is out of range or empty at once. {remedy}")

@@ -1,0 +1,8 @@
+"""The bound that a plan carries when its method brings none of its own."""
+
+from relaylife.solvers.job import Job
+
+
+def cheap_bound(job: Job) -> float:
+    """A proven bound on the job's problem, in about linear time."""
+    return job.first_death.upper_bound

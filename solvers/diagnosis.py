@@ -1,0 +1,122 @@
+"""Why a network cannot be connected, and which nodes limit one that can."""
+
+import math
+
+import numpy as np
+
+from relaylife.formulations.chain import Chain, lengths
+from relaylife.formulations.energy import energy_split
+from relaylife.formulations.errors import shown
+from relaylife.formulations.evaluation import Replay
+from relaylife.formulations.formulas import SLACK
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import Floats, Indices, frozen
+from relaylife.solvers.first_death.optimum import first_failure
+from relaylife.solvers.job import Job
+
+_TOGETHER = 1e-6
+"""Deaths within this relative distance of each other count as one event."""
+
+
+def node_name(network: Network, order: Indices, node: int) -> str:
+    """A node of a chain as a sentence names it."""
+    if node == 0 or node > len(order):
+        return "the receiver" if node else "the transmitter"
+    return f"relay {shown(network.name(order[node - 1]))}"
+
+
+def bottleneck(run: Replay, objective: str) -> Indices:
+    """The nodes of a chain whose deaths end the lifetime.
+
+    An optimal plan also spends some relays' last joule only because it moves them no further
+    than needed. Those are left out when the sweep shows which stretch cannot do better.
+    """
+    lifetime = float(run.deaths[0] if objective == "transmission" else run.deaths.min())
+    ending = np.isclose(run.deaths, lifetime, rtol=_TOGETHER, atol=0) & (run.deaths < math.inf)
+    split = energy_split(run, lifetime)
+    empty = split.left <= _TOGETHER * (split.sending + split.idling)
+    # The others merely lose their next node at that moment, unless nobody was ever in range.
+    nodes = np.flatnonzero(ending & empty if (ending & empty).any() else ending)
+    if objective != "transmission" and run.chain.start.ndim == 1 and 0 < lifetime < math.inf:
+        found = first_failure(run.chain, lifetime * (1 + _TOGETHER))
+        within = nodes[(nodes >= found.anchor) & (nodes <= found.node)]
+        return within if within.size and not found.passed else nodes
+    return nodes
+
+
+def why_infeasible(job: Job) -> str:
+    """Name the stretch that cannot be bridged, and what would bridge it."""
+    network, chain, options = job.network, job.network.chain, job.options
+    unit = " m" if network.units else ""
+    optional = options.optional_relays or job.objective == "transmission"
+    for node in np.flatnonzero((chain.battery == 0) & (chain.idle_power > 0))[:1]:
+        if node == 0 or not optional:
+            return (
+                f"No plan exists: {node_name(network, network.order, node)} draws idle power and "
+                "has no energy to spend. Give it a battery."
+            )
+    if network.dimension > 1:
+        return _why_in_space(network, unit)
+    found = first_failure(chain, 0.0, optional)
+    if found.passed:  # Some subset would do, but the others stand in its way.
+        optional, found = False, first_failure(chain, 0.0)
+    far = network.distance
+    if found.node < len(chain.battery):
+        lowest = (chain.start[:-1] - chain.reach())[found.node :]
+        far = float(min(lowest.min(), far) if optional else lowest[0])
+    width = far - found.front
+    remedies = []
+    if (reach := _usual_range(chain.max_range)) < math.inf:
+        count = max(1, math.ceil(width / reach * (1 - SLACK)))
+        remedies.append(f"{count} more relay(s) with a range of {reach:g}{unit} placed there")
+    if (needed := _range_needed(chain, optional)) < math.inf:
+        remedies.append(f"a range of at least {needed:.6g}{unit} on every node")
+    advice = " or ".join(remedies) or "energy for the nodes with empty batteries"
+    in_order = " in their starting order" if options.swap else ""
+    return (
+        f"No plan exists: the stretch from {found.front:.6g}{unit} to {far:.6g}{unit} cannot be "
+        f"bridged. The nodes before it{in_order} reach no further, and "
+        f"{node_name(network, network.order, found.node)} comes no nearer. "
+        f"It would take {advice}."
+    )
+
+
+def _why_in_space(network: Network, unit: str) -> str:
+    chain = network.chain
+    reach = np.append(chain.reach(), 0.0)
+    shortest = lengths(np.diff(chain.start, axis=0)) - reach[:-1] - reach[1:]
+    node = int(np.argmax(shortest - chain.max_range))
+    if shortest[node] > chain.max_range[node]:
+        ends = [node_name(network, network.order, k) for k in (node, node + 1)]
+        return (
+            f"No plan exists: {ends[0]} and {ends[1]} stay at least {shortest[node]:.6g}{unit} "
+            f"apart, and the range is {chain.max_range[node]:g}{unit}. It would take a relay "
+            "between them, that much range, or another order."
+        )
+    return (
+        "No plan exists: within the moves they can pay for, the relays in their listed order "
+        f"cannot span the {network.distance:.6g}{unit} between the ends. It would take more "
+        "relays, more range or another order."
+    )
+
+
+def _usual_range(ranges: Floats) -> float:
+    values, counts = np.unique(ranges, return_counts=True)
+    return float(values[counts.argmax()])
+
+
+def _range_needed(chain: Chain, optional: bool) -> float:
+    """The least range, rounded up to six digits, that connects the chain if no node has less."""
+
+    def connects(least: float) -> bool:
+        ranges = frozen(np.maximum(chain.max_range, least))
+        return first_failure(chain._replace(max_range=ranges), 0.0, optional).passed
+
+    low, high = 0.0, float(chain.start[-1])
+    if not connects(high):
+        return math.inf
+    while high - low > 1e-8 * high:
+        middle = (low + high) / 2
+        low, high = (low, middle) if connects(middle) else (middle, high)
+    digit = 10.0 ** (math.floor(math.log10(high)) - 5)
+    return math.ceil(low / digit) * digit

@@ -1,0 +1,1 @@
+"""The algorithms that place relays on the points j·D/m."""

@@ -1,0 +1,66 @@
+"""What a method is given, and what it hands back."""
+
+import functools
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from relaylife.formulations.evaluation import Schedule
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import Floats, Indices
+from relaylife.solvers.first_death.optimum import Optimum, optimum
+from relaylife.solvers.options import Options
+
+Progress = Callable[[str, float | None], None]
+"""Called now and then with what is being done, and the share of it that is done, if known."""
+
+
+@dataclass
+class Answer:
+    """A method's result before the evaluator scores it."""
+
+    points: Floats | None = None
+    """The ends and the relays in use, in sending order. None if the method found nothing."""
+    order: Indices | None = None
+    """None means the network's own order."""
+    schedule: Schedule | None = None
+    upper_bound: float | None = None
+    """None leaves it to the objective's cheap bound."""
+    grid: int | None = None
+    reason: str = "This method found no placement that carries the link. Try method 'auto'."
+    details: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """Sentences that the user should see beside the result."""
+
+
+@dataclass
+class Job:
+    """One call of `solve`."""
+
+    network: Network
+    objective: str
+    options: Options
+    progress: Progress | None = None
+    started: float = field(default_factory=time.perf_counter)
+    best: Answer | None = None
+    """A long method keeps its best answer here, for the caller who interrupts it."""
+
+    @functools.cached_property
+    def first_death(self) -> Optimum:
+        """The first-death optimum on the line, with every relay in use and in order."""
+        return optimum(self.network.chain)
+
+    def seconds_left(self) -> float:
+        """The time to the limit; infinite without one."""
+        return (self.options.time_limit or float("inf")) - (time.perf_counter() - self.started)
+
+    def carry_on(self, task: str, done: float | None = None) -> bool:
+        """Report progress, and say whether there is time for more work."""
+        if self.progress is not None:
+            self.progress(task, done)
+        return self.seconds_left() > 0
+
+    def out_of_time(self) -> str:
+        """The sentence for a method that the time limit stopped."""
+        return f"The time limit of {self.options.time_limit:g} s stopped the method early."

@@ -1,0 +1,123 @@
+"""Which methods exist, what each covers, and which one `auto` picks."""
+
+import functools
+import importlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from relaylife.formulations.errors import InputError, choice
+from relaylife.formulations.network import MAX_RELAYS, Network, require_size
+from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.options import OBJECTIVES, Options
+
+FIRST_DEATH, TRANSMISSION = OBJECTIVES
+
+
+@dataclass(frozen=True)
+class Method:
+    """One method for one objective."""
+
+    name: str
+    objective: str
+    entry: str
+    """`module:function` within this package, imported when first used."""
+    options: tuple[str, ...] = ()
+    """What it honours beyond the common options."""
+    max_relays: int = MAX_RELAYS
+    in_space: bool = False
+    """Whether it also covers the plane and space."""
+
+    def covers(self, network: Network, options: frozenset[str]) -> bool:
+        """Whether it takes this kind of network and honours these options."""
+        return (self.in_space or network.dimension == 1) and options.issubset(self.options)
+
+    def run(self, job: Job) -> Answer:
+        """Run the method."""
+        module, function = self.entry.split(":")
+        answer: Answer = getattr(importlib.import_module(f"{__package__}.{module}"), function)(job)
+        return answer
+
+
+_fd = functools.partial(Method, objective=FIRST_DEATH)
+_tl = functools.partial(Method, objective=TRANSMISSION)
+
+METHODS = (  # `auto` takes the first that fits.
+    _fd("exact", entry="first_death.exact:run", options=("swap", "optional_relays")),
+    _fd(
+        "ipopt",
+        entry="nlp.first_death:run",
+        options=("formulation", "starts"),
+        max_relays=20_000,
+        in_space=True,
+    ),
+    _fd("stay", entry="baselines:stay", in_space=True),
+    _fd("frictionless", entry="baselines:frictionless", in_space=True),
+)
+
+NAMES = ("auto", *dict.fromkeys(method.name for method in METHODS))
+
+
+def pick(network: Network, objective: str, name: str, options: Options) -> Method:
+    """The method to run. If `name` cannot serve, the error names those that can."""
+    choice(objective, OBJECTIVES, "objective")
+    choice(name, NAMES, "method")
+    wanted = options.special()
+    method = next(_fitting(network, objective, wanted, name), None)
+    if method is None and options.formulation == "epigraph":  # The default, merely spelt out.
+        wanted -= {"formulation"}
+        method = next(_fitting(network, objective, wanted, name), None)
+    if method is None:
+        raise InputError(_refusal(network, objective, name, wanted))
+    if network.relay_count > method.max_relays:
+        larger = [m for m in _fitting(network, objective, frozenset()) if m.name != method.name]
+        names = [m.name for m in larger if m.max_relays >= network.relay_count]
+        remedy = f"Use method '{names[0]}'." if names else "Split the chain."
+        require_size(network.relay_count, method.max_relays, f"Method '{method.name}'", remedy)
+    return method
+
+
+def own_options(name: str, objective: str) -> frozenset[str]:
+    """The options beyond the common ones that a method honours; for `auto`, that any does."""
+    return frozenset(option for method in _named(name, objective) for option in method.options)
+
+
+def fitting_names(network: Network, objective: str, options: frozenset[str]) -> list[str]:
+    """The methods that take this kind of network and honour these options."""
+    return [m.name for m in _fitting(network, objective, options)]
+
+
+def _fitting(
+    network: Network, objective: str, wanted: frozenset[str], name: str = "auto"
+) -> Iterator[Method]:
+    return (method for method in _named(name, objective) if method.covers(network, wanted))
+
+
+def _named(name: str, objective: str) -> Iterator[Method]:
+    return (m for m in METHODS if m.objective == objective and name in ("auto", m.name))
+
+
+def _refusal(network: Network, objective: str, name: str, wanted: frozenset[str]) -> str:
+    named = list(_named(name, objective))
+    subject = "No method covers" if name == "auto" else f"Method '{name}' does not cover"
+    if not named:
+        cause = f"objective '{objective}'"
+    elif not any(method.covers(network, frozenset()) for method in named):
+        cause = f"objective '{objective}' in the plane or in space"
+    else:
+        unmet = wanted if name == "auto" else wanted.difference(named[0].options)
+        place = "" if network.dimension == 1 else " in the plane or in space"
+        cause = f"{' with '.join(sorted(unmet))} for objective '{objective}'{place}"
+    return f"{subject} {cause}. {_remedy(network, objective, wanted)}"
+
+
+def _remedy(network: Network, objective: str, wanted: frozenset[str]) -> str:
+    """The nearest request that works: another method, else another objective or fewer options."""
+    fewer = [*(wanted - {option} for option in sorted(wanted)), frozenset()]
+    other = TRANSMISSION if objective == FIRST_DEATH else FIRST_DEATH
+    for kept in (wanted, *fewer):
+        for goal in (objective, other):
+            if names := [f"'{method.name}'" for method in _fitting(network, goal, kept)]:
+                switch = "" if goal == objective else f"objective '{goal}' with "
+                drop = f", without {' and '.join(sorted(wanted - kept))}" if wanted - kept else ""
+                return f"Use {switch}method {' or '.join(names[:3])}{drop}."
+    raise AssertionError("Every network has a first-death method.")

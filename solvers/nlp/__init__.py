@@ -1,0 +1,1 @@
+"""Pyomo models solved by IPOPT through cyipopt."""

@@ -1,0 +1,181 @@
+"""A Pyomo model as the scaled callbacks that cyipopt wants, with exact sparse derivatives.
+
+Pyomo's own route to cyipopt needs a compiled ASL library that no Pyomo package ships.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from relaylife.formulations.values import Floats, Indices
+from relaylife.solvers.nlp.terms import Derivatives, Terms, differentiate
+
+
+class _Block(NamedTuple):
+    derivatives: Derivatives
+    rows: Indices
+    factors: Floats
+    columns: Indices
+    """One line per variable slot."""
+    constants: Floats
+
+
+class _Pattern:
+    """The distinct places among sparse entries, some of which repeat and must be summed."""
+
+    def __init__(self, rows: list[Indices], columns: list[Indices], width: int) -> None:
+        none = [np.empty(0, dtype=np.int64)]
+        keys = np.concatenate(rows + none) * width + np.concatenate(columns + none)
+        places, self._place = np.unique(keys, return_inverse=True)
+        self.rows, self.columns = np.divmod(places, width)
+
+    def summed(self, entries: list[Floats]) -> Floats:
+        values = np.concatenate([*entries, np.empty(0)])
+        return np.bincount(self._place, values, len(self.rows)).astype(np.float64, copy=False)
+
+
+class Program:
+    """Minimise `goal` under a model's active constraints, from its variables' current values.
+
+    IPOPT sees z = (x - origin) / size, and each row divided by its size. `sizes` maps the `id` of
+    a variable or constraint to its typical size. A variable with none is sized by its value or
+    bounds, and a row by its largest derivative at the start. The goal is the last row.
+    """
+
+    def __init__(self, model: Any, goal: Any, sizes: Mapping[int, float]) -> None:
+        self.rows = list(model.component_data_objects(pyo.Constraint, active=True))
+        terms, limits = Terms(), []
+        for row in self.rows:
+            low, body, high = row.to_bounded_expression(evaluate_bounds=True)
+            terms.add_row(body, row)
+            limits.append((low, high))
+        terms.add_row(goal, model.objective)
+        self.variables = terms.variables
+        self._read_variables(sizes)
+        self._read_terms(terms)
+
+        self.row_size = np.ones(len(self.rows) + 1)
+        steepest = np.zeros(len(self.row_size))
+        slopes = np.nan_to_num(self._slopes(self.start), posinf=0.0, neginf=0.0)
+        np.maximum.at(steepest, self._first.rows, np.abs(slopes))
+        for index, row in enumerate(self.rows):
+            self.row_size[index] = sizes.get(id(row)) or steepest[index] or 1.0
+        self.row_lower, self.row_upper = (side / self.row_size[:-1] for side in _sides(limits))
+
+    def _read_variables(self, sizes: Mapping[int, float]) -> None:
+        lower, upper = _sides([variable.bounds for variable in self.variables])
+        values = np.array([variable.value or 0.0 for variable in self.variables], dtype=np.float64)
+        values = np.clip(values, lower, upper)
+        width = np.where(upper - lower < 1e15, upper - lower, 0.0)
+        guess = np.where(width > 0, width, np.where(values == 0, 1.0, np.abs(values)))
+        known = np.array([sizes.get(id(variable), 0.0) for variable in self.variables])
+        self.size = np.where(known > 0, known, guess)
+        # Coordinates far from 0 keep their digits when measured from where they start.
+        self.origin = np.where(np.isinf(lower) & np.isinf(upper), values, 0.0)
+        self.lower, self.upper, self.start = (
+            (x - self.origin) / self.size for x in (lower, upper, values)
+        )
+
+    def _read_terms(self, terms: Terms) -> None:
+        entries = np.array(terms.linear, dtype=np.float64).reshape(-1, 3).T
+        self._linear_rows, self._linear_columns = entries[:2].astype(np.int64)
+        self._coefficients = entries[2]
+        self._offsets = np.array(terms.offsets) + np.bincount(
+            self._linear_rows, entries[2] * self.origin[self._linear_columns], len(terms.offsets)
+        )
+        self._blocks = [
+            _Block(
+                differentiate(shape, len(group.variables[0]), len(group.constants[0])),
+                np.array(group.rows),
+                np.array(group.factors),
+                np.array(group.variables).T.copy(),
+                np.array(group.constants).T.copy(),
+            )
+            for shape, group in terms.groups.items()
+        ]
+        width = len(self.variables)
+        self._first = _Pattern(
+            [self._linear_rows, *(block.rows for block in self._blocks for _ in block.columns)],
+            [self._linear_columns, *(line for block in self._blocks for line in block.columns)],
+            width,
+        )
+        self._jacobian_size = int(np.searchsorted(self._first.rows, len(self.rows)))
+        pairs = [(b.columns[i], b.columns[j]) for b in self._blocks for i, j in b.derivatives.pairs]
+        self._second = _Pattern(
+            [np.maximum(*pair) for pair in pairs], [np.minimum(*pair) for pair in pairs], width
+        )
+
+    def _evaluate(self, function: Callable[..., list[Any]], block: _Block, z: Floats) -> list[Any]:
+        x = self.origin[block.columns] + self.size[block.columns] * z[block.columns]
+        with np.errstate(all="ignore"):  # IPOPT shortens a step that gives NaN.
+            return [block.factors * entry for entry in function(*x, *block.constants)]
+
+    def _values(self, z: Floats) -> Floats:
+        count = len(self._offsets)
+        linear = self._coefficients * (self.size * z)[self._linear_columns]
+        total = self._offsets + np.bincount(self._linear_rows, linear, count)
+        for block in self._blocks:
+            total += np.bincount(
+                block.rows, self._evaluate(block.derivatives.value, block, z)[0], count
+            )
+        return np.asarray(total / self.row_size)
+
+    def _slopes(self, z: Floats) -> Floats:
+        entries = [self._coefficients]
+        for block in self._blocks:
+            entries += self._evaluate(block.derivatives.gradient, block, z)
+        scale = self.size[self._first.columns] / self.row_size[self._first.rows]
+        return np.asarray(self._first.summed(entries) * scale)
+
+    def load(self, z: Floats) -> None:
+        """Put a point into the model's variables."""
+        for variable, x in zip(self.variables, (self.origin + self.size * z).tolist(), strict=True):
+            variable.set_value(x, skip_validation=True)
+
+    def violations(self, z: Floats) -> Floats:
+        """By how much a point breaks each scaled row."""
+        values = self.constraints(z)
+        with np.errstate(invalid="ignore"):
+            excess = np.maximum(self.row_lower - values, values - self.row_upper)
+        return np.nan_to_num(np.maximum(excess, 0.0), nan=math.inf, posinf=math.inf)
+
+    # The methods below are the ones that cyipopt calls.
+
+    def objective(self, z: Floats) -> float:
+        return float(self._values(z)[-1])
+
+    def gradient(self, z: Floats) -> Floats:
+        result = np.zeros(len(z))
+        result[self._first.columns[self._jacobian_size :]] = self._slopes(z)[self._jacobian_size :]
+        return result
+
+    def constraints(self, z: Floats) -> Floats:
+        return self._values(z)[:-1]
+
+    def jacobianstructure(self) -> tuple[Indices, Indices]:
+        return self._first.rows[: self._jacobian_size], self._first.columns[: self._jacobian_size]
+
+    def jacobian(self, z: Floats) -> Floats:
+        return self._slopes(z)[: self._jacobian_size]
+
+    def hessianstructure(self) -> tuple[Indices, Indices]:
+        return self._second.rows, self._second.columns
+
+    def hessian(self, z: Floats, multipliers: Floats, goal_factor: float) -> Floats:
+        weights = np.append(multipliers, goal_factor) / self.row_size
+        entries = [
+            weights[block.rows] * entry
+            for block in self._blocks
+            for entry in self._evaluate(block.derivatives.hessian, block, z)
+        ]
+        scale = self.size[self._second.rows] * self.size[self._second.columns]
+        return np.asarray(self._second.summed(entries) * scale)
+
+
+def _sides(pairs: list[tuple[float | None, float | None]]) -> tuple[Floats, Floats]:
+    """Lower and upper limits as two arrays, infinite where there is none."""
+    lower, upper = np.array(pairs, dtype=np.float64).reshape(-1, 2).T
+    return np.where(np.isnan(lower), -math.inf, lower), np.where(np.isnan(upper), math.inf, upper)

@@ -1,0 +1,86 @@
+"""Pull IPOPT's last point inside the model's limits, which it meets only to a tolerance.
+
+This uses the point and the lifetime that IPOPT claims, and nothing from the exact method.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from relaylife.formulations.chain import Chain, lengths
+from relaylife.formulations.deaths import deploy, new_ledger
+from relaylife.formulations.formulas import SLACK
+from relaylife.formulations.jit import loop_kernel
+from relaylife.formulations.physics import energy_after, longest_hop
+from relaylife.formulations.values import Floats
+from relaylife.solvers.nlp.starts import within_reach
+
+
+def repaired(
+    chain: Chain, points: Floats, claimed: float, *, link: bool = False
+) -> tuple[float, Floats]:
+    """The longest-lived of a few legal points very near `points`, and its lifetime.
+
+    That is its first death, or with `link` its transmission lifetime.
+    """
+    best = (0.0, points)
+    for candidate in _nearby(chain, points, claimed):
+        ledger = new_ledger(chain)
+        ordered = candidate.ndim > 1 or not (np.diff(candidate) < 0).any()
+        if ordered and deploy(chain, chain.start, candidate, ledger) < 0:
+            lifetime = float(ledger.death[0] if link else ledger.death.min())
+            if lifetime > best[0] * (1 + 1e-11):
+                best = (lifetime, candidate)
+            if lifetime >= claimed * (1 - 1e-9):
+                break
+    return best
+
+
+def _nearby(chain: Chain, points: Floats, claimed: float) -> Iterator[Floats]:
+    even = float(np.linalg.norm(chain.start[-1] - chain.start[0])) / len(chain.battery)
+    points = within_reach(chain, points)
+    still = points.copy()
+    hardly_moved = lengths(points - chain.start) < 1e-7 * even
+    still[hardly_moved] = chain.start[hardly_moved]
+    yield within_reach(chain, still)
+    yield points
+    for shortfall in (1e-9, 1e-8, 1e-7, 1e-6, 1e-4, 1.0):
+        trimmed = points.copy()
+        _trim_hops(
+            chain,
+            chain.start.reshape(len(points), -1),
+            trimmed.reshape(len(points), -1),
+            max(claimed * (1 - shortfall), 1e-200),
+            1e-6 * even,
+        )
+        yield trimmed
+
+
+@loop_kernel
+def _trim_hops(chain: Chain, start: Floats, points: Floats, lifetime: float, most: float) -> None:
+    """Shorten, by up to `most`, each hop that its sender cannot keep up for `lifetime`.
+
+    Going out, the far end comes nearer. Coming back, the near end does, for the hops into a
+    node that could not move.
+    """
+    last = len(points) - 2
+    for turn in range(2 * last):
+        outward = turn < last
+        sender = turn if outward else 2 * last - turn
+        mover, other = (sender + 1, sender) if outward else (sender, sender + 1)
+        if chain.friction[mover] == math.inf:
+            continue
+        moved = hop = 0.0
+        for axis in range(points.shape[1]):
+            moved += (points[sender, axis] - start[sender, axis]) ** 2
+            hop += (points[mover, axis] - points[other, axis]) ** 2
+        hop = math.sqrt(hop)
+        energy = energy_after(chain.battery[sender], chain.friction[sender], math.sqrt(moved))
+        energy -= lifetime * chain.idle_power[sender]
+        limit = chain.max_range[sender] * (1.0 + 0.1 * SLACK)
+        allowed = longest_hop(energy, lifetime * chain.amplifier, chain.alpha, limit)
+        if allowed < hop <= allowed + most:
+            for axis in range(points.shape[1]):
+                offset = (points[mover, axis] - points[other, axis]) * (allowed / hop)
+                points[mover, axis] = points[other, axis] + offset

@@ -1,0 +1,104 @@
+"""`solve_model`: solve a model from `build_model` that its user has added to."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from relaylife.formulations.errors import InputError
+from relaylife.formulations.models import Origin
+from relaylife.formulations.placement import assign
+from relaylife.formulations.values import Floats
+from relaylife.solvers.job import Answer, Job, Progress
+from relaylife.solvers.methods import FIRST_DEATH
+from relaylife.solvers.nlp.first_death import multistart, refuse_endless
+from relaylife.solvers.nlp.ipopt import require_cyipopt
+from relaylife.solvers.nlp.program import Program
+from relaylife.solvers.nlp.starts import placement_sizes
+from relaylife.solvers.options import Options
+from relaylife.solvers.plan import Plan
+from relaylife.solvers.solve import complete
+
+TOLERANCE = 1e-6
+"""How far a start may break a constraint, once that is scaled to a typical size of 1."""
+_EXPORT = "Export such a model with model.write('model.nl') and give it to another solver."
+
+
+def solve_model(model: Any, *, progress: Progress | None = None, **options: Any) -> Plan:
+    """Solve a model from `build_model` by IPOPT, with whatever was added to it.
+
+    The options are `starts`, `seed`, `gap` and `time_limit`. A start counts only if it meets every
+    active constraint. The winner is loaded into the model; with none, the model keeps its values.
+    The plan's bound is that of the plain network, so a binding constraint leaves a gap.
+    """
+    origin = getattr(model, "origin", None)
+    if not isinstance(origin, Origin):
+        raise InputError("solve_model takes a model made by build_model. For a network, use solve.")
+    job = Job(origin.network, FIRST_DEATH, Options.checked(options), progress)
+    for name in sorted(job.options.special() - {"starts"}):
+        if name != "formulation" or job.options.formulation not in ("epigraph", origin.formulation):
+            raise InputError(f"solve_model cannot honour {name}. Use solve, or build_model.")
+    _require_solvable(model)
+    require_cyipopt()
+    refuse_endless(job)
+    return complete(job, "ipopt", lambda job: _solve(job, model))
+
+
+def _require_solvable(model: Any) -> None:
+    active = list(model.component_data_objects(pyo.Objective, active=True))
+    original = model.component("objective")
+    if not (
+        len(active) == 1
+        and active[0] is original
+        and original.expr is model.goal
+        and original.sense == pyo.maximize
+    ):
+        raise InputError(f"The objective was replaced; solve_model maximises lifetime. {_EXPORT}")
+    for variable in model.component_data_objects(pyo.Var):
+        if not (variable.is_continuous() or variable.fixed):
+            raise InputError(f"'{variable.name}' is an integer variable; IPOPT has none. {_EXPORT}")
+    for kind in model.collect_ctypes(active=True):
+        if kind.__name__ in (
+            "SOSConstraint",
+            "LogicalConstraint",
+            "Disjunction",
+            "Complementarity",
+        ):
+            raise InputError(f"IPOPT cannot honour a {kind.__name__}. {_EXPORT}")
+
+
+def _solve(job: Job, model: Any) -> Answer:
+    network = job.network
+    parts = [*model.component_data_objects(pyo.Var)]
+    if model.origin.formulation == "convex":
+        parts.append(model.reference)
+    given = [part.value for part in parts]
+    winner = given.copy()
+
+    def load(values: list[Any]) -> None:
+        for part, value in zip(parts, values, strict=True):
+            if part.is_variable_type():
+                part.set_value(value, skip_validation=True)
+            else:
+                part.set_value(value)
+
+    def accept(points: Floats, lifetime: float, is_best: bool) -> bool:
+        assign(model.position, network.listed(points, network.order))
+        sizes = placement_sizes(model, network, lifetime) | {id(model.lifetime): lifetime}
+        check = Program(model, 0.0, sizes)
+        in_bounds = all(map(_within_bounds, model.position.values()))
+        if not in_bounds or check.violations(check.start).max(initial=0.0) > TOLERANCE:
+            return False
+        if is_best:
+            winner[:] = [part.value for part in parts]
+        return True
+
+    try:
+        return multistart(job, model, before=lambda: load(given), accept=accept)
+    finally:
+        load(winner)
+
+
+def _within_bounds(variable: Any) -> bool:
+    low, high = variable.bounds
+    value, slack = variable.value, TOLERANCE * abs(variable.value)
+    return (low is None or value >= low - slack) and (high is None or value <= high + slack)

@@ -1,0 +1,176 @@
+"""The one result type that every method returns."""
+
+import enum
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NoReturn
+
+import numpy as np
+
+from relaylife.formulations.errors import InputError, choice, require_version, shown, table
+from relaylife.formulations.evaluation import (
+    Schedule,
+    checked_order,
+    checked_positions,
+    checked_schedule,
+)
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import Floats, Indices, frozen, number, plain, whole
+from relaylife.solvers.options import MAX_GRID, OBJECTIVES
+
+VERSION = 1
+
+
+class Status(enum.StrEnum):
+    """What the lifetime and the bound, and nothing else, say about a plan."""
+
+    OPTIMAL = "optimal"
+    """The lifetime is within the requested gap of the bound."""
+    FEASIBLE = "feasible"
+    """The plan works, but a better one is not ruled out."""
+    INFEASIBLE = "infeasible"
+    """The bound is 0: no plan exists."""
+    NOT_FOUND = "not-found"
+    """This method found no plan, though one may exist."""
+
+
+def relative_gap(lifetime: float, upper_bound: float) -> float:
+    """`upper_bound / lifetime - 1`, which is 0 when the two are both 0 or both infinite."""
+    if lifetime == upper_bound:
+        return 0.0
+    return upper_bound / lifetime - 1 if lifetime > 0 else math.inf
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Plan:
+    """Where the relays go, how long the link then lasts, and how much better any plan could be."""
+
+    network: Network
+    objective: str
+    method: str
+    status: Status
+    lifetime: float
+    upper_bound: float
+    reason: str | None = None
+    positions: Floats | None = None
+    order: Indices | None = None
+    schedule: Schedule | None = None
+    grid: int | None = None
+    swap: bool = False
+    optional_relays: bool = False
+    """With `swap` and the presence of a `schedule`, this says which problem the bound is for."""
+    seconds: float = 0.0
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("positions", "order", "schedule", "details"):
+            object.__setattr__(self, name, _read_only(getattr(self, name)))
+
+    @property
+    def gap(self) -> float:
+        """`upper_bound / lifetime - 1`."""
+        return relative_gap(self.lifetime, self.upper_bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan with its network, as strict JSON holds it."""
+        own = {name: plain(getattr(self, name)) for name in _KEYS}
+        return {
+            "version": VERSION,
+            **own,
+            "status": self.status.value,
+            "ids": list(self.network.ids),
+            "network": self.network.to_dict(),
+        }
+
+    @classmethod
+    def from_dict(cls, mapping: Mapping[str, Any]) -> "Plan":
+        """The reverse of `to_dict`. It checks the form; `evaluate` checks the lifetime."""
+        if isinstance(mapping, Mapping):
+            require_version(mapping, VERSION, "plan")
+        required = ("network", "objective", "method", "status", "lifetime", "upper_bound")
+        saved = table(mapping, "The plan", required, ("version", "ids", *_KEYS))
+        network = Network.from_dict(saved["network"])
+        if saved.get("ids") not in (None, list(network.ids), network.ids):
+            raise InputError("The plan's ids differ from those of its network. Make them the same.")
+
+        def optional(key: str, check: Any) -> Any:
+            return None if saved.get(key) is None else check(saved[key])
+
+        def typed(key: str, kind: type, default: Any) -> Any:
+            if saved.get(key, default) is not default and not isinstance(saved[key], kind):
+                raise InputError(f"The plan's {key} cannot be {shown(saved[key])}. Save it again.")
+            return saved.get(key, default)
+
+        steps = optional("schedule", lambda value: checked_schedule(network, value))
+        try:
+            details = _restored(typed("details", Mapping, {}))
+        except RecursionError:
+            raise InputError("The plan's details are nested too deeply. Remove them.") from None
+        return cls(
+            network=network,
+            objective=choice(saved["objective"], OBJECTIVES, "objective"),
+            method=typed("method", str, ""),
+            status=Status(choice(saved["status"], [status.value for status in Status], "status")),
+            lifetime=number(saved["lifetime"], "lifetime"),
+            upper_bound=number(saved["upper_bound"], "upper_bound"),
+            reason=typed("reason", str, None),
+            positions=optional("positions", lambda v: checked_positions(network, v, "positions")),
+            order=optional("order", lambda value: checked_order(network, value)),
+            schedule=steps and [{"time": time, "positions": stop} for time, stop in steps],
+            grid=optional("grid", lambda value: whole(value, "grid", 1, MAX_GRID)),
+            swap=typed("swap", bool, False),
+            optional_relays=typed("optional_relays", bool, False),
+            seconds=number(saved.get("seconds", 0.0), "seconds"),
+            details=details,
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Plan) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.network, self.method, self.lifetime))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    def __repr__(self) -> str:
+        return (
+            f"Plan({self.status}, lifetime={self.lifetime:.10g}, "
+            f"upper_bound={self.upper_bound:.10g}, {self.objective} by {self.method})"
+        )
+
+
+_KEYS = ("gap", *(entry.name for entry in fields(Plan) if entry.name != "network"))
+
+
+class _ReadOnlyDict(dict[str, Any]):
+    """A dict that cannot change, and that `json` and `pickle` still understand."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("A Plan is immutable. Use plan.to_dict() for a copy to change.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+
+def _read_only(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return frozen(value)
+    if isinstance(value, dict):
+        return _ReadOnlyDict({key: _read_only(item) for key, item in value.items()})
+    if isinstance(value, list | tuple):
+        return tuple(map(_read_only, value))
+    return value
+
+
+def _restored(value: Any) -> Any:
+    """Undo the writing of infinity as text."""
+    if isinstance(value, Mapping):
+        return {key: _restored(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_restored(item) for item in value]
+    return float(value) if value in ("inf", "-inf") else value

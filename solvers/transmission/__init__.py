@@ -1,0 +1,1 @@
+"""Heuristics, searches and bounds for the transmission lifetime (MaxTL)."""

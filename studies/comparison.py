@@ -1,0 +1,54 @@
+"""One network, every method that applies."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from relaylife.formulations.errors import InputError, choice
+from relaylife.formulations.network import Network
+from relaylife.solvers import methods
+from relaylife.solvers.job import Progress
+from relaylife.solvers.options import COMMON, OBJECTIVES, Options
+from relaylife.solvers.plan import Plan
+from relaylife.solvers.solve import solve
+
+_PROBLEM = frozenset({"redeploy", "swap", "optional_relays"})
+"""These change the problem, so a method without them has nothing to compare."""
+
+
+@dataclass
+class Comparison:
+    """The plans found, and for each method that did not run, why."""
+
+    plans: list[Plan] = field(default_factory=list)
+    skipped: list[dict[str, Any]] = field(default_factory=list)
+
+
+def compare(
+    network: Network,
+    objective: str,
+    options: Mapping[str, Any],
+    *,
+    names: Sequence[str] = (),
+    grids: Sequence[float] = (),
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run the named methods, or all, each with its own options; grid methods once per grid."""
+    choice(objective, OBJECTIVES, "objective")
+    settings: list[dict[str, Any]] = [{**options, "grid": grid} for grid in grids] or [{**options}]
+    problem = [Options.checked(setting) for setting in settings][-1].special() & _PROBLEM
+    if not names:
+        names = methods.fitting_names(network, objective, problem)
+        if not names:
+            methods.pick(network, objective, "auto", Options.checked(options))  # Says why.
+    result = Comparison()
+    for name in [choice(name, methods.NAMES, "method") for name in names]:
+        own = methods.own_options(name, objective) | COMMON | problem
+        for setting in settings if "grid" in own else settings[:1]:
+            given = {key: value for key, value in setting.items() if key in own}
+            try:
+                result.plans.append(solve(network, objective, name, progress=progress, **given))
+            except InputError as error:
+                grid = given.get("grid") and int(given["grid"])
+                result.skipped.append({"method": name, "grid": grid, "reason": str(error)})
+    return result

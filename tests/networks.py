@@ -1,0 +1,83 @@
+"""Seeded networks and reference cases that the tests share."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+
+from relaylife import Network
+
+
+def cases(name):
+    """Reference answers computed apart from the product. See data/README.md."""
+    return json.loads((Path(__file__).parent / "data" / f"{name}.json").read_text())
+
+
+def case_name(case):
+    return case["name"]
+
+
+def unit_line(batteries, starts, friction, **extra):
+    """A network of length 1. `batteries` begins with the transmitter's."""
+    extra = {"distance": 1, "alpha": 2} | extra
+    return Network(
+        transmitter_battery=batteries[0],
+        batteries=batteries[1:],
+        positions=starts,
+        friction=friction,
+        **extra,
+    )
+
+
+def random_network(seed, most=6, *, least=0, whole_model=True):
+    """A unit line with every awkward feature now and then: shared starts, tiny batteries, idle
+    power, range caps, and fixed and mains-powered nodes."""
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(least, most + 1))
+    alpha = float(rng.choice([1, 1.2, 1.5, 2, 2, 2, 2.5, 3, 4, 6]))
+    starts = [
+        rng.random(count),
+        rng.random(count),
+        rng.integers(0, 5, count) / 4,
+        np.full(count, rng.choice([0, 0.5, 1, rng.random()])),
+    ][rng.integers(4)]
+    batteries = np.exp(rng.normal(0, rng.choice([0, 0.4, 0.4, 2.5]), count + 1))
+    friction = np.full(count, 0.0 if rng.random() < 0.1 else 10 ** rng.uniform(-1.5, 1.4))
+    idle, ranges = np.zeros(count + 1), np.full(count + 1, math.inf)
+    if whole_model:
+        if rng.random() < 0.5:
+            idle[:] = (count + 1) ** -alpha * 10 ** rng.uniform(-2, 1)
+        if rng.random() < 0.4:
+            ranges[:] = rng.uniform(1, 3) / (count + 1)
+        if rng.random() < 0.4:
+            friction = np.where(rng.random(count) < 0.15, math.inf, friction)
+            friction[rng.random(count) < 0.15] = 0
+            batteries[1:][rng.random(count) < 0.12] = math.inf
+            idle *= rng.choice([0, 1, 1, 4], count + 1)
+            ranges *= rng.choice([0.6, 1, 1, 2], count + 1)
+    return unit_line(
+        batteries,
+        starts,
+        friction,
+        alpha=alpha,
+        idle_power=idle[1:],
+        max_range=ranges[1:],
+        transmitter_idle_power=idle[0],
+        transmitter_max_range=ranges[0],
+    )
+
+
+def random_positions(network, rng, near=None, spread=1.0):
+    """A legal deployment in the network's order, anywhere or close to `near`."""
+    chain = network.chain
+    start, reach = chain.start[1:-1], chain.reach()[1:]
+    low = np.maximum.accumulate(np.maximum(start - reach, 0))
+    high = np.minimum.accumulate(np.minimum(start + reach, network.distance)[::-1])[::-1]
+    if near is None:
+        wanted = np.where(rng.random(len(start)) < 0.2, start, rng.uniform(low, high))
+    else:
+        wanted = near[network.order] + spread * network.distance * rng.normal(size=len(start))
+    positions = np.empty(len(start))
+    positions[network.order] = np.clip(np.sort(wanted), low, high)
+    return positions

@@ -1,0 +1,1 @@
+"""The claims of the paper, derived and checked, and certificates for answers."""
