@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _, _name, _ in pkgutil.iter_modules(commands.__path__):
+for _name in (found.name for found in pkgutil.iter_modules(commands.__path__)):
     _module = importlib.import_module(f"{commands.__name__}.{_name}")
     app.command(_name.replace("_", "-"))(command(getattr(_module, _name)))
 
