@@ -10,19 +10,18 @@ from numpy.typing import ArrayLike
 
 from relaylife.formulations import geometry, network_format
 from relaylife.formulations.chain import Chain
-from relaylife.formulations.errors import InputError, choice, shown
-from relaylife.formulations.values import Floats, Indices, amount, amounts, frozen, is_list
+from relaylife.formulations.errors import InputError, choice
+from relaylife.formulations.network_checks import (
+    checked_alpha,
+    checked_ids,
+    own_value,
+    per_relay,
+    require_representable,
+)
+from relaylife.formulations.values import Floats, Indices, amount, frozen, is_list
 
 MAX_RELAYS = 10_000_000
-MAX_ALPHA = 50
-MAX_ID_LENGTH = 200
 
-_RULES: dict[str, dict[str, bool]] = {
-    "battery": {"infinite": True},
-    "friction": {"infinite": True},
-    "idle_power": {},
-    "max_range": {"zero": False, "infinite": True},
-}
 _STORED = (
     "transmitter_battery",
     "positions",
@@ -110,22 +109,29 @@ class Network:
             receiver_position=None if on_line else start[-1],
             positions=start[1:-1],
             transmitter_battery=amount(transmitter_battery, "transmitter.battery", infinite=True),
-            batteries=np.broadcast_to(_per_relay(batteries, "battery", count), count),
-            alpha=_alpha(alpha),
+            batteries=np.broadcast_to(per_relay(batteries, "battery", count), count),
+            alpha=checked_alpha(alpha),
             amplifier=amount(amplifier, "amplifier", zero=False),
-            friction=_per_relay(friction, "friction", count),
-            idle_power=_per_relay(idle_power, "idle_power", count),
-            max_range=_per_relay(max_range, "max_range", count),
-            transmitter_idle_power=_own(transmitter_idle_power, idle_power, "idle_power", 0.0),
-            transmitter_max_range=_own(transmitter_max_range, max_range, "max_range", math.inf),
+            friction=per_relay(friction, "friction", count),
+            idle_power=per_relay(idle_power, "idle_power", count),
+            max_range=per_relay(max_range, "max_range", count),
+            transmitter_idle_power=own_value(transmitter_idle_power, idle_power, "idle_power", 0.0),
+            transmitter_max_range=own_value(
+                transmitter_max_range, max_range, "max_range", math.inf
+            ),
             reserve=amount(reserve, "reserve"),
             reserve_share=amount(reserve_share, "reserve_share"),
             units=None if units is None else choice(units, ["SI"], "units"),
             order=frozen(np.argsort(start[1:-1], kind="stable") if on_line else np.arange(count)),
-            _ids=None if ids is None else _ids(ids, count),
+            _ids=None if ids is None else checked_ids(ids, count),
         )
         store(chain=self.chain_in(self.order))
-        self._require_representable()
+        smallest = min(self.transmitter_battery, self.batteries.min(initial=math.inf))
+        if self.reserve > smallest:
+            raise InputError(
+                f"reserve is {self.reserve:g}, more than a battery of {smallest:g}. Lower it."
+            )
+        require_representable(self.chain, self.distance)
 
     @property
     def relay_count(self) -> int:
@@ -213,26 +219,6 @@ class Network:
             raise InputError("The reserve takes 100% of every battery or more. Lower it.")
         return np.maximum(batteries * (1 - self.reserve_share) - self.reserve, 0.0)
 
-    def _require_representable(self) -> None:
-        """Refuse a network whose powers or lifetimes would overflow a float."""
-        smallest = min(self.transmitter_battery, self.batteries.min(initial=math.inf))
-        if self.reserve > smallest:
-            raise InputError(
-                f"reserve is {self.reserve:g}, more than a battery of {smallest:g}. Lower it."
-            )
-        battery = self.chain.battery
-        battery = battery[(battery > 0) & (battery < math.inf)]
-        energies = (battery.min(), battery.max()) if battery.size else (1.0,)
-        span = max(self.distance, float(np.ptp(self.chain.start, axis=0).max()))
-        for hop in (span, self.distance / (self.relay_count + 1)):
-            size = self.alpha * math.log10(hop)
-            draw = size + math.log10(self.amplifier)
-            if max(abs(size), abs(draw), *(abs(math.log10(e) - draw) for e in energies)) > 150:
-                raise InputError(
-                    f"With alpha {self.alpha:g} and distance {self.distance:g}, powers or "
-                    "lifetimes fall outside 1e-150 to 1e150. Use other units."
-                )
-
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A Network is immutable. Use network.replace({name}=...).")
 
@@ -268,63 +254,3 @@ def require_size(count: int, limit: int, subject: str, remedy: str) -> None:
     """Refuse more relays than `subject` takes."""
     if count > limit:
         raise InputError(f"{subject} takes up to {limit:,} relays, not {count:,}. {remedy}")
-
-
-def _alpha(value: object) -> float:
-    alpha = amount(value, "alpha")
-    if not 1 <= alpha <= MAX_ALPHA:
-        raise InputError(
-            f"alpha must be at least 1 and at most {MAX_ALPHA}, not {alpha:g}. Free space has 2."
-        )
-    return alpha
-
-
-def _per_relay(value: Any, key: str, count: int) -> float | Floats:
-    if not is_list(value):
-        return amount(value, key, **_RULES[key])
-    values = amounts(value, f"relays[{{}}].{key}", **_RULES[key])
-    if len(values) != count:
-        raise InputError(
-            f"There are {count} positions but {len(values)} values of {key}. Give one per relay."
-        )
-    return float(values[0]) if count and (values == values[0]).all() else frozen(values)
-
-
-def _own(own: float | None, shared: Any, key: str, default: float) -> float:
-    """The transmitter's value: its own, else the one that all nodes share."""
-    if own is not None:
-        return amount(own, f"transmitter.{key}", **_RULES[key])
-    return default if is_list(shared) else amount(shared, key, **_RULES[key])
-
-
-def _ids(ids: Any, count: int) -> tuple[str, ...]:
-    if not is_list(ids) or len(ids) != count:
-        raise InputError(f"ids must be a list of {count} names, one per relay.")
-    owners: dict[str, int] = {}
-    names: list[str] = []
-    for index, name in enumerate(ids):
-        if (
-            isinstance(name, int | np.integer)
-            and not isinstance(name, bool)
-            and abs(int(name)) < 1e100
-        ):
-            name = str(name)
-        if name is not None:
-            if not isinstance(name, str) or not name.strip() or len(name) > MAX_ID_LENGTH:
-                raise InputError(
-                    f"relays[{index}].id must be text of 1 to {MAX_ID_LENGTH} characters, "
-                    f"not {shown(name)}."
-                )
-            if owners.setdefault(name, index) != index:
-                raise InputError(
-                    f"relays[{index}].id {shown(name)} is a duplicate of "
-                    f"relays[{owners[name]}].id. Give each relay its own id."
-                )
-        names.append(str(name or ""))
-    for index, name in enumerate(names):
-        if not name:
-            name = f"R{index + 1}"
-            while name in owners:
-                name += "'"
-            names[index] = name
-    return tuple(names)
