@@ -14,7 +14,7 @@ from relaylife.formulations.errors import InputError, choice
 from relaylife.formulations.network_checks import (
     checked_alpha,
     checked_ids,
-    own_value,
+    own,
     per_relay,
     require_representable,
 )
@@ -115,10 +115,8 @@ class Network:
             friction=per_relay(friction, "friction", count),
             idle_power=per_relay(idle_power, "idle_power", count),
             max_range=per_relay(max_range, "max_range", count),
-            transmitter_idle_power=own_value(transmitter_idle_power, idle_power, "idle_power", 0.0),
-            transmitter_max_range=own_value(
-                transmitter_max_range, max_range, "max_range", math.inf
-            ),
+            transmitter_idle_power=own(transmitter_idle_power, idle_power, "idle_power", 0.0),
+            transmitter_max_range=own(transmitter_max_range, max_range, "max_range", math.inf),
             reserve=amount(reserve, "reserve"),
             reserve_share=amount(reserve_share, "reserve_share"),
             units=None if units is None else choice(units, ["SI"], "units"),

@@ -42,10 +42,10 @@ def per_relay(value: Any, key: str, count: int) -> float | Floats:
     return float(values[0]) if count and (values == values[0]).all() else frozen(values)
 
 
-def own_value(own: float | None, shared: Any, key: str, default: float) -> float:
+def own(given: float | None, shared: Any, key: str, default: float) -> float:
     """The transmitter's value: its own, else the one that all nodes share."""
-    if own is not None:
-        return amount(own, f"transmitter.{key}", **_RULES[key])
+    if given is not None:
+        return amount(given, f"transmitter.{key}", **_RULES[key])
     return default if is_list(shared) else amount(shared, key, **_RULES[key])
 
 

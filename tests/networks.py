@@ -81,3 +81,48 @@ def random_positions(network, rng, near=None, spread=1.0):
     positions = np.empty(len(start))
     positions[network.order] = np.clip(np.sort(wanted), low, high)
     return positions
+
+
+def small_document():
+    """A sound network file, parsed."""
+    return {
+        "distance": 1,
+        "alpha": 2,
+        "friction": 1,
+        "transmitter": {"battery": 1},
+        "relays": [{"position": 0.1, "battery": 1}, {"position": 0.2, "battery": 2}],
+    }
+
+
+def _spoilt(without=None, **changes):
+    return {key: value for key, value in (small_document() | changes).items() if key != without}
+
+
+def _spoilt_relay(**changes):
+    return _spoilt(relays=[{"id": "A", "position": 0, "battery": 1}, {"position": 0.5} | changes])
+
+
+BAD_DOCUMENTS = {
+    "negative": (_spoilt_relay(battery=-1), ["relays[1].battery", "0 or more"]),
+    "negative friction": (_spoilt(friction=-1), ["friction", "0 or more"]),
+    "zero distance": (_spoilt(distance=0), ["distance", "more than 0"]),
+    "zero range": (_spoilt(max_range=0), ["max_range", "more than 0"]),
+    "infinite distance": (_spoilt(distance="inf"), ["distance", "finite"]),
+    "missing battery": (_spoilt_relay(), ["relays[1]", "'battery'", "Add"]),
+    "missing alpha": (_spoilt("alpha"), ["'alpha'", "Add"]),
+    "missing friction": (_spoilt("friction"), ["'friction'", "Add"]),
+    "missing distance": (_spoilt("distance"), ["'distance'", "Add"]),
+    "text": (_spoilt_relay(battery="lots"), ["relays[1].battery", "lots"]),
+    "boolean": (_spoilt_relay(battery=True), ["relays[1].battery", "number"]),
+    "null": (_spoilt(transmitter={"battery": None}), ["transmitter.battery", "number"]),
+    "NaN": (_spoilt_relay(battery=math.nan), ["relays[1].battery", "NaN"]),
+    "huge": (_spoilt_relay(battery=10**400), ["relays[1].battery", "units"]),
+    "alpha below 1": (_spoilt(alpha=0.5), ["alpha", "at least 1"]),
+    "off the line": (_spoilt_relay(battery=1, position=1.5), ["relays[1].position", "between"]),
+    "duplicate id": (_spoilt_relay(battery=1, id="A"), ["relays[1].id", "relays[0].id"]),
+    "misspelt": (_spoilt("friction", frcition=1), ["frcition", "Did you mean 'friction'"]),
+    "misspelt in a relay": (_spoilt_relay(batery=1), ["relays[1]", "Did you mean 'battery'"]),
+    "relays not a list": (_spoilt(relays=3), ["relays", "list"]),
+    "newer version": (_spoilt(version=2, novelty=1), ["version 2", "Upgrade"]),
+}
+"""Parsed files with one fault each, and words that the error must hold."""
