@@ -40,6 +40,7 @@ class Method:
 
 _fd = functools.partial(Method, objective=FIRST_DEATH)
 _tl = functools.partial(Method, objective=TRANSMISSION)
+_FPTAS = ("grid", "epsilon")
 
 METHODS = (  # `auto` takes the first that fits.
     _fd("exact", entry="first_death.exact:run", options=("swap", "optional_relays")),
@@ -50,8 +51,12 @@ METHODS = (  # `auto` takes the first that fits.
         max_relays=20_000,
         in_space=True,
     ),
+    _fd("binary-search", entry="grid.binary_search:run", options=_FPTAS, max_relays=1_000_000),
+    _fd("dp", entry="grid.dp:run", options=_FPTAS, max_relays=1_000_000),
+    _fd("exhaustive", entry="grid.exhaustive:run", options=_FPTAS, max_relays=100_000),
     _fd("stay", entry="baselines:stay", in_space=True),
     _fd("frictionless", entry="baselines:frictionless", in_space=True),
+    _tl("exhaustive", entry="grid.exhaustive:run", options=("grid",), max_relays=100_000),
 )
 
 NAMES = ("auto", *dict.fromkeys(method.name for method in METHODS))

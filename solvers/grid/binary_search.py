@@ -1,0 +1,95 @@
+"""Method `binary-search`: Lifetime Binary Search, with the repaired test and bracket.
+
+The test runs from the receiver back and puts each relay on the leftmost point that serves the
+next one. It keeps a relay right of every earlier relay's leftmost point, so nobody is pushed.
+"""
+
+import math
+
+import numpy as np
+
+from relaylife.formulations.chain import Chain
+from relaylife.formulations.formulas import frictionless_lifetime, frictionless_weight
+from relaylife.formulations.jit import inner_kernel, loop_kernel
+from relaylife.formulations.physics import break_even_hop
+from relaylife.formulations.values import Indices
+from relaylife.solvers.first_death.step import LONGEST, SHORTEST
+from relaylife.solvers.grid.points import Grid, edge, index_below, lifetime_at, point
+from relaylife.solvers.grid.request import offer, on_grid, stopped
+from relaylife.solvers.job import Answer, Job
+
+
+def run(job: Job) -> Answer:
+    """The first-death optimum on the grid. For transmission lifetime it is a heuristic."""
+    return on_grid(job, _bisect)
+
+
+def _bisect(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | None:
+    """Halve the bracket's logarithm until its ends are neighbouring floats.
+
+    Staying put is no lower end, since starts may be off the grid: the first placement found is.
+    """
+    weight = frictionless_weight(chain.battery, chain.alpha).sum()
+    with np.errstate(over="ignore"):
+        ideal = frictionless_lifetime(weight, grid.distance, chain.alpha, chain.amplifier)
+    low, high, trial = 0.0, min(float(ideal) * (1 + 1e-9), LONGEST), SHORTEST
+    best, indices = None, np.empty(len(chain.start), dtype=np.int64)
+    answer.details["iterations"] = 0
+    while low < trial < high:
+        answer.details["iterations"] += 1
+        reached = leftmost_placement(chain, grid, trial, indices)
+        if reached >= trial:
+            low, best = reached, indices.copy()
+            if len(indices) > 10_000:  # Only then is there time to interrupt it.
+                offer(job, grid, answer, best)
+        else:
+            high = trial
+        trial = math.sqrt(low) * math.sqrt(high) if high > 2 * low else (low + high) / 2
+        if low < trial < high and not job.carry_on("Binary search"):
+            stopped(job, answer)
+            break
+    return best
+
+
+@inner_kernel
+def _leftmost(chain: Chain, grid: Grid, i: int, lifetime: float, floor: int, target: int) -> int:
+    """The first point from `floor` on where node i serves `target` for `lifetime`, or -1.
+
+    Its spare energy is concave in its position, so if any point will do, one beside the peak does.
+    """
+    high = min(target, grid.last[i])
+    if floor > high:
+        return -1
+    price = lifetime * chain.amplifier
+    hop = break_even_hop(chain.friction[i], price, chain.alpha, chain.max_range[i])
+    peak = index_below(grid, max(chain.start[i], point(grid, target) - hop))
+    for candidate in (peak, peak + 1, high):
+        good = max(floor, min(candidate, high))
+        if lifetime_at(chain, grid, i, good, target) >= lifetime:
+            bad = floor - 1
+            while good - bad > 1:
+                middle = (good + bad) // 2
+                if lifetime_at(chain, grid, i, middle, target) >= lifetime:
+                    good = middle
+                else:
+                    bad = middle
+            return good
+    return -1
+
+
+@loop_kernel
+def leftmost_placement(chain: Chain, grid: Grid, lifetime: float, indices: Indices) -> float:
+    """Lemma 10's test. Fills `indices` and returns their lifetime, or 0 if none will do."""
+    nodes, floor = len(chain.battery), 0
+    for i in range(nodes):
+        own = grid.first[i]
+        if chain.idle_power[i] > 0.0:  # Idling leaves less to walk on.
+            own = edge(chain, grid, i, lifetime, index_below(grid, chain.start[i]) + 1, own - 1)
+        floor = indices[i] = max(floor, own)
+    indices[nodes], reached = grid.steps, math.inf
+    for i in range(nodes - 1, -1, -1):
+        indices[i] = _leftmost(chain, grid, i, lifetime, indices[i], indices[i + 1])
+        if indices[i] < 0:
+            return 0.0
+        reached = min(reached, lifetime_at(chain, grid, i, indices[i], indices[i + 1]))
+    return reached

@@ -1,0 +1,111 @@
+"""Method `exhaustive`: EXP, every ordered placement on the grid, with shared points allowed."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from relaylife.formulations.chain import Chain
+from relaylife.formulations.deaths import Ledger, follow, new_ledger, node_lifetime
+from relaylife.formulations.errors import InputError
+from relaylife.formulations.jit import loop_kernel
+from relaylife.formulations.physics import energy_after
+from relaylife.formulations.values import Floats, Indices
+from relaylife.solvers.grid.points import Grid, point
+from relaylife.solvers.grid.request import offer, on_grid, steps_of, stopped
+from relaylife.solvers.job import Answer, Job
+
+MAX_WORK = {"first-death": 5 * 10**9, "transmission": 10**9}
+"""The limit on placements, counting those of only the last few relays too."""
+_CHUNK = 2_000_000
+
+
+class _Odometer(NamedTuple):
+    """The placement being tried, which is built from the receiver back, and the best so far."""
+
+    indices: Indices
+    points: Floats
+    best: Indices
+
+
+def run(job: Job) -> Answer:
+    """The grid optimum, for either objective."""
+    count, steps = job.network.relay_count, steps_of(job)
+    digits = log_placements(count, steps + 1)
+    if digits > math.log10(MAX_WORK[job.objective]):
+        other = "'binary-search', which finds the same optimum"
+        raise InputError(
+            f"Method 'exhaustive' would try {power_of_ten(log_placements(count, steps))} "
+            f"placements for {count:,} relays on a grid of {steps:,} steps, past its limit of "
+            f"{MAX_WORK[job.objective]:.0e} whole and partial ones. Use a coarser grid, or method "
+            + (other if job.objective == "first-death" else "'search' or 'exact'")
+            + "."
+        )
+    return on_grid(job, _enumerate)
+
+
+def log_placements(count: int, steps: int) -> float:
+    """The base-10 logarithm of C(m + n, n), the number of ordered placements."""
+    few, many = sorted((count, steps))
+    return float(np.log10(1 + many / np.arange(1, few + 1)).sum())
+
+
+def power_of_ten(digits: float) -> str:
+    """10**digits as text, however large."""
+    return f"{10 ** (digits % 1):.1f}e+{int(digits):02}"
+
+
+def _enumerate(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | None:
+    node, best, ledger = len(chain.battery) - 1, 0.0, new_ledger(chain)
+    grid = grid._replace(first=np.maximum.accumulate(grid.first))
+    start = np.append(grid.first - 1, grid.steps)
+    state = _Odometer(start, chain.start.copy(), start.copy())
+    ledger.death[-1] = math.inf
+    while True:
+        link = job.objective == "transmission"
+        best, node = _advance(chain, grid, state, ledger, link, best, node)
+        if node == len(chain.battery):
+            return state.best if best > 0 else None
+        offer(job, grid, answer, state.best if best > 0 else None)
+        count = job.network.relay_count
+        share = 10 ** (log_placements(count, state.indices[-2]) - log_placements(count, grid.steps))
+        if not job.carry_on("Trying every placement", min(share, 1.0)):
+            stopped(job, answer)
+            return None
+
+
+@loop_kernel
+def _advance(
+    chain: Chain, grid: Grid, state: _Odometer, ledger: Ledger, link: bool, best: float, i: int
+) -> tuple[float, int]:
+    """Turn the odometer for a while from node i. Returns the best lifetime and where to go on.
+
+    For first death the ledger holds the earliest death from each node on, and a part that is
+    already no better than the best is not completed.
+    """
+    indices, points = state.indices, state.points
+    for _ in range(_CHUNK):
+        indices[i] += 1
+        if indices[i] > min(indices[i + 1], grid.last[i]):
+            i += 1
+            if i == len(chain.battery):
+                break
+            continue
+        points[i] = point(grid, indices[i])
+        if link:
+            moved = abs(points[i] - chain.start[i])
+            ledger.energy[i] = energy_after(chain.battery[i], chain.friction[i], moved)
+            ledger.death[i], ledger.heir[i], _ = follow(chain, i, points, points, ledger, math.inf)
+        else:
+            own = node_lifetime(chain, i, points[i], points[i + 1])
+            ledger.death[i] = min(own, ledger.death[i + 1])
+            if ledger.death[i] <= best:
+                continue
+        if i > 0:
+            i -= 1
+            indices[i] = grid.first[i] - 1
+        elif ledger.death[0] > best:
+            best = ledger.death[0]
+            for k in range(len(indices)):
+                state.best[k] = indices[k]
+    return best, i

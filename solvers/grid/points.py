@@ -1,0 +1,91 @@
+"""The grid j·D/m, and which of its points each node can pay to reach. No table of size m."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from relaylife.formulations.chain import Chain
+from relaylife.formulations.deaths import node_lifetime
+from relaylife.formulations.jit import inner_kernel, loop_kernel
+from relaylife.formulations.values import Floats, Indices, frozen
+
+ROUNDING = 1e-14
+"""A relay that cannot move is on a grid point if it is within this share of D from it."""
+
+
+class Grid(NamedTuple):
+    """A grid of `steps` steps. Node i can walk to the points `first[i]` to `last[i]`."""
+
+    steps: int
+    distance: float
+    first: Indices
+    last: Indices
+
+
+@inner_kernel
+def point(grid: Grid, j: int) -> float:
+    """Grid point j."""
+    return grid.distance if j == grid.steps else j * grid.distance / grid.steps
+
+
+@inner_kernel
+def index_below(grid: Grid, position: float) -> int:
+    """The last grid point that is not beyond `position`, which lies on the line."""
+    j = min(int(position / grid.distance * grid.steps) + 1, grid.steps)
+    while j > 0 and point(grid, j) > position:
+        j -= 1
+    return j
+
+
+@inner_kernel
+def lifetime_at(chain: Chain, grid: Grid, i: int, h: int, j: int) -> float:
+    """How long node i lasts at point h while it sends to point j; -1 if it cannot get there."""
+    return node_lifetime(chain, i, point(grid, h), point(grid, j))
+
+
+@inner_kernel
+def edge(chain: Chain, grid: Grid, i: int, lifetime: float, good: int, bad: int) -> int:
+    """From `good` toward `bad`, the last point where node i lasts `lifetime` with a hop of 0."""
+    while abs(bad - good) > 1:
+        middle = (good + bad) // 2
+        if lifetime_at(chain, grid, i, middle, middle) >= lifetime:
+            good = middle
+        else:
+            bad = middle
+    return good
+
+
+@loop_kernel
+def _fill_reach(chain: Chain, grid: Grid) -> None:
+    for i in range(len(chain.battery)):
+        below = index_below(grid, chain.start[i])
+        grid.first[i] = edge(chain, grid, i, 0.0, below + 1, -1)
+        grid.last[i] = edge(chain, grid, i, 0.0, below, grid.steps + 1)
+
+
+def lay_out(chain: Chain, steps: int) -> tuple[Chain, Grid]:
+    """The grid, and the chain with its immobile relays exactly on the points they nearly are on."""
+    size, distance = len(chain.battery), float(chain.start[-1])
+    grid = Grid(steps, distance, np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64))
+    immobile = np.append(chain.reach() == 0, False)
+    nearest = points_of(grid, np.rint(chain.start / distance * steps).astype(np.int64))
+    snaps = immobile & (np.abs(nearest - chain.start) <= ROUNDING * distance)
+    chain = chain._replace(start=frozen(np.where(snaps, nearest, chain.start)))
+    _fill_reach(chain, grid)
+    return chain, grid
+
+
+def points_of(grid: Grid, indices: Indices) -> Floats:
+    """`point` for an array."""
+    return np.where(indices == grid.steps, grid.distance, indices * grid.distance / grid.steps)
+
+
+def positions_of(chain: Chain, grid: Grid, indices: Indices) -> Floats:
+    """The real chain's points: a grid point that holds an immobile relay is that relay's start."""
+    points, immobile = points_of(grid, indices), np.append(chain.reach() == 0, True)
+    low = np.maximum.accumulate(np.where(immobile, chain.start, 0.0))
+    high = np.minimum.accumulate(np.where(immobile, chain.start, math.inf)[::-1])[::-1]
+    for anchor in (low, high):
+        points = np.where(np.abs(points - anchor) <= ROUNDING * grid.distance, anchor, points)
+    return np.asarray(np.where(immobile, chain.start, np.clip(points, low, high)))

@@ -1,0 +1,101 @@
+"""What all grid methods share: choosing the grid, Lemma 7's promise, and why a grid has no plan."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from relaylife.formulations.chain import Chain
+from relaylife.formulations.errors import InputError
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import Indices
+from relaylife.solvers.diagnosis import node_name
+from relaylife.solvers.grid.points import Grid, lay_out, positions_of
+from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.options import MAX_GRID
+
+DEFAULT_STEPS = 200
+
+Algorithm = Callable[[Job, Chain, Grid, Answer], Indices | None]
+"""Returns each node's grid point, the receiver's too, or None. It may add details to the answer."""
+
+
+def steps_for(epsilon: float, relay_count: int, alpha: float) -> int:
+    """The grid on which Lemma 7 loses at most a factor 1 + `epsilon`.
+
+    The lemma loses (1 + e)**(alpha + 1) on (n + 1)**2 / e steps, so e must be smaller than asked.
+    """
+    size = (relay_count + 1) ** 2 / max(math.expm1(math.log1p(epsilon) / (alpha + 1)), 1e-200)
+    if size > MAX_GRID:
+        raise InputError(
+            f"epsilon {epsilon:g} at {relay_count:,} relays needs a grid of {size:.3g} steps, and "
+            f"the limit is {MAX_GRID:.0e}. Raise epsilon, or use method 'exact'."
+        )
+    return math.ceil(size)
+
+
+def steps_of(job: Job) -> int:
+    """The grid that the job asks for."""
+    options = job.options
+    if options.epsilon is None:
+        return options.grid or DEFAULT_STEPS
+    return steps_for(options.epsilon, job.network.relay_count, job.network.alpha)
+
+
+def lemma_obstacle(network: Network) -> str | None:
+    """The first condition of Lemma 7 that this network breaks."""
+    chain, count = network.chain, network.relay_count
+    needed = chain.friction * network.distance * (1 + 1 / max(count, 1))
+    for broken, cause in (
+        (chain.friction == math.inf, "is fixed"),
+        (chain.battery < needed * (1 - 1e-15), "has less battery than friction·distance·(1 + 1/n)"),
+    ):
+        if broken[1:].any():
+            return f"{node_name(network, network.order, int(broken[1:].argmax()) + 1)} {cause}"
+    if count and (chain.max_range < network.distance).any():
+        return f"{node_name(network, network.order, int(chain.max_range.argmin()))} has a range cap"
+    return None
+
+
+def on_grid(job: Job, algorithm: Algorithm) -> Answer:
+    """Run a grid algorithm on the job's grid."""
+    network, answer = job.network, Answer(grid=steps_of(job))
+    assert answer.grid is not None
+    if job.options.epsilon is not None:
+        obstacle = lemma_obstacle(network)
+        answer.details["guarantee"] = obstacle is None
+        if obstacle:
+            answer.notes.append(
+                f"Lemma 7's guarantee does not apply, because {obstacle}. The gap shown is still "
+                "the true one."
+            )
+    chain, grid = lay_out(network.chain, answer.grid)
+    remedy = "Use another grid, or method 'exact'."
+    for node in np.flatnonzero(grid.first > grid.last)[:1]:
+        name = node_name(network, network.order, int(node))
+        cause = "is fixed off the grid" if chain.friction[node] == math.inf else "can reach none"
+        answer.reason = (
+            f"The grid is the cause: its points are {grid.distance / grid.steps:.6g} apart, and "
+            f"{name} at {chain.start[node]:.10g} {cause}. {remedy}"
+        )
+        return answer
+    answer.reason = (
+        f"The grid is the cause: no placement found on its {grid.steps:,} steps carries the link. "
+        f"{remedy}"
+    )
+    offer(job, grid, answer, algorithm(job, chain, grid, answer))
+    return answer
+
+
+def offer(job: Job, grid: Grid, answer: Answer, indices: Indices | None) -> None:
+    """Make this placement the answer, and the one to keep if the job is interrupted."""
+    if indices is not None:
+        answer.points, job.best = positions_of(job.network.chain, grid, indices), answer
+
+
+def stopped(job: Job, answer: Answer) -> None:
+    """Note that the time limit cut a grid algorithm short, which voids its promise."""
+    answer.notes.append(job.out_of_time())
+    answer.reason = f"{job.out_of_time()} Allow more time, or use a coarser grid."
+    if "guarantee" in answer.details:
+        answer.details["guarantee"] = False
