@@ -1,0 +1,60 @@
+"""Where each node of a single deployment may stand, given that nobody passes anybody."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relaylife.formulations.chain import Chain
+from relaylife.formulations.formulas import SLACK
+from relaylife.formulations.jit import inner_kernel, loop_kernel
+from relaylife.formulations.values import Floats
+from relaylife.solvers.first_death.step import OUTWARD, Trial, room
+
+
+class Box(NamedTuple):
+    """An interval per node, the receiver too. Neither end ever falls along the chain."""
+
+    low: Floats
+    high: Floats
+
+
+def legal_box(chain: Chain) -> Box:
+    """A box in which the evaluator accepts every ordered placement."""
+    return _box(chain, 0.01 * SLACK, False)
+
+
+def enclosing_box(chain: Chain, redeploy: bool = False) -> Box:
+    """A box that holds every placement, or with `redeploy` every stop of every schedule."""
+    return _box(chain, OUTWARD, redeploy)
+
+
+def _box(chain: Chain, slack: float, passing: bool) -> Box:
+    box = Box(chain.start.copy(), chain.start.copy())
+    _fill(chain, slack, box)
+    if passing:  # A dead relay blocks nobody, so the ends are made to rise by widening.
+        np.minimum.accumulate(box.low[::-1], out=box.low[::-1])
+        np.maximum.accumulate(box.high, out=box.high)
+    else:
+        np.maximum.accumulate(box.low, out=box.low)
+        np.minimum.accumulate(box.high[::-1], out=box.high[::-1])
+    return box
+
+
+@loop_kernel
+def _fill(chain: Chain, slack: float, box: Box) -> None:
+    for i in range(len(chain.battery)):
+        own = room(chain, i, Trial(0.0, slack))
+        box.low[i], box.high[i] = max(own.lowest, 0.0), min(own.highest, chain.start[-1])
+
+
+@inner_kernel
+def confine(box: Box, points: Floats) -> None:
+    """Sort the relays' points, then clip them into the box, which keeps them sorted."""
+    for i in range(2, len(box.low) - 1):
+        moving, k = points[i], i
+        while k > 1 and points[k - 1] > moving:
+            points[k] = points[k - 1]
+            k -= 1
+        points[k] = moving
+    for i in range(len(box.low)):
+        points[i] = max(box.low[i], min(box.high[i], points[i]))

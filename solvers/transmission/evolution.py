@@ -1,0 +1,82 @@
+"""Differential evolution, compiled: current-to-best mutation, with rates that learn (JADE)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relaylife.formulations.jit import inner_kernel, loop_kernel
+from relaylife.formulations.values import Floats
+from relaylife.solvers.transmission.landscape import Landscape, score
+
+_CONVERGED = 1e-9
+
+
+class Population(NamedTuple):
+    """Candidates, one a row, with their scores (negative: not scored yet) and the search's state."""
+
+    members: Floats
+    scores: Floats
+    trial: Floats
+    rates: Floats
+    """The mean step factor and the mean crossover rate."""
+    random: NDArray[np.uint64]
+
+
+def new_population(members: Floats, rng: np.random.Generator) -> Population:
+    """A population of these candidates."""
+    size, length = members.shape
+    state = rng.bit_generator.random_raw(1)
+    return Population(members, np.full(size, -1.0), np.empty(length), np.array([0.6, 0.9]), state)
+
+
+@inner_kernel
+def _uniform(state: NDArray[np.uint64]) -> float:
+    """A linear congruential generator of the population's own, so that no global one is touched."""
+    state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return float(np.int64(state[0] >> np.uint64(11))) * 2.0**-53
+
+
+@inner_kernel
+def _breed(population: Population, k: int, factor: float, crossover: float) -> None:
+    members, scores, _, _, random = population
+    size, length = members.shape
+    leader = int(_uniform(random) * size)
+    for _ in range(4):
+        rival = int(_uniform(random) * size)
+        if scores[rival] > scores[leader]:
+            leader = rival
+    first = int(_uniform(random) * size)
+    second = (first + 1 + int(_uniform(random) * (size - 1))) % size
+    for i in range(length):
+        step = members[leader, i] - members[k, i] + members[first, i] - members[second, i]
+        population.trial[i] = members[k, i] + factor * step * (_uniform(random) < crossover)
+
+
+@loop_kernel
+def evolve(land: Landscape, population: Population, generations: int) -> bool:
+    """Run up to this many generations. Returns whether the population has converged."""
+    members, scores, trial, rates, random = population
+    for _ in range(generations):
+        wins = factors = squares = crossovers = 0.0
+        worst, best = math.inf, 0.0
+        for k in range(len(scores)):
+            factor = min(1.0, max(0.1, rates[0] + 0.7 * (_uniform(random) - 0.4)))
+            crossover = min(1.0, rates[1] + 0.4 * (_uniform(random) - 0.5))
+            _breed(population, k, factor if scores[k] >= 0.0 else 0.0, crossover)
+            found = score(land, trial)
+            if found > scores[k] >= 0.0:
+                wins, crossovers = wins + 1.0, crossovers + crossover
+                factors, squares = factors + factor, squares + factor * factor
+            if found >= scores[k]:
+                scores[k] = found
+                for i in range(len(trial)):
+                    members[k, i] = trial[i]
+            worst, best = min(worst, scores[k]), max(best, scores[k])
+        if wins:
+            rates[0] += 0.1 * (squares / factors - rates[0])
+            rates[1] += 0.1 * (crossovers / wins - rates[1])
+        if best == math.inf or worst > best * (1.0 - _CONVERGED):
+            return True
+    return False

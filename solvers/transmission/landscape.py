@@ -1,0 +1,66 @@
+"""What the search climbs: the transmission lifetime of one deployment, or of two in turn."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from relaylife.formulations.chain import Chain
+from relaylife.formulations.deaths import (
+    Ledger,
+    deploy,
+    elapse,
+    new_ledger,
+    transmission_lifetime,
+)
+from relaylife.formulations.formulas import SAME_TIME
+from relaylife.formulations.jit import inner_kernel, loop_kernel
+from relaylife.formulations.physics import longest_move
+from relaylife.formulations.values import Floats
+from relaylife.solvers.transmission.box import Box, confine, legal_box
+
+
+class Landscape(NamedTuple):
+    """A candidate is the chain's points and, if there is a trigger, then each node's second move."""
+
+    chain: Chain
+    box: Box
+    ledger: Ledger
+    trigger: int
+    """The relay at whose death the others move again, or 0 for a single deployment."""
+    later: Floats
+    """The second points of the candidate that was scored last."""
+
+
+def landscape(chain: Chain) -> Landscape:
+    """The landscape of single deployments."""
+    return Landscape(chain, legal_box(chain), new_ledger(chain), 0, np.empty(len(chain.start)))
+
+
+@loop_kernel
+def _after_trigger(land: Landscape, candidate: Floats) -> float:
+    """The lifetime when the live relays make as much of their second moves as they can."""
+    chain, _, ledger, trigger, later = land
+    size, time = len(later), ledger.death[trigger]
+    elapse(chain, candidate, ledger, time, time + SAME_TIME * time)
+    floor = later[0] = 0.0
+    for i in range(1, size - 1):
+        later[i] = candidate[i]
+        if ledger.energy[i] >= 0.0:
+            reach = min(longest_move(ledger.energy[i], chain.friction[i]), chain.start[-1])
+            candidate[size + i] = max(-reach, min(reach, candidate[size + i]))
+            later[i] = floor = max(floor, min(chain.start[-1], later[i] + candidate[size + i]))
+    later[-1] = chain.start[-1]
+    if ledger.energy[0] < 0.0 or deploy(chain, candidate, later, ledger) >= 0:
+        return float(time)
+    return float(time + ledger.death[0])
+
+
+@inner_kernel
+def score(land: Landscape, candidate: Floats) -> float:
+    """Make `candidate` legal, in place, and return its transmission lifetime."""
+    confine(land.box, candidate)
+    lifetime = max(transmission_lifetime(land.chain, candidate, land.ledger), 0.0)
+    if land.trigger and land.ledger.death[land.trigger] < lifetime < math.inf:
+        return _after_trigger(land, candidate)
+    return lifetime
