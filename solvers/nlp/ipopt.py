@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import threadpoolctl
+from pyomo.common.gc_manager import PauseGC
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.values import Floats
@@ -112,7 +113,8 @@ def minimise(
 ) -> Run:
     """Minimise `goal` from the model's current values, and leave the last point in the model."""
     cyipopt = require_cyipopt()
-    program = _Watched(model, goal, sizes)
+    with PauseGC():
+        program = _Watched(model, goal, sizes)
     program.carry_on = carry_on
     z: Floats = program.start
     code, prices = 0, np.zeros(len(program.rows))
