@@ -1,34 +1,133 @@
-"""Load networks and plans from files, and save plans."""
+"""Load networks and plans from JSON, TOML and tables, and save plans."""
 
+import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from relaylife.assembly import Assembly, flag
 from relaylife.documents import FilePath, decode, file_name, json_text, parse_document, read_bytes
-from relaylife.formulations.errors import InputError
+from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.network import Network
 from relaylife.solvers.plan import Plan
-from relaylife.writing import write_text
+from relaylife.studies.fleets import sorted_along
+from relaylife.writing import replacing, write_text
+
+_SEPARATORS = {".csv": ",", ".tsv": "\t"}
+_PLAN_SUFFIXES = (".json", *_SEPARATORS, ".xlsx")
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_TOML_LINE = re.compile(r"""^[ \t]*(?:\[|(?!sep=)[\w."'-]+[ \t]*=)""", re.MULTILINE)
 
 
-def load(path: FilePath) -> Network:
-    """The network in a JSON or TOML file. A saved plan gives the network it was made for."""
-    found = load_network_or_plan(path)
-    return found.network if isinstance(found, Plan) else found
+class Loaded(NamedTuple):
+    """What a file holds."""
+
+    network: Network
+    """With the overrides in."""
+    plan: Plan | None
+    """As it was saved, if the file is a plan."""
+    warnings: list[str]
 
 
-def load_network_or_plan(path: FilePath) -> Network | Plan:
-    """Whichever of the two a file holds."""
-    content = read_bytes(path)
+def load(path: FilePath, **overrides: Any) -> Network:
+    """The network in a JSON or TOML file, a relay table (CSV, TSV, xlsx) or a saved plan.
+
+    The overrides are the command line's flags, and may carry units: `distance`, `alpha`,
+    `friction`, `amplifier`, `radio`, `idle_power`, `max_range`, `voltage`, `reserve`, `battery`,
+    `transmitter_battery`, `transmitter_position`, `receiver_position`, `columns`, `sheet` and
+    `sort`. Whatever had to be assumed is reported as a `UserWarning`.
+    """
+    loaded = read(path, overrides)
+    for warning in loaded.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return loaded.network
+
+
+def read(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Loaded:
+    """`load`, with the plan that the file may hold, and the warnings as a list."""
+    given = dict(overrides or {})
+    layout = {name: given.pop(name, None) for name in ("columns", "sheet")}
+    sort = given.pop("sort", None)
+    if not isinstance(sort, bool | None):
+        raise InputError(f"sort must be true or false, not {shown(sort)}.")
+    assembly, content = Assembly(given), read_bytes(path)
     try:
-        document: Any = parse_document(decode(content), Path(path).suffix)
-        if isinstance(document, Mapping) and "network" in document:
-            return Plan.from_dict(document)
-        return Network.from_dict(document)
+        found = _parse(content, Path(path).suffix.lower(), layout, assembly)
+        network = found.network if isinstance(found, Plan) else found
+        if isinstance(found, Plan) and assembly.overrides:
+            network = Network.from_dict(assembly.resolve(network.to_dict()))
     except InputError as error:
         raise InputError(f"{file_name(path)}: {error}") from None
+    plan = found if isinstance(found, Plan) else None
+    return Loaded(sorted_along(network) if sort else network, plan, assembly.warnings)
+
+
+def _parse(content: bytes, suffix: str, layout: dict[str, Any], assembly: Assembly) -> Any:
+    """A network or a plan. The content decides the format, and the suffix where that is unclear."""
+    if content.startswith(_OLD_OFFICE):
+        raise InputError(
+            "This is an xls workbook, or has a password. Save it as plain xlsx or CSV."
+        )
+    if content.startswith(_ZIP):
+        return _table(content, layout, assembly)
+    text = decode(content)
+    if not _is_document(text, suffix):
+        return _table(text, layout, assembly)
+    for name in (name for name, value in layout.items() if value is not None):
+        raise InputError(f"{flag(name)} is for tables, and this is JSON or TOML. Leave it out.")
+    document = parse_document(text, suffix)
+    if isinstance(document, Mapping) and "network" in document:
+        return Plan.from_dict(document)
+    return Network.from_dict(assembly.resolve(document))
+
+
+def _is_document(text: str, suffix: str) -> bool:
+    start = text.lstrip()[:100_000]
+    if suffix in (".json", ".toml") or start[:1] in ("", "{"):
+        return True
+    return suffix not in _SEPARATORS and _TOML_LINE.search(start) is not None
+
+
+def _table(content: bytes | str, layout: dict[str, Any], assembly: Assembly) -> Network | Plan:
+    from relaylife.tables import headers, plans, relays, sheets
+
+    finder = headers.Finder(layout["columns"])
+    if isinstance(content, bytes):
+        from relaylife.tables.workbooks import read_workbook
+
+        sheet = read_workbook(content, layout["sheet"], finder.fitness, assembly.warnings)
+    elif layout["sheet"] is not None:
+        raise InputError("--sheet is for xlsx workbooks, and this is text. Leave it out.")
+    else:
+        sheet = sheets.split_text(content, finder.fitness)
+    if saved := plans.plan_layout(sheet):
+        return plans.table_plan(sheet, saved)
+    return relays.table_network(sheet, finder.layout(sheet.rows, assembly.warnings), assembly)
+
+
+def plan_suffix(path: FilePath) -> str:
+    """The format that a plan's file name asks for. A name without an ending gets JSON."""
+    suffix = Path(path).suffix.lower() or ".json"
+    if suffix not in _PLAN_SUFFIXES:
+        raise InputError(
+            f"Cannot tell a format from {file_name(path)}. End it in .json, .csv, .tsv or .xlsx."
+        )
+    return suffix
 
 
 def save_plan(plan: Plan, path: FilePath) -> None:
-    """Write a plan as JSON."""
-    write_text(path, json_text(plan.to_dict()))
+    """Write a plan as JSON, CSV, TSV or xlsx."""
+    suffix = plan_suffix(path)
+    if suffix == ".json":
+        write_text(path, json_text(plan.to_dict()))
+        return
+    from relaylife.tables.plans import delimited, plan_rows
+
+    if suffix in _SEPARATORS:
+        write_text(path, delimited(plan_rows(plan), _SEPARATORS[suffix]))
+        return
+    from relaylife.tables.workbooks import write_workbook
+
+    with replacing(path) as scratch:
+        write_workbook(scratch, plan_rows(plan))

@@ -20,21 +20,20 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Score a saved plan, or a network's starting positions."""
-    from relaylife.files import load_network_or_plan
+    from relaylife.files import read
     from relaylife.formulations.evaluation import evaluate as score
     from relaylife.report import evaluation_summary
-    from relaylife.solvers.plan import Plan
+    from relaylife.studies.fleets import relisted
 
-    found = source.read()
-    network, plan = (found.network, found) if isinstance(found, Plan) else (found, None)
+    network, plan, _ = source.read()
     if plan_file is not None:
-        other = load_network_or_plan(plan_file)
-        if not isinstance(other, Plan):
+        plan = read(str(plan_file)).plan
+        if plan is None:
             raise InputError(f"{file_name(plan_file)} is no plan. Save one with solve --output.")
-        plan = other
     if plan is not None and plan.positions is None:
         complain(f"This plan has no positions: it is {plan.status}. {plan.reason}")
         raise typer.Exit(NO_PLAN)
+    plan = plan and relisted(plan, network)
     if as_json:
         show_json(score(network, plan).to_dict())
     else:

@@ -1,0 +1,90 @@
+"""Numbers as people type them: decimal commas, grouped thousands and a unit behind."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+
+from relaylife.formulations.errors import InputError, shown
+
+MAX_LENGTH = 100
+"""The most characters in a number with its unit."""
+
+Marks = Mapping[str, str]
+"""What to put for the "." or "," of a number like 1,250: "." if it is decimal, "" if it groups."""
+POINT: Marks = {".": "."}
+
+_LOOKALIKES = str.maketrans(
+    {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # Full-width ASCII.
+    | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+    | {"\u2212": "-", "\u2019": "'", "\u03bc": "u", "\u00b5": "u", "²": "^2", "³": "^3"}
+)
+_QUANTITY = re.compile(
+    r"([+-]?[.,]?[0-9]++(?:[.,' ][0-9]++)*+\.?(?:[eE][+-]?[0-9]++)?) *((?:[^\W\d_]|[%°]).*)?"
+)
+_SIMPLE = re.compile(r"[+-]?[0-9]*+([.,])?[0-9]*+(?:[eE][+-]?[0-9]+)?")
+_TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?")
+_INFINITE = frozenset({"inf", "+inf", "infinity", "∞"})
+
+
+def tidy(text: str) -> str:
+    """`text` without outer spaces, and with plain characters for those that look like them."""
+    return (text if text.isascii() else text.translate(_LOOKALIKES)).strip()
+
+
+def split(text: str) -> tuple[str, str] | None:
+    """The digits and the unit ("" for none) of a quantity, or None if `text` is no quantity."""
+    text = tidy(text)
+    found = _QUANTITY.fullmatch(text) if len(text) <= MAX_LENGTH else None
+    if found:
+        return found[1], found[2] or ""
+    return ("inf", "") if text.lower() in _INFINITE else None
+
+
+def value_of(digits: str, marks: Marks = POINT) -> float:
+    """The number that digits from `split` spell. The error lacks its subject: add the field."""
+    if two_ways := _TWO_WAYS.fullmatch(digits):
+        mark = two_ways[1]
+        if mark not in marks:
+            raise InputError(
+                f"{shown(digits)} is ambiguous: '{mark}' may mark decimals or thousands. Write "
+                f"{digits.replace(mark, '')} or {digits}0."
+            )
+        return float(digits.replace(mark, marks[mark]))
+    if digits == "inf":
+        return math.inf
+    if not _SIMPLE.fullmatch(digits):
+        grouped = _GROUPED.fullmatch(digits)
+        if not grouped:
+            raise InputError(f"{shown(digits)} is not a number. Write it like 1234.5.")
+        digits = digits.replace(grouped[1], "")
+    value = float(digits.replace(",", "."))
+    if math.isinf(value):
+        raise InputError(f"{shown(digits)} is too large. Use larger units.")
+    return value
+
+
+def two_ways(digits: str) -> bool:
+    """Whether these digits, like 1,250, mean different numbers in different countries."""
+    return _TWO_WAYS.fullmatch(digits) is not None
+
+
+def marks_shown(cells: Iterable[str], *, point_by_default: bool) -> Marks:
+    """How to read numbers like 1,250, as far as a table's other numbers settle it."""
+    decimal: set[str | None] = set()
+    grouping: set[str] = set()
+    for digits, _ in filter(None, map(split, cells)):
+        if two_ways(digits):
+            continue
+        if simple := _SIMPLE.fullmatch(digits):
+            decimal.add(simple[1])
+        elif grouped := _GROUPED.fullmatch(digits):
+            grouping.add(grouped[1])
+            decimal.add(grouped[2])
+    marks = dict.fromkeys(grouping - decimal, "")
+    if "." not in grouping and ("." in decimal or (point_by_default and "," not in decimal)):
+        marks["."] = "."
+    elif "," in decimal and "," not in grouping:
+        marks[","] = "."
+    return marks

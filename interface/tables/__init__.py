@@ -1,0 +1,1 @@
+"""Relay tables and saved plans in CSV, TSV and xlsx."""
