@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from relaylife.certificates import check
     from relaylife.files import load
     from relaylife.formulations.errors import InputError
     from relaylife.formulations.evaluation import Evaluation, evaluate
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from relaylife.solvers.nlp.user_model import solve_model
     from relaylife.solvers.plan import Plan, Status
     from relaylife.solvers.solve import solve
+    from relaylife.verification.certificates.making import certify
 
 __all__ = [
     "Evaluation",
@@ -20,6 +22,8 @@ __all__ = [
     "Plan",
     "Status",
     "build_model",
+    "certify",
+    "check",
     "evaluate",
     "load",
     "solve",
@@ -34,6 +38,8 @@ _HOMES = {
     "Plan": "solvers.plan",
     "Status": "solvers.plan",
     "build_model": "formulations.models",
+    "certify": "verification.certificates.making",
+    "check": "certificates",
     "evaluate": "formulations.evaluation",
     "load": "files",
     "solve": "solvers.solve",

@@ -1,0 +1,109 @@
+"""Make a certificate from a plan. Nothing here need be trusted: the checker has the last word."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from relaylife.formulations.errors import InputError, shown
+from relaylife.formulations.evaluation import evaluate
+from relaylife.formulations.network import require_size
+from relaylife.solvers.first_death.optimum import optimum
+from relaylife.solvers.plan import Plan
+from relaylife.verification.certificates import placing, spatial
+from relaylife.verification.certificates.decimals import points_of, rounded, written
+from relaylife.verification.certificates.lower import IllegalError, first_death
+from relaylife.verification.certificates.numbers import ZERO, Exact, exact, precisely
+from relaylife.verification.certificates.reading import VERSION, Point, Problem, read_problem
+from relaylife.verification.certificates.upper import obstacle
+
+MAX_RELAYS = 1_000_000
+_MARGINS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
+"""How far a bound may retreat from the solver's, tried in turn until one can be proved."""
+_DIGITS = 15
+
+
+def certify(plan: Plan) -> dict[str, Any]:
+    """A certificate for a first-death plan, ready for JSON. `check` proves it without a solver.
+
+    It says that the positions are legal and last at least `lower`, and that no placement outlasts
+    `upper`. Where none can be made, `InputError` says why.
+    """
+    _require_certifiable(plan)
+    network = plan.network.to_dict()
+    with precisely():
+        problem = read_problem(network, plan.optional_relays)
+        upper, multipliers = _upper(plan, problem)
+        lower, positions = (ZERO, None) if plan.positions is None else _lower(plan, problem)
+    document = {"version": VERSION, "lower": written(lower), "upper": written(upper)}
+    extra: dict[str, Any] = {"positions": positions and list(map(written, positions))}
+    if plan.optional_relays:
+        extra["optional_relays"] = True
+        if plan.order is not None:
+            extra["order"] = plan.order.tolist()
+    if multipliers is not None:
+        extra["multipliers"] = list(map(written, multipliers))
+    return document | extra | {"network": network}
+
+
+def _require_certifiable(plan: Plan) -> None:
+    if not isinstance(plan, Plan):
+        raise InputError(f"Expected a Plan, not {shown(plan)}. Make one with solve().")
+    if plan.objective != "first-death":
+        raise InputError(
+            "No certificate can be made for objective 'transmission': its bound comes from a "
+            "search that the checker cannot repeat. Use objective 'first-death'."
+        )
+    if plan.swap:
+        raise InputError(
+            "No certificate can be made with swap: its bound covers every order, and the checker "
+            "sweeps one. Solve without swap."
+        )
+    require_size(plan.network.relay_count, MAX_RELAYS, "A certificate", "Split the chain.")
+
+
+def _upper(plan: Plan, problem: Problem) -> tuple[Exact, list[Point] | None]:
+    """The least bound that the checker accepts, near the solver's, and the evidence it needs."""
+    offers: Iterable[tuple[float, list[Point] | None]]
+    if plan.network.dimension == 1:
+        offers = [(optimum(plan.network.chain, plan.optional_relays).upper_bound, None)]
+    else:
+        offers = spatial.bounds(plan)
+    for bound, multipliers in offers:
+        if bound == math.inf:
+            raise InputError(
+                "No certificate can be made: this link can be placed so that it never dies, and "
+                "then no upper bound exists. Give the nodes finite batteries or idle power."
+            )
+        for margin in _MARGINS:
+            upper = rounded(exact(bound * (1 + margin), "upper"), _DIGITS, up=True)
+            if obstacle(problem, upper, multipliers):
+                return upper, multipliers
+    raise InputError(
+        "No certificate can be made: the bound holds in floating point, but could not be proved "
+        "exactly. The network is at the very edge of what works; change a limit slightly."
+    )
+
+
+def _lower(plan: Plan, problem: Problem) -> tuple[Exact, list[Point]]:
+    """Decimal positions as near the plan's as are legal with no slack, and how long they last."""
+    assert plan.positions is not None and plan.order is not None
+    lifetime, used = evaluate(plan.network, plan).first_death, plan.order.tolist()
+    wanted = points_of(plan.positions)
+    for margin in _MARGINS:
+        aim = exact(lifetime * (1 - margin), "lower")
+        if plan.network.dimension == 1:
+            candidates = placing.candidates(problem, aim, wanted, used)
+        else:
+            candidates = spatial.candidates(plan, problem, margin)
+        for positions in candidates:
+            try:
+                death = first_death(problem, positions, used)
+            except IllegalError:
+                continue
+            if death is not None and death.low >= aim:
+                return rounded(death.low, _DIGITS), positions
+    raise InputError(
+        "No certificate can be made: the plan leans on the relative 1e-12 that the evaluator "
+        "forgives on a range or a battery, and a certificate forgives nothing. Round that limit "
+        "up: three hops of 0.3333333333333333 do not span 1."
+    )
