@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relaylife.formulations.chain import lengths
+from relaylife.formulations.chain import Chain, lengths
 from relaylife.formulations.deaths import deploy, new_ledger
 from relaylife.formulations.errors import shown
 from relaylife.formulations.values import Floats
@@ -17,15 +17,19 @@ def stay(job: Job) -> Answer:
 
 def frictionless(job: Job) -> Answer:
     """Theorem 2's positions, scored with the real friction."""
-    return _as_it_is(job, job.network.chain.frictionless(), "At Theorem 2's positions")
+    return _as_it_is(job, ideal_points(job.network.chain), "At Theorem 2's positions")
+
+
+def ideal_points(chain: Chain) -> Floats:
+    """Theorem 2's points. A relay that is in place but for rounding stays, since it may be fixed."""
+    points = chain.frictionless()
+    near = lengths(points - chain.start) <= 1e-15 * np.linalg.norm(points[-1] - points[0])
+    points[near] = chain.start[near]
+    return np.maximum.accumulate(points) if points.ndim == 1 else points
 
 
 def _as_it_is(job: Job, points: Floats, where: str) -> Answer:
     network, chain = job.network, job.network.chain
-    near = lengths(points - chain.start) <= 1e-15 * network.distance
-    points[near] = chain.start[near]  # A fixed relay that is in place but for rounding.
-    if network.dimension == 1:
-        points = np.maximum.accumulate(points)
     ledger = new_ledger(chain)
     remedy = "Use method 'auto'."
     if (node := deploy(chain, chain.start, points, ledger)) >= 0:

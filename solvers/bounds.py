@@ -5,4 +5,8 @@ from relaylife.solvers.job import Job
 
 def cheap_bound(job: Job) -> float:
     """A proven bound on the job's problem, in about linear time."""
+    if job.objective == "transmission":
+        from relaylife.solvers.transmission.quick_bounds import quick_bound
+
+        return quick_bound(job.network.chain, job.options.redeploy)
     return job.first_death.upper_bound

@@ -54,9 +54,16 @@ METHODS = (  # `auto` takes the first that fits.
     _fd("binary-search", entry="grid.binary_search:run", options=_FPTAS, max_relays=1_000_000),
     _fd("dp", entry="grid.dp:run", options=_FPTAS, max_relays=1_000_000),
     _fd("exhaustive", entry="grid.exhaustive:run", options=_FPTAS, max_relays=100_000),
+    _fd("move-toward", entry="move_toward:run"),
     _fd("stay", entry="baselines:stay", in_space=True),
     _fd("frictionless", entry="baselines:frictionless", in_space=True),
+    _tl("search", entry="transmission.search:run", options=("starts",), max_relays=1_000_000),
+    _tl("dp", entry="transmission.dp:run", options=("grid",), max_relays=10_000),
+    _tl("binary-search", entry="grid.binary_search:run", options=("grid",), max_relays=1_000_000),
     _tl("exhaustive", entry="grid.exhaustive:run", options=("grid",), max_relays=100_000),
+    _tl("move-toward", entry="move_toward:run"),
+    _tl("stay", entry="baselines:stay"),
+    _tl("frictionless", entry="baselines:frictionless"),
 )
 
 NAMES = ("auto", *dict.fromkeys(method.name for method in METHODS))

@@ -12,11 +12,22 @@ from relaylife.formulations.chain import Chain
 from relaylife.formulations.formulas import frictionless_lifetime, frictionless_weight
 from relaylife.formulations.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics import break_even_hop
-from relaylife.formulations.values import Indices
+from relaylife.formulations.values import Floats, Indices
 from relaylife.solvers.first_death.step import LONGEST, SHORTEST
-from relaylife.solvers.grid.points import Grid, edge, index_below, lifetime_at, point
+from relaylife.solvers.grid.points import (
+    Grid,
+    edge,
+    index_below,
+    lay_out,
+    lifetime_at,
+    point,
+    positions_of,
+)
 from relaylife.solvers.grid.request import offer, on_grid, stopped
 from relaylife.solvers.job import Answer, Job
+
+_ALL = 10_000
+"""More rounds than any bracket of floats takes."""
 
 
 def run(job: Job) -> Answer:
@@ -24,31 +35,41 @@ def run(job: Job) -> Answer:
     return on_grid(job, _bisect)
 
 
+def grid_optimum(chain: Chain, steps: int) -> Floats | None:
+    """The points of the first-death optimum on a grid, with no report and no time limit."""
+    laid_out, grid = lay_out(chain, steps)
+    if (grid.first > grid.last).any():
+        return None
+    bracket, indices = _opening(laid_out, grid)
+    _narrow(laid_out, grid, bracket, indices, _ALL)
+    return positions_of(chain, grid, indices[0]) if bracket[0] > 0 else None
+
+
 def _bisect(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | None:
-    """Halve the bracket's logarithm until its ends are neighbouring floats.
+    bracket, indices = _opening(chain, grid)
+    rounds = _ALL if len(chain.battery) < 10_000 else 1  # Only then is there time to interrupt it.
+    answer.details["iterations"] = 0
+    while True:
+        answer.details["iterations"] += _narrow(chain, grid, bracket, indices, rounds)
+        best = indices[0] if bracket[0] > 0 else None
+        if not bracket[0] < bracket[1] < bracket[2]:
+            return best
+        offer(job, grid, answer, best)
+        if not job.carry_on("Binary search"):
+            stopped(job, answer)
+            return best
+
+
+def _opening(chain: Chain, grid: Grid) -> tuple[Floats, Indices]:
+    """The bracket (lower end, trial, upper end), and room for the best and the trial placement.
 
     Staying put is no lower end, since starts may be off the grid: the first placement found is.
     """
     weight = frictionless_weight(chain.battery, chain.alpha).sum()
     with np.errstate(over="ignore"):
         ideal = frictionless_lifetime(weight, grid.distance, chain.alpha, chain.amplifier)
-    low, high, trial = 0.0, min(float(ideal) * (1 + 1e-9), LONGEST), SHORTEST
-    best, indices = None, np.empty(len(chain.start), dtype=np.int64)
-    answer.details["iterations"] = 0
-    while low < trial < high:
-        answer.details["iterations"] += 1
-        reached = leftmost_placement(chain, grid, trial, indices)
-        if reached >= trial:
-            low, best = reached, indices.copy()
-            if len(indices) > 10_000:  # Only then is there time to interrupt it.
-                offer(job, grid, answer, best)
-        else:
-            high = trial
-        trial = math.sqrt(low) * math.sqrt(high) if high > 2 * low else (low + high) / 2
-        if low < trial < high and not job.carry_on("Binary search"):
-            stopped(job, answer)
-            break
-    return best
+    bracket = np.array([0.0, SHORTEST, min(ideal * (1 + 1e-9), LONGEST)])
+    return bracket, np.empty((2, len(chain.start)), dtype=np.int64)
 
 
 @inner_kernel
@@ -93,3 +114,21 @@ def leftmost_placement(chain: Chain, grid: Grid, lifetime: float, indices: Indic
             return 0.0
         reached = min(reached, lifetime_at(chain, grid, i, indices[i], indices[i + 1]))
     return reached
+
+
+@loop_kernel
+def _narrow(chain: Chain, grid: Grid, bracket: Floats, indices: Indices, rounds: int) -> int:
+    """Halve the bracket's logarithm until its ends are neighbouring floats. Returns the rounds."""
+    low, trial, high, done = bracket[0], bracket[1], bracket[2], 0
+    while low < trial < high and done < rounds:
+        done += 1
+        reached = leftmost_placement(chain, grid, trial, indices[1])
+        if reached >= trial:
+            low = reached
+            for i in range(len(chain.start)):
+                indices[0, i] = indices[1, i]
+        else:
+            high = trial
+        trial = math.sqrt(low) * math.sqrt(high) if high > 2 * low else (low + high) / 2
+    bracket[0], bracket[1], bracket[2] = low, trial, high
+    return done

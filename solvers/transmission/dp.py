@@ -1,0 +1,87 @@
+"""Method `dp` for transmission lifetime: the heuristic of section 6.1.
+
+For node i sending to point j it keeps one placement of the nodes before: the one whose
+transmitter lasts longest if j is the receiver. Of equals it keeps the leftmost point for node i.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relaylife.formulations.chain import Chain
+from relaylife.formulations.deaths import Ledger, new_ledger, settle
+from relaylife.formulations.errors import InputError
+from relaylife.formulations.jit import loop_kernel
+from relaylife.formulations.physics import energy_after
+from relaylife.formulations.values import Floats, Indices
+from relaylife.solvers.grid.points import Grid, point
+from relaylife.solvers.grid.request import on_grid, steps_of, stopped
+from relaylife.solvers.job import Answer, Job
+
+MAX_WORK = 2 * 10**10
+"""The limit on (n·m / 2)², which is about the number of nodes that are scored."""
+MAX_STEPS = 100_000
+_CHUNK = 2_000_000
+
+
+def run(job: Job) -> Answer:
+    """A good placement on the grid, with no promise."""
+    count, steps = job.network.relay_count, steps_of(job)
+    if (count * steps / 2) ** 2 > MAX_WORK or steps > MAX_STEPS:
+        raise InputError(
+            f"Method 'dp' for transmission takes up to {2 * MAX_WORK**0.5:,.0f} for relays times "
+            f"grid and a grid of {MAX_STEPS:,}, not {count:,} relays on {steps:,} steps. Use a "
+            "coarser grid, or method 'search'."
+        )
+    return on_grid(job, _heuristic)
+
+
+def _heuristic(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | None:
+    nodes, size = len(chain.battery), grid.steps + 1
+    choices = np.full((nodes, size), -1, dtype=np.int32)
+    choices[0] = 0
+    points, ledger = np.empty(nodes + 1), new_ledger(chain)
+    for i in range(1, nodes):
+        row = np.full(size, -1.0)
+        stride = _CHUNK // (size * i) + 1
+        for low in range(grid.first[i], grid.last[i] + 1, stride):
+            high = min(low + stride - 1, grid.last[i])
+            _extend(chain, grid, i, low, high, choices, row, points, ledger)
+            if not job.carry_on("Dynamic programming", (i / nodes) ** 2):
+                stopped(job, answer)
+                return None
+    indices = np.full(nodes + 1, grid.steps)
+    for i in reversed(range(nodes)):
+        indices[i] = choices[i, indices[i + 1]]
+        if indices[i] < 0:
+            return None
+    return indices
+
+
+@loop_kernel
+def _extend(
+    chain: Chain,
+    grid: Grid,
+    i: int,
+    low: int,
+    high: int,
+    choices: NDArray[np.int32],
+    row: Floats,
+    points: Floats,
+    ledger: Ledger,
+) -> None:
+    """Try node i at the points `low` to `high`, against every point that it might send to."""
+    ledger.death[i + 1] = np.inf
+    for h in range(low, high + 1):
+        if choices[i - 1, h] < 0:
+            continue
+        at = h
+        for k in range(i, -1, -1):
+            points[k] = point(grid, at)
+            moved = abs(points[k] - chain.start[k])
+            ledger.energy[k] = energy_after(chain.battery[k], chain.friction[k], moved)
+            at = choices[max(k - 1, 0), at]
+        for j in range(h if i + 1 < len(chain.battery) else grid.steps, grid.steps + 1):
+            points[i + 1] = point(grid, j)
+            lifetime = settle(chain, points, points, ledger, i)
+            if lifetime > row[j]:
+                row[j], choices[i, j] = lifetime, h

@@ -1,0 +1,43 @@
+"""The best plan and the best bound of a solve so far."""
+
+from relaylife.formulations.deaths import new_ledger, transmission_lifetime
+from relaylife.formulations.values import Floats
+from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.transmission.quick_bounds import quick_bound
+
+
+class Incumbent:
+    """Every stage of a solve improves this, so a time limit or Ctrl-C loses nothing."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.chain = job, job.network.chain
+        self.lifetime = 0.0
+        self.bound = quick_bound(self.chain, job.options.redeploy)
+        self.answer = Answer(upper_bound=self.bound)
+        self._ledger = new_ledger(self.chain)
+
+    def offer(self, points: Floats | None, tolerance: float = 0.0) -> None:
+        """Keep this deployment if it lasts longer, or falls short by less than `tolerance`."""
+        if points is not None:
+            lifetime = transmission_lifetime(self.chain, points, self._ledger)
+            if lifetime > self.lifetime * (1 - tolerance) or (tolerance and lifetime > 1e300):
+                self.lifetime, self.answer.points = lifetime, points.copy()
+                self.job.best = self.answer
+
+    def tighten(self, bound: float) -> None:
+        """Keep this bound if it is lower."""
+        self.bound = self.answer.upper_bound = min(self.bound, bound)
+
+    def closed(self) -> bool:
+        """Whether the gap asked for is proved."""
+        return self.bound <= self.lifetime * (1 + self.job.options.gap)
+
+    def carry_on(self, task: str, done: float | None = None) -> bool:
+        """Report progress, and say whether more work is both useful and allowed."""
+        if self.closed():
+            return False
+        if self.job.carry_on(task, done):
+            return True
+        if self.job.out_of_time() not in self.answer.notes:
+            self.answer.notes.append(self.job.out_of_time())
+        return False

@@ -1,0 +1,103 @@
+"""Method `search`: the cheap heuristics, then runs of differential evolution, then a polish."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from relaylife.formulations.chain import Chain
+from relaylife.formulations.deaths import Ledger, new_ledger, transmission_lifetime
+from relaylife.formulations.jit import loop_kernel
+from relaylife.formulations.values import Floats
+from relaylife.solvers.grid.binary_search import grid_optimum
+from relaylife.solvers.grid.request import DEFAULT_STEPS
+from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.move_toward import move_toward
+from relaylife.solvers.transmission.backbone import backbone
+from relaylife.solvers.transmission.evolution import evolve, new_population
+from relaylife.solvers.transmission.incumbent import Incumbent
+from relaylife.solvers.transmission.landscape import Landscape, landscape
+
+DEFAULT_RUNS = 4
+RUN_WORK = 20_000_000
+"""The most nodes that one run scores."""
+_CHUNK = 2_000_000
+
+
+def run(job: Job) -> Answer:
+    """The best plan that the search finds, with the quick bound."""
+    best = Incumbent(job)
+    search(best, job.options.starts or DEFAULT_RUNS)
+    return best.answer
+
+
+def search(best: Incumbent, runs: int) -> None:
+    """Improve the incumbent by this many independent runs."""
+    land, rng = landscape(best.chain), np.random.default_rng(best.job.options.seed)
+    seeds = [points for points in _seeds(best, land) if points is not None]
+    for points in seeds:
+        best.offer(points)
+    size = min(3 * len(best.chain.start), 60)
+    if size * len(best.chain.start) > _CHUNK:
+        return
+    for index in range(runs):
+        if not best.carry_on("Searching", index / runs):
+            break
+        members = scattered(land, size, rng)
+        if index % 2 == 0:  # The other runs owe nothing to the seeds, and so explore elsewhere.
+            members[: len(seeds)] = seeds
+        best.offer(climb(land, members, rng, lambda i=index: best.carry_on("Searching", i / runs)))
+    polish(best, land, rng)
+
+
+def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
+    """Staying put comes first, so that nobody moves for no gain."""
+    chain = best.chain
+    yield chain.start.copy()
+    yield best.job.first_death.points
+    yield move_toward(chain, True)[0]
+    yield grid_optimum(chain, DEFAULT_STEPS)
+    yield backbone(chain, land.box)
+
+
+def scattered(land: Landscape, size: int, rng: np.random.Generator) -> Floats:
+    """Random points in the box."""
+    low, high = land.box
+    return np.asarray(low + (high - low) * rng.random((size, len(low))))
+
+
+def climb(
+    land: Landscape, members: Floats, rng: np.random.Generator, carry_on: Callable[[], bool]
+) -> Floats:
+    """Evolve these candidates until they agree or a run's work is done, and return the best."""
+    population = new_population(members, rng)
+    generations = min(100 * members.shape[1], RUN_WORK // members.size)
+    stride = _CHUNK // members.size + 1
+    for done in range(0, generations, stride):
+        if evolve(land, population, min(stride, generations - done)) or not carry_on():
+            break
+    return np.asarray(members[population.scores.argmax()])
+
+
+def polish(best: Incumbent, land: Landscape, rng: np.random.Generator) -> None:
+    """Search closely around the best plan, then undo the moves that it does not need."""
+    if best.answer.points is None:
+        return
+    if best.carry_on("Polishing"):
+        points = best.answer.points
+        members = points + 1e-3 * (scattered(land, min(2 * len(points), 40), rng) - points)
+        members[0] = points
+        best.offer(climb(land, members, rng, lambda: best.carry_on("Polishing")))
+    if len(points := best.answer.points.copy()) ** 2 <= RUN_WORK:
+        _go_home(best.chain, points, new_ledger(best.chain))
+        best.offer(points, tolerance=1e-15)
+
+
+@loop_kernel
+def _go_home(chain: Chain, points: Floats, ledger: Ledger) -> None:
+    """Bring each relay as near its start as the order allows, where that loses nothing."""
+    lifetime, count = transmission_lifetime(chain, points, ledger), len(points) - 2
+    for step in range(1, 2 * count + 1):
+        i = min(step, 2 * count + 1 - step)
+        was, points[i] = points[i], max(points[i - 1], min(points[i + 1], chain.start[i]))
+        if points[i] != was and transmission_lifetime(chain, points, ledger) < lifetime:
+            points[i] = was
