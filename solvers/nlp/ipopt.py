@@ -44,6 +44,7 @@ _STATUSES = {
     -2: "restoration failed",
     -3: "error in the step",
     -10: "too few degrees of freedom",
+    -11: "invalid problem",
     -13: "invalid number",
 }
 
@@ -116,7 +117,7 @@ def minimise(
     with PauseGC():
         program = _Watched(model, goal, sizes)
     program.carry_on = carry_on
-    z: Floats = program.start
+    z: Floats = program.smooth_start()
     code, prices = 0, np.zeros(len(program.rows))
     if len(z):
         problem = cyipopt.Problem(

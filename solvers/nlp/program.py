@@ -41,8 +41,9 @@ class Program:
     """Minimise `goal` under a model's active constraints, from its variables' current values.
 
     IPOPT sees z = (x - origin) / size, and each row divided by its size. `sizes` maps the `id` of
-    a variable or constraint to its typical size. A variable with none is sized by its value or
-    bounds, and a row by its largest derivative at the start. The goal is the last row.
+    a variable or constraint to its typical size. A variable with none is sized by the rows it is
+    in, else by its value. A row with none is sized by its largest derivative at the start, or by
+    its distance from its limit if that is more. The goal is the last row.
     """
 
     def __init__(self, model: Any, goal: Any, sizes: Mapping[int, float]) -> None:
@@ -54,24 +55,21 @@ class Program:
             limits.append((low, high))
         terms.add_row(goal, model.objective)
         self.variables = terms.variables
+        entries = np.array(terms.linear, dtype=np.float64).reshape(-1, 3).T
+        self._linear_rows, self._linear_columns = entries[:2].astype(np.int64)
+        self._coefficients = entries[2]
         self._read_variables(sizes)
         self._read_terms(terms)
-
-        self.row_size = np.ones(len(self.rows) + 1)
-        steepest = np.zeros(len(self.row_size))
-        slopes = np.nan_to_num(self._slopes(self.start), posinf=0.0, neginf=0.0)
-        np.maximum.at(steepest, self._first.rows, np.abs(slopes))
-        for index, row in enumerate(self.rows):
-            self.row_size[index] = sizes.get(id(row)) or steepest[index] or 1.0
-        self.row_lower, self.row_upper = (side / self.row_size[:-1] for side in _sides(limits))
+        self._size_rows(sizes, *_sides(limits))
 
     def _read_variables(self, sizes: Mapping[int, float]) -> None:
         lower, upper = _sides([variable.bounds for variable in self.variables])
         values = np.array([variable.value or 0.0 for variable in self.variables], dtype=np.float64)
         values = np.clip(values, lower, upper)
-        width = np.where(upper - lower < 1e15, upper - lower, 0.0)
-        guess = np.where(width > 0, width, np.where(values == 0, 1.0, np.abs(values)))
         known = np.array([sizes.get(id(variable), 0.0) for variable in self.variables])
+        guess = self._matched(known)
+        guess = np.where(guess > 0, guess, np.where(values == 0, 1.0, np.abs(values)))
+        guess = np.minimum(guess, np.where(upper > lower, upper - lower, math.inf))
         self.size = np.where(known > 0, known, guess)
         # Coordinates far from 0 keep their digits when measured from where they start.
         self.origin = np.where(np.isinf(lower) & np.isinf(upper), values, 0.0)
@@ -79,12 +77,35 @@ class Program:
             (x - self.origin) / self.size for x in (lower, upper, values)
         )
 
+    def _matched(self, size: Floats) -> Floats:
+        """Fill in sizes of 0 so that a linear term weighs as much as the others in its row."""
+        rows, columns, slopes = self._linear_rows, self._linear_columns, np.abs(self._coefficients)
+        for _ in range(4):  # A variable may be defined by one that is itself added.
+            weight, found = np.zeros(len(self.rows) + 1), np.full(len(size), math.inf)
+            np.fmax.at(weight, rows, slopes * size[columns])
+            new = (size[columns] == 0) & (weight[rows] > 0) & (slopes > 0)
+            if not new.any():
+                break
+            np.minimum.at(found, columns[new], weight[rows[new]] / slopes[new])
+            size = np.where(found < math.inf, found, size)
+        return size
+
+    def _size_rows(self, sizes: Mapping[int, float], lower: Floats, upper: Floats) -> None:
+        self.row_size = np.ones(len(self.rows) + 1)
+        steepest = np.zeros(len(self.row_size))
+        np.maximum.at(steepest, self._first.rows, _finite(np.abs(self._slopes(self.start))))
+        values = self.constraints(self.start)
+        with np.errstate(invalid="ignore"):
+            way = _finite(np.minimum(np.abs(values - lower), np.abs(values - upper)))
+        guess = np.maximum(np.where(steepest > 0, steepest, 1.0)[:-1], way)
+        known = np.array([sizes.get(id(row), 0.0) for row in self.rows])
+        self.row_size[:-1] = np.where(known > 0, known, guess)
+        self.row_lower, self.row_upper = lower / self.row_size[:-1], upper / self.row_size[:-1]
+
     def _read_terms(self, terms: Terms) -> None:
-        entries = np.array(terms.linear, dtype=np.float64).reshape(-1, 3).T
-        self._linear_rows, self._linear_columns = entries[:2].astype(np.int64)
-        self._coefficients = entries[2]
+        shifts = self._coefficients * self.origin[self._linear_columns]
         self._offsets = np.array(terms.offsets) + np.bincount(
-            self._linear_rows, entries[2] * self.origin[self._linear_columns], len(terms.offsets)
+            self._linear_rows, shifts, len(terms.offsets)
         )
         self._blocks = [
             _Block(
@@ -130,6 +151,17 @@ class Program:
         scale = self.size[self._first.columns] / self.row_size[self._first.rows]
         return np.asarray(self._first.summed(entries) * scale)
 
+    def smooth_start(self) -> Floats:
+        """The start, stepped off any point where a derivative is infinite, as for log(0).
+
+        Variables on a bound are left: IPOPT moves those itself.
+        """
+        start = self.start.copy()
+        stuck = np.unique(self._first.columns[~np.isfinite(self._slopes(start))])
+        stuck = stuck[(self.lower < start)[stuck] & (start < self.upper)[stuck]]
+        start[stuck] += np.linspace(0.01, 0.1, len(stuck))  # Unequal, for log(v - u).
+        return np.minimum(start, self.upper)
+
     def load(self, z: Floats) -> None:
         """Put a point into the model's variables."""
         for variable, x in zip(self.variables, (self.origin + self.size * z).tolist(), strict=True):
@@ -173,6 +205,10 @@ class Program:
         ]
         scale = self.size[self._second.rows] * self.size[self._second.columns]
         return np.asarray(self._second.summed(entries) * scale)
+
+
+def _finite(values: Floats) -> Floats:
+    return np.nan_to_num(values, posinf=0.0, neginf=0.0)
 
 
 def _sides(pairs: list[tuple[float | None, float | None]]) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from relaylife.solvers.job import Answer, Job, Progress
 from relaylife.solvers.methods import FIRST_DEATH
 from relaylife.solvers.nlp.first_death import multistart, refuse_endless
 from relaylife.solvers.nlp.ipopt import require_cyipopt
+from relaylife.solvers.nlp.model_checks import checked_program
 from relaylife.solvers.nlp.program import Program
 from relaylife.solvers.nlp.starts import placement_sizes
 from relaylife.solvers.options import Options
@@ -20,7 +21,6 @@ from relaylife.solvers.solve import complete
 
 TOLERANCE = 1e-6
 """How far a start may break a constraint, once that is scaled to a typical size of 1."""
-_EXPORT = "Export such a model with model.write('model.nl') and give it to another solver."
 
 
 def solve_model(model: Any, *, progress: Progress | None = None, **options: Any) -> Plan:
@@ -37,36 +37,13 @@ def solve_model(model: Any, *, progress: Progress | None = None, **options: Any)
     for name in sorted(job.options.special() - {"starts"}):
         if name != "formulation" or job.options.formulation not in ("epigraph", origin.formulation):
             raise InputError(f"solve_model cannot honour {name}. Use solve, or build_model.")
-    _require_solvable(model)
+    program = checked_program(model)
     require_cyipopt()
     refuse_endless(job)
-    return complete(job, "ipopt", lambda job: _solve(job, model))
+    return complete(job, "ipopt", lambda job: _solve(job, model, program))
 
 
-def _require_solvable(model: Any) -> None:
-    active = list(model.component_data_objects(pyo.Objective, active=True))
-    original = model.component("objective")
-    if not (
-        len(active) == 1
-        and active[0] is original
-        and original.expr is model.goal
-        and original.sense == pyo.maximize
-    ):
-        raise InputError(f"The objective was replaced; solve_model maximises lifetime. {_EXPORT}")
-    for variable in model.component_data_objects(pyo.Var):
-        if not (variable.is_continuous() or variable.fixed):
-            raise InputError(f"'{variable.name}' is an integer variable; IPOPT has none. {_EXPORT}")
-    for kind in model.collect_ctypes(active=True):
-        if kind.__name__ in (
-            "SOSConstraint",
-            "LogicalConstraint",
-            "Disjunction",
-            "Complementarity",
-        ):
-            raise InputError(f"IPOPT cannot honour a {kind.__name__}. {_EXPORT}")
-
-
-def _solve(job: Job, model: Any) -> Answer:
+def _solve(job: Job, model: Any, program: Program) -> Answer:
     network = job.network
     parts = [*model.component_data_objects(pyo.Var)]
     if model.origin.formulation == "convex":
@@ -83,10 +60,7 @@ def _solve(job: Job, model: Any) -> Answer:
 
     def accept(points: Floats, lifetime: float, is_best: bool) -> bool:
         assign(model.position, network.listed(points, network.order))
-        sizes = placement_sizes(model, network, lifetime) | {id(model.lifetime): lifetime}
-        check = Program(model, 0.0, sizes)
-        in_bounds = all(map(_within_bounds, model.position.values()))
-        if not in_bounds or check.violations(check.start).max(initial=0.0) > TOLERANCE:
+        if not _meets_constraints(model, program, lifetime):
             return False
         if is_best:
             winner[:] = [part.value for part in parts]
@@ -98,7 +72,18 @@ def _solve(job: Job, model: Any) -> Answer:
         load(winner)
 
 
-def _within_bounds(variable: Any) -> bool:
-    low, high = variable.bounds
-    value, slack = variable.value, TOLERANCE * abs(variable.value)
-    return (low is None or value >= low - slack) and (high is None or value <= high + slack)
+def _meets_constraints(model: Any, given: Program, lifetime: float) -> bool:
+    """Whether the model's values are feasible. `given` is the model as it was handed in."""
+    sizes = {
+        id(variable): max(size, abs(variable.value or 0.0))
+        for variable, size in zip(given.variables, given.size.tolist(), strict=True)
+    }
+    sizes |= placement_sizes(model, model.origin.network, lifetime) | {id(model.lifetime): lifetime}
+    for variable in model.position.values():  # The repair may have moved these.
+        (low, high), slack = variable.bounds, TOLERANCE * sizes[id(variable)]
+        if (low is not None and variable.value < low - slack) or (
+            high is not None and variable.value > high + slack
+        ):
+            return False
+    check = Program(model, 0.0, sizes)
+    return bool(check.violations(check.start).max(initial=0.0) <= TOLERANCE)
