@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from relaylife.certificates import check
+    from relaylife.experiments.running import study
     from relaylife.files import load
     from relaylife.formulations.errors import InputError
     from relaylife.formulations.evaluation import Evaluation, evaluate
@@ -28,6 +29,7 @@ __all__ = [
     "load",
     "solve",
     "solve_model",
+    "study",
 ]
 
 # Each name is imported when first used, so nobody waits for a library they do not need.
@@ -44,6 +46,7 @@ _HOMES = {
     "load": "files",
     "solve": "solvers.solve",
     "solve_model": "solvers.nlp.user_model",
+    "study": "experiments.running",
 }
 
 

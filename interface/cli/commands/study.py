@@ -1,0 +1,37 @@
+"""`relaylife study`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relaylife.cli.method_flags import AsJson
+from relaylife.cli.study_flags import StudyFlags
+from relaylife.cli.terminal import NO_PLAN, progress_bar, show, show_json
+
+
+def study(
+    spec: Annotated[Path, typer.Argument(help="The study's spec (TOML or JSON); - is stdin.")],
+    *,
+    flags: StudyFlags,
+    as_json: AsJson = False,
+) -> None:
+    """Run a sweep or a Monte Carlo study. Run it again to resume.
+
+    A spec gives each key one value or a list: objective, method, relays, alpha, friction, battery,
+    start (transmitter, midway, receiver, uniform, normal), grid. Also samples and seed.
+    """
+    from relaylife.experiments.report import study_summary
+    from relaylife.experiments.running import study as run
+    from relaylife.formulations.values import plain
+
+    with progress_bar() as progress:
+        done = run(
+            str(spec), flags.output, jobs=flags.jobs, scheduler=flags.scheduler, progress=progress
+        )
+    if as_json:
+        show_json({"folder": str(done.folder), "summary": plain(done.summary)})
+    else:
+        show(study_summary(done))
+    if not any(row["max"] for row in done.summary):
+        raise typer.Exit(NO_PLAN)

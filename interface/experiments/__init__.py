@@ -1,0 +1,1 @@
+"""The files of a study: its spec, its folder, its figures and its reports."""

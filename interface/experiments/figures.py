@@ -1,0 +1,136 @@
+"""A study's figure: mean lifetime along the longest sweep, a line per method."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from relaylife.experiments.labels import Row, caption, distinct, label, swept
+from relaylife.studies.sweep.axes import OPTION_KEYS
+from relaylife.writing import replacing
+
+MAX_PANELS, MAX_LINES = 12, 12
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+"""Okabe and Ito's, which colour-blind readers can tell apart."""
+_MARKERS = "osD^vPX"
+_SOLVER_KEYS = ("method", *OPTION_KEYS)
+
+
+def save_figure(figure: Figure, stem: Path) -> None:
+    """Write `stem.png` and `stem.svg`."""
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # Laid out once, not once for each format.
+    with mpl.rc_context({"svg.hashsalt": "relaylife", "svg.fonttype": "none"}):
+        for suffix, extra in ((".png", {}), (".svg", {"Date": None})):
+            with replacing(f"{stem}{suffix}") as scratch:
+                figure.savefig(scratch, dpi=110, metadata=extra)
+
+
+def lifetime_figure(summary: Sequence[Row]) -> Figure:
+    """A panel for each combination of the other swept keys, as far as they fit."""
+    keys = swept(summary)
+    across = max(keys or ["method"], key=lambda key: _merit(distinct(summary, key)))
+    others = [key for key in keys if key != across]
+    by_line = [key for key in others if key in _SOLVER_KEYS] or others[-1:]
+    panels = _grouped(summary, [key for key in others if key not in by_line])
+    names = list(_grouped(summary, by_line))
+    count = min(len(panels), MAX_PANELS)
+    wide = 2 if count == 4 else min(count, 3)
+    high = math.ceil(count / wide)
+    figure = Figure((3.2 + 3.6 * wide, 1.2 + 3.0 * high), layout="constrained")
+    handles: dict[str, Any] = {}
+    for place, (title, rows) in enumerate(list(panels.items())[:count], 1):
+        axes = figure.add_subplot(high, wide, place)
+        lines = {k: v for k, v in _grouped(rows, by_line).items() if k in names[:MAX_LINES]}
+        for name, line in lines.items():
+            handles[name] = draw_line(axes, line, across, names.index(name), distinct(rows, across))
+        _finish(axes, rows, across, title)
+    if len(names) > 1:
+        figure.legend(handles.values(), handles, loc="outside right center", frameon=False)
+    notes = []
+    if any(row["std"] for row in summary):
+        notes.append("Narrow bars: 95% interval of the mean. Shading: ±1 standard deviation.")
+    if len(panels) > count or len(names) > MAX_LINES:
+        notes.append("Not every case fits here: see summary.csv.")
+    if any(row["mean"] in (None, math.inf) for row in summary):
+        notes.append("Failed cases and infinite lifetimes are not drawn.")
+    if notes:
+        figure.supxlabel("\n".join(notes), fontsize="small")
+    return figure
+
+
+def draw_line(axes: Axes, rows: Sequence[Row], across: str, style: int, ticks: list[Any]) -> Any:
+    """One series of means, with their intervals and spread. Returns its handle for a legend."""
+    colour, numeric = COLOURS[style % len(COLOURS)], _numeric(ticks)
+    if rows[0].get(across) is None:  # The key does not apply to this method, so it is a level.
+        return axes.axhline(_column(rows, "mean")[0], color=colour, linestyle=":")
+    rows = [row for row in rows if row.get(across) is not None]
+    rows.sort(key=lambda row: row[across] if numeric else ticks.index(row[across]))
+    x = [row[across] if numeric else ticks.index(row[across]) + 0.05 * style for row in rows]
+    mean, spread = _column(rows, "mean"), _column(rows, "std")
+    if (spread > 0).any():
+        low, high = np.maximum(mean - spread, 0), mean + spread
+        if numeric and len(x) > 1:
+            axes.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
+        else:
+            axes.vlines(x, low, high, color=colour, alpha=0.2, linewidth=10)
+        margin = _column(rows, "ci_high") - mean
+        axes.errorbar(x, mean, margin, fmt="none", color=colour, capsize=3)
+    if not numeric:
+        crowded = sum(len(label(tick)) for tick in ticks) > 30
+        every = slice(None, None, math.ceil(len(ticks) / 24))
+        names = list(map(label, ticks))[every]
+        axes.set_xticks(range(len(ticks))[every], names, rotation=90 if crowded else 0)
+        axes.set_xlim(-0.5, len(ticks) - 0.5)
+    return axes.plot(
+        x,
+        mean,
+        color=colour,
+        linestyle=("-", "--", "-.")[style % 3] if numeric else "none",
+        marker=_MARKERS[style % len(_MARKERS)],
+        markevery=math.ceil(len(x) / 25) if numeric else 1,
+        markersize=4.5,
+        fillstyle="none" if numeric else "full",
+        linewidth=1.3,
+    )[0]
+
+
+def _finish(axes: Axes, rows: Sequence[Row], across: str, title: str) -> None:
+    means, ticks = _column(rows, "mean"), distinct(rows, across)
+    positive = means[means > 0]
+    if positive.size and positive.max() > 100 * positive.min():
+        axes.set_yscale("log", nonpositive="mask")
+    if ticks and _numeric(ticks):
+        if 0 < 100 * min(ticks) <= max(ticks):
+            axes.set_xscale("log")
+        elif isinstance(ticks[0], int):
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.set(xlabel=across, ylabel="mean lifetime" if any(r["std"] for r in rows) else "lifetime")
+    axes.set_title(title, fontsize="medium")
+    axes.grid(alpha=0.25)
+
+
+def _column(rows: Sequence[Row], key: str) -> Any:
+    values = np.array([row[key] for row in rows], dtype=float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _numeric(values: list[Any]) -> bool:
+    return all(type(value) in (int, float) and math.isfinite(value) for value in values)
+
+
+def _merit(values: list[Any]) -> tuple[bool, int]:
+    return _numeric([value for value in values if value != math.inf]), len(values)
+
+
+def _grouped(rows: Sequence[Row], keys: Sequence[str]) -> dict[str, list[Row]]:
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(caption(row, keys) or "plain" * bool(keys), []).append(row)
+    return groups

@@ -1,0 +1,202 @@
+"""A study's output folder: whose it is, and the chunks saved in it so far."""
+
+import contextlib
+import gzip
+import importlib.metadata
+import json
+import os
+import platform
+import re
+import shutil
+import sys
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from relaylife.documents import FilePath, file_name, json_text
+from relaylife.formulations.errors import InputError, require_version, shown
+from relaylife.studies.sweep.design import Design
+from relaylife.studies.sweep.executors import RESUME
+from relaylife.writing import replacing, write_text
+
+VERSION = 1
+"""Of the record, and of the layout of the folder and its tables."""
+RECORD, RESULTS, SUMMARY, FIGURE = "study.json", "results.csv", "summary.csv", "lifetime"
+
+_CHUNKS = "chunks"
+_OURS = (RESULTS, SUMMARY, _CHUNKS, f"{FIGURE}.png", f"{FIGURE}.svg")
+_CHUNK_NAME = re.compile(r"([0-9]{12,})-([0-9]{12,})\.csv\.gz")
+_LIBRARIES = ("relaylife", "numpy", "scipy", "numba", "pyomo", "cyipopt", "matplotlib", "dask")
+_ELSEWHERE = "Choose another output folder, or delete this one."
+
+
+class Folder:
+    """The folder of one design. Making this object checks that nothing else lives there."""
+
+    def __init__(self, path: FilePath, design: Design, also: tuple[str, ...] = ()) -> None:
+        """`also` names further files that the caller will write."""
+        if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+            raise InputError(f"output must be the path of a folder, not {shown(path)}.")
+        self.path, self.design, self._also = Path(path), design, also
+        with self._errors():
+            self._own_record()
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Create the folder and its record if need be, and keep other runs out meanwhile."""
+        with contextlib.ExitStack() as stack:
+            with self._errors():
+                self.path.mkdir(parents=True, exist_ok=True)
+                self._lock(stack)
+                if self._own_record() is None:
+                    record = {"version": VERSION, "seed": self.design.seed}
+                    self._write(record | {"spec": self.design.to_dict(), "libraries": _libraries()})
+                (self.path / _CHUNKS).mkdir(exist_ok=True)
+                for place in (self.path, self.path / _CHUNKS):  # What a killed run was writing.
+                    for scratch in place.glob(".relaylife-*"):
+                        shutil.rmtree(scratch, ignore_errors=True)
+            yield
+
+    def missing(self) -> list[range]:
+        """The rows that no sound chunk holds. A damaged chunk is dropped, to be solved again."""
+        gaps, reached = [], 0
+        with self._errors():
+            for rows in self._saved():
+                if (
+                    reached <= rows.start
+                    and rows.stop <= self.design.row_count
+                    and self._read(rows)
+                ):
+                    gaps.append(range(reached, rows.start))
+                    reached = rows.stop
+                else:
+                    self._chunk(rows).unlink()
+            gaps = [gap for gap in (*gaps, range(reached, self.design.row_count)) if gap]
+            if gaps:
+                self._note_libraries(started=reached > 0)
+        return gaps
+
+    def save(self, rows: range, content: bytes) -> None:
+        """Store a chunk, whole or not at all."""
+        try:
+            with replacing(self._chunk(rows)) as scratch:
+                scratch.write_bytes(content)
+        except InputError as error:
+            raise InputError(f"{error} {RESUME}") from None
+
+    def contents(self) -> Iterator[str]:
+        """The text of each chunk of a finished study, in order."""
+        reached = 0
+        for rows in self._saved():
+            if rows.start != reached or not (content := self._read(rows)):
+                break
+            reached = rows.stop
+            yield content.decode()
+        if reached != self.design.row_count:
+            raise InputError(f"A chunk in {file_name(self.path)} changed during the run. {RESUME}")
+
+    def _chunk(self, rows: range) -> Path:
+        return self.path / _CHUNKS / f"{rows.start:012}-{rows.stop:012}.csv.gz"
+
+    def _saved(self) -> list[range]:
+        names = (_CHUNK_NAME.fullmatch(path.name) for path in (self.path / _CHUNKS).iterdir())
+        spans = sorted((int(name[1]), int(name[2])) for name in names if name)
+        return [range(*span) for span in spans]
+
+    def _read(self, rows: range) -> bytes | None:
+        try:
+            content = gzip.decompress(self._chunk(rows).read_bytes())
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            return None
+        return content if content.count(b"\n") == len(rows) else None
+
+    def _own_record(self) -> dict[str, Any] | None:
+        """This study's record, or None for a folder that is free. Any other folder is refused."""
+        name = file_name(self.path)
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"The output {name} is a file. Name a folder.")
+        if not (self.path / RECORD).exists():
+            for taken in (*_OURS, *self._also):
+                if (self.path / taken).exists():
+                    raise InputError(
+                        f"{name} holds a '{taken}' that is not this study's. {_ELSEWHERE}"
+                    )
+            return None
+        try:
+            record: dict[str, Any] = json.loads((self.path / RECORD).read_bytes())
+            saved, _ = dict(record["spec"]), record["libraries"]["relaylife"]
+        except (ValueError, KeyError, TypeError, RecursionError):
+            raise InputError(
+                f"{name} holds a '{RECORD}' that is not a study's record. {_ELSEWHERE}"
+            ) from None
+        require_version(record, VERSION, "output folder")
+        if difference := _difference(saved, self.design.to_dict()):
+            raise InputError(f"{name} holds a different study: {difference}. {_ELSEWHERE}")
+        return record
+
+    def _note_libraries(self, *, started: bool) -> None:
+        record, now = self._own_record(), _libraries()
+        if record is None or now in (record["libraries"], *record.get("resumed_with", ())):
+            return
+        if not started:
+            self._write(record | {"libraries": now})
+        elif (then := record["libraries"]["relaylife"]) == now["relaylife"]:
+            self._write(record | {"resumed_with": [*record.get("resumed_with", ()), now]})
+        else:
+            raise InputError(
+                f"{file_name(self.path)} was begun by relaylife {shown(then)}, whose results may "
+                "differ from this version's. Finish it with that one, or choose another folder."
+            )
+
+    def _write(self, record: dict[str, Any]) -> None:
+        write_text(self.path / RECORD, json_text(record))
+
+    def _lock(self, stack: contextlib.ExitStack) -> None:
+        if sys.platform == "win32":
+            return
+        import fcntl
+
+        handle = os.open(self.path, os.O_RDONLY)
+        stack.callback(os.close, handle)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"Another run is writing to {file_name(self.path)}. Wait for it, or stop it."
+            ) from None
+        except OSError:  # Some network file systems have no locks.
+            return
+
+    @contextlib.contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"Cannot use the output folder {file_name(self.path)}: {error.strerror or error}. "
+                "Check its path, its permissions and its free space."
+            ) from None
+
+
+def _difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
+    for key in {**wanted, **saved}:
+        there, here = saved.get(key), wanted.get(key)
+        if there == here:
+            continue
+        if key == "part" and isinstance(there, list) and here and len(there) == len(here):
+            pairs = ((a, b) for a, b in zip(there, here, strict=True) if isinstance(a, dict))
+            return next(filter(None, (_difference(*pair) for pair in pairs)), "its parts differ")
+        if key in ("part", "network"):
+            return f"its {key} differs"
+        there, here = ("not set" if value is None else shown(value) for value in (there, here))
+        return f"{key} is {there} there and {here} here"
+    return None
+
+
+def _libraries() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            found[name] = importlib.metadata.version(name)
+    return found

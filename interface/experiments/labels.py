@@ -1,0 +1,37 @@
+"""What tells a study's cases apart, in words."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from relaylife.experiments.rows import cell
+from relaylife.studies.sweep.axes import AXES
+
+Row = Mapping[str, Any]
+
+
+def distinct(rows: Iterable[Row], key: str) -> list[Any]:
+    """The values that a key takes where it applies, in order of appearance."""
+    return list(dict.fromkeys(row[key] for row in rows if row.get(key) is not None))
+
+
+def swept(rows: Sequence[Row]) -> list[str]:
+    """The keys that take more than one value."""
+    return [key for key in AXES if len(distinct(rows, key)) > 1]
+
+
+def label(value: Any) -> str:
+    """A key's value, short."""
+    if isinstance(value, tuple):
+        return " ".join(map(label, value[:6])) + (" ..." if len(value) > 6 else "")
+    return f"{value:g}" if isinstance(value, float) else cell(value)
+
+
+def caption(row: Row, keys: Iterable[str]) -> str:
+    """These keys' values in a row, such as "dp, grid 200"."""
+    words = []
+    for key in keys:
+        if (value := row.get(key)) is None or value is False:
+            continue
+        bare = key in ("method", "objective")
+        words.append(value if bare else key if value is True else f"{key} {label(value)}")
+    return ", ".join(words)

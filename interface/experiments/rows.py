@@ -1,0 +1,68 @@
+"""A study's tables as CSV text. A chunk is some lines of `results.csv`, compressed."""
+
+import csv
+import gzip
+import io
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from relaylife.studies.sweep.cases import Case
+from relaylife.studies.sweep.design import Slice
+from relaylife.studies.sweep.dispatch import Batch
+from relaylife.studies.sweep.rows import Outcome, outcomes
+from relaylife.text import printable
+
+_MAX_REASON = 1000
+
+
+def result_columns(keys: Sequence[str]) -> list[str]:
+    """The header of `results.csv` for a design with these keys."""
+    return ["case", *keys, *Outcome._fields]
+
+
+def cell(value: Any) -> str:
+    """A value as the tables hold it. Floats keep every digit."""
+    if isinstance(value, tuple):
+        return " ".join(map(cell, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else str(value)
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """Rows as lines of CSV. None is an empty cell."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def solve_chunk(keys: Sequence[str], slices: list[Slice], seconds: float) -> Batch:
+    """A worker's task. It also formats and compresses, which leaves the driver little to do."""
+    started = time.perf_counter()
+    solved = list(outcomes(slices, seconds))
+    content = _packed(keys, {index: case for index, case, _ in slices}, solved)
+    return Batch(len(solved), time.perf_counter() - started, content)
+
+
+def fatal_chunk(keys: Sequence[str], lone: Slice) -> bytes:
+    """The chunk for one solve that took its worker down with it."""
+    index, case, samples = lone
+    reason = "The worker died twice during this solve. It may have run out of memory."
+    return _packed(keys, {index: case}, [(index, Outcome(samples[0], reason=reason))])
+
+
+def _packed(
+    keys: Sequence[str], cases: dict[int, Case], solved: Iterable[tuple[int, Outcome]]
+) -> bytes:
+    heads = {i: [i, *(cell(case.values.get(key)) for key in keys)] for i, case in cases.items()}
+    rows = ([*heads[index], *_tidied(outcome)] for index, outcome in solved)
+    return gzip.compress(csv_text(rows).encode(), compresslevel=3, mtime=0)
+
+
+def _tidied(outcome: Outcome) -> Outcome:
+    """With a reason of one line, and no more digits of time than a clock gives."""
+    return outcome._replace(
+        seconds=outcome.seconds and round(outcome.seconds, 7),
+        reason=outcome.reason and printable(outcome.reason[:_MAX_REASON]),
+    )

@@ -1,0 +1,115 @@
+"""`study`: solve what a folder still lacks, then write its tables and its figure."""
+
+import csv
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TextIO
+
+from relaylife.documents import FilePath
+from relaylife.experiments.folder import FIGURE, RESULTS, SUMMARY, Folder
+from relaylife.experiments.rows import cell, csv_text, fatal_chunk, result_columns, solve_chunk
+from relaylife.experiments.spec import read_design
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import whole
+from relaylife.solvers.job import Progress
+from relaylife.studies.sweep.design import Design
+from relaylife.studies.sweep.dispatch import Dispatcher
+from relaylife.studies.sweep.estimates import summarise
+from relaylife.studies.sweep.executors import Executor, executor
+from relaylife.studies.sweep.rows import Outcome
+from relaylife.writing import replacing, write_text
+
+_TYPES = dict.fromkeys(Outcome._fields, float) | {
+    "sample": int,
+    "seed": int,
+    "status": str,
+    "reason": str,
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A finished study. `pandas.DataFrame` takes `summary` and `results()` as they are."""
+
+    folder: Path
+    summary: list[dict[str, Any]] = field(repr=False)
+    """The rows of `summary.csv`, one per case. An empty cell is None."""
+    _design: Design = field(repr=False)
+
+    def results(self) -> Iterator[dict[str, Any]]:
+        """The rows of `results.csv`, one per solve, read as they are asked for."""
+        with (self.folder / RESULTS).open(encoding="utf-8", newline="") as file:
+            for row in csv.DictReader(file):
+                own = {key: kind(row[key]) if row[key] else None for key, kind in _TYPES.items()}
+                yield _head(self._design, int(row["case"])) | own
+
+    def network(self, case: int, sample: int = 0) -> Network:
+        """The network that one row solved."""
+        chosen = self._design.cases[whole(case, "case", 0, len(self.summary) - 1)]
+        return chosen.sampler()(whole(sample, "sample", 0, chosen.samples - 1)).network
+
+
+def study(
+    spec: FilePath | Mapping[str, Any],
+    output: FilePath,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Run the sweep or Monte Carlo study of a spec (a file or a mapping) into a folder.
+
+    `jobs` local processes do the work, or the Dask cluster at the address `scheduler`; the
+    lifetimes are the same either way. Called again after an interruption, it resumes.
+    `progress(task, share_done)` is called now and then.
+    """
+    folder = Folder(output, read_design(spec))
+    with executor(jobs, scheduler) as workers, folder.claimed():
+        return complete(folder, workers, progress or (lambda task, done: None))
+
+
+def complete(folder: Folder, workers: Executor, progress: Progress) -> Study:
+    """Finish the study of a claimed folder."""
+    design = folder.design
+    work = functools.partial(solve_chunk, design.keys)
+    for rows, content in Dispatcher(design, folder.missing(), workers, work).chunks(progress):
+        folder.save(rows, content or fatal_chunk(design.keys, design.slices(rows)[0]))
+    with (
+        replacing(folder.path / RESULTS) as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as file,
+    ):
+        measured = _copied(folder, file, progress)
+        summary = [
+            _head(design, index)
+            | summarise(case, design.control, itertools.islice(measured, case.samples))
+            for index, case in enumerate(design.cases)
+        ]
+    lines = [summary[0].keys(), *(map(cell, row.values()) for row in summary)]
+    write_text(folder.path / SUMMARY, csv_text(lines))
+    progress("Drawing", None)
+
+    from relaylife.experiments.figures import lifetime_figure, save_figure
+
+    save_figure(lifetime_figure(summary), folder.path / FIGURE)
+    return Study(folder.path, summary, design)
+
+
+def _head(design: Design, index: int) -> dict[str, Any]:
+    return {"case": index} | {key: design.cases[index].values.get(key) for key in design.keys}
+
+
+def _copied(folder: Folder, file: TextIO, progress: Progress) -> Iterator[tuple[float, ...]]:
+    """Each row's lifetime, control and seconds, while the chunks are copied to `file`."""
+    columns, done = result_columns(folder.design.keys), 0
+    wanted = [columns.index(name) for name in ("lifetime", "control", "seconds")]
+    file.write(csv_text([columns]))
+    for text in folder.contents():
+        progress(f"Writing {RESULTS}", done / folder.design.row_count)
+        file.write(text)
+        for row in csv.reader(text.split("\n")[:-1]):
+            done += 1
+            yield tuple([float(row[k]) if row[k] else math.nan for k in wanted])

@@ -1,0 +1,102 @@
+"""The keys that a study can sweep, and the values that each takes."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+from relaylife.formulations.errors import InputError, choice, shown, table
+from relaylife.formulations.network import MAX_RELAYS
+from relaylife.formulations.network_checks import checked_alpha
+from relaylife.formulations.values import amount, amounts, is_list, number, whole
+from relaylife.solvers import methods, options
+
+MAX_CASES = 100_000
+
+FIXED_STARTS = {"transmitter": 0.0, "midway": 0.5, "receiver": 1.0}
+RANDOM_STARTS = ("uniform", "normal")
+GIVEN = "given"
+"""The start that leaves the relays where the study's own network has them."""
+
+
+def _share(value: object, key: str, *, zero: bool = True) -> float:
+    if (share := amount(value, key, zero=zero)) > 1:
+        raise InputError(f"{key} is a share and must be at most 1, not {share:g}.")
+    return share
+
+
+def _start(value: object, key: str) -> str | float:
+    if isinstance(value, str):
+        return choice(value, [*FIXED_STARTS, *RANDOM_STARTS, GIVEN], key)
+    return _share(value, key)
+
+
+def _battery(value: object, key: str) -> float | tuple[float, ...]:
+    if is_list(value):
+        return tuple(amounts(value, key + "[{}]", infinite=True).tolist())
+    return amount(value, key, infinite=True)
+
+
+def _option(value: object, key: str) -> Any:
+    if key == "starts" and isinstance(value, str):
+        raise InputError(
+            f"starts counts a method's attempts and cannot be {shown(value)}. "
+            "The key for where the relays begin is 'start'."
+        )
+    if value is None:
+        raise InputError(f"{key} has no value. Give one, or remove the key.")
+    return getattr(options.Options.checked({key: value}), key)
+
+
+_unbounded = functools.partial(amount, infinite=True)
+
+NETWORK_KEYS: dict[str, Callable[[Any, str], Any]] = {
+    "relays": lambda value, key: whole(value, key, 0, MAX_RELAYS),
+    "distance": functools.partial(amount, zero=False),
+    "alpha": lambda value, _: checked_alpha(value),
+    "amplifier": functools.partial(amount, zero=False),
+    "idle_power": amount,
+    "max_range": functools.partial(_unbounded, zero=False),
+    "transmitter_battery": _unbounded,
+    "battery": _battery,
+    "battery_spread": _share,
+    "start": _start,
+    "start_deviation": functools.partial(_share, zero=False),
+    "friction": _unbounded,
+}
+OPTION_KEYS = tuple(name for name in options.NAMES if name != "seed")
+
+AXES: dict[str, Callable[[Any, str], Any]] = {
+    "objective": lambda value, key: choice(value, options.OBJECTIVES, key),
+    **NETWORK_KEYS,
+    "method": lambda value, key: choice(value, methods.NAMES, key),
+    **dict.fromkeys(OPTION_KEYS, _option),
+}
+"""Each key's check. Cases run through the last key fastest."""
+
+
+def values_of(given: Any, key: str) -> tuple[Any, ...]:
+    """The checked values of a key that was given one value, a list or a range."""
+    if isinstance(given, Mapping):
+        given = _expanded(given, key)
+    elif not is_list(given):
+        given = [given]
+    if not 0 < len(given) <= MAX_CASES:
+        raise InputError(f"{key} has {len(given):,} values. Give it 1 to {MAX_CASES:,}.")
+    return tuple(dict.fromkeys(AXES[key](value, key) for value in given))
+
+
+def _expanded(given: Mapping[str, Any], key: str) -> list[float]:
+    """A range's values, in decimal arithmetic so that steps of 0.1 pass through 0.3."""
+    table(given, f"The range of {key}", ["from", "to", "step"])
+    ends = [number(given[part], f"{key}.{part}") for part in ("from", "to", "step")]
+    if not all(map(math.isfinite, ends)) or ends[2] <= 0 or ends[1] < ends[0]:
+        raise InputError(
+            f"The range of {key} must be finite and rise: 'from' at most 'to', and 'step' above 0."
+        )
+    first, last, step = (Decimal(repr(end)) for end in ends)
+    steps = (last - first) / step + Decimal("1e-9")
+    if steps >= MAX_CASES:
+        raise InputError(f"The range of {key} has over {MAX_CASES:,} values. Use a larger step.")
+    return [float(min(first + k * step, last)) for k in range(int(steps) + 1)]

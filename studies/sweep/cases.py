@@ -1,0 +1,115 @@
+"""One combination of a study's values, and the network of each of its samples."""
+
+import functools
+import statistics
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relaylife.formulations.errors import InputError
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import Floats
+from relaylife.studies.sweep.axes import FIXED_STARTS, GIVEN, OPTION_KEYS, RANDOM_STARTS
+from relaylife.studies.sweep.starts import Starts
+
+_PASSED_ON = ("distance", "alpha", "friction", "amplifier", "idle_power", "max_range")
+
+
+class Sample(NamedTuple):
+    """One solve's input."""
+
+    network: Network
+    seed: int
+    """The `seed` option of the solve."""
+    control: float | None
+    """For random starts: how far the relays are, in all, from Theorem 2's positions."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """Everything that a worker needs to solve any of one case's samples."""
+
+    values: dict[str, Any]
+    """A key that does not apply to this case is absent."""
+    samples: int
+    seed: int
+    antithetic: bool
+    base: Network | None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords for `solve`, but for the seed."""
+        return {key: self.values[key] for key in OPTION_KEYS if key in self.values}
+
+    @property
+    def starts(self) -> Starts | None:
+        """The distribution of the starts, if they are random."""
+        drawn = self.values["start"] in RANDOM_STARTS
+        return Starts(self.values.get("start_deviation")) if drawn else None
+
+    def nominal(self) -> Network:
+        """The network before anything is drawn. Random starts stand midway."""
+        values, base = self.values, self.base
+        arguments = {k: values[k] for k in (*_PASSED_ON, "transmitter_battery") if k in values}
+        if "battery" in values:
+            arguments["batteries"] = battery = values["battery"]
+            if isinstance(battery, tuple) and len(battery) != values["relays"]:
+                raise InputError(
+                    f"battery lists {len(battery)} values for {values['relays']} relays. "
+                    "Give one per relay."
+                )
+            if base is None and "transmitter_battery" not in values:
+                arguments["transmitter_battery"] = statistics.fmean(np.ravel(battery or 0.0))
+        if (start := values["start"]) != GIVEN:
+            share = FIXED_STARTS.get(start, 0.5) if isinstance(start, str) else start
+            distance = values["distance"] if base is None else base.distance
+            arguments["positions"] = np.full(values["relays"], share * distance)
+        return Network(**arguments) if base is None else base.replace(**arguments)
+
+    def sampler(self) -> "Sampler":
+        """The maker of this case's samples."""
+        return Sampler(self, self.nominal())
+
+
+def is_random(values: dict[str, Any]) -> bool:
+    """Whether the samples of a case with these values differ in their network."""
+    return values["start"] in RANDOM_STARTS or bool(values.get("battery_spread"))
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Draws samples. The numbers drawn depend only on the study's seed and the sample's number."""
+
+    case: Case
+    nominal: Network
+
+    @functools.cached_property
+    def targets(self) -> Floats:
+        """Theorem 2's positions for the nominal batteries, as shares of the distance."""
+        return self.nominal.chain.frictionless()[1:-1] / self.nominal.distance
+
+    def __call__(self, number: int) -> Sample:
+        case, network = self.case, self.nominal
+        mirrored = case.antithetic and number % 2
+        rng = np.random.default_rng(
+            np.random.SeedSequence(case.seed, spawn_key=[number - 1 if mirrored else number])
+        )
+        seed = int(rng.bit_generator.random_raw()) >> 33
+        if not is_random(case.values):
+            return Sample(network, seed, None)
+        draws = rng.random((network.relay_count, 2))  # By rows: more relays extend the same draws.
+        where, charge = (1 - draws if mirrored else draws).T
+        changes, control = {}, None
+        if starts := case.starts:
+            shares = np.sort(starts.quantile(where))
+            changes["positions"] = shares * network.distance
+            control = float(np.abs(shares - self.targets).sum()) * network.distance
+        if spread := case.values.get("battery_spread"):
+            changes["batteries"] = network.batteries * (1 + spread * (2 * charge - 1))
+        return Sample(network.replace(**changes), seed, control)
+
+    def control_mean(self) -> float | None:
+        """The expectation of a sample's `control`."""
+        starts = self.case.starts
+        return starts and starts.mean_offset(self.targets) * self.nominal.distance

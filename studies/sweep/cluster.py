@@ -1,0 +1,98 @@
+"""The executor for a Dask cluster."""
+
+import functools
+import importlib.metadata
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from relaylife.formulations.errors import InputError, shown
+from relaylife.studies.sweep.executors import RESUME, Result, WorkerLost, alone
+
+CONNECT_SECONDS = 4
+_RECOUNT_SECONDS = 2
+
+
+class Cluster:
+    """A client of a running scheduler. Workers may join and leave; Dask reruns what they held."""
+
+    def __init__(self, address: str) -> None:
+        if not isinstance(address, str) or not address.strip():
+            raise InputError(
+                f"scheduler must be an address such as tcp://HOST:8786, not {shown(address)}."
+            )
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "scheduler needs Dask. Install it with: pip install 'relaylife[cluster]'"
+            ) from None
+        self._address = address
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:  # Dask raises many kinds for addresses that it cannot use.
+            raise InputError(
+                f"Cannot reach the Dask scheduler at {shown(address)}: {_brief(error)}. Check the "
+                "address (tcp://HOST:PORT), and that `dask scheduler` is running there."
+            ) from None
+        self._pool = self._client.get_executor(pure=False)
+        self._count, self._recount = 0, 0.0
+
+    def workers(self) -> int:
+        if time.monotonic() > self._recount:
+            try:
+                self._count = len(self._client.nthreads(callback_timeout=15 * CONNECT_SECONDS))
+            except Exception as error:
+                raise self._trouble(error) from None
+            self._recount = time.monotonic() + _RECOUNT_SECONDS * bool(self._count)
+        return self._count
+
+    def submit(self, work: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        try:
+            # One opaque callable, so that Dask does not search the arguments for tasks of its own.
+            future: Future[Result] = self._pool.submit(
+                functools.partial(_on_worker, _release(), work, *arguments)
+            )
+        except Exception as error:
+            raise self._trouble(error) from None
+        return future
+
+    def result(self, future: Future[Result]) -> Result:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except KilledWorker:
+            raise WorkerLost from None
+        except InputError:
+            raise
+        except Exception as error:
+            raise self._trouble(error) from None
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _trouble(self, error: Exception) -> InputError:
+        return InputError(
+            f"The cluster at {shown(self._address)} stopped serving this study: {_brief(error)}. "
+            f"Check that the scheduler runs, and that it and every worker have relaylife. {RESUME}"
+        )
+
+
+def _brief(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__
+
+
+@functools.cache
+def _release() -> str:
+    return importlib.metadata.version("relaylife")
+
+
+def _on_worker(release: str, work: Callable[..., Result], *arguments: Any) -> Result:
+    if release != _release():
+        raise InputError(
+            f"A worker has relaylife {_release()} and this machine has {release}, so their results "
+            f"could differ. Install one version everywhere. {RESUME}"
+        )
+    return alone(work, *arguments)

@@ -1,0 +1,211 @@
+"""A study's spec, checked and laid out as numbered rows: case by case, sample by sample."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from relaylife.formulations.errors import InputError, require_version, shown, table
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import plain, whole
+from relaylife.solvers import methods
+from relaylife.solvers.options import COMMON, Options
+from relaylife.studies.sweep.axes import (
+    AXES,
+    GIVEN,
+    MAX_CASES,
+    NETWORK_KEYS,
+    OPTION_KEYS,
+    values_of,
+)
+from relaylife.studies.sweep.cases import Case, is_random
+
+VERSION = 1
+MAX_SAMPLES = 10**12
+DEFAULT_SAMPLES = 100
+DEFAULT_DEVIATION = 1 / 6
+
+_PAPER = {"relays": 4, "distance": 1, "alpha": 2, "battery": 1, "start": "midway", "friction": 1}
+_PART_KEYS = (*AXES, "samples")
+_SWITCHES = ("antithetic", "control")
+_PROBLEM = frozenset({"redeploy", "swap", "optional_relays"})
+
+Part = dict[str, Any]
+"""Each key's tuple of values, and `samples`."""
+Slice = tuple[int, Case, range]
+"""A case's number, the case, and some of its samples."""
+
+
+class Design:
+    """The cases of a spec of plain numbers. A wrong spec raises `InputError`, naming the key."""
+
+    def __init__(self, spec: object) -> None:
+        if isinstance(spec, Mapping):
+            require_version(spec, VERSION, "study")
+        top = table(
+            spec, "The study", (), (*_PART_KEYS, "seed", *_SWITCHES, "network", "part", "version")
+        )
+        self.seed = whole(top.get("seed", 0), "seed", 0, 2**64 - 1)
+        self.antithetic, self.control = (_switch(top, key) for key in _SWITCHES)
+        self.base: Network | None = top.get("network")
+        if not isinstance(self.base, Network | None):
+            raise InputError(f"network must be a network or its file, not {shown(self.base)}.")
+        self.parts = _parts(top, self.base)
+        if sum(_size(part) for part in self.parts) > MAX_CASES:
+            lengths = {key: len(self.parts[-1].get(key, ())) for key in AXES}
+            raise InputError(
+                f"The study has over {MAX_CASES:,} combinations. Give fewer values, for instance "
+                f"of {max(lengths, key=lengths.__getitem__)}, or split it."
+            )
+        self.cases = self._cases()
+        self._check()
+        used = {"grid"}.union(*(case.values for case in self.cases))
+        self.keys = [key for key in AXES if key in used]
+        self._firsts = [0, *itertools.accumulate(case.samples for case in self.cases)]
+        self.row_count = self._firsts[-1]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The spec with its defaults and ranges written out. Equal studies give equal ones."""
+        network = {} if self.base is None else {"network": self.base.to_dict()}
+        switches = {key: getattr(self, key) for key in _SWITCHES}
+        parts = self.parts[0] if len(self.parts) == 1 else {"part": self.parts}
+        return dict(plain({"version": VERSION, "seed": self.seed, **switches, **network, **parts}))
+
+    def slices(self, rows: range) -> list[Slice]:
+        """The cases and samples that these rows stand for."""
+        found = []
+        first = bisect.bisect_right(self._firsts, rows.start) - 1
+        for index in range(first, bisect.bisect_left(self._firsts, rows.stop)):
+            case, offset = self.cases[index], self._firsts[index]
+            samples = range(max(rows.start - offset, 0), min(rows.stop - offset, case.samples))
+            found.append((index, case, samples))
+        return found
+
+    def _cases(self) -> list[Case]:
+        cases: dict[Any, Case] = {}
+        for part in self.parts:
+            combinations = list(_combinations(part, self.base))
+            # Where other cases draw networks, one that draws nothing is not worth repeating.
+            drawn = any(map(is_random, combinations))
+            for values in combinations:
+                samples = part["samples"] if is_random(values) or not drawn else 1
+                case = Case(values, samples, self.seed, self.antithetic, self.base)
+                known = cases.setdefault(identity := frozenset(values.items()), case)
+                if known.samples < samples:
+                    cases[identity] = case
+        return list(cases.values())
+
+    def _check(self) -> None:
+        networks: dict[Any, Network] = {}
+        for case in self.cases:
+            identity = tuple(case.values.get(key) for key in NETWORK_KEYS)
+            if identity not in networks:
+                networks = {identity: case.nominal()}
+            options = Options.checked(case.options)
+            methods.pick(
+                networks[identity], case.values["objective"], case.values["method"], options
+            )
+        if self.antithetic and not any(is_random(case.values) for case in self.cases):
+            raise InputError(
+                "antithetic needs something random. Set start to 'uniform' or 'normal', or give a "
+                "battery_spread."
+            )
+        if self.control and not any(case.starts for case in self.cases):
+            raise InputError("control needs random starts. Set start to 'uniform' or 'normal'.")
+
+
+def _switch(top: Mapping[str, Any], key: str) -> bool:
+    if not isinstance(value := top.get(key, False), bool):
+        raise InputError(f"{key} must be true or false, not {shown(value)}.")
+    return value
+
+
+def _size(part: Part) -> int:
+    return math.prod(len(part[key]) for key in AXES if key in part)
+
+
+def _parts(top: Mapping[str, Any], base: Network | None) -> list[Part]:
+    shared = {key: top[key] for key in _PART_KEYS if key in top}
+    if "part" not in top:
+        parts = [_part(shared, base)]
+    elif not isinstance(top["part"], list | tuple) or not top["part"]:
+        raise InputError("part must be a list of tables. Open each with the line [[part]].")
+    else:
+        parts = []
+        for index, own in enumerate(top["part"]):
+            table(own, f"part[{index}]", (), _PART_KEYS)
+            try:
+                parts.append(_part({**shared, **own}, base))
+            except InputError as error:
+                raise InputError(f"part[{index}]: {error}") from None
+    for key in (*OPTION_KEYS, "start_deviation"):
+        _require_used(key, [part for part in parts if key in part])
+    return parts
+
+
+def _part(given: Mapping[str, Any], base: Network | None) -> Part:
+    defaults: dict[str, Any] = {"objective": methods.FIRST_DEATH, "method": "auto"}
+    defaults |= _PAPER if base is None else {"start": GIVEN}
+    part: Part = {
+        key: values_of(given.get(key, defaults.get(key)), key)
+        for key in AXES
+        if key in given or key in defaults
+    }
+    if base is not None:
+        _require_fit(part, base)
+    elif GIVEN in part["start"]:
+        raise InputError(f"start '{GIVEN}' needs the key network. Add it, or choose another start.")
+    elif "relays" not in given and isinstance(part["battery"][0], tuple):
+        part["relays"] = (len(part["battery"][0]),)
+    drawn = any(start in ("uniform", "normal") for start in part["start"])
+    usual = DEFAULT_SAMPLES if drawn or any(part.get("battery_spread", ())) else 1
+    part["samples"] = whole(given.get("samples", usual), "samples", 1, MAX_SAMPLES)
+    return part
+
+
+def _require_fit(part: Part, base: Network) -> None:
+    for key in ("relays", "distance"):
+        if key in part:
+            raise InputError(f"{key} comes from network. Remove one of the two keys.")
+    if base.dimension > 1 and part["start"] != (GIVEN,):
+        raise InputError("start places relays on a line, and network is not on one. Remove start.")
+
+
+def _require_used(key: str, parts: list[Part]) -> None:
+    if not parts or key in COMMON:
+        return
+    if key == "start_deviation":
+        if not any("normal" in part["start"] for part in parts):
+            raise InputError("start_deviation applies to start 'normal' alone. Remove it.")
+        return
+    asked = [pair for p in parts for pair in itertools.product(p["method"], p["objective"])]
+    if any(any(part[key]) for part in parts) and not any(
+        key in methods.own_options(*pair) for pair in asked
+    ):
+        takers = [name for name in methods.NAMES if key in methods.own_options(name, asked[0][1])]
+        remedy = f", or add method '{takers[1]}'" if takers else ", or change the objective"
+        raise InputError(f"No method of this study takes {key}. Remove it{remedy}.")
+
+
+def _own_options(name: str, objective: str, listed: tuple[str, ...]) -> frozenset[str]:
+    own = methods.own_options(name, objective)
+    if name == "auto":  # A grid meant for the method beside it must not turn `auto` into that one.
+        for other in set(listed) - {"auto"}:
+            own -= methods.own_options(other, objective) - _PROBLEM
+    return own | COMMON
+
+
+def _combinations(part: Part, base: Network | None) -> Iterator[dict[str, Any]]:
+    """Each combination, without the keys that do not apply to it."""
+    keys = [key for key in AXES if key in part]
+    pairs = itertools.product(part["method"], part["objective"])
+    own = {(name, goal): _own_options(name, goal, part["method"]) for name, goal in pairs}
+    for combination in itertools.product(*(part[key] for key in keys)):
+        values = dict(zip(keys, combination, strict=True))
+        for key in set(OPTION_KEYS) - own[values["method"], values["objective"]]:
+            values.pop(key, None)
+        deviation = values.pop("start_deviation", DEFAULT_DEVIATION)
+        if values["start"] == "normal":
+            values["start_deviation"] = deviation
+        yield values if base is None else values | {"relays": base.relay_count}

@@ -1,0 +1,101 @@
+"""Hand a study's rows to an executor in chunks of about a second, and yield them as they come.
+
+The cost of a solve is unknown and ranges from microseconds to minutes. So chunks are sized by the
+rate last seen, and a worker returns early, with what it has, from one that proves too long.
+"""
+
+import collections
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import NamedTuple
+
+from relaylife.solvers.job import Progress
+from relaylife.studies.sweep.design import Design, Slice
+from relaylife.studies.sweep.executors import Executor, Inline, WorkerLost
+
+CHUNK_SECONDS = 1.0
+CHUNKS_A_SECOND = 20
+"""With many workers chunks grow longer, so that no more than about this many reach the driver."""
+MAX_ROWS = 100_000
+_GROWTH = 8
+
+
+class Batch(NamedTuple):
+    """A worker's answer: the first `rows` of what it was given, in the form they are stored."""
+
+    rows: int
+    seconds: float
+    content: bytes
+
+
+Work = Callable[[list[Slice], float], Batch]
+"""Solves rows for about this many seconds at most."""
+
+
+class Dispatcher:
+    """Gets the missing rows of a design solved, each exactly once."""
+
+    def __init__(
+        self, design: Design, missing: Iterable[range], executor: Executor, work: Work
+    ) -> None:
+        self._design, self._executor, self._work = design, executor, work
+        self._waiting = collections.deque(missing)
+        self._suspects: collections.deque[range] = collections.deque()
+        """Rows that were running when a worker died. They are tried again with no others."""
+        self._running: dict[Future[Batch], range] = {}
+        self._isolated = False
+        self._left = sum(map(len, self._waiting))
+        self._size = 1
+        self._seconds = CHUNK_SECONDS
+
+    def chunks(self, progress: Progress) -> Iterator[tuple[range, bytes | None]]:
+        """Finished rows with their content, in any order. None: that row kills its worker."""
+        total = self._design.row_count
+        while self._left:
+            workers = self._executor.workers()
+            task = f"Solved {total - self._left:,} of {total:,}"
+            progress(task if workers else "Waiting for a worker to join", 1 - self._left / total)
+            self._fill(max(workers, 1))
+            for future in wait(self._running, 0.5, FIRST_COMPLETED).done:
+                for rows, content in self._collect(future):
+                    self._left -= len(rows)
+                    yield rows, content
+
+    def _fill(self, workers: int) -> None:
+        self._seconds = max(CHUNK_SECONDS, workers / CHUNKS_A_SECOND)
+        if self._suspects or (self._isolated and self._running):
+            if not self._running:
+                self._isolated = True
+                self._submit(self._suspects.popleft())
+            return
+        self._isolated = False
+        # A spare chunk per worker hides the round trip. Inline, it would only delay the saving.
+        slots = 1 if isinstance(self._executor, Inline) else 2 * workers
+        while self._waiting and len(self._running) < slots:
+            rows = self._waiting.popleft()
+            size = min(self._size, -(-self._left // slots))
+            if rows[size:]:
+                self._waiting.appendleft(rows[size:])
+            self._submit(rows[:size])
+
+    def _submit(self, rows: range) -> None:
+        future = self._executor.submit(self._work, self._design.slices(rows), 2 * self._seconds)
+        self._running[future] = rows
+
+    def _collect(self, future: Future[Batch]) -> Iterator[tuple[range, bytes | None]]:
+        rows = self._running.pop(future)
+        try:
+            batch = self._executor.result(future)
+        except WorkerLost:
+            if not self._isolated:
+                self._suspects.append(rows)
+            elif len(rows) > 1:
+                self._suspects += [rows[: len(rows) // 2], rows[len(rows) // 2 :]]
+            else:
+                yield rows, None
+            return
+        if rows[batch.rows :]:
+            self._waiting.appendleft(rows[batch.rows :])
+        fitting = int(batch.rows * self._seconds / max(batch.seconds, 1e-9))
+        self._size = max(1, min(fitting, _GROWTH * max(batch.rows, self._size // 2), MAX_ROWS))
+        yield rows[: batch.rows], batch.content

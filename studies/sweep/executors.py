@@ -1,0 +1,142 @@
+"""Where a study's chunks run: in this process, in local processes, or on a Dask cluster."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, Protocol, TypeVar
+
+from relaylife.formulations.errors import InputError
+from relaylife.formulations.values import whole
+
+MAX_JOBS = 1024
+RESUME = "The finished chunks are saved: run the same command again to resume."
+
+Result = TypeVar("Result")
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class WorkerLost(Exception):
+    """The process that had a task died."""
+
+
+class Executor(Protocol):
+    """Runs functions somewhere."""
+
+    def workers(self) -> int:
+        """How many tasks can run at once just now."""
+
+    def submit(self, work: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        """Start `work(*arguments)`."""
+
+    def result(self, future: Future[Result]) -> Result:
+        """A finished task's value. Raises `WorkerLost` if it is worth another try."""
+
+    def close(self) -> None:
+        """Drop unfinished tasks and let go of the workers."""
+
+
+@contextlib.contextmanager
+def executor(jobs: int = 1, scheduler: str | None = None) -> Iterator[Executor]:
+    """The executor for these arguments of `study`."""
+    jobs = whole(jobs, "jobs", 1, MAX_JOBS)
+    chosen: Executor
+    if scheduler is None:
+        chosen = Inline() if jobs == 1 else Processes(jobs)
+    elif jobs > 1:
+        raise InputError("jobs and scheduler both say where to run. Give only one of them.")
+    else:
+        from relaylife.studies.sweep.cluster import Cluster
+
+        chosen = Cluster(scheduler)
+    with contextlib.closing(chosen):
+        yield chosen
+
+
+def alone(work: Callable[..., Result], *arguments: Any) -> Result:
+    """Run with one BLAS thread, and never beside another task: MUMPS is not thread-safe."""
+    from threadpoolctl import threadpool_limits
+
+    with _ONE_AT_A_TIME, threadpool_limits(1):
+        return work(*arguments)
+
+
+class Inline:
+    """Runs each task at once, in this process."""
+
+    def workers(self) -> int:
+        return 1
+
+    def submit(self, work: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        future: Future[Result] = Future()
+        future.set_result(alone(work, *arguments))
+        return future
+
+    def result(self, future: Future[Result]) -> Result:
+        return future.result()
+
+    def close(self) -> None:
+        pass
+
+
+class Processes:
+    """Spawned processes, started when first needed and again after one has died."""
+
+    def __init__(self, jobs: int) -> None:
+        self._jobs = jobs
+        self._pool: ProcessPoolExecutor | None = None
+
+    def workers(self) -> int:
+        return self._jobs
+
+    def submit(self, work: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        if self._pool is not None:
+            with contextlib.suppress(BrokenProcessPool):
+                return self._pool.submit(alone, work, *arguments)
+            self.close()
+        return self._start().submit(alone, work, *arguments)
+
+    def result(self, future: Future[Result]) -> Result:
+        try:
+            return future.result()
+        except BrokenProcessPool:
+            raise WorkerLost from None
+
+    def close(self) -> None:
+        if self._pool is not None:
+            for end in self._lifeline:
+                end.close()
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+    def _start(self) -> ProcessPoolExecutor:
+        context = multiprocessing.get_context("spawn")
+        self._lifeline = context.Pipe(duplex=False)
+        self._pool = ProcessPoolExecutor(self._jobs, context, _begin, (self._lifeline[0],))
+        try:
+            # Each task submitted to a busy pool starts a process, so they all boot side by side.
+            for future in [self._pool.submit(int) for _ in range(self._jobs)]:
+                future.result()
+        except (BrokenProcessPool, OSError):
+            raise InputError(
+                f"Could not start {self._jobs} worker processes. In a script, call study() under "
+                '`if __name__ == "__main__":`. Otherwise use fewer jobs.'
+            ) from None
+        return self._pool
+
+
+def _begin(lifeline: Any) -> None:
+    """Set up a worker. It ends when the driver closes the pipe, as a killed driver does too."""
+
+    def watch() -> None:
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,60 @@
+"""Solve a stretch of a study's rows. This is all that a worker does."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from relaylife.formulations.errors import InputError, is_interrupt
+from relaylife.solvers.solve import solve
+from relaylife.studies.sweep.cases import Sampler
+from relaylife.studies.sweep.design import Slice
+
+FAILED = "failed"
+"""The status of a solve that raised an error. The other statuses are a plan's."""
+
+
+class Outcome(NamedTuple):
+    """What a row holds beside its case's values."""
+
+    sample: int
+    lifetime: float | None = None
+    upper_bound: float | None = None
+    status: str = FAILED
+    seconds: float | None = None
+    seed: int | None = None
+    control: float | None = None
+    reason: str | None = None
+
+
+def outcomes(slices: Sequence[Slice], seconds: float) -> Iterator[tuple[int, Outcome]]:
+    """Each row's case number and outcome, until the rows or the seconds run out. At least one."""
+    deadline = time.perf_counter() + seconds
+    for index, case, samples in slices:
+        sampler = case.sampler()
+        for number in samples:
+            yield index, _outcome(sampler, number)
+            if time.perf_counter() > deadline:
+                return
+
+
+def _outcome(sampler: Sampler, number: int) -> Outcome:
+    case, started, seed = sampler.case, time.perf_counter(), None
+    try:
+        network, seed, control = sampler(number)
+        values = case.values
+        plan = solve(network, values["objective"], values["method"], seed=seed, **case.options)
+    except Exception as error:
+        if is_interrupt(error):
+            raise KeyboardInterrupt from None
+        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        return Outcome(number, seconds=time.perf_counter() - started, seed=seed, reason=reason)
+    return Outcome(
+        number,
+        float(plan.lifetime),
+        float(plan.upper_bound),
+        plan.status.value,
+        plan.seconds,
+        seed,
+        control,
+        plan.reason,
+    )
