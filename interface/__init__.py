@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from relaylife.certificates import check
+    from relaylife.decisions import size, what_if
     from relaylife.experiments.running import study
     from relaylife.files import load
     from relaylife.formulations.errors import InputError
     from relaylife.formulations.evaluation import Evaluation, evaluate
     from relaylife.formulations.models import build_model
     from relaylife.formulations.network import Network
+    from relaylife.plots.figure import plot
     from relaylife.solvers.nlp.user_model import solve_model
     from relaylife.solvers.plan import Plan, Status
     from relaylife.solvers.solve import solve
@@ -27,9 +29,12 @@ __all__ = [
     "check",
     "evaluate",
     "load",
+    "plot",
+    "size",
     "solve",
     "solve_model",
     "study",
+    "what_if",
 ]
 
 # Each name is imported when first used, so nobody waits for a library they do not need.
@@ -44,9 +49,12 @@ _HOMES = {
     "check": "certificates",
     "evaluate": "formulations.evaluation",
     "load": "files",
+    "plot": "plots.figure",
+    "size": "decisions",
     "solve": "solvers.solve",
     "solve_model": "solvers.nlp.user_model",
     "study": "experiments.running",
+    "what_if": "decisions",
 }
 
 

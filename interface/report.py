@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from rich import box
@@ -11,19 +10,29 @@ from rich.table import Table
 from rich.text import Text
 
 from relaylife.formulations.chain import lengths
-from relaylife.formulations.energy import energy_split
 from relaylife.formulations.evaluation import Replay, evaluate, replay
+from relaylife.formulations.formulas import SAME_TIME
 from relaylife.formulations.network import Network
 from relaylife.formulations.values import Indices
+from relaylife.solvers.accounts import MAX_ROWS, USES, accounts, node_label, rows_to_show
 from relaylife.solvers.diagnosis import bottleneck
 from relaylife.solvers.methods import FIRST_DEATH
 from relaylife.solvers.plan import Plan
 from relaylife.studies.comparison import Comparison
-from relaylife.text import figure, place, printable, share
-
-MAX_ROWS = 60
-"""A longer table shows its two ends and the bottleneck."""
-_OBJECTIVES = {"first-death": "until the first node dies", "transmission": "until the link breaks"}
+from relaylife.text import (
+    UNTIL,
+    counted,
+    duration,
+    energy,
+    energy_unit,
+    figure,
+    length_unit,
+    place,
+    printable,
+    share,
+    some,
+    time_unit,
+)
 
 
 def grid_of(columns: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1) -> Table:
@@ -58,15 +67,13 @@ def plan_summary(plan: Plan) -> RenderableType:
         return facts([("Status", plan.status.value), ("Why", plan.reason or ""), method, *notes])
     run = replay(network, plan)
     limiting = bottleneck(run, plan.objective)
-    head = [
-        ("Lifetime", f"{figure(plan.lifetime, 7)} {_OBJECTIVES[plan.objective]}"),
-        ("Status", _verdict(plan)),
-        method,
+    lifetime = duration(plan.lifetime, network.units, exact=True)
+    head = [("Lifetime", f"{lifetime} {UNTIL[plan.objective]}"), ("Status", _verdict(plan)), method]
+    tail = [
+        ("Bottleneck", _bottleneck(network, run, limiting, plan.objective)),
+        ("Gain", _gain(plan)),
+        *_particulars(network, run),
     ]
-    tail = [("Bottleneck", _bottleneck(network, run, limiting)), ("Gain", _gain(plan))]
-    unused = np.setdiff1d(np.arange(network.relay_count), run.order)
-    if unused.size:
-        tail.append(("Unused", _some([network.name(i) for i in unused[:9]], len(unused))))
     return Group(facts(head), *_tables(network, run, plan.lifetime, limiting), facts(tail + notes))
 
 
@@ -75,11 +82,12 @@ def evaluation_summary(network: Network, plan: Plan | None) -> RenderableType:
     result, run = evaluate(network, plan), replay(network, plan)
     limiting = bottleneck(run, FIRST_DEATH)
     head = [
-        ("First death", figure(result.first_death, 7)),
-        ("Transmission", figure(result.transmission, 7)),
-        ("First to die", _some([_node(network, run, k) for k in limiting[:9]], len(limiting))),
+        ("First death", duration(result.first_death, network.units, exact=True)),
+        ("Transmission", duration(result.transmission, network.units, exact=True)),
+        ("First to die", _names(network, run, limiting)),
     ]
-    return Group(facts(head), *_tables(network, run, result.transmission, limiting))
+    tables = _tables(network, run, result.transmission, limiting)
+    return Group(facts(head), *tables, facts(_particulars(network, run)))
 
 
 def comparison_summary(comparison: Comparison) -> RenderableType:
@@ -104,7 +112,8 @@ def comparison_summary(comparison: Comparison) -> RenderableType:
 def _verdict(plan: Plan) -> str:
     if plan.lifetime == math.inf:
         return "optimal: the link never dies"
-    bound = f"no plan outlasts {figure(plan.upper_bound, 7)} (gap {share(plan.gap)})"
+    unit = " s" if plan.network.units else ""
+    bound = f"no plan outlasts {figure(plan.upper_bound, 7)}{unit} (gap {share(plan.gap)})"
     return f"{plan.status.value}: {bound}"
 
 
@@ -115,57 +124,79 @@ def _gain(plan: Plan) -> str:
         return "staying put gives no link at all"
     if base == plan.lifetime:
         return "none over staying put"
-    return f"{figure(plan.lifetime / base, 4)} times the {figure(base, 7)} of staying put"
+    staying = duration(base, plan.network.units)
+    return f"{figure(plan.lifetime / base, 4)} times the {staying} of staying put"
 
 
-def _node(network: Network, run: Replay, node: int | np.integer[Any]) -> str:
-    return network.name(int(run.order[node - 1])) if node else "transmitter"
+def _names(network: Network, run: Replay, nodes: Indices) -> str:
+    return some([node_label(network, run, node) for node in nodes[:9]], len(nodes))
 
 
-def _some(names: list[str], total: int) -> str:
-    more = f" and {total - len(names):,} more" if total > len(names) else ""
-    return (", ".join(names) or "nobody") + more
-
-
-def _bottleneck(network: Network, run: Replay, nodes: Indices) -> str:
+def _bottleneck(network: Network, run: Replay, nodes: Indices, objective: str) -> str:
     if not len(nodes):
         return "none"
     if len(nodes) == len(run.deaths) > 1:
         return "the whole chain: every node runs out together"
-    names = _some([_node(network, run, node) for node in nodes[:9]], len(nodes))
-    return names + (", which run out together" if len(nodes) > 1 else "")
+    names = _names(network, run, nodes) + (", which run out together" if len(nodes) > 1 else "")
+    if objective == FIRST_DEATH:
+        return names
+    if nodes[0] != 0:
+        return f"{names}: the nodes before are then out of range"
+    earlier = np.count_nonzero(run.deaths < run.deaths[0] * (1 - SAME_TIME))
+    return f"{names}, after {earlier:,} of {counted(len(run.order), 'relay')}" if earlier else names
+
+
+def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
+    """What the table of nodes does not show."""
+    lines = []
+    if (np.diff(np.argsort(network.order)[run.order]) < 0).any():
+        lines.append(("New order", _names(network, run, np.arange(1, len(run.deaths)))))
+    unused = np.setdiff1d(np.arange(network.relay_count), run.order)
+    if unused.size:
+        lines.append(("Unused", some([network.name(i) for i in unused[:9]], len(unused))))
+    kept = [f"{100 * network.reserve_share:g}%"] if network.reserve_share else []
+    kept += [energy(network.reserve, network.units)] if network.reserve else []
+    if kept:
+        lines.append(("Reserve", f"{' and '.join(kept)} of every battery, on top of what is left"))
+    return lines
 
 
 def _tables(network: Network, run: Replay, until: float, limiting: Indices) -> list[RenderableType]:
-    split, points = energy_split(run, until), run.points[0]
-    hops, count = lengths(np.diff(points, axis=0)), len(run.deaths)
-    shown = np.arange(count)
-    if count > MAX_ROWS:
-        shown = np.unique(np.concatenate([shown[:10], limiting[:10], shown[-10:]]))
+    nodes, batteries = accounts(run, until), run.chain.battery
+    lengths_in, times = length_unit(network.units), time_unit(run.deaths[0], network.units)
+    energies = energy_unit(batteries[batteries < math.inf].max(initial=0), network.units)
     rows: list[list[str]] = []
-    for previous, k in zip(np.append(-1, shown), shown, strict=False):
-        if k > previous + 1:
-            rows.append([f"({k - previous - 1:,} more)"])
-        parts = (split.moving[k], split.sending[k], split.idling[k], split.left[k])
-        dies = run.deaths[k] <= run.deaths[0] * (1 + 1e-9) < math.inf
+    for skipped, k in rows_to_show(len(run.deaths), map(int, limiting)):
+        if skipped:
+            rows.append([f"({skipped:,} more)"])
         rows.append(
             [
-                _node(network, run, k),
-                place(run.chain.start[k]),
-                place(points[k]),
-                figure(hops[k]),
-                *(figure(part if part > 1e-9 * sum(parts[:3]) else 0.0) for part in parts),
-                figure(run.deaths[k]) if dies else "-",
+                node_label(network, run, k),
+                place(nodes.start[k]),
+                place(nodes.target[k]),
+                figure(nodes.hop[k]),
+                *map(energies.number, nodes.energy[k]),
+                times.number(nodes.dies[k]) if nodes.dies[k] < math.inf else "-",
             ]
         )
-    columns = ("node", "start", "target", "hop", "moving", "sending", "idling", "left", "dies")
+    columns = [
+        "node",
+        *(lengths_in.heading(name, "\n") for name in ("start", "target", "hop")),
+        *(energies.heading(use, "\n") for use in USES),
+        times.heading("dies", "\n"),
+    ]
     tables: list[RenderableType] = [grid_of(columns, rows)]
     moves = [
-        (_node(network, run, k), figure(time), place(before[k]), place(after[k]))
+        (node_label(network, run, k), times.number(time), place(before[k]), place(after[k]))
         for time, before, after in zip(run.times[1:], run.points, run.points[1:], strict=False)
         for k in np.flatnonzero(lengths(after - before))
     ]
     if moves:
         more = [[f"({len(moves) - MAX_ROWS:,} more)"]] if len(moves) > MAX_ROWS else []
-        tables.append(grid_of(("moves again", "at time", "from", "to"), [*moves[:MAX_ROWS], *more]))
+        columns = [
+            "moves again",
+            times.heading("at time"),
+            *map(lengths_in.heading, ("from", "to")),
+        ]
+        tables.append(grid_of(columns, [*moves[:MAX_ROWS], *more]))
     return tables

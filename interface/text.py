@@ -1,9 +1,14 @@
 """Numbers and users' text as people read them."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+UNTIL = {"first-death": "until the first node dies", "transmission": "until the link breaks"}
+"""What each objective's lifetime measures."""
 
 
 def printable(text: str) -> str:
@@ -29,3 +34,68 @@ def share(value: float) -> str:
     if value == math.inf:
         return "unknown"
     return f"{value:.2%}" if value >= 1e-4 else f"{value:.0e}" if value else "0"
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 relay" and "2 relays"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def some(names: Sequence[str], total: int) -> str:
+    """The first names of `total`, and how many more there are."""
+    more = f" and {total - len(names):,} more" if total > len(names) else ""
+    return (", ".join(names) or "nobody") + more
+
+
+class Unit(NamedTuple):
+    """A unit to show numbers in. A network of plain numbers has the unit without a name."""
+
+    name: str = ""
+    size: float = 1.0
+
+    def number(self, value: float, digits: int = 5) -> str:
+        """A value in SI as a number of this unit."""
+        return figure(value / self.size, digits)
+
+    def heading(self, label: str, joint: str = " ") -> str:
+        """The label of a column or an axis."""
+        return f"{label}{joint}({self.name})" if self.name else label
+
+
+_TIMES = (  # Each unit serves from the number of seconds beside it.
+    (Unit("years", 365.25 * 86400), 730 * 86400),
+    (Unit("days", 86400), 72 * 3600),
+    (Unit("h", 3600), 3600),
+    (Unit("min", 60), 120),
+)
+
+
+def time_unit(seconds: float, units: str | None) -> Unit:
+    """The unit that suits a time this long."""
+    fitting = (unit for unit, least in _TIMES if least <= seconds < math.inf)
+    return next(fitting, Unit("s")) if units else Unit()
+
+
+def energy_unit(joules: float, units: str | None) -> Unit:
+    """The unit that suits a battery this large."""
+    return Unit() if not units else Unit("Wh", 3600) if joules >= 3600 else Unit("J")
+
+
+def length_unit(units: str | None) -> Unit:
+    """Metres, if the network has units."""
+    return Unit("m") if units else Unit()
+
+
+def duration(seconds: float, units: str | None, *, exact: bool = False) -> str:
+    """A time, as "16.5 h" if the network has units. `exact` adds the seconds."""
+    if not units or seconds == math.inf:
+        return figure(seconds, 7)
+    unit, precise = time_unit(seconds, units), f"{figure(seconds, 7)} s"
+    rounded = f"{unit.number(seconds, 3)} {unit.name}"
+    return rounded if not exact else precise if unit.size == 1 else f"{rounded} ({precise})"
+
+
+def energy(joules: float, units: str | None) -> str:
+    """An energy, as "19.98 Wh" if the network has units."""
+    unit = energy_unit(joules, units)
+    return f"{unit.number(joules)} {unit.name}".rstrip()

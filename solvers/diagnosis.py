@@ -68,7 +68,8 @@ def why_infeasible(job: Job) -> str:
     remedies = []
     if (reach := _usual_range(chain.max_range)) < math.inf:
         count = max(1, math.ceil(width / reach * (1 - SLACK)))
-        remedies.append(f"{count} more relay(s) with a range of {reach:g}{unit} placed there")
+        relays = "1 more relay" if count == 1 else f"{count:,} more relays"
+        remedies.append(f"{relays} with a range of {reach:g}{unit} placed there")
     if (needed := _range_needed(chain, optional)) < math.inf:
         remedies.append(f"a range of at least {needed:.6g}{unit} on every node")
     advice = " or ".join(remedies) or "energy for the nodes with empty batteries"
@@ -118,5 +119,10 @@ def _range_needed(chain: Chain, optional: bool) -> float:
     while high - low > 1e-8 * high:
         middle = (low + high) / 2
         low, high = (low, middle) if connects(middle) else (middle, high)
-    digit = 10.0 ** (math.floor(math.log10(high)) - 5)
-    return math.ceil(low / digit) * digit
+    return rounded_up(low)
+
+
+def rounded_up(value: float) -> float:
+    """`value` to six digits, so that the figure shown is enough."""
+    digit = 10.0 ** (math.floor(math.log10(value)) - 5) if value else 1.0
+    return math.ceil(value / digit) * digit

@@ -141,6 +141,11 @@ class Plan:
             f"upper_bound={self.upper_bound:.10g}, {self.objective} by {self.method})"
         )
 
+    def _repr_html_(self) -> str:
+        from relaylife.solvers.plan_html import plan_html
+
+        return plan_html(self)
+
 
 _KEYS = ("gap", *(entry.name for entry in fields(Plan) if entry.name != "network"))
 

@@ -15,22 +15,35 @@ from relaylife.solvers.plan import Plan
 def with_relays(network: Network, relays: Sequence[int] | Indices) -> Network:
     """The network of these relays, listed in this order.
 
-    An index past the end stands for a copy of the last relay: R5+1, R5+2 and so on.
+    A relay that comes again is a copy, and is called R5+1, R5+2 and so on.
     """
-    asked, last = np.asarray(relays, dtype=np.int64), network.relay_count - 1
-    chosen = np.minimum(asked, last)
-    ids = list(network.ids)
-    taken = set(ids) if asked.max(initial=-1) > last else set()
-    for copy in range(1, 2 * int(asked.max(initial=0)) + 2 if taken else 0):
-        if (name := f"{ids[last][: MAX_ID_LENGTH - 10]}+{copy}") not in taken:
-            ids.append(name)
+    chosen = np.asarray(relays, dtype=np.int64)
+    taken, copies = set(network.ids), dict[int, int]()
+    ids = []
+    for relay in chosen.tolist():
+        name = network.ids[relay]
+        while relay in copies and name in taken:
+            copies[relay] += 1
+            name = f"{network.ids[relay][: MAX_ID_LENGTH - 10]}+{copies[relay]}"
+        copies.setdefault(relay, 0)
+        taken.add(name)
+        ids.append(name)
     own = {name: getattr(network, name) for name in NODE_VALUES}
     return network.replace(
         positions=network.positions[chosen],
         batteries=network.batteries[chosen],
-        ids=[ids[relay] for relay in asked.tolist()],
+        ids=ids,
         **{name: values[chosen] for name, values in own.items() if isinstance(values, np.ndarray)},
     )
+
+
+def runs_of_equals(network: Network) -> list[list[int]]:
+    """The relays in sending order, grouped where neighbours differ in nothing but their id."""
+    chain = network.chain
+    own = [chain.start[1:-1], *(getattr(chain, name)[1:] for name in ("battery", *NODE_VALUES))]
+    values = np.column_stack(own)
+    changes = np.flatnonzero((values[1:] != values[:-1]).any(axis=1)) + 1
+    return [run.tolist() for run in np.split(network.order, changes) if len(run)]
 
 
 def sorted_along(network: Network) -> Network:

@@ -4,6 +4,7 @@ Each row has a role: the transmitter, a relay, the receiver, or a later move of 
 holds for the whole plan is in the transmitter's row, in columns to the right.
 """
 
+import itertools
 import math
 import re
 from typing import Any
@@ -78,7 +79,7 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
             rows[node] |= at([*USES], nodes.energy[rank])
     rows.append({"role": "receiver", **at(starts, chain.start[-1])})
     steps = plan.schedule or []
-    for step, (before, after) in enumerate(zip(steps, steps[1:], strict=False), 1):
+    for step, (before, after) in enumerate(itertools.pairwise(steps), 1):
         move = {"role": "move", "step": step, "time": after["time"]}
         rows += [
             move | {"id": name, **at(targets, new)}

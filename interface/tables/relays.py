@@ -83,9 +83,9 @@ def _require_flags(body: Body, assembly: Assembly, dimension: int) -> None:
     columns = [name for name in ("friction", "battery") if name not in body.columns]
     if missing := [name for name in needed + columns if name not in assembly.overrides]:
         absent = " or ".join(name for name in missing if name in columns)
+        lacking = f", and this one has no column {absent}" if absent else ""
         raise InputError(
-            f"A table lists only the relays{f', and this one has no column {absent}' * bool(absent)}. "
-            f"Add {', '.join(map(flag, missing))}."
+            f"A table lists only the relays{lacking}. Add {', '.join(map(flag, missing))}."
         )
 
 

@@ -1,14 +1,11 @@
 """`relaylife solve`."""
 
-from pathlib import Path
-from typing import Annotated
-
 import typer
 
 from relaylife.cli.method_flags import AsJson, Grid, MethodFlags, MethodName, Objective
 from relaylife.cli.network_flags import NetworkFlags
+from relaylife.cli.plan_files import PlanFiles
 from relaylife.cli.terminal import INTERRUPTED, NO_PLAN, progress_bar, show, show_json
-from relaylife.writing import require_writable
 
 
 def solve(
@@ -19,14 +16,13 @@ def solve(
     grid: Grid = None,
     flags: MethodFlags,
     as_json: AsJson = False,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Save the plan.")] = None,
+    files: PlanFiles,
 ) -> None:
     """Find where the relays should stand, with a proven bound."""
-    from relaylife.files import save_plan
     from relaylife.solvers.solve import Interrupted
     from relaylife.solvers.solve import solve as find_plan
 
-    require_writable([output], [source.file])
+    files.require_sound(source.file)
     network, code = source.network(), 0
     try:
         with progress_bar() as progress:
@@ -40,6 +36,7 @@ def solve(
         from relaylife.report import plan_summary
 
         show(plan_summary(plan))
-    if output and not code:  # An interrupted run must not replace a finished one.
-        save_plan(plan, output)
-    raise typer.Exit(code or (NO_PLAN if plan.positions is None else 0))
+    if code:  # An interrupted run must not replace the files of a finished one.
+        raise typer.Exit(code)
+    files.write(plan)
+    raise typer.Exit(NO_PLAN if plan.positions is None else 0)

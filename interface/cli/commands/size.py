@@ -1,0 +1,59 @@
+"""`relaylife size`."""
+
+from typing import Annotated
+
+import typer
+
+from relaylife.cli.method_flags import AsJson, Grid, MethodFlags, MethodName, Objective
+from relaylife.cli.network_flags import NetworkFlags
+from relaylife.cli.plan_files import PlanFiles
+from relaylife.cli.terminal import NO_PLAN, progress_bar, show, show_json
+
+
+def size(
+    source: NetworkFlags,
+    *,
+    target: Annotated[
+        str, typer.Option("--target", "--lifetime", metavar="TIME", help="To last, as '24 h'.")
+    ],
+    vary: Annotated[
+        str, typer.Option(help="relays, battery (the relays'), or all-batteries.")
+    ] = "relays",
+    like: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="The relay to add copies of. [default: the last]"),
+    ] = None,
+    max_added: Annotated[int | None, typer.Option(help="The most copies to add.")] = None,
+    objective: Objective = "first-death",
+    method: MethodName = "auto",
+    grid: Grid = None,
+    flags: MethodFlags,
+    as_json: AsJson = False,
+    files: PlanFiles,
+) -> None:
+    """Find the fewest relays, or the smallest battery, that last a target time."""
+    from relaylife import decisions
+    from relaylife.decision_report import sizing_summary
+
+    files.require_sound(source.file)
+    network = source.network()
+    with progress_bar() as progress:
+        result = decisions.size(
+            network,
+            target,
+            vary=vary,
+            like=like,
+            max_added=max_added,
+            objective=objective,
+            method=method,
+            progress=progress,
+            grid=grid,
+            **flags.options(),
+        )
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show(sizing_summary(network, result))
+    if result.plan is None:
+        raise typer.Exit(NO_PLAN)
+    files.write(result.plan)

@@ -1,0 +1,46 @@
+"""`relaylife what-if`."""
+
+from typing import Annotated
+
+import typer
+
+from relaylife.cli.method_flags import AsJson, Grid, MethodFlags, MethodName
+from relaylife.cli.network_flags import NetworkFlags
+from relaylife.cli.terminal import NO_PLAN, progress_bar, show, show_json
+
+
+def what_if(
+    source: NetworkFlags,
+    *,
+    extra: Annotated[
+        str, typer.Option(metavar="AMOUNT", help="More battery to try: a share, or an energy.")
+    ] = "10%",
+    objective: Annotated[
+        str | None, typer.Option(help="first-death or transmission. A saved plan has its own.")
+    ] = None,
+    method: MethodName = "auto",
+    grid: Grid = None,
+    flags: MethodFlags,
+    as_json: AsJson = False,
+) -> None:
+    """Show the lifetime if each relay fails, and the gain from more battery at each node."""
+    from relaylife import decisions
+    from relaylife.decision_report import what_if_summary
+
+    network, plan, _ = source.read()
+    with progress_bar() as progress:
+        result = decisions.what_if(
+            plan if plan and plan.network == network else network,
+            extra=extra,
+            objective=objective or (plan.objective if plan else None),
+            method=method,
+            progress=progress,
+            grid=grid,
+            **flags.options(),
+        )
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show(what_if_summary(result))
+    if result.plan.positions is None:
+        raise typer.Exit(NO_PLAN)

@@ -1,0 +1,103 @@
+"""`size` and `what_if`: they read quantities with units, and leave the work to the studies."""
+
+import functools
+from typing import Any
+
+from relaylife.formulations.errors import InputError, choice, shown
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import amount, whole
+from relaylife.solvers import methods
+from relaylife.solvers.job import Progress
+from relaylife.solvers.options import Options
+from relaylife.solvers.plan import Plan
+from relaylife.solvers.solve import solve
+from relaylife.studies import fleet_size
+from relaylife.studies.failures import WhatIf, failures
+from relaylife.studies.sizing import Search, Sizing, smallest_battery
+from relaylife.units import TIME, Converter
+
+VARY = ("relays", "battery", "all-batteries")
+
+
+def size(
+    network: Network,
+    target: float | str,
+    *,
+    vary: str = "relays",
+    like: str | None = None,
+    max_added: int | None = None,
+    objective: str = "first-death",
+    method: str = "auto",
+    progress: Progress | None = None,
+    **options: Any,
+) -> Sizing:
+    """The fewest relays, or the smallest battery, that last `target` (a number, or as "24 h").
+
+    `vary="relays"` chooses among the network's relays. If no choice will do, it adds up to
+    `max_added` copies of the relay whose id is `like` (by default the last). `vary="battery"`
+    gives every relay one battery, and "all-batteries" the transmitter too. The other arguments
+    are those of `solve`.
+    """
+    _require_network(network)
+    converter = Converter()
+    lifetime = amount(converter.read(target, TIME, "target"), "target", zero=False)
+    if converter.saw_unit:
+        network = network.replace(units="SI")
+    methods.pick(network, objective, method, Options.checked(options))
+    search = Search(lifetime, network.units, objective, method, options, progress)
+    if choice(vary, VARY, "vary") != "relays":
+        if like is not None or max_added is not None:
+            raise InputError(f"like and max_added are for adding relays, not for vary '{vary}'.")
+        return smallest_battery(network, search, vary)
+    copied = network.relay_count - 1 if network.relay_count else None
+    if like is not None:
+        if like not in network.ids:
+            raise InputError(f"like is {shown(like)}, and no relay has that id. Name one of them.")
+        copied = network.ids.index(like)
+    most = None if max_added is None else whole(max_added, "max_added", 0, fleet_size.MAX_RELAYS)
+    return fleet_size.fewest_relays(network, search, copied, most)
+
+
+def what_if(
+    subject: Network | Plan,
+    *,
+    extra: float | str = "10%",
+    objective: str | None = None,
+    method: str = "auto",
+    progress: Progress | None = None,
+    **options: Any,
+) -> WhatIf:
+    """The lifetime if each relay fails, and the gain from `extra` battery at each node.
+
+    `extra` is a share such as "10%", or an energy. A network is solved first. A plan is taken as
+    it is, with its objective and its freedom to swap, leave out or redeploy. The other arguments
+    are those of `solve`.
+    """
+    plan = subject if isinstance(subject, Plan) else None
+    network = _require_network(plan.network if plan else subject)
+    if plan is not None:
+        if objective not in (None, plan.objective):
+            raise InputError(f"This plan is for objective '{plan.objective}'. Leave objective out.")
+        objective = plan.objective
+        own = {
+            "swap": plan.swap,
+            "optional_relays": plan.optional_relays,
+            "redeploy": plan.schedule,
+        }
+        options |= {name: True for name, value in own.items() if value}
+    converter = Converter()
+    more = converter.share_or_energy(extra, "extra")
+    if not any(more):
+        raise InputError("extra must be more than 0, like '10%' or '2 Wh'.")
+    if converter.saw_unit:
+        network = network.replace(units="SI")
+    solver = functools.partial(
+        solve, objective=objective or methods.FIRST_DEATH, method=method, **options
+    )
+    return failures(network, plan, solver, more, progress)
+
+
+def _require_network(network: object) -> Network:
+    if not isinstance(network, Network):
+        raise InputError(f"Expected a Network, not {shown(network)}. Read files with load().")
+    return network

@@ -1,0 +1,80 @@
+"""A row for each node: where its battery goes, and when it dies."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import PercentFormatter
+
+from relaylife.formulations.evaluation import Replay
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import Floats, Indices
+from relaylife.plots import style
+from relaylife.plots.style import BLUE, GREY, LITERAL, ORANGE, PALE, SKY, VERMILION
+from relaylife.solvers.accounts import accounts, node_label
+from relaylife.text import time_unit
+
+_FILLS = (
+    ("moving", ORANGE, "///"),
+    ("sending", BLUE, ""),
+    ("idling", SKY, ".."),
+    ("left over", PALE, ""),
+)
+
+
+def draw_nodes(panel: Any, network: Network, run: Replay, lifetime: float) -> None:
+    """Fill a subfigure with the batteries and the time line, side by side."""
+    batteries, deaths = panel.subplots(1, 2, sharey=True)
+    nodes, count = accounts(run, lifetime), len(run.deaths)
+    rows = style.sample(count)
+    _batteries(batteries, rows, nodes.energy[rows], named=count <= style.MAX_NAMED)
+    kept = network.reserve or network.reserve_share
+    batteries.set_xlabel(f"share of the battery{' above its reserve' if kept else ''}")
+    _deaths(deaths, rows, nodes.dies[rows], lifetime, network.units)
+    if count <= style.MAX_NAMED:
+        mains = np.where(np.isinf(run.chain.battery), " (mains)", "")
+        names = [style.short(node_label(network, run, k)) + mains[k] for k in rows]
+        batteries.set_yticks(rows, names, **LITERAL)
+    else:
+        sampled = f" ({len(rows):,} drawn)" if len(rows) < count else ""
+        batteries.set_ylabel(f"node, counted from the transmitter{sampled}")
+    batteries.set_ylim(count - 0.5, -0.5)
+    for axes in (batteries, deaths):
+        axes.spines[["top", "right"]].set_visible(False)
+        legend = axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), **style.LEGEND)
+        style.enlarge(legend)
+
+
+def _batteries(axes: Any, rows: Indices, energy: Floats, *, named: bool) -> None:
+    energy = np.where(np.isinf(energy), 0.0, energy)  # On mains, the shares are of what is drawn.
+    total = energy.sum(axis=1, keepdims=True)
+    shares = np.divide(energy, total, out=np.zeros_like(energy), where=total > 0)
+    edges = np.column_stack([np.zeros(len(rows)), shares.cumsum(axis=1)]).T
+    for (label, colour, hatch), low, high in zip(_FILLS, edges, edges[1:], strict=False):
+        look = {"facecolor": colour, "edgecolor": "white", "hatch": hatch, "linewidth": 0}
+        if named:
+            axes.barh(rows, high - low, 0.7, left=low, label=label, **look)
+        else:
+            axes.fill_betweenx(rows, low, high, step="mid", label=label, **look)
+    axes.set_xlim(0, 1)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _deaths(axes: Any, rows: Indices, dies: Floats, lifetime: float, units: str | None) -> None:
+    link = dies[0]
+    if link == math.inf:  # Then the picture ends a little after the last death.
+        link = 1.2 * max(dies[dies < math.inf].max(initial=0.0), 1.0)
+    unit, size = time_unit(link, units), style.marker_size(len(rows))
+    ends, dead = np.minimum(dies, link) / unit.size, dies < math.inf
+    axes.hlines(rows, 0, ends, color=PALE, linewidth=size / 2, zorder=1)
+    for chosen, marker, colour, label in (
+        (dead, "X", VERMILION, "dies"),
+        (~dead, ">", BLUE, "lives on"),
+    ):
+        if chosen.any():
+            axes.plot(ends[chosen], rows[chosen], marker, c=colour, ms=size + 1, mew=0, label=label)
+    if lifetime < math.inf:
+        axes.axvline(lifetime / unit.size, c=GREY, ls="--", lw=1, zorder=1, label="lifetime")
+    axes.set_xlim(0, 1.05 * link / unit.size)
+    axes.set_xlabel(unit.heading("time"))
+    axes.tick_params(left=False)

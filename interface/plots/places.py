@@ -1,0 +1,133 @@
+"""The chain before and after: on a line, in the plane, or in space from above and from the side."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+
+from relaylife.formulations.chain import lengths
+from relaylife.formulations.evaluation import Replay
+from relaylife.formulations.formulas import SAME_TIME
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import Floats
+from relaylife.plots import style
+from relaylife.plots.style import BLUE, GREY, LITERAL, VERMILION
+from relaylife.solvers.accounts import node_label
+from relaylife.text import duration, length_unit
+
+MAX_STEPS = 6
+"""A longer schedule shows its first steps and its last."""
+
+
+def draw_places(panel: Any, network: Network, run: Replay | None) -> None:
+    """Fill a subfigure. Without a replay there are only the starts to show."""
+    if network.dimension == 1:
+        views = [panel.subplots()]
+        _on_line(views[0], network, run)
+    else:
+        across = int(np.ptp(network.chain.start[:, :2], axis=0).argmax())
+        pairs = [(0, 1), (across, 2)][: network.dimension - 1]
+        views = list(panel.subplots(1, len(pairs), squeeze=False)[0])
+        for axes, pair in zip(views, pairs, strict=True):
+            _in_plane(axes, network, run, list(pair))
+    handles, labels = views[0].get_legend_handles_labels()
+    style.enlarge(panel.legend(handles, labels, loc="outside upper center", **style.LEGEND))
+
+
+def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
+    size = style.marker_size(network.relay_count)
+    rows = ["start"]
+    _starts(axes, network, run, _at_height(network.positions, 0), size)
+    _ends(axes, _at_height(np.array([0, network.distance]), 1 if run else 0))
+    if run is not None:
+        nodes = style.sample(len(run.order)) + 1
+        before = run.chain.start[nodes]
+        steps = [*range(len(run.times) - 1)][: MAX_STEPS - 1] + [len(run.times) - 1]
+        for row, step in enumerate(steps, 1):
+            time, after = run.times[step], run.points[step][nodes]
+            live = (run.deaths[nodes] > time * (1 + SAME_TIME)) | (step == 0)
+            rows.append(f"at {duration(time, network.units)}" if step else "plan")
+            axes.plot([0, network.distance], [row, row], color=BLUE, linewidth=1, zorder=1)
+            _moves(axes, _at_height(before[live], row - 1), _at_height(after[live], row))
+            _targets(axes, _at_height(after[live], row), size, label=row == 1)
+            if not live.all():
+                label = "dead" if step == steps[-1] else None
+                axes.plot(*_at_height(after[~live], row).T, "x", c=VERMILION, ms=size, label=label)
+            before = after
+        _names(axes, network, run, _at_height(run.points[0][1:-1], 1))
+    axes.set_yticks(range(len(rows)), rows)
+    axes.set_ylim(len(rows) - 0.3, -0.3)
+    axes.set_xlabel(length_unit(network.units).heading("position"))
+    axes.tick_params(left=False)
+    axes.spines[["left", "top", "right"]].set_visible(False)
+
+
+def _in_plane(axes: Any, network: Network, run: Replay | None, pair: list[int]) -> None:
+    size = style.marker_size(network.relay_count)
+    _starts(axes, network, run, network.positions[:, pair], size)
+    _ends(axes, network.chain.start[[0, -1]][:, pair])
+    if run is not None:
+        nodes = style.sample(len(run.order) + 2)
+        points = run.points[0][nodes][:, pair]
+        axes.plot(*points.T, color=BLUE, linewidth=1, zorder=2)
+        _moves(axes, run.chain.start[nodes][:, pair], points)
+        _targets(axes, points[1:-1], size, label=True)
+        _names(axes, network, run, points[1:-1])
+    unit = length_unit(network.units)
+    axes.set(xlabel=unit.heading("xyz"[pair[0]]), ylabel=unit.heading("xyz"[pair[1]]))
+    axes.margins(0.08)
+    if network.dimension == 3:
+        axes.set_title("from above" if pair[1] == 1 else "from the side", fontsize=10)
+    if pair[1] == 1:  # Heights are small beside distances, so the side view is not to scale.
+        axes.set_aspect("equal", adjustable="datalim")
+
+
+def _at_height(positions: Floats, height: float) -> Floats:
+    return np.column_stack([positions, np.full(len(positions), height)])
+
+
+def _starts(axes: Any, network: Network, run: Replay | None, points: Floats, size: float) -> None:
+    used = np.isin(np.arange(network.relay_count), run.order if run else network.order)
+    for group, marker, label in ((points[used], "o", "start"), (points[~used], "D", "unused")):
+        if len(group):
+            drawn = group[style.sample(len(group))]
+            axes.plot(*drawn.T, marker, c=GREY, mfc="white", ms=size, mew=size / 8, label=label)
+
+
+def _ends(axes: Any, points: Floats) -> None:
+    for point, marker, label in zip(points, "^s", ("transmitter", "receiver"), strict=True):
+        axes.plot(*point, marker, color="black", markersize=9, zorder=3, label=label)
+
+
+def _targets(axes: Any, points: Floats, size: float, *, label: bool) -> None:
+    axes.plot(*points.T, "o", c=BLUE, ms=size, zorder=4, label="in the plan" if label else None)
+
+
+def _moves(axes: Any, before: Floats, after: Floats) -> None:
+    width = float(np.clip(30 / (len(before) + 1), 0.15, 0.9))
+    segments = list(np.stack([before, after], axis=1))
+    axes.add_collection(LineCollection(segments, colors=GREY, linewidths=width, zorder=1))
+
+
+def _names(axes: Any, network: Network, run: Replay, points: Floats) -> None:
+    """Name the relays of a short chain. Those too close to tell apart share a label."""
+    if len(run.deaths) > style.MAX_NAMED:
+        return
+    names = [style.short(node_label(network, run, k)) for k in range(1, len(run.deaths))]
+    apart = network.distance * (0.012 + 0.009 * max(map(len, names), default=0))
+    groups: list[list[int]] = []
+    for relay in range(len(points)):
+        if not groups or lengths(points[[relay]] - points[groups[-1][0]])[0] > apart:
+            groups.append([])
+        groups[-1].append(relay)
+    for first, *others in groups:
+        axes.annotate(
+            names[first] + (f" +{len(others)}" if others else ""),
+            points[first],
+            xytext=(0, -8),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            fontsize=9,
+            **LITERAL,
+        )

@@ -1,0 +1,108 @@
+"""What the loss of each relay costs, and what more battery at each node gains."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from relaylife.formulations.evaluation import Evaluation, evaluate
+from relaylife.formulations.network import Network, require_size
+from relaylife.formulations.values import Floats, frozen, plain
+from relaylife.solvers.job import Progress
+from relaylife.solvers.methods import FIRST_DEATH
+from relaylife.solvers.plan import Plan
+from relaylife.studies.fleets import runs_of_equals, with_relays
+
+VERSION = 1
+MAX_RELAYS = 5_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WhatIf:
+    """Lifetimes after one change to a network. A relay that fails is missing from the start."""
+
+    plan: Plan
+    """The plan before any change."""
+    lifetime: float
+    """The best lifetime found for the unchanged network. Gains are counted from it."""
+    held: Floats
+    """Per relay: it fails, and the others stay where the plan first puts them."""
+    replaced: Floats
+    """Per relay: it fails, and the others are placed anew from their starts."""
+    extra: Floats
+    """Per node, the transmitter first: the energy added to its battery."""
+    gain: Floats
+    """Per node, the transmitter first: the lifetime that this adds, with all placed anew."""
+    optimal: bool
+    """Whether every solve met its bound. If not, some lifetimes may be understated."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON holds it."""
+        own = {name: plain(value) for name, value in vars(self).items() if name != "plan"}
+        ids = list(self.plan.network.ids)
+        return {"version": VERSION, "ids": ids, **own, "plan": self.plan.to_dict()}
+
+
+def failures(
+    network: Network,
+    plan: Plan | None,
+    solve: Callable[[Network], Plan],
+    extra: tuple[float, float],
+    progress: Progress | None = None,
+) -> WhatIf:
+    """Solve once for each failure and each larger battery. `extra` is a share and an energy."""
+    require_size(network.relay_count, MAX_RELAYS, "what-if", "Split the chain.")
+    runs, gaps_closed = runs_of_equals(network), []
+
+    def best(changed: Network) -> Plan:
+        if progress is not None:
+            progress("Trying each change", len(gaps_closed) / (len(runs) + network.relay_count + 2))
+        found = solve(changed)
+        gaps_closed.append(found.status in ("optimal", "infeasible"))
+        return found
+
+    fresh = best(network)
+    plan = plan or fresh
+    everyone = np.arange(network.relay_count)
+    held = np.array([_held(plan, relay) for relay in everyone.tolist()])
+    replaced = np.empty_like(held)
+    for run in runs:  # Holding is one way to place the others, which a heuristic may miss.
+        found = best(with_relays(network, np.delete(everyone, run[0])))
+        replaced[run] = max(found.lifetime, held[run].max())
+
+    lifetime = max(
+        fresh.lifetime, 0.0 if plan.positions is None else _score(plan, evaluate(network, plan))
+    )
+    batteries = np.append(network.transmitter_battery, network.batteries)
+    finite = batteries < math.inf
+    added = np.where(finite, batteries, 0.0) * extra[0] + finite * extra[1]
+    gain = np.zeros(len(batteries))
+    for node in np.flatnonzero(added if lifetime < math.inf else []):
+        more = batteries.copy()
+        more[node] += added[node]
+        longer = best(network.replace(transmitter_battery=more[0], batteries=more[1:])).lifetime
+        gain[node] = longer - lifetime if longer > lifetime * (1 + 1e-8) else 0.0
+    return WhatIf(
+        plan=plan,
+        lifetime=lifetime,
+        held=frozen(held),
+        replaced=frozen(replaced),
+        extra=frozen(added),
+        gain=frozen(gain),
+        optimal=all(gaps_closed),
+    )
+
+
+def _held(plan: Plan, failed: int) -> float:
+    if plan.positions is None:
+        return 0.0
+    network, positions = plan.network, plan.positions.copy()
+    positions[failed] = network.positions[failed]
+    order = network.order if plan.order is None else plan.order
+    return _score(plan, evaluate(network, positions, order=order[order != failed]))
+
+
+def _score(plan: Plan, result: Evaluation) -> float:
+    return result.first_death if plan.objective == FIRST_DEATH else result.transmission

@@ -1,0 +1,98 @@
+"""First death on a line: the fewest relays that last a given time, and what any number could do.
+
+Both are the exact method's sweep with a change. Trials err in the network's favour, so a count
+that fails here is ruled out.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relaylife.formulations.chain import Chain
+from relaylife.formulations.jit import inner_kernel, loop_kernel
+from relaylife.formulations.network import Network
+from relaylife.formulations.values import Floats
+from relaylife.solvers.first_death.step import (
+    LONGEST,
+    OUTWARD,
+    SHORTEST,
+    Trial,
+    even_hop,
+    room,
+    stand,
+)
+
+
+def fewest_relays(network: Network, lifetime: float) -> list[int] | None:
+    """A smallest set of the relays that lasts `lifetime`, or None. O(n) for each relay in it."""
+    count = network.relay_count
+    fronts, taken = np.full(count + 1, -math.inf), np.zeros((count + 1, count + 1), dtype=np.bool_)
+    needed = _fronts_by_count(network.chain, Trial(lifetime, OUTWARD), fronts, taken)
+    if needed > count:
+        return None
+    nodes, node = [], count + 1
+    for k in range(needed, 0, -1):
+        node = int(np.flatnonzero(taken[k, :node])[-1])
+        nodes.append(node)
+    return sorted(int(network.order[node - 1]) for node in nodes)
+
+
+def ceiling(network: Network, copied: int | None) -> float:
+    """A bound on the lifetime of any of the relays with any number of copies of one of them."""
+    node = -1 if copied is None else int(np.flatnonzero(network.order == copied)[0]) + 1
+
+    def passes(lifetime: float) -> bool:
+        return _passes_with_copies(network.chain, Trial(lifetime, OUTWARD), node)
+
+    low, high = SHORTEST, LONGEST
+    if passes(high):
+        return math.inf
+    if not passes(low):
+        return 0.0
+    while high > low * (1 + 1e-13):
+        middle = math.sqrt(low) * math.sqrt(high)
+        low, high = (middle, high) if passes(middle) else (low, middle)
+    return high
+
+
+@inner_kernel
+def _carried(chain: Chain, i: int, trial: Trial, front: float) -> float:
+    """The front after node i, or -inf if it cannot take the link over."""
+    own = room(chain, i, trial)
+    if own.energy < 0.0 or front < own.lowest:
+        return -math.inf
+    low, high = max(own.lowest, 0.0), min(front, own.highest)
+    return stand(chain, i, trial, own, low, high, even_hop(chain, i, trial))[1]
+
+
+@loop_kernel
+def _fronts_by_count(chain: Chain, trial: Trial, fronts: Floats, taken: NDArray[np.bool_]) -> int:
+    """Keep the best front of k relays for each k, and return the least k that reaches the end.
+
+    `taken[k, i]` records that node i improved the front of k relays.
+    """
+    end = chain.start[-1]
+    fronts[0] = _carried(chain, 0, trial, end)
+    needed = 0 if fronts[0] >= end else len(fronts)
+    for i in range(1, len(chain.battery)):
+        for k in range(min(i, needed), 0, -1):
+            front = _carried(chain, i, trial, fronts[k - 1]) if fronts[k - 1] >= 0.0 else -math.inf
+            if front > max(fronts[k], fronts[k - 1]):
+                fronts[k], taken[k, i] = front, True
+                if front >= end:
+                    needed = k
+    return needed
+
+
+@loop_kernel
+def _passes_with_copies(chain: Chain, trial: Trial, copied: int) -> bool:
+    """Copies hand the link on in ever shorter hops, until one stands wherever it likes."""
+    end = chain.start[-1]
+    front = _carried(chain, 0, trial, end)
+    for i in range(1, len(chain.battery)):
+        reached = _carried(chain, i, trial, front) if front >= 0.0 else -math.inf
+        if i == copied and reached >= 0.0:
+            reached = _carried(chain, i, trial, end)
+        front = max(front, reached)
+    return bool(front >= end)

@@ -1,0 +1,129 @@
+"""The fewest relays that reach a target lifetime.
+
+The fleet is chosen among the listed relays, since a weak one can shorten a chain's life. Only if
+no choice will do are copies of one relay added, as few as possible.
+"""
+
+import bisect
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from relaylife.formulations.network import Network, require_size
+from relaylife.formulations.physics import endurance
+from relaylife.solvers.first_death.optimum import first_failure
+from relaylife.solvers.methods import FIRST_DEATH
+from relaylife.solvers.plan import Plan
+from relaylife.studies import fewest
+from relaylife.studies.fleets import runs_of_equals, with_relays
+from relaylife.studies.sizing import Search, Sizing
+
+MAX_RELAYS = 5_000
+"""The most relays listed, and the most added."""
+MAX_FLEETS = 128
+"""Away from the sweep, every different choice of relays is solved if there are no more than this."""
+
+
+def fewest_relays(network: Network, search: Search, copied: int | None, most: int | None) -> Sizing:
+    """The fewest relays, with at most `most` copies of the relay `copied`."""
+    require_size(network.relay_count, MAX_RELAYS, "Sizing a fleet", "Split the chain.")
+    by_sweep = (
+        network.dimension == 1
+        and search.objective == FIRST_DEATH
+        and search.method in ("auto", "exact")
+        and not search.options.get("swap")
+    )
+    most = 0 if copied is None else (1000 if by_sweep else 32) if most is None else most
+    return (_by_sweep if by_sweep else _by_solving)(network, search, copied, most)
+
+
+def _with_copies(relays: Sequence[int], copied: int | None, count: int) -> list[int]:
+    return sorted([*relays, *([] if copied is None else [copied] * count)])
+
+
+def _least(passes: Callable[[int], bool], most: int) -> int | None:
+    """The least count from 1 to `most` that passes. Small counts are cheap, so they come first."""
+    failed = 0
+    while failed < most:
+        count = min(2 * failed or 1, most)
+        if passes(count):
+            return bisect.bisect_left(range(count), True, lo=failed + 1, key=passes)
+        failed = count
+    return None
+
+
+def _by_sweep(network: Network, search: Search, copied: int | None, most: int) -> Sizing:
+    def pool(copies: int) -> Network:
+        return with_relays(network, _with_copies(range(network.relay_count), copied, copies))
+
+    def passes(copies: int) -> bool:
+        return first_failure(pool(copies).chain, search.target, optional=True).passed
+
+    ceiling = fewest.ceiling(network, copied)
+    copies = 0 if passes(0) else _least(passes, most)
+    offered = pool(most if copies is None else copies)
+    chosen = None if copies is None else fewest.fewest_relays(offered, search.target)
+    if chosen is not None:
+        plan = search.attempt(with_relays(offered, chosen), "Placing the relays")
+        if search.reaches(plan):
+            return search.result("relays", ceiling, plan, proved=True)
+    search.options = {**search.options, "optional_relays": True}
+    search.attempt(offered, "Trying every relay")
+    return search.result("relays", ceiling)
+
+
+def _by_solving(network: Network, search: Search, copied: int | None, most: int) -> Sizing:
+    @functools.cache
+    def attempt(*relays: int) -> Plan:
+        return search.attempt(with_relays(network, relays), f"Trying {len(relays)} relays")
+
+    def least(fleet: Callable[[int], Sequence[int]], limit: int) -> Plan | None:
+        count = _least(lambda count: search.reaches(attempt(*fleet(count))), limit)
+        return None if count is None else attempt(*fleet(count))
+
+    ceiling = endurance(network.chain.battery[0], network.chain.idle_power[0])
+    everyone, runs = range(network.relay_count), runs_of_equals(network)
+    if ceiling < search.target:
+        attempt(*everyone)
+        return search.result("relays", ceiling)
+    complete = math.prod(len(run) + 1 for run in runs) <= MAX_FLEETS and len(runs) > 1
+    plan: Plan | None = attempt()
+    if complete:
+        for fleets in _fleets_by_size(runs):
+            plan = max(itertools.starmap(attempt, fleets), key=lambda tried: tried.lifetime)
+            if search.reaches(plan):
+                break
+    elif not search.reaches(attempt()):
+        plan = least(functools.partial(_well_spread, network), network.relay_count)
+    if plan is None or not search.reaches(plan):
+        complete = False
+        plan = least(functools.partial(_with_copies, everyone, copied), most)
+    if plan is None:
+        return search.result("relays", ceiling)
+    # Among equal relays one more never hurts, since it can shadow another: bisection is sound.
+    doubts = [p for p in search.undecided if p.network.relay_count < plan.network.relay_count]
+    sound = complete or len(runs) <= 1 or not plan.network.relay_count
+    return search.result("relays", ceiling, plan, proved=sound and not doubts)
+
+
+def _fleets_by_size(runs: list[list[int]]) -> list[list[list[int]]]:
+    fleets = [
+        sorted(itertools.chain(*parts))
+        for parts in itertools.product(*([run[:k] for k in range(len(run) + 1)] for run in runs))
+    ]
+    return [list(group) for _, group in itertools.groupby(sorted(fleets, key=len), key=len)]
+
+
+def _well_spread(network: Network, count: int) -> list[int]:
+    """The relays that would have the most energy left at `count` evenly spaced points."""
+    from scipy.optimize import linear_sum_assignment
+
+    chain = network.chain
+    slots = chain.spaced(np.ones(count + 1))[1:-1].reshape(count, 1, -1)
+    away = np.linalg.norm(slots - chain.start[1:-1].reshape(network.relay_count, -1), axis=2)
+    left = np.minimum(chain.battery[1:], 1e100) - np.minimum(chain.friction[1:], 1e200) * away
+    cost = 1e-3 * away / network.distance - np.log(np.maximum(left, 1e-100))
+    return sorted(network.order[linear_sum_assignment(cost)[1]].tolist())
