@@ -6,9 +6,11 @@ from rich.console import Group, RenderableType
 
 from relaylife.experiments.labels import Row, label, swept
 from relaylife.experiments.running import Study
-from relaylife.report import MAX_ROWS, facts, grid_of
+from relaylife.report import facts, grid_of
 from relaylife.studies.sweep.rows import FAILED
 from relaylife.text import figure
+
+MAX_CASES_SHOWN = 60
 
 
 def _number(key: str, digits: int) -> Callable[[Row], str]:
@@ -37,7 +39,7 @@ _COLUMNS = {
 def study_summary(study: Study) -> RenderableType:
     """The first cases, without the columns that are empty, and where the files are."""
     summary = study.summary
-    keys, shown = swept(summary) or ["method"], summary[:MAX_ROWS]
+    keys, shown = swept(summary) or ["method"], summary[:MAX_CASES_SHOWN]
     columns = {name: text for name, text in _COLUMNS.items() if any(map(text, shown))}
     rows = [
         [*(label(row[key]) for key in keys), *(text(row) for text in columns.values())]

@@ -26,7 +26,9 @@ def _share(value: object, key: str, *, zero: bool = True) -> float:
     return share
 
 
-def _start(value: object, key: str) -> str | float:
+def _start(value: Any, key: str) -> str | float | tuple[float, ...]:
+    if is_list(value):
+        return tuple(_share(share, f"{key}[{index}]") for index, share in enumerate(value))
     if isinstance(value, str):
         return choice(value, [*FIXED_STARTS, *RANDOM_STARTS, GIVEN], key)
     return _share(value, key)

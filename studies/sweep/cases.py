@@ -52,19 +52,20 @@ class Case:
         """The network before anything is drawn. Random starts stand midway."""
         values, base = self.values, self.base
         arguments = {k: values[k] for k in (*_PASSED_ON, "transmitter_battery") if k in values}
-        if "battery" in values:
-            arguments["batteries"] = battery = values["battery"]
-            if isinstance(battery, tuple) and len(battery) != values["relays"]:
+        for key in ("battery", "start"):
+            if isinstance(listed := values.get(key), tuple) and len(listed) != values["relays"]:
                 raise InputError(
-                    f"battery lists {len(battery)} values for {values['relays']} relays. "
+                    f"{key} lists {len(listed)} values for {values['relays']} relays. "
                     "Give one per relay."
                 )
+        if "battery" in values:
+            arguments["batteries"] = battery = values["battery"]
             if base is None and "transmitter_battery" not in values:
                 arguments["transmitter_battery"] = statistics.fmean(np.ravel(battery or 0.0))
         if (start := values["start"]) != GIVEN:
             share = FIXED_STARTS.get(start, 0.5) if isinstance(start, str) else start
             distance = values["distance"] if base is None else base.distance
-            arguments["positions"] = np.full(values["relays"], share * distance)
+            arguments["positions"] = np.full(values["relays"], share) * distance
         return Network(**arguments) if base is None else base.replace(**arguments)
 
     def sampler(self) -> "Sampler":
@@ -112,4 +113,4 @@ class Sampler:
     def control_mean(self) -> float | None:
         """The expectation of a sample's `control`."""
         starts = self.case.starts
-        return starts and starts.mean_offset(self.targets) * self.nominal.distance
+        return None if starts is None else starts.mean_offset(self.targets) * self.nominal.distance

@@ -17,6 +17,7 @@ from relaylife.studies.sweep.axes import (
     MAX_CASES,
     NETWORK_KEYS,
     OPTION_KEYS,
+    RANDOM_STARTS,
     values_of,
 )
 from relaylife.studies.sweep.cases import Case, is_random
@@ -156,9 +157,10 @@ def _part(given: Mapping[str, Any], base: Network | None) -> Part:
         _require_fit(part, base)
     elif GIVEN in part["start"]:
         raise InputError(f"start '{GIVEN}' needs the key network. Add it, or choose another start.")
-    elif "relays" not in given and isinstance(part["battery"][0], tuple):
-        part["relays"] = (len(part["battery"][0]),)
-    drawn = any(start in ("uniform", "normal") for start in part["start"])
+    elif "relays" not in given:
+        lists = [value for value in part["battery"] + part["start"] if isinstance(value, tuple)]
+        part["relays"] = (len(lists[0]),) if lists else part["relays"]
+    drawn = any(start in RANDOM_STARTS for start in part["start"])
     usual = DEFAULT_SAMPLES if drawn or any(part.get("battery_spread", ())) else 1
     part["samples"] = whole(given.get("samples", usual), "samples", 1, MAX_SAMPLES)
     return part

@@ -55,7 +55,7 @@ class Moments:
         return math.sqrt(self.products[0, 0] / (self.count - 1)) if self.count > 1 else math.nan
 
     def estimate(self, control_mean: float | None = None) -> Estimate:
-        """The sample mean or, given the control's expectation, the regression line's value there."""
+        """The sample mean or, given the control's expectation, the regression's value there."""
         count, (lifetime, control) = self.count, self.mean.tolist()
         (own, cross), (_, controls) = self.products.tolist()
         if control_mean is None or count < 4 or not controls > count * (_ROUNDING * control) ** 2:
@@ -66,9 +66,7 @@ class Moments:
         return Estimate(lifetime - slope * miss, error, count - 2)
 
 
-def summarise(
-    case: Case, control: bool, rows: Iterable[tuple[float, float, float]]
-) -> dict[str, Any]:
+def summarise(case: Case, control: bool, rows: Iterable[tuple[float, ...]]) -> dict[str, Any]:
     """`COLUMNS` from each sample's lifetime, control and seconds, in order. NaN is no value.
 
     A failed solve is left out. One that found no plan counts, with its lifetime of 0.
@@ -108,7 +106,7 @@ def _estimates(singles: Moments, pairs: Moments | None, known: float | None) -> 
         found |= {"ci_low": best.mean - margin, "ci_high": best.mean + margin}
     reduced = {
         "reduction": best if pairs or known is not None else None,
-        "antithetic_reduction": pairs and pairs.estimate(),
+        "antithetic_reduction": pairs.estimate() if pairs else None,
         "control_reduction": None if known is None else singles.estimate(known),
     }
     if singles.deviation() > _ROUNDING * plain.mean:

@@ -1,0 +1,139 @@
+"""Real processes, and a real Dask cluster on loopback, against the single-process results."""
+
+import contextlib
+import json
+import multiprocessing
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+import relaylife
+from relaylife import InputError
+from relaylife.studies.sweep import cluster
+
+SPEC = {
+    "objective": "transmission",
+    "method": "search",
+    "starts": 1,
+    "start": "uniform",
+    "friction": [1, 2],
+    "samples": 400,
+    "antithetic": True,
+    "control": True,
+}
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+def untimed(study):
+    rows = [*study.results(), *study.summary]
+    return [{key: row[key] for key in row if "seconds" not in key} for row in rows]
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    return untimed(relaylife.study(SPEC, tmp_path_factory.mktemp("single")))
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start `python -m ...`, to be killed when the test ends."""
+    with contextlib.ExitStack() as stack:
+
+        def run(*arguments):
+            command = [sys.executable, "-m", *map(str, arguments)]
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE)
+            )
+            stack.callback(process.kill)
+            return process
+
+        yield run
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 120
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+    return value
+
+
+def midway(action):
+    """A progress callback that acts once, while solves remain. `.done` says that it did."""
+
+    def progress(task, share):
+        if not progress.done and task.startswith("Solved") and share > 0.01:
+            progress.done = True
+            action()
+
+    progress.done = False
+    return progress
+
+
+def test_local_processes_survive_the_death_of_one(tmp_path, expected):
+    others = set(multiprocessing.active_children())
+    killer = midway(lambda: (set(multiprocessing.active_children()) - others).pop().kill())
+    assert untimed(relaylife.study(SPEC, tmp_path, jobs=2, progress=killer)) == expected
+    assert killer.done
+    assert set(multiprocessing.active_children()) <= others
+
+
+def test_a_killed_driver_takes_its_workers_along_and_resumes(tmp_path, start, expected):
+    (tmp_path / "spec.json").write_text(json.dumps(SPEC))
+    out = tmp_path / "out"
+    driver = start("relaylife", "study", "spec.json", "--output", out, "--jobs", 2)
+    eventually(lambda: len(list(out.glob("chunks/*.gz"))) >= 2)
+    driver.kill()
+    driver.communicate(timeout=60)  # The workers hold the same pipe, so this waits for them too.
+    assert not (out / "results.csv").exists()
+    saved = {path: path.read_bytes() for path in out.glob("chunks/*.gz")}
+    assert untimed(relaylife.study(SPEC, out)) == expected
+    assert saved == {path: path.read_bytes() for path in saved}
+
+
+def test_a_cluster_survives_a_worker_and_reports_the_loss_of_its_scheduler(
+    tmp_path, start, expected
+):
+    distributed = pytest.importorskip("distributed")
+    card = tmp_path / "scheduler.json"
+    scheduler = start("dask", "scheduler", "--port", 0, "--scheduler-file", card, *LOOPBACK)
+    eventually(lambda: card.exists() and card.read_text().rstrip().endswith("\n}"))
+    address = json.loads(card.read_text())["address"]
+    flags = ("--nthreads", 1, "--no-nanny", "--local-directory", tmp_path, *LOOPBACK)
+    workers = [start("dask", "worker", address, *flags) for _ in range(2)]
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+
+    killer = midway(workers[0].kill)
+    study = relaylife.study(SPEC, tmp_path / "a", scheduler=address, progress=killer)
+    assert killer.done
+    assert untimed(study) == expected
+
+    with pytest.raises(InputError, match=r"stopped serving.*resume"):
+        relaylife.study(SPEC, tmp_path / "b", scheduler=address, progress=midway(scheduler.kill))
+    assert untimed(relaylife.study(SPEC, tmp_path / "b")) == expected
+
+
+@pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])
+def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch, listening):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as own:
+        own.bind(("127.0.0.1", 0))
+        if listening:
+            own.listen()
+        address = f"tcp://127.0.0.1:{own.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"Cannot reach the Dask scheduler at '{address}'"):
+            relaylife.study(SPEC, tmp_path / "out", scheduler=address)
+        with pytest.raises(InputError, match="jobs and scheduler"):
+            relaylife.study(SPEC, tmp_path / "out", scheduler=address, jobs=2)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_script_without_a_main_guard_is_told_so(tmp_path, start, capfd):
+    (tmp_path / "bare.py").write_text("import relaylife\nrelaylife.study({}, 'out', jobs=2)\n")
+    assert start("bare").wait(120) == 1
+    assert '__name__ == "__main__"' in capfd.readouterr().err.splitlines()[-1]

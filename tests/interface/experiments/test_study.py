@@ -1,0 +1,203 @@
+import csv
+import errno
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+import relaylife
+from relaylife import InputError
+from relaylife.experiments import figures
+from relaylife.studies.sweep import rows
+
+SPEC = {"start": "uniform", "friction": [0, 2], "samples": 40, "seed": 3}
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    monkeypatch.setattr(figures, "save_figure", lambda figure, stem: None)
+
+
+def table(path):
+    with Path(path).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def lifetimes(study):
+    return [(row["case"], row["sample"], row["lifetime"]) for row in study.results()]
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def test_the_command_writes_every_file(cli):
+    Path("s.toml").write_text('friction = [0, "inf"]\nrelays = [1, 3]\nseed = 9\n')
+    ran = cli("study", "s.toml", "--output", "out/deep", "--json")
+    # Theorem 2 without friction; with it infinite, the longest hop is 1/2.
+    assert [row["mean"] for row in ran.json()["summary"]] == pytest.approx([4, 4, 16, 4])
+    results = table("out/deep/results.csv")
+    assert [float(row["lifetime"]) for row in results] == pytest.approx([4, 4, 16, 4])
+    assert results[1].keys() >= {"sample", "method", "upper_bound", "status", "seconds"}
+    assert (results[1]["friction"], results[1]["status"]) == ("inf", "optimal")
+    record = json.loads(Path("out/deep/study.json").read_text())
+    assert (record["version"], record["seed"]) == (1, 9)
+    assert record["libraries"]["relaylife"] == relaylife.__version__
+    assert Path("out/deep/lifetime.png").read_bytes().startswith(b"\x89PNG")
+    assert "<svg" in Path("out/deep/lifetime.svg").read_text()
+
+
+def test_the_mean_of_a_solvable_case_lies_in_its_interval(tmp_path, undrawn):
+    """One relay that stays at a uniform x lasts 1 / max(x, 1 - x)**2, which is 2 on average."""
+    spec = {"start": "uniform", "relays": 1, "method": "stay", "samples": 1000, "control": True}
+    (row,) = relaylife.study(spec, tmp_path).summary
+    assert row["ci_low"] < 2 < row["ci_high"] < row["ci_low"] + 0.03
+    assert row["std"] == pytest.approx((14 / 3 - 4) ** 0.5, rel=0.05)
+    assert row["reduction"] > 3
+
+
+def test_a_row_can_be_solved_again_by_hand(tmp_path, undrawn):
+    spec = SPEC | {"objective": "transmission", "method": "search", "starts": 1, "samples": 2}
+    study = relaylife.study(spec | {"battery_spread": 0.5}, tmp_path)
+    for row in study.results():
+        network = study.network(row["case"], row["sample"])
+        plan = relaylife.solve(network, "transmission", "search", starts=1, seed=row["seed"])
+        assert plan.lifetime == row["lifetime"]
+
+
+def test_a_network_file_is_found_beside_the_spec_and_kept_in_the_record(cli, undrawn):
+    Path("in").mkdir()
+    Path("in/tunnel.toml").write_text(cli("example", "tunnel").out)
+    Path("in/s.toml").write_text('network = "tunnel.toml"\nalpha = [1.8, 2]\n')
+    network = relaylife.load("in/tunnel.toml")
+    first = cli("study", "in/s.toml", "-o", "a", "--json").json()["summary"]
+    assert first[1]["mean"] == relaylife.solve(network.replace(alpha=2)).lifetime
+    Path("in/tunnel.toml").unlink()
+    assert (
+        cli("study", "a/study.json", "-o", "b", "--json").json()["summary"][1]["mean"]
+        == (first[1]["mean"])
+    )
+    assert cli("study", "a/study.json", "-o", "a").code == 0
+
+
+def test_a_failed_solve_is_a_row_with_its_reason(cli, monkeypatch, undrawn):
+    def solve(network, *arguments, **options):
+        if network.alpha == 3:
+            raise ZeroDivisionError('two\nlines, "quoted"')
+        return relaylife.solve(network, *arguments, **options)
+
+    monkeypatch.setattr(rows, "solve", solve)
+    Path("s.toml").write_text('method = "exhaustive"\ngrid = [4, 100000]\nalpha = [2, 3]')
+    ran = cli("study", "s.toml", "-o", "out")
+    results = table("out/results.csv")
+    assert [row["status"] for row in results] == ["feasible", "failed", "failed", "failed"]
+    assert "coarser grid" in results[1]["reason"]
+    assert results[2]["reason"] == 'ZeroDivisionError: two\\nlines, "quoted"'
+    assert ran.code == 0
+    assert "3, left out of the means" in ran.out
+
+
+def test_a_study_with_no_plan_at_all_exits_with_1(cli, undrawn):
+    Path("s.toml").write_text("max_range = 0.1")
+    assert cli("study", "s.toml", "-o", "out").code == 1
+    assert table("out/results.csv")[0]["status"] == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        ("alpha = [2, 0]", (), "alpha must be"),
+        ("", (), "spec is empty"),
+        ("alpha = [", (), "not valid TOML"),
+        ("[transmitter]\nbattery = 1", (), "a network, not a study"),
+        ('network = "absent.toml"', (), "network: Cannot read"),
+        ("alpha = 2", ("--jobs", 0), "jobs must be"),
+        ("alpha = 2", ("--scheduler", " "), "scheduler must be an address"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(cli, text, flags, message):
+    Path("s.toml").write_text(text)
+    ran = cli("study", "s.toml", "-o", "out", *flags)
+    assert (ran.code, Path("out").exists()) == (2, False)
+    assert message in ran.err
+
+
+@pytest.mark.parametrize("change", [{"seed": 4}, {"samples": 41}, {"friction": [0, 3]}])
+def test_a_different_study_is_refused_and_the_folder_untouched(tmp_path, undrawn, change):
+    relaylife.study(SPEC, tmp_path)
+    before = snapshot(tmp_path)
+    with pytest.raises(InputError, match=f"different study: {next(iter(change))} is"):
+        relaylife.study(SPEC | change, tmp_path)
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["results.csv", "study.json", "lifetime.png"])
+def test_someone_elses_file_is_never_overwritten(tmp_path, name):
+    (tmp_path / name).write_text("{}")
+    with pytest.raises(InputError, match=name):
+        relaylife.study(SPEC, tmp_path)
+    assert snapshot(tmp_path) == {tmp_path / name: b"{}"}
+
+
+def test_the_same_study_in_other_words_solves_nothing_again(tmp_path, undrawn):
+    relaylife.study(SPEC, tmp_path)
+    before = snapshot(tmp_path)
+    relaylife.study(SPEC | {"friction": {"from": 0, "to": 2, "step": 2}, "alpha": 2.0}, tmp_path)
+    assert snapshot(tmp_path) == before
+
+
+def test_missing_and_damaged_chunks_are_solved_again(tmp_path, undrawn):
+    whole = lifetimes(relaylife.study(SPEC, tmp_path))
+    first, second, third, *_ = sorted((tmp_path / "chunks").iterdir())
+    first.unlink()
+    third.write_bytes(third.read_bytes()[:-9])
+    kept = second.read_bytes()
+    assert lifetimes(relaylife.study(SPEC, tmp_path)) == whole
+    assert second.read_bytes() == kept
+
+
+def test_another_release_does_not_add_to_a_begun_study(tmp_path, undrawn):
+    relaylife.study(SPEC, tmp_path)
+    record = json.loads((tmp_path / "study.json").read_text())
+    record["libraries"]["relaylife"] = "0.0.1"
+    (tmp_path / "study.json").write_text(json.dumps(record))
+    min((tmp_path / "chunks").iterdir()).unlink()
+    with pytest.raises(InputError, match=r"begun by relaylife '0\.0\.1'"):
+        relaylife.study(SPEC, tmp_path)
+
+
+def test_a_full_disk_leaves_the_finished_chunks_whole(tmp_path, monkeypatch, undrawn):
+    room, sync = iter(range(3)), os.fsync
+
+    def filling(handle):
+        if next(room, None) is None:
+            os.ftruncate(handle, 5)
+            raise OSError(errno.ENOSPC, "No space left on device")
+        sync(handle)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", filling)
+        with pytest.raises(InputError, match=r"No space left.*resume"):
+            relaylife.study(SPEC, tmp_path / "a")
+    saved = snapshot(tmp_path / "a" / "chunks")
+    assert len(saved) == 2
+    resumed = relaylife.study(SPEC, tmp_path / "a")
+    assert saved.items() <= snapshot(tmp_path / "a").items()
+    assert lifetimes(resumed) == lifetimes(relaylife.study(SPEC, tmp_path / "b"))
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Folders are not locked on Windows.")
+def test_two_runs_cannot_share_a_folder(tmp_path):
+    with pytest.raises(InputError, match="Another run"):
+        relaylife.study(SPEC, tmp_path, progress=lambda *_: relaylife.study(SPEC, tmp_path))
+
+
+def test_the_figure_shows_the_means_by_method_along_the_longest_sweep(tmp_path, undrawn):
+    spec = {"method": ["exact", "dp"], "grid": [20, 5, 10], "start": ["midway", "receiver"]}
+    summary = relaylife.study(spec, tmp_path).summary
+    figure = figures.lifetime_figure(summary)
+    assert [axes.get_title() for axes in figure.axes] == ["start midway", "start receiver"]
+    level, curve = figure.axes[0].lines
+    assert level.get_ydata()[0] == summary[0]["mean"]
+    assert curve.get_xydata().tolist() == sorted([row["grid"], row["mean"]] for row in summary[1:4])
