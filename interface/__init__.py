@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from relaylife.solvers.plan import Plan, Status
     from relaylife.solvers.solve import solve
     from relaylife.verification.certificates.making import certify
+    from relaylife.verification.verify import verify
 
 __all__ = [
     "Evaluation",
@@ -34,6 +35,7 @@ __all__ = [
     "solve",
     "solve_model",
     "study",
+    "verify",
     "what_if",
 ]
 
@@ -54,6 +56,7 @@ _HOMES = {
     "solve": "solvers.solve",
     "solve_model": "solvers.nlp.user_model",
     "study": "experiments.running",
+    "verify": "verification.verify",
     "what_if": "decisions",
 }
 
