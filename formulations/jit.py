@@ -8,8 +8,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_NEWEST_TRIED_NUMBA = (0, 68)
+"""`_load_quickly` uses Numba's private names, so later releases get Numba's own loader."""
 
 
 @functools.cache
@@ -28,9 +31,22 @@ def _compile(function: _Function, **options: bool) -> _Function:
     function.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:10]}"
     jit = functools.partial(numba.njit, error_model="numpy", nogil=True, **options)
     try:
-        return cast(_Function, jit(cache=True)(function))
+        compiled = jit(cache=True)(function)
     except RuntimeError:  # No folder is writable: compile in every run.
         return cast(_Function, jit()(function))
+    if numba.version_info.short <= _NEWEST_TRIED_NUMBA and not numba.config.DISABLE_JIT:
+        compiled._cache.load_overload = functools.partial(_load_quickly, compiled._cache)
+    return cast(_Function, compiled)
+
+
+def _load_quickly(cache: Any, signature: Any, context: Any) -> Any:
+    """Numba's `load_overload`, without first importing the rest of the compiler and SciPy.
+
+    That import is half of a short run. Compiled code needs only the runtime, unless it hashes text.
+    """
+    rtsys.initialize(context)
+    with cache._guard_against_spurious_io_errors():
+        return cache._load_overload(signature, context)
 
 
 def kernel(function: _Function) -> _Function:
