@@ -162,6 +162,8 @@ class Assembly(Converter):
         if value is None:
             return
         share, top["reserve"] = self.share_or_energy(value, field, self.voltage)
+        if self.saw_unit and 0 < top["reserve"] < 1 and str(value)[-1].isdigit():
+            self.warnings.append(f"{field} is read as joules. Write a share with %, as in '20%'.")
         if share:
             if top.get("reserve_share"):
                 raise InputError("reserve and reserve_share both give a share. Keep one.")
@@ -181,7 +183,7 @@ class Assembly(Converter):
 
     def _radio(self, value: Any, field: str, alpha: Any) -> float:
         """The amplifier of a radio that draws so much power at such a distance."""
-        parts = re.split(r"(?i) at |@", value) if isinstance(value, str) else []
+        parts = re.split(r"(?i) at |@", numerals.tidy(value)) if isinstance(value, str) else []
         if len(parts) != 2:
             raise InputError(
                 f"{field} must be a power at a distance, like '100 mW at 50 m', not {shown(value)}."

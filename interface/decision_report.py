@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from rich.console import Group, RenderableType
 from rich.text import Text
 
@@ -14,18 +15,12 @@ from relaylife.studies.failures import WhatIf
 from relaylife.studies.sizing import Sizing
 from relaylife.text import UNTIL, counted, duration, energy_unit, some, time_unit
 
-_MORE = {
-    "relays": "choice or number of these relays",
-    "battery": "battery in the relays",
-    "all-batteries": "battery",
-}
-
 
 def sizing_summary(network: Network, result: Sizing) -> RenderableType:
     """The answer and its plan, or why there is none."""
     units = result.units
     lines = [("Target", duration(result.target, units, exact=True))]
-    ceiling = f"no {_MORE[result.vary]} outlasts {duration(result.ceiling, units, exact=True)}"
+    ceiling = _ceiling(result)
     if result.plan is None:
         if result.proved:
             lines += [("Answer", "out of reach"), ("Ceiling", ceiling)]
@@ -44,6 +39,15 @@ def sizing_summary(network: Network, result: Sizing) -> RenderableType:
         lines += [(label, some(names[:9], len(names))) for label, names in groups if names]
     lines += [("Ceiling", ceiling)] if result.ceiling < math.inf else []
     return Group(facts(lines), Text(), plan_summary(result.plan))
+
+
+def _ceiling(result: Sizing) -> str:
+    limit = duration(result.ceiling, result.units, exact=True)
+    if result.vary == "relays":
+        copies = f", however many like {result.like} are added" if result.like else ""
+        return f"nothing outlasts {limit}{copies}"
+    whose = "the relays'" if result.vary == "battery" else "the"
+    return f"nothing outlasts {limit}, however large {whose} batteries"
 
 
 def _answer(result: Sizing) -> str:
@@ -71,7 +75,7 @@ def what_if_summary(result: WhatIf) -> RenderableType:
     plan, network = result.plan, result.plan.network
     names = ["transmitter", *network.ids]
     times = time_unit(result.lifetime, network.units)
-    energies = energy_unit(max(network.batteries.min(initial=math.inf), 0.0), network.units)
+    energies = energy_unit(10 * result.extra.max(), network.units)
     worst, best = (
         np.argsort(result.held, kind="stable") + 1,
         np.argsort(-result.gain, kind="stable"),
@@ -101,17 +105,17 @@ def what_if_summary(result: WhatIf) -> RenderableType:
 
 
 def _findings(result: WhatIf, names: list[str]) -> list[tuple[str, str]]:
-    def those(chosen: np.typing.NDArray[np.bool_], first: int = 1) -> str:
-        return some([names[k + first] for k in np.flatnonzero(chosen)[:9]], int(chosen.sum()))
+    def those(chosen: NDArray[np.bool_], first: int = 1) -> str:
+        count = int(chosen.sum())
+        listed = some([names[k + first] for k in np.flatnonzero(chosen)[:9]], count)
+        return listed if count == 1 else f"any one of {listed}"
 
     units, lines = result.plan.network.units, []
     for label, lifetimes in (("Worst, held", result.held), ("Worst, re-placed", result.replaced)):
         if lifetimes.size:
             least = float(lifetimes.min())
             outcome = duration(least, units) if least else "no link"
-            lines.append(
-                (label, f"{outcome} without any one of: {those(lifetimes <= least * (1 + 1e-6))}")
-            )
+            lines.append((label, f"{outcome}, on losing {those(lifetimes <= least * (1 + 1e-6))}"))
     if (harmful := result.replaced > result.lifetime * (1 + 1e-6)).any():
         lines.append(("Better without", those(harmful)))
     most = float(result.gain.max())

@@ -17,7 +17,7 @@ from relaylife.writing import replacing, write_text
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
 _PLAN_SUFFIXES = (".json", *_SEPARATORS, ".xlsx")
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_TOML_LINE = re.compile(r"""^[ \t]*(?:\[|(?!sep=)[\w."'-]+[ \t]*=)""", re.MULTILINE)
+_TOML_LINE = re.compile(r"""\[|\{|[\w."'-]+ *=""")
 
 
 class Loaded(NamedTuple):
@@ -86,7 +86,9 @@ def _is_document(text: str, suffix: str) -> bool:
     start = text.lstrip()[:100_000]
     if suffix in (".json", ".toml") or start[:1] in ("", "{"):
         return True
-    return suffix not in _SEPARATORS and _TOML_LINE.search(start) is not None
+    lines = [line for line in map(str.strip, start.splitlines()) if line[:1] not in ("", "#")]
+    like_toml = sum(_TOML_LINE.match(line) is not None for line in lines)
+    return suffix not in _SEPARATORS and 2 * like_toml >= len(lines)
 
 
 def _table(content: bytes | str, layout: dict[str, Any], assembly: Assembly) -> Network | Plan:

@@ -16,6 +16,7 @@ from relaylife.solvers.job import Job
 
 _TOGETHER = 1e-6
 """Deaths within this relative distance of each other count as one event."""
+_MOST_STRETCHES = 50
 
 
 def node_name(network: Network, order: Indices, node: int) -> str:
@@ -60,19 +61,17 @@ def why_infeasible(job: Job) -> str:
     found = first_failure(chain, 0.0, optional)
     if found.passed:  # Some subset would do, but the others stand in its way.
         optional, found = False, first_failure(chain, 0.0)
-    far = network.distance
-    if found.node < len(chain.battery):
-        lowest = (chain.start[:-1] - chain.reach())[found.node :]
-        far = float(min(lowest.min(), far) if optional else lowest[0])
-    width = far - found.front
+    far = _nearest(chain, found.node, optional)
     remedies = []
     if (reach := _usual_range(chain.max_range)) < math.inf:
-        count = max(1, math.ceil(width / reach * (1 - SLACK)))
-        relays = "1 more relay" if count == 1 else f"{count:,} more relays"
-        remedies.append(f"{relays} with a range of {reach:g}{unit} placed there")
+        counts = _relays_needed(chain, optional, reach)
+        relays = "1 more relay" if counts[0] == 1 else f"{counts[0]:,} more relays"
+        least = "at least " if len(counts) == _MOST_STRETCHES else ""
+        later = f" (and {least}{sum(counts[1:]):,} for later stretches)" if counts[1:] else ""
+        remedies.append(f"{relays} with a range of {reach:g}{unit} placed there{later}")
     if (needed := _range_needed(chain, optional)) < math.inf:
         remedies.append(f"a range of at least {needed:.6g}{unit} on every node")
-    advice = " or ".join(remedies) or "energy for the nodes with empty batteries"
+    advice = ", or ".join(remedies) or "energy for the nodes with empty batteries"
     in_order = " in their starting order" if options.swap else ""
     return (
         f"No plan exists: the stretch from {found.front:.6g}{unit} to {far:.6g}{unit} cannot be "
@@ -80,6 +79,28 @@ def why_infeasible(job: Job) -> str:
         f"{node_name(network, network.order, found.node)} comes no nearer. "
         f"It would take {advice}."
     )
+
+
+def _nearest(chain: Chain, node: int, optional: bool) -> float:
+    """How far back a node can come or, if it may be left out, any node after it."""
+    lowest = np.append(chain.start[:-1] - chain.reach(), chain.start[-1])[node:]
+    return float(lowest.min() if optional else lowest[0])
+
+
+def _relays_needed(chain: Chain, optional: bool, reach: float) -> list[int]:
+    """How many relays of this range bridge each stretch in turn, laid end to end from its start."""
+    counts: list[int] = []
+    while (
+        len(counts) < _MOST_STRETCHES and not (found := first_failure(chain, 0.0, optional)).passed
+    ):
+        width = _nearest(chain, found.node, optional) - found.front
+        counts.append(max(1, math.ceil(width / reach * (1 - SLACK))))
+        bridge = (found.front, math.inf, math.inf, 0.0, counts[-1] * reach)
+        columns = zip(chain._fields, chain, bridge, strict=False)
+        chain = chain._replace(
+            **{name: frozen(np.insert(old, found.node, new)) for name, old, new in columns}
+        )
+    return counts or [1]
 
 
 def _why_in_space(network: Network, unit: str) -> str:

@@ -54,7 +54,8 @@ def failures(
 ) -> WhatIf:
     """Solve once for each failure and each larger battery. `extra` is a share and an energy."""
     require_size(network.relay_count, MAX_RELAYS, "what-if", "Split the chain.")
-    runs, gaps_closed = runs_of_equals(network), []
+    runs = runs_of_equals(network)
+    gaps_closed: list[bool] = []
 
     def best(changed: Network) -> Plan:
         if progress is not None:

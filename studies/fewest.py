@@ -25,17 +25,32 @@ from relaylife.solvers.first_death.step import (
 
 
 def fewest_relays(network: Network, lifetime: float) -> list[int] | None:
-    """A smallest set of the relays that lasts `lifetime`, or None. O(n) for each relay in it."""
-    count = network.relay_count
-    fronts, taken = np.full(count + 1, -math.inf), np.zeros((count + 1, count + 1), dtype=np.bool_)
+    """A smallest set of the relays that lasts `lifetime`, or None.
+
+    Of several such sets it is the longest-lived, unless the chain is too long to compare them.
+    """
+    chosen = _smallest_set(network, lifetime, network.relay_count)
+    if chosen and len(chosen) < network.relay_count and len(chosen) * network.relay_count < 10**6:
+        low, high = lifetime, min(ceiling(network, None), LONGEST)
+        while high > low * (1 + 1e-9):
+            middle = math.sqrt(low) * math.sqrt(high)
+            found = _smallest_set(network, middle, len(chosen))
+            low, high, chosen = (middle, high, found) if found else (low, middle, chosen)
+    return chosen
+
+
+def _smallest_set(network: Network, lifetime: float, most: int) -> list[int] | None:
+    """O(n) for each of the `most` relays that the set may have."""
+    nodes = len(network.chain.battery)
+    fronts, taken = np.full(most + 1, -math.inf), np.zeros((most + 1, nodes), dtype=np.bool_)
     needed = _fronts_by_count(network.chain, Trial(lifetime, OUTWARD), fronts, taken)
-    if needed > count:
+    if needed > most:
         return None
-    nodes, node = [], count + 1
+    chosen, node = [], nodes
     for k in range(needed, 0, -1):
         node = int(np.flatnonzero(taken[k, :node])[-1])
-        nodes.append(node)
-    return sorted(int(network.order[node - 1]) for node in nodes)
+        chosen.append(int(network.order[node - 1]))
+    return sorted(chosen)
 
 
 def ceiling(network: Network, copied: int | None) -> float:
@@ -76,7 +91,7 @@ def _fronts_by_count(chain: Chain, trial: Trial, fronts: Floats, taken: NDArray[
     fronts[0] = _carried(chain, 0, trial, end)
     needed = 0 if fronts[0] >= end else len(fronts)
     for i in range(1, len(chain.battery)):
-        for k in range(min(i, needed), 0, -1):
+        for k in range(min(i, needed, len(fronts) - 1), 0, -1):
             front = _carried(chain, i, trial, fronts[k - 1]) if fronts[k - 1] >= 0.0 else -math.inf
             if front > max(fronts[k], fronts[k - 1]):
                 fronts[k], taken[k, i] = front, True

@@ -5,6 +5,7 @@ no choice will do are copies of one relay added, as few as possible.
 """
 
 import bisect
+import dataclasses
 import functools
 import itertools
 import math
@@ -24,7 +25,7 @@ from relaylife.studies.sizing import Search, Sizing
 MAX_RELAYS = 5_000
 """The most relays listed, and the most added."""
 MAX_FLEETS = 128
-"""Away from the sweep, every different choice of relays is solved if there are no more than this."""
+"""Away from the sweep, every choice of relays is solved if there are no more than this."""
 
 
 def fewest_relays(network: Network, search: Search, copied: int | None, most: int | None) -> Sizing:
@@ -37,7 +38,8 @@ def fewest_relays(network: Network, search: Search, copied: int | None, most: in
         and not search.options.get("swap")
     )
     most = 0 if copied is None else (1000 if by_sweep else 32) if most is None else most
-    return (_by_sweep if by_sweep else _by_solving)(network, search, copied, most)
+    result = (_by_sweep if by_sweep else _by_solving)(network, search, copied, most)
+    return dataclasses.replace(result, like=None if copied is None else network.name(copied))
 
 
 def _with_copies(relays: Sequence[int], copied: int | None, count: int) -> list[int]:

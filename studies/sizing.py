@@ -28,8 +28,10 @@ class Sizing:
     plan: Plan | None = None
     """Its network has the chosen relays or batteries."""
     battery: float | None = None
+    like: str | None = None
+    """The relay that may be copied."""
     ceiling: float
-    """A proven bound on the lifetime, however many relays or however much battery."""
+    """A proven bound on the lifetime, however many copies or however much battery."""
     proved: bool
     """Whether bounds rule out anything less or, without a plan, anything at all."""
     best: float
@@ -44,7 +46,17 @@ class Sizing:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON holds it."""
-        names = ("target", "vary", "relays", "battery", "ceiling", "proved", "best", "units")
+        names = (
+            "target",
+            "vary",
+            "relays",
+            "battery",
+            "like",
+            "ceiling",
+            "proved",
+            "best",
+            "units",
+        )
         own = {name: plain(getattr(self, name)) for name in names}
         return {"version": VERSION, **own, "plan": self.plan and self.plan.to_dict()}
 

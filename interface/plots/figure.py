@@ -79,7 +79,7 @@ def _drawn(plan: Plan) -> Figure:
 
 def _save(figure: Figure, target: Any, kind: str) -> None:
     # An SVG keeps its text as text, which the viewer's fonts draw in any script.
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "relaylife"}
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "relaylife"}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(target, format=kind, dpi=130, metadata=_UNDATED[kind])

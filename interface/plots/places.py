@@ -42,7 +42,7 @@ def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
     if run is not None:
         nodes = style.sample(len(run.order)) + 1
         before = run.chain.start[nodes]
-        steps = [*range(len(run.times) - 1)][: MAX_STEPS - 1] + [len(run.times) - 1]
+        steps = [*range(min(len(run.times), MAX_STEPS) - 1), len(run.times) - 1]
         for row, step in enumerate(steps, 1):
             time, after = run.times[step], run.points[step][nodes]
             live = (run.deaths[nodes] > time * (1 + SAME_TIME)) | (step == 0)

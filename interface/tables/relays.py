@@ -49,8 +49,9 @@ def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
             f"{len(axes)} for each end."
         )
     positions = np.column_stack(points) if axes else points[0]
+    arguments.update(positions=positions, batteries=batteries, ids=ids)
     try:
-        return Network(**arguments | {"positions": positions, "batteries": batteries, "ids": ids})
+        return Network(**arguments)
     except InputError as error:
         raise in_cells(error, body, range(len(body.rows))) from None
 
@@ -119,7 +120,8 @@ def _voltages(body: Body, assembly: Assembly) -> Floats | None:
     )
     if "voltage" not in body.columns or not any(body.texts("voltage")):
         return None if shared is None else np.full(len(body.rows), shared)
-    values = _with_shared(body, assembly, "voltage", body.numbers("voltage", VOLTAGE), shared)
+    own = body.numbers("voltage", VOLTAGE)
+    values: Floats = _with_shared(body, assembly, "voltage", own, shared)
     for index in np.flatnonzero((values <= 0) | np.isinf(values))[:1]:
         raise InputError(f"{body.where(index, 'voltage')}: give a finite voltage above 0.")
     if shared is None and np.ptp(values) == 0:  # Then it serves for the flags too.
