@@ -12,11 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from relaylife.experiments.labels import Row, caption, distinct, label, swept
+from relaylife.plots.style import BLUE, ORANGE, SKY, VERMILION
 from relaylife.studies.sweep.axes import OPTION_KEYS
 from relaylife.writing import replacing
 
 MAX_PANELS, MAX_LINES = 12, 12
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", ORANGE, SKY, "#000000")
 """Okabe and Ito's, which colour-blind readers can tell apart."""
 _MARKERS = "osD^vPX"
 _SOLVER_KEYS = ("method", *OPTION_KEYS)

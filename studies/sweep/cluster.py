@@ -1,16 +1,19 @@
 """The executor for a Dask cluster."""
 
+import asyncio
 import functools
 import importlib.metadata
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from relaylife.formulations.errors import InputError, shown
 from relaylife.studies.sweep.executors import RESUME, Result, WorkerLost, alone
 
 CONNECT_SECONDS = 4
+_PATIENCE = 60
+"""Seconds that a scheduler which has answered before may take, when it is busy."""
 _RECOUNT_SECONDS = 2
 
 
@@ -30,7 +33,9 @@ class Cluster:
             ) from None
         self._address = address
         try:
-            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            with ThreadPoolExecutor(1) as thread:  # A notebook's own thread has a loop already.
+                thread.submit(asyncio.run, _greet(address)).result()
+            self._client = Client(address, timeout=_PATIENCE, set_as_default=False)
         except Exception as error:  # Dask raises many kinds for addresses that it cannot use.
             raise InputError(
                 f"Cannot reach the Dask scheduler at {shown(address)}: {_brief(error)}. Check the "
@@ -42,7 +47,7 @@ class Cluster:
     def workers(self) -> int:
         if time.monotonic() > self._recount:
             try:
-                self._count = len(self._client.nthreads(callback_timeout=15 * CONNECT_SECONDS))
+                self._count = len(self._client.nthreads(callback_timeout=_PATIENCE))
             except Exception as error:
                 raise self._trouble(error) from None
             self._recount = time.monotonic() + _RECOUNT_SECONDS * bool(self._count)
@@ -78,6 +83,20 @@ class Cluster:
             f"The cluster at {shown(self._address)} stopped serving this study: {_brief(error)}. "
             f"Check that the scheduler runs, and that it and every worker have relaylife. {RESUME}"
         )
+
+
+async def _greet(address: str) -> None:
+    """Fail fast unless a scheduler answers. A Client waits for ever on a port that is silent."""
+    from distributed import Security, rpc
+
+    arguments = Security().get_connection_args("client")
+    async with rpc(address, connection_args=arguments, timeout=CONNECT_SECONDS) as remote:
+        try:
+            identity = await asyncio.wait_for(remote.identity(), CONNECT_SECONDS)
+        except TimeoutError:
+            raise OSError(f"no answer in {CONNECT_SECONDS} s") from None
+    if identity["type"] != "Scheduler":
+        raise OSError(f"that is a {identity['type']}")
 
 
 def _brief(error: Exception) -> str:
