@@ -23,8 +23,8 @@ def add_placement(model: Any, network: Network, *, ranges: bool = True) -> None:
     reach = chain.reach()
     nodes, still = range(count + 1), np.append(reach == 0, True)
     paying = np.flatnonzero((reach > 0) & (reach < math.inf)).tolist()
-    limit = np.where(chain.battery == 0, 0.0, chain.max_range if ranges else math.inf).tolist()
-    model.hop = pyo.Var(nodes, bounds=lambda _, k: (0, limit[k]))
+    limit = np.where(chain.battery == 0, 0.0, chain.max_range).tolist()
+    model.hop = pyo.Var(nodes, bounds=lambda _, k: (0, limit[k] if ranges else None))
     model.paying = pyo.Set(initialize=paying)
 
     # A hop between two nodes that cannot move is data, not a decision.

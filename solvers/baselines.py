@@ -21,7 +21,7 @@ def frictionless(job: Job) -> Answer:
 
 
 def ideal_points(chain: Chain) -> Floats:
-    """Theorem 2's points. A relay that is in place but for rounding stays, since it may be fixed."""
+    """Theorem 2's points. A relay in place but for rounding stays, since it may be fixed."""
     points = chain.frictionless()
     near = lengths(points - chain.start) <= 1e-15 * np.linalg.norm(points[-1] - points[0])
     points[near] = chain.start[near]

@@ -3,7 +3,7 @@
 import functools
 import importlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from relaylife.formulations.errors import InputError, choice
 from relaylife.formulations.network import MAX_RELAYS, Network, require_size
@@ -26,6 +26,8 @@ class Method:
     max_relays: int = MAX_RELAYS
     in_space: bool = False
     """Whether it also covers the plane and space."""
+    for_auto: str | None = None
+    """The entry that `auto` runs instead, if it spends its effort differently."""
 
     def covers(self, network: Network, options: frozenset[str]) -> bool:
         """Whether it takes this kind of network and honours these options."""
@@ -40,9 +42,10 @@ class Method:
 
 _fd = functools.partial(Method, objective=FIRST_DEATH)
 _tl = functools.partial(Method, objective=TRANSMISSION)
+_again = functools.partial(_tl, max_relays=100_000)
 _FPTAS = ("grid", "epsilon")
 
-METHODS = (  # `auto` takes the first that fits.
+METHODS = (  # The first row that fits is taken, so those that redeploy come last.
     _fd("exact", entry="first_death.exact:run", options=("swap", "optional_relays")),
     _fd(
         "ipopt",
@@ -57,13 +60,24 @@ METHODS = (  # `auto` takes the first that fits.
     _fd("move-toward", entry="move_toward:run"),
     _fd("stay", entry="baselines:stay", in_space=True),
     _fd("frictionless", entry="baselines:frictionless", in_space=True),
-    _tl("search", entry="transmission.search:run", options=("starts",), max_relays=1_000_000),
+    _tl("exact", entry="transmission.exact:run", for_auto="transmission.exact:quick"),
+    _tl("ipopt", entry="nlp.transmission:run", options=("starts",), max_relays=1_000),
+    _tl("search", entry="transmission.search:run", options=("starts",)),
     _tl("dp", entry="transmission.dp:run", options=("grid",), max_relays=10_000),
     _tl("binary-search", entry="grid.binary_search:run", options=("grid",), max_relays=1_000_000),
     _tl("exhaustive", entry="grid.exhaustive:run", options=("grid",), max_relays=100_000),
     _tl("move-toward", entry="move_toward:run"),
     _tl("stay", entry="baselines:stay"),
     _tl("frictionless", entry="baselines:frictionless"),
+    _again(
+        "search",
+        entry="redeploy.search:run",
+        options=("redeploy", "starts"),
+        for_auto="redeploy.search:with_bound",
+    ),
+    _again("dp", entry="redeploy.greedy:dp", options=("redeploy", "grid"), max_relays=1_000),
+    _again("exhaustive", entry="redeploy.exhaustive:run", options=("redeploy", "grid")),
+    _again("move-toward", entry="redeploy.greedy:toward", options=("redeploy",), max_relays=1_000),
 )
 
 NAMES = ("auto", *dict.fromkeys(method.name for method in METHODS))
@@ -85,7 +99,7 @@ def pick(network: Network, objective: str, name: str, options: Options) -> Metho
         names = [m.name for m in larger if m.max_relays >= network.relay_count]
         remedy = f"Use method '{names[0]}'." if names else "Split the chain."
         require_size(network.relay_count, method.max_relays, f"Method '{method.name}'", remedy)
-    return method
+    return replace(method, entry=method.for_auto) if name == "auto" and method.for_auto else method
 
 
 def own_options(name: str, objective: str) -> frozenset[str]:
@@ -95,7 +109,7 @@ def own_options(name: str, objective: str) -> frozenset[str]:
 
 def fitting_names(network: Network, objective: str, options: frozenset[str]) -> list[str]:
     """The methods that take this kind of network and honour these options."""
-    return [m.name for m in _fitting(network, objective, options)]
+    return list(dict.fromkeys(method.name for method in _fitting(network, objective, options)))
 
 
 def _fitting(
@@ -116,7 +130,7 @@ def _refusal(network: Network, objective: str, name: str, wanted: frozenset[str]
     elif not any(method.covers(network, frozenset()) for method in named):
         cause = f"objective '{objective}' in the plane or in space"
     else:
-        unmet = wanted if name == "auto" else wanted.difference(named[0].options)
+        unmet = wanted if name == "auto" else wanted - own_options(name, objective) or wanted
         place = "" if network.dimension == 1 else " in the plane or in space"
         cause = f"{' with '.join(sorted(unmet))} for objective '{objective}'{place}"
     return f"{subject} {cause}. {_remedy(network, objective, wanted)}"
@@ -128,7 +142,7 @@ def _remedy(network: Network, objective: str, wanted: frozenset[str]) -> str:
     other = TRANSMISSION if objective == FIRST_DEATH else FIRST_DEATH
     for kept in (wanted, *fewer):
         for goal in (objective, other):
-            if names := [f"'{method.name}'" for method in _fitting(network, goal, kept)]:
+            if names := [f"'{name}'" for name in fitting_names(network, goal, kept)]:
                 switch = "" if goal == objective else f"objective '{goal}' with "
                 drop = f", without {' and '.join(sorted(wanted - kept))}" if wanted - kept else ""
                 return f"Use {switch}method {' or '.join(names[:3])}{drop}."

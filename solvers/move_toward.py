@@ -14,12 +14,15 @@ from relaylife.formulations.values import Floats
 from relaylife.solvers.baselines import ideal_points
 from relaylife.solvers.job import Answer, Job
 
+NONE_CARRIES = (
+    "No affordable share of the way to Theorem 2's positions carries the link. Use method 'auto'."
+)
+
 
 def run(job: Job) -> Answer:
     """The best percentage for the job's objective; of equals, the least."""
     points, percent = move_toward(job.network.chain, job.objective == "transmission")
-    reason = "No affordable share of the way to Theorem 2's positions carries the link."
-    return Answer(points, details={"percent": percent}, reason=f"{reason} Use method 'auto'.")
+    return Answer(points, details={"percent": percent}, reason=NONE_CARRIES)
 
 
 def move_toward(chain: Chain, transmission: bool) -> tuple[Floats, int]:

@@ -24,6 +24,12 @@ MAX_BYTES = 2**30
 
 def run(job: Job) -> Answer:
     """The grid optimum by dynamic programming."""
+    require_memory(job)
+    return on_grid(job, lifetime_dp)
+
+
+def require_memory(job: Job) -> None:
+    """Refuse a table past the limit."""
     count, steps = job.network.relay_count, steps_of(job)
     size = (steps + 1) * (4 * (count + 1) + 16)
     if size > MAX_BYTES:
@@ -32,10 +38,10 @@ def run(job: Job) -> Answer:
             f"{steps:,} steps, and its limit is {MAX_BYTES // 2**20:,} MB. Use method "
             "'binary-search', which finds the same optimum with no table."
         )
-    return on_grid(job, _lifetime_dp)
 
 
-def _lifetime_dp(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | None:
+def lifetime_dp(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | None:
+    """Each node's grid point in the best placement of `chain`."""
     nodes = len(chain.battery)
     choices = np.empty((nodes, grid.steps + 1), dtype=np.int32)
     before, row = np.full(grid.steps + 1, np.inf), np.empty(grid.steps + 1)

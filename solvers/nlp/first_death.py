@@ -36,10 +36,15 @@ def run(job: Job) -> Answer:
 def refuse_endless(job: Job) -> None:
     """IPOPT has nothing to converge to when the link can last for ever."""
     if job.network.dimension == 1 and job.first_death.lifetime == math.inf:
-        raise InputError(
-            "This link never dies: nodes on mains power can carry it alone, so IPOPT has no "
-            "finite optimum to find. Use method 'exact'."
-        )
+        raise endless_error()
+
+
+def endless_error() -> InputError:
+    """The refusal of a link that never dies."""
+    return InputError(
+        "This link never dies: nodes on mains power can carry it alone, so IPOPT has no finite "
+        "optimum to find. Use method 'auto'."
+    )
 
 
 def multistart(

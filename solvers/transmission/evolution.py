@@ -14,7 +14,7 @@ _CONVERGED = 1e-9
 
 
 class Population(NamedTuple):
-    """Candidates, one a row, with their scores (negative: not scored yet) and the search's state."""
+    """Candidates, one a row, with their scores (negative: not scored yet) and the run's state."""
 
     members: Floats
     scores: Floats

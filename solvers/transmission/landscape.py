@@ -21,7 +21,7 @@ from relaylife.solvers.transmission.box import Box, confine, legal_box
 
 
 class Landscape(NamedTuple):
-    """A candidate is the chain's points and, if there is a trigger, then each node's second move."""
+    """A candidate is the chain's points and, with a trigger, then each node's second move."""
 
     chain: Chain
     box: Box

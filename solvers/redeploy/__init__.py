@@ -1,0 +1,1 @@
+"""Methods for the transmission lifetime when relays may move again after a death."""
