@@ -24,6 +24,11 @@ from relaylife.solvers.first_death.step import (
 )
 
 
+def lasts(network: Network, lifetime: float) -> bool:
+    """Whether some set of the relays lasts `lifetime`."""
+    return _passes_with_copies(network.chain, Trial(lifetime, OUTWARD), -1)
+
+
 def fewest_relays(network: Network, lifetime: float) -> list[int] | None:
     """A smallest set of the relays that lasts `lifetime`, or None.
 

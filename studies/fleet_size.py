@@ -15,7 +15,6 @@ import numpy as np
 
 from relaylife.formulations.network import Network, require_size
 from relaylife.formulations.physics import endurance
-from relaylife.solvers.first_death.optimum import first_failure
 from relaylife.solvers.methods import FIRST_DEATH
 from relaylife.solvers.plan import Plan
 from relaylife.studies import fewest
@@ -62,18 +61,18 @@ def _by_sweep(network: Network, search: Search, copied: int | None, most: int) -
         return with_relays(network, _with_copies(range(network.relay_count), copied, copies))
 
     def passes(copies: int) -> bool:
-        return first_failure(pool(copies).chain, search.target, optional=True).passed
+        return fewest.lasts(pool(copies), search.target)
 
     ceiling = fewest.ceiling(network, copied)
     copies = 0 if passes(0) else _least(passes, most)
     offered = pool(most if copies is None else copies)
-    chosen = None if copies is None else fewest.fewest_relays(offered, search.target)
+    # Short of the target, the best that these relays can do is still worth knowing.
+    aim = fewest.ceiling(offered, None) * (1 - 1e-10) if copies is None else search.target
+    chosen = fewest.fewest_relays(offered, aim) if aim else None
     if chosen is not None:
         plan = search.attempt(with_relays(offered, chosen), "Placing the relays")
         if search.reaches(plan):
             return search.result("relays", ceiling, plan, proved=True)
-    search.options = {**search.options, "optional_relays": True}
-    search.attempt(offered, "Trying every relay")
     return search.result("relays", ceiling)
 
 

@@ -1,0 +1,41 @@
+import re
+
+import numpy as np
+import pytest
+
+from relaylife import solve
+
+from networks import unit_line
+
+
+def cut_network(seed):
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(0, 5))
+    friction = np.where(rng.random(count) < 0.3, np.inf, rng.uniform(3, 30, count))
+    return unit_line(
+        np.ones(count + 1), rng.random(count), friction, max_range=rng.uniform(0.05, 0.19)
+    )
+
+
+def test_the_stretch_is_named():
+    plan = solve(unit_line([1, 1, 1], [0.2, 0.9], [np.inf, 10], max_range=0.25))
+    assert "from 0.45 to 0.8 cannot be bridged" in plan.reason
+    assert "relay 'R2' comes no nearer" in plan.reason
+    assert (
+        "2 more relays with a range of 0.25 placed there, or a range of at least 0.6" in plan.reason
+    )
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_range_advised_is_the_least_that_connects(seed):
+    network = cut_network(seed)
+    advised = float(re.search(r"at least (\S+) on every", solve(network).reason)[1])
+    assert solve(network.replace(max_range=advised * (1 + 1e-9))).lifetime > 0
+    assert solve(network.replace(max_range=advised * (1 - 1e-4))).status == "infeasible"
+
+
+def test_later_stretches_are_counted():
+    plan = solve(unit_line([1, 1], [0.35], np.inf, max_range=0.1))
+    assert (
+        "3 more relays with a range of 0.1 placed there (and 6 for later stretches)" in plan.reason
+    )
