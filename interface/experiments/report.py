@@ -1,14 +1,20 @@
-"""A finished study as the terminal shows it."""
+"""Studies and the paper's sections as the terminal shows them."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from rich.console import Group, RenderableType
+from rich.text import Text
 
 from relaylife.experiments.labels import Row, label, swept
 from relaylife.experiments.running import Study
 from relaylife.report import facts, grid_of
 from relaylife.studies.sweep.rows import FAILED
 from relaylife.text import figure
+
+if TYPE_CHECKING:
+    from relaylife.experiments.reproduction import Reproduced
 
 MAX_CASES_SHOWN = 60
 
@@ -53,3 +59,20 @@ def study_summary(study: Study) -> RenderableType:
         notes.append(("Failed", f"{failed:,}, left out of the means. The first: {first['reason']}"))
     notes.append(("Saved in", str(study.folder)))
     return Group(grid_of([*keys, *columns], rows, words=len(keys)), facts(notes))
+
+
+def reproduction_summary(sections: Sequence["Reproduced"]) -> RenderableType:
+    """Each claim with its verdict and what was measured, then the count of verdicts."""
+    parts: list[RenderableType] = []
+    for done in sections:
+        parts.append(Text(f"{done.section.number}  {done.section.title}", style="bold underline"))
+        lines = []
+        for finding in done.findings:
+            lines += [(finding.verdict.ljust(10), f"Paper: {finding.paper}")]
+            lines += [("", f"Here:  {finding.measured}")]
+        parts.append(facts([*lines, ("Saved in", str(done.folder))]))
+        columns = ("algorithm", "method", "relays", "paper, s", "here, s")
+        parts.append(grid_of(columns, done.times, words=2) if done.times else Text())
+    counts = Counter(finding.verdict for done in sections for finding in done.findings)
+    total = ", ".join(f"{verdict}: {count}" for verdict, count in sorted(counts.items()))
+    return Group(*parts, facts([("Claims", total)]))

@@ -1,0 +1,133 @@
+"""Run the paper's sections as studies, each into a folder of its own with a report."""
+
+import contextlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from relaylife.documents import file_name
+from relaylife.experiments.figures import save_figure
+from relaylife.experiments.folder import FIGURE, RECORD, Folder
+from relaylife.experiments.paper_figures import FIGURES
+from relaylife.experiments.rows import csv_text
+from relaylife.experiments.running import complete
+from relaylife.experiments.spec import toml_text
+from relaylife.formulations.errors import InputError, choice
+from relaylife.formulations.values import whole
+from relaylife.solvers.job import Progress
+from relaylife.studies.paper import timing
+from relaylife.studies.paper.claims import RULES, Finding, Results, Section, Size, Unmeasured
+from relaylife.studies.paper.random_starts import PAPER_SAMPLES, QUICK_SAMPLES
+from relaylife.studies.paper.sections import SECTIONS
+from relaylife.studies.sweep.design import MAX_SAMPLES, Design
+from relaylife.studies.sweep.executors import Executor, executor
+from relaylife.writing import write_text
+
+SPEC, REPORT, TIMES = "spec.toml", "report.md", "timing.csv"
+TIME_COLUMNS = ("algorithm", "method", "relays", "paper_seconds", "seconds")
+
+
+@dataclass(frozen=True)
+class Reproduced:
+    """One section's outcome."""
+
+    section: Section
+    folder: Path
+    findings: list[Finding]
+    times: list[tuple[str, ...]]
+    """Section 7.8's table, under `TIME_COLUMNS`."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
+        return {
+            "section": self.section.number,
+            "title": self.section.title,
+            "setting": self.section.setting,
+            "folder": str(self.folder),
+            "findings": [finding._asdict() for finding in self.findings],
+        }
+
+
+def reproduce(
+    numbers: Sequence[str],
+    output: Path,
+    *,
+    samples: int | None,
+    full: bool,
+    jobs: int,
+    scheduler: str | None,
+    progress: Progress,
+) -> list[Reproduced]:
+    """Run these sections, or all. Every folder is checked before any work."""
+    if samples is None:
+        samples = PAPER_SAMPLES if full else QUICK_SAMPLES
+    size = Size(whole(samples, "samples", 1, MAX_SAMPLES), full)
+    for number in numbers:
+        choice(number, [*SECTIONS, "all"], "section")
+    chosen = [SECTIONS[n] for n in SECTIONS if n in numbers or "all" in numbers or not numbers]
+    folders = [Folder(output / s.number, Design(s.spec(size)), _extras(s)) for s in chosen]
+    if (output / RECORD).exists():
+        raise InputError(f"{file_name(output)} holds a different study. Choose another folder.")
+    with executor(jobs, scheduler) as workers:
+        return [
+            _run(section, size, folder, workers, progress)
+            for section, folder in zip(chosen, folders, strict=True)
+        ]
+
+
+def _extras(section: Section) -> tuple[str, ...]:
+    stems = FIGURES.get(section.number, ())[:1]
+    return (SPEC, REPORT, TIMES, *(f"{stem}.{kind}" for stem in stems for kind in ("png", "svg")))
+
+
+def _run(
+    section: Section, size: Size, folder: Folder, workers: Executor, progress: Progress
+) -> Reproduced:
+    with folder.claimed():
+        if not (folder.path / SPEC).exists():  # The user is invited to edit it.
+            heading = f"# Section {section.number}: {section.title}\n"
+            write_text(folder.path / SPEC, heading + toml_text(section.spec(size)))
+        study = complete(
+            folder, workers, lambda task, done: progress(f"Section {section.number}. {task}", done)
+        )
+        results, picture = Results(study.summary, study.results), FIGURE
+        if section.number in FIGURES:
+            stem, draw = FIGURES[section.number]
+            with contextlib.suppress(Unmeasured):  # The findings say which solve failed.
+                save_figure(draw(results), folder.path / stem)
+                picture = stem
+        times = [_time(results, row) for row in timing.TIMED] if section is timing.TIMING else []
+        if times:
+            write_text(folder.path / TIMES, csv_text([TIME_COLUMNS, *times]))
+        done = Reproduced(section, folder.path, section.judge(results), times)
+        write_text(folder.path / REPORT, _markdown(done, picture))
+    return done
+
+
+def _time(results: Results, timed: timing.Timed) -> tuple[str, ...]:
+    try:
+        seconds = f"{timing.seconds(results, timed):.2g}"
+    except Unmeasured:
+        seconds = "failed"
+    method = timed.method + " with redeploy" * timed.redeploy
+    return timed.algorithm, method, str(timed.relays), timed.paper_seconds, seconds
+
+
+def _markdown(done: Reproduced, picture: str) -> str:
+    section = done.section
+    parts = [f"# Section {section.number}: {section.title}", section.setting]
+    rows = [(finding.paper, finding.measured, finding.verdict) for finding in done.findings]
+    parts.append(_table(("The paper", "Measured", "Verdict"), rows))
+    if done.times:
+        parts.append(_table(TIME_COLUMNS, done.times))
+    parts += [f"![The results of section {section.number}]({picture}.png)", RULES]
+    parts.append(f"To vary it, edit `{SPEC}` and run `relaylife study {SPEC} --output DIR`.")
+    return "\n\n".join(parts) + "\n"
+
+
+def _table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [columns, ["---"] * len(columns), *rows]
+    return "\n".join(
+        f"| {' | '.join(cell.replace('|', '&#124;') for cell in line)} |" for line in lines
+    )

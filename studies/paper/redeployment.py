@@ -1,0 +1,105 @@
+"""Section 7.2: whether it pays to move again after a death."""
+
+from typing import Any
+
+from relaylife.studies.paper.claims import (
+    AGREES,
+    DISAGREES,
+    NLP,
+    STARTS,
+    UNTESTED,
+    Judgement,
+    Results,
+    Section,
+    Size,
+    as_good,
+    by,
+    longer,
+    ratio,
+    tally,
+)
+
+_LOW = 0.25
+_SUPER = by("exhaustive", redeploy=True)
+_WITNESS = {
+    "relays": 2,
+    "start": [[0.4, 0.6]],
+    "battery": [[0.04, 4]],
+    "transmitter_battery": 1,
+    "friction": 1,
+}
+
+
+def _spec(size: Size) -> dict[str, Any]:
+    return {
+        "objective": "transmission",
+        "relays": 3,
+        "start": STARTS,
+        "friction": [0, 0.05, 0.1, _LOW, 0.5, 1, 2.5, 5, 10],
+        "part": [
+            {"method": ["exhaustive", "dp", NLP], "grid": 50 if size.full else 30},
+            {
+                "method": ["exhaustive", "dp", "move-toward"],
+                "grid": 50 if size.full else 30,
+                "redeploy": True,
+            },
+            _WITNESS | {"method": "auto", "redeploy": [False, True]},
+        ],
+    }
+
+
+def _beats_variants(results: Results) -> Judgement:
+    measures = [
+        measure
+        for method in ("dp", "move-toward")
+        for measure in results.ratios(_SUPER, by(method, redeploy=True))
+    ]
+    return tally(measures, as_good, "SuperEXP over the other")
+
+
+def _wins_at_low_friction(results: Results) -> Judgement:
+    measures = results.ratios(_SUPER, by("exhaustive"), friction=lambda a: a <= _LOW)
+    outcome, text = tally(measures, longer, f"At frictions up to {_LOW}, SuperEXP over EXP")
+    often = 2 * sum(longer(share) for _, share in measures) >= len(measures)
+    return AGREES if often else outcome, text
+
+
+def _ties_elsewhere(results: Results, method: str) -> Judgement:
+    measures = results.ratios(by(method), _SUPER, friction=lambda a: a > _LOW)
+    return tally(measures, as_good, f"{method} over SuperEXP")
+
+
+def _never_beats_nlp(results: Results) -> Judgement:
+    measures = results.ratios(_SUPER, by(NLP))
+    return tally(measures, lambda share: not longer(share), f"SuperEXP over {NLP}", always=True)
+
+
+def _conjecture(results: Results) -> Judgement:
+    (once,) = results.rows(results.case(method="auto"))
+    again = results.case(method="auto", redeploy=True)["mean"]
+    text = (
+        "With batteries 1, 0.04 and 4, starts 0.4 and 0.6 and friction 1, moving again lasts "
+        f"{again:.4g}. The proven bound on a single deployment is {once['upper_bound']:.4g}."
+    )
+    return DISAGREES if longer(ratio(again, once["upper_bound"])) else UNTESTED, text
+
+
+REDEPLOYMENT = Section(
+    "7.2",
+    "Moving more than once",
+    "Three relays, α = 2, unit batteries; the paper does not give its grid. SuperEXP is exhaustive "
+    f"with redeploy, and {NLP} stands for NLPalgo. One network with unequal batteries is added.",
+    _spec,
+    {
+        "SuperEXP is no worse than the repeated forms of the DP and MtoOpt.": _beats_variants,
+        "Near friction 0, SuperEXP often beats EXP.": _wins_at_low_friction,
+        "At other frictions EXP is as good as SuperEXP.": (
+            lambda results: _ties_elsewhere(results, "exhaustive")
+        ),
+        "At other frictions the DP is as good as SuperEXP.": (
+            lambda results: _ties_elsewhere(results, "dp")
+        ),
+        "SuperEXP never beats the nonlinear program.": _never_beats_nlp,
+        "Conjecture 13: one deployment is always enough.": _conjecture,
+    },
+)

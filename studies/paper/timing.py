@@ -1,0 +1,79 @@
+"""Section 7.8: the time that each algorithm takes."""
+
+from typing import Any, NamedTuple
+
+from relaylife.studies.paper.claims import (
+    NLP,
+    Judgement,
+    Results,
+    Section,
+    Size,
+    near,
+    verdict,
+)
+
+
+class Timed(NamedTuple):
+    """An algorithm of the paper, the method that stands for it, and the paper's time."""
+
+    algorithm: str
+    method: str
+    redeploy: bool
+    relays: int
+    paper_seconds: str
+
+
+TIMED = (
+    Timed("Binary search", "binary-search", False, 4, "0.0023"),
+    Timed("MtoOpt", "move-toward", False, 4, "0.047"),
+    Timed("NLPalgo", NLP, False, 4, "16.56"),
+    Timed("DP", "dp", False, 4, "15.94"),
+    Timed("EXP", "exhaustive", False, 4, "475 to 500"),
+    Timed("EXP", "exhaustive", False, 3, "5.7"),
+    Timed("SuperEXP", "exhaustive", True, 3, "481.9"),
+)
+
+
+def _spec(size: Size) -> dict[str, Any]:
+    return {
+        "objective": "transmission",
+        "friction": 10,
+        "grid": 200,
+        "samples": 9 if size.full else 3,
+        "part": [
+            {"method": [timed.method for timed in TIMED if timed.relays == 4]},
+            {"method": "exhaustive", "relays": 3, "redeploy": [False, True]},
+        ],
+    }
+
+
+def seconds(results: Results, timed: Timed) -> float:
+    """The quickest of the repeats, since a first call also loads compiled code."""
+    case = results.case(method=timed.method, redeploy=timed.redeploy, relays=timed.relays)
+    return float(min(row["seconds"] for row in results.rows(case)))
+
+
+def _ranking(results: Results) -> Judgement:
+    times = {timed.method: seconds(results, timed) for timed in TIMED if timed.relays == 4}
+    order = sorted(times, key=times.__getitem__)
+    holds = order[:2] == ["binary-search", "move-toward"] and order[-1] == "exhaustive"
+    return verdict(holds), f"From the quickest: {', '.join(order)}."
+
+
+def _cost_of_redeploying(results: Results) -> Judgement:
+    factor = seconds(results, TIMED[-1]) / seconds(results, TIMED[-2])
+    return verdict(near(factor, 481.9 / 5.7)), f"It takes {factor:,.1f} times as long."
+
+
+TIMING = Section(
+    "7.8",
+    "Running times",
+    "Transmission lifetime, friction 10, 200 grid steps, α = 2, unit batteries, starts midway. The "
+    "paper timed MATLAB 6.5 on a 2.8 GHz Pentium D, so only ranks and ratios can be compared. Our "
+    "grid methods skip the points that a relay cannot pay to reach, which here are most.",
+    _spec,
+    {
+        "Binary search is quickest, then MtoOpt; the exhaustive search is slowest.": _ranking,
+        "With three relays SuperEXP takes 85 times as long as EXP.": _cost_of_redeploying,
+    },
+)
