@@ -18,6 +18,12 @@ def case_name(case):
     return case["name"]
 
 
+def tunnel():
+    """Five robots in a 500 m tunnel. The link lasts 59,411.27 s."""
+    case = next(case for case in cases("first_death") if case["name"] == "tunnel robots")
+    return Network.from_dict(case["network"])
+
+
 def unit_line(batteries, starts, friction, **extra):
     """A network of length 1. `batteries` begins with the transmitter's."""
     extra = {"distance": 1, "alpha": 2} | extra
