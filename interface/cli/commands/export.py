@@ -17,7 +17,8 @@ def export(
 ) -> None:
     """Write the first-death model for another solver."""
     from relaylife.export import export as write_model
+    from relaylife.export import name_lists
 
-    require_writable([output], [source.file])
+    require_writable([output, *name_lists(output)], [source.file])
     written = write_model(source.network(), formulation, output)
     complain(f"Wrote {', '.join(map(str, written))}")
