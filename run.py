@@ -23,6 +23,12 @@ HOME = ROOT / ".environment"
 BIN = HOME / ("Scripts" if os.name == "nt" else "bin")
 SOURCES = ("formulations", "interface", "solvers", "studies", "verification")
 DEBIAN = "coinor-libipopt-dev liblapack-dev libblas-dev pkg-config g++ python3-dev python3-venv"
+CHECKS = (
+    "ruff check",
+    "ruff format --check",
+    "mypy -p relaylife",
+    "pytest -q -n auto --maxprocesses 4 --dist worksteal",
+)
 ADVICE = f"""relaylife needs IPOPT, and this script cannot install it here. First:
   - install micromamba, mamba or conda; or
   - on Debian or Ubuntu, with Python 3.11 or newer: sudo apt-get install {DEBIAN}
@@ -51,14 +57,22 @@ def can_build_cyipopt():
     return all(subprocess.run(check, capture_output=True).returncode == 0 for check in checks)
 
 
-def create_environment():
+def create_with_conda():
+    """Whether some conda was found, and made the environment."""
     conda = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
-    if conda and os.environ.get("RELAYLIFE_SETUP") != "venv":
-        say("Installing Python and IPOPT from conda-forge")
-        channel = ("--override-channels", "-c", "conda-forge")
-        packages = ("python=3.12", "cyipopt", "pip")
-        call(conda, "create", "-y", "-q", "-p", HOME, *channel, *packages, stdout=sys.stderr)
-        return
+    if conda is None:
+        return False
+    say("Installing Python and IPOPT from conda-forge")
+    create = [conda, "create", "-y", "-q", "-p", str(HOME), "--override-channels"]
+    packages = ["-c", "conda-forge", "python=3.12", "cyipopt", "pip"]
+    if subprocess.run(create + packages, stdout=sys.stderr).returncode == 0:
+        return True
+    say("That failed, so trying a venv")
+    shutil.rmtree(HOME, ignore_errors=True)
+    return False
+
+
+def create_with_venv():
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(ADVICE)
     if not can_build_cyipopt():
@@ -83,7 +97,8 @@ def once(name, state, action):
 def set_up(extras):
     def create():
         shutil.rmtree(HOME, ignore_errors=True)
-        create_environment()
+        if os.environ.get("RELAYLIFE_SETUP") == "venv" or not create_with_conda():
+            create_with_venv()
 
     def install():
         say(f"Installing relaylife[{extras}]")
@@ -107,8 +122,9 @@ def relaylife(arguments):
 
 
 def demo(_):
+    set_up("ipopt")
+    say("Solving. The first run also compiles the kernels, which takes a few seconds")
     for method in ("ipopt", "exact"):
-        set_up("ipopt")
         print(
             f"\nFive robots in a 500 m tunnel, by {method} (metres, joules, seconds)\n", flush=True
         )
@@ -117,15 +133,16 @@ def demo(_):
 
 def test(arguments):
     set_up("ipopt,dev")
-    if not arguments:
-        for check in (
-            ("ruff", "check"),
-            ("ruff", "format", "--check"),
-            ("mypy", "-p", "relaylife"),
-        ):
-            say(" ".join(check))
-            call(python(), "-m", *check)
-    call(python(), "-m", "pytest", *(arguments or ("-q", "-n", "auto", "--maxprocesses", "4")))
+    if arguments:
+        call(python(), "-m", "pytest", *arguments)
+        return
+    failed = []
+    for check in CHECKS:
+        say(check)
+        if subprocess.run([str(python()), "-m", *check.split()], cwd=ROOT).returncode:
+            failed.append(check)
+    if failed:
+        sys.exit(f"Failed: {'; '.join(failed)}")
 
 
 def benchmark(names):
