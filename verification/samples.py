@@ -1,5 +1,6 @@
 """Seeded networks for the sampling steps, and the step that needs IPOPT."""
 
+import math
 import random
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -37,8 +38,11 @@ def networks(count: int, most: int, *, ample: bool = False) -> Iterator[Network]
 
 
 def error(value: float | Fraction, reference: float | Fraction) -> float:
-    """The relative difference; 0 between two zeros."""
-    return 0.0 if value == reference else float(abs(value - reference) / max(value, reference))
+    """The relative difference: 0 between equals, and never NaN, which `max` would pass over."""
+    if value == reference:
+        return 0.0
+    comparable = 0 < reference < math.inf and math.isfinite(value)
+    return abs(float(value) / float(reference) - 1) if comparable else math.inf
 
 
 def with_ipopt(trial: Callable[[], Step]) -> Step:

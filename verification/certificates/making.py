@@ -16,8 +16,8 @@ from relaylife.verification.certificates.numbers import ZERO, Exact, exact, prec
 from relaylife.verification.certificates.reading import VERSION, Point, Problem, read_problem
 from relaylife.verification.certificates.upper import obstacle
 
-MAX_RELAYS = 1_000_000
-_MARGINS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
+MAX_RELAYS = 200_000
+_MARGINS = (1e-11, 1e-9, 1e-7, 1e-5)
 """How far a bound may retreat from the solver's, tried in turn until one can be proved."""
 _DIGITS = 15
 
@@ -63,6 +63,8 @@ def _require_certifiable(plan: Plan) -> None:
 
 def _upper(plan: Plan, problem: Problem) -> tuple[Exact, list[Point] | None]:
     """The least bound that the checker accepts, near the solver's, and the evidence it needs."""
+    if plan.positions is None and obstacle(problem, ZERO, None):
+        return ZERO, None
     offers: Iterable[tuple[float, list[Point] | None]]
     if plan.network.dimension == 1:
         offers = [(optimum(plan.network.chain, plan.optional_relays).upper_bound, None)]
@@ -101,7 +103,7 @@ def _lower(plan: Plan, problem: Problem) -> tuple[Exact, list[Point]]:
             except IllegalError:
                 continue
             if death is not None and death.low >= aim:
-                return rounded(death.low, _DIGITS), positions
+                return rounded(min(death.low, exact(lifetime, "lower")), _DIGITS), positions
     raise InputError(
         "No certificate can be made: the plan leans on the relative 1e-12 that the evaluator "
         "forgives on a range or a battery, and a certificate forgives nothing. Round that limit "

@@ -46,13 +46,17 @@ WITNESSES = (
     Witness(
         Line(fractions("1 1/25 4"), fractions("2/5 3/5"), 1),
         fractions("2/5 1/2"),
-        *fractions("27/100 724/81 8.7"),
+        second=Fraction(27, 100),
+        lasts=Fraction(724, 81),
+        ceiling=Fraction("8.7"),
         passes_the_dead=True,
     ),
     Witness(
         Line(fractions("1 2 1/5"), fractions("0 3/5"), 1),
         fractions("29/100 3/5"),
-        *fractions("11/25 65491/11200 5.82"),
+        second=Fraction(11, 25),
+        lasts=Fraction(65491, 11200),
+        ceiling=Fraction("5.82"),
         passes_the_dead=False,
     ),
 )

@@ -73,7 +73,7 @@ def allowed_tests(plan: Plan, least: float) -> float:
     """The bound for method `binary-search`, which goes on to the last digit of a float."""
     network = plan.network
     values = (network.relay_count, network.alpha, network.chain.battery.max(), least, 2.0**-53)
-    return math.ceil(_count(*values)) + 1.0
+    return math.ceil(float(_count(*values))) + 1
 
 
 def _against_dp(count: int) -> Iterator[Step]:
