@@ -29,7 +29,8 @@ def sizing_summary(network: Network, result: Sizing) -> RenderableType:
             lines += [("Answer", f"not reached: the best tried lasts {best}")]
             lines += [("Ceiling", ceiling)] if result.ceiling < math.inf else []
         return facts([*lines, ("Try", _advice(network, result))])
-    least = "nothing less will do" if result.proved else "less is not ruled out"
+    less = "no fewer of these" if result.vary == "relays" else "no smaller one"
+    least = f"{less} will do" if result.proved else "less is not ruled out"
     lines.append(("Answer", f"{_answer(result)}; {least}"))
     if result.vary == "relays":
         have, chosen = set(network.ids), set(result.plan.network.ids)

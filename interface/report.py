@@ -143,7 +143,8 @@ def _bottleneck(network: Network, run: Replay, nodes: Indices, objective: str) -
     if nodes[0] != 0:
         return f"{names}: the nodes before are then out of range"
     earlier = np.count_nonzero(run.deaths < run.deaths[0] * (1 - SAME_TIME))
-    return f"{names}, after {earlier:,} of {counted(len(run.order), 'relay')}" if earlier else names
+    before = f"; {earlier:,} of {counted(len(run.order), 'relay')} died earlier" if earlier else ""
+    return names + before
 
 
 def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:

@@ -85,10 +85,10 @@ def _by_solving(network: Network, search: Search, copied: int | None, most: int)
         count = _least(lambda count: search.reaches(attempt(*fleet(count))), limit)
         return None if count is None else attempt(*fleet(count))
 
-    ceiling = endurance(network.chain.battery[0], network.chain.idle_power[0])
-    everyone, runs = range(network.relay_count), runs_of_equals(network)
+    chain, runs = network.chain, runs_of_equals(network)
+    ceiling = endurance(chain.battery[0], chain.idle_power[0])
     if ceiling < search.target:
-        attempt(*everyone)
+        attempt(*range(network.relay_count))
         return search.result("relays", ceiling)
     complete = math.prod(len(run) + 1 for run in runs) <= MAX_FLEETS and len(runs) > 1
     plan: Plan | None = attempt()
@@ -101,7 +101,8 @@ def _by_solving(network: Network, search: Search, copied: int | None, most: int)
         plan = least(functools.partial(_well_spread, network), network.relay_count)
     if plan is None or not search.reaches(plan):
         complete = False
-        plan = least(functools.partial(_with_copies, everyone, copied), most)
+        lasting = network.order[(chain.battery >= search.target * chain.idle_power)[1:]].tolist()
+        plan = least(functools.partial(_with_copies, lasting, copied), most)
     if plan is None:
         return search.result("relays", ceiling)
     # Among equal relays one more never hurts, since it can shadow another: bisection is sound.

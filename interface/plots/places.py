@@ -121,8 +121,9 @@ def _names(axes: Any, network: Network, run: Replay, points: Floats) -> None:
             groups.append([])
         groups[-1].append(relay)
     for first, *others in groups:
+        rest = [f"and {len(others)} more"] if len(others) > 1 else [names[k] for k in others]
         axes.annotate(
-            names[first] + (f" +{len(others)}" if others else ""),
+            "\n".join([names[first], *rest]),
             points[first],
             xytext=(0, -8),
             textcoords="offset points",

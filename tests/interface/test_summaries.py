@@ -31,7 +31,7 @@ def summary(capsys):
         ("swapped", "New order R2, R1, R3"),
         ("unused", "Unused R2"),
         ("per-node values", "Reserve 20% and 0.125 J"),
-        ("transmission", "Bottleneck transmitter, after 1 of 2 relays"),
+        ("transmission", "Bottleneck transmitter; 1 of 2 relays died earlier"),
         ("schedule", "R2 4 0.5 0.27"),
         ("space", "R1 (30, -20, 0) (28, 0, 4)"),
         ("awkward ids", "\n [red] 0.5 0.5"),
@@ -73,7 +73,7 @@ def test_a_notebook_shows_a_row_for_each_node(kind):
 def test_from_an_example_to_decisions(cli):
     Path("n.toml").write_text(cli("example", "tunnel-units").out)
     sized = cli("size", "n.toml", "--target", "18 h", "-o", "plan.xlsx")
-    assert "8 relays; nothing less will do" in sized.out
+    assert "8 relays; no fewer of these will do" in sized.out
     failures = cli("what-if", "plan.xlsx", "--json").json()
     assert len(failures["held"]) == 8
     assert max(failures["replaced"]) < 18 * 3600 < failures["lifetime"]
