@@ -1,8 +1,10 @@
 """One run of IPOPT on a Pyomo model."""
 
+import contextlib
 import functools
+import signal
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +35,10 @@ _OPTIONS: dict[str, Any] = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
 }
+# Most relays of a long chain can stand anywhere in some interval, so the linear systems are all but
+# singular. Unless they are perturbed, IPOPT raises MUMPS's pivot tolerance and the factors fill in.
+_LONG_CHAIN_ROWS = 300
+_LONG_CHAIN_OPTIONS = {"perturb_always_cd": "yes"}
 _STATUSES = {
     0: "solved",
     1: "solved to an acceptable level",
@@ -100,13 +106,28 @@ class _Watched(Program):
     """A program that notes IPOPT's progress and can stop it."""
 
     carry_on: Callable[[], bool]
-    iterations, dual_infeasibility = 0, float("inf")
+    iterations, dual_infeasibility, interrupted = 0, float("inf"), False
 
     def intermediate(
         self, _mode: int, count: int, _f: float, _p: float, dual: float, *_: Any
     ) -> bool:
         self.iterations, self.dual_infeasibility = count, dual
-        return self.carry_on()
+        return not self.interrupted and self.carry_on()
+
+    @contextlib.contextmanager
+    def holding_ctrl_c(self) -> Iterator[None]:
+        """Keep Ctrl-C until the iteration ends: cyipopt loses one that comes during `hessian`."""
+        handler = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or not callable(handler):
+            yield
+            return
+        signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, handler)
+        if self.interrupted:
+            handler(signal.SIGINT, None)
 
 
 def minimise(
@@ -127,9 +148,10 @@ def minimise(
             *(np.clip(side, -1e20, 1e20) for side in (program.lower, program.upper)),
             *(np.clip(side, -1e20, 1e20) for side in (program.row_lower, program.row_upper)),
         )
-        for name, setting in (_OPTIONS | options).items():
+        by_size = _LONG_CHAIN_OPTIONS if len(program.rows) > _LONG_CHAIN_ROWS else {}
+        for name, setting in (_OPTIONS | by_size | options).items():
             problem.add_option(name, setting)
-        with _MUMPS, _thread_pools().limit(limits=1):
+        with _MUMPS, _thread_pools().limit(limits=1), program.holding_ctrl_c():
             end, info = problem.solve(z)
         problem.close()
         code, prices = info["status"], info["mult_g"] / program.row_size[:-1]
