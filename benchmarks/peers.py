@@ -1,5 +1,7 @@
 """The general solvers that relaylife is timed against."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 
@@ -35,5 +37,7 @@ def clarabel_first_death(network):
         cp.PowCone3D(share, s * np.ones(count + 1), cp.multiply(scale, hop), 1 / alpha),
     ]
     problem = cp.Problem(cp.Minimize(s), constraints)
-    problem.solve(solver=cp.CLARABEL)
+    with warnings.catch_warnings():  # The caller compares the lifetime, so sees any inaccuracy.
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        problem.solve(solver=cp.CLARABEL)
     return reference * float(s.value) ** (1 - alpha), problem.solver_stats.solve_time

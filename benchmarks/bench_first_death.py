@@ -1,0 +1,66 @@
+"""Method `exact`: the whole `solve` call against Clarabel's own solve time, and its growth."""
+
+import functools
+import itertools
+
+from relaylife import solve
+
+from measure import best_time, peak_megabytes, print_table, random_line
+
+FRICTIONS = (0.4, 10, 1000)
+
+
+def against_clarabel():
+    # Imported here, so that the process whose memory is measured does not hold CVXPY.
+    from cvxpy import SolverError
+
+    from peers import clarabel_first_death
+
+    for count, alpha, friction in itertools.product((1_000, 10_000), (2, 2.5), FRICTIONS):
+        network = random_line(count, friction, alpha)
+        plan = solve(network)
+        assert plan.status == "optimal"
+        own = best_time(functools.partial(solve, network), repeats=30)
+        try:
+            runs = [clarabel_first_death(network) for _ in range(5 if count == 1_000 else 1)]
+        except SolverError:
+            yield count, alpha, friction, own * 1e3, "fails", "", ""
+            continue
+        lifetime, peer = min(runs, key=lambda run: run[1])
+        yield (
+            count,
+            alpha,
+            friction,
+            own * 1e3,
+            peer * 1e3,
+            peer / own,
+            lifetime / plan.lifetime - 1,
+        )
+
+
+def growth():
+    for friction in FRICTIONS:
+        small, large = (
+            best_time(functools.partial(solve, network))
+            for network in (random_line(100_000, friction), random_line(1_000_000, friction))
+        )
+        memory = peak_megabytes(
+            f"from bench_first_death import *\nsolve(random_line(1_000_000, {friction}))"
+        )
+        yield friction, small * 1e3, large * 1e3, large / small, memory
+
+
+if __name__ == "__main__":
+    print_table(
+        "exact against Clarabel (targets: 50 times faster at 1,000 relays, 200 at 10,000)",
+        (
+            *("relays", "alpha", "friction", "exact, ms", "Clarabel, ms"),
+            *("times faster", "Clarabel's lifetime differs by"),
+        ),
+        against_clarabel(),
+    )
+    print_table(
+        "A million relays (targets: at most 15 times the cost of 100,000, under 500 MB)",
+        ("friction", "100,000, ms", "1,000,000, ms", "times the cost", "peak MB"),
+        growth(),
+    )
