@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from relaylife.solvers.job import Progress
 
 NO_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
+QUIET_SECONDS = 1.0
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
@@ -85,11 +86,11 @@ def show_json(document: Any) -> None:
 
 @contextlib.contextmanager
 def progress_bar() -> Iterator["Progress"]:
-    """A progress callback for standard error, silent for the first second.
+    """A progress callback for standard error, silent for the first `QUIET_SECONDS`.
 
     A terminal gets a bar that is cleared at the end; a log gets a line every few seconds.
     """
-    due, bar = time.monotonic() + 1.0, None
+    due, bar = time.monotonic() + QUIET_SECONDS, None
     with contextlib.ExitStack() as stack:
 
         def report(task: str, done: float | None) -> None:

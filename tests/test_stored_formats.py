@@ -1,0 +1,46 @@
+"""Files in format version 1 stay readable, and keep their meaning."""
+
+import json
+import math
+from pathlib import Path
+
+import pytest
+
+from relaylife import Network, Plan, evaluate, load, solve
+
+STORED = Path(__file__).parent / "data" / "version-1"
+NETWORK = Network(
+    distance=400,
+    alpha=2.5,
+    amplifier=1e-5,
+    reserve=100,
+    reserve_share=0.05,
+    units="SI",
+    transmitter_battery=90_000,
+    transmitter_idle_power=0.2,
+    transmitter_max_range=150,
+    ids=["far", "mast", "R3"],
+    positions=[390, 200, 10],
+    batteries=[50_000, math.inf, 40_000],
+    friction=[35, math.inf, 20],
+    idle_power=[0.1, 0.1, 0],
+    max_range=[180, 120, 180],
+)
+
+
+@pytest.mark.parametrize("name", ["network.toml", "network.json", "plan.json"])
+def test_networks(name):
+    assert load(STORED / name) == NETWORK
+
+
+@pytest.mark.parametrize("name", ["plan.json", "plan-infeasible.json"])
+def test_plans_keep_every_field(name):
+    stored = json.loads((STORED / name).read_text())
+    plan = Plan.from_dict(stored)
+    assert stored.items() <= plan.to_dict().items()
+    assert solve(plan.network).lifetime == pytest.approx(plan.lifetime)
+
+
+def test_a_stored_plan_lasts_as_long_as_it_says():
+    plan = Plan.from_dict(json.loads((STORED / "plan.json").read_text()))
+    assert evaluate(NETWORK, plan).first_death == pytest.approx(plan.lifetime, rel=1e-12)
