@@ -9,4 +9,8 @@ def cheap_bound(job: Job) -> float:
         from relaylife.solvers.transmission.quick_bounds import quick_bound
 
         return quick_bound(job.network.chain, job.options.redeploy)
+    if job.network.dimension > 1:
+        from relaylife.solvers.first_death.space import best_dual, plain_vectors
+
+        return best_dual(job.network.chain, plain_vectors(job.network.chain)).upper_bound
     return job.first_death.upper_bound

@@ -61,6 +61,13 @@ class Job:
             self.progress(task, done)
         return self.seconds_left() > 0
 
+    def carry_on_or_note(self, answer: Answer, task: str, done: float | None = None) -> bool:
+        """`carry_on`, which also tells `answer`, once, that the time ran out."""
+        going = self.carry_on(task, done)
+        if not going and self.out_of_time() not in answer.notes:
+            answer.notes.append(self.out_of_time())
+        return going
+
     def out_of_time(self) -> str:
         """The sentence for a method that the time limit stopped."""
         return f"The time limit of {self.options.time_limit:g} s stopped the method early."

@@ -53,6 +53,7 @@ METHODS = (  # The first row that fits is taken, so those that redeploy come las
         options=("formulation", "starts"),
         max_relays=20_000,
         in_space=True,
+        for_auto="nlp.first_death:auto",
     ),
     _fd("binary-search", entry="grid.binary_search:run", options=_FPTAS, max_relays=1_000_000),
     _fd("dp", entry="grid.dp:run", options=_FPTAS, max_relays=1_000_000),

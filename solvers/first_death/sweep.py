@@ -61,7 +61,7 @@ def sweep(chain: Chain, trial: Trial, stretch: Stretch) -> Outcome:
             margin = front - stretch.exits[i]
         elif own.idling > 0.0 and own.lowest < chain.start[i]:
             rate += own.idling / chain.friction[i]
-        if margin < 0.0 or own.highest < floor:
+        if margin < 0.0 or (own.highest < floor and not skippable):
             return Outcome(False, i, anchor, front, margin / rate)
         if margin * its_rate < least_margin * rate:
             tightest, least_margin, its_rate = i, margin, rate

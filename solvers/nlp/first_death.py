@@ -13,6 +13,7 @@ from relaylife.formulations.errors import InputError
 from relaylife.formulations.placement import current_points, start_at
 from relaylife.formulations.values import Floats
 from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.nlp import space
 from relaylife.solvers.nlp.ipopt import Run, minimise, require_cyipopt
 from relaylife.solvers.nlp.repair import repaired
 from relaylife.solvers.nlp.starts import (
@@ -30,12 +31,33 @@ def run(job: Job) -> Answer:
     """Build the model that the job asks for, and solve it."""
     require_cyipopt()
     refuse_endless(job)
-    return multistart(job, models.build_model(job.network, job.options.formulation or "epigraph"))
+    return _solve(job)
+
+
+def auto(job: Job) -> Answer:
+    """`run`, but off the line a link that never dies is an answer, as no other method gives it."""
+    require_cyipopt()
+    if job.network.dimension == 1:
+        return run(job)
+    points = space.endless_points(job)
+    return _solve(job) if points is None else Answer(points, upper_bound=math.inf)
+
+
+def _solve(job: Job) -> Answer:
+    network = job.network
+    if network.dimension > 1 and not np.isfinite(network.chain.battery).any():
+        answer = Answer(reason="IPOPT found no placement that keeps every hop in range.")
+    else:
+        answer = multistart(job, models.build_model(network, job.options.formulation or "epigraph"))
+    if network.dimension > 1 and answer.points is None and job.carry_on("IPOPT"):
+        space.settle_feasibility(job, answer)
+    return answer
 
 
 def refuse_endless(job: Job) -> None:
     """IPOPT has nothing to converge to when the link can last for ever."""
-    if job.network.dimension == 1 and job.first_death.lifetime == math.inf:
+    on_line = job.network.dimension == 1
+    if job.first_death.lifetime == math.inf if on_line else space.endless_points(job) is not None:
         raise endless_error()
 
 
@@ -57,6 +79,7 @@ def multistart(
     """Run every start, and keep the end point that the evaluator scores highest.
 
     `before` is called ahead of each start. `accept(points, lifetime, is_best)` may reject an end.
+    Off the line, unless `starts` was given, it stops as soon as the gap is closed.
     """
     network, count = job.network, job.options.starts or DEFAULT_STARTS
     outcomes: list[dict[str, Any]] = []
@@ -74,6 +97,11 @@ def multistart(
         outcomes.append({"start": name, **result.report(), "lifetime": lifetime * counted})
         if counted and lifetime > best:
             best, answer.points, job.best = lifetime, points, answer
+        if network.dimension > 1:
+            space.tighten(answer, network, model, result)
+            bound = answer.upper_bound or 0.0
+            if job.options.starts is None and bound <= best * (1 + job.options.gap):
+                break
         if not carry_on():
             answer.notes.append(job.out_of_time())
             break

@@ -1,7 +1,8 @@
 """Method `search` with `redeploy`: choose a deployment together with the one after it.
 
 For each relay whose death might trigger the second move, evolution searches both at once. The
-best pair's first step is kept, and the survivors are then searched in the same way.
+best pair's first step is kept, and the survivors are then searched in the same way. The
+schedules that place the survivors afresh at every death are tried too, so it never loses to them.
 """
 
 import math
@@ -11,8 +12,10 @@ import numpy as np
 
 from relaylife.formulations.chain import Chain
 from relaylife.formulations.values import Floats
+from relaylife.solvers.first_death.optimum import optimum
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.redeploy.course import Course, Moment
+from relaylife.solvers.redeploy.greedy import at_every_death, by_dp, by_moving
 from relaylife.solvers.transmission import exact
 from relaylife.solvers.transmission.incumbent import Incumbent
 from relaylife.solvers.transmission.landscape import landscape, score
@@ -21,7 +24,8 @@ from relaylife.solvers.transmission.weighted_bound import weighted_bound
 
 WORK = 150_000_000
 """About the most nodes that the search for one step scores."""
-MAX_STEPS = 8
+MAX_STEPS, MAX_RELAYS = 8, 200
+"""The most steps that evolution adds, and the longest chain that gets any."""
 _WORTH = 1 + 1e-7
 """A step must gain this much."""
 
@@ -49,28 +53,52 @@ def with_bound(job: Job) -> Answer:
 
 
 def _add_steps(best: Incumbent) -> None:
-    job = best.job
-    if best.answer.points is None or len(best.chain.start) > 1_000:
+    if best.answer.points is None:
         return
-    rng = np.random.default_rng(job.options.seed)
-    course = Course.begin(best.chain, best.answer.points)
-    past: tuple[Course, Moment] | None = None
-    chain, points = best.chain, best.answer.points
+    if best.job.network.relay_count > MAX_RELAYS:
+        best.answer.notes.append(f"Beyond {MAX_RELAYS} relays the search tries no second move.")
+        return
+    points, rng = best.answer.points, np.random.default_rng(best.job.options.seed)
+    _in_pairs(best, None, points, rng)
+    for place in (by_dp(best.job), by_moving, lambda chain: optimum(chain).points):
+        first = place(best.chain)
+        if not (course := Course.begin(best.chain, points if first is None else first)):
+            continue
+        leader = None
+        for longer in at_every_death(course, place, lambda: best.carry_on("Redeploying")):
+            leader, course = (course if _offer(best, longer) else leader), longer
+        if leader and (moment := leader.at_death()):  # Its last step may well be improved.
+            last = place(moment.rest)
+            _in_pairs(best, (leader, moment), moment.rest.start if last is None else last, rng)
+
+
+def _offer(best: Incumbent, course: Course) -> bool:
+    better = course.lifetime > best.lifetime * _WORTH
+    if better:
+        best.lifetime = course.lifetime
+        course.write(best.job.network, best.answer)
+    return better
+
+
+def _in_pairs(
+    best: Incumbent, past: tuple[Course, Moment] | None, points: Floats, rng: np.random.Generator
+) -> None:
+    """Improve on `points` as the step at the moment `past`, or as the first, and go on from it."""
     for depth in range(1, MAX_STEPS):
-        if course is None or not (pair := _best_pair(best, chain, points, rng, WORK // depth**2)):
-            break
-        first, trigger, points = pair
+        chain = past[1].rest if past else best.chain
+        live = past[1].live if past else np.arange(len(chain.battery))
+        if not (pair := _best_pair(best, chain, points, rng, WORK // depth**2)):
+            return
+        first, trigger, second = pair
         course = past[0].then(past[1], first) if past else Course.begin(chain, first)
-        node = int(past[1].live[trigger]) if past else trigger
-        if course is None or not (moment := course.at_death(node)):
-            break
-        kept = np.isin(past[1].live if past else np.arange(len(chain.battery)), moment.live)
-        past, chain = (course, moment), moment.rest
-        points = np.maximum.accumulate(points[np.append(kept, True)])
-        course = course.then(moment, points)
-        if course.lifetime > best.lifetime * _WORTH:
-            best.lifetime = course.lifetime
-            course.write(job.network, best.answer)
+        if course is None:
+            return
+        _offer(best, course)
+        if not (moment := course.at_death(int(live[trigger]))):
+            return
+        points = np.maximum.accumulate(second[np.append(np.isin(live, moment.live), True)])
+        _offer(best, course.then(moment, points))
+        past = course, moment
 
 
 def _best_pair(
@@ -79,7 +107,7 @@ def _best_pair(
     """The first points, the trigger and the second points that most outlast `points` alone."""
     single, size = landscape(chain), len(points)
     longest, found = score(single, points.copy()) * _WORTH, None
-    if size < 4 or longest == math.inf:
+    if size < 3 or longest == math.inf:
         return None
     triggers = np.argsort(single.ledger.death[1:-1], kind="stable") + 1
     members = min(8 * size, 60)
@@ -97,6 +125,6 @@ def _best_pair(
         candidates = np.hstack([first, second - first])
         winner = climb(land, candidates, rng, lambda: best.carry_on("Searching for second moves"))
         lifetime = score(land, winner)
-        if lifetime > max(longest, score(single, winner[:size].copy()) * _WORTH):
+        if lifetime > longest:
             longest, found = lifetime, (winner[:size].copy(), land.trigger, land.later.copy())
     return found

@@ -34,10 +34,4 @@ class Incumbent:
 
     def carry_on(self, task: str, done: float | None = None) -> bool:
         """Report progress, and say whether more work is both useful and allowed."""
-        if self.closed():
-            return False
-        if self.job.carry_on(task, done):
-            return True
-        if self.job.out_of_time() not in self.answer.notes:
-            self.answer.notes.append(self.job.out_of_time())
-        return False
+        return not self.closed() and self.job.carry_on_or_note(self.answer, task, done)

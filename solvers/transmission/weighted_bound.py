@@ -14,6 +14,7 @@ import numpy as np
 
 from relaylife.formulations.formulas import frictionless_weight
 from relaylife.formulations.values import Floats
+from relaylife.solvers.ascent import Ascent
 from relaylife.solvers.transmission.box import enclosing_box
 from relaylife.solvers.transmission.cells import Cells, lay_cells
 from relaylife.solvers.transmission.incumbent import Incumbent
@@ -21,7 +22,7 @@ from relaylife.solvers.transmission.pricing import Pricing, cheapest_chain, new_
 
 _WHOLE = 1 + 1e-8
 """All of the batteries, the evaluator's forgiveness, and the rounding of the sums."""
-_ROUNDS, _FIRST_STEP, _LAST_STEP = 500, 0.3, 0.002
+_ROUNDS = 500
 _WORK = 10_000_000
 """The grid points that the search for weights may visit per relay, counting 16 to 100 relays."""
 _MAX_TABLE = 20_000_000
@@ -45,9 +46,9 @@ def weighted_bound(best: Incumbent, effort: int) -> None:
 
     work = _WORK * effort * min(max(nodes, 16), 100)
     theorem = np.where(mortal, frictionless_weight(chain.battery, chain.alpha), 0.0)
-    weights = np.array([theorem, theorem]) / (2 * theorem.sum())
-    _improve(best, cells(max(300, 16 * nodes), 32), weights, work)
-    _prove(best, cells(20_000, 100), weights)
+    ascent = Ascent(np.array([theorem, theorem]))
+    _improve(best, cells(max(300, 16 * nodes), 32), ascent, work)
+    _prove(best, cells(20_000, 100), ascent.weights)
 
 
 def _break_even(pricing: Pricing, weights: Floats) -> float:
@@ -56,25 +57,18 @@ def _break_even(pricing: Pricing, weights: Floats) -> float:
     return float((_WHOLE - np.vdot(weights, pricing.walks)) / draw) if draw > 0 else math.inf
 
 
-def _improve(best: Incumbent, cells: Cells, weights: Floats, work: float) -> None:
-    """Raise the weight of nodes that the cheapest chain overspends, by Adam's rule on the logs."""
-    chain, pricing = best.chain, new_pricing(cells)
-    mean, square = np.zeros((2, *weights.shape))
-    lifetime, ceiling, rounds, done = best.lifetime, math.inf, 0, 0.0
+def _improve(best: Incumbent, cells: Cells, ascent: Ascent, work: float) -> None:
+    """Raise the weights of the nodes that the cheapest chain overspends, over and over."""
+    pricing, weights = new_pricing(cells), ascent.weights
+    lifetime, ceiling, done = best.lifetime, math.inf, 0.0
+    longest = min(2 * best.bound, 1e6 * best.lifetime)
     while done < 1 and best.carry_on(_TASK, done):
-        if not cheapest_chain(chain, cells, pricing, weights, lifetime, ceiling):
+        if not cheapest_chain(best.chain, cells, pricing, weights, lifetime, ceiling):
             break
-        rounds += 1
-        done = max(rounds / _ROUNDS, pricing.work[0] / work)
-        excess = lifetime * pricing.draws + pricing.walks
-        excess -= np.vdot(weights, excess)
-        limit = min(2 * best.bound, 1e6 * best.lifetime)
-        lifetime = max(best.lifetime, min(_break_even(pricing, weights), limit))
-        mean += 0.1 * (excess - mean)
-        square += max(0.01, 1 / rounds) * (excess**2 - square)
-        step = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** done
-        weights *= np.exp(step * mean / (np.sqrt(square) + 1e-9))
-        weights /= weights.sum()
+        spending = lifetime * pricing.draws + pricing.walks
+        lifetime = max(best.lifetime, min(_break_even(pricing, weights), longest))
+        ascent.step(spending - np.vdot(weights, spending), done)
+        done = max(ascent.steps / _ROUNDS, pricing.work[0] / work)
         ceiling = _WHOLE * np.vdot(weights, lifetime * pricing.draws + pricing.walks)
 
 

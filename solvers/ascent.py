@@ -1,0 +1,25 @@
+"""The search for the weights of a bound. Any weights give a valid bound; this finds good ones."""
+
+import numpy as np
+
+from relaylife.formulations.values import Floats
+
+_FIRST_STEP, _LAST_STEP = 0.3, 0.002
+
+
+class Ascent:
+    """Weights that sum to 1, moved by Adam's rule on their logarithms with shrinking steps."""
+
+    def __init__(self, weights: Floats) -> None:
+        self.weights = weights / weights.sum()
+        self.steps = 0
+        self._mean, self._square = np.zeros((2, *weights.shape))
+
+    def step(self, slope: Floats, done: float) -> None:
+        """Raise the weights whose `slope` is positive. `done` is the share of the search done."""
+        self.steps += 1
+        self._mean += 0.1 * (slope - self._mean)
+        self._square += max(0.01, 1 / self.steps) * (slope**2 - self._square)
+        size = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** done
+        self.weights *= np.exp(size * self._mean / (np.sqrt(self._square) + 1e-9))
+        self.weights /= self.weights.sum()
