@@ -39,8 +39,12 @@ def lifetime_figure(summary: Sequence[Row]) -> Figure:
     across = max(keys or ["method"], key=lambda key: _merit(distinct(summary, key)))
     others = [key for key in keys if key != across]
     by_line = [key for key in others if key in _SOLVER_KEYS] or others[-1:]
-    panels = _grouped(summary, [key for key in others if key not in by_line])
-    names = list(_grouped(summary, by_line))
+    series = _grouped(summary, by_line)
+    names = list(series)
+    drawn = (row for name in names[:MAX_LINES] for row in series[name])
+    panels = _grouped(
+        sorted(drawn, key=lambda row: row["case"]), [key for key in others if key not in by_line]
+    )
     count = min(len(panels), MAX_PANELS)
     wide = 2 if count == 4 else min(count, 3)
     high = math.ceil(count / wide)
@@ -48,8 +52,7 @@ def lifetime_figure(summary: Sequence[Row]) -> Figure:
     handles: dict[str, Any] = {}
     for place, (title, rows) in enumerate(list(panels.items())[:count], 1):
         axes = figure.add_subplot(high, wide, place)
-        lines = {k: v for k, v in _grouped(rows, by_line).items() if k in names[:MAX_LINES]}
-        for name, line in lines.items():
+        for name, line in _grouped(rows, by_line).items():
             handles[name] = draw_line(axes, line, across, names.index(name), distinct(rows, across))
         _finish(axes, rows, across, title)
     if len(names) > 1:

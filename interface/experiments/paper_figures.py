@@ -70,9 +70,10 @@ def figure_4(results: Results) -> Figure:
             best = base_station.pair_lifetime(results, walker, a)
             crossing = math.sqrt(stayer / best)
             axes.plot(crossing, best, "o", color=COLOURS[style])
-            axes.annotate(f"{best:.2f}", (crossing, best), (9, -3), textcoords="offset points")
+            blank = {"color": "white", "pad": 1}
+            axes.text(crossing + 0.01 * span, best, f"{best:.2f}", va="center", bbox=blank)
         axes.set(title=f"battery {stayer} stays, {walker} walks", xlabel="distance walked")
-        axes.set(ylabel="lifetime", xlim=(0.4 * span, 0.65 * span), ylim=(20, 38))
+        axes.set(ylabel="lifetime", xlim=(0.4 * span, 0.7 * span), ylim=(20, 38))
         axes.label_outer()
         axes.grid(alpha=0.25)
     handles, names = figure.axes[0].get_legend_handles_labels()

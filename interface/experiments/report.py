@@ -71,7 +71,7 @@ def reproduction_summary(sections: Sequence["Reproduced"]) -> RenderableType:
             lines += [(finding.verdict.ljust(10), f"Paper: {finding.paper}")]
             lines += [("", f"Here:  {finding.measured}")]
         parts.append(facts([*lines, ("Saved in", str(done.folder))]))
-        columns = ("algorithm", "method", "relays", "paper, s", "here, s")
+        columns = ("algorithm", "method", "relays", "grid", "paper, s", "here, s")
         parts.append(grid_of(columns, done.times, words=2) if done.times else Text())
     counts = Counter(finding.verdict for done in sections for finding in done.findings)
     total = ", ".join(f"{verdict}: {count}" for verdict, count in sorted(counts.items()))

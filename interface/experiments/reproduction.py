@@ -10,7 +10,7 @@ from relaylife.documents import file_name
 from relaylife.experiments.figures import save_figure
 from relaylife.experiments.folder import FIGURE, RECORD, Folder
 from relaylife.experiments.paper_figures import FIGURES
-from relaylife.experiments.rows import csv_text
+from relaylife.experiments.rows import cell, csv_text
 from relaylife.experiments.running import complete
 from relaylife.experiments.spec import toml_text
 from relaylife.formulations.errors import InputError, choice
@@ -25,7 +25,7 @@ from relaylife.studies.sweep.executors import Executor, executor
 from relaylife.writing import write_text
 
 SPEC, REPORT, TIMES = "spec.toml", "report.md", "timing.csv"
-TIME_COLUMNS = ("algorithm", "method", "relays", "paper_seconds", "seconds")
+TIME_COLUMNS = ("algorithm", "method", "relays", "grid", "paper_seconds", "seconds")
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,14 @@ def _time(results: Results, timed: timing.Timed) -> tuple[str, ...]:
     except Unmeasured:
         seconds = "failed"
     method = timed.method + " with redeploy" * timed.redeploy
-    return timed.algorithm, method, str(timed.relays), timed.paper_seconds, seconds
+    return (
+        timed.algorithm,
+        method,
+        str(timed.relays),
+        cell(timed.grid),
+        timed.paper_seconds,
+        seconds,
+    )
 
 
 def _markdown(done: Reproduced, picture: str) -> str:
@@ -129,5 +136,5 @@ def _markdown(done: Reproduced, picture: str) -> str:
 def _table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [columns, ["---"] * len(columns), *rows]
     return "\n".join(
-        f"| {' | '.join(cell.replace('|', '&#124;') for cell in line)} |" for line in lines
+        f"| {' | '.join(text.replace('|', '&#124;') for text in line)} |" for line in lines
     )

@@ -1,7 +1,7 @@
 """Sections 7.1 and 7.3: how the grid algorithms fare as the grid is refined."""
 
-import itertools
 import statistics
+from itertools import combinations, product
 from typing import Any
 
 from relaylife.studies.paper.claims import (
@@ -43,7 +43,7 @@ def _first_death(size: Size) -> dict[str, Any]:
 def _alike(results: Results) -> Judgement:
     measures = [
         (row, min(share, ratio(1, share)))
-        for other, grid in itertools.product(("binary-search", "exhaustive"), (51, 52, 75, 100))
+        for other, grid in product(("binary-search", "exhaustive"), (51, 52, 75, 100))
         for row, share in results.ratios(by(other), by("dp"), grid=grid)
     ]
     return tally(measures, as_good, "The shorter lifetime over the longer")
@@ -52,7 +52,7 @@ def _alike(results: Results) -> Judgement:
 def _setbacks(results: Results, **wanted: Any) -> list[tuple[Row, float]]:
     """For each setting, the most that refining the grid loses."""
     return [
-        (rows[0], max(1 - ratio(b["mean"], a["mean"]) for a, b in itertools.combinations(rows, 2)))
+        (rows[0], 1 - min(1, *(ratio(b["mean"], a["mean"]) for a, b in combinations(rows, 2))))
         for rows in results.series("grid", **wanted)
     ]
 

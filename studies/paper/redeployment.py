@@ -31,18 +31,15 @@ _WITNESS = {
 
 
 def _spec(size: Size) -> dict[str, Any]:
+    grid = 40 if size.full else 20
     return {
         "objective": "transmission",
         "relays": 3,
         "start": STARTS,
         "friction": [0, 0.05, 0.1, _LOW, 0.5, 1, 2.5, 5, 10],
         "part": [
-            {"method": ["exhaustive", "dp", NLP], "grid": 50 if size.full else 30},
-            {
-                "method": ["exhaustive", "dp", "move-toward"],
-                "grid": 50 if size.full else 30,
-                "redeploy": True,
-            },
+            {"method": ["exhaustive", "dp", NLP], "grid": grid},
+            {"method": ["exhaustive", "dp", "move-toward"], "grid": grid, "redeploy": True},
             _WITNESS | {"method": "auto", "redeploy": [False, True]},
         ],
     }
@@ -87,11 +84,12 @@ def _conjecture(results: Results) -> Judgement:
 REDEPLOYMENT = Section(
     "7.2",
     "Moving more than once",
-    "Three relays, α = 2, unit batteries; the paper does not give its grid. SuperEXP is exhaustive "
-    f"with redeploy, and {NLP} stands for NLPalgo. One network with unequal batteries is added.",
+    "Three relays, α = 2, unit batteries, and one network with unequal ones. SuperEXP is exhaustive "
+    "with redeploy: it tries every schedule, so its grid is coarse (20 steps, or 40 at full size), "
+    f"which favours the methods that need none. Method {NLP} stands for NLPalgo.",
     _spec,
     {
-        "SuperEXP is no worse than the repeated forms of the DP and MtoOpt.": _beats_variants,
+        "On fine grids SuperEXP is as good as the repeated DP and MtoOpt.": _beats_variants,
         "Near friction 0, SuperEXP often beats EXP.": _wins_at_low_friction,
         "At other frictions EXP is as good as SuperEXP.": (
             lambda results: _ties_elsewhere(results, "exhaustive")

@@ -28,7 +28,7 @@ def _sweep(size: Size) -> dict[str, Any]:
     return {
         "objective": "transmission",
         "start": STARTS,
-        "friction": [0, 0.5, 1, 2.5, 5, 10] if size.full else [0, 1, 10],
+        "friction": [0, 0.5, 1, 2.5, 5, 10] if size.full else [0, 0.5, 5],
         "method": ["search", *_HEURISTICS],
     }
 

@@ -1,0 +1,126 @@
+"""Section 7.7's Monte Carlo: against SciPy, on two jobs, its memory, and the driver's costs.
+
+Takes about a quarter of an hour. An argument divides every sample count, for a quick look.
+"""
+
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+import relaylife
+from relaylife.experiments.folder import Folder
+from relaylife.experiments.rows import solve_chunk
+from relaylife.formulations.deaths import new_ledger, transmission_lifetime
+from relaylife.studies.sweep.design import Design
+
+from measure import best_time, peak_megabytes, print_table
+
+SPEC = {
+    "objective": "transmission",
+    "method": "search",
+    "starts": 1,
+    "relays": 4,
+    "start": "uniform",
+    "friction": 2,
+    "antithetic": True,
+    "control": True,
+}
+
+
+def timed_study(folder, samples, jobs=1):
+    started = time.perf_counter()
+    study = relaylife.study(SPEC | {"samples": samples}, folder, jobs=jobs)
+    return study, time.perf_counter() - started
+
+
+def public_evaluator(network):
+    return lambda positions: relaylife.evaluate(network, positions).transmission
+
+
+def compiled_evaluator(network):
+    chain, ledger, points = network.chain, new_ledger(network.chain), network.chain.start.copy()
+
+    def lifetime(positions):
+        points[1:-1] = positions
+        return transmission_lifetime(chain, points, ledger)
+
+    return lifetime
+
+
+def scipy_lifetime(network, evaluator, seed):
+    """SciPy's defaults, within each relay's reach. Sorting keeps the order and the reach."""
+    lifetime, reach = evaluator(network), network.batteries / network.friction
+    bounds = np.clip(np.c_[network.positions - reach, network.positions + reach], 0, 1)
+    return -differential_evolution(lambda x: -lifetime(np.sort(x)), bounds, seed=seed).fun
+
+
+def against_scipy(study, seconds, subset):
+    each = seconds / study.summary[0]["samples"]
+    ours = [row["lifetime"] for row, _ in zip(study.results(), range(subset), strict=False)]
+    networks = [study.network(0, sample) for sample in range(subset)]
+    yield "relaylife study", 1e3 * each, 1.0, f"{statistics.fmean(ours):.4f}"
+    for name, evaluator in (("evaluate()", public_evaluator), ("its kernel", compiled_evaluator)):
+        scipy_lifetime(networks[0], evaluator, 0)
+        started = time.perf_counter()
+        theirs = [scipy_lifetime(network, evaluator, k) for k, network in enumerate(networks)]
+        peer = (time.perf_counter() - started) / subset
+        yield f"SciPy on {name}", 1e3 * peer, peer / each, f"{statistics.fmean(theirs):.4f}"
+
+
+def memory(scratch, counts):
+    for samples in counts:
+        spec, folder = SPEC | {"samples": samples}, str(scratch / f"memory-{samples}")
+        yield samples, peak_megabytes(f"import relaylife; relaylife.study({spec!r}, {folder!r})")
+
+
+def driver_costs(scratch, study):
+    """What stays serial however many workers there are, and the disk that a row takes."""
+    samples = study.summary[0]["samples"]
+    design = Design(SPEC | {"samples": samples})
+    batch = solve_chunk(design.keys, design.slices(range(samples)), 1.0)
+    folder = Folder(scratch / "saving", design)
+    with folder.claimed():
+        saving = best_time(lambda: folder.save(range(batch.rows), batch.content), 20)
+    few = timed_study(scratch / "few", 10)[0]
+    whole, fixed = (
+        best_time(lambda done=done: timed_study(done.folder, done.summary[0]["samples"]), 3)
+        for done in (study, few)
+    )
+    chunks = sum(path.stat().st_size for path in (study.folder / "chunks").iterdir())
+    table = (study.folder / "results.csv").stat().st_size
+    yield (
+        batch.rows,
+        1e3 * saving,
+        1e6 * (whole - fixed) / samples,
+        chunks / samples,
+        table / samples,
+    )
+
+
+def main(divisor=1):
+    samples, subset = 50_000 // divisor, max(400 // divisor, 20)
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        timed_study(scratch / "warm", 10)
+        study, one = timed_study(scratch / "one", samples)
+        print_table(
+            f"{samples:,} uniform samples at friction 2; the means are of the first {subset}",
+            ("", "ms per sample", "times our time", "mean lifetime"),
+            against_scipy(study, one, subset),
+        )
+        twin, two = timed_study(scratch / "two", samples, jobs=2)
+        assert twin.summary[0]["mean"] == study.summary[0]["mean"]
+        print_table("Jobs", ("one, s", "two, s", "times faster"), [(one, two, one / two)])
+        print_table("Memory", ("samples", "peak MB"), memory(scratch, (samples, 10 * samples)))
+        columns = ("rows in a chunk", "ms to save it", "µs per row at the end")
+        columns += ("bytes per row in chunks", "in results.csv")
+        print_table("The driver", columns, driver_costs(scratch, study))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
