@@ -30,9 +30,9 @@ def write_table(folder, form, count):
     return path
 
 
-def cost(path):
+def cost(path, repeats):
     """Seconds, and the peak of allocated megabytes, of one load."""
-    seconds = best_time(lambda: load(path, **FLAGS), 3)
+    seconds = best_time(lambda: load(path, **FLAGS), repeats)
     tracemalloc.start()
     load(path, **FLAGS)
     peak = tracemalloc.get_traced_memory()[1]
@@ -43,7 +43,7 @@ def cost(path):
 def measure(form, folder):
     short, long = (write_table(folder, form, count) for count in (100_000, 1_000_000))
     peer = best_time(lambda: pd.read_csv(short, engine="python", **FORMS[form][2]), 3)
-    (seconds, memory), (longer, more) = cost(short), cost(long)
+    (seconds, memory), (longer, more) = cost(short, 3), cost(long, 1)
     return form, seconds, peer, seconds / peer, memory, longer / seconds, more / memory
 
 

@@ -6,7 +6,7 @@ import os
 import sys
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from relaylife.formulations.errors import InputError, shown
 
@@ -30,12 +30,12 @@ def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
     )
     try:
         if path == "-":
-            content = sys.stdin.buffer.read(limit + 1)
+            content = _read_past(sys.stdin.buffer, limit)
         elif Path(path).stat().st_size > limit:
             raise too_large
         else:
             with Path(path).open("rb") as file:
-                content = file.read(limit + 1)
+                content = _read_past(file, limit)
     except OSError as error:
         raise InputError(
             f"Cannot read {file_name(path)}: {error.strerror}. Check the path."
@@ -43,6 +43,14 @@ def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
     if len(content) > limit:
         raise too_large
     return content
+
+
+def _read_past(file: BinaryIO, limit: int) -> bytes:
+    """All of a file, or a little over `limit` bytes. One read of that size would reserve it all."""
+    content = bytearray()
+    while len(content) <= limit and (chunk := file.read(2**20)):
+        content += chunk
+    return bytes(content)
 
 
 def decode(content: bytes) -> str:

@@ -21,6 +21,7 @@ from relaylife.solvers.plan import Plan
 from relaylife.studies.comparison import Comparison
 from relaylife.text import (
     UNTIL,
+    Unit,
     counted,
     duration,
     energy,
@@ -186,18 +187,22 @@ def _tables(network: Network, run: Replay, until: float, limiting: Indices) -> l
         *(energies.heading(use, "\n") for use in USES),
         times.heading("dies", "\n"),
     ]
-    tables: list[RenderableType] = [grid_of(columns, rows)]
+    # With coordinates, places and energies together are too wide for a terminal.
+    parts = [slice(1, None)] if network.dimension == 1 else [slice(1, 4), slice(4, None)]
+    tables: list[RenderableType] = [
+        grid_of([columns[0], *columns[part]], ([row[0], *row[part]] for row in rows))
+        for part in parts
+    ]
+    return tables + _later_moves(network, run, times)
+
+
+def _later_moves(network: Network, run: Replay, times: Unit) -> list[RenderableType]:
     moves = [
         (node_label(network, run, k), times.number(time), place(before[k]), place(after[k]))
         for time, before, after in zip(run.times[1:], run.points, run.points[1:], strict=False)
         for k in np.flatnonzero(lengths(after - before))
     ]
-    if moves:
-        more = [[f"({len(moves) - MAX_ROWS:,} more)"]] if len(moves) > MAX_ROWS else []
-        columns = [
-            "moves again",
-            times.heading("at time"),
-            *map(lengths_in.heading, ("from", "to")),
-        ]
-        tables.append(grid_of(columns, [*moves[:MAX_ROWS], *more]))
-    return tables
+    more = [[f"({len(moves) - MAX_ROWS:,} more)"]] if len(moves) > MAX_ROWS else []
+    ends = map(length_unit(network.units).heading, ("from", "to"))
+    columns = ["moves again", times.heading("at time"), *ends]
+    return [grid_of(columns, [*moves[:MAX_ROWS], *more])] if moves else []

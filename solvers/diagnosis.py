@@ -1,6 +1,7 @@
 """Why a network cannot be connected, and which nodes limit one that can."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def why_infeasible(job: Job) -> str:
     remedies = []
     if (reach := _usual_range(chain.max_range)) < math.inf:
         counts = _relays_needed(chain, optional, reach)
-        relays = "1 more relay" if counts[0] == 1 else f"{counts[0]:,} more relays"
+        relays = _more_relays(counts[0])
         least = "at least " if len(counts) == _MOST_STRETCHES else ""
         later = f" (and {least}{sum(counts[1:]):,} for later stretches)" if counts[1:] else ""
         remedies.append(f"{relays} with a range of {reach:g}{unit} placed there{later}")
@@ -79,6 +80,10 @@ def why_infeasible(job: Job) -> str:
         f"{node_name(network, network.order, found.node)} comes no nearer. "
         f"It would take {advice}."
     )
+
+
+def _more_relays(count: int) -> str:
+    return "1 more relay" if count == 1 else f"{count:,} more relays"
 
 
 def _nearest(chain: Chain, node: int, optional: bool) -> float:
@@ -96,10 +101,11 @@ def _relays_needed(chain: Chain, optional: bool, reach: float) -> list[int]:
         width = _nearest(chain, found.node, optional) - found.front
         counts.append(max(1, math.ceil(width / reach * (1 - SLACK))))
         bridge = (found.front, math.inf, math.inf, 0.0, counts[-1] * reach)
-        columns = zip(chain._fields, chain, bridge, strict=False)
-        chain = chain._replace(
-            **{name: frozen(np.insert(old, found.node, new)) for name, old, new in columns}
-        )
+        columns = zip(chain._fields, chain[:5], bridge, strict=False)
+        longer: dict[str, Any] = {
+            name: frozen(np.insert(old, found.node, new)) for name, old, new in columns
+        }
+        chain = chain._replace(**longer)
     return counts or [1]
 
 
@@ -114,6 +120,13 @@ def _why_in_space(network: Network, unit: str) -> str:
             f"No plan exists: {ends[0]} and {ends[1]} stay at least {shortest[node]:.6g}{unit} "
             f"apart, and the range is {chain.max_range[node]:g}{unit}. It would take a relay "
             "between them, that much range, or another order."
+        )
+    if (short := network.distance - chain.max_range.sum()) > 0:
+        count = math.ceil(short / _usual_range(chain.max_range) * (1 - SLACK))
+        return (
+            f"No plan exists: all the ranges together fall {short:.6g}{unit} short of the "
+            f"{network.distance:.6g}{unit} between the ends. It would take at least "
+            f"{_more_relays(count)}, or that much more range."
         )
     return (
         "No plan exists: within the moves they can pay for, the relays in their listed order "

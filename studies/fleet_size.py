@@ -79,7 +79,7 @@ def _by_sweep(network: Network, search: Search, copied: int | None, most: int) -
 def _by_solving(network: Network, search: Search, copied: int | None, most: int) -> Sizing:
     @functools.cache
     def attempt(*relays: int) -> Plan:
-        return search.attempt(with_relays(network, relays), f"Trying {len(relays)} relays")
+        return search.attempt(with_relays(network, relays), f"Trying a fleet of {len(relays)}")
 
     def least(fleet: Callable[[int], Sequence[int]], limit: int) -> Plan | None:
         count = _least(lambda count: search.reaches(attempt(*fleet(count))), limit)

@@ -126,3 +126,12 @@ def test_a_plan_without_a_certificate_is_still_shown_and_saved(cli):
     assert "No certificate was written" in ran.err
     assert read("plan.csv").plan.lifetime == float("inf")
     assert not Path("proof.json").exists()
+
+
+@pytest.mark.parametrize("name", ["motes", "underwater", "drones"])
+def test_an_example_solves_and_its_workbook_replays(name, cli):
+    Path("n.toml").write_text(cli("example", name).out)
+    ran = cli("solve", "n.toml", "--json", "-o", "plan.xlsx")
+    assert ran.json()["status"] == "optimal"
+    assert "Warning" not in ran.err
+    assert cli("evaluate", "plan.xlsx", "--json").json()["first_death"] == ran.json()["lifetime"]

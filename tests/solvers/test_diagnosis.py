@@ -6,6 +6,7 @@ import pytest
 from relaylife import solve
 
 from networks import unit_line
+from plans import in_space
 
 
 def cut_network(seed):
@@ -39,3 +40,12 @@ def test_later_stretches_are_counted():
     assert (
         "3 more relays with a range of 0.1 placed there (and 6 for later stretches)" in plan.reason
     )
+
+
+def test_in_the_plane_the_cause_is_two_nodes_or_the_total_range():
+    network = in_space(2).replace(transmitter_position=[0, 0], receiver_position=[120, 50])
+    fixed = solve(network.replace(friction=np.inf, max_range=75), method="stay")
+    assert "relay 'R1' and relay 'R2' stay at least 80.6226 m apart" in fixed.reason
+    short = solve(network.replace(max_range=25), method="stay")
+    assert "fall 30 m short of the 130 m" in short.reason
+    assert "at least 2 more relays" in short.reason

@@ -80,9 +80,10 @@ def test_with_idle_power_fewer_relays_can_last_longer():
     assert size(network, 7, like="a").plan.network.ids == ("a", "a+1", "a+2", "b")
 
 
+@pytest.mark.parametrize("options", [{"method": "dp", "grid": 20}, {"swap": True}], ids=str)
 @pytest.mark.parametrize("seed", range(12))
-def test_other_methods_try_every_fleet(seed):
-    network, options = random_network(seed, 4, least=2), {"method": "dp", "grid": 20}
+def test_other_problems_try_every_fleet(seed, options):
+    network = random_network(seed, 4, least=2)
     best = best_by_count(network, range(network.relay_count), **options)
     for target in {0.97 * lifetime for lifetime in best if 0 < lifetime < math.inf}:
         result = size(network, target, **options)

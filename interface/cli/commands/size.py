@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from relaylife.cli.method_flags import AsJson, Grid, MethodFlags, MethodName, Objective
+from relaylife.cli.method_flags import AsJson, Objective
 from relaylife.cli.network_flags import NetworkFlags
 from relaylife.cli.plan_files import PlanFiles
+from relaylife.cli.solve_flags import SolveFlags
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show, show_json
 
 
@@ -25,9 +26,7 @@ def size(
     ] = None,
     max_added: Annotated[int | None, typer.Option(help="The most copies to add.")] = None,
     objective: Objective = "first-death",
-    method: MethodName = "auto",
-    grid: Grid = None,
-    flags: MethodFlags,
+    flags: SolveFlags,
     as_json: AsJson = False,
     files: PlanFiles,
 ) -> None:
@@ -45,9 +44,7 @@ def size(
             like=like,
             max_added=max_added,
             objective=objective,
-            method=method,
             progress=progress,
-            grid=grid,
             **flags.options(),
         )
     if as_json:

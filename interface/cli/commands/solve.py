@@ -2,9 +2,10 @@
 
 import typer
 
-from relaylife.cli.method_flags import AsJson, Grid, MethodFlags, MethodName, Objective
+from relaylife.cli.method_flags import AsJson, Objective
 from relaylife.cli.network_flags import NetworkFlags
 from relaylife.cli.plan_files import PlanFiles
+from relaylife.cli.solve_flags import SolveFlags
 from relaylife.cli.terminal import INTERRUPTED, NO_PLAN, progress_bar, show, show_json
 
 
@@ -12,9 +13,7 @@ def solve(
     source: NetworkFlags,
     *,
     objective: Objective = "first-death",
-    method: MethodName = "auto",
-    grid: Grid = None,
-    flags: MethodFlags,
+    flags: SolveFlags,
     as_json: AsJson = False,
     files: PlanFiles,
 ) -> None:
@@ -26,8 +25,7 @@ def solve(
     network, code = source.network(), 0
     try:
         with progress_bar() as progress:
-            options = flags.options() | {"grid": grid}
-            plan = find_plan(network, objective, method, progress=progress, **options)
+            plan = find_plan(network, objective, progress=progress, **flags.options())
     except Interrupted as stop:
         plan, code = stop.plan, INTERRUPTED
     if as_json:

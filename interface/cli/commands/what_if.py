@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
-from relaylife.cli.method_flags import AsJson, Grid, MethodFlags, MethodName
+from relaylife.cli.method_flags import AsJson
 from relaylife.cli.network_flags import NetworkFlags
+from relaylife.cli.solve_flags import SolveFlags
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show, show_json
 
 
@@ -18,9 +19,7 @@ def what_if(
     objective: Annotated[
         str | None, typer.Option(help="first-death or transmission. A saved plan has its own.")
     ] = None,
-    method: MethodName = "auto",
-    grid: Grid = None,
-    flags: MethodFlags,
+    flags: SolveFlags,
     as_json: AsJson = False,
 ) -> None:
     """Show the lifetime if each relay fails, and the gain from more battery at each node."""
@@ -33,9 +32,7 @@ def what_if(
             plan if plan and plan.network == network else network,
             extra=extra,
             objective=objective or (plan.objective if plan else None),
-            method=method,
             progress=progress,
-            grid=grid,
             **flags.options(),
         )
     if as_json:
