@@ -103,7 +103,7 @@ def driver_costs(scratch, study):
 
 
 def main(divisor=1):
-    samples, subset = 50_000 // divisor, max(400 // divisor, 20)
+    samples, subset = 50_000 // divisor, max(200 // divisor, 20)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         timed_study(scratch / "warm", 10)

@@ -48,7 +48,7 @@ def solve_chunk(keys: Sequence[str], slices: list[Slice], seconds: float) -> Bat
 def fatal_chunk(keys: Sequence[str], lone: Slice) -> bytes:
     """The chunk for one solve that took its worker down with it."""
     index, case, samples = lone
-    reason = "The worker died twice during this solve. It may have run out of memory."
+    reason = "The worker died each time it ran this solve. It may have run out of memory."
     return _packed(keys, {index: case}, [(index, Outcome(samples[0], reason=reason))])
 
 

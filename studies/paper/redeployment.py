@@ -84,7 +84,7 @@ def _conjecture(results: Results) -> Judgement:
 REDEPLOYMENT = Section(
     "7.2",
     "Moving more than once",
-    "Three relays, α = 2, unit batteries, and one network with unequal ones. SuperEXP is exhaustive "
+    "Three relays, α = 2, unit batteries, and one unequal network. SuperEXP is exhaustive "
     "with redeploy: it tries every schedule, so its grid is coarse (20 steps, or 40 at full size), "
     f"which favours the methods that need none. Method {NLP} stands for NLPalgo.",
     _spec,

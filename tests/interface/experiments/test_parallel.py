@@ -24,6 +24,17 @@ SPEC = {
     "antithetic": True,
     "control": True,
 }
+DRIVER = f"""
+import time, relaylife
+
+def wait_to_be_killed(task, share):
+    if share > 0.1:
+        print("midway", flush=True)
+        time.sleep(300)
+
+if __name__ == "__main__":
+    relaylife.study({SPEC!r}, "out", jobs=2, progress=wait_to_be_killed)
+"""
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
@@ -82,14 +93,14 @@ def test_local_processes_survive_the_death_of_one(tmp_path, expected):
 
 
 def test_a_killed_driver_takes_its_workers_along_and_resumes(tmp_path, start, expected):
-    (tmp_path / "spec.json").write_text(json.dumps(SPEC))
-    out = tmp_path / "out"
-    driver = start("relaylife", "study", "spec.json", "--output", out, "--jobs", 2)
-    eventually(lambda: len(list(out.glob("chunks/*.gz"))) >= 2)
+    (tmp_path / "driver.py").write_text(DRIVER)
+    out, driver = tmp_path / "out", start("driver")
+    assert driver.stdout.readline().strip() == b"midway"
     driver.kill()
     driver.communicate(timeout=60)  # The workers hold the same pipe, so this waits for them too.
     assert not (out / "results.csv").exists()
     saved = {path: path.read_bytes() for path in out.glob("chunks/*.gz")}
+    assert saved
     assert untimed(relaylife.study(SPEC, out)) == expected
     assert saved == {path: path.read_bytes() for path in saved}
 
