@@ -28,6 +28,8 @@ class Loaded(NamedTuple):
     plan: Plan | None
     """As it was saved, if the file is a plan."""
     warnings: list[str]
+    voltage: float | None
+    """The shared voltage, which a network does not keep."""
 
 
 def load(path: FilePath, **overrides: Any) -> Network:
@@ -60,7 +62,8 @@ def read(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Loaded:
     except InputError as error:
         raise InputError(f"{file_name(path)}: {error}") from None
     plan = found if isinstance(found, Plan) else None
-    return Loaded(sorted_along(network) if sort else network, plan, assembly.warnings)
+    network = sorted_along(network) if sort else network
+    return Loaded(network, plan, assembly.warnings, assembly.voltage)
 
 
 def _parse(content: bytes, suffix: str, layout: dict[str, Any], assembly: Assembly) -> Any:

@@ -78,6 +78,9 @@ def test_from_an_example_to_decisions(cli):
     assert len(failures["held"]) == 8
     assert max(failures["replaced"]) < 18 * 3600 < failures["lifetime"]
 
+    charge = cli("what-if", "n.toml", "--extra", "1000 mAh", "--json").json()
+    assert charge["extra"] == pytest.approx([3.7 * 3600] * 6)
+
     beyond = cli("size", "n.toml", "--target", "1 day", "--json")
     assert (beyond.code, beyond.json()["plan"], beyond.json()["proved"]) == (1, None, True)
     answer = cli("size", "n.toml", "--target", "1 day", "--vary", "battery").out

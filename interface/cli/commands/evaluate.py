@@ -25,7 +25,7 @@ def evaluate(
     from relaylife.report import evaluation_summary
     from relaylife.studies.fleets import relisted
 
-    network, plan, _ = source.read()
+    network, plan, *_ = source.read()
     if plan_file is not None:
         plan = read(str(plan_file)).plan
         if plan is None:

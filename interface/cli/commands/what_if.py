@@ -25,8 +25,11 @@ def what_if(
     """Show the lifetime if each relay fails, and the gain from more battery at each node."""
     from relaylife import decisions
     from relaylife.decision_report import what_if_summary
+    from relaylife.units import Converter
 
-    network, plan, _ = source.read()
+    network, plan, _, voltage = source.read()
+    if voltage and (joules := Converter().share_or_energy(extra, "extra", voltage)[1]):
+        extra = f"{joules:.15e} J"
     with progress_bar() as progress:
         result = decisions.what_if(
             plan if plan and plan.network == network else network,
