@@ -106,7 +106,7 @@ def test_the_status_comes_from_the_gap_when_ipopt_fails(monkeypatch, gap, status
 
 
 def test_a_link_that_never_dies_is_refused():
-    with pytest.raises(InputError, match=r"never dies.*'exact'"):
+    with pytest.raises(InputError, match=r"never dies.*Use method"):
         solve(unit_line([math.inf, 1], [0.5], 0), method="ipopt")
 
 
