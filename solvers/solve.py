@@ -10,6 +10,7 @@ from relaylife.formulations.errors import InputError, is_interrupt, shown
 from relaylife.formulations.evaluation import replay, run_steps
 from relaylife.formulations.network import Network
 from relaylife.solvers import bounds, diagnosis, methods
+from relaylife.solvers.hints import doubling_back
 from relaylife.solvers.job import Answer, Job, Progress
 from relaylife.solvers.options import Options
 from relaylife.solvers.plan import Plan, Status, relative_gap
@@ -76,6 +77,7 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
         if lifetime > 0:
             found = {"positions": positions, "order": order, "schedule": schedule}
 
+    answer.notes += doubling_back(network)
     bound = bounds.cheap_bound(job) if answer.upper_bound is None else answer.upper_bound
     if found:
         closed = relative_gap(lifetime, bound) <= options.gap

@@ -46,15 +46,21 @@ def _nearby(chain: Chain, points: Floats, claimed: float) -> Iterator[Floats]:
     yield within_reach(chain, still)
     yield points
     for shortfall in (1e-9, 1e-8, 1e-7, 1e-6, 1e-4, 1.0):
-        trimmed = points.copy()
-        _trim_hops(
-            chain,
-            chain.start.reshape(len(points), -1),
-            trimmed.reshape(len(points), -1),
-            max(claimed * (1 - shortfall), 1e-200),
-            1e-6 * even,
-        )
-        yield trimmed
+        yield _trimmed(chain, points, claimed * (1 - shortfall), even)
+    if points.ndim > 1:  # A relay that spent its all on walking needs a little of it back.
+        moves = points - chain.start
+        for back in (3e-9, 3e-8, 3e-7):
+            shares = back * even / np.maximum(lengths(moves), back * even)
+            nearer = np.where(shares[:, None] < 1, points - moves * shares[:, None], chain.start)
+            yield nearer
+            yield _trimmed(chain, nearer, claimed * (1 - 100 * back), even)
+
+
+def _trimmed(chain: Chain, points: Floats, lifetime: float, even: float) -> Floats:
+    trimmed, shape = points.copy(), (len(points), -1)
+    lifetime = min(max(lifetime, 1e-200), 1e200)
+    _trim_hops(chain, chain.start.reshape(shape), trimmed.reshape(shape), lifetime, 1e-6 * even)
+    return trimmed
 
 
 @loop_kernel
