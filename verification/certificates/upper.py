@@ -6,7 +6,7 @@ could carry the link. Off the line it is a weighted sum of the hops.
 
 from relaylife.verification.certificates.budget import Budget
 from relaylife.verification.certificates.lower import square_distance
-from relaylife.verification.certificates.numbers import HALF, ZERO, Exact, power, shortened
+from relaylife.verification.certificates.numbers import HALF, ZERO, Bounds, Exact, power, shortened
 from relaylife.verification.certificates.reading import Point, Problem
 
 _SHORT = "the link cannot be carried as far as {}"
@@ -84,6 +84,8 @@ def _weighted_sum(problem: Problem, lifetime: Exact, multipliers: list[Point] | 
         most = per_hop * own.hop().high + per_move * min(own.walk, problem.span)
         if own.friction > 0 and per_move > 0:
             hop, move = own.best_split(per_hop / per_move)
+            if move.low >= problem.span:  # The sum is concave, so the best move allowed is the cap.
+                hop, move = own.hop(problem.span), Bounds(problem.span, problem.span)
             most = min(most, per_hop * hop.high + per_move * move.high)
         afforded = shortened(afforded + most)
     return "the weighted hops cannot add up to the link" if afforded < needed else None
