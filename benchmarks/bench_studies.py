@@ -3,6 +3,7 @@
 Takes about a quarter of an hour. An argument divides every sample count, for a quick look.
 """
 
+import importlib.util
 import statistics
 import sys
 import tempfile
@@ -17,6 +18,7 @@ from relaylife.experiments.folder import Folder
 from relaylife.experiments.rows import solve_chunk
 from relaylife.formulations.deaths import new_ledger, transmission_lifetime
 from relaylife.studies.sweep.design import Design
+from relaylife.studies.sweep.executors import executor
 
 from measure import best_time, peak_megabytes, print_table
 
@@ -78,11 +80,33 @@ def memory(scratch, counts):
         yield samples, peak_megabytes(f"import relaylife; relaylife.study({spec!r}, {folder!r})")
 
 
+def dask_round_trip(slices, batch, count=100):
+    """Seconds per chunk to send its task through a scheduler on loopback and get its rows back."""
+    if not importlib.util.find_spec("distributed"):
+        return float("nan")
+    from distributed import LocalCluster
+
+    local = dict.fromkeys(("dashboard_address", "worker_dashboard_address"), "127.0.0.1:0")
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", **local) as cluster,
+        executor(scheduler=cluster.scheduler_address) as workers,
+    ):
+
+        def trips():
+            for future in [
+                workers.submit(lambda *given: given[1], slices, batch) for _ in range(count)
+            ]:
+                workers.result(future)
+
+        return best_time(trips, 2) / count
+
+
 def driver_costs(scratch, study):
     """What stays serial however many workers there are, and the disk that a row takes."""
     samples = study.summary[0]["samples"]
     design = Design(SPEC | {"samples": samples})
-    batch = solve_chunk(design.keys, design.slices(range(samples)), 1.0)
+    slices = design.slices(range(samples))
+    batch = solve_chunk(design.keys, slices, 1.0)
     folder = Folder(scratch / "saving", design)
     with folder.claimed():
         saving = best_time(lambda: folder.save(range(batch.rows), batch.content), 20)
@@ -96,6 +120,7 @@ def driver_costs(scratch, study):
     yield (
         batch.rows,
         1e3 * saving,
+        1e3 * dask_round_trip(slices, batch),
         1e6 * (whole - fixed) / samples,
         chunks / samples,
         table / samples,
@@ -117,7 +142,7 @@ def main(divisor=1):
         assert twin.summary[0]["mean"] == study.summary[0]["mean"]
         print_table("Jobs", ("one, s", "two, s", "times faster"), [(one, two, one / two)])
         print_table("Memory", ("samples", "peak MB"), memory(scratch, (samples, 10 * samples)))
-        columns = ("rows in a chunk", "ms to save it", "µs per row at the end")
+        columns = ("rows in a chunk", "ms to save it", "ms through Dask", "µs per row at the end")
         columns += ("bytes per row in chunks", "in results.csv")
         print_table("The driver", columns, driver_costs(scratch, study))
 

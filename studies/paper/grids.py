@@ -1,6 +1,5 @@
 """Sections 7.1 and 7.3: how the grid algorithms fare as the grid is refined."""
 
-import statistics
 from itertools import combinations, product
 from typing import Any
 
@@ -18,7 +17,6 @@ from relaylife.studies.paper.claims import (
     longer,
     near,
     ratio,
-    setting,
     tally,
     verdict,
 )
@@ -117,12 +115,14 @@ def _late_gain(results: Results) -> Judgement:
 
 def _time_growth(results: Results) -> Judgement:
     def growth(method: str) -> float:
-        coarse = {setting(r): r["mean_seconds"] for r in results.cases(method=method, grid=100)}
-        fine = results.cases(method=method, grid=200)
-        return float(statistics.median(r["mean_seconds"] / coarse[setting(r)] for r in fine))
+        coarse, fine = (  # The least of three, since a busy machine only ever adds time.
+            min(row["mean_seconds"] for row in results.cases(method=method, grid=grid, friction=1))
+            for grid in (100, 200)
+        )
+        return ratio(fine, coarse)
 
     exp, dp = growth("exhaustive"), growth("dp")
-    text = f"The median factor is {exp:.1f} for exhaustive and {dp:.1f} for dp."
+    text = f"At friction 1 the factor is {exp:.1f} for exhaustive and {dp:.1f} for dp."
     return verdict(near(exp, 340.422 / 41.437) and near(dp, 15.578 / 3.859)), text
 
 

@@ -1,7 +1,6 @@
 """Sections 7.4 and 7.5: the effect of the path-loss exponent, and of the number of relays."""
 
 import itertools
-import statistics
 from typing import Any
 
 from relaylife.studies.paper.claims import (
@@ -16,7 +15,6 @@ from relaylife.studies.paper.claims import (
     longer,
     ratio,
     tally,
-    verdict,
 )
 
 _HEURISTICS = ("dp", "binary-search", "move-toward")
@@ -43,20 +41,17 @@ def _steps(results: Results, key: str, **wanted: Any) -> list[tuple[Row, float]]
 
 
 def _standing_unchanged(results: Results, key: str, **wanted: Any) -> Judgement:
-    """Whether each heuristic's mean share of the search's lifetime is the same all along `key`."""
-    spans = {}
-    for method in _HEURISTICS:
-        shares: dict[float, list[float]] = {}
-        for row, share in results.ratios(by(method), by("search"), **wanted):
-            shares.setdefault(row[key], []).append(share)
-        means = [statistics.fmean(group) for group in shares.values()]
-        spans[method] = min(means), max(means)
-    listing = ", ".join(f"{name} {low:.0%} to {high:.0%}" for name, (low, high) in spans.items())
-    text = (
-        f"Each method's mean share of the search's lifetime, as {key} varies: {listing}. "
-        f"A span of up to {100 * _LITTLE:g} points counts as little."
+    """Whether a heuristic's share of the search's lifetime is about the same all along `key`."""
+    heuristic = {"method": _HEURISTICS.__contains__}
+    share = {row["case"]: value for row, value in results.ratios(heuristic, by("search"), **wanted)}
+    measures = []
+    for rows in results.series(key, **heuristic, **wanted):
+        shares = [share[row["case"]] for row in rows]
+        measures.append((rows[0], max(shares) - min(shares)))
+    what = (
+        f"Taking little as {_LITTLE:g}, the change in a heuristic's share of the search's lifetime"
     )
-    return verdict(all(high - low <= _LITTLE for low, high in spans.values())), text
+    return tally(measures, lambda change: change <= _LITTLE, what, style=".2f")
 
 
 def _alpha_shortens(results: Results) -> Judgement:
@@ -68,7 +63,7 @@ PATH_LOSS = Section(
     "7.4",
     "The path-loss exponent",
     "Transmission lifetime, four relays, unit batteries, 200 grid steps. The distance is 1, so no "
-    "hop is longer than 1, and a larger α makes each cheaper.",
+    "hop is longer than 1, and a larger α makes each cheaper. Method search stands for NLPalgo.",
     lambda size: _sweep(size) | {"alpha": {"from": 1, "to": 6, "step": 0.5 if size.full else 1}},
     {
         "A larger α consistently shortens the lifetime.": _alpha_shortens,
@@ -101,8 +96,8 @@ def _dp_overtakes(results: Results) -> Judgement:
 RELAY_COUNT = Section(
     "7.5",
     "The number of relays",
-    f"Transmission lifetime, α = 2, unit batteries, 200 grid steps. Method {NLP} stands for "
-    "NLPalgo, but it is not fmincon and need not share its weaknesses.",
+    "Transmission lifetime, α = 2, unit batteries, 200 grid steps. Method search stands "
+    f"for NLPalgo up to 30 relays, and {NLP} beyond. Neither need share fmincon's weaknesses.",
     _relay_counts,
     {
         "More relays give a longer life.": _more_is_longer,
