@@ -38,12 +38,15 @@ def against_clarabel():
         )
 
 
+def mean_time(count, friction):
+    """Over three networks, because the number of passes differs from one to the next."""
+    networks = (random_line(count, friction, seed=seed) for seed in (1, 2, 3))
+    return sum(best_time(functools.partial(solve, network), repeats=2) for network in networks) / 3
+
+
 def growth():
-    for friction in FRICTIONS:
-        small, large = (
-            best_time(functools.partial(solve, network))
-            for network in (random_line(100_000, friction), random_line(1_000_000, friction))
-        )
+    for friction in (0.4, 10, 100, 1000):
+        small, large = mean_time(100_000, friction), mean_time(1_000_000, friction)
         memory = peak_megabytes(
             f"from bench_first_death import *\nsolve(random_line(1_000_000, {friction}))"
         )
