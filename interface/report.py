@@ -16,6 +16,7 @@ from relaylife.formulations.network import Network
 from relaylife.formulations.values import Indices
 from relaylife.solvers.accounts import MAX_ROWS, USES, accounts, node_label, rows_to_show
 from relaylife.solvers.diagnosis import bottleneck
+from relaylife.solvers.first_death.orders import gain_from_ties
 from relaylife.solvers.methods import FIRST_DEATH
 from relaylife.solvers.plan import Plan
 from relaylife.studies.comparison import Comparison
@@ -64,6 +65,7 @@ def plan_summary(plan: Plan) -> RenderableType:
     grid = f", grid {plan.grid:,}" if plan.grid else ""
     method = ("Method", f"{plan.method}{grid}, {plan.seconds:.2g} s")
     notes = [("Note", str(note)) for note in plan.details.get("notes", ())]
+    notes += _other_order(plan)
     if plan.positions is None:
         return facts([("Status", plan.status.value), ("Why", plan.reason or ""), method, *notes])
     run = replay(network, plan)
@@ -116,6 +118,16 @@ def _verdict(plan: Plan) -> str:
     unit = " s" if plan.network.units else ""
     bound = f"no plan outlasts {figure(plan.upper_bound, 7)}{unit} (gap {share(plan.gap)})"
     return f"{plan.status.value}: {bound}"
+
+
+def _other_order(plan: Plan) -> list[tuple[str, str]]:
+    network = plan.network
+    if plan.swap or plan.objective != FIRST_DEATH or network.dimension > 1:
+        return []
+    if (lifetime := gain_from_ties(network.chain, plan.optional_relays)) is None:
+        return []
+    longer = f"would last longer in another order ({duration(lifetime, network.units)})"
+    return [("Note", f"Relays that share a start {longer}. Use --swap.")]
 
 
 def _gain(plan: Plan) -> str:

@@ -26,7 +26,9 @@ class MethodFlags:
     formulation: Annotated[
         str | None, Option(help="ipopt: direct, epigraph or convex. [default: epigraph]")
     ] = None
-    starts: Annotated[int | None, Option(help="ipopt: how many starts. [default: 4]")] = None
+    starts: Annotated[
+        int | None, Option(help="ipopt, search: how many starts. [default: 4 to 8]")
+    ] = None
     epsilon: Annotated[
         float | None, Option(help="dp, binary-search: last at least the optimum / (1 + epsilon).")
     ] = None

@@ -7,6 +7,11 @@ from relaylife.formulations.values import Indices
 from relaylife.solvers.first_death.optimum import Optimum, optimum
 from relaylife.solvers.job import Answer, Job
 
+_ON_THE_EDGE = (
+    "This network is on the very edge of connecting: a move takes a whole battery or a hop its "
+    "whole range, and rounding decides. Treat it as infeasible, and add battery, range or a relay."
+)
+
 
 def run(job: Job) -> Answer:
     """The sweep, with the choice of relays and of their order that the options allow."""
@@ -14,12 +19,16 @@ def run(job: Job) -> Answer:
         from relaylife.solvers.first_death.swapping import run as swapping
 
         return swapping(job)
-    if job.options.optional_relays:
-        best, answer = optimum(job.network.chain, optional=True), Answer()
+    optional, answer = job.options.optional_relays, Answer()
+    best = optimum(job.network.chain, optional=True) if optional else job.first_death
+    if optional:
         adopt(answer, job.network, np.arange(len(best.used)), best)
-        answer.upper_bound = best.upper_bound
-        return answer
-    return Answer(job.first_death.points, upper_bound=job.first_death.upper_bound)
+    else:
+        answer.points = best.points
+    answer.upper_bound, answer.reason = best.upper_bound, _ON_THE_EDGE
+    if best.points is not None and best.upper_bound > 1.001 * best.lifetime:
+        answer.notes.append(_ON_THE_EDGE)
+    return answer
 
 
 def adopt(answer: Answer, network: Network, nodes: Indices, best: Optimum) -> None:

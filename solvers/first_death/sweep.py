@@ -122,8 +122,9 @@ def search(
     tolerance = (16.0 + stretch.last - stretch.first) * ULP
     low, high, lifetime = 0.0, math.inf, min(max(guess, SHORTEST), LONGEST)
     last_step = step_before = headroom = math.inf
-    tightest = len(chain.battery)
+    tightest, passes = len(chain.battery), 0
     while True:
+        passes += 1
         outcome = sweep(chain, Trial(lifetime, slack), stretch)
         way = 1.0 if outcome.passed else -1.0
         # Without friction the front is linear in lifetime**(-1 / alpha), so step in that.
@@ -142,7 +143,8 @@ def search(
         if not (matters and low < proposal < high and abs(step) < 0.5 * step_before):
             if low > 0.0 and high < math.inf:
                 width = math.log(high / low)  # From a pass, Newton overshoots by up to twice.
-                proposal = low * math.exp(0.5 * (headroom if 0.0 < headroom < width else width))
+                trusted = 0.0 < headroom < width and passes < 60  # On a flat front it would creep.
+                proposal = low * math.exp(0.5 * (headroom if trusted else width))
                 headroom = math.inf
             else:
                 proposal = lifetime * math.exp(way * min(stride, 200.0))

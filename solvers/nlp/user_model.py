@@ -1,5 +1,6 @@
 """`solve_model`: solve a model from `build_model` that its user has added to."""
 
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -10,7 +11,7 @@ from relaylife.formulations.placement import assign
 from relaylife.formulations.values import Floats
 from relaylife.solvers.job import Answer, Job, Progress
 from relaylife.solvers.methods import FIRST_DEATH
-from relaylife.solvers.nlp.first_death import multistart, refuse_endless
+from relaylife.solvers.nlp.first_death import multistart, refuse_endless, run
 from relaylife.solvers.nlp.ipopt import require_cyipopt
 from relaylife.solvers.nlp.model_checks import checked_program
 from relaylife.solvers.nlp.program import Program
@@ -67,9 +68,14 @@ def _solve(job: Job, model: Any, program: Program) -> Answer:
         return True
 
     try:
-        return multistart(job, model, before=lambda: load(given), accept=accept)
+        answer = multistart(job, model, before=lambda: load(given), accept=accept)
     finally:
         load(winner)
+    if network.dimension > 1 and job.seconds_left() > 0:  # These multipliers fit another problem.
+        plain = run(replace(job, options=Options(time_limit=job.options.time_limit)))
+        answer.upper_bound = plain.upper_bound
+        answer.details["multipliers"] = plain.details["multipliers"]
+    return answer
 
 
 def _meets_constraints(model: Any, given: Program, lifetime: float) -> bool:

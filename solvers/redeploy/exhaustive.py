@@ -51,7 +51,8 @@ def run(job: Job) -> Answer:
 def _enumerate(job: Job, chain: Chain, grid: Grid, answer: Answer) -> None:
     size, ledger = len(chain.start), new_ledger(chain)
     indices = np.zeros((size, size), dtype=np.int64)
-    stack = _Stack(np.zeros(size), *np.empty((2, size, size)), indices, indices - 1)
+    energy, points = np.empty((2, size, size))
+    stack = _Stack(np.zeros(size), energy, points, indices, indices - 1)
     stack.energy[0], stack.points[0], indices[:, -1] = ledger.energy, chain.start, grid.steps
     depth, best = 0, 0.0
     while depth >= 0:

@@ -45,7 +45,7 @@ def with_bound(job: Job) -> Answer:
     try:
         best.offer(exact.quick(once).points)
     except BaseException:
-        best.offer(once.best and once.best.points)
+        best.offer(once.best.points if once.best else None)
         raise
     _add_steps(best)
     weighted_bound(best, effort=1)

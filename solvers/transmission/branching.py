@@ -14,6 +14,7 @@ from relaylife.solvers.transmission.quick_bounds import box_bound, rounding_marg
 
 MAX_BYTES = 2**28
 """The memory cap on the open boxes."""
+_FULL = "Branch and bound reached its memory cap."
 _CHUNK = 2_000_000
 _CAUTIONS = (0.03, 1.5)
 """The first suits a chain with one bottleneck, the second a chain in which every relay matters."""
@@ -79,8 +80,8 @@ def branch_and_bound(best: Incumbent, work: float) -> None:
         for attempt in attempts:
             attempt.grow(chunk // cost + 1)
             done += chunk
-            if attempt.open == capacity:
-                best.answer.notes.append("Branch and bound reached its memory cap.")
+            if attempt.open == capacity and _FULL not in best.answer.notes:
+                best.answer.notes.append(_FULL)
             if attempt.open in (0, capacity) or best.closed():
                 return
         chunk = min(2 * chunk, _CHUNK)

@@ -116,7 +116,7 @@ def cheapest_chain(
     for i in range(len(chain.battery) - 1 if found else -1, -1, -1):
         while z > 0 and cells.zones[z - 1, 0] >= i:
             z -= 1
-        at = np.int64(work.sender[i, j])
+        at = work.sender[i, j]
         for row in range(2):
             work.draws[row, i] = work.walks[row, i] = 0.0
             if at >= 0:

@@ -50,7 +50,7 @@ def _mean_hop(chain: Chain, i: int, lifetime: float) -> float:
         thrifty = longest_hop(idle, (alpha - 1.0) * chain.amplifier, alpha, limit)
         draw = power(thrifty, alpha, chain.amplifier, idle)
         if budget < draw:
-            return thrifty * budget / draw
+            return float(thrifty * budget / draw)
     return longest_hop(budget - idle, chain.amplifier, alpha, limit)
 
 

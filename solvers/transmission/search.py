@@ -1,5 +1,6 @@
 """Method `search`: the cheap heuristics, then runs of differential evolution, then a polish."""
 
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -40,12 +41,13 @@ def search(best: Incumbent, runs: int) -> None:
     if size * len(best.chain.start) > _CHUNK:
         return
     for index in range(runs):
-        if not best.carry_on("Searching", index / runs):
+        carry_on = functools.partial(best.carry_on, "Searching", index / runs)
+        if not carry_on():
             break
         members = scattered(land, size, rng)
         if index % 2 == 0:  # The other runs owe nothing to the seeds, and so explore elsewhere.
             members[: len(seeds)] = seeds
-        best.offer(climb(land, members, rng, lambda i=index: best.carry_on("Searching", i / runs)))
+        best.offer(climb(land, members, rng, carry_on))
     polish(best, land, rng)
 
 

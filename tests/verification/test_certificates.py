@@ -72,7 +72,7 @@ def test_optional_relays(case):
 
 
 @pytest.mark.parametrize("optional", [False, True])
-@pytest.mark.parametrize(("draw", "count"), [(random_network, 250), (lattice_network, 70)])
+@pytest.mark.parametrize(("draw", "count"), [(random_network, 250), (lattice_network, 250)])
 def test_bounds_are_tight_and_none_below_a_real_plan_is_proved(draw, count, optional):
     infeasible = 0
     for seed in range(count):

@@ -1,0 +1,149 @@
+"""Transmission lifetime: the search, the bounds, and the paper's heuristics."""
+
+import json
+import statistics
+import time
+from pathlib import Path
+
+import numpy as np
+import pyscipopt
+from scipy.optimize import differential_evolution
+
+from relaylife import Network, solve
+from relaylife.formulations.deaths import new_ledger, transmission_lifetime
+from relaylife.solvers.transmission.box import legal_box
+
+from measure import best_time, peak_megabytes, print_table, random_line
+
+CASES = json.loads((Path(__file__).parent.parent / "tests/data/transmission.json").read_text())
+NETWORKS = {case["name"]: Network.from_dict(case["network"]) for case in CASES}
+SCIP_SECONDS = 20
+
+
+def link(network, method="auto", **options):
+    return solve(network, "transmission", method, **options)
+
+
+def scipy_seconds(network, target):
+    """The time until SciPy's best member reaches `target`, restarting when it stalls."""
+    chain = network.chain
+    box, ledger, points = legal_box(chain), new_ledger(chain), chain.start.copy()
+    low, high = box.low[1:-1], box.high[1:-1]
+
+    def loss(x):
+        points[1:-1] = np.sort(x)
+        return -transmission_lifetime(chain, points, ledger)
+
+    def reached(intermediate_result):
+        return -intermediate_result.fun >= target
+
+    loss(low)
+    started = time.perf_counter()
+    for seed in range(5):
+        bounds = list(zip(low, high, strict=True))
+        found = differential_evolution(
+            loss, bounds, seed=seed, tol=1e-8, polish=False, callback=reached
+        )
+        if -found.fun >= target:
+            break
+    return time.perf_counter() - started
+
+
+def against_scipy():
+    ours, theirs = [], []
+    for case in CASES:
+        network, target = NETWORKS[case["name"]], case["best_known"] * (1 - 1e-5)
+        assert link(network, "search").lifetime >= target
+        ours.append(best_time(lambda network=network: link(network, "search")))
+        theirs.append(scipy_seconds(network, target))
+    yield tuple(map(statistics.median, (ours, theirs, np.divide(theirs, ours))))
+
+
+def scip_to_gap(network, cap):
+    """SCIP on a model with binaries for who sends to whom. Returns its seconds and its gap.
+
+    Node i sends to each later node j for a spell. If that is not empty, it ends by j's death.
+    """
+    chain, model = network.chain, pyscipopt.Model()
+    nodes, box = len(chain.battery), legal_box(chain)
+    y = [model.addVar(lb=low, ub=high) for low, high in zip(*box, strict=True)]
+    death = [model.addVar(ub=cap) for _ in range(nodes)]
+    for i in range(nodes):
+        model.addCons(y[i] <= y[i + 1])
+        moved, spent, before = model.addVar(), 0, 0
+        model.addCons(moved >= y[i] - chain.start[i])
+        model.addCons(moved >= chain.start[i] - y[i])
+        for j in range(i + 1, nodes + 1):
+            spell, hop = model.addVar(ub=cap), model.addVar(ub=network.distance)
+            model.addCons(hop == y[j] - y[i])
+            before, spent = before + spell, spent + spell * hop**chain.alpha
+            if j < nodes:
+                used = model.addVar(vtype="B")
+                model.addCons(spell <= cap * used)
+                model.addCons(before <= death[j] + cap * (1 - used))
+        model.addCons(before == death[i])
+        model.addCons(spent + (chain.friction[i] * moved if i else 0) <= chain.battery[i])
+    model.setObjective(death[0], "maximize")
+    model.setParams({"limits/gap": 1e-3, "limits/time": SCIP_SECONDS, "display/verblevel": 0})
+    model.optimize()
+    assert model.getDualbound() >= link(network, "search").lifetime * (1 - 1e-5)
+    return model.getSolvingTime(), model.getGap()
+
+
+def against_scip():
+    for name, network in NETWORKS.items():
+        if network.relay_count == 4 and name.endswith(("friction 1", "friction 4", "drawn-1")):
+            ours = best_time(lambda network=network: link(network, "exact", gap=1e-3), 3)
+            assert link(network, "exact", gap=1e-3).status == "optimal"
+            cap = network.chain.battery.sum() * 5 ** (network.alpha - 1)
+            seconds, gap = scip_to_gap(network, cap)
+            yield name, ours, seconds, gap, seconds / ours
+
+
+def beside_the_optimum():
+    plans = {name: link(network) for name, network in NETWORKS.items()}
+    gaps = [plan.gap for plan in plans.values()]
+    seconds = max(link(network).seconds for network in NETWORKS.values())
+    print(
+        f"\nauto: median gap {statistics.median(gaps):.2g}, worst {max(gaps):.2g}, {seconds:.2g} s"
+    )
+    for method in ("search", "ipopt", "dp", "binary-search", "move-toward", "frictionless", "stay"):
+        found = {name: link(network, method) for name, network in NETWORKS.items()}
+        shares = [100 * found[name].lifetime / plans[name].upper_bound for name in NETWORKS]
+        seconds = statistics.median(plan.seconds for plan in found.values())
+        yield method, f"{statistics.median(shares):.1f}", f"{min(shares):.1f}", seconds
+
+
+def proved_in_ten_seconds():
+    for count in (4, 6, 8, 12, 16, 32, 100):
+        row = [count]
+        for share in (0.1, 0.3, 1):
+            networks = [random_line(count, share * count, seed=seed) for seed in range(3)]
+            plans = [link(network, "exact", gap=1e-3, time_limit=10) for network in networks]
+            proved = sum(plan.status == "optimal" for plan in plans)
+            row.append(f"{proved} of 3, worst {max(plan.gap for plan in plans):.1%}")
+        yield row
+
+
+def auto_at_size():
+    for count in (16, 100, 1000):
+        for share in (0.03, 0.3):
+            plan = link(random_line(count, share * count))
+            memory = peak_megabytes(
+                "from measure import *; from relaylife import solve\n"
+                f"solve(random_line({count}, {share * count}), 'transmission')"
+            )
+            yield count, share * count, f"{plan.gap:.2%}", plan.seconds, memory
+
+
+if __name__ == "__main__":
+    print_table(
+        "Medians over the cases", ("search, s", "SciPy, s", "times sooner"), against_scipy()
+    )
+    columns = ("case", "exact, s", "SCIP, s", "SCIP's gap", "times sooner")
+    print_table("0.1% at 4 relays", columns, against_scip())
+    columns = ("method", "median, % of the bound", "worst", "median seconds")
+    print_table("The cases", columns, beside_the_optimum())
+    print_table("auto", ("relays", "friction", "gap", "seconds", "peak MB"), auto_at_size())
+    columns = ("relays", "friction n/10", "friction 3n/10", "friction n")
+    print_table("0.1% within 10 s", columns, proved_in_ten_seconds())
