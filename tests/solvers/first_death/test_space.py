@@ -80,7 +80,7 @@ def test_any_vectors_give_a_bound():
 def test_a_constrained_model_keeps_the_bound_of_the_plain_network():
     network = Network.from_dict(cases("space")[0]["network"])
     model, plain = build_model(network), solve(network)
-    model.position[1, 1].setlb(25)
+    model.position[3, 0].setub(60)
     plan = solve_model(model)
     assert plan.lifetime < 0.999 * plain.lifetime
     assert plan.upper_bound == pytest.approx(plain.upper_bound, rel=1e-6)
