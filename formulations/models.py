@@ -13,7 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MinExpression
 
-from relaylife.formulations.chain import Chain
+from relaylife.formulations.chain import Chain, lengths
 from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.formulas import (
     energy_left,
@@ -135,11 +135,14 @@ def _energy(chain: Chain, k: int, moved: Any) -> Any:
 
 
 def rough_lifetime(network: Network) -> float:
-    """A lifetime of the right size: Theorem 2's for the nodes on batteries, capped by idling."""
+    """A lifetime of the right size: Theorem 2's, capped by each node's least possible draw."""
     chain = network.chain
     mortal = (chain.battery > 0) & np.isfinite(chain.battery)
     if not mortal.any():
         return 1.0
     weight = frictionless_weight(chain.battery[mortal], chain.alpha).sum()
     sending = frictionless_lifetime(weight, network.distance, chain.alpha, chain.amplifier)
-    return float(1 / (1 / sending + (chain.idle_power[mortal] / chain.battery[mortal]).max()))
+    reach = np.append(chain.reach(), 0.0)
+    shortest = np.maximum(lengths(np.diff(chain.start, axis=0)) - reach[:-1] - reach[1:], 0.0)
+    least = power(shortest, chain.alpha, chain.amplifier, chain.idle_power)
+    return float(1 / (1 / sending + (least[mortal] / chain.battery[mortal]).max()))

@@ -47,7 +47,8 @@ def grid_optimum(chain: Chain, steps: int) -> Floats | None:
 
 def _bisect(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | None:
     bracket, indices = _opening(chain, grid)
-    rounds = _ALL if len(chain.battery) < 10_000 else 1  # Only then is there time to interrupt it.
+    watched = len(chain.battery) >= 10_000 or job.options.time_limit  # Else it ends in a blink.
+    rounds = 1 if watched else _ALL
     answer.details["iterations"] = 0
     while True:
         answer.details["iterations"] += _narrow(chain, grid, bracket, indices, rounds)
