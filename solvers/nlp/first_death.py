@@ -156,7 +156,8 @@ def _descend(model: Any, estimate: float, carry_on: Callable[[], bool]) -> tuple
         model.reference, model.s = estimate, 1.0
     elif not model.lifetime.fixed:
         model.lifetime, sizes[id(model.lifetime)] = 0.5 * estimate, estimate
-    result = minimise(model, -len(model.hop) * model.goal, sizes, carry_on)
+    options = space.OPTIONS if network.dimension > 1 else {}
+    result = minimise(model, -len(model.hop) * model.goal, sizes, carry_on, **options)
     return result, pyo.value(model.lifetime, exception=False) or 0.0
 
 

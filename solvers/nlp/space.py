@@ -17,6 +17,15 @@ from relaylife.solvers.nlp.ipopt import Run, minimise
 from relaylife.solvers.nlp.repair import repaired
 from relaylife.solvers.nlp.starts import placement_sizes, within_reach
 
+# For a relay that stays put, rounding in its position keeps the dual infeasibility from vanishing,
+# and IPOPT would circle. So it may stop on the other measures: the bound judges the result anyway.
+OPTIONS = {
+    "acceptable_tol": 1e-2,
+    "acceptable_iter": 1,
+    "acceptable_constr_viol_tol": 1e-8,
+    "acceptable_compl_inf_tol": 1e-8,
+}
+
 
 def tighten(answer: Answer, network: Network, model: Any = None, run: Run | None = None) -> None:
     """Give `answer` the best bound so far, from the multipliers of `run` or else plain vectors."""

@@ -94,7 +94,7 @@ class Terms:
             self._add(node.args[0], -factor, row)
         elif node.is_named_expression_type():
             self._add(node.expr, factor, row)
-        elif node.is_fixed():
+        elif _is_fixed(node):
             self.offsets[row] += factor * value(node)
         else:
             slots: dict[int, int] = {}
@@ -106,7 +106,7 @@ class Terms:
             group.constants.append(constants)
 
     def _shape(self, node: Any, slots: dict[int, int], constants: list[float]) -> Shape:
-        if type(node) in native_numeric_types or node.is_fixed():
+        if _is_fixed(node):
             constants.append(_value(node))
             return "constant", len(constants) - 1
         if node.is_variable_type():
@@ -130,6 +130,11 @@ def _is_constant(node: Any) -> bool:
     if type(node) in native_numeric_types or not node.is_potentially_variable():
         return True
     return bool(node.is_variable_type() and node.fixed)
+
+
+def _is_fixed(node: Any) -> bool:
+    """Pyomo's `is_fixed`, but it stops at the first free variable."""
+    return _is_constant(node) or (not node.is_variable_type() and all(map(_is_fixed, node.args)))
 
 
 def _value(node: Any) -> float:
