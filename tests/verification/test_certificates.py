@@ -157,3 +157,15 @@ def test_a_method_that_found_nothing_still_has_its_bound():
 def test_where_none_can_be_made_it_says_why(plan, why):
     with pytest.raises(InputError, match=why):
         certify(plan())
+
+
+def test_a_limit_met_exactly_does_not_loosen_the_upper_bound():
+    network = Network(
+        distance=4,
+        alpha=2,
+        transmitter_battery=4,
+        positions=[1, 1, 3, 4],
+        batteries=[math.inf, 0, 4, 1],
+        friction=[0, 1, 2, 0],
+    )
+    assert bounds(certified(solve(network))) == pytest.approx((1 / 9, 1 / 9), rel=1e-8)

@@ -76,3 +76,20 @@ def test_no_multipliers_prove_a_false_bound():
     assert check(bare).upper
     for useless in (None, (0 * vectors).tolist(), (-vectors).tolist()):
         assert check(bare | {"multipliers": useless}).upper.outcome == "undecided"
+
+
+@pytest.mark.parametrize("battery", [4, 5, 6])
+def test_a_working_network_is_never_proved_infeasible(battery):
+    """A battery of 5 pays for a walk of exactly the diagonal."""
+    network = {
+        "alpha": 2,
+        "friction": 1,
+        "transmitter": {"position": [0, 0], "battery": 1, "max_range": 0.1},
+        "receiver": {"position": [3, 4]},
+        "relays": [{"position": [0, 0], "battery": battery}],
+    }
+    claim = {"version": 1, "network": network, "lower": "0", "upper": "0"}
+    assert check(claim | {"positions": [[0, 0]], "lower": "0.1"}).lower
+    for stretch in (1.01, 1.5, 10):
+        multipliers = [[3 * stretch, 4 * stretch], [3, 4]]
+        assert not check(claim | {"positions": None, "multipliers": multipliers}).upper

@@ -67,7 +67,12 @@ def _upper(plan: Plan, problem: Problem) -> tuple[Exact, list[Point] | None]:
         return ZERO, None
     offers: Iterable[tuple[float, list[Point] | None]]
     if plan.network.dimension == 1:
-        offers = [(optimum(plan.network.chain, plan.optional_relays).upper_bound, None)]
+        best = optimum(plan.network.chain, plan.optional_relays)
+        # The solver's bound forgives 1e-12 on each limit, which can be worth far more in time.
+        near = best.lifetime * (1 + _MARGINS[1])
+        if 0 < near < best.upper_bound < math.inf and obstacle(problem, _above(near), None):
+            return _above(near), None
+        offers = [(best.upper_bound, None)]
     else:
         offers = spatial.bounds(plan)
     for bound, multipliers in offers:
@@ -77,13 +82,17 @@ def _upper(plan: Plan, problem: Problem) -> tuple[Exact, list[Point] | None]:
                 "then no upper bound exists. Give the nodes finite batteries or idle power."
             )
         for margin in _MARGINS:
-            upper = rounded(exact(bound * (1 + margin), "upper"), _DIGITS, up=True)
+            upper = _above(bound * (1 + margin))
             if obstacle(problem, upper, multipliers):
                 return upper, multipliers
     raise InputError(
         "No certificate can be made: the bound holds in floating point, but could not be proved "
         "exactly. The network is at the very edge of what works; change a limit slightly."
     )
+
+
+def _above(bound: float) -> Exact:
+    return rounded(exact(bound, "upper"), _DIGITS, up=True)
 
 
 def _lower(plan: Plan, problem: Problem) -> tuple[Exact, list[Point]]:

@@ -82,7 +82,8 @@ def _weighted_sum(problem: Problem, lifetime: Exact, multipliers: list[Point] | 
         per_hop = power(square_distance(u, origin), HALF).high
         per_move = power(square_distance(u, multipliers[max(i - 1, 0)]), HALF).high
         most = per_hop * own.hop().high + per_move * min(own.walk, problem.span)
-        if own.friction > 0 and per_move > 0:
+        # For a lifetime of 0 that is already tight: the least crumb of energy pays for any hop.
+        if own.friction > 0 and per_move > 0 and lifetime > 0:
             hop, move = own.best_split(per_hop / per_move)
             if move.low >= problem.span:  # The sum is concave, so the best move allowed is the cap.
                 hop, move = own.hop(problem.span), Bounds(problem.span, problem.span)
