@@ -23,6 +23,7 @@ IDS = (
     "convexity",
     "errata",
 )
+_DERIVED_WITHIN = {"lemma-1": "theorem-2", "corollary-3": "theorem-2", "corollary-5": "lemma-4"}
 _AS_PREMISE = {
     Verdict.PROVED: Outcome.HOLDS,
     Verdict.REPAIRED: Outcome.HOLDS,
@@ -70,7 +71,8 @@ def verify(
 
 def _known(name: object) -> str:
     """The id, which may also be spelt as the paper does: "Lemma 7"."""
-    spelt = "-".join(name.lower().replace("_", " ").split()) if isinstance(name, str) else name
+    spelt = "-".join(name.lower().replace("_", " ").split()) if isinstance(name, str) else ""
+    spelt = _DERIVED_WITHIN.get(spelt, spelt)
     return choice(spelt if spelt in IDS else name, IDS, "claim")
 
 

@@ -205,3 +205,8 @@ def test_bad_requests(cli):
     for ids in (7, [7], ""):
         with pytest.raises(InputError, match="theorem-2"):
             relaylife.verify(ids)
+
+
+def test_a_result_derived_within_another_claim_leads_to_it():
+    claims = relaylife.verify(["Lemma 1", "corollary-5", "corollary-3"]).claims
+    assert [claim.id for claim in claims] == ["theorem-2", "lemma-4"]
