@@ -13,10 +13,13 @@ from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.values import Floats
 from relaylife.tables.headers import Layout
 from relaylife.tables.sheets import Sheet
+from relaylife.text import counted
 from relaylife.units import SI, Converter, Kind
 
 _WORDS = {("mains", units.ENERGY), ("fixed", units.FRICTION), ("unlimited", units.LENGTH)}
 """Other ways to write infinity."""
+_NO_REMARK = re.compile(r"#(\d+|N/A|[A-Z/0]+[!?])")
+"""A relay's number, or a spreadsheet's error such as #REF!."""
 _POINT_OR_THOUSANDS = re.compile(r"(?<![0-9])[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9])")
 
 
@@ -117,6 +120,11 @@ class Body:
         if parts is None:
             if (cell.lower(), kind) in _WORDS:
                 return math.inf, ""
+            if cell.startswith("="):
+                raise InputError(
+                    f"{shown(cell)} is a formula without a saved value. Open the table in a "
+                    "spreadsheet and save it, or type the value."
+                )
             raise InputError(
                 f"{shown(cell)} is not a number. Give {kind.name}, like '{kind.example}'."
             )
@@ -137,8 +145,8 @@ class Body:
                 self.separator == "," and (spills or shifted)
             ):
                 raise InputError(
-                    f"row {self.row_numbers[index]} has {len(row)} cells, and the table has "
-                    f"{width} columns. Give every column a name and a value, and put quotation "
+                    f"row {self.row_numbers[index]} has {counted(len(row), 'cell')}, and the table "
+                    f"has {width} columns. Give every column a name and a value, and put quotation "
                     f"marks round a cell that holds {shown(self.separator)}."
                 )
             self.rows[index] = row[:width] + [""] * (width - len(row))
@@ -160,7 +168,7 @@ class Body:
 def _is_remark(row: list[str]) -> bool:
     """Whether a row that opens with # or a backtick is a comment or a code fence, not a relay."""
     first = row[0].strip()
-    alone = not "".join(row[1:]).strip() and not first[1:].isdigit()
+    alone = not "".join(row[1:]).strip() and not _NO_REMARK.fullmatch(first)
     return (
         first.startswith("```")
         or (first[:1] == "#" and alone)

@@ -96,6 +96,8 @@ class Finder:
             ours, equals, theirs = item.partition("=")
             if not equals and not heading(ours)[0]:
                 continue
+            if equals and not _meaning(ours)[0] and _meaning(theirs)[2]:
+                ours, theirs = theirs, ours
             name, unit, _ = _meaning(ours)
             if name == "angle":
                 raise InputError(f"--columns has {shown(ours)}. {units.PROJECT_THEM}")

@@ -11,6 +11,7 @@ from typing import Any
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.read_only import EMPTY_CELL
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
@@ -31,18 +32,28 @@ def read_workbook(
         _require_modest(content)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which we do not use.
-            book = openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
-            )
-            sheets = {sheet.title: sheet for sheet in book.worksheets}
+            sheets = _sheets(content, values=True)
             chosen = _likeliest(sheets, fitness, notes) if name is None else name
-            return Sheet(_rows(sheets[choice(chosen, sheets, "sheet")], None))
+            rows, valueless = _rows(sheets[choice(chosen, sheets, "sheet")], None)
+            if valueless:  # A formula that was never calculated must not pass for a blank.
+                written = _rows(_sheets(content, values=False)[chosen], valueless[-1][0] + 1)[0]
+                for row, place in valueless:
+                    rows[row][place] = written[row][place]
+            return Sheet(rows)
     except InputError:
         raise
     except Exception:  # A damaged archive can raise nearly anything in zipfile and openpyxl.
         raise InputError(
             "The file is not an xlsx workbook, or is damaged. Save it again as xlsx or CSV."
         ) from None
+
+
+def _sheets(content: bytes, *, values: bool) -> dict[str, Any]:
+    """The worksheets, whose formulas read as their saved values or as they are written."""
+    book = openpyxl.load_workbook(
+        io.BytesIO(content), read_only=True, data_only=values, keep_links=False
+    )
+    return {sheet.title: sheet for sheet in book.worksheets}
 
 
 def _require_modest(content: bytes) -> None:
@@ -57,7 +68,7 @@ def _require_modest(content: bytes) -> None:
 
 def _likeliest(sheets: dict[str, Any], fitness: Callable[[Rows], int], notes: list[str]) -> str:
     visible = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
-    scores = {name: fitness(_rows(sheets[name], HEAD)) for name in visible or sheets}
+    scores = {name: fitness(_rows(sheets[name], HEAD)[0]) for name in visible or sheets}
     chosen = max(scores, key=lambda name: min(scores[name], 2))
     others = [shown(name) for name, score in scores.items() if score and name != chosen]
     if others:
@@ -67,9 +78,11 @@ def _likeliest(sheets: dict[str, Any], fitness: Callable[[Rows], int], notes: li
     return chosen
 
 
-def _rows(sheet: Any, most: int | None) -> Rows:
+def _rows(sheet: Any, most: int | None) -> tuple[Rows, list[tuple[int, int]]]:
+    """The cells as text, and the row and place of each that is stored without a value."""
     sheet.reset_dimensions()  # Some programs state a wrong size, which would hide rows.
     rows: Rows = []
+    valueless: list[tuple[int, int]] = []
     cells = 0
     for row in sheet.iter_rows():
         cells += len(row)
@@ -78,10 +91,15 @@ def _rows(sheet: Any, most: int | None) -> Rows:
                 f"The sheet spans more than {MAX_CELLS:,} cells or {MAX_ROWS:,} rows. Copy the "
                 "table to a new workbook, or save it as CSV."
             )
+        valueless += [
+            (len(rows), place)
+            for place, cell in enumerate(row)
+            if cell.value is None and cell is not EMPTY_CELL and cell.data_type == "n"
+        ]
         rows.append([_text(cell) for cell in row])
         if len(rows) == most:
             break
-    return rows
+    return rows, valueless
 
 
 def _text(cell: Any) -> str:

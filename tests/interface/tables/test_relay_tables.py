@@ -248,3 +248,27 @@ def test_a_workbook_that_unpacks_too_far_is_refused_unopened(table, monkeypatch)
     monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 2**20)
     with pytest.raises(InputError, match="unpacks to 2 MB, past the limit of 1 MB"):
         table(content.getvalue(), "t.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        (["=A2", "=B2+100", "=C2"], "row 3, column 'position': '=B2.100' is a formula"),
+        (["b", 200, "=2*C2"], "row 3, column 'battery': '=2.C2' is a formula"),
+        (["#REF!"], "row 3, column 'position': the cell is blank"),
+    ],
+)
+def test_a_formula_without_a_value_is_neither_dropped_nor_filled_in(row, words, table):
+    content = workbook([["id", "position", "battery"], ["a", 100, 5], row])
+    with pytest.raises(InputError, match=words):
+        table(content, "t.xlsx", battery=7)
+
+
+def test_a_formula_without_a_value_does_no_harm_in_another_column(table):
+    content = workbook([["id", "position", "battery", "twice"], ["a", 100, 5, "=2*C2"]])
+    assert relays(table(content, "t.xlsx")) == [("a", 100, 5)]
+
+
+@pytest.mark.parametrize("columns", ["position=Ort,battery=Akku", "Ort=position,Akku=battery"])
+def test_a_pair_of_names_may_be_either_way_round(columns, table):
+    assert relays(table("Akku,Ort\n5,100\n", columns=columns)) == [("R1", 100, 5)]
