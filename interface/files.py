@@ -59,11 +59,22 @@ def read(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Loaded:
         network = found.network if isinstance(found, Plan) else found
         if isinstance(found, Plan) and assembly.overrides:
             network = Network.from_dict(assembly.resolve(network.to_dict()))
+            assembly.warnings += _radio_kept(found.network, network)
     except InputError as error:
         raise InputError(f"{file_name(path)}: {error}") from None
     plan = found if isinstance(found, Plan) else None
     network = sorted_along(network) if sort else network
     return Loaded(network, plan, assembly.warnings, assembly.voltage)
+
+
+def _radio_kept(saved: Network, changed: Network) -> list[str]:
+    """A plan holds the amplifier and not the radio's figure, so a new alpha means another radio."""
+    if not saved.units or saved.alpha == changed.alpha or saved.amplifier != changed.amplifier:
+        return []
+    return [
+        "A saved plan keeps the power at 1 m, so --alpha changes the power at every other "
+        "distance. Give --radio again to keep its figure."
+    ]
 
 
 def _parse(content: bytes, suffix: str, layout: dict[str, Any], assembly: Assembly) -> Any:

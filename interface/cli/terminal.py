@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import inspect
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -76,12 +77,21 @@ def show(renderable: "RenderableType") -> None:
     console.width = 1000
     with console.capture() as capture:
         console.print(renderable)
-    print("\n".join(line.rstrip() for line in capture.get().splitlines()).strip("\n"))
+    _write("\n".join(line.rstrip() for line in capture.get().splitlines()).strip("\n") + "\n")
 
 
 def show_json(document: Any) -> None:
     """Print strict JSON and nothing else."""
-    sys.stdout.write(json_text(document))
+    _write(json_text(document))
+
+
+def _write(text: str) -> None:
+    """A reader that stops early, as `head` does, must not cost the command its files."""
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextlib.contextmanager

@@ -1,4 +1,7 @@
 import csv
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import openpyxl
@@ -135,3 +138,22 @@ def test_an_example_solves_and_its_workbook_replays(name, cli):
     assert ran.json()["status"] == "optimal"
     assert "Warning" not in ran.err
     assert cli("evaluate", "plan.xlsx", "--json").json()["first_death"] == ran.json()["lifetime"]
+
+
+def test_a_new_alpha_over_a_plan_warns_that_the_radio_changes(cli):
+    Path("n.toml").write_text(cli("example", "motes").out)
+    cli("solve", "n.toml", "-o", "plan.json")
+    assert "--radio again" in read("plan.json", {"alpha": 2.2}).warnings[0]
+    assert not read("plan.json", {"alpha": 2.2, "radio": "1 mW at 70 m"}).warnings
+    assert not read("plan.json", {"friction": 1}).warnings
+
+
+def test_a_closed_pipe_does_not_lose_the_output_file(cli):
+    Path("n.toml").write_text(cli("example", "tunnel").out)
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "relaylife", "solve", "n.toml", "-o", "plan.json"]
+    ran = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, check=False)
+    os.close(writer)
+    assert (ran.returncode, ran.stderr) == (0, b"")
+    assert read("plan.json").plan.lifetime == pytest.approx(59_411.27)
