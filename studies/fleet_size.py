@@ -77,9 +77,13 @@ def _by_sweep(network: Network, search: Search, copied: int | None, most: int) -
 
 
 def _by_solving(network: Network, search: Search, copied: int | None, most: int) -> Sizing:
-    @functools.cache
+    tried: dict[tuple[int, ...], Plan] = {}
+
     def attempt(*relays: int) -> Plan:
-        return search.attempt(with_relays(network, relays), f"Trying a fleet of {len(relays)}")
+        if relays not in tried:
+            task = f"Trying a fleet of {len(relays)}"
+            tried[relays] = search.attempt(with_relays(network, relays), task)
+        return tried[relays]
 
     def least(fleet: Callable[[int], Sequence[int]], limit: int) -> Plan | None:
         count = _least(lambda count: search.reaches(attempt(*fleet(count))), limit)
@@ -94,7 +98,7 @@ def _by_solving(network: Network, search: Search, copied: int | None, most: int)
     plan: Plan | None = attempt()
     if complete:
         for fleets in _fleets_by_size(runs):
-            plan = max(itertools.starmap(attempt, fleets), key=lambda tried: tried.lifetime)
+            plan = max(itertools.starmap(attempt, fleets), key=lambda each: each.lifetime)
             if search.reaches(plan):
                 break
     elif not search.reaches(attempt()):
@@ -102,7 +106,10 @@ def _by_solving(network: Network, search: Search, copied: int | None, most: int)
     if plan is None or not search.reaches(plan):
         complete = False
         lasting = network.order[(chain.battery >= search.target * chain.idle_power)[1:]].tolist()
-        plan = least(functools.partial(_with_copies, lasting, copied), most)
+        # A weak relay can hold back any number of copies, so they also get to try without it.
+        bases = (max(tried, key=lambda relays: tried[relays].lifetime), lasting, ())
+        plans = (least(functools.partial(_with_copies, base, copied), most) for base in bases)
+        plan = next(filter(None, plans), None)
     if plan is None:
         return search.result("relays", ceiling)
     # Among equal relays one more never hurts, since it can shadow another: bisection is sound.

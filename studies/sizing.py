@@ -21,7 +21,7 @@ _STEP, _MOST_STEPS = 16.0, 20
 
 @dataclass(frozen=True, kw_only=True)
 class Sizing:
-    """The least that reaches `target`. If nothing was found, `plan` is None."""
+    """The least that reaches `target`. If nothing was found, it is false and `plan` is None."""
 
     target: float
     vary: str
@@ -38,6 +38,9 @@ class Sizing:
     """The longest lifetime that the search met."""
     units: str | None
     """As in `Network`."""
+
+    def __bool__(self) -> bool:
+        return self.plan is not None
 
     @property
     def relays(self) -> int | None:

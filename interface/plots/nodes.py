@@ -14,6 +14,8 @@ from relaylife.plots.style import BLUE, GREY, LITERAL, ORANGE, PALE, SKY, VERMIL
 from relaylife.solvers.accounts import accounts, node_label
 from relaylife.text import time_unit
 
+_MAX_BARS = 200
+"""Thinner bars blur into noise."""
 _FILLS = (
     ("moving", ORANGE, "///"),
     ("sending", BLUE, ""),
@@ -27,9 +29,11 @@ def draw_nodes(panel: Any, network: Network, run: Replay, lifetime: float) -> No
     batteries, deaths = panel.subplots(1, 2, sharey=True)
     nodes, count = accounts(run, lifetime), len(run.deaths)
     rows = style.sample(count)
-    _batteries(batteries, rows, nodes.energy[rows], named=count <= style.MAX_NAMED)
+    together = 1 if count <= _MAX_BARS else math.ceil(2 * count / _MAX_BARS)
+    _batteries(batteries, nodes.energy, together)
     kept = network.reserve or network.reserve_share
-    batteries.set_xlabel(f"share of the battery{' above its reserve' if kept else ''}")
+    mean = f", mean of {together:,} neighbours" if together > 1 else ""
+    batteries.set_xlabel(f"share of the battery{' above its reserve' if kept else ''}{mean}")
     _deaths(deaths, rows, nodes.dies[rows], lifetime, network.units)
     if count <= style.MAX_NAMED:
         mains = np.where(np.isinf(run.chain.battery), " (mains)", "")
@@ -45,17 +49,22 @@ def draw_nodes(panel: Any, network: Network, run: Replay, lifetime: float) -> No
         style.enlarge(legend)
 
 
-def _batteries(axes: Any, rows: Indices, energy: Floats, *, named: bool) -> None:
+def _batteries(axes: Any, energy: Floats, together: int) -> None:
+    """A bar for every `together` nodes."""
     energy = np.where(np.isinf(energy), 0.0, energy)  # On mains, the shares are of what is drawn.
     total = energy.sum(axis=1, keepdims=True)
     shares = np.divide(energy, total, out=np.zeros_like(energy), where=total > 0)
-    edges = np.column_stack([np.zeros(len(rows)), shares.cumsum(axis=1)]).T
+    firsts = np.arange(0, len(energy), together)
+    sizes = np.diff(firsts, append=len(energy))
+    means = np.add.reduceat(shares, firsts) / sizes[:, None]
+    edges = np.column_stack([np.zeros(len(firsts)), means.cumsum(axis=1)]).T
     for (label, colour, hatch), low, high in zip(_FILLS, edges, edges[1:], strict=False):
         look = {"facecolor": colour, "edgecolor": "white", "hatch": hatch, "linewidth": 0}
-        if named:
-            axes.barh(rows, high - low, 0.7, left=low, label=label, **look)
+        if len(energy) <= style.MAX_NAMED:
+            axes.barh(firsts, high - low, 0.7, left=low, label=label, **look)
         else:
-            axes.fill_betweenx(rows, low, high, step="mid", label=label, **look)
+            ends = np.column_stack([firsts, firsts + sizes]).ravel() - 0.5
+            axes.fill_betweenx(ends, low.repeat(2), high.repeat(2), label=label, **look)
     axes.set_xlim(0, 1)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
 

@@ -63,3 +63,13 @@ def test_a_notebook_gets_a_picture():
 def test_only_a_plan_is_drawn():
     with pytest.raises(InputError, match="Expected a Plan"):
         plot(KINDS["plain"].network)
+
+
+def test_many_batteries_are_drawn_as_means_of_neighbours():
+    starts = np.arange(1, 1000) / 1000
+    plan = solve(unit_line([1, 2] * 500, starts, 1), method="stay")
+    batteries = plot(plan).axes[1]
+    assert "mean of 10 neighbours" in batteries.get_xlabel()
+    sending = batteries.collections[1].get_paths()[0].vertices
+    assert np.unique(sending[:, 0].round(6)) == pytest.approx([0, 0.75])
+    assert (sending[:, 1].min(), sending[:, 1].max()) == (-0.5, 999.5)

@@ -141,3 +141,16 @@ def test_a_sized_battery_includes_its_reserve():
 def test_bad_requests(target, arguments, words):
     with pytest.raises(InputError, match=words):
         size(unit_line([1, 1], [0.5], 1), target, **arguments)
+
+
+@pytest.mark.parametrize("objective", ["first-death", "transmission"])
+def test_a_weak_relay_does_not_hold_back_the_copies(objective):
+    network = unit_line([1, 0.04, 4], [0.4, 0.6], 1)
+    result = size(network, 12, objective=objective, method="dp", grid=20, max_added=4)
+    assert result.plan.network.ids == ("R2", "R2+1")
+
+
+def test_a_result_is_true_only_if_the_target_is_reached():
+    network = unit_line([1, 1], [0.5], 0, idle_power=0.1)
+    assert size(network, 2)
+    assert not size(network, 11)
