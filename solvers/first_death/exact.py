@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from relaylife.formulations.chain import Chain
 from relaylife.formulations.network import Network
-from relaylife.formulations.values import Indices
-from relaylife.solvers.first_death.optimum import Optimum, optimum
+from relaylife.formulations.values import Indices, frozen
+from relaylife.solvers.first_death.optimum import Optimum, first_failure, optimum
 from relaylife.solvers.job import Answer, Job
 
-_ON_THE_EDGE = (
+ON_THE_EDGE = (
     "This network is on the very edge of connecting: a move takes a whole battery or a hop its "
     "whole range, and rounding decides. Treat it as infeasible, and add battery, range or a relay."
 )
@@ -25,10 +26,17 @@ def run(job: Job) -> Answer:
         adopt(answer, job.network, np.arange(len(best.used)), best)
     else:
         answer.points = best.points
-    answer.upper_bound, answer.reason = best.upper_bound, _ON_THE_EDGE
-    if best.points is not None and best.upper_bound > 1.001 * best.lifetime:
-        answer.notes.append(_ON_THE_EDGE)
+    answer.upper_bound, answer.reason = best.upper_bound, ON_THE_EDGE
+    answer.notes += edge_notes(job.network.chain, optional, best)
     return answer
+
+
+def edge_notes(chain: Chain, optional: bool, best: Optimum) -> list[str]:
+    """A warning if the plan lives on rounding: a trace more battery would multiply its lifetime."""
+    if best.points is None or best.upper_bound <= 1.001 * best.lifetime:
+        return []
+    richer = chain._replace(battery=frozen(chain.battery * (1 + 1e-7)))
+    return [ON_THE_EDGE] if first_failure(richer, 100 * best.lifetime, optional).passed else []
 
 
 def adopt(answer: Answer, network: Network, nodes: Indices, best: Optimum) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from relaylife.formulations.values import Indices
 from relaylife.solvers.first_death import orders, subsets
 from relaylife.solvers.first_death.covering import covering_bound
-from relaylife.solvers.first_death.exact import adopt
+from relaylife.solvers.first_death.exact import ON_THE_EDGE, adopt, edge_notes
 from relaylife.solvers.first_death.optimum import optimum
 from relaylife.solvers.first_death.reordering import reordered
 from relaylife.solvers.first_death.step import LONGEST, SHORTEST
@@ -23,8 +23,8 @@ class _Best:
 
     def __init__(self, job: Job) -> None:
         self.job, self.chain, self.optional = job, job.network.chain, job.options.optional_relays
-        self.answer = Answer(upper_bound=math.inf)
-        self.answer.reason = "The search found no order that carries the link. Try another seed."
+        self.answer = Answer(upper_bound=math.inf, reason=ON_THE_EDGE)
+        self.warnings: list[str] = []
         self.nodes, self.lifetime = np.arange(len(self.chain.battery)), 0.0
         self.beaten = 0.0
         """No order tried so far outlasts this."""
@@ -32,12 +32,14 @@ class _Best:
 
     def offer(self, nodes: Indices) -> bool:
         """Solve this order, and say whether it is the new best."""
-        found = optimum(self.chain.select(nodes), self.optional)
+        chain = self.chain.select(nodes)
+        found = optimum(chain, self.optional)
         self.beaten = max(self.beaten, found.upper_bound)
         if found.points is None or found.lifetime <= self.lifetime * _BETTER:
             return False
         self.nodes, self.lifetime, self.job.best = nodes, found.lifetime, self.answer
         adopt(self.answer, self.job.network, nodes, found)
+        self.warnings = edge_notes(chain, self.optional, found)
         return True
 
     def carry_on(self, task: str, done: float | None = None) -> bool:
@@ -51,10 +53,11 @@ def run(job: Job) -> Answer:
     if proved := orders.proved_order(best.chain):
         best.offer(proved[1])
         best.answer.upper_bound, best.answer.details["order_from"] = best.beaten, proved[0]
-        return best.answer
-    for nodes in orders.tie_orders(best.chain):
-        best.offer(nodes)
-    (_by_subsets if job.network.relay_count <= subsets.MAX_RELAYS else _by_search)(best)
+    else:
+        for nodes in orders.tie_orders(best.chain):
+            best.offer(nodes)
+        (_by_subsets if job.network.relay_count <= subsets.MAX_RELAYS else _by_search)(best)
+    best.answer.notes += best.warnings
     return best.answer
 
 
@@ -66,6 +69,7 @@ def _by_subsets(best: _Best) -> None:
     while high > (trial := max(low * _BETTER, SHORTEST)) < LONGEST:
         best.answer.upper_bound = high
         if not best.carry_on("Trying every order"):
+            best.answer.reason = f"{best.job.out_of_time()} Allow more time."
             return
         if bold:
             trial = max(trial, min(math.sqrt(low) * math.sqrt(high), 2 * low))
@@ -82,6 +86,7 @@ def _by_subsets(best: _Best) -> None:
 def _by_search(best: _Best) -> None:
     chain, answer, rng = best.chain, best.answer, np.random.default_rng(best.job.options.seed)
     answer.details["order_from"] = "search"
+    answer.reason = "The search found no order that carries the link. Try another seed."
     answer.upper_bound = bound = covering_bound(chain, best.optional, best.lifetime, lambda: False)
     reach = np.minimum(chain.reach(), 1e6 * chain.start[-1])
     for lean in (-0.5, 0.1, 0.5):

@@ -144,3 +144,27 @@ def test_a_network_on_the_edge_of_connecting_says_so():
     plan = solve(unit_line([1, 0.5], [0], 1, max_range=0.5))
     assert plan.lifetime < 1e-9
     assert "edge of connecting" in " ".join([plan.reason or "", *plan.details.get("notes", ())])
+
+
+@pytest.mark.parametrize("options", MODES.values(), ids=MODES)
+def test_a_plan_that_lives_on_rounding_says_so(options):
+    network = unit_line([1, 0.6, 0.2, 0.001], [1, 1, 1], 1, max_range=0.4)
+    plan = solve(network, **options)
+    assert 0 < plan.lifetime < 1e-9
+    assert "Treat it as infeasible" in plan.details["notes"][0]
+
+
+@pytest.mark.parametrize("options", MODES.values(), ids=MODES)
+def test_a_sound_plan_with_a_spent_relay_is_not_called_infeasible(options):
+    network = unit_line([0, 0.25, 1, 2], [0.25, 0.5, 1], 1, alpha=6)
+    plan = solve(network, **options)
+    assert plan.lifetime > 10
+    assert not plan.details.get("notes")
+
+
+def test_a_swap_that_runs_out_of_time_blames_the_time():
+    network = unit_line([1, 0.01, 1, 2], [0.7, 0.8, 0.9], 1, max_range=0.3)
+    assert solve(network, swap=True).status == "optimal"
+    plan = solve(network, swap=True, time_limit=1e-9)
+    assert plan.status == "not-found"
+    assert "Allow more time" in plan.reason
