@@ -15,6 +15,9 @@ from relaylife.solvers.options import Options
 Progress = Callable[[str, float | None], None]
 """Called now and then with what is being done, and the share of it that is done, if known."""
 
+WATCHED_RELAYS = 10_000
+"""Below this, a few hundred passes over the chain end in a blink, and nobody watches the clock."""
+
 
 @dataclass
 class Answer:

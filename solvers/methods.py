@@ -62,8 +62,13 @@ METHODS = (  # The first row that fits is taken, so those that redeploy come las
     _fd("stay", entry="baselines:stay", in_space=True),
     _fd("frictionless", entry="baselines:frictionless", in_space=True),
     _tl("exact", entry="transmission.exact:run", for_auto="transmission.exact:quick"),
+    _tl(
+        "search",
+        entry="transmission.search:run",
+        options=("starts",),
+        for_auto="transmission.exact:quick",
+    ),
     _tl("ipopt", entry="nlp.transmission:run", options=("starts",), max_relays=1_000),
-    _tl("search", entry="transmission.search:run", options=("starts",)),
     _tl("dp", entry="transmission.dp:run", options=("grid",), max_relays=10_000),
     _tl("binary-search", entry="grid.binary_search:run", options=("grid",), max_relays=1_000_000),
     _tl("exhaustive", entry="grid.exhaustive:run", options=("grid",), max_relays=100_000),
@@ -96,9 +101,7 @@ def pick(network: Network, objective: str, name: str, options: Options) -> Metho
     if method is None:
         raise InputError(_refusal(network, objective, name, wanted))
     if network.relay_count > method.max_relays:
-        larger = [m for m in _fitting(network, objective, frozenset()) if m.name != method.name]
-        names = [m.name for m in larger if m.max_relays >= network.relay_count]
-        remedy = f"Use method '{names[0]}'." if names else "Split the chain."
+        remedy = _larger(network, objective, wanted)
         require_size(network.relay_count, method.max_relays, f"Method '{method.name}'", remedy)
     return replace(method, entry=method.for_auto) if name == "auto" and method.for_auto else method
 
@@ -123,6 +126,19 @@ def _named(name: str, objective: str) -> Iterator[Method]:
     return (m for m in METHODS if m.objective == objective and name in ("auto", m.name))
 
 
+def _larger(network: Network, objective: str, wanted: frozenset[str]) -> str:
+    """A request that takes this many relays, and keeps the problem the same if it can."""
+    for kept in (wanted & {"redeploy"}, frozenset()):
+        for method in _fitting(network, objective, kept):
+            if method.max_relays >= network.relay_count:
+                return f"Use method '{method.name}'{_without(wanted.difference(method.options))}."
+    return "Split the chain."
+
+
+def _without(options: frozenset[str]) -> str:
+    return f", without {' and '.join(sorted(options))}" if options else ""
+
+
 def _refusal(network: Network, objective: str, name: str, wanted: frozenset[str]) -> str:
     named = list(_named(name, objective))
     subject = "No method covers" if name == "auto" else f"Method '{name}' does not cover"
@@ -145,6 +161,5 @@ def _remedy(network: Network, objective: str, wanted: frozenset[str]) -> str:
         for goal in (objective, other):
             if names := [f"'{name}'" for name in fitting_names(network, goal, kept)]:
                 switch = "" if goal == objective else f"objective '{goal}' with "
-                drop = f", without {' and '.join(sorted(wanted - kept))}" if wanted - kept else ""
-                return f"Use {switch}method {' or '.join(names[:3])}{drop}."
+                return f"Use {switch}method {' or '.join(names[:3])}{_without(wanted - kept)}."
     raise AssertionError("Every network has a first-death method.")

@@ -5,6 +5,7 @@ next one. It keeps a relay right of every earlier relay's leftmost point, so nob
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from relaylife.solvers.grid.points import (
     positions_of,
 )
 from relaylife.solvers.grid.request import offer, on_grid, stopped
-from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.job import WATCHED_RELAYS, Answer, Job
 
 _ALL = 10_000
 """More rounds than any bracket of floats takes."""
@@ -35,19 +36,21 @@ def run(job: Job) -> Answer:
     return on_grid(job, _bisect)
 
 
-def grid_optimum(chain: Chain, steps: int) -> Floats | None:
-    """The points of the first-death optimum on a grid, with no report and no time limit."""
+def grid_optimum(chain: Chain, steps: int, carry_on: Callable[[], bool]) -> Floats | None:
+    """The points of the first-death optimum on a grid, or the best when `carry_on` says to stop."""
     laid_out, grid = lay_out(chain, steps)
     if (grid.first > grid.last).any():
         return None
     bracket, indices = _opening(laid_out, grid)
-    _narrow(laid_out, grid, bracket, indices, _ALL)
+    rounds = 1 if len(chain.battery) > WATCHED_RELAYS else _ALL
+    while bracket[0] < bracket[1] < bracket[2] and carry_on():
+        _narrow(laid_out, grid, bracket, indices, rounds)
     return positions_of(chain, grid, indices[0]) if bracket[0] > 0 else None
 
 
 def _bisect(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | None:
     bracket, indices = _opening(chain, grid)
-    watched = len(chain.battery) >= 10_000 or job.options.time_limit  # Else it ends in a blink.
+    watched = len(chain.battery) > WATCHED_RELAYS or job.options.time_limit
     rounds = 1 if watched else _ALL
     answer.details["iterations"] = 0
     while True:

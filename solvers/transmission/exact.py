@@ -30,7 +30,7 @@ def _quick(job: Job) -> Incumbent:
     best = Incumbent(job)
     search(best, runs=1)
     branch_and_bound(best, _GLANCE)  # This often ends it.
-    search(best, runs=12 if job.network.relay_count <= 20 else 4)
+    search(best, runs=job.options.starts or (12 if job.network.relay_count <= 20 else 4))
     weighted_bound(best, effort=1)
     branch_and_bound(best, QUICK_WORK)
     return best

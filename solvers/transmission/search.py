@@ -11,7 +11,7 @@ from relaylife.formulations.jit import loop_kernel
 from relaylife.formulations.values import Floats
 from relaylife.solvers.grid.binary_search import grid_optimum
 from relaylife.solvers.grid.request import DEFAULT_STEPS
-from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.job import WATCHED_RELAYS, Answer, Job
 from relaylife.solvers.move_toward import move_toward
 from relaylife.solvers.transmission.backbone import backbone
 from relaylife.solvers.transmission.evolution import evolve, new_population
@@ -34,9 +34,10 @@ def run(job: Job) -> Answer:
 def search(best: Incumbent, runs: int) -> None:
     """Improve the incumbent by this many independent runs."""
     land, rng = landscape(best.chain), np.random.default_rng(best.job.options.seed)
-    seeds = [points for points in _seeds(best, land) if points is not None]
-    for points in seeds:
-        best.offer(points)
+    for points in () if best.seeds else _seeds(best, land):
+        if points is not None:
+            best.offer(points)
+            best.seeds.append(points)
     size = min(3 * len(best.chain.start), 60)
     if size * len(best.chain.start) > _CHUNK:
         return
@@ -46,19 +47,27 @@ def search(best: Incumbent, runs: int) -> None:
             break
         members = scattered(land, size, rng)
         if index % 2 == 0:  # The other runs owe nothing to the seeds, and so explore elsewhere.
-            members[: len(seeds)] = seeds
+            members[: len(best.seeds)] = best.seeds
         best.offer(climb(land, members, rng, carry_on))
     polish(best, land, rng)
 
 
 def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
     """Staying put comes first, so that nobody moves for no gain."""
-    chain = best.chain
+    chain, job = best.chain, best.job
+
+    def in_time() -> bool:
+        quick = job.network.relay_count < WATCHED_RELAYS
+        return quick or job.carry_on_or_note(best.answer, "Trying the heuristics")
+
     yield chain.start.copy()
-    yield best.job.first_death.points
-    yield move_toward(chain, True)[0]
-    yield grid_optimum(chain, DEFAULT_STEPS)
-    yield backbone(chain, land.box)
+    yield job.first_death.points
+    if in_time():
+        yield move_toward(chain, True, in_time)[0]
+    if in_time():
+        yield grid_optimum(chain, DEFAULT_STEPS, in_time)
+    if not best.lifetime or in_time():  # This one finds a plan whenever there is one.
+        yield backbone(chain, land.box)
 
 
 def scattered(land: Landscape, size: int, rng: np.random.Generator) -> Floats:

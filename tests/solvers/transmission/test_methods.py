@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from relaylife import InputError, Network, evaluate, solve
+from relaylife.solvers import move_toward
+from relaylife.solvers.grid import binary_search
 from relaylife.solvers.solve import Interrupted
 from relaylife.solvers.transmission import branching, exact
 
@@ -170,3 +172,51 @@ def test_a_relay_in_the_way_is_no_obstacle_to_the_link():
 def test_refusals_name_what_would_work(method, options, remedy):
     with pytest.raises(InputError, match=remedy):
         link(CROWD, method, **options)
+
+
+def test_auto_with_starts_keeps_the_search_and_its_bound():
+    plan = link(CROWD, starts=2, gap=5e-3)
+    assert (plan.method, plan.status) == ("search", "optimal")
+
+
+@pytest.mark.parametrize(
+    ("count", "method", "options", "remedy"),
+    [
+        (1001, "dp", {"redeploy": True}, "Use method 'search'."),
+        (1001, "dp", {"redeploy": True, "grid": 5}, "Use method 'search', without grid."),
+        (1001, "ipopt", {"starts": 2}, "Use method 'exact', without starts."),
+        (100_001, "auto", {"redeploy": True}, "Use method 'exact', without redeploy."),
+    ],
+)
+def test_the_remedy_for_too_many_relays_takes_the_options(count, method, options, remedy):
+    with pytest.raises(InputError) as caught:
+        link(unit_line([1] * (count + 1), [0.5] * count, 1), method, **options)
+    assert str(caught.value).endswith(remedy)
+
+
+def long_chain():
+    rng = np.random.default_rng(0)
+    return unit_line(rng.uniform(0.5, 2, 10_002), rng.random(10_001), 1)
+
+
+@pytest.mark.parametrize("method", ["auto", "search", "move-toward"])
+def test_the_heuristics_heed_the_time_limit_on_a_long_chain(method):
+    tasks = []
+    plan = link(long_chain(), method, time_limit=1e-9, progress=lambda task, _: tasks.append(task))
+    assert tasks[0] in ("Trying the heuristics", "Trying each percentage")
+    assert plan.status == "feasible"
+    assert "time limit" in plan.details["notes"][0]
+
+
+def test_a_long_chain_gets_the_same_heuristics_a_step_at_a_time(monkeypatch):
+    network = long_chain()
+
+    def placements():
+        toward, percent = move_toward.move_toward(network.chain, True)
+        assert percent > 0
+        return [toward, binary_search.grid_optimum(network.chain, 200, lambda: True)]
+
+    stepwise = placements()
+    for module in (move_toward, binary_search):
+        monkeypatch.setattr(module, "WATCHED_RELAYS", math.inf)
+    assert np.array_equal(stepwise, placements())
