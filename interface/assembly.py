@@ -17,6 +17,10 @@ OVERRIDES = (*_SHARED, *_OF_THE_ENDS, "battery")
 _REPLACES = {"amplifier": "radio", "radio": "amplifier", "reserve": "reserve_share"}
 _ANGLES = frozenset({"lat", "latitude", "lon", "lng", "longitude"})
 _PLAIN = frozenset({float, int})
+NO_RADIO = (
+    "No radio or amplifier is given, so sending is assumed to take 1 W at 1 m. Give the real "
+    "figure, as in --radio '100 mW at 50 m'."
+)
 
 
 def flag(name: str) -> str:
@@ -69,10 +73,7 @@ class Assembly(Converter):
         if self.saw_unit or top.get("units") == "SI":
             top["units"] = "SI"
             if "amplifier" not in top:
-                self.warnings.append(
-                    "No radio or amplifier is given, so sending is assumed to take 1 W at 1 m. "
-                    "Give the real figure, as in --radio '100 mW at 50 m'."
-                )
+                self.warnings.append(NO_RADIO)
         return top
 
     def override(self, name: str, kind: Kind, voltage: float | None) -> Any:

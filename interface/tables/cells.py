@@ -155,7 +155,8 @@ class Body:
         """A stray quotation mark makes the rows after it part of one cell."""
         place = min(self.columns[name].place for name in self._numeric)
         for index, row in enumerate(self.rows):
-            if "\n" in (text := self.separator.join(row)):
+            text = self.separator.join(row)
+            if "\n" in text and any("\n" in cell and self.separator in cell for cell in row):
                 for line in text.split("\n")[1:]:
                     cells = line.split(self.separator)
                     if len(cells) >= len(row) and numerals.split(cells[place]):

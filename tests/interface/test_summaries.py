@@ -95,3 +95,10 @@ def test_what_if_names_the_relay_that_does_harm(cli):
     ran = cli("what-if", "t.csv", *flags)
     assert ran.code == 1
     assert re.search("Better without +flat", ran.out)
+
+
+def test_a_target_with_a_unit_warns_of_the_assumed_radio(cli):
+    Path("t.csv").write_text("position,battery\n1,100\n")
+    flags = ["--distance", 2, "--alpha", 2, "--friction", 1, "--transmitter-battery", 100]
+    assert "1 W at 1 m" in cli("size", "t.csv", *flags, "--target", "1 min").err
+    assert "1 W at 1 m" not in cli("size", "t.csv", *flags, "--target", 60).err

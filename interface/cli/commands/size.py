@@ -8,7 +8,7 @@ from relaylife.cli.method_flags import AsJson, Objective
 from relaylife.cli.network_flags import NetworkFlags
 from relaylife.cli.plan_files import PlanFiles
 from relaylife.cli.solve_flags import SolveFlags
-from relaylife.cli.terminal import NO_PLAN, progress_bar, show, show_json
+from relaylife.cli.terminal import NO_PLAN, complain, progress_bar, show, show_json
 
 
 def size(
@@ -32,6 +32,7 @@ def size(
 ) -> None:
     """Find the fewest relays, or the smallest battery, that last a target time."""
     from relaylife import decisions
+    from relaylife.assembly import NO_RADIO
     from relaylife.decision_report import sizing_summary
 
     files.require_sound(source.file)
@@ -47,6 +48,8 @@ def size(
             progress=progress,
             **flags.options(),
         )
+    if result.units and not network.units and network.amplifier == 1:  # The target has a unit.
+        complain(f"Warning: {NO_RADIO}")
     if as_json:
         show_json(result.to_dict())
     else:

@@ -272,3 +272,8 @@ def test_a_formula_without_a_value_does_no_harm_in_another_column(table):
 @pytest.mark.parametrize("columns", ["position=Ort,battery=Akku", "Ort=position,Akku=battery"])
 def test_a_pair_of_names_may_be_either_way_round(columns, table):
     assert relays(table("Akku,Ort\n5,100\n", columns=columns)) == [("R1", 100, 5)]
+
+
+def test_a_first_cell_may_have_two_lines(table):
+    content = 'remark,id,position,battery\n"old\npack",a,100,5\n'
+    assert relays(table(content)) == [("a", 100, 5)]
