@@ -12,8 +12,9 @@ from relaylife.solvers.options import Options
 from relaylife.solvers.plan import Plan
 from relaylife.solvers.solve import solve
 from relaylife.studies import fleet_size
+from relaylife.studies.battery_size import smallest_battery
 from relaylife.studies.failures import WhatIf, failures
-from relaylife.studies.sizing import Search, Sizing, smallest_battery
+from relaylife.studies.sizing import Search, Sizing
 from relaylife.units import TIME, Converter
 
 VARY = ("relays", "battery", "all-batteries")
