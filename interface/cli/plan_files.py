@@ -8,7 +8,6 @@ from typer import Option
 
 import relaylife
 from relaylife.documents import json_text
-from relaylife.formulations.errors import InputError
 from relaylife.writing import require_writable, write_text
 
 if TYPE_CHECKING:
@@ -48,8 +47,4 @@ class PlanFiles:
         if self.plot:
             relaylife.plot(plan, self.plot)
         if self.certificate:
-            try:
-                proof = relaylife.certify(plan)
-            except InputError as error:
-                raise InputError(f"No certificate was written. {error}") from None
-            write_text(self.certificate, json_text(proof))
+            write_text(self.certificate, json_text(relaylife.certify(plan)))

@@ -126,7 +126,7 @@ def test_a_plan_without_a_certificate_is_still_shown_and_saved(cli):
     ran = cli("solve", "n.json", "--certificate", "proof.json", "-o", "plan.csv")
     assert ran.code == 2
     assert "never dies" in ran.out
-    assert "No certificate was written" in ran.err
+    assert "No certificate can be made" in ran.err
     assert read("plan.csv").plan.lifetime == float("inf")
     assert not Path("proof.json").exists()
 
