@@ -36,7 +36,9 @@ def number(value: object, field: str) -> float:
         if math.isnan(result):
             raise InputError(f"{field} is NaN. Give a number.")
         return result
-    raise InputError(f"{field} must be a number, not {shown(value)}.")
+    with_unit = isinstance(value, str) and value[:1].isdigit() and value[-1].isalpha()
+    remedy = " Of the Python functions, load() reads units." if with_unit else ""
+    raise InputError(f"{field} must be a number, not {shown(value)}.{remedy}")
 
 
 def whole(value: object, field: str, least: int, most: int) -> int:

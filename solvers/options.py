@@ -16,6 +16,8 @@ MAX_GRID = 10**12
 
 COMMON = frozenset({"seed", "gap", "time_limit"})
 """The options that every method accepts."""
+PROBLEM = frozenset({"redeploy", "swap", "optional_relays"})
+"""The options that change the problem, and not merely how it is solved."""
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,9 @@ from relaylife.formulations.errors import InputError, choice
 from relaylife.formulations.network import Network
 from relaylife.solvers import methods
 from relaylife.solvers.job import Progress
-from relaylife.solvers.options import COMMON, OBJECTIVES, Options
+from relaylife.solvers.options import COMMON, OBJECTIVES, PROBLEM, Options
 from relaylife.solvers.plan import Plan
 from relaylife.solvers.solve import solve
-
-_PROBLEM = frozenset({"redeploy", "swap", "optional_relays"})
-"""These change the problem, so a method without them has nothing to compare."""
 
 
 @dataclass
@@ -36,13 +33,21 @@ def compare(
     """Run the named methods, or all, each with its own options; grid methods once per grid."""
     choice(objective, OBJECTIVES, "objective")
     settings: list[dict[str, Any]] = [{**options, "grid": grid} for grid in grids] or [{**options}]
-    problem = [Options.checked(setting) for setting in settings][-1].special() & _PROBLEM
+    special = [Options.checked(setting) for setting in settings][-1].special()
+    problem = special & PROBLEM  # A method without these has nothing to compare.
     if not names:
         names = methods.fitting_names(network, objective, problem)
         if not names:
             methods.pick(network, objective, "auto", Options.checked(options))  # Says why.
+    names = [choice(name, methods.NAMES, "method") for name in names]
+    taken = problem.union(*(methods.own_options(name, objective) for name in names))
+    for option in sorted(special - taken):
+        raise InputError(
+            f"None of the methods compared ({', '.join(names)}) takes {option} for objective "
+            f"'{objective}'. Leave it out, or compare a method that does."
+        )
     result = Comparison()
-    for name in [choice(name, methods.NAMES, "method") for name in names]:
+    for name in names:
         own = methods.own_options(name, objective) | COMMON | problem
         for setting in settings if "grid" in own else settings[:1]:
             given = {key: value for key, value in setting.items() if key in own}

@@ -22,21 +22,22 @@ def run(job: Job) -> Answer:
         return swapping(job)
     optional, answer = job.options.optional_relays, Answer()
     best = optimum(job.network.chain, optional=True) if optional else job.first_death
+    answer.upper_bound, answer.reason = best.upper_bound, ON_THE_EDGE
+    if lives_on_rounding(job.network.chain, optional, best):
+        return answer
     if optional:
         adopt(answer, job.network, np.arange(len(best.used)), best)
     else:
         answer.points = best.points
-    answer.upper_bound, answer.reason = best.upper_bound, ON_THE_EDGE
-    answer.notes += edge_notes(job.network.chain, optional, best)
     return answer
 
 
-def edge_notes(chain: Chain, optional: bool, best: Optimum) -> list[str]:
-    """A warning if the plan lives on rounding: a trace more battery would multiply its lifetime."""
+def lives_on_rounding(chain: Chain, optional: bool, best: Optimum) -> bool:
+    """Whether the plan is far from its bound, and a trace more battery would multiply its life."""
     if best.points is None or best.upper_bound <= 1.001 * best.lifetime:
-        return []
+        return False
     richer = chain._replace(battery=frozen(chain.battery * (1 + 1e-7)))
-    return [ON_THE_EDGE] if first_failure(richer, 100 * best.lifetime, optional).passed else []
+    return first_failure(richer, 100 * best.lifetime, optional).passed
 
 
 def adopt(answer: Answer, network: Network, nodes: Indices, best: Optimum) -> None:

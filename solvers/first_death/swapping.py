@@ -7,7 +7,7 @@ import numpy as np
 from relaylife.formulations.values import Indices
 from relaylife.solvers.first_death import orders, subsets
 from relaylife.solvers.first_death.covering import covering_bound
-from relaylife.solvers.first_death.exact import ON_THE_EDGE, adopt, edge_notes
+from relaylife.solvers.first_death.exact import ON_THE_EDGE, adopt, lives_on_rounding
 from relaylife.solvers.first_death.optimum import optimum
 from relaylife.solvers.first_death.reordering import reordered
 from relaylife.solvers.first_death.step import LONGEST, SHORTEST
@@ -24,7 +24,6 @@ class _Best:
     def __init__(self, job: Job) -> None:
         self.job, self.chain, self.optional = job, job.network.chain, job.options.optional_relays
         self.answer = Answer(upper_bound=math.inf, reason=ON_THE_EDGE)
-        self.warnings: list[str] = []
         self.nodes, self.lifetime = np.arange(len(self.chain.battery)), 0.0
         self.beaten = 0.0
         """No order tried so far outlasts this."""
@@ -37,9 +36,10 @@ class _Best:
         self.beaten = max(self.beaten, found.upper_bound)
         if found.points is None or found.lifetime <= self.lifetime * _BETTER:
             return False
+        if lives_on_rounding(chain, self.optional, found):
+            return False
         self.nodes, self.lifetime, self.job.best = nodes, found.lifetime, self.answer
         adopt(self.answer, self.job.network, nodes, found)
-        self.warnings = edge_notes(chain, self.optional, found)
         return True
 
     def carry_on(self, task: str, done: float | None = None) -> bool:
@@ -57,7 +57,6 @@ def run(job: Job) -> Answer:
         for nodes in orders.tie_orders(best.chain):
             best.offer(nodes)
         (_by_subsets if job.network.relay_count <= subsets.MAX_RELAYS else _by_search)(best)
-    best.answer.notes += best.warnings
     return best.answer
 
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relaylife.formulations.chain import Chain, lengths
 from relaylife.formulations.deaths import deploy, new_ledger
@@ -25,7 +26,11 @@ def repaired(
     That is its first death, or with `link` its transmission lifetime.
     """
     best = (0.0, points)
-    for candidate in _nearby(chain, points, claimed):
+    empty = chain.battery == 0
+    candidates = _nearby(chain, points, claimed)
+    if empty.any() and not link:  # For the link's life, an empty relay may simply die.
+        candidates = (gathered(chain, candidate, empty) for candidate in candidates)
+    for candidate in candidates:
         ledger = new_ledger(chain)
         ordered = candidate.ndim > 1 or not (np.diff(candidate) < 0).any()
         if ordered and deploy(chain, chain.start, candidate, ledger) < 0:
@@ -35,6 +40,14 @@ def repaired(
             if lifetime >= claimed * (1 - 1e-9):
                 break
     return best
+
+
+def gathered(chain: Chain, points: Floats, silent: NDArray[np.bool_]) -> Floats:
+    """`points` with a hop of exactly 0 for the `silent` nodes, each group at its least mobile."""
+    groups, reach = np.append(0, np.cumsum(~silent)), np.append(chain.reach(), 0.0)
+    result = points[np.lexsort([reach, groups])[np.searchsorted(groups, groups)]]
+    result[-1] = chain.start[-1]
+    return np.asarray(result)
 
 
 def _nearby(chain: Chain, points: Floats, claimed: float) -> Iterator[Floats]:

@@ -14,7 +14,7 @@ from relaylife.formulations.values import Floats
 from relaylife.solvers.first_death.space import Dual, best_dual, plain_vectors
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.nlp.ipopt import Run, minimise
-from relaylife.solvers.nlp.repair import repaired
+from relaylife.solvers.nlp.repair import gathered, repaired
 from relaylife.solvers.nlp.starts import placement_sizes, within_reach
 
 # For a relay that stays put, rounding in its position keeps the dual infeasibility from vanishing,
@@ -82,11 +82,5 @@ def endless_points(job: Job) -> Floats | None:
         return None
     model, _ = least_excess(job, np.where(mortal, 0.0, chain.max_range))
     points = within_reach(chain, current_points(model, job.network))
-    groups, reach = np.append(0, np.cumsum(~mortal)), np.append(chain.reach(), 0.0)
-    ranked = np.lexsort([reach, groups])  # Each group gathers at its least mobile member.
-    points = points[ranked[np.searchsorted(groups, groups)]]
-    ends = [0, -1]
-    if not np.array_equal(points[ends], chain.start[ends]):
-        return None
-    lifetime, points = repaired(chain, points, math.inf)
+    lifetime, points = repaired(chain, gathered(chain, points, mortal), math.inf)
     return points if lifetime == math.inf else None

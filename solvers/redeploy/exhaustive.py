@@ -12,13 +12,13 @@ from relaylife.formulations.formulas import SAME_TIME
 from relaylife.formulations.jit import inner_kernel, loop_kernel
 from relaylife.formulations.values import Floats, Indices
 from relaylife.solvers.grid.exhaustive import log_placements, power_of_ten
-from relaylife.solvers.grid.points import Grid, point, positions_of
+from relaylife.solvers.grid.points import Grid, lay_out, point, positions_of
 from relaylife.solvers.grid.request import on_grid, steps_of, stopped
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.redeploy.course import Course
 
-MAX_WORK = 2 * 10**9
-"""The limit on the product of the numbers of placements of n, n - 1, ... relays."""
+MAX_WORK = 5 * 10**9
+"""The limit on the product of the numbers of placements in reach of n, n - 1, ... relays."""
 _CHUNK = 1_000_000
 
 
@@ -38,7 +38,10 @@ class _Stack(NamedTuple):
 def run(job: Job) -> Answer:
     """The best schedule on the grid whose steps are at deaths."""
     count, steps = job.network.relay_count, steps_of(job)
-    digits = sum(log_placements(k, steps) for k in range(1, min(count, 100) + 1))
+    grid = lay_out(job.network.chain, steps)[1]
+    widths = np.sort((grid.last - grid.first + 1)[1:].clip(min=1))[::-1][:100]
+    within_reach = enumerate(np.cumsum(np.log10(widths)), start=1)
+    digits = sum(min(log_placements(k, steps), most) for k, most in within_reach)
     if digits > math.log10(MAX_WORK):
         raise InputError(
             f"Method 'exhaustive' with redeploy would try {'over ' * (count > 100)}"
@@ -54,7 +57,7 @@ def _enumerate(job: Job, chain: Chain, grid: Grid, answer: Answer) -> None:
     energy, points = np.empty((2, size, size))
     stack = _Stack(np.zeros(size), energy, points, indices, indices - 1)
     stack.energy[0], stack.points[0], indices[:, -1] = ledger.energy, chain.start, grid.steps
-    depth, best = 0, 0.0
+    indices[:, :-1], depth, best = grid.first, 0, 0.0
     while depth >= 0:
         depth, best = _advance(chain, grid, stack, ledger, depth, best)
         if best > 0:
@@ -78,26 +81,31 @@ def _replay(job: Job, grid: Grid, rows: Indices) -> Course:
 
 
 @inner_kernel
-def _turn(stack: _Stack, depth: int) -> bool:
-    """Go to the next ordered placement of this step's live relays, if there is one."""
+def _turn(grid: Grid, stack: _Stack, depth: int) -> bool:
+    """Go to the next placement in reach of this step's live relays, if there is one."""
     indices, energy = stack.indices[depth], stack.energy[depth]
     last = 0
     for i in range(1, len(indices)):
         if energy[i] >= 0.0:
-            if last > 0 and indices[last] < indices[i]:
+            if last > 0 and indices[last] < min(indices[i], grid.last[last]):
                 indices[last] += 1
                 return True
-            indices[last], last = 0, i
+            indices[last], last = grid.first[last], i
     return False
 
 
 @inner_kernel
 def _try(chain: Chain, grid: Grid, stack: _Stack, ledger: Ledger, depth: int) -> bool:
-    """Make this step's move and settle the deaths, if the move can be paid for."""
+    """Make this step's move and settle the deaths, if it keeps the order and can be paid for."""
     before, after = stack.points[depth], stack.points[depth + 1]
+    floor = 0.0
     for i in range(len(after)):
-        ledger.energy[i] = stack.energy[depth, i]
-        after[i] = point(grid, stack.indices[depth, i]) if ledger.energy[i] >= 0.0 else before[i]
+        ledger.energy[i], after[i] = stack.energy[depth, i], before[i]
+        if ledger.energy[i] >= 0.0:
+            after[i] = point(grid, stack.indices[depth, i])
+            if after[i] < floor:
+                return False
+            floor = after[i]
     return deploy(chain, before, after, ledger) < 0
 
 
@@ -134,7 +142,7 @@ def _advance(
             if _descend(chain, stack, ledger, depth):
                 depth += 1
                 continue
-        while not _turn(stack, depth):
+        while not _turn(grid, stack, depth):
             depth -= 1
             if depth < 0:
                 return depth, best

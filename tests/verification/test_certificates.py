@@ -45,16 +45,6 @@ def lattice_network(seed):
     )
 
 
-def lives_on_forgiveness(plan):
-    """Whether it lasts a mere instant, and with no slack nothing works at all."""
-    claim = {
-        "version": 1,
-        "network": plan.network.to_dict(),
-        "optional_relays": plan.optional_relays,
-    }
-    return 0 < plan.lifetime < 1e-5 and proves_upper(claim, "0")
-
-
 @pytest.mark.parametrize("case", cases("first_death"), ids=case_name)
 def test_reference_cases(case):
     certificate = certified(solve(Network.from_dict(case["network"])))
@@ -77,7 +67,7 @@ def test_bounds_are_tight_and_none_below_a_real_plan_is_proved(draw, count, opti
     infeasible = 0
     for seed in range(count):
         plan = solve(draw(seed), optional_relays=optional)
-        if plan.upper_bound == math.inf or lives_on_forgiveness(plan):
+        if plan.upper_bound == math.inf:
             continue
         certificate = certified(plan)
         assert bounds(certificate) == pytest.approx((plan.lifetime,) * 2, rel=1e-8, abs=0), seed
@@ -102,7 +92,7 @@ def test_limits_that_are_met_exactly(network, lifetime):
 def test_the_positions_hold_in_plain_fractions():
     for seed in range(60):
         plan = solve(lattice_network(seed).replace(alpha=2))
-        if plan.positions is None or lives_on_forgiveness(plan):
+        if plan.positions is None:
             continue
         certificate = json.loads(json.dumps(certify(plan)), parse_float=Fraction)
         network = certificate["network"]

@@ -140,18 +140,13 @@ def test_the_summary_names_swap_only_when_it_would_help(cli, tmp_path):
         assert "--swap" not in cli("solve", "base.json", "--swap").out
 
 
-def test_a_network_on_the_edge_of_connecting_says_so():
-    plan = solve(unit_line([1, 0.5], [0], 1, max_range=0.5))
-    assert plan.lifetime < 1e-9
-    assert "edge of connecting" in " ".join([plan.reason or "", *plan.details.get("notes", ())])
-
-
 @pytest.mark.parametrize("options", MODES.values(), ids=MODES)
-def test_a_plan_that_lives_on_rounding_says_so(options):
-    network = unit_line([1, 0.6, 0.2, 0.001], [1, 1, 1], 1, max_range=0.4)
-    plan = solve(network, **options)
-    assert 0 < plan.lifetime < 1e-9
-    assert "Treat it as infeasible" in plan.details["notes"][0]
+def test_a_plan_that_lives_on_rounding_is_not_offered(options):
+    for batteries, starts, reach in (([1, 0.5], [0], 0.5), ([1, 0.6, 0.2, 0.001], [1] * 3, 0.4)):
+        plan = solve(unit_line(batteries, starts, 1, max_range=reach), **options)
+        assert plan.status == "not-found"
+        assert plan.upper_bound < 1e-9
+        assert "Treat it as infeasible" in plan.reason
 
 
 @pytest.mark.parametrize("options", MODES.values(), ids=MODES)

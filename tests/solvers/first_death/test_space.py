@@ -106,3 +106,11 @@ def test_what_does_not_cover_the_plane_names_what_does(request_):
 def test_ipopt_by_name_refuses_a_link_that_never_dies():
     with pytest.raises(InputError, match="never dies"):
         solve(lifted(unit_line([math.inf, 1], [0.3], 1), 0), method="ipopt")
+
+
+@pytest.mark.parametrize("friction", [0, 1])
+def test_an_empty_relay_stands_exactly_at_the_next(friction):
+    for seed in range(6):
+        network = unit_line([1, 0, 2, 0, 0, 1], [0.2, 0.3, 0.6, 0.6, 0.7], friction, alpha=1.5)
+        expected = solve(network).lifetime
+        assert solve(lifted(network, seed)).lifetime == pytest.approx(expected, rel=1e-6), seed

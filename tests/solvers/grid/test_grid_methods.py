@@ -173,3 +173,10 @@ def test_compare_shows_convergence(cli):
         coarse, fine = (plan for plan in plans if plan["method"] == method)
         assert (coarse["grid"], fine["grid"]) == (5, 50)
         assert fine["gap"] < coarse["gap"]
+
+
+def test_compare_refuses_an_option_that_no_method_takes(cli):
+    arguments = ("compare", "-", "--objective", "transmission", "--epsilon", 0.1)
+    ran = cli(*arguments, stdin=cli("example", "paper").out)
+    assert ran.code == 2
+    assert "takes epsilon" in ran.err

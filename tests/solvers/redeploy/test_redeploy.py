@@ -93,3 +93,9 @@ def test_each_greedy_step_is_the_first_death_plan_of_the_survivors():
     assert plan.positions.tolist() == first.positions.tolist()
     assert plan.schedule[1]["time"] == pytest.approx(first.lifetime)
     assert plan.lifetime > evaluate(PASSING, first).transmission
+
+
+def test_exhaustive_counts_only_the_points_in_reach():
+    network = unit_line([1] * 4, [0.5] * 3, 10)
+    once = solve(network, "transmission", "exhaustive", grid=120).lifetime
+    assert again(network, "exhaustive", grid=120).lifetime >= once
