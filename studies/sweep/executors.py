@@ -1,13 +1,15 @@
 """Where a study's chunks run: in this process, in local processes, or on a Dask cluster."""
 
 import contextlib
-import multiprocessing
 import os
 import signal
+import sys
 import threading
+import types
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.context import SpawnContext, SpawnProcess
 from typing import Any, Protocol, TypeVar
 
 from relaylife.formulations.errors import InputError
@@ -83,6 +85,22 @@ class Inline:
         pass
 
 
+class _Worker(SpawnProcess):
+    """A spawned process that does not run the user's script again, so that needs no main guard."""
+
+    def start(self) -> None:
+        script = sys.modules["__main__"]
+        sys.modules["__main__"] = types.ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = script
+
+
+class _Context(SpawnContext):
+    Process = _Worker
+
+
 class Processes:
     """Spawned processes, started when first needed and again after one has died."""
 
@@ -114,7 +132,7 @@ class Processes:
             self._pool = None
 
     def _start(self) -> ProcessPoolExecutor:
-        context = multiprocessing.get_context("spawn")
+        context = _Context()
         self._lifeline = context.Pipe(duplex=False)
         self._pool = ProcessPoolExecutor(self._jobs, context, _begin, (self._lifeline[0],))
         try:
@@ -123,8 +141,7 @@ class Processes:
                 future.result()
         except (BrokenProcessPool, OSError):
             raise InputError(
-                f"Could not start {self._jobs} worker processes. In a script, call study() under "
-                '`if __name__ == "__main__":`. Otherwise use fewer jobs.'
+                f"Could not start {self._jobs} worker processes. Use fewer jobs."
             ) from None
         return self._pool
 

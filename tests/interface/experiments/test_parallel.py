@@ -32,8 +32,7 @@ def wait_to_be_killed(task, share):
         print("midway", flush=True)
         time.sleep(300)
 
-if __name__ == "__main__":
-    relaylife.study({SPEC!r}, "out", jobs=2, progress=wait_to_be_killed)
+relaylife.study({SPEC!r}, "out", jobs=2, progress=wait_to_be_killed)
 """
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -144,7 +143,15 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch, listen
     assert not (tmp_path / "out").exists()
 
 
-def test_a_script_without_a_main_guard_is_told_so(tmp_path, start, capfd):
-    (tmp_path / "bare.py").write_text("import relaylife\nrelaylife.study({}, 'out', jobs=2)\n")
-    assert start("bare").wait(120) == 1
-    assert '__name__ == "__main__"' in capfd.readouterr().err.splitlines()[-1]
+def test_a_script_runs_once_without_a_main_guard_even_from_standard_input(tmp_path):
+    script = """
+import relaylife, __main__
+print("once")
+print(round(relaylife.study({"friction": 0}, "out", jobs=2).summary[0]["mean"]))
+import __main__ as after
+assert after is __main__
+"""
+    ran = subprocess.run(
+        [sys.executable, "-"], input=script, cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (ran.returncode, ran.stdout.split()) == (0, ["once", "25"]), ran.stderr
