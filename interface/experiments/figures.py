@@ -36,7 +36,8 @@ def save_figure(figure: Figure, stem: Path) -> None:
 def lifetime_figure(summary: Sequence[Row]) -> Figure:
     """A panel for each combination of the other swept keys, as far as they fit."""
     keys = swept(summary)
-    across = max(keys or ["method"], key=lambda key: _merit(distinct(summary, key)))
+    sweeps = [key for key in keys if len(distinct(summary, key)) > 1]
+    across = max(sweeps or ["method"], key=lambda key: _merit(distinct(summary, key)))
     others = [key for key in keys if key != across]
     by_line = [key for key in others if key in _SOLVER_KEYS] or others[-1:]
     series = _grouped(summary, by_line)

@@ -122,6 +122,8 @@ class Folder:
                     raise InputError(
                         f"{name} holds a '{taken}' that is not this study's. {_ELSEWHERE}"
                     )
+            if any(self.path.glob(f"7.[1-9]/{RECORD}")):
+                raise InputError(f"{name} holds the paper's reproduced sections. {_ELSEWHERE}")
             return None
         try:
             record: dict[str, Any] = json.loads((self.path / RECORD).read_bytes())

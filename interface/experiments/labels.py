@@ -15,8 +15,18 @@ def distinct(rows: Iterable[Row], key: str) -> list[Any]:
 
 
 def swept(rows: Sequence[Row]) -> list[str]:
-    """The keys that take more than one value."""
-    return [key for key in AXES if len(distinct(rows, key)) > 1]
+    """The keys that take several values, and any that tells cases apart by being set at all."""
+
+    def kinds(keys: list[str]) -> int:
+        return len({tuple(row.get(key) for key in keys) for row in rows})
+
+    keys = [key for key in AXES if len(distinct(rows, key)) > 1]
+    for key in AXES:
+        if kinds(keys) == len(rows):
+            break
+        if kinds([*keys, key]) > kinds(keys):
+            keys.append(key)
+    return [key for key in AXES if key in keys]
 
 
 def label(value: Any) -> str:

@@ -117,3 +117,10 @@ def test_the_rules_of_judging(midway, receiver, always, expected):
     measures = [({"start": "midway"}, share) for share in midway]
     measures += [({"start": "receiver"}, share) for share in receiver]
     assert tally(measures, as_good, always=always)[0] == expected
+
+
+def test_a_study_may_not_move_into_a_reproduction(cli, undrawn):
+    cli("reproduce", "7.9", "-o", "out")
+    with pytest.raises(relaylife.InputError, match="the paper's reproduced sections"):
+        relaylife.study({}, "out")
+    assert cli("reproduce", "7.9", "-o", "out").code == 0

@@ -201,3 +201,12 @@ def test_the_figure_shows_the_means_by_method_along_the_longest_sweep(tmp_path, 
     level, curve = figure.axes[0].lines
     assert level.get_ydata()[0] == summary[0]["mean"]
     assert curve.get_xydata().tolist() == sorted([row["grid"], row["mean"]] for row in summary[1:4])
+
+
+def test_cases_that_differ_by_a_key_set_in_one_part_are_told_apart(cli, undrawn):
+    Path("s.toml").write_text("friction = [0, 1]\n[[part]]\n[[part]]\nidle_power = 0.5")
+    assert "idle_power" in cli("study", "s.toml", "-o", "out").out
+    summary = relaylife.study("s.toml", "out").summary
+    lines = figures.lifetime_figure(summary).axes[0].lines
+    assert [y for line in lines for y in line.get_ydata()] == [row["mean"] for row in summary]
+    assert len(lines) == 2
