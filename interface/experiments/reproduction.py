@@ -128,7 +128,9 @@ def _markdown(done: Reproduced, picture: str) -> str:
     parts.append(_table(("The paper", "Measured", "Verdict"), rows))
     if done.times:
         parts.append(_table(TIME_COLUMNS, done.times))
-    parts += [f"![The results of section {section.number}]({picture}.png)", RULES]
+    else:
+        parts.append(f"![The results of section {section.number}]({picture}.png)")
+    parts.append(RULES)
     parts.append(f"To vary it, edit `{SPEC}` and run `relaylife study {SPEC} --output DIR`.")
     return "\n\n".join(parts) + "\n"
 

@@ -65,7 +65,8 @@ BASE_STATION = Section(
     "7.9",
     "Deployment from the transmitter (Fig. 4)",
     "First death, solved exactly, for every order of relays with batteries 0.5, 1, 2 and 4. "
-    "Fig. 4's pair is a network of one relay. These are instances, not a proof.",
+    "Fig. 4's pair is a network of one relay. These are instances; "
+    "`relaylife verify conjecture-14` has the proof.",
     _spec,
     {
         "Conjecture 14: the larger the battery, the farther it should go.": _rising_order_wins,

@@ -7,6 +7,7 @@ from typing import Any
 from relaylife.formulations.formulas import frictionless_lifetime
 from relaylife.studies.paper.claims import (
     AGREES,
+    CLOSE,
     DISAGREES,
     NLP,
     STARTS,
@@ -74,7 +75,8 @@ def _sense_checks(results: Results) -> Judgement:
     free = results.cases(method=METHODS.__contains__, friction=0)
     measures = [(row, row["mean"] / WITHOUT_FRICTION) for row in free]
     measures += _against_stay(results, friction=math.inf)
-    return tally(measures, as_good, "The lifetime over the expected one", always=True)
+    what = "The lifetime over the expected one"
+    return tally(measures, lambda share: abs(share - 1) <= CLOSE, what, always=True)
 
 
 def _never_below_stay(results: Results) -> Judgement:
@@ -87,7 +89,8 @@ def _always_pays(results: Results) -> Judgement:
     (best,) = results.rows(results.case(method="exact"))
     still = results.case(method="stay", relays=1)["mean"]
     text = (
-        f"In section 4's example (one relay at 0.25, friction 4) staying put lasts {still:.6g}, "
+        f"In section 4's example a relay at 0.25 can afford, at friction 4, to walk toward Theorem "
+        f"2's position 0.5, which we take as the optimal one. Yet staying put lasts {still:.6g}, "
         f"and no deployment outlasts {best['upper_bound']:.6g}."
     )
     if longer(best["lifetime"] / still):
@@ -116,9 +119,11 @@ FRICTION = Section(
         "Below 2.5 binary search is as good as EXP.": _versus(
             "binary-search", as_good, "exhaustive", _low
         ),
+        "Above 2.5 it too falls behind.": _versus("binary-search", _worse, "exhaustive", _high),
         "Above 2.5 binary search beats the DP.": _versus("binary-search", longer, "dp", _high),
         "All reach Theorem 2's lifetime at friction 0, and stay put at infinity.": _sense_checks,
         "No algorithm does worse than staying put.": _never_below_stay,
-        "At a finite friction it always pays to move toward better positions.": _always_pays,
+        "It always pays to move, unless friction is effectively infinite or the relays start at "
+        "their optimal positions.": _always_pays,
     },
 )

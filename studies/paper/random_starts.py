@@ -4,6 +4,7 @@ import itertools
 from typing import Any
 
 from relaylife.studies.paper.claims import (
+    ROUGHLY,
     Judgement,
     Results,
     Row,
@@ -18,6 +19,7 @@ from relaylife.studies.paper.claims import (
 
 QUICK_SAMPLES, PAPER_SAMPLES = 1000, 50_000
 _SIDE_SAMPLES = 200
+_PAPER_SPREAD, _PAPER_FACTOR = 0.0496, 3
 
 
 def _spec(size: Size) -> dict[str, Any]:
@@ -61,28 +63,34 @@ def _spread_at_2(results: Results) -> Judgement:
     row = results.case(method="search", start="uniform", friction=2)
     spread = ratio(_measured(row, "std"), row["mean"])
     error = ratio(row["ci_high"] - row["mean"], row["mean"])
-    left = spread / _measured(row, "reduction")
     text = (
         f"Over {row['samples']:,} uniform samples the mean is {row['mean']:.4g}, known to "
-        f"±{error:.2%} at 95%. The lifetimes spread by {spread:.1%} of it. Divided by the variance "
-        f"reduction's factor that is {left:.1%}, which may be what the paper reports; it describes "
-        "the estimator, not the lifetimes."
+        f"±{error:.2%} at 95%. The lifetimes spread by {spread:.1%} of it."
     )
-    return verdict(near(spread, 0.0496)), text
+    if near(left := spread / _measured(row, "reduction"), _PAPER_SPREAD):
+        text += (
+            f" Divided by the variance reduction's factor that is {left:.1%}, which may be what "
+            "the paper reports; it describes the estimator, not the lifetimes."
+        )
+    return verdict(near(spread, _PAPER_SPREAD)), text
 
 
 def _reduction(results: Results) -> Judgement:
-    rows = results.cases(method="search", start="uniform", friction=lambda friction: friction > 0)
+    rows = results.cases(method="search", friction=lambda friction: friction > 0)
+    outcome, text = tally(
+        [(row, _measured(row, "reduction")) for row in rows],
+        lambda factor: factor >= _PAPER_FACTOR / ROUGHLY,
+        "Counting a larger factor as holding, ours",
+        style=".1f",
+    )
+    row = results.case(method="search", start="uniform", friction=2)
     both, mirror, control = (
-        [_measured(row, f"{kind}reduction") for row in rows]
-        for kind in ("", "antithetic_", "control_")
+        _measured(row, f"{kind}reduction") for kind in ("", "antithetic_", "control_")
     )
-    text = (
-        f"With uniform starts the factor is {both[-1]:.1f} at friction 2 and {both[0]:.1f} at "
-        f"friction 0.5. At friction 2 the control alone gives {control[-1]:.1f}, and antithetic "
-        f"pairs alone {mirror[-1]:.2f}. A factor below 1 does harm."
+    return outcome, (
+        f"{text} With uniform starts at friction 2 it is {both:.1f}: the control alone gives "
+        f"{control:.1f}, and antithetic pairs alone {mirror:.2f}. A factor below 1 does harm."
     )
-    return verdict(near(both[-1], 3)), text
 
 
 RANDOM_STARTS = Section(

@@ -51,12 +51,15 @@ def _beats_variants(results: Results) -> Judgement:
         for method in ("dp", "move-toward")
         for measure in results.ratios(_SUPER, by(method, redeploy=True))
     ]
-    return tally(measures, as_good, "SuperEXP over the other")
+    outcome, text = tally(measures, as_good, "Counting a tie as holding, SuperEXP over the other")
+    wins = sum(longer(share) for _, share in measures)
+    return outcome if wins else DISAGREES, f"{text} It lasts longer in {wins}."
 
 
-def _wins_at_low_friction(results: Results) -> Judgement:
-    measures = results.ratios(_SUPER, by("exhaustive"), friction=lambda a: a <= _LOW)
-    outcome, text = tally(measures, longer, f"At frictions up to {_LOW}, SuperEXP over EXP")
+def _wins_at_low_friction(results: Results, method: str) -> Judgement:
+    measures = results.ratios(_SUPER, by(method), friction=lambda a: a <= _LOW)
+    what = f"Taking often as half, and frictions up to {_LOW}, SuperEXP over {method}"
+    outcome, text = tally(measures, longer, what)
     often = 2 * sum(longer(share) for _, share in measures) >= len(measures)
     return AGREES if often else outcome, text
 
@@ -89,8 +92,13 @@ REDEPLOYMENT = Section(
     f"which favours the methods that need none. Method {NLP} stands for NLPalgo.",
     _spec,
     {
-        "On fine grids SuperEXP is as good as the repeated DP and MtoOpt.": _beats_variants,
-        "Near friction 0, SuperEXP often beats EXP.": _wins_at_low_friction,
+        "On fine grids SuperEXP outperforms the repeated DP and MtoOpt.": _beats_variants,
+        "Near friction 0, SuperEXP often beats EXP.": (
+            lambda results: _wins_at_low_friction(results, "exhaustive")
+        ),
+        "Near friction 0, SuperEXP often beats the DP.": (
+            lambda results: _wins_at_low_friction(results, "dp")
+        ),
         "At other frictions EXP is as good as SuperEXP.": (
             lambda results: _ties_elsewhere(results, "exhaustive")
         ),

@@ -8,6 +8,7 @@ from relaylife.studies.paper.claims import (
     Results,
     Section,
     Size,
+    near,
     verdict,
 )
 
@@ -67,6 +68,11 @@ def _ranking(results: Results) -> Judgement:
     return verdict(holds), f"From the quickest: {', '.join(order)}."
 
 
+def _comparable(results: Results) -> Judgement:
+    nlp, dp = (seconds(results, timed) for timed in TIMED if timed.method in (NLP, "dp"))
+    return verdict(near(nlp / dp, 16.56 / 15.94)), f"{NLP} takes {nlp / dp:,.1f} times as long."
+
+
 def _cost_of_redeploying(results: Results) -> Judgement:
     factor = seconds(results, TIMED[-1]) / seconds(results, TIMED[-2])
     text = (
@@ -85,6 +91,7 @@ TIMING = Section(
     _spec,
     {
         "Binary search is quickest, then MtoOpt; the exhaustive search is slowest.": _ranking,
+        "The nonlinear program and the DP take comparable times.": _comparable,
         "SuperEXP is far slower than EXP: 85 times, with three relays.": _cost_of_redeploying,
     },
 )

@@ -11,7 +11,7 @@ from relaylife.cli.terminal import progress_bar, show, show_json
 
 def reproduce(
     sections: Annotated[
-        list[str] | None, typer.Argument(metavar="[SECTION]...", help="7.1 to 7.9. [default: all]")
+        list[str] | None, typer.Argument(metavar="SECTION", help="7.1 to 7.9. [default: all]")
     ] = None,
     *,
     samples: Annotated[

@@ -56,12 +56,14 @@ def test_every_claim_is_judged_and_the_false_ones_are_called_false(cli, monkeypa
         ("7.6", "always pays", "disagrees"),
         ("7.7", "lowers the mean", "agrees"),
         ("7.7", "4.96%", "disagrees"),
+        ("7.7", "factor of 3", "agrees"),
         ("7.9", "Conjecture 14", "agrees"),
     ]:
         assert [v for (n, text), v in found.items() if n == number and words in text] == [expected]
     assert {"fig2", "fig3", "fig4"} <= set(undrawn)
     with Path("out/7.8/timing.csv").open() as file:
         assert all(float(row["seconds"]) > 0 for row in csv.DictReader(file))
+    assert "lifetime.png" not in Path("out/7.8/report.md").read_text("utf-8")
     assert "| disagrees |" in Path("out/7.4/report.md").read_text("utf-8")
 
 
@@ -124,3 +126,38 @@ def test_a_study_may_not_move_into_a_reproduction(cli, undrawn):
     with pytest.raises(relaylife.InputError, match="the paper's reproduced sections"):
         relaylife.study({}, "out")
     assert cli("reproduce", "7.9", "-o", "out").code == 0
+
+
+def judged(number, words, change):
+    """A claim's finding on made-up results: every lifetime is 25, but for `change(case)`."""
+    section = SECTIONS[number]
+    usual = dict.fromkeys(["reduction", "antithetic_reduction", "control_reduction"], 3)
+    usual |= {"mean": 25, "std": 5, "ci_high": 26, "samples": 9, "failed": 0, "seconds": 1}
+    summary = [
+        {"case": index} | case.values | usual | change(case.values)
+        for index, case in enumerate(Design(section.spec(Size(9, False))).cases)
+    ]
+    (test,) = (test for claim, test in section.claims.items() if words in claim)
+    return test(Results(summary, lambda: summary))
+
+
+@pytest.mark.parametrize(
+    ("number", "words", "key", "value", "changed", "before", "after"),
+    [
+        ("7.2", "outperforms", "method", "exhaustive", {"mean": 26}, "disagrees", "agrees"),
+        ("7.2", "often beats the DP", "method", "dp", {"mean": 24}, "disagrees", "agrees"),
+        ("7.6", "Theorem 2", "method", "dp", {"mean": 30}, "agrees", "disagrees"),
+        ("7.6", "too falls", "method", "binary-search", {"mean": 20}, "disagrees", "agrees"),
+        ("7.7", "factor of 3", "friction", 1, {"reduction": 1}, "agrees", "partly"),
+        ("7.8", "comparable", "method", "dp", {"seconds": 9}, "agrees", "disagrees"),
+    ],
+)
+def test_a_verdict_follows_the_results(number, words, key, value, changed, before, after):
+    assert judged(number, words, lambda case: {})[0] == before
+    assert judged(number, words, lambda case: changed if case[key] == value else {})[0] == after
+
+
+@pytest.mark.parametrize(("reduction", "offered"), [(4, True), (1, False)])
+def test_the_papers_spread_is_explained_only_if_the_figure_fits(reduction, offered):
+    _, text = judged("7.7", "4.96%", lambda case: {"reduction": reduction})
+    assert ("may be what" in text) == offered
