@@ -24,9 +24,6 @@ class Timed(NamedTuple):
     grid: int | None = 200
 
 
-_COARSE = 50
-"""About the finest grid on which our SuperEXP takes three relays."""
-
 TIMED = (
     Timed("Binary search", "binary-search", False, 4, "0.0023"),
     Timed("MtoOpt", "move-toward", False, 4, "0.047", None),
@@ -34,8 +31,7 @@ TIMED = (
     Timed("DP", "dp", False, 4, "15.94"),
     Timed("EXP", "exhaustive", False, 4, "475 to 500"),
     Timed("EXP", "exhaustive", False, 3, "5.7"),
-    Timed("EXP", "exhaustive", False, 3, "", _COARSE),
-    Timed("SuperEXP", "exhaustive", True, 3, "481.9 on grid 200", _COARSE),
+    Timed("SuperEXP", "exhaustive", True, 3, "481.9"),
 )
 
 
@@ -47,8 +43,7 @@ def _spec(size: Size) -> dict[str, Any]:
         "samples": 9 if size.full else 3,
         "part": [
             {"method": [timed.method for timed in TIMED if timed.relays == 4]},
-            {"method": "exhaustive", "relays": 3},
-            {"method": "exhaustive", "relays": 3, "redeploy": [False, True], "grid": _COARSE},
+            {"method": "exhaustive", "relays": 3, "redeploy": [False, True]},
         ],
     }
 
@@ -75,10 +70,7 @@ def _comparable(results: Results) -> Judgement:
 
 def _cost_of_redeploying(results: Results) -> Judgement:
     factor = seconds(results, TIMED[-1]) / seconds(results, TIMED[-2])
-    text = (
-        f"It takes {factor:,.0f} times as long, on a grid of {_COARSE}: ours tries every schedule "
-        "and cannot take 200. Ten times counts as far slower."
-    )
+    text = f"It takes {factor:,.0f} times as long. Ten times counts as far slower."
     return verdict(factor >= 10), text
 
 

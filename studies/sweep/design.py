@@ -10,7 +10,7 @@ from relaylife.formulations.errors import InputError, require_version, shown, ta
 from relaylife.formulations.network import Network
 from relaylife.formulations.values import plain, whole
 from relaylife.solvers import methods
-from relaylife.solvers.options import COMMON, Options
+from relaylife.solvers.options import COMMON, PROBLEM, Options
 from relaylife.studies.sweep.axes import (
     AXES,
     GIVEN,
@@ -30,7 +30,6 @@ DEFAULT_DEVIATION = 1 / 6
 _PAPER = {"relays": 4, "distance": 1, "alpha": 2, "battery": 1, "start": "midway", "friction": 1}
 _PART_KEYS = (*AXES, "samples")
 _SWITCHES = ("antithetic", "control")
-_PROBLEM = frozenset({"redeploy", "swap", "optional_relays"})
 
 Part = dict[str, Any]
 """Each key's tuple of values, and `samples`."""
@@ -194,7 +193,7 @@ def _own_options(name: str, objective: str, listed: tuple[str, ...]) -> frozense
     own = methods.own_options(name, objective)
     if name == "auto":  # A grid meant for the method beside it must not turn `auto` into that one.
         for other in set(listed) - {"auto"}:
-            own -= methods.own_options(other, objective) - _PROBLEM
+            own -= methods.own_options(other, objective) - PROBLEM
     return own | COMMON
 
 
