@@ -131,7 +131,8 @@ def _one_start(
     descend = _descend_smoothed if model.origin.formulation == "direct" else _descend
     iterations, best = 0, None
     for _ in range(4):
-        spare = 0.0 if network.dimension == 1 else 0.01 * network.distance / len(points)
+        # Off the line, starting well inside the cones of the lengths halves the iterations.
+        spare = 0.0 if network.dimension == 1 else 1.5 * network.distance / len(points)
         start_at(model, network, points, spare)
         result, claimed = descend(model, estimate, carry_on)
         result.iterations = iterations = iterations + result.iterations

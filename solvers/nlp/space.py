@@ -24,6 +24,7 @@ OPTIONS = {
     "acceptable_iter": 1,
     "acceptable_constr_viol_tol": 1e-8,
     "acceptable_compl_inf_tol": 1e-8,
+    "mumps_pivot_order": 6,  # QAMD, which sets the dense column of the lifetime aside.
 }
 
 
