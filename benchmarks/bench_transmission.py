@@ -100,13 +100,14 @@ def against_scip():
             yield name, ours, seconds, gap, seconds / ours
 
 
+def gaps_of_auto():
+    plans = [link(network) for network in NETWORKS.values()]
+    gaps, seconds = [plan.gap for plan in plans], [plan.seconds for plan in plans]
+    yield statistics.median(gaps), max(gaps), statistics.median(seconds), max(seconds)
+
+
 def beside_the_optimum():
     plans = {name: link(network) for name, network in NETWORKS.items()}
-    gaps = [plan.gap for plan in plans.values()]
-    seconds = max(link(network).seconds for network in NETWORKS.values())
-    print(
-        f"\nauto: median gap {statistics.median(gaps):.2g}, worst {max(gaps):.2g}, {seconds:.2g} s"
-    )
     for method in ("search", "ipopt", "dp", "binary-search", "move-toward", "frictionless", "stay"):
         found = {name: link(network, method) for name, network in NETWORKS.items()}
         shares = [100 * found[name].lifetime / plans[name].upper_bound for name in NETWORKS]
@@ -142,6 +143,8 @@ if __name__ == "__main__":
     )
     columns = ("case", "exact, s", "SCIP, s", "SCIP's gap", "times sooner")
     print_table("0.1% at 4 relays", columns, against_scip())
+    columns = ("median gap", "worst gap", "median seconds", "most seconds")
+    print_table("auto on the cases", columns, gaps_of_auto())
     columns = ("method", "median, % of the bound", "worst", "median seconds")
     print_table("The cases", columns, beside_the_optimum())
     print_table("auto", ("relays", "friction", "gap", "seconds", "peak MB"), auto_at_size())

@@ -132,7 +132,7 @@ def _one_start(
     iterations, best = 0, None
     for _ in range(4):
         # Off the line, starting well inside the cones of the lengths halves the iterations.
-        spare = 0.0 if network.dimension == 1 else 1.5 * network.distance / len(points)
+        spare = 0.0 if network.dimension == 1 else 3 * network.distance / len(points)
         start_at(model, network, points, spare)
         result, claimed = descend(model, estimate, carry_on)
         result.iterations = iterations = iterations + result.iterations

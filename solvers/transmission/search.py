@@ -1,6 +1,7 @@
 """Method `search`: the cheap heuristics, then runs of differential evolution, then a polish."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -14,6 +15,7 @@ from relaylife.solvers.grid.request import DEFAULT_STEPS
 from relaylife.solvers.job import WATCHED_RELAYS, Answer, Job
 from relaylife.solvers.move_toward import move_toward
 from relaylife.solvers.transmission.backbone import backbone
+from relaylife.solvers.transmission.beam import beam_search
 from relaylife.solvers.transmission.evolution import evolve, new_population
 from relaylife.solvers.transmission.incumbent import Incumbent
 from relaylife.solvers.transmission.landscape import Landscape, landscape
@@ -21,6 +23,8 @@ from relaylife.solvers.transmission.landscape import Landscape, landscape
 DEFAULT_RUNS = 4
 RUN_WORK = 20_000_000
 """The most nodes that one run scores."""
+BEAM_RELAYS = range(50, 10_001)
+"""Shorter chains need no beam search, and longer ones cannot afford it."""
 _CHUNK = 2_000_000
 
 
@@ -68,6 +72,18 @@ def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
         yield grid_optimum(chain, DEFAULT_STEPS, in_time)
     if not best.lifetime or in_time():  # This one finds a plan whenever there is one.
         yield backbone(chain, land.box)
+    if job.network.relay_count in BEAM_RELAYS and 0 < best.lifetime < math.inf:
+        yield _by_beam(best, land)
+
+
+def _by_beam(best: Incumbent, land: Landscape) -> Floats | None:
+    """Bisect on the target of the beam search."""
+    low, high, found = best.lifetime, min(best.bound, 10 * best.lifetime), None
+    while high > 1.001 * low and best.carry_on("Beam search"):
+        target = math.sqrt(low) * math.sqrt(high)
+        points = beam_search(best.chain, land.box, target)
+        low, high, found = (low, target, found) if points is None else (target, high, points)
+    return found
 
 
 def scattered(land: Landscape, size: int, rng: np.random.Generator) -> Floats:

@@ -1,0 +1,139 @@
+"""A beam search for a deployment that lasts a target time. It suits chains too long for evolution.
+
+It goes from the receiver back. All that the nodes still to be placed see of the others is where
+the nearest live one stands at each moment. For each stretch of places that the current relay might
+take, two partial plans are kept: the one that is cheapest to send to, and the one whose nearest
+survivor is nearest.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from relaylife.formulations.chain import Chain
+from relaylife.formulations.deaths import Ledger, follow, new_ledger
+from relaylife.formulations.jit import inner_kernel, loop_kernel
+from relaylife.formulations.physics import energy_after, longest_hop, power
+from relaylife.formulations.values import Floats, Indices
+from relaylife.solvers.transmission.box import Box
+
+_PLACES = 24
+_WIDTH = 2 * _PLACES
+
+
+class _Beam(NamedTuple):
+    """Partial plans, `_WIDTH` slots for each node, and one of them laid out as a ledger."""
+
+    target: float
+    place: Floats
+    death: Floats
+    """Infinite for a node that lasts until the target; negative in an empty slot."""
+    heir: Indices
+    parent: Indices
+    keys: Floats
+    """For the current node's slots, what each is to minimise."""
+    points: Floats
+    ledger: Ledger
+    slots: Indices
+    """The slot behind each entry of the ledger."""
+
+
+def beam_search(chain: Chain, box: Box, target: float) -> Floats | None:
+    """Points in a legal box that last until `target`, if the beam finds some."""
+    size = len(chain.start)
+    place, death = np.full((2, size * _WIDTH), -1.0)
+    heir, parent = np.zeros((2, size * _WIDTH), dtype=np.int64)
+    place[-_WIDTH], death[-_WIDTH] = chain.start[-1], math.inf
+    scratch = np.empty(_WIDTH), chain.start.copy(), new_ledger(chain), np.arange(size)
+    beam = _Beam(target, place, death, heir, parent, *scratch)
+    return beam.points if _fill(chain, box, beam) else None
+
+
+@inner_kernel
+def _lay_out(beam: _Beam, i: int, slot: int) -> float:
+    """Put the heirs of a partial plan after node i in the ledger. Returns its survivor's place."""
+    while True:
+        i += 1
+        beam.points[i], beam.slots[i] = beam.place[slot], slot
+        beam.ledger.death[i], beam.ledger.heir[i] = beam.death[slot], i + 1
+        if beam.death[slot] == math.inf:
+            return float(beam.place[slot])
+        slot = beam.heir[slot]
+
+
+@loop_kernel
+def _life(chain: Chain, beam: _Beam, i: int, place: float) -> tuple[float, int]:
+    """When node i dies at this place, and the ledger's entry that it then sends to."""
+    moved, beam.points[i] = abs(place - chain.start[i]), place
+    beam.ledger.energy[i] = energy_after(chain.battery[i], chain.friction[i], moved)
+    death, heir, _ = follow(chain, i, beam.points, beam.points, beam.ledger, beam.target)
+    return (death if death < beam.target else math.inf), heir
+
+
+@loop_kernel
+def _offer(chain: Chain, beam: _Beam, i: int, place: float, low: float, step: float) -> bool:
+    """Extend the plan in the ledger by node i at `place`. Returns whether it lasts to the end."""
+    death, heir = _life(chain, beam, i, place)
+    stretch = min(max(int((place - low) / step), 0), _PLACES - 1) if step > 0.0 else 0
+    sender = min(place, low + (stretch - 4) * step)
+    cost, since, until, at, j = 0.0, 0.0, death, place, heir
+    while True:
+        spell = max(min(until, beam.target) - since, 0.0)
+        cost, since = cost + spell * power(at - sender, chain.alpha, 1.0, 0.0), since + spell
+        if until == math.inf:
+            break
+        until, at, j = beam.ledger.death[j], beam.points[j], j + 1
+    for kind in range(2):
+        k = 2 * stretch + kind
+        key = at + 1e-6 * math.pow(cost / beam.target, 1.0 / chain.alpha) if kind else cost
+        if key < beam.keys[k]:
+            slot, beam.keys[k] = i * _WIDTH + k, key
+            beam.place[slot], beam.death[slot] = place, death
+            beam.heir[slot], beam.parent[slot] = beam.slots[heir], beam.slots[i + 1]
+    return death == math.inf
+
+
+@loop_kernel
+def _extend(chain: Chain, box: Box, beam: _Beam, i: int, low: float, high: float) -> None:
+    """Try node i at home, at even steps, and as far back as it can stand and still last."""
+    top, step = min(high, beam.points[i + 1]), (high - low) / (_PLACES - 1)
+    _offer(chain, beam, i, max(box.low[i], min(chain.start[i], top)), low, step)
+    short = -1.0
+    for k in range(_PLACES):
+        place = min(low + k * step, top)
+        if _offer(chain, beam, i, place, low, step):
+            if short >= 0.0:
+                for _ in range(16):
+                    middle = 0.5 * (short + place)
+                    if _life(chain, beam, i, middle)[0] == math.inf:
+                        place = middle
+                    else:
+                        short = middle
+                _offer(chain, beam, i, place, low, step)
+            break
+        if place == top:
+            break
+        short = place
+
+
+@loop_kernel
+def _fill(chain: Chain, box: Box, beam: _Beam) -> bool:
+    for i in range(len(chain.battery) - 1, -1, -1):
+        high, first = box.high[i], (i + 1) * _WIDTH
+        for k in range(_WIDTH):
+            beam.keys[k] = math.inf
+            if beam.death[first + k] >= 0.0:
+                high = min(high, _lay_out(beam, i, first + k))
+        price = beam.target * chain.amplifier
+        hop = longest_hop(chain.battery[i], price, chain.alpha, chain.max_range[i])
+        for slot in range(first, first + _WIDTH):
+            if beam.death[slot] >= 0.0:
+                _lay_out(beam, i, slot)
+                _extend(chain, box, beam, i, max(box.low[i], high - 2.0 * hop), high)
+    if beam.death[1] < math.inf:  # The transmitter's slot for the nearest survivor.
+        return False
+    slot = 1
+    for i in range(len(beam.points)):
+        beam.points[i], slot = beam.place[slot], beam.parent[slot]
+    return True
