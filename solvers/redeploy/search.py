@@ -124,6 +124,10 @@ def _best_pair(
             first, second = (points + spread * (part - points) for part in (first, second))
         candidates = np.hstack([first, second - first])
         winner = climb(land, candidates, rng, lambda: best.carry_on("Searching for second moves"))
+        still = winner.copy()  # The same, without first moves that are mere noise.
+        noise = np.abs(winner[:size] - chain.start) < 1e-7 * chain.start[-1]
+        still[:size][noise] = chain.start[noise]
+        winner = still if score(land, still) * _WORTH >= score(land, winner) else winner
         lifetime = score(land, winner)
         if lifetime > longest:
             longest, found = lifetime, (winner[:size].copy(), land.trigger, land.later.copy())

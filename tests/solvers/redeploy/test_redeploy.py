@@ -99,3 +99,7 @@ def test_exhaustive_counts_only_the_points_in_reach():
     network = unit_line([1] * 4, [0.5] * 3, 10)
     once = solve(network, "transmission", "exhaustive", grid=120).lifetime
     assert again(network, "exhaustive", grid=120).lifetime >= once
+
+
+def test_a_relay_that_should_stay_does_not_move_at_all():
+    assert again(PASSING).positions[0] == 2 / 5
