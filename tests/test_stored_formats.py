@@ -2,11 +2,12 @@
 
 import json
 import math
+import shutil
 from pathlib import Path
 
 import pytest
 
-from relaylife import Network, Plan, evaluate, load, solve
+from relaylife import Network, Plan, evaluate, load, solve, study
 
 STORED = Path(__file__).parent / "data" / "version-1"
 NETWORK = Network(
@@ -44,3 +45,22 @@ def test_plans_keep_every_field(name):
 def test_a_stored_plan_lasts_as_long_as_it_says():
     plan = Plan.from_dict(json.loads((STORED / "plan.json").read_text()))
     assert evaluate(NETWORK, plan).first_death == pytest.approx(plan.lifetime, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["certificate.json", "certificate-space.json"])
+def test_certificates(name, cli):
+    assert cli("check", STORED / name).code == 0
+
+
+def test_a_schedule_in_a_table_and_a_plan_in_space(cli):
+    replayed = cli("evaluate", STORED / "plan-schedule.csv", "--json").json()
+    assert replayed["transmission"] == pytest.approx(9.005769, rel=1e-6)
+    plan = Plan.from_dict(json.loads((STORED / "plan-space.json").read_text()))
+    assert evaluate(plan.network, plan).first_death == pytest.approx(plan.lifetime, rel=1e-12)
+
+
+def test_a_study_opens_without_being_solved_again(tmp_path):
+    folder = shutil.copytree(STORED / "study", tmp_path / "study")
+    opened = study({"relays": 2, "start": "uniform", "samples": 4}, folder)
+    assert opened.summary[0]["mean"] == pytest.approx(7.738129811804717, rel=1e-14)
+    assert (folder / "results.csv").read_text() == (STORED / "study/results.csv").read_text()
