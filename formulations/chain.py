@@ -41,6 +41,12 @@ class Chain(NamedTuple):
         free = np.where(self.friction == 0, np.inf, 0.0)
         return np.divide(self.battery, self.friction, out=free, where=walks)
 
+    def shortest_hops(self) -> Floats:
+        """Each node's hop if it and the next node walk toward each other as far as they can."""
+        reach = np.append(self.reach(), 0.0)
+        hops = lengths(np.diff(self.start, axis=0)) - reach[:-1] - reach[1:]
+        return np.asarray(np.maximum(hops, 0.0))
+
     def spaced(self, weights: Floats) -> Floats:
         """The points between the two ends whose hops are in proportion to `weights`."""
         total = np.concatenate([[0.0], np.cumsum(weights)])

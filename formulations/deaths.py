@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relaylife.formulations.chain import Chain
+from relaylife.formulations.formulas import SAME_TIME
 from relaylife.formulations.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics import endurance, energy_after, in_range, power
 from relaylife.formulations.values import Floats, Indices
@@ -134,8 +135,12 @@ def transmission_lifetime(chain: Chain, points: Floats, ledger: Ledger) -> float
 
 
 @loop_kernel
-def elapse(chain: Chain, points: Floats, ledger: Ledger, duration: float, cutoff: float) -> None:
-    """Drain a settled ledger for `duration`. Nodes that die by `cutoff` are marked dead."""
+def elapse(chain: Chain, points: Floats, ledger: Ledger, duration: float, time: float) -> None:
+    """Drain a settled ledger for `duration`, up to a step at `time`, and mark the dead.
+
+    A node that dies at the step, to within `SAME_TIME`, is dead at it.
+    """
+    cutoff = duration + SAME_TIME * time
     for i in range(len(chain.battery)):
         if ledger.death[i] <= cutoff:
             ledger.energy[i] = -1.0

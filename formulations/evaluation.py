@@ -12,7 +12,7 @@ from relaylife.formulations.chain import Chain, lengths
 from relaylife.formulations.deaths import Ledger, deploy, elapse, new_ledger
 from relaylife.formulations.errors import InputError, shown, table
 from relaylife.formulations.formulas import SAME_TIME
-from relaylife.formulations.network import Network
+from relaylife.formulations.network import Network, require_network
 from relaylife.formulations.values import Floats, Indices, frozen, is_list, number, plain, whole
 
 Schedule = Sequence[Mapping[str, Any]]
@@ -77,8 +77,7 @@ def replay(
     schedule: Schedule | None = None,
 ) -> Replay:
     """Check and run what `evaluate` takes."""
-    if not isinstance(network, Network):
-        raise InputError(f"Expected a Network, not {shown(network)}. Read files with load().")
+    require_network(network)
     if hasattr(positions, "upper_bound"):
         plan = positions
         if plan.positions is None:
@@ -118,8 +117,7 @@ def run_steps(
         live = None
         if stops:
             deaths = deaths.copy()
-            duration = time - times[-1]
-            elapse(chain, before, ledger, duration, duration + SAME_TIME * time)
+            elapse(chain, before, ledger, time - times[-1], time)
             live = ledger.energy >= 0
             for node in np.flatnonzero(~live & (lengths(points - before) > 0))[:1]:
                 raise InputError(

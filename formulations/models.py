@@ -13,15 +13,15 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MinExpression
 
-from relaylife.formulations.chain import Chain, lengths
-from relaylife.formulations.errors import InputError, choice, shown
+from relaylife.formulations.chain import Chain
+from relaylife.formulations.errors import InputError, choice
 from relaylife.formulations.formulas import (
     energy_left,
     frictionless_lifetime,
     frictionless_weight,
     power,
 )
-from relaylife.formulations.network import Network, require_size
+from relaylife.formulations.network import Network, require_network, require_size
 from relaylife.formulations.placement import add_placement, node_position, start_at
 
 MAX_RELAYS = {"direct": 200, "epigraph": 20_000, "convex": 20_000}
@@ -41,8 +41,7 @@ def build_model(network: Network, formulation: str = "epigraph") -> Any:
     Its public parts are `position[i]` (`position[i, axis]` off the line) and `lifetime`. Add
     variables and smooth constraints, then hand it to `solve_model`.
     """
-    if not isinstance(network, Network):
-        raise InputError(f"Expected a Network, not {shown(network)}. Read files with load().")
+    require_network(network)
     choice(formulation, MAX_RELAYS, "formulation")
     remedy = "Use formulation 'epigraph'." if formulation == "direct" else "Use method 'exact'."
     require_size(network.relay_count, MAX_RELAYS[formulation], f"The {formulation} model", remedy)
@@ -142,7 +141,5 @@ def rough_lifetime(network: Network) -> float:
         return 1.0
     weight = frictionless_weight(chain.battery[mortal], chain.alpha).sum()
     sending = frictionless_lifetime(weight, network.distance, chain.alpha, chain.amplifier)
-    reach = np.append(chain.reach(), 0.0)
-    shortest = np.maximum(lengths(np.diff(chain.start, axis=0)) - reach[:-1] - reach[1:], 0.0)
-    least = power(shortest, chain.alpha, chain.amplifier, chain.idle_power)
+    least = power(chain.shortest_hops(), chain.alpha, chain.amplifier, chain.idle_power)
     return float(1 / (1 / sending + (least[mortal] / chain.battery[mortal]).max()))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from relaylife.formulations import geometry, network_format
 from relaylife.formulations.chain import Chain
-from relaylife.formulations.errors import InputError, choice
+from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.network_checks import (
     checked_alpha,
     checked_ids,
@@ -246,6 +246,13 @@ class Network:
         return (
             f"Network({self.relay_count} relays, distance={self.distance:g}, alpha={self.alpha:g})"
         )
+
+
+def require_network(network: object) -> Network:
+    """Refuse anything but a network."""
+    if not isinstance(network, Network):
+        raise InputError(f"Expected a Network, not {shown(network)}. Read files with load().")
+    return network
 
 
 def require_size(count: int, limit: int, subject: str, remedy: str) -> None:

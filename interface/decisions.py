@@ -4,7 +4,7 @@ import functools
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, shown
-from relaylife.formulations.network import Network
+from relaylife.formulations.network import Network, require_network
 from relaylife.formulations.values import amount, whole
 from relaylife.solvers import methods
 from relaylife.solvers.job import Progress
@@ -39,7 +39,7 @@ def size(
     gives every relay one battery, and "all-batteries" the transmitter too. The other arguments
     are those of `solve`.
     """
-    _require_network(network)
+    require_network(network)
     converter = Converter()
     lifetime = amount(converter.read(target, TIME, "target"), "target", zero=False)
     if converter.saw_unit:
@@ -75,7 +75,7 @@ def what_if(
     are those of `solve`.
     """
     plan = subject if isinstance(subject, Plan) else None
-    network = _require_network(plan.network if plan else subject)
+    network = require_network(plan.network if plan else subject)
     if plan is not None:
         if objective not in (None, plan.objective):
             raise InputError(f"This plan is for objective '{plan.objective}'. Leave objective out.")
@@ -96,9 +96,3 @@ def what_if(
         solve, objective=objective or methods.FIRST_DEATH, method=method, **options
     )
     return failures(network, plan, solver, more, progress)
-
-
-def _require_network(network: object) -> Network:
-    if not isinstance(network, Network):
-        raise InputError(f"Expected a Network, not {shown(network)}. Read files with load().")
-    return network

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.chain import Chain, lengths
+from relaylife.formulations.chain import Chain
 from relaylife.formulations.energy import energy_split
 from relaylife.formulations.errors import shown
 from relaylife.formulations.evaluation import Replay
@@ -111,8 +111,7 @@ def _relays_needed(chain: Chain, optional: bool, reach: float) -> list[int]:
 
 def _why_in_space(network: Network, unit: str) -> str:
     chain = network.chain
-    reach = np.append(chain.reach(), 0.0)
-    shortest = lengths(np.diff(chain.start, axis=0)) - reach[:-1] - reach[1:]
+    shortest = chain.shortest_hops()
     node = int(np.argmax(shortest - chain.max_range))
     if shortest[node] > chain.max_range[node]:
         ends = [node_name(network, network.order, k) for k in (node, node + 1)]

@@ -147,6 +147,12 @@ class Plan:
         return plan_html(self)
 
 
+def require_plan(plan: object) -> None:
+    """Refuse anything but a plan."""
+    if not isinstance(plan, Plan):
+        raise InputError(f"Expected a Plan, not {shown(plan)}. Make one with solve().")
+
+
 _KEYS = ("gap", *(entry.name for entry in fields(Plan) if entry.name != "network"))
 
 

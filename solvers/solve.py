@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError, is_interrupt, shown
+from relaylife.formulations.errors import is_interrupt
 from relaylife.formulations.evaluation import replay, run_steps
-from relaylife.formulations.network import Network
+from relaylife.formulations.network import Network, require_network
 from relaylife.solvers import bounds, diagnosis, methods
 from relaylife.solvers.hints import doubling_back
 from relaylife.solvers.job import Answer, Job, Progress
@@ -39,8 +39,7 @@ def solve(
     One that the method cannot honour raises `InputError`, which names a method that can.
     `progress(task, share_done)` is called now and then during long solves.
     """
-    if not isinstance(network, Network):
-        raise InputError(f"Expected a Network, not {shown(network)}. Read files with load().")
+    require_network(network)
     job = Job(network, objective, Options.checked(options), progress)
     chosen = methods.pick(network, objective, method, job.options)
     return complete(job, chosen.name, chosen.run)

@@ -16,12 +16,12 @@ from relaylife.formulations.values import Floats
 from relaylife.solvers.first_death.step import (
     LONGEST,
     OUTWARD,
-    SHORTEST,
     Trial,
     even_hop,
     room,
     stand,
 )
+from relaylife.solvers.threshold import threshold
 
 
 def lasts(network: Network, lifetime: float) -> bool:
@@ -65,15 +65,7 @@ def ceiling(network: Network, copied: int | None) -> float:
     def passes(lifetime: float) -> bool:
         return _passes_with_copies(network.chain, Trial(lifetime, OUTWARD), node)
 
-    low, high = SHORTEST, LONGEST
-    if passes(high):
-        return math.inf
-    if not passes(low):
-        return 0.0
-    while high > low * (1 + 1e-13):
-        middle = math.sqrt(low) * math.sqrt(high)
-        low, high = (middle, high) if passes(middle) else (low, middle)
-    return high
+    return threshold(passes, 1e-13)
 
 
 @inner_kernel

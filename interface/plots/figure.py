@@ -10,11 +10,11 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from relaylife.documents import FilePath, file_name
-from relaylife.formulations.errors import InputError, shown
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.evaluation import replay
 from relaylife.plots import places, style
 from relaylife.plots.nodes import draw_nodes
-from relaylife.solvers.plan import Plan
+from relaylife.solvers.plan import Plan, require_plan
 from relaylife.text import UNTIL, duration, printable
 from relaylife.writing import replacing
 
@@ -37,8 +37,7 @@ def plot(plan: Plan, path: FilePath | None = None) -> Figure:
 
     With a `path` ending in .png, .svg or .pdf, it is also saved there.
     """
-    if not isinstance(plan, Plan):
-        raise InputError(f"Expected a Plan, not {shown(plan)}. Make one with solve().")
+    require_plan(plan)
     figure = _drawn(plan)
     if path is not None:
         kind = plot_format(path)

@@ -54,11 +54,9 @@ def best_dual(chain: Chain, candidates: Iterable[Floats], best: Dual | None = No
 def plain_vectors(chain: Chain) -> Iterator[Floats]:
     """Vectors that need no solver: along the axis, along the hops, and on the hardest hop alone."""
     hops = np.diff(chain.start, axis=0)
-    sizes = lengths(hops)
     yield np.tile(chain.start[-1] - chain.start[0], (len(hops), 1))
-    yield hops / np.maximum(sizes, 1e-300)[:, None]
-    reach = np.append(chain.reach(), 0.0)
-    shortest = np.maximum(sizes - reach[:-1] - reach[1:], 0.0)
+    yield hops / np.maximum(lengths(hops), 1e-300)[:, None]
+    shortest = chain.shortest_hops()
     with np.errstate(divide="ignore", invalid="ignore"):
         strain = np.nan_to_num(shortest / chain.battery ** (1 / chain.alpha))
     hardest = np.where(shortest > chain.max_range * (1 + OUTWARD), math.inf, strain).argmax()

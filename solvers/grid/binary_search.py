@@ -91,14 +91,7 @@ def _leftmost(chain: Chain, grid: Grid, i: int, lifetime: float, floor: int, tar
     for candidate in (peak, peak + 1, high):
         good = max(floor, min(candidate, high))
         if lifetime_at(chain, grid, i, good, target) >= lifetime:
-            bad = floor - 1
-            while good - bad > 1:
-                middle = (good + bad) // 2
-                if lifetime_at(chain, grid, i, middle, target) >= lifetime:
-                    good = middle
-                else:
-                    bad = middle
-            return good
+            return edge(chain, grid, i, lifetime, good, floor - 1, target)
     return -1
 
 
@@ -109,7 +102,7 @@ def leftmost_placement(chain: Chain, grid: Grid, lifetime: float, indices: Indic
     for i in range(nodes):
         own = grid.first[i]
         if chain.idle_power[i] > 0.0:  # Idling leaves less to walk on.
-            own = edge(chain, grid, i, lifetime, index_below(grid, chain.start[i]) + 1, own - 1)
+            own = edge(chain, grid, i, lifetime, index_below(grid, chain.start[i]) + 1, own - 1, 0)
         floor = indices[i] = max(floor, own)
     indices[nodes], reached = grid.steps, math.inf
     for i in range(nodes - 1, -1, -1):

@@ -15,7 +15,7 @@ from relaylife.formulations.chain import Chain
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.jit import inner_kernel, kernel, loop_kernel
 from relaylife.formulations.values import Floats, Indices
-from relaylife.solvers.grid.points import Grid, lay_out, lifetime_at
+from relaylife.solvers.grid.points import Grid, lay_out, lifetime_at, traced
 from relaylife.solvers.grid.request import on_grid, steps_of, stopped
 from relaylife.solvers.job import Answer, Job
 
@@ -52,12 +52,7 @@ def lifetime_dp(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices |
         if i + 1 < nodes and not job.carry_on("Dynamic programming", (i + 1) / nodes):
             stopped(job, answer)
             return None
-    if before[-1] <= 0:
-        return None
-    indices = np.full(nodes + 1, grid.steps)
-    for i in reversed(range(nodes)):
-        indices[i] = choices[i, indices[i + 1]]
-    return indices
+    return traced(grid, choices) if before[-1] > 0 else None
 
 
 @inner_kernel

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relaylife.formulations.chain import Chain
 from relaylife.formulations.deaths import node_lifetime
@@ -45,11 +46,14 @@ def lifetime_at(chain: Chain, grid: Grid, i: int, h: int, j: int) -> float:
 
 
 @inner_kernel
-def edge(chain: Chain, grid: Grid, i: int, lifetime: float, good: int, bad: int) -> int:
-    """From `good` toward `bad`, the last point where node i lasts `lifetime` with a hop of 0."""
+def edge(chain: Chain, grid: Grid, i: int, lifetime: float, good: int, bad: int, j: int) -> int:
+    """From `good` toward `bad`, the last point where node i lasts `lifetime` sending to point j.
+
+    Beyond point j its hop counts as 0, so j = 0 asks only whether it can walk there and idle.
+    """
     while abs(bad - good) > 1:
         middle = (good + bad) // 2
-        if lifetime_at(chain, grid, i, middle, middle) >= lifetime:
+        if lifetime_at(chain, grid, i, middle, max(middle, j)) >= lifetime:
             good = middle
         else:
             bad = middle
@@ -60,8 +64,8 @@ def edge(chain: Chain, grid: Grid, i: int, lifetime: float, good: int, bad: int)
 def _fill_reach(chain: Chain, grid: Grid) -> None:
     for i in range(len(chain.battery)):
         below = index_below(grid, chain.start[i])
-        grid.first[i] = edge(chain, grid, i, 0.0, below + 1, -1)
-        grid.last[i] = edge(chain, grid, i, 0.0, below, grid.steps + 1)
+        grid.first[i] = edge(chain, grid, i, 0.0, below + 1, -1, 0)
+        grid.last[i] = edge(chain, grid, i, 0.0, below, grid.steps + 1, 0)
 
 
 def lay_out(chain: Chain, steps: int) -> tuple[Chain, Grid]:
@@ -74,6 +78,16 @@ def lay_out(chain: Chain, steps: int) -> tuple[Chain, Grid]:
     chain = chain._replace(start=frozen(np.where(snaps, nearest, chain.start)))
     _fill_reach(chain, grid)
     return chain, grid
+
+
+def traced(grid: Grid, choices: NDArray[np.int32]) -> Indices | None:
+    """Walk back from the receiver: `choices[i, j]` is node i's point for target j, or -1."""
+    indices = np.full(len(choices) + 1, grid.steps)
+    for i in reversed(range(len(choices))):
+        indices[i] = choices[i, indices[i + 1]]
+        if indices[i] < 0:
+            return None
+    return indices
 
 
 def points_of(grid: Grid, indices: Indices) -> Floats:

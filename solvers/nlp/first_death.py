@@ -1,9 +1,10 @@
 """Method `ipopt` for first death: IPOPT on a Pyomo model, from several starts."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
@@ -22,6 +23,8 @@ from relaylife.solvers.nlp.starts import (
     starting_points,
     within_reach,
 )
+
+_Start = TypeVar("_Start")
 
 SHARPNESS = (2.0, 8.0, 32.0, 128.0, 512.0, 2e3, 8e3, 3.2e4, 1.28e5, 5e5)
 """The exponents p through which `direct` tightens its smoothed minimum."""
@@ -85,12 +88,8 @@ def multistart(
     outcomes: list[dict[str, Any]] = []
     answer = Answer(details={"formulation": model.origin.formulation, "starts": outcomes})
     best, estimate = 0.0, models.rough_lifetime(network)
-    starts = itertools.islice(starting_points(network.chain, job.options.seed), count)
-    for index, (name, start) in enumerate(starts):
-
-        def carry_on(index: int = index) -> bool:
-            return job.carry_on(f"IPOPT, start {index + 1} of {count}", index / count)
-
+    starts = starting_points(network.chain, job.options.seed)
+    for (name, start), carry_on in in_turn(job, answer, starts, count):
         before()
         result, lifetime, points = _one_start(model, start, best or estimate, carry_on)
         counted = lifetime > 0 and accept(points, lifetime, lifetime > best)
@@ -102,11 +101,19 @@ def multistart(
             bound = answer.upper_bound or 0.0
             if job.options.starts is None and bound <= best * (1 + job.options.gap):
                 break
-        if not carry_on():
-            answer.notes.append(job.out_of_time())
-            break
     conclude(answer, outcomes)
     return answer
+
+
+def in_turn(
+    job: Job, answer: Answer, starts: Iterable[_Start], count: int
+) -> Iterator[tuple[_Start, Callable[[], bool]]]:
+    """The first `count` starts while there is time, each with its report of progress."""
+    for index, start in enumerate(itertools.islice(starts, count)):
+        progress = f"IPOPT, start {index + 1} of {count}", index / count
+        yield start, functools.partial(job.carry_on, *progress)
+        if not job.carry_on_or_note(answer, *progress):
+            return
 
 
 def conclude(answer: Answer, outcomes: list[dict[str, Any]]) -> None:

@@ -28,15 +28,14 @@ OPTIONS = {
 }
 
 
-def tighten(answer: Answer, network: Network, model: Any = None, run: Run | None = None) -> None:
-    """Give `answer` the best bound so far, from the multipliers of `run` or else plain vectors."""
+def tighten(answer: Answer, network: Network, model: Any, run: Run) -> None:
+    """Give `answer` the best bound so far, from the multipliers of `run` or plain vectors."""
     chain = network.chain
     if answer.upper_bound is None:
         dual = best_dual(chain, plain_vectors(chain))
     else:
         dual = Dual(answer.upper_bound, answer.details["multipliers"])
-    if run is not None:
-        dual = best_dual(chain, _vectors(chain, model, run), dual)
+    dual = best_dual(chain, _vectors(chain, model, run), dual)
     answer.upper_bound, answer.details["multipliers"] = dual
 
 

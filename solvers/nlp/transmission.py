@@ -1,6 +1,5 @@
 """Method `ipopt` for transmission lifetime: NLPalgo, over starts and orders of deaths."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -16,7 +15,7 @@ from relaylife.formulations.network import Network
 from relaylife.formulations.placement import current_points, start_at
 from relaylife.formulations.values import Floats
 from relaylife.solvers.job import Answer, Job
-from relaylife.solvers.nlp.first_death import conclude, endless_error
+from relaylife.solvers.nlp.first_death import conclude, endless_error, in_turn
 from relaylife.solvers.nlp.ipopt import Run, minimise, require_cyipopt
 from relaylife.solvers.nlp.repair import repaired
 from relaylife.solvers.nlp.starts import placement_sizes, starting_points
@@ -37,19 +36,12 @@ def run(job: Job) -> Answer:
         raise endless_error()
     outcomes: list[dict[str, Any]] = []
     answer, best = Answer(details={"starts": outcomes}), 0.0
-    starts = itertools.islice(_starts(chain, carried, job.options.seed), count)
-    for index, (name, points, turns) in enumerate(starts):
-
-        def carry_on(index: int = index) -> bool:
-            return job.carry_on(f"IPOPT, start {index + 1} of {count}", index / count)
-
+    starts = _starts(chain, carried, job.options.seed)
+    for (name, points, turns), carry_on in in_turn(job, answer, starts, count):
         result, lifetime, points, turns = _one_start(job.network, points, turns, carry_on)
         outcomes.append({"start": name, "turns": turns, **result.report(), "lifetime": lifetime})
         if lifetime > best:
             best, answer.points, job.best = lifetime, points, answer
-        if not carry_on():
-            answer.notes.append(job.out_of_time())
-            break
     conclude(answer, outcomes)
     return answer
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from relaylife.formulations.chain import Chain
 from relaylife.formulations.deaths import Ledger, deploy, elapse, new_ledger
-from relaylife.formulations.formulas import SAME_TIME
 from relaylife.formulations.network import Network
 from relaylife.formulations.values import Floats, Indices, frozen
 from relaylife.solvers.job import Answer
@@ -51,7 +50,7 @@ class Course:
         if not time < self.lifetime:
             return None
         ledger = self.ledger._replace(energy=self.ledger.energy.copy())
-        elapse(self.chain, points, ledger, time - since, time - since + SAME_TIME * time)
+        elapse(self.chain, points, ledger, time - since, time)
         live = np.flatnonzero(ledger.energy[:-1] >= 0)
         if len(live) < 2 or live[0] != 0:
             return None

@@ -119,7 +119,7 @@ def _descend(chain: Chain, stack: _Stack, ledger: Ledger, depth: int) -> bool:
     time = stack.times[depth + 1] = stack.times[depth] + wait
     if not wait + SAME_TIME * time < ledger.death[0]:
         return False
-    elapse(chain, stack.points[depth + 1], ledger, wait, wait + SAME_TIME * time)
+    elapse(chain, stack.points[depth + 1], ledger, wait, time)
     for i in range(len(chain.start)):
         stack.energy[depth + 1, i] = ledger.energy[i]
         survivors += ledger.energy[i] >= 0.0

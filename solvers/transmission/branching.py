@@ -101,7 +101,7 @@ def _half(tree: _Tree, i: int, cut: float, upper: int) -> None:
 @loop_kernel
 def _half_bound(land: Landscape, tree: _Tree, i: int, upper: int) -> float:
     _half(tree, i, 0.5 * (tree.parent.low[i] + tree.parent.high[i]), upper)
-    return box_bound(land.chain, tree.child, land.ledger, len(land.chain.battery) - 1)
+    return box_bound(land.chain, tree.child, land.ledger)
 
 
 @inner_kernel

@@ -13,7 +13,7 @@ from relaylife.formulations.errors import InputError
 from relaylife.formulations.jit import loop_kernel
 from relaylife.formulations.physics import energy_after
 from relaylife.formulations.values import Floats, Indices
-from relaylife.solvers.grid.points import Grid, point
+from relaylife.solvers.grid.points import Grid, point, traced
 from relaylife.solvers.grid.request import on_grid, steps_of, stopped
 from relaylife.solvers.job import Answer, Job
 
@@ -49,12 +49,7 @@ def _heuristic(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | 
             if not job.carry_on("Dynamic programming", (i / nodes) ** 2):
                 stopped(job, answer)
                 return None
-    indices = np.full(nodes + 1, grid.steps)
-    for i in reversed(range(nodes)):
-        indices[i] = choices[i, indices[i + 1]]
-        if indices[i] < 0:
-            return None
-    return indices
+    return traced(grid, choices)
 
 
 @loop_kernel

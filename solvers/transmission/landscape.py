@@ -13,7 +13,6 @@ from relaylife.formulations.deaths import (
     new_ledger,
     transmission_lifetime,
 )
-from relaylife.formulations.formulas import SAME_TIME
 from relaylife.formulations.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics import longest_move
 from relaylife.formulations.values import Floats
@@ -42,7 +41,7 @@ def _after_trigger(land: Landscape, candidate: Floats) -> float:
     """The lifetime when the live relays make as much of their second moves as they can."""
     chain, _, ledger, trigger, later = land
     size, time = len(later), ledger.death[trigger]
-    elapse(chain, candidate, ledger, time, time + SAME_TIME * time)
+    elapse(chain, candidate, ledger, time, time)
     floor = later[0] = 0.0
     for i in range(1, size - 1):
         later[i] = candidate[i]

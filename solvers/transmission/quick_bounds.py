@@ -26,16 +26,15 @@ def rounding_margin(chain: Chain) -> float:
 
 
 @inner_kernel
-def box_bound(chain: Chain, box: Box, ledger: Ledger, last: int) -> float:
+def box_bound(chain: Chain, box: Box, ledger: Ledger) -> float:
     """The link's life if each node has its box's shortest hops and its cheapest move at once.
 
     Shorter hops and fuller batteries hasten no death, so no placement in the box lasts longer.
-    The nodes after `last` are taken from the ledger.
     """
-    for i in range(last + 1):
+    for i in range(len(chain.battery)):
         moved = max(0.0, box.low[i] - chain.start[i], chain.start[i] - box.high[i])
         ledger.energy[i] = max(energy_after(chain.battery[i], chain.friction[i], moved), 0.0)
-    return settle(chain, box.high, box.low, ledger, last)
+    return settle(chain, box.high, box.low, ledger, len(chain.battery) - 1)
 
 
 @inner_kernel
@@ -57,7 +56,7 @@ def _mean_hop(chain: Chain, i: int, lifetime: float) -> float:
 @loop_kernel
 def _both(chain: Chain, box: Box, ledger: Ledger) -> float:
     """Lower the box bound until the mean hops add up to the distance (Lemma 4, Theorem 2)."""
-    high = box_bound(chain, box, ledger, len(chain.battery) - 1)
+    high = box_bound(chain, box, ledger)
     low, trial = SHORTEST, min(high, LONGEST)
     while high > low * (1.0 + SLACK) and low < LONGEST:
         total = 0.0

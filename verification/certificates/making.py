@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from relaylife.formulations.errors import InputError, shown
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.evaluation import evaluate
 from relaylife.formulations.network import require_size
 from relaylife.solvers.first_death.optimum import optimum
-from relaylife.solvers.plan import Plan
+from relaylife.solvers.plan import Plan, require_plan
 from relaylife.verification.certificates import placing, spatial
 from relaylife.verification.certificates.decimals import points_of, rounded, written
 from relaylife.verification.certificates.lower import IllegalError, first_death
@@ -46,8 +46,7 @@ def certify(plan: Plan) -> dict[str, Any]:
 
 
 def _require_certifiable(plan: Plan) -> None:
-    if not isinstance(plan, Plan):
-        raise InputError(f"Expected a Plan, not {shown(plan)}. Make one with solve().")
+    require_plan(plan)
     if plan.objective != "first-death":
         raise InputError(
             "No certificate can be made for objective 'transmission': its bound comes from a "
