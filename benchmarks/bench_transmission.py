@@ -1,21 +1,20 @@
 """Transmission lifetime: the search, the bounds, and the paper's heuristics."""
 
-import json
 import statistics
 import time
-from pathlib import Path
 
 import numpy as np
 import pyscipopt
 from scipy.optimize import differential_evolution
 
 from relaylife import Network, solve
+from relaylife.examples import reference_cases
 from relaylife.formulations.scoring.deaths import new_ledger, transmission_lifetime
 from relaylife.solvers.transmission.box import legal_box
 
 from measure import best_time, peak_megabytes, print_table, random_line
 
-CASES = json.loads((Path(__file__).parent.parent / "tests/data/transmission.json").read_text())
+CASES = reference_cases("transmission")
 NETWORKS = {case["name"]: Network.from_dict(case["network"]) for case in CASES}
 SCIP_SECONDS = 20
 

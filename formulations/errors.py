@@ -36,6 +36,12 @@ def shown(value: object) -> str:
         return "a very long number"
 
 
+def described(error: BaseException) -> str:
+    """An exception from other people's code, as part of a sentence."""
+    text = " ".join(str(error).split())[:300].rstrip(".")
+    return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
 def counted(count: int, noun: str) -> str:
     """As in "1 relay" and "2 relays"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"

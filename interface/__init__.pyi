@@ -1,6 +1,8 @@
 from .decisions import size as size
 from .decisions import what_if as what_if
 from .experiments.running import study as study
+from .files.bundled import example as example
+from .files.bundled import instances as instances
 from .files.certificates import check as check
 from .files.loading import load as load
 from .formulations.errors import InputError as InputError
@@ -13,7 +15,9 @@ from .solvers.plan import Plan as Plan
 from .solvers.plan import Status as Status
 from .solvers.solve import solve as solve
 from .solvers.solve_model import solve_model as solve_model
+from .studies.comparison import compare as compare
 from .verification.certificates.making import certify as certify
+from .verification.crosscheck.search import crosscheck as crosscheck
 from .verification.verify import verify as verify
 
 __version__: str

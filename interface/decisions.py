@@ -1,6 +1,7 @@
 """`size` and `what_if`: they read quantities with units, and leave the work to the studies."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, shown
@@ -29,7 +30,7 @@ def size(
     like: str | None = None,
     max_added: int | None = None,
     objective: str = "first-death",
-    method: str = "auto",
+    method: str | Callable[..., Any] = "auto",
     progress: Progress | None = None,
     **options: Any,
 ) -> Sizing:
@@ -79,7 +80,7 @@ def what_if(
     *,
     extra: float | str = "10%",
     objective: str | None = None,
-    method: str = "auto",
+    method: str | Callable[..., Any] = "auto",
     progress: Progress | None = None,
     **options: Any,
 ) -> WhatIf:

@@ -1,21 +1,27 @@
 """Which methods exist, what each covers, and which one `auto` picks."""
 
+import contextlib
 import functools
 import importlib
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
-from relaylife.formulations.errors import InputError, choice, require_size
+from relaylife.formulations.errors import InputError, choice, require_size, shown
 from relaylife.formulations.problem.fields import BASIC_FIELDS, MAX_RELAYS
 from relaylife.formulations.problem.network import Network, unknown_fields
+from relaylife.formulations.scoring.evaluation import SCORED_FIELDS
 from relaylife.formulations.scoring.objectives import (
     FIRST_DEATH,
     OBJECTIVES,
     TRANSMISSION,
     Objective,
 )
+from relaylife.formulations.values import is_list
+from relaylife.solvers.algorithm import Algorithm, as_algorithm
 from relaylife.solvers.job import Answer, Job
-from relaylife.solvers.options import Options
+from relaylife.solvers.options import COMMON_OPTIONS, Options
 
 
 @dataclass(frozen=True)
@@ -24,8 +30,8 @@ class Method:
 
     objective: Objective
     name: str
-    entry: str
-    """`module:function` within this package, imported when first used."""
+    entry: str | Algorithm
+    """`module:function` within this package, imported when first used. Or a user's function."""
     options: tuple[str, ...] = ()
     """What it honours beyond the common options."""
     max_relays: int = MAX_RELAYS
@@ -43,6 +49,8 @@ class Method:
 
     def run(self, job: Job) -> Answer:
         """Run the method."""
+        if isinstance(self.entry, Algorithm):
+            return _with_our_bound(self.entry, job)
         module, function = self.entry.split(":")
         answer: Answer = getattr(importlib.import_module(f"{__package__}.{module}"), function)(job)
         return answer
@@ -94,10 +102,40 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
 METHOD_NAMES = ("auto", *dict.fromkeys(method.name for method in METHODS))
 
 
-def pick(network: Network, objective: str, name: str, options: Options) -> Method:
-    """The method to run. If `name` cannot serve, the error names those that can."""
+MethodChoice = str | Algorithm
+"""The name of a method of ours, or a user's function."""
+
+
+def method_choice(given: Any, field: str = "method") -> MethodChoice:
+    """What a user gives for a method, checked."""
+    if isinstance(given, str) and ".py:" in given:
+        raise InputError(
+            f"{field} is {shown(given)}, but only the command line loads a function by its file. "
+            "A spec never names code to run, and in Python you pass the function itself."
+        )
+    if callable(given):
+        algorithm = as_algorithm(given)
+        taken = algorithm.name in METHOD_NAMES
+        return replace(algorithm, name=f"your-{algorithm.name}") if taken else algorithm
+    return choice(given, METHOD_NAMES, field)
+
+
+def method_choices(given: Any) -> list[MethodChoice]:
+    """One method or several, each once. Functions that share a name are numbered."""
+    chosen: dict[str, MethodChoice] = {}
+    for method in dict.fromkeys(map(method_choice, given if is_list(given) else [given])):
+        name, count = str(method), 1
+        while isinstance(method, Algorithm) and method.name in chosen:
+            count += 1
+            method = replace(method, name=f"{name}-{count}")
+        chosen[str(method)] = method
+    return list(chosen.values())
+
+
+def pick(network: Network, objective: str, given: Any, options: Options) -> Method:
+    """The method to run. If the one given cannot serve, the error names those that can."""
     choice(objective, OBJECTIVES, "objective")
-    choice(name, METHOD_NAMES, "method")
+    name = method_choice(given)
     wanted = options.special()
     method = next(_fitting(network, objective, wanted, name), None)
     if method is None and options.formulation == "epigraph":  # The default, merely spelt out.
@@ -111,7 +149,7 @@ def pick(network: Network, objective: str, name: str, options: Options) -> Metho
     return replace(method, entry=method.for_auto) if name == "auto" and method.for_auto else method
 
 
-def options_taken(name: str, objective: str) -> frozenset[str]:
+def options_taken(name: MethodChoice, objective: str) -> frozenset[str]:
     """The options beyond the common ones that a method honours; for `auto`, that any does."""
     return frozenset(option for method in _named(name, objective) for option in method.options)
 
@@ -122,13 +160,30 @@ def fitting_names(network: Network, objective: str, options: frozenset[str]) -> 
 
 
 def _fitting(
-    network: Network, objective: str, wanted: frozenset[str], name: str = "auto"
+    network: Network, objective: str, wanted: frozenset[str], name: MethodChoice = "auto"
 ) -> Iterator[Method]:
     return (method for method in _named(name, objective) if method.covers(network, wanted))
 
 
-def _named(name: str, objective: str) -> Iterator[Method]:
-    return (m for m in METHODS if m.objective.name == objective and name in ("auto", m.name))
+def _named(name: MethodChoice, objective: str) -> list[Method]:
+    if isinstance(name, Algorithm):  # The evaluator scores it, so it may have any network.
+        options = _GRID if name.takes_grid else ()
+        goal = OBJECTIVES[objective]
+        return [Method(goal, name.name, name, options, off_line=True, fields=SCORED_FIELDS)]
+    return [m for m in METHODS if m.objective.name == objective and name in ("auto", m.name)]
+
+
+def _with_our_bound(algorithm: Algorithm, job: Job) -> Answer:
+    """A user's answer, with the bound that `auto` proves. The time for that is not counted."""
+    answer = algorithm.answer(job)
+    job.best, seconds = answer, time.perf_counter() - job.started
+    common = Options(**{name: getattr(job.options, name) for name in COMMON_OPTIONS})
+    ours = Job(job.network, job.objective, common, job.progress, job.started)
+    with contextlib.suppress(InputError):  # Then the quick bound stands in.
+        proof = pick(job.network, job.objective.name, "auto", common).run(ours)
+        answer.upper_bound, answer.multipliers = proof.upper_bound, proof.multipliers
+    job.started = time.perf_counter() - seconds
+    return answer
 
 
 def _larger(network: Network, objective: str, wanted: frozenset[str]) -> str:
@@ -144,8 +199,8 @@ def _without(options: frozenset[str]) -> str:
     return f", without {' and '.join(sorted(options))}" if options else ""
 
 
-def _refusal(network: Network, objective: str, name: str, wanted: frozenset[str]) -> str:
-    named = list(_named(name, objective))
+def _refusal(network: Network, objective: str, name: MethodChoice, wanted: frozenset[str]) -> str:
+    named = _named(name, objective)
     subject = "No method covers" if name == "auto" else f"Method '{name}' does not cover"
     if not named:
         cause = f"objective '{objective}'"

@@ -21,8 +21,10 @@ from relaylife.formulations.problem.placements import (
     checked_positions,
     checked_schedule,
 )
+from relaylife.formulations.scoring.accounts import outcome_columns
 from relaylife.formulations.scoring.evaluation import PlanLike
 from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.tabular import Columns, Tabular
 from relaylife.formulations.values import number, whole
 from relaylife.solvers.options import MAX_GRID, Variant
 from relaylife.solvers.plan_html import plan_html
@@ -61,7 +63,7 @@ def relative_gap(lifetime: float, upper_bound: float) -> float:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Plan(PlanLike):
+class Plan(PlanLike, Tabular):
     """Where the relays go, how long the link then lasts, and how much better any plan could be.
 
     Attributes:
@@ -205,6 +207,12 @@ class Plan(PlanLike):
             f"Plan({self.status}, lifetime={self.lifetime:.10g}, "
             f"upper_bound={self.upper_bound:.10g}, {self.objective} by {self.method})"
         )
+
+    def _columns(self) -> Columns:
+        return self.network._columns() | outcome_columns(self.network, self, self.lifetime)
+
+    def _frame_attributes(self) -> dict[str, Any]:
+        return self.network._frame_attributes()
 
     def _repr_html_(self) -> str:
         seconds = " (s)" if self.network.units else ""

@@ -1,17 +1,16 @@
 """A plan as a notebook shows it."""
 
-import html
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.accounts import USES, Accounts, abridged, accounts, node_label
+from relaylife.formulations.scoring.accounts import USES, Accounts, accounts, node_label
 from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
 from relaylife.formulations.scoring.objectives import Objective
 from relaylife.formulations.scoring.written import Written, as_written
+from relaylife.formulations.tabular import abridged, html_table
 from relaylife.formulations.values import in_full
 
 
@@ -19,20 +18,18 @@ def plan_html(
     network: Network, plan: PlanLike, objective: Objective, lifetime: float, lines: list[Any]
 ) -> str:
     """These lines, and a row for each node in use."""
-    table = ""
+    rows: list[list[str]] = []
     if plan.positions is not None:
         run = replay(network, plan)
         if unused := network.relay_count - len(run.order):
             lines.append(f"Unused relays: {unused:,}.")
         if len(run.times) > 1:
             lines.append(f"Later steps, in plan.schedule: {len(run.times) - 1:,}.")
-        table = _table(network, run, accounts(run, lifetime), as_written(network, run, objective))
-    paragraphs = "".join(f"<p>{html.escape(str(line))}</p>" for line in lines if line)
-    # These classes keep MathJax from typesetting an id such as $x$.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{paragraphs}{table}</div>'
+        rows = _rows(network, run, accounts(run, lifetime), as_written(network, run, objective))
+    return html_table([str(line) for line in lines if line], rows)
 
 
-def _table(network: Network, run: Replay, nodes: Accounts, short: Written) -> str:
+def _rows(network: Network, run: Replay, nodes: Accounts, short: Written) -> list[list[str]]:
     def cells(k: int) -> list[str]:
         places = [", ".join(map(in_full, np.ravel(at[k]))) for at in (short.start, short.points[0])]
         numbers = [f"{value:.6g}" for value in (nodes.hop[k], *nodes.energy[k])]
@@ -41,10 +38,5 @@ def _table(network: Network, run: Replay, nodes: Accounts, short: Written) -> st
 
     metres, joules, seconds = (" (m)", " (J)", " (s)") if network.units else ("", "", "")
     lengths = [name + metres for name in ("start", "target", "hop")]
-    header = _row("th", ["node", *lengths, *(use + joules for use in USES), "dies" + seconds])
-    body = "".join(_row("td", row) for row in abridged(len(run.deaths), cells))
-    return f"<table>{header}{body}</table>"
-
-
-def _row(tag: str, cells: Iterable[str]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+    header = ["node", *lengths, *(use + joules for use in USES), "dies" + seconds]
+    return [header, *abridged(len(run.deaths), cells)]

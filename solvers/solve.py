@@ -34,7 +34,7 @@ class Interrupted(KeyboardInterrupt):
 def solve(
     network: Network,
     objective: str = "first-death",
-    method: str = "auto",
+    method: str | Callable[..., Any] = "auto",
     *,
     progress: Progress | None = None,
     **options: Any,
@@ -45,7 +45,8 @@ def solve(
         network: The problem.
         objective: "first-death" or "transmission".
         method: "auto", "exact", "ipopt", "search", "dp", "binary-search", "exhaustive",
-            "move-toward", "stay" or "frictionless".
+            "move-toward", "stay" or "frictionless". Or a function of your own, from a network,
+            and `grid` if that is given, to positions as listed or None.
         progress: Called now and then with a task's name and the share done, or None.
         **options: What problem it is: `redeploy`, `swap` and `optional_relays`. How hard to try:
             `gap`, `time_limit`, `seed`, `starts`, `formulation`, `grid` and `epsilon`. One that

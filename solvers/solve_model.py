@@ -1,62 +1,175 @@
-"""`solve_model`: solve a model from `build_model` that its user has added to."""
+"""`solve_model`: solve a model from `build_model` that its user has changed."""
 
+import contextlib
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from relaylife.formulations.errors import InputError
-from relaylife.formulations.programs.models import Origin
-from relaylife.formulations.scoring.objectives import FIRST_DEATH
-from relaylife.solvers.first_death.extended import UserModel
+import pyomo.environ as pyo
+
+from relaylife.formulations.errors import InputError, first_few, shown
+from relaylife.formulations.programs.origin import Origin
+from relaylife.formulations.values import switch
 from relaylife.solvers.first_death.ipopt import auto, refuse_endless
 from relaylife.solvers.job import Answer, Job, Progress
 from relaylife.solvers.nlp.ipopt import require_cyipopt
-from relaylife.solvers.nlp.model_changes import changes_of
-from relaylife.solvers.nlp.model_checks import checked_program
+from relaylife.solvers.nlp.ipopt_options import accepted_options
 from relaylife.solvers.options import Options
-from relaylife.solvers.plan import Plan
-from relaylife.solvers.solve import run_and_judge
+from relaylife.solvers.plan import Plan, Status
+from relaylife.solvers.solve import cheap_bound, run_and_judge
+from relaylife.solvers.transmission.ipopt import mortal_backbone
+from relaylife.solvers.user_model.by_ipopt import UserAttempts
+from relaylife.solvers.user_model.by_other_solver import OtherSolver
+from relaylife.solvers.user_model.changes import Changes, changes_of
+from relaylife.solvers.user_model.checks import checked_program
+from relaylife.solvers.user_model.duals import fill_suffixes
+from relaylife.solvers.user_model.judge import Judge
+from relaylife.solvers.user_model.linear_bound import constrained_bound
+from relaylife.solvers.user_model.warm_start import warm_start
 
 
-def solve_model(model: Any, *, progress: Progress | None = None, **options: Any) -> Plan:
-    """Solve a model from `build_model` by IPOPT, with whatever was added to it.
+def solve_model(
+    model: Any,
+    *,
+    solver: Any = None,
+    solver_options: Mapping[str, Any] | None = None,
+    tee: bool = False,
+    initial: Any = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Plan:
+    """Solve a model from `build_model`, with whatever constraints or objective it was given.
 
     Args:
-        model: The model. The best solution is loaded into it; with none, it keeps its values.
+        model: The model. The best solution is loaded into it, and a suffix `dual` is filled.
+            With no solution, or after an error, it keeps its values.
+        solver: A Pyomo solver or its name, such as "scip_direct". By default, IPOPT by cyipopt.
+        solver_options: The solver's own options, such as `{"tol": 1e-10}`.
+        tee: Whether to print the solver's log.
+        initial: A plan, or positions as listed, to begin from. If IPOPT converges from there, it
+            makes no other attempt unless `starts` asks for more.
         progress: As for `solve`.
         **options: `starts`, `seed`, `gap` and `time_limit`, as for `solve`.
 
     Returns:
         A plan that meets every active constraint, with the longest lifetime that they allow at its
-        positions. Its bound is the plain network's, or infinite if a built-in row was switched off
-        or changed.
+        positions. Its bound is on the lifetime, and counts the linear constraints. It is infinite
+        with another `power`, or if a built-in row was switched off or changed.
 
     Example:
         >>> model = build_model(network)
         >>> model.position[0].setub(0.3)
-        >>> solve_model(model).positions.round(2).tolist()
-        [0.3, 0.65]
+        >>> plan = solve_model(model)
+        >>> plan.status.value, plan.positions.round(2).tolist()
+        ('optimal', [0.3, 0.65])
     """
     origin = getattr(model, "origin", None)
     if not isinstance(origin, Origin):
         raise InputError("solve_model takes a model made by build_model. For a network, use solve.")
-    job = Job(origin.network, FIRST_DEATH, Options.checked(options), progress)
-    unmet = job.options.special() - {"starts"}
-    if job.options.formulation in ("epigraph", origin.formulation):
+    job = Job(origin.network, origin.objective, _options_for(origin, solver, options), progress)
+    solver_options, tee = _checked_options(solver_options), switch(tee, "tee")
+    changes = changes_of(model)
+    judge = Judge(
+        model, checked_program(model, changes.objective, for_ipopt=solver is None), changes
+    )
+    warm = None if initial is None else warm_start(model, initial)
+    runner: UserAttempts | OtherSolver
+    if solver is None:
+        for_ipopt = accepted_options(require_cyipopt(), solver_options) | {"tee": tee}
+        runner = UserAttempts(job, judge, for_ipopt, warm)
+    else:
+        runner = OtherSolver(job, judge, solver, solver_options, tee, warm)
+    if not changes:
+        _refuse_endless(job)
+    answer = runner.answer
+    answer.extended, answer.notes = bool(changes), list(_notes(changes))
+    answer.upper_bound = None if changes.keeps_physics else math.inf
+    plan = run_and_judge(job, runner.name, lambda job: _solve(job, runner))
+    if changes.objective is not None and plan.status == Status.OPTIMAL:
+        return replace(plan, status=Status.FEASIBLE)  # The bound says nothing of that objective.
+    return plan
+
+
+def _options_for(origin: Origin, solver: Any, given: Mapping[str, Any]) -> Options:
+    options = Options.checked(given)
+    unmet = options.special() - {"starts"}
+    if options.formulation in ("epigraph", origin.formulation):
         unmet -= {"formulation"}
     if unmet:
         raise InputError(f"solve_model cannot honour {min(unmet)}. Use solve, or build_model.")
-    changes = changes_of(model)
-    attempts = UserModel(job, model, checked_program(model), changes)
-    require_cyipopt()
-    if not attempts.answer.extended:
+    if solver is not None and (options.starts not in (None, 1) or options.seed):
+        raise InputError(
+            "starts and seed choose IPOPT's first points, and another solver runs once. Leave them "
+            "out, or give that solver's own in solver_options."
+        )
+    return options
+
+
+def _checked_options(given: Any) -> Mapping[str, Any]:
+    if given is not None and not (
+        isinstance(given, Mapping) and all(isinstance(k, str) for k in given)
+    ):
+        raise InputError(f"solver_options must be a dict like {{'tol': 1e-8}}, not {shown(given)}.")
+    return given or {}
+
+
+def _refuse_endless(job: Job) -> None:
+    if job.objective.relays_may_die:
+        mortal_backbone(job.network.chain)
+    else:
         refuse_endless(job)
-    return run_and_judge(job, "ipopt", lambda job: _solve(job, attempts))
 
 
-def _solve(job: Job, attempts: UserModel) -> Answer:
-    answer = attempts.run()
-    if job.network.dimension > 1 and not attempts.changes.altered and job.seconds_left() > 0:
-        # The extended model's multipliers give a loose bound on the plain network.
-        plain = auto(replace(job, options=Options(time_limit=job.options.time_limit)))
-        answer.upper_bound, answer.multipliers = plain.upper_bound, plain.multipliers
+def _solve(job: Job, runner: UserAttempts | OtherSolver) -> Answer:
+    judge, answer = runner.judge, runner.answer
+    try:
+        runner.run()
+    finally:
+        judge.load(runner.best.values or judge.initial)
+    if answer.points is not None:
+        if isinstance(runner, UserAttempts) and runner.best_run is not None:
+            answer.notes += fill_suffixes(judge.model, runner.best_run)
+        if judge.changes.objective is not None:
+            answer.details["objective_value"] = pyo.value(judge.changes.objective)
+    if judge.changes.keeps_physics and not job.objective.relays_may_die:
+        _tighten(job, judge, answer)
     return answer
+
+
+def _tighten(job: Job, judge: Judge, answer: Answer) -> None:
+    """Give the answer the plain network's bound, and then the one with the linear constraints."""
+
+    def is_open() -> bool:
+        assert answer.upper_bound is not None
+        closed = job.closes_gap(answer.lifetime or 0.0, answer.upper_bound)
+        return not closed and job.seconds_left() > 0
+
+    if answer.upper_bound is None:
+        answer.upper_bound = cheap_bound(job)
+    quiet = replace(job, options=Options(time_limit=job.options.time_limit), best=None)
+    with contextlib.suppress(InputError):  # Without cyipopt, the bound stays as it is.
+        if job.network.dimension > 1 and is_open():
+            plain = auto(quiet)
+            answer.upper_bound, answer.multipliers = plain.upper_bound, plain.multipliers
+        if answer.points is not None and judge.changes.added and answer.lifetime and is_open():
+            bound = constrained_bound(quiet, judge, answer.points, answer.lifetime)
+            answer.upper_bound = min(bound, answer.upper_bound or math.inf)
+
+
+def _notes(changes: Changes) -> Iterator[str]:
+    added, altered = (first_few(names, repr, 5) for names in (changes.added, changes.altered))
+    if changes.added:
+        yield f"This plan is for a model with more constraints: {added}."
+    if changes.objective is not None:
+        yield (
+            f"This plan is for the objective '{changes.objective.name}'. The bound is on the "
+            "lifetime, and proves nothing about that objective."
+        )
+    if not changes.keeps_physics:
+        cause = f"own {altered} is switched off or changed" if changes.altered else "power is yours"
+        yield (
+            f"The model's {cause}, so the "
+            "network's bound does not apply, and this plan has none. The network's batteries, "
+            "friction and ranges still cap each move and hop: change the network to lift those."
+        )

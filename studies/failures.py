@@ -13,6 +13,7 @@ from relaylife.formulations.problem.fleets import runs_of_equals, with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.tabular import Columns, Tabular
 from relaylife.solvers.job import Progress
 from relaylife.solvers.plan import Plan
 
@@ -23,7 +24,7 @@ _A_GAIN = 1 + 1e-8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class WhatIf:
+class WhatIf(Tabular):
     """Lifetimes after one change to a network. A relay that fails is missing from the start."""
 
     plan: Plan
@@ -40,6 +41,17 @@ class WhatIf:
     """Per node, the transmitter first: the lifetime that this adds, with all placed anew."""
     optimal: bool
     """Whether every solve met its bound. If not, some lifetimes may be understated."""
+
+    def _caption(self) -> list[str]:
+        return [
+            f"Lifetime {self.lifetime:,.7g}. If a relay fails: the lifetime with the others held, "
+            "and replaced. With extra battery at a node: the gain."
+        ]
+
+    def _columns(self) -> Columns:
+        lost = {name: np.append(math.nan, getattr(self, name)) for name in ("held", "replaced")}
+        names = ["transmitter", *self.plan.network.ids]
+        return {"node": names, **lost, "extra": self.extra, "gain": self.gain}
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON holds it."""

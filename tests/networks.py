@@ -1,17 +1,16 @@
 """Seeded networks and reference cases that the tests share."""
 
-import json
 import math
-from pathlib import Path
 
 import numpy as np
 
 from relaylife import Network
+from relaylife.examples import reference_cases
 
 
 def cases(name):
-    """Reference answers computed apart from the product. See data/README.md."""
-    return json.loads((Path(__file__).parent / "data" / f"{name}.json").read_text())
+    """Reference answers computed apart from the product."""
+    return reference_cases(name)
 
 
 def case_name(case):

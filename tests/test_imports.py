@@ -24,11 +24,12 @@ FOLDERS = ("interface", "verification", "studies", "solvers", "formulations")
 ORDER = {
     "": "__main__ cli decisions reports experiments plots files quantities examples "
     "verification studies solvers formulations",
-    "verification": "verify claims certificates tools prover steps",
+    "verification": "crosscheck verify claims certificates tools prover steps",
     "studies": "sizing failures comparison paper sweep",
-    "solvers": "solve_model solve methods plan plan_html diagnosis first_death transmission "
+    "solvers": "solve_model user_model solve methods algorithm plan plan_html diagnosis "
+    "first_death transmission "
     "heuristics grid nlp job options line numerics",
-    "formulations": "programs scoring problem physics values errors",
+    "formulations": "programs scoring problem physics tabular values errors",
 }
 """The parts of each package. A part may import only those after it."""
 

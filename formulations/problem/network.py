@@ -21,10 +21,11 @@ from relaylife.formulations.problem.checks import (
 )
 from relaylife.formulations.problem.fields import BASIC_FIELDS, BATTERY, MAX_RELAYS, NODE_FIELDS
 from relaylife.formulations.problem.geometry import checked_starts
+from relaylife.formulations.tabular import Columns, Tabular
 from relaylife.formulations.values import amount, is_list
 
 
-class Network:
+class Network(Tabular):
     """An immutable relay network. Everything per relay is in the order listed.
 
     Args:
@@ -268,7 +269,28 @@ class Network:
         return [self.chain.start, self.order, *shared, *node_columns(self, self.order).values()]
 
     def __hash__(self) -> int:
-        return hash((self.distance, self.alpha, self.relay_count, self.transmitter_battery))
+        first_relays = *self.positions[:3].ravel().tolist(), *self.batteries[:3].tolist()
+        return hash((self.distance, self.alpha, self.transmitter_battery, first_relays))
+
+    def _caption(self) -> list[str]:
+        return [repr(self) + (" in SI units" if self.units else "")]
+
+    def _columns(self) -> Columns:
+        """A row for each node, the two ends included, as `load` reads a table."""
+        as_listed = np.arange(self.relay_count)
+        fields = node_columns(self, as_listed)
+        wanted = ("battery", *BASIC_FIELDS, *unknown_fields(self))
+        return {
+            "role": ["transmitter", *["relay"] * self.relay_count, "receiver"],
+            "id": [None, *self.ids, None],
+            **by_axis("position", "{}", self.points(self.positions, as_listed)),
+            **{name: np.append(fields[name], math.nan) for name in wanted},
+        }
+
+    def _frame_attributes(self) -> dict[str, Any]:
+        """What holds for the whole network. `load` reads it back."""
+        shared = {key: value for key, value in self._arguments().items() if key in _NOT_PER_NODE}
+        return {FRAME_KEY: shared}
 
     def __repr__(self) -> str:
         return (
@@ -276,7 +298,17 @@ class Network:
         )
 
 
+FRAME_KEY = "relaylife"
+"""In the `attrs` of a data frame that holds a network."""
+_NOT_PER_NODE = ("alpha", "amplifier", "reserve", "reserve_share", "units", "voltage")
 _DEFAULT_ARGUMENTS = {key: p.default for key, p in inspect.signature(Network).parameters.items()}
+
+
+def by_axis(on_line: str, off_line: str, points: Floats) -> Columns:
+    """Points as one column or, off the line, as one per axis, whose name fills in `off_line`."""
+    if points.ndim == 1:
+        return {on_line: points}
+    return {off_line.format(axis): column for axis, column in zip("xyz", points.T, strict=False)}
 
 
 def labelled_network(arguments: Mapping[str, Any], label_of: Callable[[str], Label]) -> Network:

@@ -1,5 +1,8 @@
 """MaxTL as a Pyomo model. Once the order of deaths is fixed, it is smooth.
 
+Node k dies at `death[turns[k]]`. Turns count from 1, the transmitter has the last, and a relay with
+turn 0 never sends. Two turns may fall at one moment.
+
 A node sends to its neighbour, then to each farther node that outlives all those between. Its
 energy row adds up those spells. A node that could outlast its turn only lengthens the real life.
 """
@@ -10,44 +13,108 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from relaylife.formulations.physics.formulas import power
-from relaylife.formulations.problem.network import Network
-from relaylife.formulations.programs.models import energy_of
-from relaylife.formulations.programs.placement import add_placement, node_position
+from relaylife.formulations.errors import InputError, first_few, require_size, shown
+from relaylife.formulations.problem.network import Network, require_known
+from relaylife.formulations.programs.first_death import rough_lifetime
+from relaylife.formulations.programs.origin import Origin, energy_of, power_of
+from relaylife.formulations.programs.placement import (
+    add_placement,
+    constraints,
+    node_position,
+    start_at,
+)
+from relaylife.formulations.values import is_list, whole
+
+MAX_DEATH_ORDER_RELAYS = 1_000
 
 
-def build_death_order_model(network: Network, turns: Sequence[int]) -> Any:
-    """Maximise the transmitter's life when node k dies at `death[turns[k]]`.
+def turns_of(network: Network, death_order: Any) -> tuple[int, ...]:
+    """Each node's turn, if the relays die in this order and the transmitter last."""
+    count = network.relay_count
+    wanted = f"List each of the {count} relays once, by its index from 0 or its id."
+    if not is_list(death_order):
+        raise InputError(
+            f"Objective 'transmission' needs a death_order, not {shown(death_order)}. {wanted}"
+        )
+    index_of = {name: index for index, name in enumerate(network.ids)}
+    turn_of: dict[int, int] = {}
+    for place, relay in enumerate(death_order):
+        if isinstance(relay, str) and relay not in index_of:
+            raise InputError(f"death_order has {shown(relay)}, which is no relay's id. {wanted}")
+        index = index_of[relay] if isinstance(relay, str) else relay
+        index = whole(index, f"death_order[{place}]", 0, count - 1)
+        if turn_of.setdefault(index, place + 1) != place + 1:
+            raise InputError(f"death_order names relay {shown(relay)} twice. {wanted}")
+    if missing := [index for index in range(count) if index not in turn_of]:
+        raise InputError(f"death_order leaves out relay {first_few(missing)}. {wanted}")
+    return count + 1, *(turn_of[relay] for relay in network.order.tolist())
 
-    Turns count from 1, the transmitter has the last, and a relay with turn 0 never sends.
+
+def death_order_model(origin: Origin, *, for_user: bool = False) -> Any:
+    """Maximise the transmitter's life, with each node dying in its turn.
+
+    Method `ipopt` gives one turn to nodes that die together. A user's order has no such ties, so
+    there a later spell may be out of range if it takes no time.
     """
+    network, turns = origin.network, origin.turns
+    assert turns is not None
+    _require_covered(origin)
     chain, last = network.chain, turns[0]
     spells = {k: list(_spells(turns, k)) for k in range(len(turns))}
-    links = [(k, target) for k in spells for target, _, _ in spells[k]]
 
     model = pyo.ConcreteModel(name="relaylife_death_order")
-    add_placement(model, network, ranges=False)
+    model.origin = origin
+    add_placement(model, network, ranges=False, every_move=for_user)
     y = [node_position(model, network, k) for k in range(len(turns) + 1)]
-    model.death = pyo.Var(range(last + 1), bounds=(0, None))
-    model.death[0].fix(0.0)
-    model.span = pyo.Var(links, bounds=lambda _, k, j: (0, float(chain.max_range[k])))
-
-    def spends(_: Any, k: int) -> Any:
-        if not spells[k] or chain.battery[k] == math.inf:
-            return pyo.Constraint.Skip
-        radio = chain.alpha, chain.amplifier, float(chain.idle_power[k])
-        used = sum(
-            (model.death[until] - model.death[since]) * power(model.span[k, target], *radio)
-            for target, since, until in spells[k]
-        )
-        return used <= energy_of(model, chain, k)
-
-    model.in_turn = pyo.Constraint(range(last), rule=lambda m, t: m.death[t] <= m.death[t + 1])
-    model.spans = pyo.Constraint(links, rule=lambda m, k, j: m.span[k, j] >= y[j] - y[k])
-    model.energy = pyo.Constraint(list(spells), rule=spends)
-    model.lifetime = pyo.Expression(expr=model.death[last])
-    model.objective = pyo.Objective(expr=pyo.log(model.lifetime), sense=pyo.maximize)
+    model.death = death = pyo.Var(range(last + 1), bounds=(0, None))
+    death[0].fix(0.0)
+    links = [(k, target) for k in spells for target, _, _ in spells[k]]
+    model.span = span = pyo.Var(links, bounds=(0, None))
+    in_range, energy = {}, {}
+    for k, its_spells in spells.items():
+        used, max_range = 0, float(chain.max_range[k])
+        for target, since, until in its_spells:
+            duration = death[until] - death[since]
+            used += duration * power_of(model, k, span[k, target])
+            if for_user and since and max_range < math.inf:
+                in_range[k, target] = duration * (span[k, target] - max_range) <= 0
+            else:
+                span[k, target].setub(max_range)
+        if its_spells and chain.battery[k] < math.inf:
+            energy[k] = used <= energy_of(model, k)
+    model.in_turn = constraints({turn: death[turn] <= death[turn + 1] for turn in range(last)})
+    model.spans = constraints(
+        {(k, target): span[k, target] >= y[target] - y[k] for k, target in links}
+    )
+    model.span_in_range = constraints(in_range)
+    model.energy = constraints(energy)
+    model.lifetime = pyo.Expression(expr=death[last])
+    model.goal = pyo.Expression(expr=pyo.log(model.lifetime))
+    model.objective = pyo.Objective(expr=model.goal, sense=pyo.maximize)
+    if for_user:
+        start_at(model, network, chain.start)
+        spread_deaths(model, rough_lifetime(origin.typical()))
     return model
+
+
+def spread_deaths(model: Any, lifetime: float) -> None:
+    """Set the turns evenly over this lifetime."""
+    last = len(model.death) - 1
+    for turn, death in model.death.items():
+        if not death.fixed:
+            death.set_value(lifetime * turn / last, skip_validation=True)
+
+
+def _require_covered(origin: Origin) -> None:
+    network, subject = origin.network, "The model of transmission lifetime"
+    require_known(network, "A Pyomo model")
+    require_size(network.relay_count, MAX_DEATH_ORDER_RELAYS, subject, "Use method 'search'.")
+    if network.dimension > 1:
+        raise InputError(f"{subject} is for a line. Use objective 'first-death'.")
+    if origin.formulation != "epigraph":
+        raise InputError(
+            f"{subject} has only formulation 'epigraph', not {shown(origin.formulation)}."
+        )
 
 
 def _spells(turns: Sequence[int], k: int) -> Iterator[tuple[int, int, int]]:

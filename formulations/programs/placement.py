@@ -111,6 +111,9 @@ def start_at(model: Any, network: Network, points: Floats, spare: float = 0.0) -
     if network.dimension == 1:
         assign(model.ahead, np.maximum(moves, 0.0))
         assign(model.behind, np.maximum(-moves, 0.0))
+        if model.origin.turns is not None:
+            for (k, target), span in model.span.items():
+                span.set_value(float(points[target] - points[k]), skip_validation=True)
     else:
         assign(model.moved, lengths(moves) + spare)
         assign(model.step, steps)

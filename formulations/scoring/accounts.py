@@ -1,8 +1,6 @@
 """Each node's part in a plan: its hop, where its battery goes, and when it dies."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +9,9 @@ from relaylife.formulations.physics.formulas import power
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain, lengths
-from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.evaluation import Replay
-
-MAX_ROWS_SHOWN = 60
-"""A longer table shows only its two ends, and the rows that matter."""
+from relaylife.formulations.problem.network import Network, by_axis
+from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
+from relaylife.formulations.tabular import Columns
 
 
 class EnergySplit(NamedTuple):
@@ -28,6 +24,8 @@ class EnergySplit(NamedTuple):
 
 
 USES = EnergySplit._fields
+_OUTCOMES = ("order", "hop", *USES, "dies")
+OUTCOME_COLUMNS = ("target", "target_x", "target_y", "target_z", *_OUTCOMES)
 
 
 def energy_split(run: Replay, until: float) -> EnergySplit:
@@ -93,14 +91,15 @@ def node_label(network: Network, run: Replay, node: int | np.integer[Any]) -> st
     return network.name(int(run.order[node - 1])) if node else "transmitter"
 
 
-def abridged(
-    count: int, row: Callable[[int], list[str]], wanted: Iterable[int] = ()
-) -> Iterator[list[str]]:
-    """The rows of a table. A long one keeps its ends and `wanted`, and counts what it skips."""
-    rows = range(count)
-    ends_and_wanted = {*rows[:10], *itertools.islice(wanted, 10), *rows[-10:]}
-    kept = rows if count <= MAX_ROWS_SHOWN else sorted(ends_and_wanted)
-    for previous, k in itertools.pairwise([-1, *kept]):
-        if k > previous + 1:
-            yield [f"({k - previous - 1:,} more)"]
-        yield row(k)
+def outcome_columns(network: Network, plan: PlanLike, lifetime: float) -> Columns:
+    """What a plan does with each node as listed, between the two ends. NaN is "does not apply"."""
+    as_listed = np.arange(network.relay_count)
+    targets = np.full_like(network.chain.start, math.nan)
+    values = np.full((len(targets), len(_OUTCOMES)), math.nan)
+    if plan.positions is not None:
+        run = replay(network, plan)
+        nodes, targets = accounts(run, lifetime), network.points(plan.positions, as_listed)
+        dies = np.where(nodes.dies < math.inf, nodes.dies, math.nan)
+        in_use = np.column_stack([np.arange(len(dies)), nodes.hop, nodes.energy, dies])
+        values[np.append(0, run.order + 1)] = in_use
+    return by_axis("target", "target_{}", targets) | dict(zip(_OUTCOMES, values.T, strict=True))

@@ -20,6 +20,7 @@ from relaylife.formulations.problem.placements import (
     checked_schedule,
 )
 from relaylife.formulations.scoring.deaths import deploy, elapse, new_ledger
+from relaylife.formulations.tabular import Columns, Tabular
 
 SCORED_FIELDS = BASIC_FIELDS
 """The node fields that `deaths` and `accounts` honour. The evaluator refuses any other."""
@@ -35,7 +36,7 @@ class PlanLike:
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class Evaluation(Tabular):
     """The lifetimes of one placement or schedule, as `evaluate` returns them.
 
     Attributes:
@@ -58,6 +59,14 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them. `reason` is left out if there is none."""
         return {key: plain(value) for key, value in vars(self).items() if value is not None}
+
+    def _caption(self) -> list[str]:
+        lifetimes = f"first death {self.first_death:,.7g}, transmission {self.transmission:,.7g}"
+        return [lifetimes, self.reason or ""]
+
+    def _columns(self) -> Columns:
+        relays = [f"relay {index}" for index in range(len(self.death_times) - 1)]
+        return {"node": ["transmitter", *relays], "dies": self.death_times}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Evaluation) and self.to_dict() == other.to_dict()

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from relaylife.cli.user_code import method_named
 from relaylife.cli.wrapping import flag_group
 from relaylife.files.overrides import flag
 from relaylife.solvers.methods import METHOD_NAMES
@@ -35,7 +36,12 @@ class CompareFlags:
 class SolveFlags:
     """The method and its options. `vars` gives the keywords for `solve`."""
 
-    method: Annotated[str, Option(help=f"One of {', '.join(METHOD_NAMES)}.")] = "auto"
+    method: Annotated[
+        str, Option(help=f"One of {', '.join(METHOD_NAMES)}; or your function, as FILE.py:NAME.")
+    ] = "auto"
+
+    def __post_init__(self) -> None:
+        vars(self)["method"] = method_named(self.method)
 
 
 @dataclass

@@ -34,10 +34,11 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def run(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
         try:
             with _warnings_as_lines():
+                for name, group in groups.items():
+                    flags = {f.name: given.pop(f.name) for f in dataclasses.fields(group)}
+                    given[name] = group(**flags)
                 status = function(**given)
         except InputError as error:
             complain(f"Error: {error}")

@@ -1,6 +1,8 @@
-"""The bundled networks. Each file opens with a line that says what it is."""
+"""The bundled networks. Each example opens with a line that says what it is."""
 
+import json
 from importlib import resources
+from typing import Any
 
 from relaylife.formulations.errors import choice
 
@@ -19,3 +21,9 @@ def example_text(name: str) -> str:
     """One example's file."""
     texts = example_texts()
     return texts[choice(name, texts, "example")]
+
+
+def reference_cases(name: str) -> list[dict[str, Any]]:
+    """One set of networks with known answers, as its file holds them."""
+    file = resources.files(__name__) / "instances" / f"{name.replace('-', '_')}.json"
+    return list(json.loads(file.read_text(encoding="utf-8")))

@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from relaylife.experiments.labels import caption, distinct, label, swept
+from relaylife.experiments.labels import caption, distinct, label, swept, unit_of
 from relaylife.files.writing import write_bytes
 from relaylife.plots.rendering import rendered, without_tex
 from relaylife.plots.style import BLUE, ORANGE, SKY, VERMILION
+from relaylife.quantities.display import time_unit
 from relaylife.studies.paper.results import Row
 from relaylife.studies.sweep.axes import OPTION_AXES
 
@@ -21,6 +22,7 @@ MAX_PANELS, MAX_LINES = 12, 12
 COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", ORANGE, SKY, "#000000")
 """Okabe and Ito's, which colour-blind readers can tell apart."""
 _MARKERS = "osD^vPX"
+_TIMES_IN_A_ROW = ("mean", "std", "ci_high")
 _SOLVER_KEYS = ("method", *OPTION_AXES)
 
 
@@ -33,18 +35,25 @@ def save_figure(figure: Figure, stem: Path) -> None:
 
 
 @without_tex
-def lifetime_figure(summary: Sequence[Row]) -> Figure:
+def lifetime_figure(summary: Sequence[Row], units: str | None = None) -> Figure:
     """A panel for each combination of the other swept keys, as far as they fit."""
+    unit = time_unit(float(np.nan_to_num(_column(summary, "mean")).max()), units)
+    summary = [
+        dict(row) | {key: row[key] / unit.size for key in _TIMES_IN_A_ROW if row[key]}
+        for row in summary
+    ]
     keys = swept(summary)
     sweeps = [key for key in keys if len(distinct(summary, key)) > 1]
     across = max(sweeps or ["method"], key=lambda key: _merit(distinct(summary, key)))
     others = [key for key in keys if key != across]
     by_line = [key for key in others if key in _SOLVER_KEYS] or others[-1:]
-    series = _grouped(summary, by_line)
+    series = _grouped(summary, by_line, units)
     names = list(series)
     drawn = (row for name in names[:MAX_LINES] for row in series[name])
     panels = _grouped(
-        sorted(drawn, key=lambda row: row["case"]), [key for key in others if key not in by_line]
+        sorted(drawn, key=lambda row: row["case"]),
+        [key for key in others if key not in by_line],
+        units,
     )
     count = min(len(panels), MAX_PANELS)
     wide = 2 if count == 4 else min(count, 3)
@@ -53,9 +62,13 @@ def lifetime_figure(summary: Sequence[Row]) -> Figure:
     handles: dict[str, Any] = {}
     for place, (title, rows) in enumerate(list(panels.items())[:count], 1):
         axes = figure.add_subplot(high, wide, place)
-        for name, line in _grouped(rows, by_line).items():
+        for name, line in _grouped(rows, by_line, units).items():
             handles[name] = draw_line(axes, line, across, names.index(name), distinct(rows, across))
         _finish(axes, rows, across, title)
+        axes.set_xlabel(unit_of(across, units).heading(across))
+        axes.set_ylabel(
+            unit.heading("mean lifetime" if any(r["std"] for r in rows) else "lifetime")
+        )
     if len(names) > 1:
         figure.legend(handles.values(), handles, loc="outside right center", frameon=False)
     notes = []
@@ -116,7 +129,6 @@ def _finish(axes: Axes, rows: Sequence[Row], across: str, title: str) -> None:
             axes.set_xscale("log")
         elif isinstance(ticks[0], int):
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.set(xlabel=across, ylabel="mean lifetime" if any(r["std"] for r in rows) else "lifetime")
     axes.set_title(title, fontsize="medium")
     axes.grid(alpha=0.25)
 
@@ -134,8 +146,8 @@ def _merit(values: list[Any]) -> tuple[bool, int]:
     return _numeric([value for value in values if value != math.inf]), len(values)
 
 
-def _grouped(rows: Sequence[Row], keys: Sequence[str]) -> dict[str, list[Row]]:
+def _grouped(rows: Sequence[Row], keys: Sequence[str], units: str | None) -> dict[str, list[Row]]:
     groups: dict[str, list[Row]] = {}
     for row in rows:
-        groups.setdefault(caption(row, keys) or "plain" * bool(keys), []).append(row)
+        groups.setdefault(caption(row, keys, units) or "plain" * bool(keys), []).append(row)
     return groups

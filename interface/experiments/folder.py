@@ -15,9 +15,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from relaylife.experiments.code_digest import code_digest
 from relaylife.files.documents import FilePath, file_name, json_text
 from relaylife.files.writing import write_bytes, write_text
-from relaylife.formulations.errors import InputError, require_version, shown
+from relaylife.formulations.errors import InputError, first_few, require_version, shown
 from relaylife.studies.sweep.design import Design
 from relaylife.studies.sweep.executors import RESUME
 
@@ -40,6 +41,9 @@ class Folder:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise InputError(f"output must be the path of a folder, not {shown(path)}.")
         self.path, self.design, self._also = Path(path), design, also
+        self._digests = {
+            name: code_digest(each.function) for name, each in design.algorithms.items()
+        }
         with self._errors():
             self._own_record()
 
@@ -51,7 +55,8 @@ class Folder:
                 self.path.mkdir(parents=True, exist_ok=True)
                 self._lock(stack)
                 if self._own_record() is None:
-                    record = {"version": FOLDER_VERSION, "seed": self.design.seed}
+                    record: dict[str, Any] = {"version": FOLDER_VERSION, "seed": self.design.seed}
+                    record |= {"algorithms": self._digests} if self._digests else {}
                     self._write(record | {"spec": self.design.to_dict(), "libraries": _libraries()})
                 (self.path / _CHUNKS).mkdir(exist_ok=True)
                 for place in (self.path, self.path / _CHUNKS):  # What a killed run was writing.
@@ -135,6 +140,11 @@ class Folder:
         require_version(record, FOLDER_VERSION, "output folder")
         if difference := _difference(saved, self.design.to_dict()):
             raise InputError(f"{name} holds a different study: {difference}. {_ELSEWHERE}")
+        if record.get("algorithms", {}) != self._digests:
+            raise InputError(
+                f"{name} holds results of other code for {first_few(self._digests, repr)}: the "
+                f"function has changed since. {_ELSEWHERE}"
+            )
         return record
 
     def _note_libraries(self, gaps: list[range], *, started: bool) -> None:

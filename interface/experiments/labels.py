@@ -4,8 +4,16 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from relaylife.experiments.rows import cell
+from relaylife.formulations.problem.fields import BATTERY, NODE_FIELDS
+from relaylife.quantities.display import Unit
 from relaylife.studies.paper.results import Row
 from relaylife.studies.sweep.axes import STUDY_AXES
+
+_SI_UNITS = {field.name: field.unit for field in (BATTERY, *NODE_FIELDS)} | {
+    "transmitter_battery": BATTERY.unit,
+    "amplifier": "W at 1 m",
+    "time_limit": "s",
+}
 
 
 def distinct(rows: Iterable[Row], key: str) -> list[Any]:
@@ -35,12 +43,18 @@ def label(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else cell(value)
 
 
-def caption(row: Row, keys: Iterable[str]) -> str:
+def unit_of(key: str, units: str | None) -> Unit:
+    """The unit of a key's values, in a study whose network has these `units`."""
+    return Unit(_SI_UNITS.get(key, "") if units or key == "time_limit" else "")
+
+
+def caption(row: Row, keys: Iterable[str], units: str | None = None) -> str:
     """These keys' values in a row, such as "dp, grid 200"."""
     words = []
     for key in keys:
         if (value := row.get(key)) is None or value is False:
             continue
         bare = key in ("method", "objective")
-        words.append(value if bare else key if value is True else f"{key} {label(value)}")
+        amount = f"{key} {label(value)} {unit_of(key, units).name}".rstrip()
+        words.append(value if bare else key if value is True else amount)
     return ", ".join(words)

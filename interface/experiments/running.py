@@ -4,17 +4,19 @@ import csv
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
 from relaylife.experiments.folder import FIGURE, RESULTS, SUMMARY, Folder
+from relaylife.experiments.labels import swept
 from relaylife.experiments.rows import cell, csv_text, fatal_chunk, result_columns, solve_chunk
 from relaylife.experiments.spec import read_design
 from relaylife.files.documents import FilePath
 from relaylife.files.writing import replacing, write_text
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.tabular import Columns, Tabular, by_column
 from relaylife.formulations.values import whole
 from relaylife.solvers.job import Progress
 from relaylife.studies.sweep.design import Design
@@ -32,13 +34,22 @@ _TYPES = dict.fromkeys(Outcome._fields, float) | {
 
 
 @dataclass(frozen=True)
-class Study:
-    """A finished study. `pandas.DataFrame` takes `summary` and `results()` as they are."""
+class Study(Tabular):
+    """A finished study. `to_frame()` gives `summary`, and `pandas.DataFrame` takes `results()`."""
 
     folder: Path
     summary: list[dict[str, Any]] = field(repr=False)
     """The rows of `summary.csv`, one per case. An empty cell is None."""
     _design: Design = field(repr=False)
+
+    def _columns(self) -> Columns:
+        return by_column(self.summary)
+
+    def _shown_columns(self) -> list[str]:
+        return [*(swept(self.summary) or ["method"]), "samples", "mean", "std", "no_plan", "failed"]
+
+    def _caption(self) -> list[str]:
+        return [f"Lifetimes, saved in {self.folder}"]
 
     def results(self) -> Iterator[dict[str, Any]]:
         """The rows of `results.csv`, one per solve, read as they are asked for."""
@@ -59,6 +70,7 @@ def study(
     spec: FilePath | Mapping[str, Any],
     output: FilePath,
     *,
+    methods: Sequence[str | Callable[..., Any]] = (),
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -68,6 +80,8 @@ def study(
     Args:
         spec: The study, as a TOML or JSON file or as a mapping.
         output: The folder for its tables and its figure.
+        methods: Functions of your own, to run beside the spec's methods. A mapping may also list
+            them under "method".
         jobs: How many local processes do the work.
         scheduler: In place of those, the address of a Dask cluster. The lifetimes are the same.
         progress: Called now and then with a task's name and the share done.
@@ -80,7 +94,7 @@ def study(
         >>> [round(row["mean"]) for row in done.summary]
         [4, 9]
     """
-    folder = Folder(output, read_design(spec))
+    folder = Folder(output, read_design(spec, methods))
     with executor(jobs, scheduler) as workers, folder.claimed():
         return finish_study(folder, workers, progress or (lambda task, done: None))
 
@@ -107,12 +121,15 @@ def finish_study(folder: Folder, workers: Executor, progress: Progress) -> Study
 
     from relaylife.experiments.figures import lifetime_figure, save_figure
 
-    save_figure(lifetime_figure(summary), folder.path / FIGURE)
+    save_figure(
+        lifetime_figure(summary, design.base.units if design.base else None), folder.path / FIGURE
+    )
     return Study(folder.path, summary, design)
 
 
 def _head(design: Design, index: int) -> dict[str, Any]:
-    return {"case": index} | {key: design.cases[index].values.get(key) for key in design.keys}
+    written = design.cases[index].written
+    return {"case": index} | {key: written.get(key) for key in design.keys}
 
 
 def _copied(folder: Folder, file: TextIO, progress: Progress) -> Iterator[tuple[float, ...]]:

@@ -1,7 +1,7 @@
 """Read a study's spec from a file or a mapping, and write one."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +9,22 @@ from relaylife.files.documents import FilePath, decode, file_name, parse_documen
 from relaylife.files.loading import load
 from relaylife.formulations.errors import InputError, within
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.values import is_list
 from relaylife.quantities.numerals import unquoted
+from relaylife.solvers.methods import MethodChoice, method_choices
 from relaylife.studies.sweep.design import Design
 
 _MAX_SPEC_BYTES = 64 * 2**20
 
 
-def read_design(spec: FilePath | Mapping[str, Any]) -> Design:
-    """The design of a mapping, a TOML or JSON file, or the record of an earlier study."""
+def read_design(spec: FilePath | Mapping[str, Any], functions: Sequence[Any] = ()) -> Design:
+    """The design of a mapping, a TOML or JSON file, or the record of an earlier study.
+
+    `functions` are the user's own methods, which no file can name the code of.
+    """
+    own = method_choices(functions)
     if isinstance(spec, Mapping):
-        return _design(spec, Path())
+        return _design(spec, Path(), own)
     content = read_bytes(spec, _MAX_SPEC_BYTES)
     with within(file_name(spec)):
         text = decode(content)
@@ -30,10 +36,10 @@ def read_design(spec: FilePath | Mapping[str, Any]) -> Design:
         values = unquoted(document)
         if isinstance(document, Mapping) and isinstance(document.get("network"), str):
             values["network"] = document["network"]  # A file's name is text, even "2024".
-        return _design(values, Path(spec).parent)
+        return _design(values, Path(spec).parent, own)
 
 
-def _design(document: Any, folder: Path) -> Design:
+def _design(document: Any, folder: Path, own: list[MethodChoice]) -> Design:
     if not isinstance(document, Mapping):
         return Design(document)
     if "transmitter" in document:
@@ -46,7 +52,31 @@ def _design(document: Any, folder: Path) -> Design:
             network = Network.from_dict(network)
         elif isinstance(network, str | Path):
             network = load(folder / network)
-    return Design({**document, "network": network})
+    return Design({**_with_methods(document, own), "network": network})
+
+
+def _with_methods(spec: Mapping[str, Any], own: list[MethodChoice]) -> Mapping[str, Any]:
+    """The spec with each of these methods where it has the name, or else beside all its methods."""
+    if not own:
+        return spec
+    parts = spec["part"] if is_list(spec.get("part")) else []
+    tables = [spec, *(part for part in parts if isinstance(part, Mapping) and "method" in part)]
+    by_name = {str(method): method for method in own}
+
+    def listed(table: Mapping[str, Any]) -> list[Any]:
+        given = table.get("method", "auto")
+        return list(given) if is_list(given) else [given]
+
+    named = {name for table in tables for name in listed(table) if isinstance(name, str)}
+    unnamed = [method for name, method in by_name.items() if name not in named]
+
+    def completed(table: Any) -> Any:
+        if not any(table is each for each in tables):
+            return table
+        found = [by_name.get(m, m) if isinstance(m, str) else m for m in listed(table)]
+        return {**table, "method": found + unnamed}
+
+    return dict(completed(spec)) | ({"part": [*map(completed, parts)]} if parts else {})
 
 
 def toml_text(spec: Mapping[str, Any]) -> str:

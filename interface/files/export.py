@@ -3,29 +3,29 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from relaylife.files.documents import file_name
 from relaylife.files.writing import replacing
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import SLACK
-from relaylife.formulations.problem.network import Network
-from relaylife.formulations.programs.models import first_death_model
+from relaylife.formulations.programs.death_order import death_order_model
+from relaylife.formulations.programs.first_death import first_death_model
+from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.programs.placement import start_at
-from relaylife.solvers.nlp.first_points import INITIAL_REACH, within_reach
+from relaylife.solvers.nlp.first_points import spread_out
 
 
-def export(network: Network, formulation: str, path: Path) -> list[Path]:
+def export(origin: Origin, path: Path) -> list[Path]:
     """Write `.nl` (with `.col` and `.row` name lists) or `.gms`. Returns the files written."""
     suffix = path.suffix.lower()
     if suffix not in (".nl", ".gms"):
         raise InputError(f"Cannot tell a format from {file_name(path)}. End it in .nl or .gms.")
     lists = name_lists(path)
-    model = _portable_model(network, formulation)
+    model = _portable_model(origin)
     options: dict[str, Any] = {"symbolic_solver_labels": True}
     if suffix == ".gms":
-        options["mtype"] = "dnlp" if formulation == "direct" else "nlp"
+        options["mtype"] = "dnlp" if origin.formulation == "direct" else "nlp"
     else:  # Keep every position in the file, under its own name.
         options |= {"linear_presolve": False, "scale_model": False}
     with replacing(path) as scratch:
@@ -41,23 +41,22 @@ def name_lists(path: Path) -> list[Path]:
     return [path.with_suffix(end) for end in (".col", ".row") if path.suffix.lower() == ".nl"]
 
 
-def _portable_model(network: Network, formulation: str) -> Any:
+def _portable_model(origin: Origin) -> Any:
     """The model as Pyomo can write it, starting from even spacing, where no hop is 0."""
-    model, chain = first_death_model(network, formulation), network.chain
+    network, formulation, chain = origin.network, origin.formulation, origin.network.chain
+    model = death_order_model(origin, for_user=True) if origin.turns else first_death_model(origin)
     if formulation == "direct" and all(hop.fixed for hop in model.hop.values()):
         raise InputError(
             "No relay can move, so 'direct' has no variable. Use formulation 'epigraph'."
         )
     for k, hop in model.hop.items():
         # A hop between two nodes that cannot move is a constant, which no row of the model limits.
-        if hop.fixed and hop.value > chain.max_range[k] * (1 + SLACK):
+        if not origin.turns and hop.fixed and hop.value > chain.max_range[k] * (1 + SLACK):
             raise InputError(
                 f"A hop of {hop.value:g} between two fixed nodes is beyond max_range, so no "
                 "placement carries the link. Raise max_range, or add a relay there."
             )
-    start_at(
-        model, network, within_reach(chain, chain.spaced(np.ones(len(model.hop))), INITIAL_REACH)
-    )
+    start_at(model, network, spread_out(chain))
     if formulation == "direct":
         if not model.lifetime.expr.args:
             raise InputError("No battery can run out, so the link never dies. Use `solve`.")

@@ -4,12 +4,13 @@ import re
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from relaylife.files import degrees, foreign
+from relaylife.files import degrees, foreign, frames
 from relaylife.files.documents import FilePath, decode, file_name, parse_document, read_bytes
 from relaylife.files.overrides import Assembly, flag
 from relaylife.files.saving import SEPARATOR_OF
+from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.errors import InputError, first_few, shown, within
 from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.formulations.problem.fleets import sorted_along
@@ -17,6 +18,9 @@ from relaylife.formulations.problem.network import Network
 from relaylife.formulations.values import is_list
 from relaylife.quantities.numerals import unquoted
 from relaylife.solvers.plan import EXTENDED_WARNING, Plan
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _ZIP = b"PK\x03\x04"
 _TOML_LINE = re.compile(r"""\[|\{|[\w."'-]+ *=""")
@@ -34,11 +38,12 @@ class Loaded(NamedTuple):
     """The shared voltage, which the network does not keep if some nodes have another."""
 
 
-def load(path: FilePath, **overrides: Any) -> Network:
+def load(path: "FilePath | DataFrame", **overrides: Any) -> Network:
     """Read a network. Whatever had to be assumed or ignored is reported as a `UserWarning`.
 
     Args:
-        path: A network in JSON or TOML, a relay table (CSV, TSV, xlsx) or a saved plan.
+        path: A network in JSON or TOML, a relay table (CSV, TSV, xlsx) or a saved plan. Or a
+            pandas data frame, which is read as a table is.
         **overrides: The command line's flags, which may carry units: `distance`, `alpha`,
             `friction`, `amplifier`, `radio`, `idle_power`, `max_range`, `voltage`, `reserve`,
             `battery`, `transmitter_battery`, `transmitter_idle_power`, `transmitter_max_range`,
@@ -57,16 +62,23 @@ def load(path: FilePath, **overrides: Any) -> Network:
     return loaded.network
 
 
-def read(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Loaded:
+def read(path: "FilePath | DataFrame", overrides: Mapping[str, Any] | None = None) -> Loaded:
     """`load`, with the plan that the file may hold, and the warnings as a list."""
     given = dict(overrides or {})
     layout = {name: given.pop(name, None) for name in ("columns", "sheet")}
     sort = given.pop("sort", None)
     if not isinstance(sort, bool | None):
         raise InputError(f"sort must be true or false, not {shown(sort)}.")
-    assembly, content = Assembly(given), read_bytes(path)
-    with within(file_name(path)):
-        found = _parse(content, Path(path).suffix.lower(), layout, assembly)
+    if is_frame := frames.is_frame(path):
+        given = frames.shared_values(path, given) | {
+            k: v for k, v in given.items() if v is not None
+        }
+    assembly, content = Assembly(given), b"" if is_frame else read_bytes(path)
+    with within("The data frame" if is_frame else file_name(path)):
+        if is_frame:
+            found = _table(frames.sheet_of(path), layout, assembly)
+        else:
+            found = _parse(content, Path(path).suffix.lower(), layout, assembly)
         network = found.network if isinstance(found, Plan) else found
         if isinstance(found, Plan) and assembly.overrides:
             network = Network.from_dict(assembly.resolve(network.to_dict()))
@@ -136,7 +148,9 @@ def _is_document(text: str, suffix: str) -> bool:
     return suffix not in SEPARATOR_OF and 2 * like_toml >= len(lines)
 
 
-def _table(content: bytes | str, layout: dict[str, Any], assembly: Assembly) -> Network | Plan:
+def _table(
+    content: bytes | str | Sheet, layout: dict[str, Any], assembly: Assembly
+) -> Network | Plan:
     from relaylife.files.tables import headers, plans, relays, sheets
 
     finder = headers.Finder(layout["columns"], with_heights=assembly.dimension_of_ends() != 2)
@@ -145,7 +159,9 @@ def _table(content: bytes | str, layout: dict[str, Any], assembly: Assembly) -> 
 
         sheet = read_workbook(content, layout["sheet"], finder.fitness, assembly.warnings)
     elif layout["sheet"] is not None:
-        raise InputError("--sheet is for xlsx workbooks, and this is text. Leave it out.")
+        raise InputError("--sheet is for xlsx workbooks, and this is none. Leave it out.")
+    elif isinstance(content, Sheet):
+        sheet = content
     else:
         sheet = sheets.split_text(content, finder.fitness)
     if saved := plans.plan_layout(sheet):

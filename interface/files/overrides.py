@@ -52,7 +52,7 @@ class Assembly(Converter):
     def __init__(self, overrides: Mapping[str, Any]) -> None:
         super().__init__()
         self.overrides = {
-            choice(name, (*OVERRIDES, "units"), "override"): value
+            choice(name, (*OVERRIDES, "units", "reserve_share"), "override"): value
             for name, value in overrides.items()
             if value is not None
         }

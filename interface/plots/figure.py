@@ -2,19 +2,20 @@
 
 import textwrap
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from relaylife.files.documents import FilePath, file_name
 from relaylife.files.writing import write_bytes
-from relaylife.formulations.errors import InputError
+from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.plots import places, style
 from relaylife.plots.nodes import draw_nodes
-from relaylife.plots.rendering import NO_TEX, UNDATED, rendered, without_tex
+from relaylife.plots.rendering import NO_TEX, TRUETYPE, UNDATED, rendered, without_tex
 from relaylife.quantities.display import duration, printable
 from relaylife.solvers.plan import Plan, require_plan
 
@@ -28,16 +29,18 @@ class PlanFigure(Figure):
         return rendered(self, "png", _DPI)
 
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
-        with matplotlib.rc_context(NO_TEX):  # PostScript goes by the setting, not by the texts.
+        # PostScript goes by the setting, not by the texts.
+        with matplotlib.rc_context(NO_TEX | TRUETYPE):
             super().savefig(*arguments, **keywords)
 
 
-def plot(plan: Plan, path: FilePath | None = None) -> Figure:
+def plot(plan: Plan, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
     """Draw a plan: the chain before and after, each battery's use, and the deaths.
 
     Args:
         plan: What `solve` returned.
         path: Where to save the picture too, ending in .png, .svg or .pdf.
+        ax: Axes of your own. Only the chain is then drawn, into them; in space, from above.
 
     Returns:
         The Matplotlib figure.
@@ -47,10 +50,20 @@ def plot(plan: Plan, path: FilePath | None = None) -> Figure:
         'Lifetime 8.745... until the first node dies (optimal)'
     """
     require_plan(plan)
-    figure = _drawn(plan)
-    if path is not None:
-        write_bytes(path, rendered(figure, plot_format(path), _DPI))
+    kind = None if path is None else plot_format(path)
+    figure = _drawn(plan) if ax is None else _drawn_into(ax, plan)
+    if path is not None and kind:
+        write_bytes(path, rendered(figure, kind, _DPI))
     return figure
+
+
+def _drawn_into(axes: Any, plan: Plan) -> Figure:
+    if not isinstance(axes, Axes) or axes.name != "rectilinear":
+        raise InputError(f"ax must be one plain Matplotlib Axes, not {shown(axes)}.")
+    run = None if plan.positions is None else replay(plan.network, plan)
+    places.draw_into(axes, plan.network, run)
+    figure: Any = axes.figure
+    return cast(Figure, figure.figure)  # The axes may be in a subfigure.
 
 
 def plot_format(path: FilePath) -> str:

@@ -34,6 +34,14 @@ def draw_places(panel: Any, network: Network, run: Replay | None) -> None:
     style.enlarge(panel.legend(handles, labels, loc="outside upper center", **style.LEGEND))
 
 
+def draw_into(axes: Any, network: Network, run: Replay | None) -> None:
+    """Draw into the user's own axes. There is no legend, but everything has a label for one."""
+    if network.dimension == 1:
+        _on_line(axes, network, run)
+    else:
+        _in_plane(axes, network, run, [0, 1])
+
+
 def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
     size = style.marker_size(network.relay_count)
     rows = ["start"]

@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 """The formats, each with the metadata that makes one figure give one file."""
 NO_TEX: Any = {"text.usetex": False}
+TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
+"""Publishers refuse Matplotlib's usual Type 3 fonts."""
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -37,7 +39,7 @@ def without_tex(build: Callable[_Arguments, Figure]) -> Callable[_Arguments, Fig
 def rendered(figure: Figure, kind: str, dpi: int) -> bytes:
     """The content of a file. Matplotlib's own writers do not fail cleanly on a full disk."""
     # An SVG keeps its text as text, which the viewer's fonts draw in any script.
-    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "relaylife"}
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "relaylife", **TRUETYPE}
     picture = io.BytesIO()
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -127,3 +127,9 @@ def marks_shown(cells: Iterable[str], *, point_by_default: bool) -> Marks:
     elif "," in decimal and "," not in grouping:
         marks[","] = "."
     return marks
+
+
+def unmistakable(value: float) -> str:
+    """A number as a cell's text. 1.25 is fine, but 1.125 could be taken for thousands."""
+    digits = repr(value).removesuffix(".0")
+    return digits + "0" * two_ways(digits)

@@ -10,8 +10,8 @@ from rich.text import Text
 from relaylife.formulations.errors import counted, first_few
 from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.accounts import abridged
 from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.tabular import abridged
 from relaylife.quantities.display import duration, energy_unit, time_unit
 from relaylife.reports.layout import facts, grid_of
 from relaylife.reports.plans import plan_summary

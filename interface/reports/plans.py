@@ -11,16 +11,11 @@ from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Indices
 from relaylife.formulations.problem.chain import lengths
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.accounts import (
-    MAX_ROWS_SHOWN,
-    USES,
-    abridged,
-    accounts,
-    node_label,
-)
+from relaylife.formulations.scoring.accounts import USES, accounts, node_label
 from relaylife.formulations.scoring.evaluation import Replay, evaluate, replay
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, OBJECTIVES, Objective
 from relaylife.formulations.scoring.written import Written, as_written
+from relaylife.formulations.tabular import MAX_ROWS_SHOWN, abridged
 from relaylife.formulations.values import in_full
 from relaylife.quantities import display
 from relaylife.quantities.display import duration, figure, place

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from relaylife.experiments.labels import label, swept
 from relaylife.experiments.running import Study
-from relaylife.formulations.scoring.accounts import MAX_ROWS_SHOWN
+from relaylife.formulations.tabular import MAX_ROWS_SHOWN
 from relaylife.quantities.display import figure
 from relaylife.reports.layout import facts, grid_of
 from relaylife.studies.paper.results import Row

@@ -13,6 +13,8 @@ from relaylife.formulations.scoring.deaths import node_lifetime
 
 _ON_A_POINT = 1e-14
 """A relay that cannot move is on a grid point if it is within this share of D from it."""
+_ROUNDED = 1e-9
+"""The same for a position from other people's code, which may have rounded it."""
 
 
 class Grid(NamedTuple):
@@ -73,7 +75,7 @@ def lay_out(chain: Chain, steps: int) -> tuple[Chain, Grid]:
     size, distance = len(chain.battery), float(chain.start[-1])
     grid = Grid(steps, distance, np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64))
     immobile = np.append(chain.reach() == 0, False)
-    nearest = points_of(grid, np.rint(chain.start / distance * steps).astype(np.int64))
+    nearest = nearest_points(distance, steps, chain.start)
     snaps = immobile & (np.abs(nearest - chain.start) <= _ON_A_POINT * distance)
     chain = chain._replace(start=frozen(np.where(snaps, nearest, chain.start)))
     _fill_reach(chain, grid)
@@ -103,3 +105,14 @@ def positions_of(chain: Chain, grid: Grid, indices: Indices) -> Floats:
     for anchor in (low, high):
         points = np.where(np.abs(points - anchor) <= _ON_A_POINT * grid.distance, anchor, points)
     return np.asarray(np.where(immobile, chain.start, np.clip(points, low, high)))
+
+
+def nearest_points(distance: float, steps: int, positions: Floats) -> Floats:
+    """The grid point nearest to each position."""
+    indices = np.rint(positions / distance * steps)
+    return np.where(indices == steps, distance, indices * distance / steps)
+
+
+def off_grid(distance: float, steps: int, positions: Floats) -> NDArray[np.bool_]:
+    """Which positions are further from the grid than rounding explains."""
+    return np.abs(positions - nearest_points(distance, steps, positions)) > _ROUNDED * distance

@@ -25,12 +25,17 @@ def initial_placements(chain: Chain, seed: int) -> Iterator[tuple[str, Floats]]:
     rng = np.random.default_rng(seed)
     yield "stay", chain.start.copy()
     yield "theorem-2", within_reach(chain, chain.frictionless(), INITIAL_REACH)
-    yield "even", within_reach(chain, chain.spaced(np.ones(count)), INITIAL_REACH)
+    yield "even", spread_out(chain)
     while True:
         yield (
             "random",
             within_reach(chain, chain.spaced(rng.exponential(size=count)), INITIAL_REACH),
         )
+
+
+def spread_out(chain: Chain) -> Floats:
+    """Even spacing, as far as the relays reach. A hop of 0 may have no derivative."""
+    return within_reach(chain, chain.spaced(np.ones(len(chain.battery))), INITIAL_REACH)
 
 
 def within_reach(chain: Chain, points: Floats, share: float = 1.0) -> Floats:
@@ -73,3 +78,19 @@ def placement_sizes(model: Any, network: Network, lifetime: float) -> dict[int, 
     if network.dimension > 1:
         sizes |= {id(variable): hops[k] for (k, _), variable in model.step.items()}
     return sizes
+
+
+def variable_sizes(model: Any, typical: Network, lifetime: float) -> dict[int, float]:
+    """`placement_sizes`, with the model's times too. `typical` is its origin's."""
+    sizes = placement_sizes(model, typical, lifetime) | {id(model.lifetime): lifetime}
+    if model.origin.turns is not None:
+        sizes |= {id(span): sizes[id(model.hop[k])] for (k, _), span in model.span.items()}
+        sizes |= {id(death): lifetime for death in model.death.values()}
+    return sizes
+
+
+def model_sizes(model: Any, lifetime: float) -> dict[int, float]:
+    """`variable_sizes`, with each energy row as large as its battery."""
+    sizes = variable_sizes(model, model.origin.typical(), lifetime)
+    rows = {} if model.origin.formulation == "direct" else model.energy
+    return sizes | {id(row): model.origin.network.chain.battery[k] for k, row in rows.items()}

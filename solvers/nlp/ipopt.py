@@ -6,7 +6,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import threadpoolctl
@@ -14,32 +14,11 @@ from pyomo.common.gc_manager import PauseGC
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.arrays import Floats
+from relaylife.solvers.nlp import ipopt_options
 from relaylife.solvers.nlp.program import Program
 
 _MUMPS = threading.Lock()  # IPOPT's linear solver is not thread-safe.
-_IPOPT_OPTIONS: dict[str, Any] = {
-    "print_level": 0,
-    "sb": "yes",
-    "option_file_name": "",  # Else an ipopt.opt in the working folder would be obeyed.
-    "bound_relax_factor": 0.0,  # Else hop**1.5 meets a negative hop.
-    "nlp_scaling_method": "none",
-    "tol": 1e-11,
-    "acceptable_tol": 1e-8,
-    "acceptable_iter": 8,
-    "max_iter": 500,
-    "mu_strategy": "adaptive",
-    "mu_oracle": "loqo",
-    "check_derivatives_for_naninf": "yes",
-    "min_refinement_steps": 0,
-    "mumps_pivot_order": 2,  # AMF was the quickest ordering on long chains.
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-}
-# Most relays of a long chain can stand anywhere in some interval, so the linear systems are all but
-# singular. Unless they are perturbed, IPOPT raises MUMPS's pivot tolerance and the factors fill in.
-_LONG_CHAIN_ROWS = 300
-_LONG_CHAIN_OPTIONS = {"perturb_always_cd": "yes"}
-OUT_OF_TIME = 5
+OUT_OF_TIME, _INVALID_OPTION = 5, -12
 _STATUSES = {
     0: "solved",
     1: "solved to an acceptable level",
@@ -56,6 +35,15 @@ _STATUSES = {
 }
 
 
+class Multipliers(NamedTuple):
+    """How fast the goal falls as each limit is raised, in the model's own units."""
+
+    rows: dict[int, float]
+    """By the `id` of each constraint."""
+    bounds: dict[int, tuple[float, float]]
+    """By the `id` of each variable: for its lower bound, and for its upper."""
+
+
 @dataclass
 class Run:
     """How a run ended. The violation and the dual infeasibility are those of the scaled model."""
@@ -64,8 +52,10 @@ class Run:
     iterations: int
     constraint_violation: float
     dual_infeasibility: float
-    multipliers: dict[int, float]
-    """By the `id` of each constraint, in the model's own units."""
+    goal: float
+    multipliers: Multipliers
+    gain: float = 1.0
+    """How fast the model's objective rises with the goal."""
 
     @property
     def converged(self) -> bool:
@@ -107,12 +97,15 @@ class _Watched(Program):
     """A program that notes IPOPT's progress and can stop it."""
 
     carry_on: Callable[[], bool]
+    print_log: Callable[[], None] | None = None
     iterations, dual_infeasibility, interrupted = 0, float("inf"), False
 
     def intermediate(
         self, _mode: int, count: int, _f: float, _p: float, dual: float, *_: Any
     ) -> bool:
         self.iterations, self.dual_infeasibility = count, dual
+        if self.print_log:
+            self.print_log()
         return not self.interrupted and self.carry_on()
 
     @contextlib.contextmanager
@@ -132,36 +125,78 @@ class _Watched(Program):
 
 
 def minimise(
-    model: Any, goal: Any, sizes: Mapping[int, float], carry_on: Callable[[], bool], **options: Any
+    model: Any,
+    goal: Any,
+    sizes: Mapping[int, float],
+    carry_on: Callable[[], bool],
+    *,
+    scale_goal: bool = False,
+    tee: bool = False,
+    earlier: Multipliers | None = None,
+    **options: Any,
 ) -> Run:
-    """Minimise `goal` from the model's current values, and leave the last point in the model."""
-    cyipopt = require_cyipopt()
+    """Minimise `goal` from the model's current values, and leave the last point in the model.
+
+    Args:
+        sizes: As for `Program`. Unless `scale_goal`, the goal's is 1.
+        tee: Whether to print IPOPT's log.
+        earlier: Multipliers to begin with, if an option tells IPOPT to read them.
+        **options: IPOPT's.
+    """
+    require_cyipopt()
     with PauseGC():
-        program = _Watched(model, goal, sizes)
+        program = _Watched(model, goal, sizes, scale_goal=scale_goal)
     program.carry_on = carry_on
     z: Floats = program.smooth_initial()
-    code, prices = 0, np.zeros(len(program.rows))
+    code, prices, on_bounds = 0, np.zeros(len(program.rows)), np.zeros((len(z), 2))
     if len(z):
-        problem = cyipopt.Problem(
-            len(z),
-            len(program.rows),
-            program,
-            *(np.clip(side, -1e20, 1e20) for side in (program.lower, program.upper)),
-            *(np.clip(side, -1e20, 1e20) for side in (program.row_lower, program.row_upper)),
-        )
-        by_size = _LONG_CHAIN_OPTIONS if len(program.rows) > _LONG_CHAIN_ROWS else {}
-        for name, setting in (_IPOPT_OPTIONS | by_size | options).items():
-            problem.add_option(name, setting)
-        with _MUMPS, _thread_pools().limit(limits=1), program.holding_ctrl_c():
-            end, info = problem.solve(z)
-        problem.close()
+        end, info = _run_ipopt(program, z, options, tee, earlier)
         code, prices = info["status"], info["mult_g"] / program.row_size[:-1]
+        on_bounds = np.column_stack([-info["mult_x_L"], info["mult_x_U"]]) / program.size[:, None]
         z = end if np.isfinite(end).all() else z
+    if code == _INVALID_OPTION:
+        raise InputError(
+            "IPOPT cannot run with these solver_options. Two may contradict each other, or one may "
+            "name a file that cannot be written."
+        )
     program.load(z)
+    goal_size = program.row_size[-1]
     return Run(
         code,
         program.iterations,
         float(program.violations(z).max(initial=0.0)),
         program.dual_infeasibility if len(z) else 0.0,
-        dict(zip(map(id, program.rows), prices.tolist(), strict=True)),
+        program.objective(z) * goal_size,
+        Multipliers(
+            dict(zip(map(id, program.rows), (prices * goal_size).tolist(), strict=True)),
+            dict(zip(map(id, program.variables), (on_bounds * goal_size).tolist(), strict=True)),
+        ),
     )
+
+
+def _run_ipopt(
+    program: _Watched, z: Floats, given: dict[str, Any], tee: bool, earlier: Multipliers | None
+) -> Any:
+    sides = (program.lower, program.upper, program.row_lower, program.row_upper)
+    problem = require_cyipopt().Problem(
+        len(z), len(program.rows), program, *(np.clip(side, -1e20, 1e20) for side in sides)
+    )
+    long_chain = len(program.rows) > ipopt_options.LONG_CHAIN_ROWS
+    by_size = ipopt_options.LONG_CHAIN_OPTIONS if long_chain else {}
+    options = ipopt_options.USUAL_OPTIONS | by_size | given
+    with contextlib.ExitStack() as stack:
+        if tee:
+            program.print_log = stack.enter_context(ipopt_options.shown_log(options))
+        stack.callback(problem.close)
+        for name, setting in options.items():
+            problem.add_option(name, setting)
+        with _MUMPS, _thread_pools().limit(limits=1), program.holding_ctrl_c():
+            return problem.solve(z, *(() if earlier is None else _scaled(program, earlier)))
+
+
+def _scaled(program: Program, multipliers: Multipliers) -> list[list[float]]:
+    """These multipliers as IPOPT takes them: the rows', the lower bounds' and the upper bounds'."""
+    on_rows, on_bounds = multipliers
+    rows = np.array([on_rows.get(id(row), 0.0) for row in program.rows]) * program.row_size[:-1]
+    low, high = np.array([on_bounds.get(id(v), (0, 0)) for v in program.variables]).T * program.size
+    return [(part / program.row_size[-1]).tolist() for part in (rows, -low, high)]

@@ -49,14 +49,16 @@ class Program:
     A trial step may give NaN or infinity. IPOPT then shortens it, so NumPy's warnings are off.
     """
 
-    def __init__(self, model: Any, goal: Any, sizes: Mapping[int, float]) -> None:
+    def __init__(
+        self, model: Any, goal: Any, sizes: Mapping[int, float], *, scale_goal: bool = False
+    ) -> None:
         self.rows = list(model.component_data_objects(pyo.Constraint, active=True))
         terms, limits = Terms(), []
         for row in self.rows:
             low, body, high = row.to_bounded_expression(evaluate_bounds=True)
             terms.add_row(body, row)
             limits.append((low, high))
-        terms.add_row(goal, model.objective)
+        terms.add_row(goal)
         self.variables = terms.variables
         entries = np.array(terms.linear, dtype=np.float64).reshape(-1, 3).T
         self._linear_rows, self._linear_columns = entries[:2].astype(np.int64)
@@ -64,6 +66,14 @@ class Program:
         self._read_variables(sizes)
         self._read_terms(terms)
         self._size_rows(sizes, *_sides(limits))
+        if scale_goal:  # A goal may be flat at the start, as a sum of squared moves is.
+            points = self.initial, self._random_point()
+            slopes = np.abs([self.gradient(point) for point in points])
+            self.row_size[-1] = _finite(slopes).max(initial=0.0) or 1.0
+
+    def _random_point(self) -> Floats:
+        """A point near the start at which nothing special happens."""
+        return self.initial + np.random.default_rng(0).uniform(0.01, 0.1, len(self.initial))
 
     def _read_variables(self, sizes: Mapping[int, float]) -> None:
         lower, upper = _sides([variable.bounds for variable in self.variables])
@@ -174,7 +184,7 @@ class Program:
         """
         from scipy.sparse import csr_array
 
-        point = self.initial + np.random.default_rng(0).uniform(0.01, 0.1, len(self.initial))
+        point = self._random_point()
         shape = len(self.rows), len(point)
         slopes = csr_array((self.jacobian(point), self.jacobianstructure()), shape)
         equations = np.flatnonzero(self.row_lower == self.row_upper)

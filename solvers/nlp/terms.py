@@ -17,11 +17,11 @@ from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_numeric_types, value
 
 from relaylife.formulations.errors import InputError
+from relaylife.formulations.programs.smooth import SMOOTH_FUNCTIONS, smooth_operation
 
 Shape = tuple[Any, ...]
-_SMOOTH = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(sympy, name) for name in _SMOOTH.split()},
+    **{name: getattr(sympy, name) for name in SMOOTH_FUNCTIONS if name != "log10"},
     "log10": lambda argument: sympy.log(argument, 10),
     "sum": sympy.Add,
     "times": sympy.Mul,
@@ -51,13 +51,14 @@ class Terms:
         self.linear: list[tuple[int, int, float]] = []
         self.groups: defaultdict[Shape, Group] = defaultdict(Group)
 
-    def add_row(self, expression: Any, owner: Any) -> None:
-        """Add `expression` as the next row. `owner` is named if it cannot be handled."""
+    def add_row(self, expression: Any, owner: Any = None) -> None:
+        """Add `expression` as the next row: that of the constraint `owner`, or else the goal."""
         self.offsets.append(0.0)
         try:
             self._add(expression, 1.0, len(self.offsets) - 1)
         except NotImplementedError as error:
-            raise InputError(f"'{owner.name}' uses {error}. {_remedy(str(error))}") from None
+            name = "The objective" if owner is None else f"'{owner.name}'"
+            raise InputError(f"{name} uses {error}. {_remedy(str(error))}") from None
 
     def _add(self, node: Any, factor: float, row: int) -> None:
         if _is_constant(node):
@@ -100,8 +101,9 @@ class Terms:
             # A literal exponent lets SymPy write the derivative of z**2 without dividing by z.
             exponent = ("literal", float(value(node.args[1])))
             return "pow", self._shape(node.args[0], slots, constants), exponent
-        parts = (self._shape(part, slots, constants) for part in node.args)
-        return _operation(node), *parts
+        if (operation := smooth_operation(node)) is None:
+            raise NotImplementedError(f"{node.getname()}()")
+        return operation, *(self._shape(part, slots, constants) for part in node.args)
 
     def _number(self, variable: Any) -> int:
         column = self.column.setdefault(id(variable), len(self.variables))
@@ -123,21 +125,6 @@ def _is_fixed(node: Any) -> bool:
 
 def _value(node: Any) -> float:
     return float(node if type(node) in native_numeric_types else value(node))
-
-
-def _operation(node: Any) -> str:
-    for kind, name in (
-        (nodes.SumExpression, "sum"),
-        (nodes.ProductExpression, "times"),
-        (nodes.DivisionExpression, "over"),
-        (nodes.PowExpression, "pow"),
-        (nodes.NegationExpression, "minus"),
-    ):
-        if isinstance(node, kind):
-            return name
-    if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in _FUNCTIONS:
-        return str(node.getname())
-    raise NotImplementedError(f"{node.getname()}()")
 
 
 def _remedy(function: str) -> str:

@@ -5,21 +5,22 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.programs.death_order import build_death_order_model
-from relaylife.formulations.programs.models import rough_lifetime
+from relaylife.formulations.programs.death_order import death_order_model, spread_deaths
+from relaylife.formulations.programs.first_death import rough_lifetime
+from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.programs.placement import current_points, start_at
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.objectives import TRANSMISSION
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.nlp.attempts import conclude, endless_error, in_turn
-from relaylife.solvers.nlp.first_points import initial_placements, placement_sizes
-from relaylife.solvers.nlp.ipopt import Run, minimise, require_cyipopt
+from relaylife.solvers.nlp.descent import descend
+from relaylife.solvers.nlp.first_points import initial_placements
+from relaylife.solvers.nlp.ipopt import Run, require_cyipopt
 from relaylife.solvers.nlp.repair import repaired
 from relaylife.solvers.transmission.backbone import backbone
 from relaylife.solvers.transmission.box import legal_box
@@ -33,9 +34,7 @@ def run(job: Job) -> Answer:
     """The best local optimum over the attempts."""
     require_cyipopt()
     chain, count = job.network.chain, job.options.starts or _TRANSMISSION_ATTEMPTS
-    carried = backbone(chain, legal_box(chain))
-    if carried is not None and _deaths(chain, carried)[0] > LONGEST / 10:
-        raise endless_error()
+    carried = mortal_backbone(chain)
     outcomes: list[dict[str, Any]] = []
     answer, best = Answer(details={"starts": outcomes}), 0.0
     attempts = _first_points(chain, carried, job.options.seed)
@@ -46,6 +45,14 @@ def run(job: Job) -> Answer:
             best, answer.points, job.best = lifetime, points, answer
     conclude(answer, outcomes)
     return answer
+
+
+def mortal_backbone(chain: Chain) -> Floats | None:
+    """A placement that carries the link, if any does. One that never dies is refused."""
+    carried = backbone(chain, legal_box(chain))
+    if carried is not None and _deaths(chain, carried)[0] > LONGEST / 10:
+        raise endless_error()
+    return carried
 
 
 def _first_points(
@@ -98,17 +105,10 @@ def _attempt(
 def _descend(
     network: Network, points: Floats, turns: list[int], carry_on: Callable[[], bool]
 ) -> tuple[Run, float, Floats]:
-    chain, model = network.chain, build_death_order_model(network, turns)
+    chain, model = network.chain, death_order_model(Origin(network, turns=tuple(turns)))
     estimate = float(_deaths(chain, points)[0])
     estimate = estimate if 0 < estimate < math.inf else rough_lifetime(network)
     start_at(model, network, points)
-    sizes = placement_sizes(model, network, estimate)
-    for (k, target), span in model.span.items():
-        sizes[id(span)] = sizes[id(model.hop[k])]
-        span.set_value(float(points[target] - points[k]), skip_validation=True)
-    for turn in range(1, turns[0] + 1):
-        model.death[turn], sizes[id(model.death[turn])] = 0.5 * estimate * turn / turns[0], estimate
-    sizes |= {id(row): chain.battery[k] for k, row in model.energy.items() if chain.battery[k]}
-    result = minimise(model, -len(turns) * model.objective.expr, sizes, carry_on, max_iter=200)
-    claimed = pyo.value(model.lifetime)
+    spread_deaths(model, estimate)
+    result, claimed = descend(model, estimate, carry_on, max_iter=200)
     return result, *repaired(chain, current_points(model, network), claimed, TRANSMISSION)

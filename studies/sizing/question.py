@@ -1,12 +1,13 @@
 """What it takes to reach a target lifetime: the question, its solves and its answer."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import plain
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.tabular import Columns, Tabular, by_column
 from relaylife.solvers.job import Progress
 from relaylife.solvers.plan import Plan
 from relaylife.solvers.solve import solve
@@ -15,7 +16,7 @@ _SIZING_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sizing:
+class Sizing(Tabular):
     """The least that reaches `target`. If nothing was found, it is false and `plan` is None."""
 
     target: float
@@ -42,6 +43,14 @@ class Sizing:
         """How many relays the plan's network has."""
         return None if self.plan is None else self.plan.network.relay_count
 
+    def _caption(self) -> list[str]:
+        return [f"The target is {'reached' if self else 'not reached'}."]
+
+    def _columns(self) -> Columns:
+        names = ("target", "vary", "relays", "battery", "proved", "ceiling")
+        row = {name: getattr(self, name) for name in names}
+        return by_column([row | {"lifetime": self.plan.lifetime if self.plan else self.best}])
+
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON holds it."""
         values = {name: plain(value) for name, value in vars(self).items() if name != "plan"}
@@ -56,7 +65,7 @@ class Question:
     target: float
     units: str | None
     objective: str
-    method: str
+    method: str | Callable[..., Any]
     options: Mapping[str, Any]
     progress: Progress | None = None
     best: float = 0.0

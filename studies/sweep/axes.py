@@ -73,7 +73,7 @@ OPTION_AXES = tuple(name for name in options.OPTIONS if name != "seed")
 STUDY_AXES: dict[str, Callable[[Any, str], Any]] = {
     "objective": lambda value, key: objective_named(value, key).name,
     **NETWORK_AXES,
-    "method": lambda value, key: choice(value, methods.METHOD_NAMES, key),
+    "method": methods.method_choice,
     **dict.fromkeys(OPTION_AXES, _option),
 }
 """Each key's check. Cases run through the last key fastest. Stored studies rely on that."""
@@ -87,6 +87,8 @@ def values_of(given: Any, key: str) -> tuple[Any, ...]:
         given = [given]
     if not 0 < len(given) <= MAX_CASES:
         raise InputError(f"{key} has {len(given):,} values. Give it 1 to {MAX_CASES:,}.")
+    if key == "method":
+        return tuple(methods.method_choices(given))
     return tuple(dict.fromkeys(STUDY_AXES[key](value, key) for value in given))
 
 

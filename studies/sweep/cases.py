@@ -44,6 +44,11 @@ class Case:
         return {key: self.values[key] for key in OPTION_AXES if key in self.values}
 
     @property
+    def written(self) -> dict[str, Any]:
+        """`values` as a table holds them: a user's function by its name."""
+        return self.values | {"method": str(self.values["method"])}
+
+    @property
     def starts(self) -> Starts | None:
         """The distribution of the starts, if they are random."""
         drawn = self.values["start"] in RANDOM_STARTS

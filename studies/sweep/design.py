@@ -12,6 +12,7 @@ from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.formulations.values import switch, whole
 from relaylife.solvers import methods
+from relaylife.solvers.algorithm import Algorithm
 from relaylife.solvers.options import COMMON_OPTIONS, VARIANT_OPTIONS, Options
 from relaylife.studies.sweep import axes
 from relaylife.studies.sweep.axes import GIVEN, OPTION_AXES, RANDOM_STARTS, STUDY_AXES
@@ -57,6 +58,7 @@ class Design:
                 f"The study has over {axes.MAX_CASES:,} combinations. Give fewer values, for "
                 f"instance of {max(lengths, key=lengths.__getitem__)}, or split it."
             )
+        self.algorithms = _algorithms(self.parts)
         self.cases = self._cases()
         self._check()
         used = {"grid"}.union(*(case.values for case in self.cases))
@@ -68,7 +70,8 @@ class Design:
         """The spec with its defaults and ranges written out. Equal studies give equal ones."""
         network = {"network": self.base.replace(voltage=None).to_dict()} if self.base else {}
         switches = {key: getattr(self, key) for key in _VARIANCE_SWITCHES}
-        parts = self.parts[0] if len(self.parts) == 1 else {"part": self.parts}
+        named = [part | {"method": [*map(str, part["method"])]} for part in self.parts]
+        parts = named[0] if len(named) == 1 else {"part": named}
         return dict(
             plain({"version": SPEC_VERSION, "seed": self.seed, **switches, **network, **parts})
         )
@@ -104,9 +107,10 @@ class Design:
             if identity not in networks:
                 networks = {identity: case.nominal()}
             options = Options.checked(case.options)
-            methods.pick(
-                networks[identity], case.values["objective"], case.values["method"], options
-            )
+            method = case.values["method"]
+            methods.pick(networks[identity], case.values["objective"], method, options)
+            if isinstance(method, Algorithm):
+                method.require_callable(options.grid)
         if self.antithetic and not any(is_random(case.values) for case in self.cases):
             raise InputError(
                 "antithetic needs something random. Set start to 'uniform' or 'normal', or give a "
@@ -114,6 +118,15 @@ class Design:
             )
         if self.control and not any(case.starts for case in self.cases):
             raise InputError("control needs random starts. Set start to 'uniform' or 'normal'.")
+
+
+def _algorithms(parts: list[Part]) -> dict[str, Algorithm]:
+    """The user's own functions, by name."""
+    found: dict[str, Algorithm] = {}
+    for method in (method for part in parts for method in part["method"]):
+        if isinstance(method, Algorithm) and found.setdefault(method.name, method) != method:
+            raise InputError(f"Two of the study's functions are called '{method}'. Rename one.")
+    return found
 
 
 def _size(part: Part) -> int:
@@ -184,7 +197,9 @@ def _require_used(key: str, parts: list[Part]) -> None:
         raise InputError(f"No method of this study takes {key}. Remove it{remedy}.")
 
 
-def _options_of(name: str, objective: str, listed: tuple[str, ...]) -> frozenset[str]:
+def _options_of(
+    name: methods.MethodChoice, objective: str, listed: tuple[methods.MethodChoice, ...]
+) -> frozenset[str]:
     particular = methods.options_taken(name, objective)
     if name == "auto":  # A grid meant for the method beside it must not turn `auto` into that one.
         for other in set(listed) - {"auto"}:

@@ -65,15 +65,25 @@ WITHIN_200 = {
 }
 
 
+NOT_LINEAR = (
+    *("circle", "flat at the start", "steep at the end", "undefined at the start"),
+    "no initial value",
+)
+
+
 @pytest.mark.parametrize("formulation", ["epigraph", "convex"])
-@pytest.mark.parametrize("change", WITHIN_200.values(), ids=WITHIN_200)
-def test_every_way_to_keep_relay_3_within_200_metres(change, formulation):
+@pytest.mark.parametrize("way", WITHIN_200)
+def test_every_way_to_keep_relay_3_within_200_metres(way, formulation):
     model = build_model(NETWORK, formulation)
-    change(model, model.position[2])
+    WITHIN_200[way](model, model.position[2])
     plan = solve_model(model, starts=1)
     assert plan.lifetime == pytest.approx(best_with_relay_3_at(200), rel=1e-8)
     assert plan.positions[2] == pytest.approx(200, rel=1e-8)
-    assert (plan.status, plan.upper_bound) == ("feasible", solve(NETWORK).upper_bound)
+    if way in NOT_LINEAR:
+        assert (plan.status, plan.upper_bound) == ("feasible", solve(NETWORK).upper_bound)
+    else:
+        assert plan.status == "optimal"
+        assert plan.upper_bound >= best_with_relay_3_at(200)
     assert [y.value for y in model.position.values()] == plan.positions.tolist()
     assert pyo.value(model.lifetime) == pytest.approx(plan.lifetime, rel=1e-8)
 
@@ -167,9 +177,9 @@ def test_an_infeasible_network_is_called_so():
 
 OTHER = build_model(NETWORK)
 REFUSED = {
-    "integer": (lambda m: new(m, pyo.Var(within=pyo.Binary)), "'extra' is an integer.*Export"),
-    "second objective": (lambda m: new(m, pyo.Objective(expr=m.position[0])), "objective.*Export"),
-    "new objective": (lambda m: m.objective.set_value(m.position[0]), "objective.*Export"),
+    "integer": (lambda m: new(m, pyo.Var(within=pyo.Binary)), "'extra' is an integer.*scip"),
+    "second objective": (lambda m: new(m, pyo.Objective(expr=m.position[0])), "2 active obj"),
+    "no objective": (lambda m: m.objective.deactivate(), "0 active objectives"),
     "SOS": (lambda m: new(m, pyo.SOSConstraint(var=m.position, sos=1)), "SOSConstraint"),
     "abs": (lambda m: add(m, abs(m.position[2]) <= 200), r"'added\[1\]' uses abs"),
     "unset": (lambda m: add(m, m.position[2] <= new(m, pyo.Param(mutable=True))), "extra"),

@@ -4,6 +4,7 @@ import enum
 from dataclasses import dataclass
 from typing import Any
 
+from relaylife.formulations.tabular import Columns, Tabular, by_column
 from relaylife.verification.certificates.lower import IllegalError, first_death
 from relaylife.verification.certificates.numbers import precisely
 from relaylife.verification.certificates.reading import Certificate, read
@@ -34,7 +35,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Check:
+class Check(Tabular):
     """The result of checking a certificate. True only if both bounds are proved."""
 
     lower: Finding
@@ -42,6 +43,13 @@ class Check:
     relay_count: int
     optional_relays: bool
     """Whether the bounds are for the problem in which relays may be left out."""
+
+    def _caption(self) -> list[str]:
+        return ["The certificate holds." if self else "The certificate does not hold."]
+
+    def _columns(self) -> Columns:
+        findings = {"lower": self.lower, "upper": self.upper}
+        return by_column([{"bound": name, **vars(found)} for name, found in findings.items()])
 
     @property
     def proved(self) -> bool:

@@ -7,6 +7,7 @@ import typer
 from relaylife.cli.flags import AsJson, CompareFlags, ObjectiveName
 from relaylife.cli.network_flags import NetworkFlags
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
+from relaylife.cli.user_code import method_named
 from relaylife.formulations.errors import InputError, shown
 
 
@@ -15,7 +16,8 @@ def compare(
     *,
     objective: ObjectiveName = "first-death",
     method: Annotated[
-        list[str] | None, typer.Option(help="Only these methods. Repeat it, or use commas.")
+        list[str] | None,
+        typer.Option(help="Only these methods, or your FILE.py:NAME. Repeat it, or use commas."),
     ] = None,
     grid: Annotated[
         list[str] | None, typer.Option(metavar="M", help="Grids to try. Repeat it, or use commas.")
@@ -27,13 +29,20 @@ def compare(
     from relaylife.reports.plans import comparison_summary
     from relaylife.studies.comparison import compare as run_all
 
-    network = source.read().network
+    network, methods = source.read().network, [*map(method_named, _items(method))]
     try:
         grids = [float(item) for item in _items(grid)]
     except ValueError:
         raise InputError(f"grid must be whole numbers such as 10,100, not {shown(grid)}.") from None
     with progress_bar() as progress:
-        result = run_all(network, objective, vars(flags), _items(method), grids, progress)
+        result = run_all(
+            network,
+            methods or None,
+            objective=objective,
+            grid=grids,
+            progress=progress,
+            **vars(flags),
+        )
     show_result(result, comparison_summary, as_json)
     return 0 if any(plan.lifetime for plan in result.plans) else NO_PLAN
 

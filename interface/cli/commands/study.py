@@ -7,11 +7,16 @@ import typer
 
 from relaylife.cli.flags import AsJson, StudyFlags
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show, show_json
+from relaylife.cli.user_code import method_named
 
 
 def study(
     spec: Annotated[Path, typer.Argument(help="The study's spec (TOML or JSON); - is stdin.")],
     *,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.py:NAME", help="Your function, beside the spec's methods."),
+    ] = None,
     flags: StudyFlags,
     as_json: AsJson = False,
 ) -> int:
@@ -24,8 +29,9 @@ def study(
     from relaylife.formulations.problem.arrays import plain
     from relaylife.reports.studies import study_summary
 
+    methods = [*map(method_named, method or ())]
     with progress_bar() as progress:
-        done = run(str(spec), progress=progress, **vars(flags))
+        done = run(str(spec), methods=methods, progress=progress, **vars(flags))
     if as_json:
         show_json({"folder": str(done.folder), "summary": plain(done.summary)})
     else:

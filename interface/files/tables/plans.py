@@ -19,10 +19,9 @@ from relaylife.formulations.errors import InputError, choice, require_version, s
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.fields import BASIC_FIELDS, NODE_FIELDS
 from relaylife.formulations.problem.file_format import to_arguments
-from relaylife.formulations.problem.network import labelled_network, node_columns, unknown_fields
+from relaylife.formulations.problem.network import labelled_network, unknown_fields
 from relaylife.formulations.problem.placements import checked_positions
-from relaylife.formulations.scoring.accounts import USES, accounts
-from relaylife.formulations.scoring.evaluation import replay
+from relaylife.formulations.scoring.accounts import USES
 from relaylife.quantities.display import printable
 from relaylife.quantities.units import ENERGY, KINDS, LENGTH, NUMBER, TIME, VOLTAGE, Converter, Kind
 from relaylife.solvers.plan import PLAN_VERSION, Plan, format_version, variant_of
@@ -66,28 +65,19 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
     def at(names: list[str], point: Any) -> dict[str, Any]:
         return dict(zip(names, np.ravel(point).tolist(), strict=True))
 
-    as_listed = np.arange(network.relay_count)
-    start = network.points(network.positions, as_listed)
-    columns = node_columns(network, as_listed)
-    of_nodes = np.column_stack([columns[name] for name in fields])
+    columns = {
+        name: values if isinstance(values, list) else values.tolist()
+        for name, values in plan._columns().items()
+    }
     rows = [
-        {"role": "relay", "id": name, **at(starts, point), **at(fields, values)}
-        for name, point, values in zip((None, *network.ids), start, of_nodes, strict=False)
+        dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)
     ]
     rows[0] |= {name: getattr(plan, name) for name in (*_OF_PLAN, *_TEXT_COLUMNS, "extended")}
-    rows[0] |= {name: getattr(network, name) for name in _OF_NETWORK}
-    rows[0] |= {"role": "transmitter", **vars(variant_of(plan))}
+    rows[0] |= {name: getattr(network, name) for name in _OF_NETWORK} | vars(variant_of(plan))
     rows[0] |= {"voltage": network.voltage, "plan_version": format_version(plan)}
-    if plan.positions is not None:
-        run = replay(network, plan)
-        nodes = accounts(run, plan.lifetime)
-        for row, point in zip(rows, (start[0], *plan.positions), strict=True):
-            row |= at(targets, point)
-        for rank, node in enumerate([0, *(run.order + 1).tolist()]):
-            dies = nodes.dies[rank] if nodes.dies[rank] < math.inf else None
-            rows[node] |= {"order": rank, "hop": nodes.hop[rank], "dies": dies}
-            rows[node] |= at([*USES], nodes.energy[rank])
-    rows.append({"role": "receiver", **at(starts, start[-1])})
+    rows[-1] |= dict.fromkeys(targets)
+    for row in rows:
+        row["order"] = None if math.isnan(row["order"]) else int(row["order"])
     steps = plan.schedule or []
     for step, (before, after) in enumerate(itertools.pairwise(steps), 1):
         move = {"role": "move", "step": step, "time": after["time"]}
@@ -110,7 +100,7 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, str):  # Neither format can hold every character, nor outer spaces.
         return re.sub(r"^ | $", r"\\x20", printable(str(value).replace("\\", "\\\\")))
     if isinstance(value, float):
-        return float(value) if value < math.inf else "inf"
+        return None if math.isnan(value) else float(value) if value < math.inf else "inf"
     return None if value is None else int(value)
 
 

@@ -126,8 +126,7 @@ def _text(value: float, display: Display) -> str:
     with_unit = display.unit == "%" or (display.unit and units.is_usual(display.unit))
     if with_unit and display.factor != 1:
         value = float(f"{value * display.factor:.15g}")
-    digits = repr(value).removesuffix(".0")
-    return digits + "0" * numerals.two_ways(digits) + (f" {display.unit}" if with_unit else "")
+    return numerals.unmistakable(value) + (f" {display.unit}" if with_unit else "")
 
 
 def write_workbook(path: Path, rows: Sequence[Sequence[str | float | None]]) -> None:

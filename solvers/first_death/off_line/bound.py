@@ -49,17 +49,30 @@ def best_dual(chain: Chain, candidates: Iterable[Floats], best: Dual | None = No
         pulls, turns = lengths(vectors), lengths(np.diff(vectors, axis=0, prepend=vectors[:1]))
         terms = vectors * hops
         needed = float(terms.sum() - 16 * len(hops) * ULP * np.abs(terms).sum())
-
-        def possible(
-            lifetime: float, u: Floats = pulls, v: Floats = turns, needed: float = needed
-        ) -> bool:
-            return _most(chain, u, v, widest, lifetime) * (1 + 16 * len(u) * ULP) >= needed
-
-        if best.upper_bound == math.inf or not possible(best.upper_bound or 1.0):
-            best = min(
-                best, Dual(threshold(possible, _PRECISION), vectors), key=lambda dual: dual[0]
-            )
+        bound = longest_affordable(chain, pulls, turns, widest, needed, best.upper_bound)
+        best = min(best, Dual(bound, vectors), key=lambda dual: dual.upper_bound)
     return best
+
+
+def longest_affordable(
+    chain: Chain,
+    pulls: Floats,
+    turns: Floats,
+    widest: float,
+    needed: float,
+    known: float = math.inf,
+) -> float:
+    """A lifetime at which the sum of pull·hop + turn·move falls short of `needed`.
+
+    No hop or move is longer than `widest`. The search is skipped if it cannot beat `known`.
+    """
+
+    def possible(lifetime: float) -> bool:
+        return _most(chain, pulls, turns, widest, lifetime) * (1 + 16 * len(pulls) * ULP) >= needed
+
+    if known < math.inf and possible(known or 1.0):
+        return known
+    return threshold(possible, _PRECISION)
 
 
 def plain_vectors(chain: Chain) -> Iterator[Floats]:

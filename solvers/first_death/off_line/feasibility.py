@@ -11,6 +11,7 @@ from relaylife.formulations.physics.tolerances import SHORTEST
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain, lengths
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.programs.placement import add_placement, current_points, start_at
 from relaylife.solvers.first_death.off_line.bound import Dual, best_dual, plain_vectors
 from relaylife.solvers.job import Answer, Job
@@ -18,15 +19,6 @@ from relaylife.solvers.nlp.first_points import placement_sizes, within_reach
 from relaylife.solvers.nlp.ipopt import Run, minimise
 from relaylife.solvers.nlp.repair import gathered, repaired
 
-# For a relay that stays put, rounding in its position keeps the dual infeasibility from vanishing,
-# and IPOPT would circle. So it may stop on the other measures: the bound judges the result anyway.
-OFF_LINE_OPTIONS = {
-    "acceptable_tol": 1e-2,
-    "acceptable_iter": 1,
-    "acceptable_constr_viol_tol": 1e-8,
-    "acceptable_compl_inf_tol": 1e-8,
-    "mumps_pivot_order": 6,  # QAMD, which sets the dense column of the lifetime aside.
-}
 _NOISE = 1e-6
 """A multiplier below this share of the largest may be 0 but for IPOPT's tolerance."""
 _AN_INSTANT = 1e-190
@@ -44,11 +36,17 @@ def tighten(answer: Answer, network: Network, model: Any, run: Run) -> None:
     answer.upper_bound, answer.multipliers = dual
 
 
-def _vectors(chain: Chain, model: Any, run: Run) -> Iterator[Floats]:
-    """IPOPT's multipliers on the hops, then the same without their noise."""
+def hop_vectors(chain: Chain, model: Any, run: Run) -> Floats:
+    """IPOPT's multipliers on the rows that define the hops."""
     vectors = np.zeros_like(chain.start[1:])
     for index, row in model.link.items():
-        vectors[index] = -run.multipliers.get(id(row), 0.0)
+        vectors[index] = -run.multipliers.rows.get(id(row), 0.0)
+    return vectors
+
+
+def _vectors(chain: Chain, model: Any, run: Run) -> Iterator[Floats]:
+    """`hop_vectors`, then the same without their noise."""
+    vectors = hop_vectors(chain, model, run)
     yield vectors
     sizes = lengths(vectors)
     if (faint := (sizes > 0) & (sizes < _NOISE * sizes.max())).any():
@@ -58,7 +56,7 @@ def _vectors(chain: Chain, model: Any, run: Run) -> Iterator[Floats]:
 def least_excess(job: Job, limits: Floats) -> tuple[Any, Run]:
     """Solve for the placement whose hops exceed `limits` least. Its multipliers may refute all."""
     network, model = job.network, pyo.ConcreteModel()
-    mean_hop = network.distance / len(limits)
+    model.origin, mean_hop = Origin(network), network.distance / len(limits)
     add_placement(model, network, ranges=False)
     start_at(model, network, network.chain.start, 0.01 * mean_hop)
     model.excess = pyo.Var(bounds=(0, None), initialize=network.distance)

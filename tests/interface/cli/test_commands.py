@@ -9,7 +9,7 @@ import pytest
 import relaylife
 from relaylife import Plan
 from relaylife.cli import terminal
-from relaylife.solvers.nlp import ipopt
+from relaylife.solvers.nlp import ipopt_options
 
 from networks import small_document, tunnel, unit_line
 
@@ -91,7 +91,7 @@ def test_the_summary_says_when_ipopt_runs_out_of_time(cli):
 
 
 def test_the_summary_says_when_ipopt_fails(cli, monkeypatch):
-    monkeypatch.setitem(ipopt._IPOPT_OPTIONS, "max_iter", 2)
+    monkeypatch.setitem(ipopt_options.USUAL_OPTIONS, "max_iter", 2)
     ran = cli("solve", saved(tunnel()), "--method", "ipopt")
     assert ran.code == 0
     assert "IPOPT failed on 4 of 4 starts" in ran.out

@@ -9,7 +9,7 @@ import pytest
 
 from relaylife import InputError, Network, evaluate, solve
 from relaylife.solvers.line.optimum import optimum
-from relaylife.solvers.nlp import ipopt
+from relaylife.solvers.nlp import ipopt_options
 
 from networks import case_name, cases, random_network, tunnel, unit_line
 
@@ -100,7 +100,7 @@ def test_a_time_limit_stops_ipopt_and_is_reported():
 
 @pytest.mark.parametrize(("gap", "status"), [(1e-9, "feasible"), (0.9, "optimal")])
 def test_the_status_comes_from_the_gap_when_ipopt_fails(monkeypatch, gap, status):
-    monkeypatch.setitem(ipopt._IPOPT_OPTIONS, "max_iter", 2)
+    monkeypatch.setitem(ipopt_options.USUAL_OPTIONS, "max_iter", 2)
     plan = solve(tunnel(), method="ipopt", gap=gap)
     assert plan.status == status
     assert plan.details["notes"] == ("IPOPT failed on 4 of 4 starts (iteration limit).",)

@@ -1,4 +1,4 @@
-"""Refuse a user's model that IPOPT cannot solve, or would solve as some other problem."""
+"""Refuse a user's model that its solver cannot solve, or would solve as some other problem."""
 
 import math
 from collections.abc import Iterable
@@ -8,11 +8,14 @@ import pyomo.environ as pyo
 from pyomo.core.base.units_container import _PyomoUnit
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_types
+from pyomo.core.expr.visitor import identify_variables
 
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.programs.models import rough_lifetime
+from relaylife.formulations.programs.first_death import rough_lifetime
+from relaylife.formulations.programs.smooth import rough_part
 from relaylife.solvers.nlp.first_points import placement_sizes
 from relaylife.solvers.nlp.program import Program
+from relaylife.solvers.user_model.meanwhile import switched_off
 
 _UNDERSTOOD = {
     *("Var", "Constraint", "Objective", "Expression", "Param", "Block"),
@@ -34,16 +37,25 @@ _MAKE_SMOOTH = {
 """The transformations that leave what IPOPT can take."""
 
 
-def checked_program(model: Any) -> Program:
-    """The constraints of a model from `build_model`, once all that was added proves sound."""
-    _require_understood(model)
+def checked_program(model: Any, objective: Any, *, for_ipopt: bool) -> Program:
+    """The smooth constraints of a model from `build_model`, once all that was added proves sound.
+
+    `objective` is the user's own, or None. Other solvers may take what IPOPT cannot.
+    """
+    _require_understood(model, for_ipopt)
     rows = list(model.component_data_objects(pyo.Constraint, active=True))
     for row in rows:
         _require_fixed_range(row)
-    network = model.origin.network
+    typical, goal = model.origin.typical(), 0.0 if objective is None else objective.expr
     try:
-        program = Program(model, 0.0, placement_sizes(model, network, rough_lifetime(network)))
-        variables = (*program.variables, *model.component_data_objects(pyo.Var))
+        sizes = placement_sizes(model, typical, rough_lifetime(typical))
+        with switched_off([] if for_ipopt else rough_rows(model)):
+            program = Program(model, goal if for_ipopt else 0.0, sizes)
+        variables = (
+            *program.variables,
+            *identify_variables(goal),
+            *model.component_data_objects(pyo.Var),
+        )
         _require_no_conversion(rows, variables)
     except InputError:
         raise
@@ -58,8 +70,14 @@ def checked_program(model: Any) -> Program:
             "every parameter, bound and fixed variable a number."
         ) from None
     for variable in variables:
-        _require_sound(model, variable)
+        _require_sound(model, variable, for_ipopt)
     return program
+
+
+def rough_rows(model: Any) -> list[Any]:
+    """The active constraints that are not smooth."""
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    return [row for row in rows if any(map(rough_part, getattr(row.expr, "args", ())))]
 
 
 def _depth(row: Any) -> int:
@@ -70,27 +88,25 @@ def _depth(row: Any) -> int:
     return depth
 
 
-def export_advice(model: Any) -> str:
-    """How to hand this model to another solver."""
-    if model.origin.formulation == "direct":  # Pyomo cannot write its minimum.
-        return "Build it as 'epigraph', and export it to another solver: model.write('model.nl')."
-    return "Export the model to another solver: model.write('model.nl')."
+def _other_solver(model: Any) -> str:
+    first = "Build it as 'epigraph'. " if model.origin.formulation == "direct" else ""
+    return f"{first}Name a solver that takes it, as in solve_model(model, solver='scip_direct')."
 
 
-def _require_understood(model: Any) -> None:
+def _require_understood(model: Any, for_ipopt: bool) -> None:
     parts = list(model.component_objects(active=True))
     for part in parts:
         kind = part.ctype.__name__
-        if kind in _UNDERSTOOD:
+        if kind in _UNDERSTOOD or (kind == "SOSConstraint" and not for_ipopt):
             continue
         if kind in _MAKE_SMOOTH:
             remedy = f"First run pyo.TransformationFactory('{_MAKE_SMOOTH[kind]}').apply_to(model)."
         elif kind == "Disjunct" and not any(p.ctype.__name__ == "Disjunction" for p in parts):
             remedy = "It is in no Disjunction, so put its constraints on the model itself."
         elif kind in _MAKE_DISCRETE:
-            remedy = f"First run {_MAKE_DISCRETE[kind]}. {export_advice(model)}"
+            remedy = f"First run {_MAKE_DISCRETE[kind]}. {_other_solver(model) * for_ipopt}".strip()
         elif kind == "SOSConstraint":
-            remedy = export_advice(model)
+            remedy = _other_solver(model)
         else:
             remedy = "Say the same with variables and smooth constraints."
         raise InputError(f"solve_model cannot honour '{part.name}', of kind {kind}. {remedy}")
@@ -104,15 +120,15 @@ def _require_fixed_range(row: Any) -> None:
         )
 
 
-def _require_sound(model: Any, variable: Any) -> None:
+def _require_sound(model: Any, variable: Any, for_ipopt: bool) -> None:
     if variable.model() is not model:
         raise InputError(
             f"A constraint uses '{variable.name}', which was replaced or belongs to another model. "
             "Use this model's variables, and give yours names of their own."
         )
-    if not (variable.is_continuous() or variable.fixed):
+    if for_ipopt and not (variable.is_continuous() or variable.fixed):
         raise InputError(
-            f"'{variable.name}' is an integer variable; IPOPT has none. {export_advice(model)}"
+            f"'{variable.name}' is an integer variable; IPOPT has none. {_other_solver(model)}"
         )
     low, high = variable.bounds
     if low is not None and high is not None and low > high:

@@ -213,8 +213,7 @@ def complementarity(m):
 
 
 @pytest.mark.parametrize("add", [disjunction, logic, arc, complementarity])
-def test_the_remedy_for_a_component_that_is_not_understood_works(add, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_remedy_for_a_component_that_is_not_understood_works(add):
     model = extended(LINE, lambda m: [])
     add(model)
     with pytest.raises(InputError, match="cannot honour 'extra") as refusal:
@@ -222,9 +221,10 @@ def test_the_remedy_for_a_component_that_is_not_understood_works(add, tmp_path, 
     message = str(refusal.value)
     first = message.index("pyo.")
     eval(message[first : message.index(")", message.index("apply_to")) + 1])
-    if "model.write('model.nl')" in message:
-        model.write("model.nl")
-        assert Path("model.nl").stat().st_size
+    if "solver='scip_direct'" in message:
+        assert (
+            solve_model(model, solver="scip_direct").lifetime > solve(LINE, method="stay").lifetime
+        )
     else:
         assert solve_model(model).positions[1] == pytest.approx(0.3, abs=1e-6)
 
@@ -243,8 +243,6 @@ def nested(m):
         (nested, "epigraph", r"'rows\[1\]' is nested too deeply"),
         (lambda m: [pyo.inequality(*m.position.values())], "epigraph", "two constraints"),
         (lambda m: [m.lifetime <= 3], "direct", "in 'epigraph' it is a variable"),
-        (lambda m: m.goal.set_value(m.spare) or [], "epigraph", "objective was replaced"),
-        (lambda m: m.goal.set_value(m.spare) or [], "direct", "Build it as 'epigraph'"),
     ],
 )
 def test_refusals_name_the_right_remedy(rows, formulation, words):

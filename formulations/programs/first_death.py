@@ -1,0 +1,121 @@
+"""MaxFD as Pyomo models, in the network's own units.
+
+All three share the placement: `position[i]` for each relay as listed, and along the chain
+(node 0 is the transmitter) `hop[k]` and `moved[k]`. Each then says what `lifetime` is.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import MinExpression
+
+from relaylife.formulations.errors import InputError, choice, require_size
+from relaylife.formulations.physics.formulas import (
+    frictionless_lifetime,
+    frictionless_weight,
+    power,
+)
+from relaylife.formulations.problem.network import Network, require_known
+from relaylife.formulations.programs.origin import Origin, energy_of, power_of
+from relaylife.formulations.programs.placement import (
+    add_placement,
+    constraints,
+    node_position,
+    start_at,
+)
+
+
+def first_death_model(origin: Origin, *, for_user: bool = False) -> Any:
+    """Moves that cost nothing are left out of the model, unless a user may want to limit them."""
+    network, formulation = origin.network, origin.formulation
+    require_known(network, "A Pyomo model")
+    add_goal, most, remedy = _FORMULATIONS[choice(formulation, _FORMULATIONS, "formulation")]
+    require_size(network.relay_count, most, f"The {formulation} model", remedy)
+    if not np.isfinite(network.chain.battery).any():
+        raise InputError(
+            "Every node is on mains power, so a link that works never dies and there is no "
+            "lifetime to maximise. Use method 'exact'."
+        )
+    model = pyo.ConcreteModel(name=f"relaylife_{formulation}")
+    model.origin = origin
+    add_placement(model, network, every_move=for_user)
+    start_at(model, network, network.chain.start)
+    model.goal = pyo.Expression(expr=add_goal(model, network))
+    model.objective = pyo.Objective(expr=model.goal, sense=pyo.maximize)
+    return model
+
+
+def _direct(model: Any, network: Network) -> Any:
+    """Program (2) as printed: maximise the least of (B - a|x - y|) / power(hop)."""
+    chain = network.chain
+
+    def node_lifetime(k: int) -> Any:
+        moved = 0.0
+        if k in model.paying:
+            offset = node_position(model, network, k) - chain.start[k]
+            moved = abs(offset) if network.dimension == 1 else pyo.sqrt(sum(offset**2))
+        return energy_of(model, k, moved) / power_of(model, k)
+
+    reach = chain.reach().tolist()
+    model.affordable = constraints({k: model.moved[k] <= reach[k] for k in model.paying})
+    lifetimes = tuple(node_lifetime(k) for k in mortal_nodes(model))
+    model.lifetime = pyo.Expression(expr=MinExpression(lifetimes))
+    return model.lifetime
+
+
+def _epigraph(model: Any, network: Network) -> Any:
+    """Maximise T (as log T) subject to T * power(hop) <= B - a|x - y| at every node."""
+    model.lifetime = pyo.Var(bounds=(0, None), initialize=rough_lifetime(model.origin.typical()))
+    _add_energy_rows(model)
+    return pyo.log(model.lifetime)
+
+
+def _convex(model: Any, network: Network) -> Any:
+    """The epigraph form in s, where T = reference * s**(1 - alpha). Every row is then convex."""
+    if network.alpha == 1:
+        raise InputError("The convex formulation needs alpha above 1. Use formulation 'epigraph'.")
+    if model.origin.law is not None:
+        raise InputError(
+            "The convex formulation rests on the law hop**alpha, so it takes no power. Use "
+            "formulation 'epigraph'."
+        )
+    model.reference = pyo.Param(initialize=rough_lifetime(network), mutable=True)
+    model.s = pyo.Var(bounds=(0, None), initialize=1.0)
+    model.lifetime = pyo.Expression(expr=model.reference * model.s ** (1 - network.alpha))
+    _add_energy_rows(model)
+    return -model.s
+
+
+_FORMULATIONS = {
+    "direct": (_direct, 200, "Use formulation 'epigraph'."),
+    "epigraph": (_epigraph, 20_000, "Use method 'exact'."),
+    "convex": (_convex, 20_000, "Use method 'exact'."),
+}
+"""For each: what adds its rows and returns its goal, the most relays, and what to use beyond."""
+
+
+def _add_energy_rows(model: Any) -> None:
+    model.energy = constraints(
+        {k: model.lifetime * power_of(model, k) <= energy_of(model, k) for k in mortal_nodes(model)}
+    )
+
+
+def mortal_nodes(model: Any) -> Iterator[int]:
+    """The nodes whose battery can run out: not on mains, and able to draw power."""
+    for k in np.flatnonzero(np.isfinite(model.origin.network.chain.battery)).tolist():
+        if not model.hop[k].fixed or model.hop[k].value or pyo.value(power_of(model, k)):
+            yield k
+
+
+def rough_lifetime(network: Network) -> float:
+    """A lifetime of the right size: Theorem 2's, capped by each node's least possible draw."""
+    chain = network.chain
+    mortal = (chain.battery > 0) & np.isfinite(chain.battery)
+    if not mortal.any():
+        return 1.0
+    weight = frictionless_weight(chain.battery[mortal], chain.alpha).sum()
+    sending = frictionless_lifetime(weight, network.distance, chain.alpha, chain.amplifier)
+    least = power(chain.shortest_hops(), chain.alpha, chain.amplifier, chain.idle_power)
+    return float(1 / (1 / sending + (least[mortal] / chain.battery[mortal]).max()))

@@ -1,0 +1,48 @@
+"""What a model was built from, and each node's power and energy in it."""
+
+import math
+from typing import Any, NamedTuple
+
+from relaylife.formulations.physics.formulas import energy_left, power
+from relaylife.formulations.problem.network import Network
+from relaylife.formulations.programs.user_law import UserLaw, likeness
+from relaylife.formulations.scoring.objectives import FIRST_DEATH, TRANSMISSION, Objective
+
+
+class Origin(NamedTuple):
+    """What a model was built from. It rides along as `model.origin`."""
+
+    network: Network
+    formulation: str = "epigraph"
+    law: UserLaw | None = None
+    turns: tuple[int, ...] | None = None
+    """For transmission lifetime, when each node dies. See `death_order`."""
+
+    @property
+    def objective(self) -> Objective:
+        """Whose death ends the model's lifetime."""
+        return FIRST_DEATH if self.turns is None else TRANSMISSION
+
+    def typical(self) -> Network:
+        """A plain network whose hops and lifetime are of the same size as the model's."""
+        return self.network if self.law is None else likeness(self.law, self.network)
+
+
+def power_of(model: Any, k: int, hop: Any = None) -> Any:
+    """What node k draws while it sends over `hop`, which is by default to its neighbour."""
+    chain, law = model.origin.network.chain, model.origin.law
+    hop, idle_power = model.hop[k] if hop is None else hop, float(chain.idle_power[k])
+    if law is None:
+        return power(hop, chain.alpha, chain.amplifier, idle_power)
+    return idle_power + law.at(hop)
+
+
+def energy_of(model: Any, k: int, moved: Any = None) -> Any:
+    """Node k's energy after a move of length `moved`, which is by default the model's own."""
+    chain = model.origin.network.chain
+    if k not in model.paying:
+        moved = 0.0
+    friction = float(chain.friction[k]) if chain.friction[k] < math.inf else 0.0
+    return energy_left(
+        float(chain.battery[k]), friction, model.moved[k] if moved is None else moved
+    )

@@ -1,0 +1,48 @@
+"""`FILE.py:NAME`: the one way in which relaylife loads code, and only from the command line."""
+
+import contextlib
+import functools
+import sys
+from pathlib import Path
+from types import ModuleType
+
+from relaylife.files.documents import file_name
+from relaylife.formulations.errors import InputError, described, shown, suggestion
+from relaylife.solvers.algorithm import Algorithm, place_of
+from relaylife.solvers.methods import MethodChoice
+
+
+def method_named(text: str) -> MethodChoice:
+    """A function, if the text names a file. Any other text is left for the name of our own."""
+    return function_named(text) if ":" in text or text.endswith(".py") else text
+
+
+def function_named(text: str) -> Algorithm:
+    """The function NAME of the Python file FILE.py."""
+    file, _, name = text.rpartition(":")
+    if not (file.endswith(".py") and name.isidentifier()):
+        raise InputError(f"Name a function as FILE.py:NAME, like mine.py:my_dp, not {shown(text)}.")
+    if not Path(file).is_file():
+        raise InputError(f"Cannot read {file_name(file)}: there is no such file. Check the path.")
+    names = vars(_module(Path(file).resolve(), Path(file).read_bytes()))
+    if not callable(names.get(name)):
+        own = [key for key, value in names.items() if callable(value) and not key.startswith("_")]
+        raise InputError(f"{file_name(file)} has no function '{name}'. {suggestion(name, own)}")
+    return Algorithm(names[name], name, prints_aside=True)
+
+
+@functools.cache
+def _module(path: Path, source: bytes) -> ModuleType:
+    """Run the file once, as an import would. It may import the files beside it."""
+    module = ModuleType(f"{path.stem.replace('.', '_')}_of_the_user_{len(sys.modules)}")
+    module.__file__, sys.modules[module.__name__] = str(path), module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"Loading {file_name(path.name)} raised {described(error)}{place_of(error)}."
+        ) from error
+    return module

@@ -1,0 +1,190 @@
+"""A user's own function as a method: how it is called, named, and sent to other processes."""
+
+import contextlib
+import functools
+import inspect
+import re
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relaylife.formulations.errors import InputError, described, within
+from relaylife.formulations.physics.tolerances import SLACK
+from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.placements import checked_positions
+from relaylife.formulations.scoring.evaluation import PlanLike, replay
+from relaylife.solvers.grid.points import off_grid
+from relaylife.solvers.job import Answer, Job
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """A function from a network, and `grid` if that is given, to positions as listed or None."""
+
+    function: Callable[..., Any]
+    name: str
+    prints_aside: bool = field(default=False, compare=False)
+    """Whether what it prints goes to standard error, to keep a command's output clean."""
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __call__(self, *by_place: Any, **by_name: Any) -> Any:
+        with (
+            contextlib.redirect_stdout(sys.stderr)
+            if self.prints_aside
+            else contextlib.nullcontext()
+        ):
+            return self.function(*by_place, **by_name)
+
+    @property
+    def takes_grid(self) -> bool:
+        """Whether it has a place for a grid."""
+        return self._arguments(None, 1) is not None
+
+    def require_callable(self, grid: int | None) -> None:
+        """Refuse a function that cannot be called with this grid, or with none."""
+        if self._arguments(None, grid) is not None:
+            return
+        if grid is None and self.takes_grid:
+            raise InputError(f"Method '{self}' needs a grid. Give one.")
+        wanted = "a network" if grid is None else "a network and a grid"
+        raise InputError(f"Method '{self}' must be a function of {wanted}, and of nothing more.")
+
+    def positions(self, network: Network, grid: int | None) -> Floats | None:
+        """What it returns, if that is a position per relay or None. Its errors are `InputError`."""
+        self.require_callable(grid)
+        bound = self._arguments(network, grid)
+        assert bound is not None
+        try:
+            found = self(*bound[0], **bound[1])
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"Method '{self}' raised {described(error)}{place_of(error)}."
+            ) from error
+        found = found.positions if isinstance(found, PlanLike) else found
+        with within(f"Method '{self}' must return a position for each relay as listed, or None"):
+            return (
+                None
+                if found is None
+                else checked_positions(network, _tidied(network, found), "result")
+            )
+
+    def require_legal(self, network: Network, positions: Floats) -> None:
+        """Refuse a placement in which relays cross, or move further than they can pay for."""
+        with within(f"Method '{self}' returned an illegal placement"):
+            try:
+                replay(network, positions)
+            except InputError as error:
+                raise InputError(
+                    str(error).partition(". Live relays")[0].rstrip(".") + "."
+                ) from None
+
+    def answer(self, job: Job) -> Answer:
+        """Run it as `solve` runs a method."""
+        network, grid = job.network, job.options.grid
+        answer = Answer(grid=grid, reason=f"Method '{self}' returned None.")
+        if (positions := self.positions(network, grid)) is not None:
+            self.require_legal(network, positions)
+            answer.points = network.points(positions, network.order)
+            answer.reason = f"Method '{self}' returned a placement in which a node dies at once."
+            if (
+                grid
+                and network.dimension == 1
+                and off_grid(network.distance, grid, positions).any()
+            ):
+                answer.notes.append(f"Method '{self}' returned positions that are off its grid.")
+        return answer
+
+    def _arguments(self, network: Any, grid: int | None) -> tuple[tuple[Any, ...], Any] | None:
+        """The grid goes by name if the function has one called so, and else comes second."""
+        ways: list[tuple[tuple[Any, ...], Any]] = [((network,), {})]
+        if grid is not None:
+            ways = [((network,), {"grid": grid}), ((network, grid), {})]
+        for by_place, by_name in ways:
+            with contextlib.suppress(TypeError):
+                self._signature.bind(*by_place, **by_name)
+                return by_place, by_name
+        return None
+
+    @functools.cached_property
+    def _signature(self) -> inspect.Signature:
+        try:
+            return inspect.signature(self.function)
+        except ValueError:  # Compiled code may have none, and then any call is tried.
+            return inspect.signature(lambda *by_place: None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker cannot import a notebook or a script, so it is sent the code itself."""
+        return _unpacked, (self._packed, self.name, self.prints_aside)
+
+    @functools.cached_property
+    def _packed(self) -> bytes:
+        import cloudpickle
+
+        module = inspect.getmodule(_unwrapped(self.function))
+        installed = "-packages" in (getattr(module, "__file__", None) or "")
+        try:
+            with contextlib.ExitStack() as undo:
+                if module and not installed and module.__name__.partition(".")[0] != "relaylife":
+                    cloudpickle.register_pickle_by_value(module)
+                    undo.callback(cloudpickle.unregister_pickle_by_value, module)
+                return bytes(cloudpickle.dumps(self.function))
+        except Exception as error:
+            raise InputError(
+                f"Method '{self}' cannot be sent to other processes: {described(error)}. Let it "
+                "use no open file or lock from outside itself, or run one job."
+            ) from error
+
+
+@functools.lru_cache(maxsize=32)
+def _unpacked(packed: bytes, name: str, prints_aside: bool) -> Algorithm:
+    import cloudpickle
+
+    return Algorithm(cloudpickle.loads(packed), name, prints_aside)
+
+
+def as_algorithm(given: Callable[..., Any]) -> Algorithm:
+    """A function under its own name, less any character that a table or a figure could misread."""
+    if isinstance(given, Algorithm):
+        return given
+    name = getattr(given, "__name__", None) or getattr(_unwrapped(given), "__name__", None)
+    return Algorithm(
+        given, re.sub(r"\W", "", str(name or type(given).__name__))[:100] or "function"
+    )
+
+
+def place_of(error: BaseException) -> str:
+    """Where in the user's own code an error arose, as the end of a sentence."""
+    frames = traceback.walk_tb(error.__traceback__)
+    own = [
+        (Path(frame.f_code.co_filename).name, line)
+        for frame, line in frames
+        if not re.match(r"relaylife\b|importlib\b", frame.f_globals.get("__name__", ""))
+        and "-packages" not in frame.f_code.co_filename
+    ]
+    return f", at line {own[-1][1]} of {own[-1][0]}" if own else ""
+
+
+def _tidied(network: Network, found: Any) -> Any:
+    """Positions as an array. One that only rounding puts past an end of the line is at that end."""
+    found = list(found) if isinstance(found, Iterator) else found
+    if network.dimension == 1 and isinstance(found, list | tuple | np.ndarray):
+        with contextlib.suppress(TypeError, ValueError):
+            values = np.asarray(found)
+            inside = np.clip(values, 0.0, network.distance)
+            if values.dtype.kind == "f" and np.allclose(
+                values, inside, 0, SLACK * network.distance
+            ):
+                return inside
+    return found
+
+
+def _unwrapped(function: Any) -> Any:
+    return _unwrapped(function.func) if isinstance(function, functools.partial) else function

@@ -1,0 +1,1 @@
+"""Solving a Pyomo model that its user has changed."""

@@ -1,0 +1,125 @@
+"""How a user's model differs from the one that `build_model` gave."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
+
+from relaylife.formulations.errors import InputError, first_few
+from relaylife.formulations.programs.models import model_of
+
+_PLACEMENT = ("position", "hop", "ahead", "behind", "moved", "step", "span")
+"""The variables that follow from where the relays stand."""
+
+
+@dataclass
+class Changes:
+    """The names of the components that changed."""
+
+    added: list[str] = field(default_factory=list)
+    """New constraints and narrowed variables. These can only shorten the lifetime."""
+    altered: list[str] = field(default_factory=list)
+    """Built-in rows that are off or rewritten, and widened variables. These may lengthen it."""
+    added_rows: list[Any] = field(default_factory=list)
+    narrowed: list[Any] = field(default_factory=list)
+    """The constraints and the variables behind `added`."""
+    limits_lifetime: bool = False
+    """Whether anything added speaks of a time, and not only of the placement."""
+    own_law: bool = False
+    objective: Any = None
+    """The user's objective, if it is not the longest lifetime."""
+
+    @property
+    def keeps_physics(self) -> bool:
+        """Whether all that the model allows, the plain network allows too."""
+        return not (self.altered or self.own_law)
+
+    def __bool__(self) -> bool:
+        return bool(self.added) or not self.keeps_physics or self.objective is not None
+
+
+def changes_of(model: Any) -> Changes:
+    """Compare the model with a fresh one. A lost part is an error."""
+    fresh, changes = model_of(model.origin), Changes(own_law=model.origin.law is not None)
+    for built in fresh.component_objects():
+        if built.name not in ("objective", "goal"):
+            _compare(model, built, changes)
+    changes.objective = _own_objective(model, fresh)
+    times = set()
+    if model.origin.formulation != "direct":
+        deaths = () if model.origin.turns is None else model.death.values()
+        times = {id(variable) for variable in (*identify_variables(model.lifetime), *deaths)}
+    for row in model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True):
+        if fresh.component(row.parent_component().name) is None:
+            changes.added.append(row.parent_component().name)
+            changes.added_rows += [row] if row.ctype is pyo.Constraint else []
+    mentioned = (v for row in changes.added_rows for v in identify_variables(row.expr))
+    changes.limits_lifetime = any(id(v) in times for v in (*changes.narrowed, *mentioned))
+    changes.added, changes.altered = ([*dict.fromkeys(n)] for n in (changes.added, changes.altered))
+    return changes
+
+
+def placement_variables(model: Any) -> list[Any]:
+    """The model's own variables that say where the relays stand."""
+    names = _PLACEMENT if model.origin.turns else _PLACEMENT[:-1]
+    other_dimension = ("step",) if model.origin.network.dimension == 1 else ("ahead", "behind")
+    parts = (model.component(name) for name in names if name not in other_dimension)
+    return [variable for part in parts if part.ctype is pyo.Var for variable in part.values()]
+
+
+def _own_objective(model: Any, fresh: Any) -> Any:
+    active = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(active) != 1:
+        names = f" ({first_few([objective.name for objective in active], repr)})" if active else ""
+        raise InputError(
+            f"The model has {len(active)} active objectives{names}, and needs one. To use your "
+            "own, call model.objective.deactivate() and add it."
+        )
+    goal = model.component("goal")
+    goal_kept = goal is not None and goal.ctype is pyo.Expression and _same(goal, fresh.goal)
+    as_built = goal_kept and active[0] is model.component("objective")
+    return None if as_built and _same(active[0], fresh.objective) else active[0]
+
+
+def _compare(model: Any, built: Any, changes: Changes) -> None:
+    name, found = built.name, model.component(built.name)
+    # Pyomo lets `model.energy = ...` replace a part of the model, with only a warning.
+    if found is None or found.ctype is not built.ctype or set(found.keys()) != set(built.keys()):
+        raise InputError(
+            f"The model's own '{name}' was replaced or deleted. Build the model again, and give "
+            "your component another name. To do without built-in rows, deactivate them."
+        )
+    for index, was in built.items():
+        now = found[index]
+        if built.ctype is pyo.Var:
+            (low, high), (old_low, old_high) = allowed(now), allowed(was)
+            if (low, high) == (old_low, old_high) and now.is_continuous():
+                continue
+            if name == "s":  # Its meaning changes with the scale of each start.
+                raise InputError("'s' has no fixed meaning. Put the limit on `lifetime`.")
+            if old_low <= low and high <= old_high:
+                changes.added.append(name)
+                changes.narrowed.append(now)
+            else:
+                changes.altered.append(name)
+        elif built.ctype in (pyo.Constraint, pyo.Expression) and not _same(now, was):
+            if name == "lifetime":
+                raise InputError("'lifetime' was rewritten. Build the model again, and leave it.")
+            changes.altered.append(name)
+
+
+def allowed(variable: Any) -> tuple[float, float]:
+    """The least and the most that a variable may be. If it is fixed out of bounds, they cross."""
+    low, high = variable.bounds
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    return (max(low, variable.value), min(high, variable.value)) if variable.fixed else (low, high)
+
+
+def _same(part: Any, other: Any) -> bool:
+    texts = (
+        f"{getattr(each, 'active', True)} {getattr(each, 'sense', '')} {each.expr}"
+        for each in (part, other)
+    )
+    return len(set(texts)) == 1

@@ -1,0 +1,1 @@
+"""Look for a network on which a user's algorithm is wrong."""
