@@ -1,3 +1,4 @@
+from . import theory as theory
 from .decisions import size as size
 from .decisions import what_if as what_if
 from .experiments.running import study as study
@@ -18,6 +19,7 @@ from .solvers.solve_model import solve_model as solve_model
 from .studies.comparison import compare as compare
 from .verification.certificates.making import certify as certify
 from .verification.crosscheck.search import crosscheck as crosscheck
+from .verification.prover.prove import prove as prove
 from .verification.verify import verify as verify
 
 __version__: str

@@ -22,9 +22,11 @@ ROOT = Path(__file__).parent.parent
 TUNNEL = ROOT / "interface" / "examples" / "tunnel.toml"
 FOLDERS = ("interface", "verification", "studies", "solvers", "formulations")
 ORDER = {
-    "": "__main__ cli decisions reports experiments plots files quantities examples "
+    "": "__main__ cli decisions theory reports experiments plots files quantities examples "
     "verification studies solvers formulations",
-    "verification": "crosscheck verify claims certificates tools prover steps",
+    "verification": "crosscheck verify claims certificates tools model chain "
+    " derivation printing prover steps",
+    "verification.prover": "prove search powers translation points statements smt engine",
     "studies": "sizing failures comparison paper sweep",
     "solvers": "solve_model user_model solve methods algorithm plan plan_html diagnosis "
     "first_death transmission "

@@ -2,11 +2,13 @@
 
 import importlib
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from relaylife.formulations.errors import InputError, choice, is_interrupt, shown
-from relaylife.verification.steps import Claim, Kind, Outcome, Step, Verdict
+from relaylife.formulations.errors import InputError, choice, is_interrupt, shown, within
+from relaylife.verification.chain import Chain
+from relaylife.verification.derivation import Derivation, Trial
+from relaylife.verification.steps import Claim, Kind, Outcome, Role, Step, Verdict
 
 IDS = (
     "theorem-2",
@@ -21,14 +23,11 @@ IDS = (
     "conjecture-13",
     "conjecture-14",
     "convexity",
+    "np-hard-swapping",
+    "np-hard-ordered",
     "errata",
 )
 _DERIVED_WITHIN = {"lemma-1": "theorem-2", "corollary-3": "theorem-2", "corollary-5": "lemma-4"}
-_AS_PREMISE = {
-    Verdict.PROVED: Outcome.HOLDS,
-    Verdict.REPAIRED: Outcome.HOLDS,
-    Verdict.CHECKED: Outcome.UNDECIDED,
-}
 
 
 @dataclass(frozen=True)
@@ -49,14 +48,15 @@ class Verification:
 
 
 def verify(
-    ids: str | Iterable[str] | None = None,
+    ids: str | Derivation | Iterable[str | Derivation] | None = None,
     *,
     progress: Callable[[str, float | None], None] | None = None,
 ) -> Verification:
     """Derive the paper's claims, and try them against the solvers. All sampling is seeded.
 
     Args:
-        ids: One claim's id, such as "lemma-7", or several. By default, all.
+        ids: One claim or several: an id, such as "lemma-7", or a `theory.Derivation` of your own.
+            By default, all that have an id.
         progress: Called before each claim, with its name and the share done.
 
     Returns:
@@ -66,44 +66,73 @@ def verify(
         >>> verify("lemma-6")
         Verification(lemma-6: refuted)
     """
-    if not isinstance(ids, Iterable | None):
+    if not isinstance(ids, Iterable | Derivation | None):
         raise InputError(f"Expected claim ids, not {shown(ids)}. Choose from: {', '.join(IDS)}.")
-    asked = [ids] if isinstance(ids, str) else list(() if ids is None else ids)
+    asked = [ids] if isinstance(ids, str | Derivation) else list(() if ids is None else ids)
     wanted = list(dict.fromkeys(map(_known, asked))) or IDS
-    done: dict[str, Claim] = {}
-    for index, name in enumerate(wanted):
+    run, claims = _Run(), []
+    for index, each in enumerate(wanted):
         if progress is not None:
-            progress(f"Verifying {name}", index / len(wanted))
-        _derive(name, done)
-    return Verification(tuple(done[name] for name in wanted))
+            progress(f"Verifying {each if isinstance(each, str) else each.id}", index / len(wanted))
+        claims.append(run.claim(each))
+    return Verification(tuple(claims))
 
 
-def _known(name: object) -> str:
+def _known(name: object) -> str | Derivation:
     """The id, which may also be spelt as the paper does: "Lemma 7"."""
+    if isinstance(name, Derivation):
+        return name
     spelt = "-".join(name.lower().replace("_", " ").split()) if isinstance(name, str) else ""
     spelt = _DERIVED_WITHIN.get(spelt, spelt)
     return choice(spelt if spelt in IDS else name, IDS, "claim")
 
 
-def _derive(name: str, done: dict[str, Claim]) -> Claim:
-    if name not in done:
-        module = importlib.import_module(f"{__package__}.claims.{name.replace('-', '_')}")
-        premises = [_premise(_derive(other, done)) for other in getattr(module, "RESTS_ON", ())]
-        steps = (*premises, *_guarded(module.steps()))
-        done[name] = Claim(name, module.TITLE, module.STATEMENT, steps)
-    return done[name]
+def derivation_of(name: str) -> Derivation:
+    """One of our own claims, as it is written down."""
+    module = importlib.import_module(f"{__package__}.claims.{name.replace('-', '_')}")
+    derivation = Derivation(name, module.TITLE, module.STATEMENT, for_all=module.FOR_ALL)
+    module.derive(derivation)
+    return derivation
 
 
-def _premise(claim: Claim) -> Step:
-    outcome = _AS_PREMISE.get(claim.verdict, Outcome.FAILS)
-    return Step(Kind.CLAIM, f"This rests on {claim.id}, whose verdict is {claim.verdict}.", outcome)
+class _Run:
+    """Each claim is checked once, however many others use it."""
+
+    def __init__(self) -> None:
+        self.done: dict[str | Derivation, Claim | None] = {}
+
+    def claim(self, asked: object) -> Claim:
+        if (name := _known(asked)) not in self.done:
+            self.done[name] = None
+            self.done[name] = self._ours(name) if isinstance(name, str) else self._checked(name)
+        if (claim := self.done[name]) is None:
+            raise InputError(f"{name} rests on itself.")
+        return claim
+
+    def _checked(self, derivation: Derivation) -> Claim:
+        with within(f"Claim {shown(derivation.id)}"):
+            claim = Chain(derivation, self.claim).claim()
+        samples = (step for trial in derivation._trials for step in _sampled(trial))
+        return replace(claim, steps=(*claim.steps, *samples))
+
+    def _ours(self, name: str) -> Claim:
+        try:
+            return self._checked(derivation_of(name))
+        except Exception as error:
+            return Claim(name, "", "", (_broke_off(error, Kind.EXACT),))
 
 
-def _guarded(steps: Iterator[Step]) -> Iterator[Step]:
-    """A derivation that breaks off has failed, and the other claims still get their turn."""
+def _sampled(trial: Trial) -> Iterator[Step]:
     try:
-        yield from steps
+        for text, held in trial():
+            outcome = Outcome.NOT_RUN if held is None else Outcome.HOLDS if held else Outcome.FAILS
+            yield Step(Kind.SAMPLING, str(text), outcome, Role.EXTRA)
     except Exception as error:
-        if is_interrupt(error):
-            raise
-        yield Step(Kind.EXACT, f"The derivation broke off: {error!r}", Outcome.FAILS)
+        yield _broke_off(error, Kind.SAMPLING)
+
+
+def _broke_off(error: Exception, kind: Kind) -> Step:
+    """A derivation that breaks off has failed, and the other claims still get their turn."""
+    if is_interrupt(error):
+        raise error
+    return Step(kind, f"The derivation broke off: {error!r}", Outcome.FAILS)

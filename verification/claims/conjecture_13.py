@@ -1,21 +1,26 @@
 """Conjecture 13: two networks on which a second deployment beats every single one."""
 
-from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import sympy as sp
 
 from relaylife.formulations.scoring.evaluation import evaluate
 from relaylife.solvers.solve import solve
-from relaylife.verification.steps import Role, Step, cited, exact, sampled
+from relaylife.verification.derivation import Derivation, Fact
+from relaylife.verification.model import R, d
+from relaylife.verification.steps import Role
 from relaylife.verification.tools import rational, samples
+from relaylife.verification.tools.placements import SHORTER_IS_LONGER
 from relaylife.verification.tools.rational import ONE, ZERO, Line, Places, Time, fractions, listing
-from relaylife.verification.tools.symbols import longer_hops_die_sooner
+from relaylife.verification.tools.samples import Sample
 
 TITLE = "One deployment is enough for transmission lifetime"
 STATEMENT = (
     "Some optimal plan for transmission lifetime moves the relays only once. This is false, "
     "whether or not a relay may pass a dead one. Both counter-examples have D = 1 and α = 2."
 )
+FOR_ALL = (R, d)
 
 Box = tuple[tuple[Fraction, Fraction], ...]
 _MAX_BOXES = 20_000
@@ -53,49 +58,69 @@ WITNESSES = (
 )
 
 
-def steps() -> Iterator[Step]:
+def derive(proof: Derivation) -> None:
     """Replay each schedule, and bound every single deployment by branch and bound."""
-    yield longer_hops_die_sooner()
-    yield cited(
-        "Induction from the receiver",
-        "shorter hops and fuller batteries hasten no death. So no deployment in a box of "
-        "positions outlasts a chain with the box's shortest hops and cheapest moves.",
+    best_once = sp.symbols("T_once1 T_once2", real=True)
+    proof.let("T_once is the best that one deployment lasts, on each network below.", *best_once)
+    proof.show("A longer hop shortens a node's life.", SHORTER_IS_LONGER, [])
+    facts, beaten = [], []
+    for number, (witness, once) in enumerate(zip(WITNESSES, best_once, strict=True), 1):
+        twice, left_open = sp.symbols(f"T_twice{number} open{number}", real=True)
+        facts.append(_replay(proof, witness, twice))
+        line, ceiling = witness.line, witness.ceiling
+        swapped = line._replace(
+            batteries=(line.batteries[0], *line.batteries[:0:-1]), starts=line.starts[::-1]
+        )
+        boxes = [boxes_below(order, ceiling) for order in (line, swapped)]
+        proof.exact(
+            f"Branch and bound covers all positions, in either order, with "
+            f"{sum(filter(None, boxes))} boxes. With a box's shortest hops and cheapest moves the "
+            f"link lasts less than {float(ceiling)}, so no order is left open.",
+            sp.Eq(left_open, 0),
+            {left_open: boxes.count(None)},
+        )
+        bounded = proof.argue(
+            "From the receiver back, shorter hops and fuller batteries hasten no death. So no "
+            "deployment in a box outlasts that chain.",
+            once < sp.Rational(ceiling),
+            needs=[SHORTER_IS_LONGER, sp.Eq(left_open, 0)],
+        )
+        facts.append(bounded)
+        beaten.append(once < twice)
+    proof.conclude(
+        "On both networks, moving twice beats every single deployment.", sp.And(*beaten), facts
     )
-    for witness in WITNESSES:
-        yield from _refute(witness)
+    proof.sample(lambda: map(_against_solvers, WITNESSES))
 
 
-def _refute(witness: Witness) -> Iterator[Step]:
-    line, first, second, ceiling = witness.line, witness.first, witness.second, witness.ceiling
+def _replay(proof: Derivation, witness: Witness, twice: Any) -> Fact:
+    line, first, second = witness.line, witness.first, witness.second
     when, dead, rest = _until_a_death(line, first)
     lasts, alive = when + rest.transmission([second]), 3 - dead
     passes = (first[alive - 1] - first[dead - 1]) * (second - first[dead - 1]) < 0
-    yield exact(
+    return proof.exact(
         f"Take {line}, and deploy at {listing(first)}. Relay {dead} dies at {when}. Relay {alive} "
         f"then moves to {second}, passing {'it' if passes else 'nobody'}, and the link lasts "
         f"{lasts} ≈ {float(lasts):.3f}.",
-        (lasts, passes) == (witness.lasts, witness.passes_the_dead),
+        sp.Eq(twice, witness.lasts) & (passes == witness.passes_the_dead),
+        {twice: lasts},
+        role=Role.COUNTER_EXAMPLE,
     )
-    swapped = line._replace(
-        batteries=(line.batteries[0], *line.batteries[:0:-1]), starts=line.starts[::-1]
-    )
-    boxes = [boxes_below(order, ceiling) for order in (line, swapped)]
-    yield exact(
-        f"Deployed once, in either order, it lasts less than {float(ceiling)}: branch and bound "
-        f"in fractions closes after {sum(filter(None, boxes))} boxes.",
-        None not in boxes and ceiling < lasts,
-        Role.COUNTER_EXAMPLE,
-    )
-    later = [second if relay == alive else first[relay - 1] for relay in (1, 2)]
+
+
+def _against_solvers(witness: Witness) -> Sample:
+    line, first, second, lasts, ceiling = witness[:5]
+    when, dead, _ = _until_a_death(line, first)
+    later = [first[relay - 1] if relay == dead else second for relay in (1, 2)]
     schedule = [
         {"time": float(time), "positions": list(map(float, places))}
         for time, places in ((ZERO, first), (when, later))
     ]
     replayed = evaluate(line.network(), schedule=schedule).transmission
     once = solve(line.network(), "transmission", "exhaustive", grid=500).lifetime
-    yield sampled(
-        f"The evaluator gives {replayed:.6f} for that schedule. Method 'exhaustive' finds "
-        f"{once:.4f} for one deployment, in order, on a grid of 500 steps.",
+    return (
+        f"The evaluator gives {replayed:.6f} for the schedule that lasts {lasts}. Method "
+        f"'exhaustive' finds {once:.4f} for one deployment, in order, on a grid of 500 steps.",
         samples.error(replayed, lasts) <= samples.ROUNDING and once < ceiling,
     )
 

@@ -1,82 +1,89 @@
 """Conjecture 14, proved by exchanging neighbours."""
 
 import itertools
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from relaylife.formulations.physics import formulas
 from relaylife.solvers.solve import solve
-from relaylife.verification.prover import identity, inequality
-from relaylife.verification.steps import Step, cited, sampled
+from relaylife.verification.derivation import Derivation
+from relaylife.verification.model import T, energy_left, power
 from relaylife.verification.tools import samples
-from relaylife.verification.tools.symbols import T, a, alpha, longer_hops_die_sooner
+from relaylife.verification.tools.placements import (
+    assume_steep,
+    rising,
+    show_chord,
+    u,
+    v,
+    w,
+)
+from relaylife.verification.tools.samples import Sample
 
 TITLE = "From a common base, larger batteries go farther"
 STATEMENT = (
     "If all relays start at the transmitter and share one friction, idle power and range, then "
     "increasing order of battery is optimal for first death."
 )
+FOR_ALL = (u, v, w)
 
-u, v, w, z, r, E_small, E_large = sp.symbols("u v w z r E_small E_large", positive=True)
-k = sp.Symbol("k", nonnegative=True)
-
-
-def _spare(energy: Any, walk: Any, hop: Any) -> Any:
-    return formulas.energy_left(energy, a, walk) - T * formulas.power(hop, alpha)
+first, second, reach = sp.symbols("d_1 d_2 r", nonnegative=True)
+E_small, E_large, T_sorted = sp.symbols("E_small E_large T_sorted", real=True)
 
 
-def steps() -> Iterator[Step]:
+def _pays(energy: Any, walk: Any, hop: Any) -> Any:
+    return T * power(hop) <= energy_left(energy, walk)
+
+
+def derive(proof: Derivation) -> None:
     """Exchange a larger battery with the smaller one after it, and lose no ground."""
-    yield longer_hops_die_sooner()
-    yield inequality(
-        "Fix T. Let a larger battery at y, with hop u, precede a smaller with hop v. E is what "
-        "each would have at y, net of idling, and w the longest hop of the smaller from y. If "
-        "w ≥ u, exchange them in place: the larger can do what the smaller did.",
-        _spare(E_small, u, v),
-        _spare(E_large, u, v),
-        [E_large >= E_small],
+    steep = assume_steep(proof)
+    proof.let("T_sorted is the best first death with the batteries in increasing order.", T_sorted)
+    pair = proof.assume(
+        "In a plan that lasts T, a larger battery at some point, with hop d_1, precedes a smaller "
+        "with hop d_2. E is what each would have at that point, net of idling.",
+        (E_small <= E_large) & _pays(E_large, 0, first) & _pays(E_small, first, second),
     )
-    yield inequality(
-        "If w < u, put the smaller at y and the larger at y + w. With k = a·w / T, the smaller's "
-        "old hop shows that w^α − k ≥ v^α, since the left side here is at least 0.",
-        _spare(E_small, u, v),
-        T * (w**alpha - k - v**alpha),
-        [sp.Eq(E_small, T * formulas.power(w, alpha)), sp.Eq(k, a * w / T), u >= w],
+    longest = proof.assume(
+        "r is the longest hop that the smaller could pay for from there.",
+        sp.Eq(T * power(reach), E_small),
     )
-    yield inequality(
-        "From y + w the larger can pay for a hop r with r^α = u^α − k.",
-        0,
-        _spare(E_large, w, r),
-        [E_large >= T * formulas.power(u, alpha), sp.Eq(u, (r**alpha + a * w / T) ** (1 / alpha))],
+    in_place = sp.Implies(reach >= first, _pays(E_small, 0, first) & _pays(E_large, first, second))
+    exchanged = proof.show(
+        "If r ≥ d_1, exchange them in place.",
+        in_place,
+        [pair, longest],
     )
-    yield identity(
-        "Let h(z) = z − r, with r = (z^α − k)^(1/α). This is its slope.",
-        sp.Derivative(z - (z**alpha - k) ** (1 / alpha), z),
-        1 - (z / r) ** (alpha - 1),
-        [sp.Eq(k, z**alpha - r**alpha)],
+    rest = first + second - reach
+    between = proof.show("In any case d_2 ≤ r.", second <= reach, [pair, longest])
+    chord = show_chord(proof, steep)
+    evener = proof.show(
+        "If r < d_1, the hops r and d_1 + d_2 − r are more even than the old ones, and take no "
+        "more power together.",
+        sp.Implies(reach < first, power(reach) + power(rest) <= power(first) + power(second)),
+        [between, *(chord.at(u=second, v=hop, w=first) for hop in (reach, rest))],
     )
-    yield inequality(
-        "Since r ≤ z, that power is at least 1, and h never rises.",
-        0,
-        (alpha - 1) * sp.log(z / r),
-        [r <= z, alpha >= 1],
+    moved = sp.Implies(reach < first, _pays(E_large, reach, rest) & rising(0, rest, first))
+    shifted = proof.show(
+        "So put the smaller first, and the larger r beyond it. The larger can pay for the rest of "
+        "the way, and neither hop is longer than d_1, so both are in range.",
+        moved,
+        [evener, between, pair, longest],
     )
-    yield cited(
-        "Mean value theorem",
-        "h(u) ≤ h(w) ≤ w − v, so the larger reaches y + w + u − h(u) ≥ y + u + v. The hop it needs "
-        "is u + v − w ≤ u, which is in range.",
+    ordered = proof.argue(
+        "Each exchange keeps T and removes one inversion, so the sorted order is reached.",
+        T_sorted >= T,
+        needs=[in_place, moved],
     )
-    yield cited(
-        "Induction on inversions",
-        "each exchange keeps T and removes one, so the sorted order lasts as long as any.",
+    proof.conclude(
+        "Neighbours can be put in order without loss, and so can all.",
+        in_place & moved & (T_sorted >= T),
+        [exchanged, shifted, ordered],
     )
-    yield _against_every_order(24)
+    proof.sample(lambda: [_against_every_order(24)])
 
 
-def _against_every_order(count: int) -> Step:
+def _against_every_order(count: int) -> Sample:
     holds, orders = True, 0
     for index, drawn in enumerate(samples.networks(count, 4)):
         base = drawn.replace(
@@ -90,7 +97,7 @@ def _against_every_order(count: int) -> Step:
         ]
         holds &= samples.error(lifetimes[0], max(lifetimes)) <= 10 * samples.ROUNDING
         orders += len(lifetimes)
-    return sampled(
+    return (
         f"Method 'exact' solves all {orders} orders of {count} networks, some with idle power or a "
         "range. None beats the sorted order.",
         holds,

@@ -6,13 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from relaylife.formulations.physics import formulas
 from relaylife.formulations.scoring.evaluation import evaluate
 from relaylife.solvers.solve import solve
-from relaylife.verification.prover import identity, inequality
-from relaylife.verification.steps import Step, cited, sampled
+from relaylife.verification.derivation import Derivation
+from relaylife.verification.model import T, alpha, d, power
 from relaylife.verification.tools import samples
-from relaylife.verification.tools.symbols import T, alpha, d
+from relaylife.verification.tools.samples import Sample
 
 TITLE = "Every local optimum of first death is global"
 STATEMENT = (
@@ -23,47 +22,75 @@ STATEMENT = (
 
 s, c = sp.symbols("s c", positive=True)
 p = sp.Symbol("p", nonnegative=True)
+FOR_ALL = (d, s, T)
+
+T_local, T_global = sp.symbols("T_local T_global", positive=True)
+convex_energy, convex_program = sp.symbols("convex_energy convex_program")
 
 
-def steps() -> Iterator[Step]:
+def derive(proof: Derivation) -> None:
     """The Hessian of the energy spent, before and after the change."""
-    steep, lasts = [alpha > 1], s ** (1 - alpha)
-    yield inequality(
+    steep = proof.assume("Power grows faster than the hop.", alpha > 1)
+    proof.let("T_local is any local optimum above 0, and T_global the optimum.", T_local, T_global)
+    proof.let(
+        "Two statements say that the energy spent is convex in the hop d and s, and that the "
+        "program is convex in the positions and s.",
+        convex_energy,
+        convex_program,
+    )
+    saddle = sp.Lt(sp.hessian(T * power(d, c), (d, T)).det(), 0, evaluate=False)
+    proof.show(
         "In the hop d and T, the energy sent is not convex: its Hessian has a negative "
         "determinant. The paper is right to call the program non-convex as it stands.",
-        sp.hessian(T * formulas.power(d, alpha, c), (d, T)).det(),
-        0,
-        strict=True,
+        saddle,
+        [],
     )
-    slope = sp.Derivative(lasts, s)
-    yield inequality("T falls as s grows, so minimise s.", slope, 0, steep, strict=True)
-    spent = lasts * formulas.power(d, alpha, c, p)
+    lasts = s ** (1 - alpha)
+    spent = lasts * power(d, c, p)
     along_d, along_s = sp.Derivative(spent, d, 2), sp.Derivative(spent, s, 2)
-    yield inequality(
-        "With an amplifier c and idle power p, the energy spent curves upward in d.",
-        0,
-        along_d,
-        steep,
+    falls, rises = sp.Derivative(lasts, s) < 0, sp.Derivative(spent, d) >= 0
+    determinant = along_d * along_s - sp.Derivative(spent, d, s) ** 2 >= 0
+    curvature = {
+        "With an amplifier c and idle power p, the energy spent curves upward in d.": along_d >= 0,
+        "It curves upward in s.": along_s >= 0,
+        "The determinant of its Hessian is never negative.": determinant,
+    }
+    curved = [proof.show(text, statement, [steep]) for text, statement in curvature.items()]
+    proof.cite(
+        "Hessian test of convexity",
+        "so it is convex in d and s.",
+        convex_energy,
+        needs=curvature.values(),
     )
-    yield inequality("It curves upward in s.", 0, along_s, steep)
-    determinant = c * p * (alpha * (alpha - 1)) ** 2 * d ** (alpha - 2) / s ** (2 * alpha)
-    mixed = sp.Derivative(spent, d, s)
-    yield identity(
-        "This is the determinant of its Hessian.", along_d * along_s - mixed**2, determinant
-    )
-    yield inequality("That is never negative, so the energy is convex in d and s.", 0, determinant)
-    yield inequality("The energy also rises with d.", 0, sp.Derivative(spent, d))
-    yield cited(
+    proof.show("It also rises with d.", rises, [])
+    proof.cite(
         "Composition of convex functions",
         "hops and moves are norms of differences of positions, so each energy row is convex, and "
-        "so are the ranges and the order. A local optimum of a convex program is global, and the "
-        "change from T to s is continuous both ways.",
+        "so are the ranges and the order.",
+        convex_program,
+        needs=[convex_energy, rises],
     )
+    proof.show("T falls as s grows, so to maximise T is to minimise s.", falls, [steep])
+    best = proof.cite(
+        "Local optima of convex programs are global",
+        "and a local optimum in T is one in s.",
+        sp.Eq(T_local, T_global),
+        needs=[convex_program, falls],
+    )
+    proof.conclude(
+        "In s the Hessian is positive semidefinite, and every local optimum is global.",
+        sp.And(*curvature.values(), sp.Eq(T_local, T_global)),
+        [*curved, best],
+    )
+    proof.sample(_against_solvers)
+
+
+def _against_solvers() -> Iterator[Sample]:
     yield _midpoints(100)
     yield samples.with_ipopt(lambda: _single_starts(6))
 
 
-def _midpoints(count: int) -> Step:
+def _midpoints(count: int) -> Sample:
     rng, holds = random.Random(0), True
     for network in samples.networks(count, 5, ample=True):
         one, other = (np.sort([rng.random() for _ in network.ids]) for _ in range(2))
@@ -72,12 +99,13 @@ def _midpoints(count: int) -> Step:
             for places in (one, other, (one + other) / 2)
         )
         holds &= middle <= (first + second) / 2 * (1 + samples.ROUNDING)
-    return sampled(
-        f"For {count} pairs of placements, the evaluator's s midway is at most their mean.", holds
+    return (
+        f"For {count} pairs of placements, the evaluator's s midway is at most their mean.",
+        holds,
     )
 
 
-def _single_starts(count: int) -> Step:
+def _single_starts(count: int) -> Sample:
     errors = [
         samples.error(
             solve(network, method="ipopt", formulation=formulation, starts=1).lifetime,
@@ -86,7 +114,7 @@ def _single_starts(count: int) -> Step:
         for network in samples.networks(count, 5, ample=True)
         for formulation in ("epigraph", "convex")
     ]
-    return sampled(
+    return (
         f"From a single start, in T and in s, IPOPT reaches the optimum of method 'exact' to 1e-5 "
         f"on {count} networks.",
         max(errors) <= 1e-5,

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import Any
 
 import sympy as sp
 
 from relaylife.formulations.physics import formulas
 from relaylife.solvers.solve import solve
-from relaylife.verification.prover import inequality
-from relaylife.verification.steps import Role, Step, cited, exact, sampled
+from relaylife.verification.derivation import Derivation
+from relaylife.verification.model import R, T, d, energy_left, lifetime
+from relaylife.verification.steps import Role
 from relaylife.verification.tools import samples
-from relaylife.verification.tools.rational import ONE, ZERO, Line, fractions
-from relaylife.verification.tools.symbols import B, a, d, lifetime, longer_hops_die_sooner
+from relaylife.verification.tools.placements import v
+from relaylife.verification.tools.rational import ONE, Line, fractions
+from relaylife.verification.tools.samples import Sample
 
 TITLE = "In an optimal plan the transmitter dies last"
 STATEMENT = (
@@ -19,50 +22,78 @@ STATEMENT = (
     "This is false where no relay may pass a dead one, as on a track. It holds if relays may move "
     "again and pass dead ones, an empty relay counting as dead."
 )
+FOR_ALL = (R, d, v)
 
 WITNESS = Line(fractions("1 1/4 10"), fractions("1/2 1/2"), 1)
-x, phi, rest = sp.symbols("x phi r", positive=True)
+EDGE = WITNESS.starts[0] - WITNESS.batteries[1] / WITNESS.friction
+y_1, T_link, T_relay, T_before, T_after = sp.symbols(
+    "y_1 T_link T_relay T_before T_after", real=True
+)
+follows = sp.Symbol("follows")
 
 
-def steps() -> Iterator[Step]:
+def derive(proof: Derivation) -> None:
     """A weak relay blocks a strong one. Where nothing blocks, the paper's shift works."""
-    edge = WITNESS.starts[0] - WITNESS.batteries[1] / WITNESS.friction
-    bound = WITNESS.lasts(0, ZERO, edge)
-    yield exact(
-        f"Take {WITNESS}, D = 1, α = 2. Relay 1 is empty once it has walked to {edge}, and relay "
-        "2 cannot pass it, so the transmitter's hop is never shorter.",
-        WITNESS.energy(1, edge) == 0,
+    (sender, weak, _), start = WITNESS.batteries, WITNESS.starts[0]
+    walks = proof.assume(
+        f"Take {WITNESS}, D = 1, α = 2, and any plan. Relay 1 can pay to walk to y_1, the leftmost "
+        "point that it visits.",
+        formulas.energy_left(weak, WITNESS.friction, abs(y_1 - start)) >= 0,
     )
-    yield longer_hops_die_sooner()
-    link, survivor = WITNESS.transmission([edge, edge]), WITNESS.lasts(2, edge, ONE)
-    yield exact(
-        f"So no plan outlasts {bound}. With both relays at {edge} the link lasts {link}, which is "
-        f"optimal, yet relay 2 could live to {survivor}.",
-        link == bound == 16 and survivor == Fraction(52, 3) > link,
-        Role.COUNTER_EXAMPLE,
+    sends = proof.assume(
+        "Relay 2 cannot pass it, so the transmitter sends at least that far, for a time T.",
+        T * formulas.power(y_1, WITNESS.alpha) <= sender,
     )
-    shifted = lifetime(formulas.energy_left(B, a, x), rest + x)
-    yield inequality(
-        "Now let relays pass the dead. Shortly before the end the nearest survivor steps back by "
-        "φ, which leaves the relay behind it a hop r = d − φ. The further that relay steps back "
-        "too, by x, the sooner it dies.",
-        sp.Derivative(shifted, x),
-        0,
-        [sp.Gt(B, a * x)],
-        strict=True,
+    proof.let(
+        "Apart from that, let relays pass the dead. A plan in which a relay outlives the "
+        "transmitter lasts T_before, and the best plan lasts T_after.",
+        T_before,
+        T_after,
     )
-    yield inequality(
-        "If it steps back by all of φ it dies no later than before; by nothing, later.",
-        shifted.subs({x: phi, rest: d - phi}),
-        lifetime(B, d),
+    proof.let("The statement 'follows' says that a relay can follow a step back.", follows)
+    bound = proof.show("So no plan outlasts 16.", T <= 16, [walks, sends])
+    link, survivor = WITNESS.transmission([EDGE, EDGE]), WITNESS.lasts(2, EDGE, ONE)
+    outlived = proof.exact(
+        f"With both relays at {EDGE} the link lasts {link}, yet relay 2 could live to {survivor}.",
+        sp.Eq(T_link, 16) & sp.Eq(T_relay, Fraction(52, 3)),
+        {T_link: link, T_relay: survivor},
+        role=Role.COUNTER_EXAMPLE,
     )
-    yield cited(
+
+    def shifted(step: Any) -> Any:
+        return lifetime(energy_left(R, step), d - v + step)
+
+    brackets = sp.Implies((v > 0) & (v < d), (shifted(v) <= lifetime()) & (lifetime() < shifted(0)))
+    proof.show(
+        "Now let relays pass the dead, and let the node ahead of a relay step back by v. If the "
+        "relay steps back by v too, it dies no later than before. If it stays, it dies later.",
+        brackets,
+        [],
+    )
+    proof.cite(
         "Intermediate value theorem",
-        "some step of more than 0 and at most φ keeps its death where it was. Repeat this back to "
-        "the transmitter, whose hop shrinks, so that it lives longer.",
+        "it can follow, by a step of more than 0 and at most v that keeps its death where it was.",
+        follows,
+        needs=[brackets],
     )
+    gains = proof.argue(
+        "Shortly before the end, let the nearest survivor step back a little, and each live relay "
+        "behind it follow. The transmitter's hop shrinks, so it lives longer.",
+        T_before < T_after,
+        needs=[follows],
+    )
+    proof.conclude(
+        "On a track that plan is optimal, and a relay outlives the transmitter. Where relays may "
+        "pass the dead, no such plan is optimal.",
+        (T_link >= T) & (T_link < T_relay) & (T_before < T_after),
+        [bound, outlived, gains],
+    )
+    proof.sample(_against_exhaustive)
+
+
+def _against_exhaustive() -> Iterator[Sample]:
     plan = solve(WITNESS.network(), "transmission", "exhaustive", grid=200)
-    yield sampled(
+    yield (
         f"Method 'exhaustive' finds {plan.lifetime:.10g} on a grid of 200 steps.",
-        samples.error(plan.lifetime, bound) <= samples.ROUNDING,
+        samples.error(plan.lifetime, 16) <= samples.ROUNDING,
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -9,11 +10,26 @@ import sympy as sp
 from relaylife.formulations.physics import formulas
 from relaylife.solvers.plan import Plan
 from relaylife.solvers.solve import solve
-from relaylife.verification.prover import identity, inequality
-from relaylife.verification.steps import Role, Step, cited, exact, sampled
+from relaylife.verification.claims import lemma_10, theorem_2
+from relaylife.verification.claims.lemma_10 import allowed, placed, tau, z
+from relaylife.verification.derivation import Derivation, Fact
+from relaylife.verification.model import B, D, T, alpha, epsilon, i, j, k, lifetime, m, n, y
+from relaylife.verification.steps import Role
 from relaylife.verification.tools import samples, schemes
+from relaylife.verification.tools.placements import (
+    Placement,
+    assume_placement,
+    every_node,
+    every_relay,
+    lasts,
+    left_at,
+    rising,
+    u,
+    v,
+    w,
+)
 from relaylife.verification.tools.rational import Line, fractions
-from relaylife.verification.tools.symbols import B, D, alpha, epsilon, lifetime, m, n
+from relaylife.verification.tools.samples import Sample
 
 TITLE = "Lifetime Binary Search is an FPTAS on the grid"
 STATEMENT = (
@@ -21,52 +37,168 @@ STATEMENT = (
     "least energy above 0 that a node can have left at a grid point. Bisection comes within a "
     "factor 1 + ε of it in α·log₂(n + 1) + log₂(B_max / R_min) + log₂(1/ε) tests."
 )
-RESTS_ON = ("theorem-2", "lemma-10")
+FOR_ALL = (i, k, tau, u, v, w, z)
 
 WITNESS = Line(fractions("1 1"), fractions("1/2"), 0)
 B_max, R_min = sp.symbols("B_max R_min", positive=True)
-q, b, c, p, j, t = sp.symbols("q b c p j t", positive=True, integer=True)
-TESTS = alpha * sp.log(n + 1, 2) + sp.log(B_max / R_min, 2) + sp.log(1 / epsilon, 2)
-_count = sp.lambdify((n, alpha, B_max, R_min, epsilon), TESTS, "math")
+K = sp.Symbol("K", nonnegative=True, integer=True)
+low, high = sp.IndexedBase("lo", positive=True), sp.IndexedBase("hi", positive=True)
+HIGHEST = (n + 1) ** alpha * B_max / D**alpha
 
 
-def steps() -> Iterator[Step]:
+def tests(least: Any, accuracy: Any) -> Any:
+    """How many halvings are enough, before rounding up."""
+    return alpha * sp.log(n + 1, 2) + sp.log(B_max / least, 2) + sp.log(1 / accuracy, 2)
+
+
+_count = sp.lambdify((n, alpha, B_max, R_min, epsilon), tests(R_min, epsilon), "math")
+
+
+class Bisection(NamedTuple):
+    """The definition of the search."""
+
+    fullest: Fact
+    bracket: Fact
+    halving: Fact
+    stop: Fact
+
+
+def assume_bisection(proof: Derivation, least: Any, accuracy: Any) -> Bisection:
+    """The search, given the least energy above 0 that a node can have left."""
+    middle = (low[k] + high[k]) / 2
+    up = sp.Eq(low[k + 1], middle) & sp.Eq(high[k + 1], high[k])
+    down = sp.Eq(low[k + 1], low[k]) & sp.Eq(high[k + 1], middle)
+    return Bisection(
+        proof.assume("No battery exceeds B_max.", every_node(B[i] <= B_max)),
+        proof.assume(
+            "The search starts from this bracket.",
+            sp.Eq(low[0], lifetime(least, D)) & sp.Eq(high[0], HIGHEST),
+        ),
+        proof.assume(
+            "It tests the middle, and keeps the upper half if the test passes.",
+            sp.Implies(placed(middle, 0), up) & sp.Implies(~placed(middle, 0), down),
+        ),
+        proof.assume("It stops after K tests.", sp.Eq(K, sp.ceiling(tests(least, accuracy)))),
+    )
+
+
+def derive(proof: Derivation) -> None:
     """Show that neither printed end is one, derive both again, and count the halvings."""
+    placement, on_points = assume_placement(proof), lemma_10.assume_on_points(proof)
+    least = proof.assume(
+        "A node that has energy left at an allowed point has at least R_min.",
+        (B[0] >= R_min)
+        & every_relay(
+            sp.Implies(allowed(u) & rising(0, u, D) & (left_at(u) > 0), left_at(u) >= R_min)
+        ),
+    )
+    lemma_10.assume_test(proof)
+    search = assume_bisection(proof, R_min, epsilon)
+    _show_faults(proof)
+    longer = sp.Max(T, low[0])
+    lower_end = proof.show(
+        "No hop exceeds D, and a node with a hop has energy. So y lasts until the lower end too.",
+        lasts(y.__getitem__, longer),
+        [*placement[1:], on_points, least.at(u=y[i]), search.bracket],
+    )
+    test = proof.use("Each trial is tested correctly.", "lemma-10", {T: longer}, [lower_end])
+    upper_end = _show_upper_end(proof, placement, search)
+    middle = (low[k] + high[k]) / 2
+    kept = proof.induct(
+        "The lower end always passes the test, and the upper end is never below T.",
+        k,
+        placed(low[k], 0) & (high[k] >= T),
+        [search.halving, test.at(tau=middle), test.at(tau=low[0]), upper_end],
+    )
+    shrinks = proof.induct(
+        "Each test halves the bracket.",
+        k,
+        sp.Eq((high[k] - low[k]) * 2**k, high[0] - low[0]),
+        [search.halving],
+    )
+    rises = proof.induct(
+        "If the bracket is in order it stays so, and its lower end never falls.",
+        k,
+        sp.Implies(low[0] <= high[0], rising(low[0], low[k], high[k])),
+        [search.halving],
+    )
+    ratio = HIGHEST / (epsilon * lifetime(R_min, D))
+    counted = proof.show(
+        "K is at least the logarithm of the upper end over ε times the lower.",
+        sp.log(ratio, 2) <= K,
+        [search.stop],
+    )
+    enough = proof.show("So 2^K is at least that ratio.", ratio <= 2**K, [counted])
+    narrow = proof.show(
+        "K halvings thus shrink the bracket to ε times its lower end.",
+        high[0] <= epsilon * low[0] * 2**K,
+        [enough, search.bracket],
+    )
+    close = proof.show(
+        "The lower end is then within a factor 1 + ε of T.",
+        (1 + epsilon) * low[K] >= T,
+        [narrow, *(fact.at(k=K) for fact in (kept, shrinks, rises))],
+    )
+    _show_input_size(proof)
+    proof.conclude(
+        "If any placement lasts for a time T above 0, the search finds one within a factor 1 + ε.",
+        ((1 + epsilon) * low[K] >= T) & lemma_10.found_lasts(low[K]),
+        [close, kept.at(k=K), test.at(tau=low[K])],
+    )
+    proof.sample(lambda: _against_dp(150))
+
+
+def _show_upper_end(proof: Derivation, placement: Placement, search: Bisection) -> Fact:
+    hop = y[i + 1] - y[i]
+    spans = proof.induct(
+        "The first k hops reach node k.",
+        k,
+        sp.Eq(sp.Sum(hop.subs(i, j), (j, 0, k - 1)), y[k] - y[0]),
+        [],
+    )
+    total = (n + 1) * formulas.frictionless_weight(B_max, alpha)
+    return proof.use(
+        "Give every node B_max and free moves, and y still lasts T. That gives the upper end.",
+        "theorem-2",
+        {
+            B: sp.Lambda(i, B_max),
+            theorem_2.hop_at: sp.Lambda((i, theorem_2.t), abs(hop)),
+            theorem_2.mean_hop: sp.Lambda(i, hop),
+            theorem_2.S: total,
+            theorem_2.T_best: high[0],
+        },
+        [spans.at(k=n + 1), placement.ordered, placement.lasts, search.fullest, search.bracket],
+    )
+
+
+def _show_input_size(proof: Derivation) -> None:
+    q, b, c, p, t = sp.symbols("q b c p t", positive=True, integer=True)
+    proof.show(
+        "For the size of R_min, write B, a, x and D as b/q, c/q, p/q and t/q. The energy left at "
+        "grid point j is a whole number over q²·m.",
+        sp.Eq(
+            formulas.energy_left(b / q, c / q, abs(p / q - j * t / (q * m))),
+            (b * q * m - c * abs(p * m - j * t)) / (q**2 * m),
+        ),
+        [],
+    )
+
+
+def _show_faults(proof: Derivation) -> None:
     staying, coarse = WITNESS.first_death(WITNESS.starts), WITNESS.grid_optimum(1)
-    yield exact(
+    proof.exact(
         f"Staying put is no lower end on a grid. With {WITNESS} it lasts {staying}, and the "
         f"optimum for m = 1 is {coarse}.",
         (staying, coarse) == (4, 1),
-        Role.CORRECTION,
+        role=Role.CORRECTION,
     )
     printed = len(WITNESS.starts) ** WITNESS.alpha * max(WITNESS.batteries)
-    yield exact(
+    proof.exact(
         f"Nor is n^α·B_max / D^α an upper end, since there are n + 1 nodes. Here it is {printed}, "
         f"and the optimum for m = 2 is {WITNESS.grid_optimum(2)}.",
         WITNESS.grid_optimum(2) > printed,
-        Role.CORRECTION,
+        role=Role.CORRECTION,
     )
-    weight = formulas.frictionless_weight(B, alpha)
-    yield inequality("A node's weight in Theorem 2 rises with B.", 0, sp.Derivative(weight, B))
-    high = (n + 1) ** alpha * B_max / D**alpha
-    yield identity(
-        "Friction and the grid only take away, so n + 1 full nodes without friction bound it.",
-        formulas.frictionless_lifetime((n + 1) * weight.subs(B, B_max), D, alpha),
-        high,
-    )
-    yield identity(
-        "No hop exceeds D, which gives the lower end. It is not too small: write B, a, x and D "
-        "as b/q, c/q, p/q and t/q. The energy left at point j is a whole number over q²·m.",
-        formulas.energy_left(b / q, c / q, abs(p / q - j * t / (q * m))),
-        (b * q * m - c * abs(p * m - j * t)) / (q**2 * m),
-    )
-    yield identity(
-        "This many halvings shrink the bracket to ε times its lower end.",
-        sp.log(high / (epsilon * lifetime(R_min, D)), 2),
-        TESTS,
-    )
-    yield cited("Bisection", "one more test, at the lower end, tells whether the optimum is 0.")
-    yield from _against_dp(150)
 
 
 def allowed_tests(plan: Plan, least: float) -> float:
@@ -76,7 +208,7 @@ def allowed_tests(plan: Plan, least: float) -> float:
     return math.ceil(float(_count(*values))) + 1
 
 
-def _against_dp(count: int) -> Iterator[Step]:
+def _against_dp(count: int) -> Iterator[Sample]:
     errors, counts = [], []
     for index, network in enumerate(samples.networks(count, 8)):
         size, chain = (3, 10, 50, 400)[index % 4], network.chain
@@ -86,7 +218,7 @@ def _against_dp(count: int) -> Iterator[Step]:
         left = formulas.energy_left(network.batteries, network.friction, moves)
         least = left[left > 0].min(initial=chain.battery[0])
         counts.append((plan.details.get("iterations", 0), allowed_tests(plan, least)))
-    yield sampled(
+    yield (
         f"On {count} networks, with α from 1.2 to 6, the worst ratio of the grid optimum to the "
         f"lifetime of method 'binary-search' is {1 + max(errors):.9f}.",
         max(errors) <= samples.ROUNDING,

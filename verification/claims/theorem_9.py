@@ -2,52 +2,116 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from relaylife.solvers.plan import Plan
-from relaylife.verification.prover import identity, inequality
-from relaylife.verification.steps import Step, cited
+from relaylife.verification import model
+from relaylife.verification.claims import lemma_7, lemma_8
+from relaylife.verification.claims.lemma_7 import g, sigma
+from relaylife.verification.claims.lemma_8 import L, h, p
+from relaylife.verification.derivation import Derivation, Fact
+from relaylife.verification.model import T, alpha, epsilon, i, j, m, n
 from relaylife.verification.tools import schemes
-from relaylife.verification.tools.symbols import alpha, epsilon, m, n
+from relaylife.verification.tools.placements import (
+    Placement,
+    assume_placement,
+    every_node,
+    in_order,
+    lasts,
+    serves,
+)
+from relaylife.verification.tools.samples import Sample
 
 TITLE = "Lifetime-DP is an FPTAS when batteries are ample"
 STATEMENT = (
     "If every relay has B ≥ aD(1 + 1/n), Lifetime-DP comes within a factor 1 + ε of the optimum in "
     "time polynomial in n and 1/ε. Lemma 7 loses (1 + ε)^(α+1), so its ε must be rescaled."
 )
-RESTS_ON = ("lemma-7", "lemma-8")
+FOR_ALL = (i, j, h)
 
 e = sp.Symbol("e", positive=True)
-j = sp.Symbol("j", integer=True)
 
 
-def steps() -> Iterator[Step]:
+class Scheme(NamedTuple):
+    """The hypotheses that the steps name. The others are those of Lemmas 7 and 8."""
+
+    placement: Placement
+    rounding: lemma_7.Rounding
+    small: Fact
+    rescaled: Fact
+    lifetimes: Fact
+
+
+def assume_scheme(proof: Derivation, accuracy: Any) -> Scheme:
+    """Run Lifetime-DP on the grid for this accuracy."""
+    placement = assume_placement(proof)
+    small = proof.assume("The accuracy is below 1.", epsilon < 1)
+    rescaled = proof.assume("Lemma 7 is run with e.", sp.Eq(e, model.rescaled(accuracy)))
+    rounding, promised = lemma_7.assume_rounding(proof, e), T / (1 + accuracy)
+    lemma_8.assume_table(proof)
+    lifetimes = proof.assume(
+        "L holds the model's lifetimes. Only how they compare with the promised one matters, so "
+        "any large number can stand for ∞.",
+        sp.Implies(
+            h <= j, sp.Equivalent(L[i, h, j] >= promised, serves(sigma * h, sigma * j, promised))
+        ),
+    )
+    return Scheme(placement, rounding, small, rescaled, lifetimes)
+
+
+def answer(node: Any) -> Any:
+    """Where Lifetime-DP puts a node."""
+    return sigma * p[node]
+
+
+def most_steps(accuracy: Any) -> Any:
+    """A bound on m."""
+    return 2 * (alpha + 1) * (n + 1) ** 2 / accuracy + 1
+
+
+def derive(proof: Derivation) -> None:
     """The ratio, the size of the grid, and the work."""
-    yield identity(
-        "Run Lemma 7 with this e < ε in place of ε, and it loses just the factor asked for.",
-        (1 + e) ** (alpha + 1),
-        1 + epsilon,
-        [sp.Eq(e, schemes.RESCALED)],
+    scheme, promised = assume_scheme(proof, epsilon), T / (1 + epsilon)
+    rounded = proof.use("Round y to the grid.", "lemma-7", {epsilon: e}, [])
+    loss = proof.show(
+        "With e in place of ε, that loses just the factor asked for.",
+        sp.Eq(T / model.grid_bound(T, e), 1 + epsilon),
+        [scheme.rescaled],
     )
-    yield inequality(
-        "ln(1 + ε) starts at 0 and rises at least half as fast as ε.",
-        sp.Rational(1, 2),
-        sp.Derivative(sp.log(1 + epsilon), epsilon),
-        [epsilon < 1],
+    good = proof.show(
+        "So the rounded placement keeps the promise.",
+        every_node(L[i, g[i], g[i + 1]] >= promised),
+        [rounded, loss, scheme.lifetimes.at(h=g[i], j=g[i + 1])],
     )
-    yield cited("exp(t) ≥ 1 + t", "so e ≥ ln(1 + ε) / (α + 1) ≥ ε / (2(α + 1)).")
-    yield inequality(
-        "The grid, before rounding up, is therefore polynomial in n and 1/ε.",
-        (n + 1) ** 2 / e,
-        2 * (alpha + 1) * (n + 1) ** 2 / epsilon,
-        [e >= epsilon / (2 * (alpha + 1))],
+    best = proof.use("The answer p is no worse.", "lemma-8", {T: promised}, [rounded, good])
+    keeps = proof.show(
+        "So it keeps the promise too.",
+        lasts(answer, promised),
+        [best, scheme.lifetimes.at(h=p[i], j=p[i + 1])],
     )
-    yield identity(
-        "The recurrence evaluates one lifetime for each relay and each pair h ≤ j.",
-        n * sp.Sum(j + 1, (j, 0, m)),
-        n * (m + 1) * (m + 2) / 2,
+    large = proof.show(
+        "e is not much smaller than ε.",
+        2 * (alpha + 1) * e >= epsilon,
+        [scheme.rescaled, scheme.small],
     )
+    coarse = proof.show(
+        "The grid is therefore polynomial in n and 1/ε.",
+        m <= most_steps(epsilon),
+        [large, scheme.rounding.fine],
+    )
+    work = sp.Eq(n * sp.Sum(j + 1, (j, 0, m)), n * (m + 1) * (m + 2) / 2)
+    proof.conclude(
+        "The answer is a placement within a factor 1 + ε of y. The work, one lifetime for each "
+        "relay and each pair h ≤ j, is polynomial.",
+        in_order(answer) & lasts(answer, promised) & (m <= most_steps(epsilon)) & work,
+        [best, keeps, coarse, scheme.rounding.step],
+    )
+    proof.sample(_against_method)
+
+
+def _against_method() -> Iterator[Sample]:
     found = schemes.plans("dp", 25)
     yield from schemes.hold_to_promise(found)
     yield schemes.hold_to_work(

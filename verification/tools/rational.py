@@ -1,4 +1,4 @@
-"""The paper's model in exact fractions, on a line of length 1. It shares no code with a solver."""
+"""The paper's model in exact fractions. It shares no code with a solver."""
 
 import itertools
 import math
@@ -33,6 +33,7 @@ class Line(NamedTuple):
     starts: Places
     friction: Fraction | int
     alpha: int = 2
+    distance: Fraction = ONE
 
     def __str__(self) -> str:
         return f"B = {listing(self.batteries)}, x = {listing(self.starts)}, a = {self.friction}"
@@ -40,7 +41,7 @@ class Line(NamedTuple):
     def network(self) -> Network:
         """The same network in floating point, for the solvers."""
         return Network(
-            distance=1,
+            distance=float(self.distance),
             transmitter_battery=float(self.batteries[0]),
             batteries=list(map(float, self.batteries[1:])),
             positions=list(map(float, self.starts)),
@@ -65,12 +66,12 @@ class Line(NamedTuple):
 
     def first_death(self, places: Places) -> Time:
         """The lifetime of first death with the relays at these places, in order."""
-        hops = itertools.pairwise((ZERO, *places, ONE))
+        hops = itertools.pairwise((ZERO, *places, self.distance))
         return min(self.lasts(node, *hop) for node, hop in enumerate(hops))
 
-    def transmission(self, places: Places, end: Fraction = ONE) -> Time:
+    def transmission(self, places: Places, end: Fraction | None = None) -> Time:
         """The transmitter's lifetime with relays at `places` and the receiver at `end`."""
-        points = (ZERO, *places, end)
+        points = (ZERO, *places, self.distance if end is None else end)
         energies = [self.energy(node, place) for node, place in enumerate(points[:-1])]
         if min(energies) < 0:
             return ZERO
@@ -78,7 +79,8 @@ class Line(NamedTuple):
 
     def placements(self, steps: int) -> Iterator[Places]:
         """Every ordered placement on a grid, shared points included."""
-        return itertools.combinations_with_replacement(grid(steps), len(self.starts))
+        points = [self.distance * point for point in grid(steps)]
+        return itertools.combinations_with_replacement(points, len(self.starts))
 
     def grid_optimum(self, steps: int) -> Time:
         """The best first death on a grid, by trying every placement."""

@@ -7,8 +7,10 @@ from fractions import Fraction
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.network import Network
-from relaylife.verification.steps import Kind, Outcome, Role, Step
 from relaylife.verification.tools.rational import Line
+
+Sample = tuple[str, bool | None]
+"""What was tried, and whether it held."""
 
 ROUNDING = 1e-9
 """The relative difference that a comparison of floats forgives."""
@@ -45,13 +47,12 @@ def error(value: float | Fraction, reference: float | Fraction) -> float:
     return abs(float(value) / float(reference) - 1) if comparable else math.inf
 
 
-def with_ipopt(trial: Callable[[], Step]) -> Step:
-    """The trial's step, or one that says that it was not run."""
+def with_ipopt(trial: Callable[[], Sample]) -> Sample:
+    """The trial's result, or one that says that it was not run."""
     from relaylife.solvers.nlp.ipopt import require_cyipopt
 
     try:
         require_cyipopt()
     except InputError:
-        text = "The comparison with IPOPT was not run, because cyipopt is not installed."
-        return Step(Kind.SAMPLING, text, Outcome.NOT_RUN, Role.EXTRA)
+        return "The comparison with IPOPT was not run, because cyipopt is not installed.", None
     return trial()

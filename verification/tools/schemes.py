@@ -8,13 +8,11 @@ import sympy as sp
 
 from relaylife.solvers.plan import Plan
 from relaylife.solvers.solve import solve
-from relaylife.verification.steps import Step, sampled
+from relaylife.verification import model
+from relaylife.verification.model import alpha, epsilon, n
 from relaylife.verification.tools import samples
-from relaylife.verification.tools.symbols import alpha, epsilon, n
+from relaylife.verification.tools.samples import Sample
 
-RESCALED = (1 + epsilon) ** (1 / (alpha + 1)) - 1
-"""The ε to give Lemma 7 so that it loses a factor 1 + ε."""
-GRID_SIZE = (n + 1) ** 2 / RESCALED
 _ACCURACIES = (0.9, 0.5, 0.1, 0.02)
 
 
@@ -24,29 +22,29 @@ def plans(method: str, count: int) -> list[tuple[float, Plan]]:
     return [(asked, solve(network, method=method, epsilon=asked)) for network, asked in cases]
 
 
-def hold_to_promise(found: list[tuple[float, Plan]]) -> Iterator[Step]:
+def hold_to_promise(found: list[tuple[float, Plan]]) -> Iterator[Sample]:
     """The plans use the derived grid, and come within the ratio asked for."""
-    size = sp.lambdify((n, alpha, epsilon), GRID_SIZE, "math")
+    size = sp.lambdify((n, alpha, epsilon), model.fptas_grid_size(), "math")
     sized, shares = True, []
     for asked, plan in found:
         needed = size(plan.network.relay_count, plan.network.alpha, asked)
-        sized &= needed - 1e-6 <= (plan.grid or 0) <= needed + 1 + 1e-6
+        sized &= plan.grid == needed
         best = solve(plan.network, method="exact").upper_bound
         shares.append((best / plan.lifetime - 1) / asked if plan.lifetime else math.inf)
     method = found[0][1].method
-    yield sampled(
+    yield (
         f"In {len(found)} runs, with α from 1.2 to 6 and ε from {min(_ACCURACIES)} to "
         f"{max(_ACCURACIES)}, method '{method}' takes the derived grid.",
         sized,
     )
-    yield sampled(
+    yield (
         f"The worst ratio of the optimum to its lifetime is 1 + {max(shares):.3f}·ε.",
         max(shares) <= 1,
     )
 
 
-def hold_to_work(what: str, counts: list[tuple[int, float]]) -> Step:
+def hold_to_work(what: str, counts: list[tuple[int, float]]) -> Sample:
     """Counted work against its bound, given as pairs."""
     share = max(done / allowed for done, allowed in counts)
     most = max(done for done, _ in counts)
-    return sampled(f"{what}: at most {most:,} in a run, and {share:.0%} of the bound.", share <= 1)
+    return (f"{what}: at most {most:,} in a run, and {share:.0%} of the bound.", share <= 1)

@@ -18,7 +18,7 @@ def verify(
     latex: Annotated[bool, typer.Option("--latex", help="Print the derivations as LaTeX.")] = False,
     as_json: AsJson = False,
 ) -> int:
-    """Derive the paper's claims with SymPy, and try them against the solvers."""
+    """Derive the paper's claims with SymPy and Z3, and try them against the solvers."""
     from relaylife.reports import claims
     from relaylife.verification.verify import verify as derive
 

@@ -1,6 +1,10 @@
+import collections
+import copy
 import functools
+import itertools
 import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,10 +15,27 @@ from relaylife import InputError
 from relaylife.formulations.physics import formulas
 from relaylife.reports import claims
 from relaylife.solvers.grid import binary_search, dp, request
-from relaylife.verification.claims import conjecture_13, lemma_7
-from relaylife.verification.prover import identity, inequality
-from relaylife.verification.steps import Kind, Outcome, Role, Step, verdict_of
+from relaylife.theory import T, m, n
+from relaylife.verification import chain, verify
+from relaylife.verification.claims import (
+    conjecture_13,
+    conjecture_14,
+    convexity,
+    lemma_4,
+    lemma_7,
+    lemma_8,
+    lemma_10,
+    np_hard_ordered,
+    np_hard_swapping,
+    theorem_2,
+    theorem_9,
+    theorem_11,
+)
+from relaylife.verification.derivation import Line
+from relaylife.verification.prover import search
+from relaylife.verification.steps import Kind, Outcome, Step
 from relaylife.verification.tools import samples
+from relaylife.verification.tools.placements import lasts
 from relaylife.verification.tools.rational import fractions
 
 from oracles import simulate
@@ -32,20 +53,70 @@ VERDICTS = {
     "conjecture-13": "refuted",
     "conjecture-14": "proved",
     "convexity": "proved",
+    "np-hard-swapping": "proved",
+    "np-hard-ordered": "proved",
     "errata": "repaired",
 }
-x, y = sp.symbols("x y", positive=True)
-z = sp.Symbol("z", nonnegative=True)
-n = sp.Symbol("n", positive=True, integer=True)
+LOWERED = ("checked", "failed")
+derivation_of = functools.cache(verify.derivation_of)
+
+
+def remembered(function):
+    """The same function, with its answers kept, for arguments that may be lists and dicts."""
+    answers = {}
+
+    def frozen(value):
+        if isinstance(value, dict):
+            return tuple(value.items())
+        return tuple(value) if isinstance(value, list) else value
+
+    def lookup(*arguments):
+        if (key := tuple(map(frozen, arguments))) not in answers:
+            answers[key] = function(*arguments)
+        return answers[key]
+
+    return lookup
+
+
+PURE = {
+    name: remembered(getattr(chain, name)) for name in ("decide", "instance", "replaced", "written")
+}
+
+
+@pytest.fixture(autouse=True)
+def ask_each_question_once(monkeypatch):
+    """These tests derive the same claims many times, with one thing changed."""
+    for name, function in PURE.items():
+        monkeypatch.setattr(chain, name, function)
+    everything()  # Before any test spoils a solver.
+
+
+ROUNDS, TOOK = search._Search._rounds, collections.Counter()
+
+
+def counting_rounds(self):
+    for count, facts in enumerate(ROUNDS(self), 1):
+        TOOK[self.goal] = max(TOOK[self.goal], count)
+        yield facts
 
 
 @functools.cache
 def everything():
-    return relaylife.verify()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(verify, "derivation_of", derivation_of)
+        patch.setattr(search._Search, "_rounds", counting_rounds)
+        return relaylife.verify()
+
+
+def by_id():
+    return {claim.id: claim for claim in everything().claims}
 
 
 def failures(name):
-    (claim,) = relaylife.verify(name).claims
+    """The kinds of step that fail when this one claim is derived again."""
+    run = verify._Run()
+    run.done = {key: claim for key, claim in by_id().items() if key != name}
+    claim = run.claim(name)
     failed = [step for step in claim.steps if step.outcome == "fails"]
     assert (claim.verdict == "failed") == bool(failed)
     assert not any("broke off" in step.text for step in failed)
@@ -56,13 +127,20 @@ def test_every_claim_gets_its_verdict():
     assert {claim.id: claim.verdict for claim in everything().claims} == VERDICTS
     assert everything()
     for claim in everything().claims:
-        assert any(step.kind == "sampling" for step in claim.steps)
+        trial = "exact" if claim.id.startswith("np-hard") else "sampling"
+        assert any(step.kind == trial for step in claim.steps)
+        assert all(step.formula for step in claim.steps if step.role == "proof")
+        assert isinstance(claim.conclusion, sp.logic.boolalg.Boolean)
         assert not any(step.outcome == "undecided" for step in claim.steps)
 
 
-def test_the_docs_list_the_verdicts():
+def test_the_docs_list_the_verdicts_and_their_steps():
     page = (Path(__file__).parents[3] / "docs" / "claims.md").read_text("utf-8")
-    assert dict(re.findall(r"^\| `([a-z0-9-]+)` \| `(\w+)` \|", page, re.MULTILINE)) == VERDICTS
+    rows = re.findall(r"^\| `([a-z0-9-]+)` \| `(\w+)` \| ([\d, ]+) \|", page, re.MULTILINE)
+    assert rows == [
+        (claim.id, claim.verdict, ", ".join(map(str, claim.rests_on.values())))
+        for claim in everything().claims
+    ]
 
 
 def test_a_run_is_seeded_and_reports_progress():
@@ -75,75 +153,105 @@ def test_a_run_is_seeded_and_reports_progress():
     assert seen == [("Verifying lemma-7", 0), ("Verifying lemma-4", 0.5)]
 
 
-@pytest.mark.parametrize(
-    ("step", "outcome"),
-    [
-        (lambda: identity("", (x + y) ** 2, x**2 + 2 * x * y + y**2), "holds"),
-        (lambda: identity("", (x + y) ** 2, x**2 + y**2), "fails"),
-        (lambda: identity("", x, x * (1 + sp.Rational(1, 10**9))), "fails"),
-        (lambda: inequality("", x**2, x, [x <= 1]), "holds"),
-        (lambda: inequality("", x**2, x, [x <= 2]), "fails"),
-        (lambda: inequality("", x**2, x, [x < 1], strict=True), "holds"),
-        (lambda: inequality("", x**2, x, [x <= 1], strict=True), "undecided"),  # Equal at 1.
-        (lambda: inequality("", z**2, z, [z < 1], strict=True), "undecided"),  # Equal at 0.
-        (lambda: inequality("", x, 10**6), "undecided"),  # False, but at no point tried.
-        (lambda: inequality("", sp.sin(x), x), "undecided"),  # True, but only sampled.
-        (lambda: inequality("", x, 1, [sp.Ne(x, 1)]), "fails"),
-        (lambda: inequality("", 1, x, [sp.Ne(x, 1)]), "fails"),
-        (lambda: inequality("", 0, (x - 1) ** 2, [sp.Ne(x, 1)], strict=True), "holds"),
-        (lambda: inequality("", 0, z, [sp.Ne(z, 0)], strict=True), "holds"),
-        (lambda: inequality("", 1, x, [x >= 1, x <= 1, x > 0]), "holds"),
-    ],
-)
-def test_sympy_decides_or_says_that_it_cannot(step, outcome):
-    assert step().outcome == outcome
+def verdict_of(derivation):
+    return chain.Chain(derivation, by_id().__getitem__).claim().verdict
 
 
-@pytest.mark.parametrize(
-    "given",
-    [
-        [x > 2, x < 1],
-        [x > y, y > x],
-        [x >= 1, x <= 1, sp.Ne(x, 1)],
-        [x < 0],  # SymPy has evaluated this to false.
-        [False],
-        [sp.Lt(x, 0, evaluate=False)],
-        [sp.Eq(x, y - 1), y <= 1],  # x is positive.
-        [n > 1, n < 2],
-    ],
-)
-def test_nothing_is_proved_from_a_contradiction(given):
-    with pytest.raises(ValueError, match="contradictory"):
-        inequality("", 0, x, given)
+def with_lines(derivation, lines):
+    mutant = copy.copy(derivation)
+    mutant._lines = lines
+    return mutant
 
 
-@pytest.mark.parametrize(
-    ("kind", "outcome", "role", "verdict"),
-    [
-        ("cited", "cited", "proof", "proved"),
-        ("sampling", "holds", "extra", "proved"),
-        ("sampling", "not-run", "extra", "proved"),
-        ("sampling", "holds", "proof", "checked"),
-        ("inequality", "undecided", "proof", "checked"),
-        ("inequality", "undecided", "correction", "checked"),
-        ("sampling", "holds", "counter-example", "checked"),
-        ("exact", "holds", "correction", "repaired"),
-        ("exact", "holds", "counter-example", "refuted"),
-        ("exact", "fails", "counter-example", "failed"),
-        ("sampling", "fails", "extra", "failed"),
-    ],
-)
-def test_the_verdict_follows_from_the_steps(kind, outcome, role, verdict):
-    step = Step(Kind(kind), "", Outcome(outcome), Role(role))
-    assert verdict_of([Step(Kind.IDENTITY, "", Outcome.HOLDS), step]) == verdict
+@pytest.fixture
+def brief(monkeypatch):
+    """A search that finds nothing is slow, so a changed step gets only what the real one took."""
+    monkeypatch.setattr(search, "_SHARES", search._SHARES[:1])
+    monkeypatch.setattr(
+        search._Search, "_rounds", lambda self: itertools.islice(ROUNDS(self), TOOK[self.goal] or 2)
+    )
 
 
-def test_a_wrong_exponent_in_equation_5_is_caught(monkeypatch, cli):
+@pytest.mark.parametrize("name", VERDICTS)
+def test_every_needed_step_is_needed(name, brief):
+    derivation, claim = derivation_of(name), by_id()[name]
+    lines = derivation._lines
+    assert verdict_of(derivation) == VERDICTS[name]
+    used = {int(label) for step in claim.steps for label in step.uses if label.isdigit()}
+    assert len(used) >= sum(step.role == "proof" for step in claim.steps) - 1 > 0
+    for at in (len(claim.hypotheses) + number - 1 for number in sorted(used)):
+        truism = Line(Kind.IDENTITY, "", sp.Eq(T, T), role=lines[at].role, key=lines[at].key)
+        for stand_in in ([], [truism]):
+            mutant = with_lines(derivation, [*lines[:at], *stand_in, *lines[at + 1 :]])
+            assert verdict_of(mutant) in LOWERED, lines[at].text
+    assert verdict_of(with_lines(derivation, lines[:-1])) == "checked"
+
+
+FALSE = {
+    "theorem-2": theorem_2.T_best > T,
+    "lemma-4": lemma_4.T_still > T,
+    "lemma-6": T < 16,
+    "lemma-7": lasts(lambda node: lemma_7.sigma * lemma_7.g[node], T),
+    "lemma-8": lemma_8.f[n, m] > T,
+    "theorem-9": lasts(theorem_9.answer, T),
+    "lemma-10": lemma_10.placed(lemma_10.tau, 0),
+    "theorem-11": theorem_11.low[theorem_11.K] >= T,
+    "theorem-12": theorem_11.low[theorem_11.K] >= T,
+    "conjecture-13": sp.Symbol("T_once1", real=True) < 7,
+    "conjecture-14": conjecture_14.T_sorted > T,
+    "convexity": convexity.T_local > convexity.T_global,
+    "np-hard-swapping": np_hard_swapping.T_first >= 1,
+    "np-hard-ordered": np_hard_ordered.score >= -6,
+    "errata": sp.Symbol("T_EXP", real=True) > 1,
+}
+
+
+@pytest.mark.parametrize("name", VERDICTS)
+def test_a_false_conclusion_is_not_reached(name, brief):
+    derivation = derivation_of(name)
+    *steps, last = derivation._lines
+    stronger = replace(last, statement=last.statement & FALSE[name])
+    assert verdict_of(with_lines(derivation, [*steps, stronger])) in LOWERED
+
+
+RESTING_ON = {
+    "theorem-2": {"lemma-4", "theorem-11", "theorem-12"},
+    "lemma-7": {"theorem-9", "theorem-12"},
+    "lemma-8": {"theorem-9", "theorem-12"},
+    "theorem-9": {"theorem-12"},
+    "lemma-10": {"theorem-11", "theorem-12"},
+    "theorem-11": {"theorem-12"},
+}
+
+
+@pytest.mark.parametrize(("outcome", "verdict"), [("fails", "failed"), ("undecided", "checked")])
+def test_a_lowered_claim_lowers_all_that_rest_on_it(outcome, verdict):
+    assert {p.id for claim in everything().claims for p in claim.premises} == set(RESTING_ON)
+    for name, resting in RESTING_ON.items():
+        claims = by_id()
+        spoilt = Step(Kind.INEQUALITY, "", Outcome(outcome))
+        claims[name] = replace(claims[name], steps=(spoilt, *claims[name].steps))
+        for other in (other for other in VERDICTS if other != name):
+            claims[other] = chain.Chain(derivation_of(other), claims.__getitem__).claim()
+        lowered = {key: c.verdict for key, c in claims.items() if c.verdict != VERDICTS[key]}
+        assert lowered == dict.fromkeys({name, *resting}, verdict)
+
+
+def test_the_paper_s_algorithms_rest_on_no_argument_in_words():
+    for name in (*RESTING_ON, "theorem-12"):
+        counts = by_id()[name].rests_on
+        assert (counts["argued"], counts["induction"] > 0) == (0, True)
+        assert counts["cited"] == (name in {"theorem-2", *RESTING_ON["theorem-2"]})  # Jensen's.
+
+
+def test_a_wrong_exponent_in_equation_5_is_caught(monkeypatch, cli, brief):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
     monkeypatch.setattr(formulas, "frictionless_weight", lambda b, alpha: b ** (1 / (alpha + 1)))
-    assert failures("theorem-2") == ["identity", "identity"]
-    ran = cli("verify", "theorem-11", "--json")
-    assert (ran.code, ran.json()["claims"][0]["steps"][0]["outcome"]) == (1, "fails")
+    (claim,) = relaylife.verify("theorem-2").claims
+    assert {"induction", "sampling"} <= {s.kind for s in claim.steps if s.outcome != "holds"}
+    ran = cli("verify", "lemma-4", "--json")
+    outcomes = {step["kind"]: step["outcome"] for step in ran.json()["claims"][0]["steps"]}
+    assert (ran.code, outcomes["claim"]) == (1, "fails")
 
 
 def test_a_grid_too_coarse_for_lemma_7_is_caught(monkeypatch):
@@ -186,10 +294,13 @@ def test_a_derivation_that_breaks_off_fails(monkeypatch):
     monkeypatch.setattr(lemma_7, "grid_steps", lambda relays, accuracy: 0)
     result = relaylife.verify("lemma-7")
     assert not result
-    assert "lemma-7, step 10 [exact: fails]" in claims.claims_table(result.claims)
+    assert re.search(r"lemma-7, step \d+ \[sampling: fails", claims.claims_table(result.claims))
+    monkeypatch.setattr(lemma_7, "derive", lambda proof: 1 / 0)
+    assert repr(relaylife.verify(["lemma-7", "lemma-6"])).endswith("failed, lemma-6: refuted)")
 
 
-def test_branch_and_bound_cannot_close_below_a_real_deployment():
+def test_branch_and_bound_cannot_close_below_a_real_deployment(monkeypatch):
+    monkeypatch.setattr(conjecture_13, "_MAX_BOXES", 2000)
     line = conjecture_13.WITNESSES[0].line
     best = line.transmission(fractions("9/25 9/25"))
     assert best == fractions("625/81")[0]

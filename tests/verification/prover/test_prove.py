@@ -1,0 +1,287 @@
+import itertools
+import operator
+import random
+from fractions import Fraction
+
+import pytest
+import sympy as sp
+from sympy import Abs, And, Eq, Implies, Max, Min, Ne, Or, Piecewise, exp, log, sqrt
+
+from relaylife import InputError, prove
+from relaylife.theory import B, alpha, frictionless_lifetime
+from relaylife.verification.prover import engine, powers, search
+from relaylife.verification.prover.translation import Translation
+
+x, y = sp.symbols("x y", positive=True)
+p, q = sp.symbols("p q", nonnegative=True)
+u, v, w = sp.symbols("u v w")
+k = sp.Symbol("k", integer=True)
+f = sp.Function("f")
+P, Q = sp.symbols("P Q")
+
+
+@pytest.mark.parametrize(
+    ("statement", "given"),
+    [
+        (2 * u * v <= u**2 + v**2, []),
+        (x**alpha + y**alpha <= (x + y) ** alpha, [alpha >= 1]),
+        (u**w + v**w <= (u + v) ** w, [w >= 1, u >= 0, v >= 0]),
+        (((x + y) / 2) ** alpha <= (x**alpha + y**alpha) / 2, alpha >= 1),
+        (x**2 <= x**alpha, [x >= 1, alpha >= 2]),
+        (x ** (1 / alpha) <= y, [x <= y**alpha]),
+        (sqrt(p * q) <= (p + q) / 2, []),
+        (x**1.5 <= x**2, [x >= 1]),
+        (0.1 * u + 0.2 * v <= 0.3, [u <= 1, v <= 1]),
+        (Abs(u + v) <= Abs(u) + Abs(v), []),
+        (Eq(Min(u, v) + Max(u, v), u + v), []),
+        (Piecewise((1 / u, u > 0), (1, True)) > 0, []),
+        (Implies(Ne(u, 0), 1 / u**2 > 0), []),
+        (Or(u <= 0, log(u) <= u - 1), []),
+        (And(exp(u) >= 1 + u, Eq(exp(u + v), exp(u) * exp(v))), []),
+        (exp(u) < 8, [u < 2]),
+        (sp.pi * x > 3 * x, []),
+        (k**2 >= k, []),
+        (Ne(sp.Symbol("e", even=True), 2 * k + 1), []),
+        (And(sp.floor(u) <= u, sp.ceiling(u) < u + 1, sp.Mod(k, 3) < 3, sp.sign(u) * u >= 0), []),
+        (sp.Derivative(u**3, u) >= 0, []),
+        (Eq(sp.Sum(2 * k, (k, 0, u)), u * (u + 1)), []),
+        (Eq(f(u), f(v)), [Eq(u, v)]),
+        (Q, [P, Implies(P, Q)]),
+        (u < sp.oo, []),
+        (x > 0, [True, y > 0]),  # SymPy has evaluated these.
+    ],
+)
+def test_holds(statement, given):
+    found = prove(statement, given)
+    assert (found.outcome, found.counterexample, bool(found)) == ("holds", None, True)
+
+
+@pytest.mark.parametrize(
+    ("statement", "given"),
+    [
+        (x**alpha + y**alpha <= (x + y) ** alpha, []),
+        (x**2 < x, [x <= 1]),  # Only at 1.
+        (Ne(u**2, 2), []),  # Only at an irrational point.
+        (x <= 10**6, []),
+        (Eq(x, x * (1 + sp.Rational(1, 10**30))), []),
+        (exp(u) < 7, [u < 2]),
+        (k**2 > k, [Ne(k, 0)]),
+        (u >= 0, [u**v > 0]),  # A negative base has whole powers.
+        (Ne(sqrt(u), 77), []),  # It is undefined at many points, and false at one.
+        ((u + v) ** 1000 <= 5, []),
+        (sp.Symbol("r", prime=True) < 3, []),
+        (frictionless_lifetime(1) <= B[0], []),
+        (P, [Or(P, Q)]),
+        (x < 0, [x > 1]),  # SymPy has evaluated the statement.
+    ],
+)
+def test_fails_with_a_real_counter_example(statement, given):
+    found = prove(statement, given)
+    assert (found.outcome, bool(found)) == ("fails", False)
+    point = found.counterexample
+    assert not any(value.has(sp.Float) for value in point.values())
+    assert statement.subs(point) == sp.false
+    assert all(hypothesis.subs(point) == sp.true for hypothesis in given)
+
+
+@pytest.mark.parametrize(
+    ("statement", "reason"),
+    [
+        (1 / u**2 > 0, "no real value at u = 0"),
+        (sqrt(u) >= 0, "sqrt(u) has no real value"),
+        (log(u) <= u, "log(u) has no real value"),
+        (Piecewise((u, u > 1)) > 1, "no real value"),
+        (sp.sin(u) <= 1, "no translation for sin(u)"),
+        (sp.gamma(x) > 1, "no translation for gamma(x)"),
+        (sp.Integral(exp(u**2), (u, 0, x)) > 1, "no translation for Integral"),
+        (sp.Lt(sp.Sum(2 ** (2**k), (k, 0, 99)), u, evaluate=False), "no translation for Sum"),
+        (Eq(u, sp.I), "no translation for I"),
+        (f(u) >= 0, "what is known of f(u)"),
+        (exp(p) >= 1 + p + p**2 / 2, "no counter-example was found"),  # True, but beyond it.
+        (sp.Gt(sp.Add(*[u] * 6000, evaluate=False), 0, evaluate=False), "more than 5,000 parts"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_undecided_with_the_reason(statement, reason):
+    found = prove(statement)
+    assert (found.outcome, found.counterexample, bool(found)) == ("undecided", None, False)
+    assert reason in found.reason
+
+
+def test_a_law_of_powers_says_nothing_where_the_exponent_is_undefined():
+    for power in (x ** ((u + 1) / u), (x ** ((u + 1) / u)) ** y):
+        found = prove(Or(Ne(u, 0), x <= 1), [Or(Eq(u, 0), power > 1)])
+        assert found.counterexample[u] == 0
+
+
+def test_a_spent_budget_is_undecided():
+    hard = x**3 + y**3 + p**3 >= 3 * x * y * p
+    assert "budget of 50 is spent" in prove(hard, budget=50).reason
+    assert prove(hard)
+
+
+def test_z3_is_ended_if_it_ignores_its_budget_and_then_starts_again():
+    cubes = "(declare-const x Int)(declare-const y Int)(declare-const z Int)"
+    cubes += "(assert (= (+ (* x x x) (* y y y) (* z z z)) 33))"
+    assert engine.ask(engine.Question(cubes, False, 0, 0.001)).answer == "stopped"  # 0: no limit.
+    assert prove(u**2 + 1 > u)
+
+
+def test_a_stopped_attempt_is_undecided(monkeypatch):
+    monkeypatch.setattr(engine, "ask", lambda question: engine.Reply("stopped", {}))
+    assert "was stopped" in prove(u**2 + 1 > u).reason
+
+
+def test_a_model_that_does_not_substitute_back_is_no_counter_example(monkeypatch):
+    monkeypatch.setattr(engine, "ask", lambda question: engine.Reply("sat", {"v0": ["3"]}))
+    assert prove(u**2 + 1 > u).outcome == "undecided"
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        [x > 2, x < 1],
+        [x > y, y > x],
+        [x >= 1, x <= 1, Ne(x, 1)],
+        [x < 0],
+        [False],
+        [Eq(x, y - 1), y <= 1],
+        [k > 1, k < 2],
+        [exp(u) < u],
+    ],
+)
+def test_nothing_is_proved_from_a_contradiction(given):
+    for statement in (True, u > 0, sp.sin(u) > 0):
+        with pytest.raises(InputError, match="contradictory"):
+            prove(statement, given)
+
+
+def test_bad_input(tmp_path):
+    code = f"open({str(tmp_path / 'ran')!r}, 'w')"
+    for arguments in ((code,), (x > 1, code), (x > 1, [code]), (code.encode(),)):
+        with pytest.raises(InputError, match="Text is never evaluated"):
+            prove(*arguments)
+    assert list(tmp_path.iterdir()) == []
+    for arguments in ((x + 1,), (x,), (None,), (1,), ([x > 1],), (x > 1, None), (x > 1, {x: 1})):
+        with pytest.raises(InputError, match="must be a SymPy relation"):
+            prove(*arguments)
+    for budget in (0, 1.5, "9", True, 10**11):
+        with pytest.raises(InputError, match="budget must be"):
+            prove(x > 1, budget=budget)
+
+
+def test_common_slips_are_named():
+    assert "sympy.Eq" in prove((u + 1) ** 2 == u**2 + 2 * u + 1).reason
+    assert "Two symbols are called x" in prove(x > 1, [sp.Symbol("x") > 2]).reason
+
+
+OPERATIONS = [
+    (operator.add, operator.add),
+    (operator.sub, operator.sub),
+    (operator.mul, operator.mul),
+    (operator.truediv, operator.truediv),
+    (Min, min),
+    (Max, max),
+    (lambda a, b: Abs(a) - b, lambda a, b: abs(a) - b),
+    (lambda a, b: a**2 + b, lambda a, b: a**2 + b),
+    (lambda a, b: Piecewise((a, x > 1), (b, True)), None),
+]
+RELATIONS = [(sp.Le, operator.le), (sp.Lt, operator.lt), (Ne, operator.ne), (sp.Ge, operator.ge)]
+VALUES = {
+    x: [Fraction(1, 3), Fraction(1), Fraction(2), Fraction(7)],
+    sp.Symbol("z", real=True): [Fraction(value, 2) for value in (-6, -2, -1, 0, 1, 2, 5)],
+    k: [Fraction(value) for value in (-2, -1, 0, 1, 3)],
+}
+
+
+def random_term(rng, depth):
+    """A function that builds an expression, and one that gives its value in fractions."""
+    if depth == 0 or rng.random() < 0.2:
+        leaf = rng.choice([*VALUES, *VALUES, sp.S(1), sp.S(2), x**k, 2**k])
+        if leaf.is_Pow:
+            return lambda: leaf, lambda at: at.get(leaf.base, Fraction(2)) ** at[k]
+        return lambda: leaf, lambda at: at[leaf] if leaf.is_Symbol else Fraction(int(leaf))
+    return joined(rng.choice(OPERATIONS), random_term(rng, depth - 1), random_term(rng, depth - 1))
+
+
+def joined(operation, left, right):
+    (build, work), (a, first), (b, second) = operation, left, right
+    if work is None:
+        return lambda: build(a(), b()), lambda at: first(at) if at[x] > 1 else second(at)
+    return lambda: build(a(), b()), lambda at: work(first(at), second(at))
+
+
+def random_relation(rng, depth):
+    (relation,) = rng.choices(RELATIONS, weights=(3, 3, 1, 3))
+    return joined(relation, random_term(rng, depth), random_term(rng, 1))
+
+
+def refutes(hypothesis, statement, at):
+    try:
+        return hypothesis(at) and not statement(at)
+    except ZeroDivisionError:
+        return None
+
+
+def test_against_exact_evaluation():
+    rng, outcomes = random.Random(0), []
+    grid = [dict(zip(VALUES, at, strict=True)) for at in itertools.product(*VALUES.values())]
+    while len(outcomes) < 40:
+        (given, hypothesis), (goal, statement) = random_relation(rng, 1), random_relation(rng, 2)
+        on_grid = {refutes(hypothesis, statement, at) for at in grid}
+        refuted = True in on_grid
+        if on_grid != {False} and len(outcomes) % 4:
+            continue  # Most random statements are false, so three in four must pass the grid.
+        try:
+            given, goal = given(), goal()
+        except (TypeError, ValueError):  # It divides by 0 outright.
+            continue
+        if not (given.is_Relational and goal.is_Relational):
+            continue
+        try:
+            found = prove(goal, [given], budget=500_000)
+        except InputError:
+            assert not any(refutes(hypothesis, lambda at: False, at) for at in grid), given
+            continue
+        outcomes.append(found.outcome)
+        assert not (found and refuted), (goal, given)
+        if found.outcome == "fails":
+            point = found.counterexample
+            assert all(value.is_positive for symbol, value in point.items() if symbol == x)
+            assert point.get(k, sp.S.One).is_Integer
+            assert (given.subs(point), goal.subs(point)) == (True, False)
+    assert min(outcomes.count("holds"), outcomes.count("fails")) >= 6
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        u**w + v**w + (u * v) ** w,
+        u ** (w + 1) + u ** (2 * w) + sqrt(u) + (u + v) ** w,
+        (u**2) ** w + u**-30 + v**31,
+        log(u * v) + log(u**2) + exp(v + w) + u**v,
+        x**alpha + (x + y) ** (1 / alpha) + (1 + 1 / y) ** alpha,
+    ],
+    ids=str,
+)
+def test_the_facts_about_powers_allow_their_true_values(term):
+    """With each symbol fixed, and each power within rounding of its value, Z3 finds a model."""
+    rng, translation = random.Random(0), Translation()
+    translation.term(term)
+    *_, facts = powers.rounds(translation, [])
+    for _ in range(2):
+        sizes = [sp.Rational(size) for size in ("1/2", "1", "3/2", "2", "3", "0", "-1", "-2")]
+        at = {
+            s: rng.choice(sizes[: 5 if s.is_positive else 8]) for s in sp.ordered(term.free_symbols)
+        }
+        pinned = [translation.term(symbol).value == value for symbol, value in at.items()]
+        for part in translation.inexact:
+            inner = [piece.subs(at) for piece in sp.preorder_traversal(part)]
+            if all(piece.is_real for piece in inner):
+                value, near = translation.term(part).value, sp.Rational(str(inner[0].evalf(20)))
+                error = abs(near) / 10**15
+                pinned += [value >= near - error, value <= near + error]
+        question = translation.question([*translation.facts, *facts, *pinned], False)
+        assert (
+            engine.ask(engine.Question(question, False, search.DEFAULT_BUDGET, 60)).answer == "sat"
+        )
