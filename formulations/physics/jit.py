@@ -1,6 +1,7 @@
 """Compile a function with Numba and keep the machine code on disk."""
 
 import contextlib
+import contextvars
 import functools
 import hashlib
 import inspect
@@ -11,12 +12,16 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Result = TypeVar("_Result")
 _NEWEST_TRIED_NUMBA = (0, 68)
 """`_load_quickly` uses Numba's private names, so later releases get Numba's own loader."""
 _DIGESTS: dict[str, str] = {}
+_INTERPRETING = contextvars.ContextVar("interpreting", default=False)
+_jit = functools.partial(numba.njit, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
 
 
 def _digest(function: Callable[..., Any]) -> str:
@@ -58,7 +63,7 @@ def _compile(function: _Function, **options: bool) -> _Function:
     # Numba checks only a kernel's own file for changes, yet the cached code also holds what that
     # file imports. Its cache files go by the qualified name, so a digest there covers the rest.
     function.__qualname__ = f"{function.__name__}_{_digest(function)}"
-    jit = functools.partial(numba.njit, error_model="numpy", nogil=True, **options)
+    jit = functools.partial(_jit, **options)
     try:
         compiled = jit(cache=True)(function)
     except RuntimeError:  # No folder is writable: compile in every run.
@@ -90,6 +95,67 @@ def _load_quickly(cache: Any, signature: Any, context: Any) -> Any:
         return cache._load_overload(signature, context)
 
 
+class _CannotInterpretError(Exception):
+    """Python raised an error where machine code gives an infinity or a NaN."""
+
+
+class _Kernel:
+    """A function in two compiled forms, each made only when it is first needed.
+
+    Kernels call the form with no entry from Python, since that entry is much of the compiling.
+    """
+
+    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self._for_python = function, _compile(function, _nrt=False)
+        self._for_kernels = _jit(_nrt=False, forceinline=inline, no_cpython_wrapper=True)(function)
+        self._numba_type_ = numba.typeof(self._for_kernels)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not _INTERPRETING.get():
+            return self._for_python(*arguments)
+        try:
+            with np.errstate(all="ignore"):
+                return self.py_func(*arguments)
+        except (ArithmeticError, TypeError, ValueError) as error:
+            raise _CannotInterpretError from error
+
+
+def _in_two_forms(function: _Function, inline: bool) -> _Function:
+    return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function, inline))
+
+
+def without_compiling(task: Callable[[], _Result]) -> _Result:
+    """Run a task with its kernels as plain Python, which pays if it is small and runs only once.
+
+    Where Python's arithmetic refuses a step, it runs again compiled, so it must change nothing.
+    """
+    token = _INTERPRETING.set(True)
+    try:
+        return task()
+    except _CannotInterpretError:
+        _INTERPRETING.set(False)
+        return task()
+    finally:
+        _INTERPRETING.reset(token)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback = callback
+
+    def on_start(self, _: Any) -> None:
+        self._callback()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def when_compiling(callback: Callable[[], None]) -> contextlib.AbstractContextManager[Any]:
+    """Meanwhile, call this before each function is compiled. Loading one from disk is not that."""
+    return event.install_listener("numba:compile", _Announcer(callback))  # type: ignore[no-any-return]
+
+
 def kernel(function: _Function) -> _Function:
     """Compile `function`. Division by zero gives infinity, as in NumPy."""
     return _compile(function, _nrt=True)
@@ -97,12 +163,12 @@ def kernel(function: _Function) -> _Function:
 
 def inner_kernel(function: _Function) -> _Function:
     """Compile a hot `function` that makes no arrays, into its callers and without refcounts."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _in_two_forms(function, inline=True)
 
 
 def loop_kernel(function: _Function) -> _Function:
     """Compile a `function` that makes no arrays, without refcounts."""
-    return _compile(function, _nrt=False)
+    return _in_two_forms(function, inline=False)
 
 
 def shared_kernel(function: _Function) -> _Function:

@@ -26,13 +26,13 @@ class Radio(Protocol):
 
 @inner_kernel
 def path_loss(radio: Radio, hop: float) -> float:
-    """The power for `hop` over that for a hop of 1. Whole exponents are several times quicker."""
+    """The power for `hop` over that for a hop of 1. Products are far quicker than powers."""
     if radio.alpha == 2.0:
-        return float(_power(hop, 2, 1.0, 0.0))
+        return hop * hop
     if radio.alpha == 3.0:
-        return float(_power(hop, 3, 1.0, 0.0))
+        return hop * (hop * hop)
     if radio.alpha == 4.0:
-        return float(_power(hop, 4, 1.0, 0.0))
+        return (hop * hop) * (hop * hop)
     return float(_power(hop, radio.alpha, 1.0, 0.0))
 
 

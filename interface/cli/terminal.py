@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 NO_PLAN, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 130
 QUIET_SECONDS = 1.0
+COMPILING = "Compiling, which only the first run of its kind needs"
 
 
 def complain(message: str) -> None:
@@ -54,18 +55,23 @@ def show_result(result: Any, summary: Callable[[Any], "RenderableType"], as_json
 def progress_bar() -> Iterator["Progress"]:
     """A progress callback for standard error, silent for the first `QUIET_SECONDS`.
 
-    A terminal gets a bar that is cleared at the end; a log gets a line every few seconds.
+    A terminal gets a bar that is cleared at the end; a log gets a line every few seconds. Both
+    are told when the wait is for the compiler, a log only once.
     """
-    due, bar = time.monotonic() + QUIET_SECONDS, None
+    from relaylife.formulations.physics.jit import when_compiling
+
+    due, bar, logged = time.monotonic() + QUIET_SECONDS, None, False
     with contextlib.ExitStack() as stack:
 
         def report(task: str, done: float | None) -> None:
-            nonlocal due, bar
+            nonlocal due, bar, logged
             if time.monotonic() < due:
                 return
             if not sys.stderr.isatty():
-                due = time.monotonic() + 5.0
-                complain(task if done is None else f"{task}: {done:.0%}")
+                if not (logged and task == COMPILING):
+                    due = time.monotonic() + 5.0
+                    complain(task if done is None else f"{task}: {done:.0%}")
+                    logged |= task == COMPILING
                 return
             if bar is None:
                 from rich.console import Console
@@ -77,4 +83,5 @@ def progress_bar() -> Iterator["Progress"]:
             total = None if done is None else 1.0
             bar.update(bar.task_ids[0], description=task, completed=done, total=total)
 
+        stack.enter_context(when_compiling(lambda: report(COMPILING, None)))
         yield report

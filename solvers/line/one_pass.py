@@ -18,7 +18,7 @@ _LARGE_STEP = 0.2
 """A step of this share of the bracket is worth taking, whichever node suggests it."""
 _GUIDED_PASSES = 60
 """After this many passes the bracket is only halved: on a flat front Newton would creep."""
-_FIRST_STRIDE, _LONGEST_STRIDE = 0.1, 200.0
+FIRST_STRIDE, _LONGEST_STRIDE = 0.1, 200.0
 """In the logarithm of the lifetime. The longest keeps its exponential finite."""
 _NODES_AHEAD, _NODES_BEHIND = 16, 32
 """A failing stretch is widened by these, so that the next failure is less often just outside."""
@@ -181,8 +181,8 @@ def longest_by_stretches(chain: Chain, exits: Floats, guess: float) -> tuple[flo
         elif 2 * last - first > receiver:
             last = receiver
         failing = Stretch(first, last, exits)
-        shorter, high = longest_passing(chain, OUTWARD, failing, low, _FIRST_STRIDE)
+        shorter, high = longest_passing(chain, OUTWARD, failing, low, FIRST_STRIDE)
         if shorter >= low and not found.passed:  # More of the chain is involved.
-            return longest_passing(chain, OUTWARD, Stretch(0, receiver, exits), low, _FIRST_STRIDE)
+            return longest_passing(chain, OUTWARD, Stretch(0, receiver, exits), low, FIRST_STRIDE)
         low = shorter
     return low, high

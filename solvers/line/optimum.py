@@ -22,6 +22,7 @@ from relaylife.formulations.problem.arrays import Floats, frozen
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.line.node import Trial, room_of
 from relaylife.solvers.line.one_pass import (
+    FIRST_STRIDE,
     PassResult,
     Stretch,
     longest_by_stretches,
@@ -33,6 +34,8 @@ from relaylife.solvers.line.placement import can_all_stay, place_relays
 _NO_EXITS = np.empty(0)
 _WIDE_STRIDE, _FINE_STRIDE = 1e-3, 1e-11
 """How far a search first strides from a rough guess, and from one that is all but right."""
+_SHORT_CHAIN = 16
+"""Up to this many nodes, any failing stretch would be widened to the whole chain."""
 _LONG_CHAIN = 100
 """Beyond this many nodes, a pass costs enough to aim a hair low and save several."""
 ON_THE_EDGE = (
@@ -79,7 +82,11 @@ def optimum(chain: Chain, optional: bool = False) -> Optimum:
             return True
         return place_relays(chain, Trial(lifetime, slack), optional, points, used)
 
-    low, high = longest_by_stretches(chain, stretch.exits, _guess(chain, optional))
+    guess, short = _guess(chain, optional), len(points) <= _SHORT_CHAIN
+    if short:
+        low, high = longest_passing(chain, OUTWARD, stretch, guess, FIRST_STRIDE)
+    else:
+        low, high = longest_by_stretches(chain, stretch.exits, guess)
     if optional and one_pass(chain, Trial(max(high, SHORTEST), OUTWARD), stretch).passed:
         low, high = longest_passing(chain, OUTWARD, stretch, high, _WIDE_STRIDE)
     if len(points) > _LONG_CHAIN and 0 < low < LONGEST:
@@ -87,7 +94,7 @@ def optimum(chain: Chain, optional: bool = False) -> Optimum:
         if placed(aim, 0.0):
             return Optimum(high, aim, points, used)
         low, high = longest_passing(chain, OUTWARD, stretch, low, _WIDE_STRIDE)
-    elif 0 < low < LONGEST and not one_pass(chain, Trial(low, OUTWARD), stretch).passed:
+    elif not short and 0 < low < LONGEST and not first_failure(chain, low, optional).passed:
         low, high = longest_passing(chain, OUTWARD, stretch, low, _WIDE_STRIDE)
     if high == 0:
         return Optimum(0.0, 0.0, None, used)

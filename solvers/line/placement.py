@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from relaylife.formulations.physics.jit import inner_kernel, kernel, loop_kernel
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import growth_with_hop, longest_hop, sending_energy
 from relaylife.formulations.physics.tolerances import ULP
 from relaylife.formulations.problem.arrays import Floats
@@ -19,18 +19,29 @@ _NEWTON_STEPS = 50
 """Far more than it takes. If they run out, the best place is still right."""
 
 
-@kernel
 def place_relays(
     chain: Chain, trial: Trial, optional: bool, points: Floats, used: NDArray[np.bool_]
 ) -> bool:
-    """Fill `points` and `used` for an inward trial. Returns whether the trial passes.
+    """Fill `points` and `used` for an inward trial. Returns whether the trial passes."""
+    size = len(chain.battery)
+    return _place(chain, trial, optional, points, used, np.empty(size), np.empty(size))
 
-    A forward pass records each node's best place and front. Then, from the receiver back, each
+
+@loop_kernel
+def _place(
+    chain: Chain,
+    trial: Trial,
+    optional: bool,
+    points: Floats,
+    used: NDArray[np.bool_],
+    fronts: Floats,
+    floors: Floats,
+) -> bool:
+    """A forward pass records each node's best place and front. Then, from the receiver back, each
     relay takes the point nearest its start that serves the next one and that the front reaches.
     `ahead` is where that next one stands.
     """
     receiver, distance = len(chain.battery), chain.start[-1]
-    fronts, floors = np.empty(receiver), np.empty(receiver)
     front, floor, kept_hop = 0.0, 0.0, -1.0
     for i in range(receiver):
         room = room_of(chain, i, trial)

@@ -1,9 +1,15 @@
 """`relaylife solve`."""
 
+import operator
+
 from relaylife.cli.flags import AsJson, ObjectiveName, SolveFlags
 from relaylife.cli.network_flags import NetworkFlags
 from relaylife.cli.plan_files import PlanFiles
 from relaylife.cli.terminal import INTERRUPTED, NO_PLAN, progress_bar, show, show_json
+from relaylife.formulations.scoring.objectives import FIRST_DEATH
+
+_FEW_RELAYS = 100
+"""Plain Python solves first death for this many sooner than machine code is loaded from disk."""
 
 
 def solve(
@@ -15,14 +21,20 @@ def solve(
     files: PlanFiles,
 ) -> int:
     """Find where the relays should stand, with a proven bound."""
+    from relaylife.formulations.physics.jit import without_compiling
     from relaylife.solvers.solve import Interrupted
     from relaylife.solvers.solve import solve as find_plan
 
     files.require_sound(source.file)
     network, code = source.read().network, 0
+    in_one_pass = objective == FIRST_DEATH.name and flags.method in ("auto", "exact")
+    small = (
+        network.dimension == 1 and network.relay_count <= _FEW_RELAYS and not vars(flags)["swap"]
+    )
+    run = without_compiling if in_one_pass and small else operator.call
     try:
         with progress_bar() as progress:
-            plan = find_plan(network, objective, progress=progress, **vars(flags))
+            plan = run(lambda: find_plan(network, objective, progress=progress, **vars(flags)))
     except Interrupted as stop:
         plan, code = stop.plan, INTERRUPTED
     if as_json:
@@ -30,7 +42,7 @@ def solve(
     else:
         from relaylife.reports.plans import plan_summary
 
-        show(plan_summary(plan))
+        show(run(lambda: plan_summary(plan)))
     if code:  # An interrupted run must not replace the files of a finished one.
         return code
     files.write(plan)

@@ -1,10 +1,18 @@
 """The cache of compiled kernels never runs old code, and never stops a run."""
 
+import functools
+import json
 import os
 import subprocess
 import sys
 
 import pytest
+
+from relaylife import solve
+from relaylife.formulations.physics.jit import without_compiling
+from relaylife.formulations.physics.law import longest_hop
+
+from networks import random_network, tunnel
 
 SETTINGS = """
 from typing import NamedTuple
@@ -64,6 +72,35 @@ def test_a_change_in_another_file_is_noticed(run, tmp_path):
     assert run(MAIN) == "10 20 30 40 50 6 cached 1"
     (tmp_path / "settings.py").write_text(changed.replace("a: int\n    b:", "b: int\n    a:"))
     assert run(MAIN) == "10 20 30 40 50 6 cached 5"
+
+
+def test_compiling_is_announced_once_and_loading_is_not(run):
+    code = """
+import sys, plain, late
+from relaylife.cli import terminal
+terminal.QUIET_SECONDS, sys.stderr = 0, sys.stdout
+with terminal.progress_bar():
+    plain.f(0), late.f(0)
+"""
+    assert run(code) == "Compiling, which only the first run of its kind needs"
+    assert run(code) == ""
+
+
+def test_a_small_first_solve_compiles_nothing(run, tmp_path):
+    (tmp_path / "tunnel.json").write_text(json.dumps(tunnel().to_dict()))
+    assert "59,411.27" in run("from relaylife.cli import app; app(['solve', 'tunnel.json'])")
+    assert not list(tmp_path.rglob("*.nb*"))
+
+
+def test_plain_python_gives_the_same_plans_as_machine_code():
+    for seed in range(150):
+        task = functools.partial(solve, random_network(seed, 8), optional_relays=seed % 3 == 0)
+        plain, compiled = without_compiling(task).to_dict(), task().to_dict()
+        assert plain | {"seconds": 0} == compiled | {"seconds": 0}, seed
+
+
+def test_a_step_that_python_refuses_is_compiled_after_all():
+    assert without_compiling(lambda: longest_hop(tunnel().chain, 1.0, 0.0, 7.0)) == 7
 
 
 def test_on_a_full_disk_the_run_goes_on_uncached(run, tmp_path):
