@@ -47,7 +47,8 @@ class Chain(NamedTuple):
 
     def spaced(self, weights: Floats) -> Floats:
         """The points between the two ends whose hops are in proportion to `weights`."""
-        total = np.concatenate([[0.0], np.cumsum(weights)])
+        total = np.zeros(len(weights) + 1)
+        np.add.accumulate(weights, out=total[1:])
         points = self.start[0] + np.multiply.outer(
             total / total[-1], self.start[-1] - self.start[0]
         )

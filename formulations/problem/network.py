@@ -318,6 +318,21 @@ def labelled_network(arguments: Mapping[str, Any], label_of: Callable[[str], Lab
     return network
 
 
+def restarted(network: Network, positions: Floats) -> Network:
+    """`network.replace(positions=...)` for positions that are sorted and known to be on its line.
+
+    A study makes one for every sample, so it checks nothing again where the order stays the same.
+    """
+    if np.count_nonzero(network.order[1:] < network.order[:-1]):
+        return network.replace(positions=positions)
+    start = network.chain.start.copy()
+    start[1:-1] = positions
+    copy = object.__new__(Network)
+    chain = network.chain._replace(start=frozen(start))
+    vars(copy).update(vars(network), positions=start[1:-1], chain=chain)
+    return copy
+
+
 def node_columns(network: Network, order: Indices) -> dict[str, Floats]:
     """Every field, for the transmitter and then these relays. Batteries include the reserve."""
     columns = {}

@@ -12,7 +12,7 @@ import numpy as np
 from relaylife.formulations.physics.formulas import frictionless_lifetime, frictionless_weight
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import break_even_hop
-from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SHORTEST
+from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SHORTEST, ULP
 from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.grid.points import (
@@ -30,6 +30,7 @@ from relaylife.solvers.numerics.bisection import halfway
 
 _ALL = 10_000
 """More rounds than any bracket of floats takes."""
+_NARROW = 1.03
 
 
 def run(job: Job) -> Answer:
@@ -45,7 +46,7 @@ def grid_optimum(chain: Chain, steps: int, carry_on: Callable[[], bool]) -> Floa
     bracket, indices = _opening(laid_out, grid)
     rounds = 1 if len(chain.battery) > WATCHED_RELAYS else _ALL
     while bracket[0] < bracket[1] < bracket[2] and carry_on():
-        _narrow(laid_out, grid, bracket, indices, rounds)
+        _narrow(laid_out, grid, bracket, indices, rounds, rounds > 1)
     return positions_of(chain, grid, indices[0]) if bracket[0] > 0 else None
 
 
@@ -55,7 +56,7 @@ def _bisect(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | Non
     rounds = 1 if watched else _ALL
     answer.details["iterations"] = 0
     while True:
-        answer.details["iterations"] += _narrow(chain, grid, bracket, indices, rounds)
+        answer.details["iterations"] += _narrow(chain, grid, bracket, indices, rounds, False)
         best = indices[0] if bracket[0] > 0 else None
         if not bracket[0] < bracket[1] < bracket[2]:
             return best
@@ -70,9 +71,11 @@ def _opening(chain: Chain, grid: Grid) -> tuple[Floats, Indices]:
 
     Staying put is no lower end, since starts may be off the grid: the first placement found is.
     """
-    weight = frictionless_weight(chain.battery, chain.alpha).sum()
-    with np.errstate(over="ignore"):
+    weight = float(frictionless_weight(chain.battery, chain.alpha).sum())
+    try:
         ideal = frictionless_lifetime(weight, grid.distance, chain.alpha, chain.amplifier)
+    except OverflowError:
+        ideal = math.inf
     bracket = np.array([0.0, SHORTEST, min(ideal * (1 + SAME_TIME), LONGEST)])
     return bracket, np.empty((2, len(chain.start)), dtype=np.int64)
 
@@ -116,8 +119,13 @@ def leftmost_placement(chain: Chain, grid: Grid, lifetime: float, indices: Indic
 
 
 @loop_kernel
-def _narrow(chain: Chain, grid: Grid, bracket: Floats, indices: Indices, rounds: int) -> int:
-    """Halve the bracket's logarithm until its ends are neighbouring floats. Returns the rounds."""
+def _narrow(
+    chain: Chain, grid: Grid, bracket: Floats, indices: Indices, rounds: int, hopeful: bool
+) -> int:
+    """Halve the bracket's logarithm until its ends are neighbouring floats. Returns the rounds.
+
+    If `hopeful`, every other round in a narrow bracket asks whether its lower end is the optimum.
+    """
     low, trial, high, done = bracket[0], bracket[1], bracket[2], 0
     while low < trial < high and done < rounds:
         done += 1
@@ -129,5 +137,7 @@ def _narrow(chain: Chain, grid: Grid, bracket: Floats, indices: Indices, rounds:
         else:
             high = trial
         trial = halfway(low, high) if high > 2 * low else (low + high) / 2
+        if hopeful and done % 2 and high < _NARROW * low:
+            trial = min(trial, low * (1.0 + ULP))
     bracket[0], bracket[1], bracket[2] = low, trial, high
     return done

@@ -70,10 +70,19 @@ def _fill_reach(chain: Chain, grid: Grid) -> None:
         grid.last[i] = edge(chain, grid, i, 0.0, below, grid.steps + 1, 0)
 
 
+def _all_can_move(chain: Chain) -> bool:
+    """Whether only the transmitter is fixed, and no battery is empty."""
+    fixed = np.count_nonzero(chain.friction == math.inf)
+    return bool(fixed == 1 and np.count_nonzero(chain.battery) == len(chain.battery))
+
+
 def lay_out(chain: Chain, steps: int) -> tuple[Chain, Grid]:
     """The grid, and the chain with its immobile relays exactly on the points they nearly are on."""
     size, distance = len(chain.battery), float(chain.start[-1])
     grid = Grid(steps, distance, np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64))
+    if _all_can_move(chain):
+        _fill_reach(chain, grid)
+        return chain, grid
     immobile = np.append(chain.reach() == 0, False)
     nearest = nearest_points(distance, steps, chain.start)
     snaps = immobile & (np.abs(nearest - chain.start) <= _ON_A_POINT * distance)
@@ -94,12 +103,17 @@ def traced(grid: Grid, choices: NDArray[np.int32]) -> Indices | None:
 
 def points_of(grid: Grid, indices: Indices) -> Floats:
     """`point` for an array."""
-    return np.where(indices == grid.steps, grid.distance, indices * grid.distance / grid.steps)
+    points = indices * grid.distance / grid.steps
+    points[indices == grid.steps] = grid.distance
+    return points
 
 
 def positions_of(chain: Chain, grid: Grid, indices: Indices) -> Floats:
     """The real chain's points: a grid point that holds an immobile relay is that relay's start."""
-    points, immobile = points_of(grid, indices), np.append(chain.reach() == 0, True)
+    points = points_of(grid, indices)
+    if _all_can_move(chain):
+        return points
+    immobile = np.append(chain.reach() == 0, True)
     low = np.maximum.accumulate(np.where(immobile, chain.start, 0.0))
     high = np.minimum.accumulate(np.where(immobile, chain.start, math.inf)[::-1])[::-1]
     for anchor in (low, high):

@@ -26,9 +26,12 @@ def frictionless(job: Job) -> Answer:
 def ideal_points(chain: Chain) -> Floats:
     """Theorem 2's points. A relay in place but for rounding stays, since it may be fixed."""
     points = chain.frictionless()
+    if points.ndim == 1:
+        near = abs(points - chain.start) <= _IN_PLACE * points[-1]
+        return np.maximum.accumulate(np.where(near, chain.start, points))
     near = lengths(points - chain.start) <= _IN_PLACE * np.linalg.norm(points[-1] - points[0])
     points[near] = chain.start[near]
-    return np.maximum.accumulate(points) if points.ndim == 1 else points
+    return points
 
 
 def _as_it_is(job: Job, points: Floats, where: str) -> Answer:

@@ -10,7 +10,7 @@ import numpy as np
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.fields import NODE_FIELDS
-from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.network import Network, restarted
 from relaylife.studies.sweep.axes import FIXED_STARTS, GIVEN, OPTION_AXES, RANDOM_STARTS
 from relaylife.studies.sweep.starts import Starts
 
@@ -38,7 +38,7 @@ class Case:
     antithetic: bool
     base: Network | None
 
-    @property
+    @functools.cached_property
     def options(self) -> dict[str, Any]:
         """The keywords for `solve`, but for the seed."""
         return {key: self.values[key] for key in OPTION_AXES if key in self.values}
@@ -48,7 +48,7 @@ class Case:
         """`values` as a table holds them: a user's function by its name."""
         return self.values | {"method": str(self.values["method"])}
 
-    @property
+    @functools.cached_property
     def starts(self) -> Starts | None:
         """The distribution of the starts, if they are random."""
         drawn = self.values["start"] in RANDOM_STARTS
@@ -84,6 +84,14 @@ def is_random(values: dict[str, Any]) -> bool:
     return values["start"] in RANDOM_STARTS or bool(values.get("battery_spread"))
 
 
+@functools.lru_cache(maxsize=1)  # An antithetic pair asks twice.
+def _draws(seed: int, number: int, relays: int) -> tuple[int, Floats]:
+    """A sample's seed for `solve`, and a draw for each relay's start and for its battery."""
+    rng = np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=[number])))
+    solver_seed = int(rng.bit_generator.random_raw()) >> 33
+    return solver_seed, rng.random((relays, 2))  # By rows: more relays extend the same draws.
+
+
 @dataclass(frozen=True)
 class Sampler:
     """Draws samples. The numbers drawn depend only on the study's seed and the sample's number."""
@@ -99,22 +107,18 @@ class Sampler:
     def __call__(self, number: int) -> Sample:
         case, network = self.case, self.nominal
         mirrored = case.antithetic and number % 2
-        rng = np.random.default_rng(
-            np.random.SeedSequence(case.seed, spawn_key=[number - 1 if mirrored else number])
-        )
-        seed = int(rng.bit_generator.random_raw()) >> 33
+        seed, draws = _draws(case.seed, number - 1 if mirrored else number, network.relay_count)
         if not is_random(case.values):
             return Sample(network, seed, None)
-        draws = rng.random((network.relay_count, 2))  # By rows: more relays extend the same draws.
-        where, charge = (1 - draws if mirrored else draws).T
-        changes, control = {}, None
-        if starts := case.starts:
-            shares = np.sort(starts.quantile(where))
-            changes["positions"] = shares * network.distance
-            control = float(np.abs(shares - self.targets).sum()) * network.distance
+        draws, control = 1 - draws if mirrored else draws, None
         if spread := case.values.get("battery_spread"):
-            changes["batteries"] = network.batteries * (1 + spread * (2 * charge - 1))
-        return Sample(network.replace(**changes), seed, control)
+            factors = 1 + spread * (2 * draws[:, 1] - 1)
+            network = network.replace(batteries=network.batteries * factors)
+        if starts := case.starts:
+            shares = np.sort(starts.quantile(draws[:, 0]))
+            network = restarted(network, shares * network.distance)
+            control = float(np.abs(shares - self.targets).sum()) * network.distance
+        return Sample(network, seed, control)
 
     def control_mean(self) -> float | None:
         """The expectation of a sample's `control`."""

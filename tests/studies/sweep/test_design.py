@@ -160,3 +160,23 @@ def test_the_controls_expectation_matches_order_statistics(start, relays):
 def test_a_wrong_spec_is_refused_by_key(spec, message):
     with pytest.raises(InputError, match=message):
         Design(spec)
+
+
+@pytest.mark.parametrize("positions", [[0.2, 0.7], [0.7, 0.2]])
+def test_a_drawn_network_is_one_that_the_constructor_would_make(positions):
+    base = Network(
+        distance=2,
+        alpha=2,
+        transmitter_battery=1,
+        positions=positions,
+        batteries=[1, 2],
+        friction=[3, 4],
+        reserve=0.5,
+    )
+    sampler = Design({"network": base, "start": "uniform"}).cases[0].sampler()
+    for number in range(3):
+        drawn = sampler(number).network
+        built = base.replace(positions=drawn.positions)
+        assert drawn == built != base
+        assert all(map(np.array_equal, drawn.chain, built.chain))
+        assert not drawn.positions.flags.writeable
