@@ -1,10 +1,16 @@
 """Transmission lifetime: the search, the bounds, and the paper's heuristics."""
 
+import itertools
+import os
 import statistics
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pyscipopt
+from released import COMMIT, released
 from scipy.optimize import differential_evolution
 
 from relaylife import Network, solve
@@ -17,6 +23,19 @@ from measure import best_time, peak_megabytes, print_table, random_line
 CASES = reference_cases("transmission")
 NETWORKS = {case["name"]: Network.from_dict(case["network"]) for case in CASES}
 SCIP_SECONDS = 20
+FIRST_SEED = 100
+"""The method's constants were tuned on seeds below this."""
+SOLVER = """
+import sys, time
+from measure import random_line
+from relaylife import solve
+for warm_up in (random_line(8, 8), random_line(250, 5)):
+    solve(warm_up, "transmission", gap=0.001)
+for line in sys.stdin:
+    network, started = random_line(*eval(line)), time.process_time()
+    plan = solve(network, "transmission")
+    print(plan.lifetime, plan.gap, time.process_time() - started, flush=True)
+"""
 
 
 def link(network, method="auto", **options):
@@ -125,18 +144,56 @@ def proved_in_ten_seconds():
         yield row
 
 
-def auto_at_size():
-    for count in (16, 100, 1000):
-        for share in (0.03, 0.3):
-            plan = link(random_line(count, share * count))
-            memory = peak_megabytes(
-                "from measure import *; from relaylife import solve\n"
-                f"solve(random_line({count}, {share * count}), 'transmission')"
-            )
-            yield count, share * count, f"{plan.gap:.2%}", plan.seconds, memory
+def solver(environment):
+    """A process that answers a line of arguments for `random_line` with a line of figures."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-c", SOLVER]
+    return subprocess.Popen(command, cwd=Path(__file__).parent, env=environment, **pipes)
+
+
+def answer(process, arguments):
+    print(arguments, file=process.stdin, flush=True)
+    return [float(figure) for figure in process.stdout.readline().split()]
+
+
+def beside_the_release(both, counts, shares, alphas):
+    """`auto` now and then, in turn on each network, and a summary."""
+    figures = []
+    for seed, setting in enumerate(itertools.product(counts, shares, alphas), FIRST_SEED):
+        count, share, alpha = setting
+        now, then = (answer(process, (count, share * count, alpha, seed)) for process in both)
+        figures.append((now[1], then[1], now[2], then[2], now[2] / then[2], now[0] / then[0]))
+        yield f"{count}, {share:g}n, {alpha}", *comparison(figures[-1])
+    yield "median", *comparison(np.median(figures, axis=0))
+    yield "worst", *comparison([*np.max(figures, axis=0)[:-1], np.min(figures, axis=0)[-1]])
+    now, then = np.sum(figures, axis=0)[2:4]
+    yield "in all", "", "", now, then, now / then, ""
+
+
+def comparison(figures):
+    gap, was, *times, lifetime = figures
+    return f"{gap:.2%}", f"{was:.2%}", *times, f"{lifetime - 1:+.2%}"
+
+
+def gaps_at_size():
+    columns = ("relays, friction, α", "gap", "then", "seconds", "then", "ratio", "lifetime")
+    with released() as earlier, solver(os.environ) as now, solver(earlier) as then:
+        rows = beside_the_release((now, then), (8, 16, 32, 100, 1000), (0.3, 0.6, 1), (2, 3))
+        print_table(f"auto at high friction, beside {COMMIT}", columns, rows)
+        rows = beside_the_release((now, then), (16, 100, 1000), (0.03, 0.1), (2,))
+        print_table("The same at low friction", columns, rows)
+
+
+def memory_at_size():
+    for count, share in ((16, 0.3), (1000, 0.03), (1000, 0.3)):
+        code = "from measure import *; from relaylife import solve\n"
+        code += f"solve(random_line({count}, {share * count}), 'transmission')"
+        yield count, share * count, peak_megabytes(code)
 
 
 if __name__ == "__main__":
+    gaps_at_size()
+    print_table("auto", ("relays", "friction", "peak MB"), memory_at_size())
     print_table(
         "Medians over the cases", ("search, s", "SciPy, s", "times sooner"), against_scipy()
     )
@@ -146,6 +203,5 @@ if __name__ == "__main__":
     print_table("auto on the cases", columns, gaps_of_auto())
     columns = ("method", "median, % of the bound", "worst", "median seconds")
     print_table("The cases", columns, beside_the_optimum())
-    print_table("auto", ("relays", "friction", "gap", "seconds", "peak MB"), auto_at_size())
     columns = ("relays", "friction n/10", "friction 3n/10", "friction n")
     print_table("0.1% within 10 s", columns, proved_in_ten_seconds())

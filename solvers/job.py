@@ -70,9 +70,14 @@ class Job:
     def carry_on_or_note(self, answer: Answer, task: str, done: float | None = None) -> bool:
         """`carry_on`, which also tells `answer`, once, that the time ran out."""
         going = self.carry_on(task, done)
-        if not going and self.out_of_time() not in answer.notes:
-            answer.notes.append(self.out_of_time())
+        if not going:
+            self.note_out_of_time(answer)
         return going
+
+    def note_out_of_time(self, answer: Answer) -> None:
+        """Tell `answer`, once, that the time limit cut the work short."""
+        if self.out_of_time() not in answer.notes:
+            answer.notes.append(self.out_of_time())
 
     def closes_gap(self, lifetime: float, bound: float) -> bool:
         """Whether this bound is within the gap asked for."""

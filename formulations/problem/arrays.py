@@ -12,6 +12,7 @@ from relaylife.formulations.values import LARGEST, SMALLEST, amount, is_list, nu
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 _Array = TypeVar("_Array", bound=NDArray[Any])
 Label = Callable[[Any], str]
 """Names a list's entry in a message, given its index: `"relays[{}].battery".format`, say."""

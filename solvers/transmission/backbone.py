@@ -26,14 +26,14 @@ _BACKBONE_PRECISION = 1e-10
 
 def farthest_front(chain: Chain, box: Box) -> float:
     """How far any placement in an enclosing box might carry the link for a moment."""
-    points, fronts = np.zeros((2, len(chain.start)))
+    points, fronts = np.zeros(len(chain.start)), np.zeros(len(chain.start))
     _carry(SHORTEST, OUTWARD, chain, box, points, fronts)
-    return float(fronts.max())
+    return float(fronts[-2])
 
 
 def backbone(chain: Chain, box: Box) -> Floats | None:
     """The points of the best backbone in a legal box."""
-    points, fronts = np.empty((2, len(chain.start)))
+    points, fronts = np.empty(len(chain.start)), np.empty(len(chain.start))
     return points if _best(chain, box, points, fronts) else None
 
 

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import LITTLE_SLACK, OUTWARD
 from relaylife.formulations.problem.arrays import Floats
@@ -30,21 +28,22 @@ def enclosing_box(chain: Chain, redeploy: bool = False) -> Box:
 
 def _box(chain: Chain, slack: float, passing: bool) -> Box:
     box = Box(chain.start.copy(), chain.start.copy())
-    _fill(chain, slack, box)
-    if passing:  # A dead relay blocks nobody, so the ends are made to rise by widening.
-        np.minimum.accumulate(box.low[::-1], out=box.low[::-1])
-        np.maximum.accumulate(box.high, out=box.high)
-    else:
-        np.maximum.accumulate(box.low, out=box.low)
-        np.minimum.accumulate(box.high[::-1], out=box.high[::-1])
+    _fill(chain, slack, passing, box)
     return box
 
 
 @loop_kernel
-def _fill(chain: Chain, slack: float, box: Box) -> None:
+def _fill(chain: Chain, slack: float, passing: bool, box: Box) -> None:
+    low, high = box
     for i in range(len(chain.battery)):
         room = room_of(chain, i, Trial(0.0, slack))
-        box.low[i], box.high[i] = max(room.lowest, 0.0), min(room.highest, chain.start[-1])
+        low[i], high[i] = max(room.lowest, 0.0), min(room.highest, chain.start[-1])
+    for i in range(1, len(low)):
+        k = len(low) - 1 - i
+        if passing:  # A dead relay blocks nobody, so the ends are made to rise by widening.
+            low[k], high[i] = min(low[k], low[k + 1]), max(high[i], high[i - 1])
+        else:
+            low[i], high[k] = max(low[i], low[i - 1]), min(high[k], high[k + 1])
 
 
 @inner_kernel

@@ -9,7 +9,12 @@ from numpy.typing import NDArray
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats
+from relaylife.solvers.transmission.box import Box
 from relaylife.solvers.transmission.landscape import Landscape, score
+
+Random = NDArray[np.uint64]
+"""The state of a random generator: one number."""
+_GOLDEN = 0x9E3779B97F4A7C15
 
 
 class Population(NamedTuple):
@@ -20,21 +25,38 @@ class Population(NamedTuple):
     trial: Floats
     rates: Floats
     """The mean step factor and the mean crossover rate."""
-    random: NDArray[np.uint64]
+    random: Random
 
 
-def new_population(members: Floats, rng: np.random.Generator) -> Population:
+def new_random(seed: int) -> Random:
+    """A generator. The seed is stirred, so that neighbouring seeds give unrelated numbers."""
+    for _ in range(2):
+        seed = (seed + 1) * _GOLDEN % 2**64
+        seed ^= seed >> 32
+    return np.array([seed], dtype=np.uint64)
+
+
+def new_population(members: Floats, random: Random) -> Population:
     """A population of these candidates."""
-    size, length = members.shape
-    state = rng.bit_generator.random_raw(1)
-    return Population(members, np.full(size, -1.0), np.empty(length), np.array([0.6, 0.9]), state)
+    scores = np.empty(len(members))
+    scores.fill(-1.0)
+    return Population(members, scores, np.empty(members.shape[1]), np.array([0.6, 0.9]), random)
 
 
 @inner_kernel
-def _uniform(state: NDArray[np.uint64]) -> float:
-    """A linear congruential generator of the population's own, so that no global one is touched."""
+def _uniform(state: Random) -> float:
+    """A linear congruential generator of our own, so that no global one is touched."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return float(np.int64(state[0] >> np.uint64(11))) * 2.0**-53
+
+
+@loop_kernel
+def scatter(box: Box, centre: Floats, radius: float, members: Floats, random: Random) -> None:
+    """Put each member a share `radius` of the way from `centre` to a random point of the box."""
+    for k in range(len(members)):
+        for i in range(len(centre)):
+            anywhere = box.low[i] + (box.high[i] - box.low[i]) * _uniform(random)
+            members[k, i] = centre[i] + radius * (anywhere - centre[i])
 
 
 @inner_kernel
@@ -54,8 +76,13 @@ def _breed(population: Population, k: int, factor: float, crossover: float) -> N
 
 
 @loop_kernel
-def evolve(land: Landscape, population: Population, generations: int) -> bool:
-    """Run up to this many generations. Returns whether the population has converged."""
+def evolve(
+    land: Landscape, population: Population, generations: int, known: float, give_up: float
+) -> bool:
+    """Run up to this many generations. Returns whether the population has converged.
+
+    While no member outlasts the lifetime `known`, it need only agree to within a share `give_up`.
+    """
     members, scores, trial, rates, random = population
     for _ in range(generations):
         wins = factors = squares = crossovers = 0.0
@@ -76,6 +103,7 @@ def evolve(land: Landscape, population: Population, generations: int) -> bool:
         if wins:
             rates[0] += 0.1 * (squares / factors - rates[0])
             rates[1] += 0.1 * (crossovers / wins - rates[1])
-        if best == math.inf or worst > best * (1.0 - SAME_TIME):
+        spread = SAME_TIME if best > known * (1.0 + SAME_TIME) else give_up
+        if best == math.inf or worst > best * (1.0 - spread):
             return True
     return False

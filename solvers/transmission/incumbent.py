@@ -14,8 +14,6 @@ class Incumbent:
         self.lifetime = 0.0
         self.bound = quick_bound(self.chain, job.options.redeploy)
         self.answer = Answer(upper_bound=self.bound)
-        self.seeds: list[Floats] = []
-        """The cheap heuristics' placements, once a search has found them."""
         self._ledger = new_ledger(self.chain)
 
     def offer(self, points: Floats | None, tolerance: float = 0.0) -> None:

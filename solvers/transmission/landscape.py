@@ -25,22 +25,22 @@ class Landscape(NamedTuple):
     chain: Chain
     box: Box
     ledger: Ledger
-    trigger: int
-    """The relay at whose death the others move again, or 0 for a single deployment."""
+    trigger: int | None
+    """The relay at whose death the others move again, or None for a single deployment."""
     later: Floats
     """The second points of the candidate that was scored last."""
 
 
 def landscape(chain: Chain) -> Landscape:
     """The landscape of single deployments."""
-    return Landscape(chain, legal_box(chain), new_ledger(chain), 0, np.empty(len(chain.start)))
+    return Landscape(chain, legal_box(chain), new_ledger(chain), None, np.empty(len(chain.start)))
 
 
 @loop_kernel
-def _after_trigger(land: Landscape, candidate: Floats) -> float:
+def _with_second_moves(land: Landscape, candidate: Floats, time: float) -> float:
     """The lifetime when the live relays make as much of their second moves as they can."""
-    chain, _, ledger, trigger, later = land
-    size, time = len(later), ledger.death[trigger]
+    chain, _, ledger, _, later = land
+    size = len(later)
     elapse(chain, candidate, ledger, time, time)
     floor = later[0] = 0.0
     for i in range(1, size - 1):
@@ -56,10 +56,19 @@ def _after_trigger(land: Landscape, candidate: Floats) -> float:
 
 
 @inner_kernel
+def _after_trigger(
+    land: Landscape, trigger: int | None, candidate: Floats, lifetime: float
+) -> float:
+    if trigger is not None:  # Numba drops this where an argument is None, and does not compile it.
+        time = land.ledger.death[trigger]
+        if time < lifetime < math.inf:
+            return _with_second_moves(land, candidate, time)
+    return lifetime
+
+
+@inner_kernel
 def score(land: Landscape, candidate: Floats) -> float:
     """Make `candidate` legal, in place, and return its transmission lifetime."""
     confine(land.box, candidate)
     lifetime = max(transmission_lifetime(land.chain, candidate, land.ledger), 0.0)
-    if land.trigger and land.ledger.death[land.trigger] < lifetime < math.inf:
-        return _after_trigger(land, candidate)
-    return lifetime
+    return _after_trigger(land, land.trigger, candidate, lifetime)

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from relaylife.formulations.physics.jit import loop_kernel
+from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.scoring.deaths import Ledger, new_ledger, transmission_lifetime
+from relaylife.formulations.scoring.deaths import Ledger, transmission_lifetime
 from relaylife.formulations.scoring.objectives import TRANSMISSION
 from relaylife.solvers.grid.binary_search import grid_optimum
 from relaylife.solvers.grid.request import DEFAULT_STEPS
@@ -19,7 +20,13 @@ from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.numerics.bisection import bisect_lifetime
 from relaylife.solvers.transmission.backbone import backbone
 from relaylife.solvers.transmission.beam import beam_search
-from relaylife.solvers.transmission.evolution import evolve, new_population
+from relaylife.solvers.transmission.evolution import (
+    Random,
+    evolve,
+    new_population,
+    new_random,
+    scatter,
+)
 from relaylife.solvers.transmission.incumbent import Incumbent
 from relaylife.solvers.transmission.landscape import Landscape, landscape
 
@@ -28,42 +35,69 @@ RUN_WORK = 20_000_000
 """The most nodes that one run scores."""
 BEAM_RELAYS = range(50, 10_001)
 """Shorter chains need no beam search, and longer ones cannot afford it."""
+_BEAM_PRECISION = 1e-3
+"""The beam's places are coarse, so evolution finds the rest."""
+_POLISH_RADIUS = 1e-3
+"""The size of the last population, as a share of the box."""
+_GIVE_UP_RUN, _GIVE_UP_POLISH = 0.1, 1e-3
+"""A lone run and its polish are hasty: with nothing new found, they end at this agreement."""
+_NO_LOSS = 1e-15
+"""Sending relays home may cost this share of the lifetime, which is rounding."""
 
 
 def run(job: Job) -> Answer:
     """The best plan that the search finds, with the quick bound."""
     best = Incumbent(job)
-    search(best, job.options.starts or DEFAULT_RUNS)
+    Search(best).run_up_to(job.options.starts or DEFAULT_RUNS, hasty=job.options.starts == 1)
     return best.answer
 
 
-_BEAM_PRECISION = 1e-3
-"""The beam's places are coarse, so evolution finds the rest."""
-_POLISH_RADIUS = 1e-3
-"""The size of the last population, as a share of the box."""
-_NO_LOSS = 1e-15
-"""Sending relays home may cost this share of the lifetime, which is rounding."""
+class Search:
+    """Improves an incumbent, at once by the cheap heuristics and then by independent runs."""
 
+    def __init__(self, best: Incumbent) -> None:
+        self.best, self.land, self.runs = best, landscape(best.chain), 0
+        self.random = new_random(best.job.options.seed)
+        self.seeds: list[Floats] = []
+        for points in _seeds(best, self.land):
+            if points is not None:
+                best.offer(points)
+                self.seeds.append(points)
 
-def search(best: Incumbent, runs: int) -> None:
-    """Improve the incumbent by this many independent runs."""
-    land, rng = landscape(best.chain), np.random.default_rng(best.job.options.seed)
-    for points in () if best.seeds else _seeds(best, land):
-        if points is not None:
-            best.offer(points)
-            best.seeds.append(points)
-    size = min(3 * len(best.chain.start), 60)
-    if size * len(best.chain.start) > CHUNK_WORK:
-        return
-    for index in range(runs):
-        carry_on = functools.partial(best.carry_on, "Searching", index / runs)
-        if not carry_on():
-            break
-        members = scattered(land, size, rng)
-        if index % 2 == 0:  # The other runs owe nothing to the seeds, and so explore elsewhere.
-            members[: len(best.seeds)] = best.seeds
-        best.offer(climb(land, members, rng, carry_on))
-    polish(best, land, rng)
+    def run_up_to(self, runs: int, hasty: bool = False) -> None:
+        """Make new runs until there have been this many, and then polish the best plan."""
+        best, land = self.best, self.land
+        size = min(3 * len(best.chain.start), 60)
+        if size * len(best.chain.start) > CHUNK_WORK:
+            return
+        while self.runs < runs:
+            carry_on = functools.partial(best.carry_on, "Searching", self.runs / runs)
+            if not carry_on():
+                break
+            members = np.empty((size, len(land.box.low)))
+            scatter(land.box, land.box.low, 1.0, members, self.random)
+            if self.runs % 2 == 0:  # The others owe nothing to the seeds, and so explore elsewhere.
+                members[: len(self.seeds)] = self.seeds
+            known = best.lifetime if hasty else 0.0
+            best.offer(climb(land, members, self.random, carry_on, known, _GIVE_UP_RUN))
+            self.runs += 1
+        self._polish(hasty)
+
+    def _polish(self, hasty: bool) -> None:
+        """Search closely around the best plan, then undo the moves that it does not need."""
+        best, land = self.best, self.land
+        if (points := best.answer.points) is None:
+            return
+        carry_on = functools.partial(best.carry_on, "Polishing")
+        if carry_on():
+            members = np.empty((min(2 * len(points), 40), len(points)))
+            scatter(land.box, points, _POLISH_RADIUS, members, self.random)
+            members[0], known = points, best.lifetime if hasty else 0.0
+            best.offer(climb(land, members, self.random, carry_on, known, _GIVE_UP_POLISH))
+        if len(points) ** 2 <= RUN_WORK:
+            points = np.array(best.answer.points)
+            _go_home(best.chain, points, land.ledger)
+            best.offer(points, tolerance=_NO_LOSS)
 
 
 def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
@@ -100,39 +134,26 @@ def _by_beam(best: Incumbent, land: Landscape) -> Floats | None:
     return found
 
 
-def scattered(land: Landscape, size: int, rng: np.random.Generator) -> Floats:
-    """Random points in the box."""
-    low, high = land.box
-    return np.asarray(low + (high - low) * rng.random((size, len(low))))
-
-
 def climb(
-    land: Landscape, members: Floats, rng: np.random.Generator, carry_on: Callable[[], bool]
+    land: Landscape,
+    members: Floats,
+    random: Random,
+    carry_on: Callable[[], bool],
+    known: float = 0.0,
+    give_up: float = SAME_TIME,
 ) -> Floats:
-    """Evolve these candidates until they agree or a run's work is done, and return the best."""
-    population = new_population(members, rng)
+    """Evolve these candidates until they agree or a run's work is done, and return the best.
+
+    `evolve` says what `known` and `give_up` mean.
+    """
+    population = new_population(members, random)
     generations = min(100 * members.shape[1], RUN_WORK // members.size)
     stride = CHUNK_WORK // members.size + 1
     for done in range(0, generations, stride):
-        if evolve(land, population, min(stride, generations - done)) or not carry_on():
+        converged = evolve(land, population, min(stride, generations - done), known, give_up)
+        if converged or not carry_on():
             break
     return np.asarray(members[population.scores.argmax()])
-
-
-def polish(best: Incumbent, land: Landscape, rng: np.random.Generator) -> None:
-    """Search closely around the best plan, then undo the moves that it does not need."""
-    if best.answer.points is None:
-        return
-    if best.carry_on("Polishing"):
-        points = best.answer.points
-        members = points + _POLISH_RADIUS * (
-            scattered(land, min(2 * len(points), 40), rng) - points
-        )
-        members[0] = points
-        best.offer(climb(land, members, rng, lambda: best.carry_on("Polishing")))
-    if len(points := best.answer.points.copy()) ** 2 <= RUN_WORK:
-        _go_home(best.chain, points, new_ledger(best.chain))
-        best.offer(points, tolerance=_NO_LOSS)
 
 
 @loop_kernel

@@ -66,16 +66,17 @@ class _Search:
         best.answer.details["boxes"] = best.answer.details.get("boxes", 0) + done
 
 
-def branch_and_bound(best: Incumbent, work: float) -> None:
+def branch_and_bound(best: Incumbent, work: float) -> float:
     """Tighten the incumbent until its gap closes, or about `work` nodes have been scored.
 
     Two rules for splitting take turns for a few chunks. The one with the lower bound goes on.
+    Returns the bound that this alone has reached.
     """
     size = len(best.chain.start)
     cost = 2 * size * size
     capacity = int(min(MAX_TREE_BYTES // (16 * size + 16), work / cost + CHUNK_WORK / cost + 2))
     if capacity < 4 * size or best.closed():
-        return  # Too few boxes to halve each relay's interval even twice.
+        return math.inf  # Too few boxes to halve each relay's interval even twice.
     searches = [_Search(best, capacity, width_weight) for width_weight in _WIDTH_WEIGHTS]
     done, chunk = 0, min(200 * cost, CHUNK_WORK)
     while done < work and best.carry_on("Branch and bound", done / work or None):
@@ -85,10 +86,11 @@ def branch_and_bound(best: Incumbent, work: float) -> None:
             if search.open == capacity and _TREE_FULL not in best.answer.notes:
                 best.answer.notes.append(_TREE_FULL)
             if search.open in (0, capacity) or best.closed():
-                return
+                return search.bound
         chunk = min(2 * chunk, CHUNK_WORK)
         if done > min(work / 5, 10 * CHUNK_WORK):
             searches = [min(searches, key=lambda search: search.bound)]
+    return min(search.bound for search in searches)
 
 
 @inner_kernel

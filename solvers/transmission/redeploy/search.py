@@ -23,8 +23,9 @@ from relaylife.solvers.transmission.landscape import landscape, score
 from relaylife.solvers.transmission.redeploy.course import Course, Moment
 from relaylife.solvers.transmission.redeploy.exhaustive import best_so_far, log_schedules
 from relaylife.solvers.transmission.redeploy.greedy import at_every_death, by_dp, by_moving
-from relaylife.solvers.transmission.search import DEFAULT_RUNS, climb, scattered, search
+from relaylife.solvers.transmission.search import DEFAULT_RUNS, Search, climb
 
+_SECOND_MOVES = "Searching for second moves"
 _STEP_WORK = 150_000_000
 """About the most nodes that the search for one step scores."""
 _MAX_ADDED_STEPS, _MAX_MOVING_AGAIN = 8, 200
@@ -43,7 +44,7 @@ _NOISE_MOVE = 1e-7
 def run(job: Job) -> Answer:
     """The best schedule that the search finds, with the quick bound."""
     best = Incumbent(job)
-    search(best, job.options.starts or DEFAULT_RUNS)
+    Search(best).run_up_to(job.options.starts or DEFAULT_RUNS)
     _add_steps(best)
     return best.answer
 
@@ -150,20 +151,23 @@ def _best_pair(
         max(4, work // (400 * members * size**2)), (best.job.options.starts or 8) * (size - 2)
     )
     for index in range(runs):
-        if not best.carry_on("Searching for second moves", index / runs):
+        if not best.carry_on(_SECOND_MOVES, index / runs):
             break
-        land = single._replace(trigger=int(triggers[index % len(triggers)]))
-        first, second = (np.sort(scattered(land, members, rng)) for _ in range(2))
+        trigger = int(triggers[index % len(triggers)])
+        land = single._replace(trigger=trigger)
+        low, high = land.box
+        first, second = np.sort(low + (high - low) * rng.random((2, members, size)))
         if index // len(triggers) % 2 == 0:  # Half of the runs begin around the known plan.
             spread = 10 ** rng.uniform(-2, 0, (members, 1))
             first, second = (points + spread * (part - points) for part in (first, second))
         candidates = np.hstack([first, second - first])
-        winner = climb(land, candidates, rng, lambda: best.carry_on("Searching for second moves"))
+        random = rng.bit_generator.random_raw(1)
+        winner = climb(land, candidates, random, lambda: best.carry_on(_SECOND_MOVES))
         still = winner.copy()  # The same, without first moves that are mere noise.
         noise = np.abs(winner[:size] - chain.start) < _NOISE_MOVE * chain.start[-1]
         still[:size][noise] = chain.start[noise]
         winner = still if score(land, still) * _WORTH_A_STEP >= score(land, winner) else winner
         lifetime = score(land, winner)
         if lifetime > longest:
-            longest, found = lifetime, (winner[:size].copy(), land.trigger, land.later.copy())
+            longest, found = lifetime, (winner[:size].copy(), trigger, land.later.copy())
     return found

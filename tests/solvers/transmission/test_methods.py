@@ -11,7 +11,7 @@ from relaylife.formulations.scoring.objectives import TRANSMISSION
 from relaylife.solvers.grid import binary_search
 from relaylife.solvers.heuristics import move_toward
 from relaylife.solvers.solve import Interrupted
-from relaylife.solvers.transmission import exact
+from relaylife.solvers.transmission import exact, search
 from relaylife.solvers.transmission.bounds import branching
 
 from networks import case_name, cases, random_network, unit_line
@@ -76,6 +76,26 @@ def test_search_never_loses_to_the_heuristics_or_the_grid():
 def test_one_seed_gives_one_answer():
     first, second = (link(HARD, "search", seed=7) for _ in range(2))
     assert first.positions.tolist() == second.positions.tolist()
+
+
+def test_every_run_of_auto_begins_from_other_candidates(monkeypatch):
+    begun, climb = [], search.climb
+
+    def noted(land, members, *rest):
+        begun.append(members[-1].tobytes())
+        return climb(land, members, *rest)
+
+    monkeypatch.setattr(search, "climb", noted)
+    monkeypatch.setattr(exact, "weighted_bound", lambda *_, **__: None)
+    link(HARD, starts=3)
+    runs, polishes = 3, 2
+    assert len(set(begun)) == len(begun) == runs + polishes
+
+
+def test_a_lone_run_gives_up_little_for_its_haste():
+    networks = [random_network(seed, 4, least=4, whole_model=False) for seed in range(60)]
+    lives = [[link(network, "search", starts=k).lifetime for k in (1, 4)] for network in networks]
+    assert np.mean([lone / four for lone, four in lives if 0 < four < math.inf]) > 0.998
 
 
 def test_nobody_moves_when_staying_is_best():

@@ -1,7 +1,9 @@
 """No bound is ever below a real plan, and each is as tight as it should be."""
 
+import itertools
 import math
 
+import highspy
 import numpy as np
 import pytest
 
@@ -9,29 +11,47 @@ from relaylife import InputError, evaluate, solve
 from relaylife.formulations.scoring.objectives import TRANSMISSION
 from relaylife.solvers.job import Job
 from relaylife.solvers.options import Options
-from relaylife.solvers.transmission.bounds import weighted
+from relaylife.solvers.solve import Interrupted
+from relaylife.solvers.transmission.bounds import bottleneck, weighted
 from relaylife.solvers.transmission.bounds.branching import branch_and_bound
-from relaylife.solvers.transmission.bounds.cells import lay_cells, walking
-from relaylife.solvers.transmission.bounds.pricing import cheapest_chain, new_pricing
-from relaylife.solvers.transmission.box import enclosing_box
 from relaylife.solvers.transmission.incumbent import Incumbent
-from relaylife.solvers.transmission.search import search
+from relaylife.solvers.transmission.search import Search
 
 from networks import random_network, random_positions, unit_line
 
 
+def scattered(count, friction, seed):
+    rng = np.random.default_rng(seed)
+    positions = rng.random(count)
+    return unit_line([1, *rng.uniform(0.5, 1.5, count)], positions, friction)
+
+
+STIFF = scattered(8, 8, 2)
+"""Its first weights leave 0.9%, and its box bound far more."""
+
+
 def seeded(network, **options):
     """An incumbent with only the cheap plans, so that a bound cannot lean on the best one."""
+    return Search(Incumbent(Job(network, TRANSMISSION, Options(**options)))).best
+
+
+def from_a_poor_plan(network, **options):
+    """The weighted bound alone, given random positions or the cheap plans, and half their life."""
     best = Incumbent(Job(network, TRANSMISSION, Options(**options)))
-    search(best, runs=0)
-    return best
-
-
-def weighted_alone(network, **options):
-    best = seeded(network, **options)
+    best.offer(network.points(random_positions(network, np.random.default_rng(0)), network.order))
+    best = best if best.lifetime else seeded(network, **options)
     best.lifetime, best.bound = 0.5 * best.lifetime, 3 * best.bound
     weighted.weighted_bound(best, effort=1)
     return best.bound
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """A small part of the usual work. A bound must hold however little is done."""
+    settings = {"_BASE_WORK": 2e6, "_WORK_PER_NODE": 0, "_PROOF_WORK": 0, "_FEWEST_STEPS": 2000}
+    for name, value in (settings | {"_SAMPLED_ROUNDS": 15, "_TRACED_ROUNDS": 40}).items():
+        monkeypatch.setattr(weighted, name, value)
+    monkeypatch.setattr(weighted, "_SAMPLED_STEPS", 500)
 
 
 def random_schedule(network, rng):
@@ -55,8 +75,7 @@ def random_schedule(network, rng):
 
 
 @pytest.mark.parametrize("block", range(4))
-def test_no_bound_is_below_a_real_plan(block, monkeypatch):
-    monkeypatch.setattr(weighted, "_WEIGHT_ROUNDS", 60)
+def test_no_bound_is_below_a_real_plan(block, hasty):
     for seed in range(30 * block, 30 * block + 30):
         network, rng = random_network(seed, 4), np.random.default_rng(seed)
         searched = solve(network, "transmission", "search")
@@ -65,7 +84,7 @@ def test_no_bound_is_below_a_real_plan(block, monkeypatch):
         )
         branched = seeded(network, gap=1e-3)
         branch_and_bound(branched, 3e5)
-        assert min(searched.upper_bound, branched.bound, weighted_alone(network)) >= once, seed
+        assert min(searched.upper_bound, branched.bound, from_a_poor_plan(network)) >= once, seed
 
         again = [
             solve(network, "transmission", method, redeploy=True, **options)
@@ -74,53 +93,95 @@ def test_no_bound_is_below_a_real_plan(block, monkeypatch):
         lives = [plan.lifetime for plan in again] + [
             random_schedule(network, rng) for _ in range(3)
         ]
-        bound = min(again[0].upper_bound, weighted_alone(network, redeploy=True))
+        bound = min(again[0].upper_bound, from_a_poor_plan(network, redeploy=True))
         assert bound >= max(once, *lives), seed
+
+
+@pytest.mark.parametrize("walkers", [0, 100], ids=["traced", "sampled"])
+def test_no_bound_from_a_narrow_window_is_below_a_real_plan(walkers, hasty, monkeypatch):
+    narrow = {"_NODES_BEFORE": 4, "_NODES_BEYOND": 2, "_BEYOND_PER_WALKER": 0, "_WIDE": 4}
+    for name, value in (narrow | {"_FEW_WALKERS": walkers}).items():
+        monkeypatch.setattr(bottleneck, name, value)
+    monkeypatch.setattr(weighted, "_MOST_SAMPLED", 0)
+    close = 0
+    for seed in range(25):
+        network = random_network(seed, 12, least=7)
+        network = network.replace(friction=20 * np.asarray(network.friction))
+        best = seeded(network)
+        bound = from_a_poor_plan(network)
+        assert bound >= solve(network, "transmission", "search", starts=1).lifetime, seed
+        close += bound < best.bound
+    assert close >= 3
 
 
 def test_without_friction_the_weighted_bound_is_theorem_2():
     network = unit_line([1, 4, 9], [0.9, 0.9], 0)
-    assert 36 <= weighted_alone(network) <= 36 * 1.001
+    for redeploy in (False, True):
+        best = seeded(network, redeploy=redeploy)
+        best.bound = 100
+        weighted.weighted_bound(best, effort=1)
+        assert 36 <= best.bound <= 36 * 1.001
 
 
-def test_charging_walks_in_full_tightens_the_bound():
+def test_a_single_deployment_has_a_tighter_bound_than_a_schedule():
     network = unit_line([1] * 5, [0] * 4, 1)
-    best = solve(network, "transmission", "search").lifetime
-    assert weighted_alone(network) < 1.005 * best
-    assert weighted_alone(network, redeploy=True) > 1.25 * best
+    once, again = (seeded(network, redeploy=redeploy, gap=1e-3) for redeploy in (False, True))
+    for best in (once, again):
+        weighted.weighted_bound(best, effort=1)
+    assert once.bound < 1.002 * once.lifetime
+    assert again.bound > 1.25 * once.lifetime
 
 
-@pytest.mark.parametrize("alpha", [1, 1.2, 2, 3.5, 8])
-def test_the_lines_between_lowered_powers_lie_under_the_curve(alpha):
-    chain = unit_line([1], [], 1, alpha=alpha).chain
-    sending = lay_cells(chain, enclosing_box(chain), 10, np.empty(0)).sending
-    hops = np.linspace(0, 1, 5001)
-    assert (np.interp(hops, np.arange(11) / 10, sending) <= hops**alpha + 1e-15).all()
-    assert (np.diff(sending, 2) >= -1e-15).all()
-    assert sending[-1] > 0.8
+def test_high_friction_is_proved_closely_and_one_seed_gives_one_bound():
+    first, second = (solve(STIFF, "transmission", gap=3e-3) for _ in range(2))
+    assert first.status == "optimal"
+    assert first.upper_bound == second.upper_bound
 
 
-def test_pricing_finds_the_cheapest_chain():
-    for seed in range(60):
-        chain, rng = random_network(seed, 4).chain, np.random.default_rng(seed)
-        cells = lay_cells(chain, enclosing_box(chain), 23, np.array([0.3, 0.6, 0.9]))
-        weights, cost = rng.random((2, len(chain.battery))), np.append(0, np.full(23, math.inf))
-        for i, battery in enumerate(chain.battery):
-            before, cost = cost, cost.copy() if i else np.full(24, math.inf)
-            for (node, first, last), spent in zip(cells.zones, cells.spent, strict=True):
-                for h in range(first, last + 1) if node == i else ():
-                    hops = np.arange(min(cells.span[i], 23 - h) + 1)
-                    sent = 3 * (chain.idle_power[i] + cells.sending[hops])
-                    walk = walking.py_func(chain, cells, i, h)
-                    own = weights[0, i] * (sent + walk) / battery
-                    own += weights[1, i] * (sent + max(walk - spent, 0)) / (battery - spent)
-                    cost[h + hops] = np.minimum(cost[h + hops], before[h] + own)
-        pricing = new_pricing(cells)
-        assert cheapest_chain(chain, cells, pricing, weights, 3.0, math.inf) == (
-            cost[-1] < math.inf
-        )
-        if cost[-1] < math.inf:
-            found = np.vdot(weights, 3 * pricing.draws + pricing.walks)
-            assert found == pytest.approx(cost[-1], rel=1e-12), seed
-            for share, fits in ((1.001, True), (0.999, not found)):
-                assert cheapest_chain(chain, cells, pricing, weights, 3.0, share * found) == fits
+def test_a_long_chain_is_proved_on_a_window(monkeypatch):
+    """The beam search leaves this plan's longest hop away from the real bottleneck."""
+    monkeypatch.setattr(weighted, "_WORK_PER_NODE", 0)
+    monkeypatch.setattr(weighted, "_BASE_WORK", 4e7)
+    best = seeded(scattered(400, 400, 3), gap=0.02)
+    assert best.bound > 1.5 * best.lifetime
+    weighted.weighted_bound(best, effort=1)
+    assert best.closed()
+
+
+@pytest.mark.parametrize("raises", [False, True])
+def test_if_the_linear_program_fails_the_gradient_steps_still_give_a_bound(raises, monkeypatch):
+    failures = []
+
+    def failing(_):
+        failures.append(highspy.HighsModelStatus.kSolveError)
+        if raises:
+            raise RuntimeError
+        return failures[-1]
+
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", failing)
+    plan = solve(STIFF, "transmission", gap=1e-3)
+    assert failures
+    assert 1e-3 < plan.gap < 0.03
+
+
+@pytest.mark.parametrize("stopped_by", ["clock", "keyboard"])
+def test_a_stop_among_the_leaves_keeps_the_bound_proved_so_far(stopped_by, monkeypatch):
+    without_it = solve(scattered(8, 8, 1), "transmission", "search").gap
+    split, splits = weighted.LeafSearch.split, itertools.count()
+    monkeypatch.setattr(weighted, "_PROOF_WORK", 0)
+
+    def stop(search, leaf):
+        if next(splits):
+            if stopped_by == "keyboard":
+                raise KeyboardInterrupt
+            monkeypatch.setattr(Job, "seconds_left", lambda _: -1.0)
+        return split(search, leaf)
+
+    monkeypatch.setattr(weighted.LeafSearch, "split", stop)
+    try:
+        plan = solve(scattered(8, 8, 1), "transmission", time_limit=1000)
+    except Interrupted as interrupted:
+        plan = interrupted.plan
+    said = "time limit" if stopped_by == "clock" else "Interrupted"
+    assert said in plan.details["notes"][0]
+    assert plan.gap < 0.01 < without_it

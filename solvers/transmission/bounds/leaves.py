@@ -1,0 +1,247 @@
+"""The search for weights by column generation, in regions that are split where it helps.
+
+A *leaf* is a region with a sample of its points, the stops. The linear program shares the link's
+life among the hops found so far. Its duals are weights, and the cheapest routes under those bring
+new hops. The program may put a relay in two places, each for part of the life. A split between
+them forbids that.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.solvers.transmission.bounds.lattice import Lattice, Region, halves
+from relaylife.solvers.transmission.bounds.program import Basis, Hops, Solution, solve_program
+from relaylife.solvers.transmission.bounds.routing import (
+    Routes,
+    find_routes,
+    follow_routes,
+    hop_shares,
+    new_routes,
+)
+from relaylife.solvers.transmission.bounds.weights import Budget, Weighting, break_even
+
+_STOPS_PER_HOP, _HALF_RING = 16, 32
+"""The heaviest node's stops, near its place in the plan. Each ring further out is half as dense."""
+_THINNING = 0.6
+"""A lighter node's stops are wider apart, by this power of the ratio of the weights."""
+_NEARLY_SPENT = 0.5 ** np.arange(2, 11)
+"""A relay also has stops where these shares of its battery are left."""
+_BLENDS = (0.02, 0.5, 0.85)
+"""Routes are sought at the program's duals, moved by these shares toward the best weights."""
+_KEPT_LOSS = 0.005
+"""A hop stays in the program while it would lose less than this share of its sender's weight."""
+_LARGEST_SHARE = 1e8
+"""A hop that takes more could carry no flow that HiGHS can see."""
+_NO_FLOW, _MUCH_FLOW = 1e-9, 0.01
+"""New hops are sought onward from the stops with much flow."""
+_MOST_ROUNDS, _ESTIMATE_STEPS = 60, 5
+_ROUND_WORK = 300_000
+"""What a round costs beside its routes and pivots."""
+_MOST_AUDITS, _AUDIT_STOPS = 3, 20_000
+"""Weights tuned to a sample flatter the bound, so they are tried on about this many stops too."""
+_LEAST_RISE, _MOST_RISE = 3e-4, 0.02
+"""How far above the lifetime that the hops can carry the program is solved."""
+_HEAVIEST_STOPS, _CUT_OFFSETS = 60, np.outer([-1, 1], [0.003, 0.01, 0.03, 0.1, 0.3]).ravel()
+"""A split is sought beside this many stops, at these shares of the node's interval from them."""
+
+
+@dataclass
+class Leaf(Weighting):
+    """A stop is named by its node and its point, and a hop by its two stops."""
+
+    stops: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    hops: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    flows: Floats = field(default_factory=lambda: np.empty(0))
+    """Per stop, the share of the life for which it is in use."""
+    basis: Basis | None = None
+
+    def add_stops(self, more: Indices) -> None:
+        """Add these stops, unused."""
+        stops = np.union1d(self.stops, more)
+        flows = np.zeros(len(stops))
+        flows[np.searchsorted(stops, self.stops)] = self.flows
+        self.stops, self.flows = stops, flows
+
+
+class LeafSearch:
+    """Makes, improves and splits the leaves of one lattice."""
+
+    def __init__(
+        self, lattice: Lattice, reached: float, tolerance: Callable[[float], float], budget: Budget
+    ) -> None:
+        """`reached` is a plan's lifetime. `tolerance` says how well an estimate must be known."""
+        self.lattice, self.reached, self.tolerance, self.budget = (
+            lattice,
+            reached,
+            tolerance,
+            budget,
+        )
+        self.mortal, self.size = lattice.drain > 0, len(lattice.sending)
+        self.receiver = len(self.mortal) * self.size + self.size - 1
+        self.mean_hop = self.size / len(self.mortal)
+
+    def root(self, weighting: Weighting, places: Indices, hops: Indices) -> Leaf:
+        """The leaf of a whole region, with a plan's `places` and its `hops`, as pairs of nodes."""
+        nodes, weights = np.arange(len(places)), weighting.weights
+        named = np.append(nodes * self.size + places, self.receiver)
+        lightness = np.where(self.mortal, weights.max() / weights.clip(min=1e-30), 1.0)
+        doublings = np.round(_THINNING * np.log2(lightness)).clip(max=20).astype(np.int64)
+        strides = math.ceil(self.mean_hop / _STOPS_PER_HOP) * 2**doublings
+        stops = [named]
+        for i, (first, last) in enumerate(zip(*weighting.region, strict=True)):
+            points = self._sample(i, places[i], strides[i], first, last)
+            stops.append(i * self.size + points.clip(first, last).astype(np.int64))
+        hops = named[hops[:, 0]] * (self.receiver + 1) + named[hops[:, 1]]
+        leaf = Leaf(weighting.region, weights, hops=hops)
+        leaf.add_stops(np.concatenate(stops))
+        return leaf
+
+    def _sample(self, i: int, place: int, stride: int, first: int, last: int) -> Floats:
+        home, pace = self.lattice.home[i], self.lattice.pace[i]
+        points = [np.array([first, last, round(home)])]
+        if pace > 0 and stride < last - first:
+            points += [home + side * (1 - _NEARLY_SPENT) / pace for side in (-1, 1)]
+        while True:
+            points.append((place // stride + np.arange(-_HALF_RING, _HALF_RING + 1)) * stride)
+            if points[-1][0] <= first and points[-1][-1] >= last:
+                return np.concatenate(points)
+            stride *= 2
+
+    def routes(self, leaf: Leaf) -> Routes:
+        """Room for the routes through a leaf's stops."""
+        return new_routes(*np.divmod(leaf.stops, self.size))
+
+    def cheapest(
+        self, routes: Routes, weights: Floats, lifetime: float
+    ) -> tuple[float, float, Floats]:
+        """Fill in the routes. Returns the least charge, its slope, and each node's use."""
+        charge = find_routes(self.lattice, routes, weights, lifetime, self.budget.work)
+        flow, use = np.zeros(len(routes.node)), np.zeros(len(weights))
+        flow[0] = 1.0
+        return charge, follow_routes(self.lattice, routes, lifetime, flow, use), use
+
+    def _try(self, leaf: Leaf, routes: Routes, weights: Floats, lifetime: float) -> Indices:
+        """Keep these weights if they are the best yet. Returns the hops of their best routes."""
+        charge, slope, use = self.cheapest(routes, weights, lifetime)
+        flow = np.append(1.0, leaf.flows[1:] > _MUCH_FLOW)
+        follow_routes(self.lattice, routes, lifetime, flow, use)
+        senders = np.flatnonzero(flow[:-1])
+        targets = np.stack([routes.short[senders], routes.long[senders]])
+        hops = leaf.stops[senders] * (self.receiver + 1) + leaf.stops[targets]
+        for steps_left in reversed(range(_ESTIMATE_STEPS)):
+            estimate = max(self.reached, break_even(lifetime, charge, slope))
+            if estimate >= leaf.estimate:
+                break
+            settled = abs(estimate / lifetime - 1) < 5 * self.tolerance(estimate)
+            if settled or (leaf.estimate == math.inf and not steps_left):
+                leaf.weights, leaf.estimate, leaf.slope = weights, estimate, slope
+                break
+            lifetime = min(estimate, 2 * lifetime)
+            charge, slope, use = self.cheapest(routes, weights, lifetime)
+        return np.asarray(hops.ravel())
+
+    def improve(self, leaf: Leaf, lifetime: float, enough: float) -> None:
+        """Lower a leaf's estimate until it is `enough`, or near the least that weights can give."""
+        for _ in range(_MOST_AUDITS):
+            self._generate(leaf, lifetime, enough)
+            lifetime = min(leaf.estimate, 2 * lifetime)
+            if self._audit(leaf, lifetime) or not self.budget.left():
+                return
+
+    def _audit(self, leaf: Leaf, lifetime: float) -> bool:
+        """Whether the estimate holds among many more stops. If not, add those that undo it."""
+        parts = int(np.clip(_AUDIT_STOPS // len(leaf.stops), 3, 16))
+        gaps = np.diff(leaf.stops) * (np.diff(leaf.stops // self.size) == 0)
+        between = leaf.stops[:-1, None] + np.outer(gaps, np.arange(parts)) // parts
+        fine = replace(leaf, estimate=math.inf, flows=np.zeros(len(leaf.stops)))
+        fine.add_stops(between)
+        hops = self._try(fine, self.routes(fine), leaf.weights, lifetime)
+        holds = fine.estimate <= leaf.estimate * (1 + self.tolerance(leaf.estimate))
+        leaf.add_stops(np.array(np.divmod(hops, self.receiver + 1)))
+        leaf.estimate, leaf.slope = fine.estimate, fine.slope
+        return holds
+
+    def _generate(self, leaf: Leaf, lifetime: float, enough: float) -> None:
+        routes, leaf.estimate, floor = self.routes(leaf), math.inf, self.reached
+        new = [self._try(leaf, routes, leaf.weights, lifetime)]
+        for _ in range(_MOST_ROUNDS):
+            if leaf.estimate <= enough or not self.budget.left():
+                break
+            hops = self._columns(
+                leaf, routes, np.unique(np.concatenate([leaf.hops, *new])), lifetime
+            )
+            if not (found := self._solve(leaf, routes, hops)):
+                break
+            carried = leaf.flows[0]
+            floor = max(floor, lifetime * min(carried, 1.0) ** (1 / max(leaf.slope, 0.3)))
+            if leaf.estimate <= floor * (1 + self.tolerance(leaf.estimate)):
+                break
+            duals, best = found.weights / max(found.weights.sum(), _NO_FLOW), leaf.weights
+            blends = [(1 - blend) * duals + blend * best for blend in _BLENDS]
+            new = [self._try(leaf, routes, blend / blend.sum(), lifetime) for blend in blends]
+            # The duals say most at a lifetime that the hops just fail to carry.
+            rise = 0.3 * (leaf.estimate / floor - 1)
+            lifetime = floor * (
+                1 + np.clip(rise, _LEAST_RISE, _MOST_RISE if carried < 1 - 1e-7 else 1.0)
+            )
+
+    def _columns(self, leaf: Leaf, routes: Routes, names: Indices, lifetime: float) -> Hops:
+        senders, targets = np.searchsorted(leaf.stops, np.divmod(names, self.receiver + 1))
+        shares = np.empty(len(names))
+        hop_shares(self.lattice, routes, senders, targets, shares)
+        usable = shares * lifetime < _LARGEST_SHARE
+        return Hops(names[usable], senders[usable], targets[usable], shares[usable] * lifetime)
+
+    def _solve(self, leaf: Leaf, routes: Routes, hops: Hops) -> Solution | None:
+        """Solve the program, and keep in the leaf its flows, its basis and the hops that matter."""
+        work, most = self.budget.work, self.budget.left()
+        work[0] += _ROUND_WORK
+        try:
+            found = solve_program(
+                leaf.stops, routes.node, hops, self.mortal, leaf.basis, work, most
+            )
+        except (ImportError, MemoryError, RuntimeError):
+            found = None  # The weights so far are as valid as any.
+        leaf.basis = found.basis if found else None
+        if found:
+            leaf.flows = np.bincount(hops.senders, found.flows, len(leaf.stops))
+            nearly = found.losses < _NO_FLOW + _KEPT_LOSS * found.weights[routes.node[hops.senders]]
+            leaf.hops = hops.names[nearly | (found.flows > _NO_FLOW)]
+        return found
+
+    def _stakes(self, leaf: Leaf) -> Floats:
+        """How much each node's place matters. One on mains has no weight, yet its place does."""
+        return np.where(self.mortal, leaf.weights, leaf.weights.max())
+
+    def split(self, leaf: Leaf) -> tuple[Leaf, Leaf] | None:
+        """Two leaves that hold all of this one's plans, and each cut off much of its flow."""
+        node, point = np.divmod(leaf.stops[:-1], self.size)
+        mass = self._stakes(leaf)[node] * leaf.flows[:-1]
+        heavy = np.argsort(-mass, kind="stable")[:_HEAVIEST_STOPS]
+        node, point, mass = node[heavy], point[heavy], mass[heavy]
+        widths = (leaf.region.last - leaf.region.first)[node]
+        cuts = (point[:, None] + np.outer(widths, _CUT_OFFSETS)).astype(np.int64).reshape(-1, 1)
+        owners = np.repeat(node, len(_CUT_OFFSETS))[:, None]
+        right = (np.maximum(point - cuts, 0) * (node <= owners)) @ mass
+        left = (np.maximum(cuts - point, 0) * (node >= owners)) @ mass
+        best = np.argmax(left * right)
+        if left[best] * right[best] <= 0:
+            return None
+        before, beyond = halves(leaf.region, owners[best, 0], cuts[best, 0])
+        return self._within(leaf, before), self._within(leaf, beyond)
+
+    def _within(self, leaf: Leaf, region: Region) -> Leaf:
+        first, last = (np.append(ends, self.size - 1) for ends in region)
+
+        def clipped(stops: Indices) -> Indices:
+            node, point = np.divmod(stops, self.size)
+            return np.asarray(node * self.size + point.clip(first[node], last[node]))
+
+        senders, targets = map(clipped, np.divmod(leaf.hops, self.receiver + 1))
+        stops, into = np.unique(clipped(leaf.stops), return_inverse=True)
+        hops, flows = senders * (self.receiver + 1) + targets, np.bincount(into, leaf.flows)
+        return replace(leaf, region=region, stops=stops, hops=hops, flows=flows)

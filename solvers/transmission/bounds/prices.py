@@ -1,0 +1,176 @@
+"""Choose the price of a node's energy, point by point and cell by cell. Any price is valid."""
+
+import math
+from typing import NamedTuple
+
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
+from relaylife.formulations.physics.tolerances import TINY
+from relaylife.formulations.problem.arrays import Indices
+from relaylife.solvers.transmission.bounds.lattice import Lattice, share_left
+from relaylife.solvers.transmission.bounds.proof import Cells, Staircase, cheapest_hop
+
+_CLOSE_ENOUGH = 2e-5
+"""The search for a price stops once it could gain less than this share of the node's weight."""
+_MOST_TRIES = 64
+_OFFER_WORK = 25
+"""What an offer costs beside its scans, in hops looked at."""
+_FEWEST_CELLS = 8
+_HOP_PARTS = 4
+"""A cell's ends speak for its inside only if this many such cells fit into their hops."""
+
+
+class Offer(NamedTuple):
+    """The best price at a point, the charge that it gives, and the two targets that tie at it."""
+
+    price: float
+    charge: float
+    short: int
+    """An entry of the staircase: a hop that the node could afford for life, or else `long` too."""
+    long: int
+
+
+class Grain(NamedTuple):
+    """How finely to cut a node's points into cells."""
+
+    loss: float
+    """The share of its charge that a cell may lose by having only one price."""
+    most_cells: float
+    """Roughly. Where the two disagree, this wins."""
+
+
+@inner_kernel
+def _last_within(points: Indices, low: int, limit: int) -> int:
+    """The last entry from `low` on that is at most `limit`, or `low` - 1."""
+    high = len(points) - 1
+    while low <= high and points[high] > limit:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if points[middle] <= limit else (low, middle - 1)
+    return high
+
+
+@loop_kernel
+def best_offer(
+    lattice: Lattice,
+    stairs: Staircase,
+    near: int,
+    i: int,
+    point: int,
+    weight: float,
+    lifetime: float,
+    nearby: Offer,
+) -> Offer:
+    """The price that makes node i dearest at `point`, given the staircase's entries from `near` on.
+
+    The charge is concave in the price. At its peak a hop that underspends ties with one that
+    overspends. So keep one of each, beginning with those of an offer `nearby`, and replace them
+    until no other hop is cheaper at the price where they tie.
+    """
+    points, charge, work = stairs
+    sending, far = lattice.sending, _last_within(points, near, point + lattice.span[i])
+    work[0] += _OFFER_WORK
+    if far < near:
+        return Offer(0.0, math.inf, near, near)
+    left, per_power = share_left(lattice, i, point), lifetime * lattice.drain[i]
+    spare = left - per_power * lattice.idle_power[i]
+    if per_power * sending[points[far] - point] <= spare:
+        return Offer(0.0, weight + charge[far], far, far)
+
+    short, stride = max(near, min(far, nearby.short)), 1
+    while short > near and per_power * sending[points[short] - point] > spare:
+        short, stride = max(near, short - stride), 2 * stride
+    long, stride = max(near, min(far, nearby.long)), 1
+    while per_power * sending[points[long] - point] <= spare:
+        long, stride = min(far, long + stride), 2 * stride
+
+    price = highest = weight / left
+    least, best = 0.0, long
+    for _ in range(_MOST_TRIES):
+        less = per_power * sending[points[short] - point]
+        if less <= spare:
+            more = per_power * sending[points[long] - point]
+            price = min(highest, (charge[short] - charge[long]) / (more - less))
+        least, best = cheapest_hop(lattice, stairs, point, price * per_power, near, far, best)
+        overspends = per_power * sending[points[best] - point] > spare
+        if overspends and price == highest:
+            short = long = best
+            break
+        if price < highest and least >= price * less + charge[short] - _CLOSE_ENOUGH * weight:
+            break
+        short, long = (short, best) if overspends else (best, long)
+    return Offer(price, weight - price * spare + least, short, long)
+
+
+@inner_kernel
+def _strain(
+    lattice: Lattice,
+    stairs: Staircase,
+    i: int,
+    weight: float,
+    lifetime: float,
+    ends: tuple[int, int],
+    offers: tuple[Offer, Offer],
+    price: float,
+) -> float:
+    """The share of its charge that a cell loses at either end, by `price` in place of the best.
+
+    A loss counts only as far as the cell could fall below the staircase.
+    """
+    rate, strain, undercut = price * lifetime * lattice.drain[i], 0.0, math.inf
+    for side in (1, 0):
+        point, offer = ends[side], offers[side]
+        left = share_left(lattice, i, point)
+        far = min(point + lattice.span[i], len(stairs.points) - 1)
+        guess = offer.long if price < offer.price else offer.short
+        least, target = cheapest_hop(lattice, stairs, point, rate, point, far, guess)
+        charge = weight - price * left + rate * lattice.idle_power[i] + least
+        if side:
+            unspent = max(share_left(lattice, i, ends[0]) - left, 0.0)
+            undercut = stairs.charge[ends[0]] - charge + price * unspent
+        narrow = _HOP_PARTS * (ends[1] - ends[0]) <= offer.long - point or weight == 0.0
+        lost = min(offer.charge - charge, undercut) if narrow else undercut
+        strain = max(strain, lost / (charge - stairs.charge[target] + TINY))
+        if undercut <= 0.0:
+            break
+    return strain
+
+
+@loop_kernel
+def cut_cells(
+    lattice: Lattice,
+    stairs: Staircase,
+    i: int,
+    ends: tuple[int, int],
+    weight: float,
+    lifetime: float,
+    grain: Grain,
+    room: Cells,
+) -> int:
+    """Write node i's cells between two points into `room`, and return how many there are.
+
+    It steps along with a width that halves where a cell loses too much, and grows elsewhere. The
+    stairs must hold every point.
+    """
+    begin, last = ends
+    home, widest = int(lattice.home[i]), (last - begin) // _FEWEST_CELLS + 1
+    narrowest = (last - begin) / grain.most_cells
+    here = Offer(0.0, 0.0, begin, begin)
+    here = best_offer(lattice, stairs, begin, i, begin, weight, lifetime, here)
+    width, count, room.cuts[0] = 1, 0, begin
+    while begin < last or count == 0:
+        end = min(begin + width, home if begin < home < last else last)
+        there = best_offer(lattice, stairs, end, i, end, weight, lifetime, here)
+        lefts = share_left(lattice, i, begin), share_left(lattice, i, end)
+        # Too high a price loses a little on short hops; too low a one loses much on long ones.
+        price = min(max(here.price, there.price), weight / max(lefts))
+        strain = _strain(lattice, stairs, i, weight, lifetime, (begin, end), (here, there), price)
+        # Prices change fastest near the node's start, and where its battery is nearly spent.
+        from_home = min(abs(begin - home), abs(end - home))
+        least = 1 + int(min(narrowest * min(lefts), 0.25 * from_home))
+        if strain > grain.loss and end - begin > least:
+            width = max((end - begin) // 2, least)
+        else:
+            room.prices[count], room.cuts[count + 1], count = price, end, count + 1
+            growth = min(2.0, 0.8 * grain.loss / (strain + TINY))
+            width = max(least, min(int((end - begin) * growth) + 1, widest))
+            begin, here = end, there
+    return count

@@ -1,0 +1,168 @@
+"""The step of the weighted bound that must be right: given any prices, it rules out a lifetime.
+
+Give each node a weight w of 0 or more. Cut the points where it may stand into cells, and give
+each cell a price p for energy, from 0 to w / (the most that the node has left in the cell). While
+the node is alive at a point of that cell, charge it at the rate
+
+    w - p * (share left at the point)  +  p * (share that its hop would take in a whole life).
+
+1. A real node stands in one cell. It is alive for at most the whole life, and spends at most what
+   it has left. So its charge, averaged over the life, is at most w.
+2. At every moment the live nodes form a chain from transmitter to receiver. By step 1, the mean
+   charge of those chains is at most the sum of the weights.
+3. So if every chain is charged more than that sum, no plan lasts this long.
+
+Step 1 holds with redeployment too if each node has a single cell, which holds its start. The first
+part of the rate then charges for its distance from there, which is no more than it has walked.
+`lattice` shows why it is enough to look at chains on the points.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
+from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.solvers.transmission.bounds.lattice import Lattice, Region, most_left, share_left
+
+_MARGIN = 1 + 1e-8
+"""Covers the rounding of the sums."""
+_DEAR_ENOUGH = 1.03
+"""A charge beyond this many times the sum of the weights need not be known."""
+
+
+class Staircase(NamedTuple):
+    """The least charge for carrying the link on from each of some rising points. It never rises."""
+
+    points: Indices
+    charge: Floats
+    work: Indices
+    """One number, which counts the hops that were looked at."""
+
+
+class Cells(NamedTuple):
+    """One node's cells. Cell c holds the points from `cuts[c]` to `cuts[c + 1]`, both included."""
+
+    cuts: Indices
+    prices: Floats
+
+
+def new_staircase(lattice: Lattice, ceiling: float, work: Indices) -> Staircase:
+    """The receiver's staircase over every point. A charge above `ceiling` will count as that."""
+    size = len(lattice.sending)
+    return Staircase(np.arange(size), np.append(np.full(size - 1, ceiling), 0.0), work)
+
+
+def least_charge(
+    lattice: Lattice,
+    region: Region,
+    weights: Floats,
+    lifetime: float,
+    cells_of: Callable[[int, Staircase], Cells | None],
+    work: Indices,
+) -> float:
+    """The least charge of a chain in `region`, over the sum of the weights, or less than that.
+
+    Above 1, it proves that no plan in the region lasts for `lifetime`. The pass goes from the
+    receiver back, and `cells_of` may look at the staircase so far to choose the cells.
+    """
+    total = weights.sum() * _MARGIN
+    stairs = new_staircase(lattice, total * _DEAR_ENOUGH, work)
+    own, targets = np.empty_like(stairs.charge), np.empty_like(stairs.points)
+    for i in reversed(range(len(weights))):
+        first, last, cells = region.first[i], region.last[i], cells_of(i, stairs)
+        if cells is None or not _cover(cells, first, last):
+            return 0.0
+        charge_node(lattice, stairs, i, weights[i], cells, lifetime, own, targets)
+        if i > 0:  # A relay may be dead, but the transmitter is in every chain.
+            lower_staircase(stairs, own, first, last)
+    return float(own[0] / total)
+
+
+def _cover(cells: Cells, first: int, last: int) -> bool:
+    cuts, prices = cells
+    return cuts[0] == first and cuts[-1] == last and len(cuts) - 1 == len(prices) > 0
+
+
+@inner_kernel
+def cheapest_hop(
+    lattice: Lattice, stairs: Staircase, point: int, rate: float, near: int, far: int, guess: int
+) -> tuple[float, int]:
+    """The least `rate` * power + charge over the entries from `near` to `far`, and its entry.
+
+    Power rises along the staircase and charge falls, so a run of entries costs at least its first
+    power and its last charge. A good `guess` lets long runs be skipped.
+    """
+    points, charge, work = stairs
+    best = max(near, min(far, guess))
+    least, run = rate * lattice.sending[points[best] - point] + charge[best], 1
+    while near <= far:
+        work[0] += 1
+        hop = rate * lattice.sending[points[near] - point]
+        if hop + charge[far] >= least:
+            break
+        if hop + charge[near] < least:
+            least, best = hop + charge[near], near
+        run *= 2
+        while run > 1 and hop + charge[min(near + run - 1, far)] < least:
+            run //= 2
+        near += run
+    return least, best
+
+
+@loop_kernel
+def charge_node(
+    lattice: Lattice,
+    stairs: Staircase,
+    i: int,
+    weight: float,
+    cells: Cells,
+    lifetime: float,
+    own: Floats,
+    targets: Indices,
+) -> None:
+    """Put in `own` the least charge from each point with node i alive there, and its target.
+
+    Power is convex, so within a cell a later point's best target is never an earlier one. That
+    lets ever finer strides of points each search only between their neighbours' targets.
+    """
+    end, guess = len(own) - 1, 0
+    for point in range(cells.cuts[0], cells.cuts[len(cells.prices)] + 1):
+        own[point] = math.inf
+    for c in range(len(cells.prices)):
+        first, last = cells.cuts[c], cells.cuts[c + 1]
+        most = most_left(lattice, i, first, last)
+        price = max(0.0, min(cells.prices[c], weight / most))
+        rate = price * lifetime * lattice.drain[i]
+        fixed = weight + rate * lattice.idle_power[i]
+        far = min(last + lattice.span[i], end)
+        least, guess = cheapest_hop(lattice, stairs, last, rate, last, far, guess)
+        if i > 0 and fixed - price * most + least >= stairs.charge[first]:
+            continue  # Even at its best, this cell is no cheaper than leaving the relay out.
+        own[last] = min(own[last], fixed - price * share_left(lattice, i, last) + least)
+        targets[last], stride = guess, 1
+        while 2 * stride <= last - first:
+            stride *= 2
+        while stride:
+            for point in range(last - stride, first - 1, -2 * stride):
+                near = targets[point - stride] if point - stride >= first else first
+                far = min(targets[point + stride], point + lattice.span[i])
+                near = min(max(near, point), far)
+                least, target = cheapest_hop(lattice, stairs, point, rate, near, far, far)
+                own[point] = min(own[point], fixed - price * share_left(lattice, i, point) + least)
+                targets[point] = target
+            stride //= 2
+
+
+@loop_kernel
+def lower_staircase(stairs: Staircase, own: Floats, first: int, last: int) -> None:
+    """Add a relay's charges. A hop that reaches a point also reaches every earlier one."""
+    least = math.inf
+    for point in range(first, len(own)):
+        if point <= last:
+            least = min(least, own[point])
+        elif stairs.charge[point] <= least:
+            break
+        stairs.charge[point] = min(stairs.charge[point], least)

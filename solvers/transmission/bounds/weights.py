@@ -1,0 +1,80 @@
+"""The search for weights by gradient steps, and what a charge says about the bound."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.solvers.numerics.ascent import Ascent
+from relaylife.solvers.transmission.bounds.lattice import Region
+
+_AIM_ABOVE = 0.02
+"""Steps are taken this far above the bound, which favours weights that rule it out clearly."""
+_LEAST_SLOPE = 0.05
+
+Cheapest = Callable[[Floats, float], tuple[float, float, Floats]]
+"""From weights and a lifetime: the least charge, its part for energy, and each node's use."""
+
+
+@dataclass
+class Budget:
+    """Work is counted in hops looked at, some 10 ns each, so that one seed gives one answer."""
+
+    limit: float
+    carry_on: Callable[[float], bool]
+    """Is told the share done, and says whether there is time for more."""
+    work: Indices
+
+    def left(self) -> float:
+        """The work that may still be done: none if the time is up."""
+        done = self.work[0] / self.limit
+        return float(self.limit - self.work[0]) if done < 1 and self.carry_on(done) else 0.0
+
+
+@dataclass
+class Weighting:
+    """Weights that sum to 1 for the plans in a region, and what they should prove."""
+
+    region: Region
+    weights: Floats
+    estimate: float = math.inf
+    slope: float = 1.0
+    """Of the least charge, in the logarithm of the lifetime."""
+
+
+def break_even(lifetime: float, charge: float, slope: float) -> float:
+    """Newton's estimate of the lifetime at which the least charge is 1."""
+    return lifetime * max(1 + (1 - charge) / max(slope, _LEAST_SLOPE), 0.5)
+
+
+def ascend(
+    weighting: Weighting,
+    cheapest: Cheapest,
+    groups: Indices,
+    reached: float,
+    rounds: int,
+    budget: Budget,
+) -> None:
+    """Raise the weights of the nodes that the cheapest chain overuses, again and again.
+
+    The nodes of a group rise and fall together. `reached` is the lifetime of some plan.
+    """
+    ascent, lifetime, done = Ascent(weighting.weights), reached, 0.0
+    weights, begun, allowed = ascent.weights, budget.work[0], budget.left()
+    estimates = []
+    while done < 1 and budget.left():
+        charge, slope, use = cheapest(weights, lifetime)
+        estimates.append(max(reached, min(break_even(lifetime, charge, slope), 2 * lifetime)))
+        weighting.weights, weighting.estimate, weighting.slope = (
+            weights.copy(),
+            estimates[-1],
+            slope,
+        )
+        lifetime = min(estimates[-1], 2 * min(estimates)) * (1 + _AIM_ABOVE * (1 - 0.9 * done))
+        if use.any():
+            totals = np.bincount(groups, weights)
+            mean = np.bincount(groups, weights * use) / np.where(totals > 0, totals, 1.0)
+            ascent.step(mean[groups] - weights @ use, done)
+        done = max(len(estimates) / rounds, (budget.work[0] - begun) / allowed)
