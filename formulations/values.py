@@ -9,6 +9,8 @@ from relaylife.formulations.errors import InputError, shown
 
 SMALLEST, LARGEST = 1e-100, 1e100
 """The sizes a quantity other than 0 or infinity may have, so that products stay in range."""
+MOST_DECIBELS = 1000
+"""The same limit on a ratio of powers."""
 
 
 def number(value: object, field: str) -> float:
@@ -76,3 +78,10 @@ def switch(value: Any, field: str) -> bool:
     if not (isinstance(value, bool) or of_numpy):
         raise InputError(f"{field} must be true or false, not {shown(value)}.")
     return bool(value)
+
+
+def decibels(value: object, field: str) -> float:
+    """A loss or, if it is negative, a gain."""
+    if not abs(result := number(value, field)) <= MOST_DECIBELS:
+        raise InputError(f"{field} is {result:g} dB. Give at most {MOST_DECIBELS} dB either way.")
+    return result + 0.0

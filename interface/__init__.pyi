@@ -1,4 +1,5 @@
 from . import theory as theory
+from .decisions import replan as replan
 from .decisions import size as size
 from .decisions import what_if as what_if
 from .experiments.running import study as study

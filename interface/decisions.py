@@ -1,20 +1,22 @@
-"""`size` and `what_if`: they read quantities with units, and leave the work to the studies."""
+"""`size`, `what_if` and `replan`: they read quantities with units, and the studies do the work."""
 
+import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
-from relaylife.formulations.values import amount, whole
+from relaylife.formulations.values import amount, is_list, whole
 from relaylife.quantities.units import TIME, Converter
 from relaylife.solvers import methods
 from relaylife.solvers.job import Progress
 from relaylife.solvers.options import Options
-from relaylife.solvers.plan import Plan, variant_of, warn_if_extended
+from relaylife.solvers.plan import Plan, require_plan, variant_of, warn_if_extended
 from relaylife.solvers.solve import solve
 from relaylife.studies.failures import WhatIf, failures
+from relaylife.studies.replanning import replanned
 from relaylife.studies.sizing import fleet_size
 from relaylife.studies.sizing.battery_size import smallest_battery
 from relaylife.studies.sizing.question import Question, Sizing
@@ -107,7 +109,7 @@ def what_if(
             raise InputError(f"This plan is for objective '{plan.objective}'. Leave objective out.")
         warn_if_extended(plan)
         objective = plan.objective
-        options |= {name: True for name, chosen in vars(variant_of(plan)).items() if chosen}
+        options |= _freedoms_of(plan)
     converter = Converter()
     more = converter.share_or_energy(extra, "extra", network.voltage)
     if not any(more):
@@ -118,3 +120,52 @@ def what_if(
         solve, objective=objective or FIRST_DEATH.name, method=method, **options
     )
     return failures(network, plan, solver, more, progress)
+
+
+def replan(
+    plan: Plan,
+    at: float | str,
+    *,
+    failed: Sequence[str] | str = (),
+    method: str | Callable[..., Any] = "auto",
+    progress: Progress | None = None,
+    **options: Any,
+) -> Plan:
+    """Solve again in the field: from where the relays stand, with the batteries that are left.
+
+    Args:
+        plan: The plan that was carried out. Its objective and its freedom to swap, leave out or
+            redeploy carry over.
+        at: The time since its link began: a number, or as "4 h".
+        failed: The ids of the relays that are lost.
+        method, progress, **options: As for `solve`.
+
+    Returns:
+        A plan for the relays that are left, whose lifetime counts from when they have moved.
+        `details["replan"]` has the `moves`, the `outage` while they are made, the lifetime if all
+        `held` still, and the `gain` over that.
+
+    Example:
+        >>> again = replan(solve(network), at=2, failed=["R2"])
+        >>> round(again.details["replan"]["held"], 2), round(again.lifetime, 2)
+        (1.69, 2.82)
+    """
+    require_plan(plan)
+    warn_if_extended(plan)
+    converter = Converter()
+    time = amount(converter.read(at, TIME, "at"), "at")
+    if converter.saw_unit and not plan.network.units:
+        plan = dataclasses.replace(plan, network=plan.network.replace(units="SI"))
+    solver = functools.partial(
+        solve,
+        objective=plan.objective,
+        method=method,
+        progress=progress,
+        **options | _freedoms_of(plan),
+    )
+    names: Any = failed if is_list(failed) or isinstance(failed, set | frozenset) else [failed]
+    return replanned(plan, time, list(names), solver)
+
+
+def _freedoms_of(plan: Plan) -> dict[str, Any]:
+    return {name: True for name, chosen in vars(variant_of(plan)).items() if chosen}

@@ -10,12 +10,14 @@ from relaylife.formulations.errors import counted, shown
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SLACK
 from relaylife.formulations.problem.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.network import Network, unknown_fields
 from relaylife.formulations.scoring.accounts import energy_split
 from relaylife.formulations.scoring.evaluation import Replay, node_name
 from relaylife.formulations.scoring.objectives import Objective
 from relaylife.solvers.job import Job
 from relaylife.solvers.line.optimum import first_failure
+from relaylife.solvers.route_diagnosis import why_no_plan_on_route
 from relaylife.solvers.transmission.backbone import farthest_front
 from relaylife.solvers.transmission.box import enclosing_box
 
@@ -40,7 +42,8 @@ BreachFinder = Callable[[Chain], Breach | None]
 
 def one_pass_applies(network: Network, objective: Objective) -> bool:
     """Whether the one-pass test covers this problem, so that it may explain a plan."""
-    return network.dimension == 1 and not objective.relays_may_die and not unknown_fields(network)
+    known = not unknown_fields(network, (*PLAIN_KEYS, *ROUTE_KEYS))
+    return network.dimension == 1 and not objective.relays_may_die and known
 
 
 def bottleneck(network: Network, run: Replay, objective: Objective) -> Indices:
@@ -65,10 +68,12 @@ def bottleneck(network: Network, run: Replay, objective: Objective) -> Indices:
 def why_infeasible(job: Job) -> str:
     """Name the stretch that cannot be bridged, and what would bridge it."""
     network, chain, options = job.network, job.network.chain, job.options
-    if unknown := unknown_fields(network):
+    if unknown := unknown_fields(network, (*PLAIN_KEYS, *ROUTE_KEYS)):
         return f"No plan exists with this {' and '.join(unknown)}."
     unit = " m" if network.units else ""
     optional = options.optional_relays or job.objective.relays_may_die
+    if chain.route is not None and network.dimension == 1:
+        return why_no_plan_on_route(network, optional)
     idlers = (chain.battery == 0) & (chain.idle_power > 0)
     if idlers[0] or (idlers.any() and not optional):
         return (
@@ -139,15 +144,15 @@ def _relays_needed(chain: Chain, first_breach: BreachFinder, max_range: float) -
 
 
 def _why_in_space(network: Network, unit: str) -> str:
-    chain = network.chain
-    shortest = chain.shortest_hops()
+    chain, shortest = network.chain.folded(), network.chain.shortest_hops()
+    in_time = " by the deadline" if "deadline" in unknown_fields(network) else ""
     node = int(np.argmax(shortest - chain.max_range))
     if shortest[node] > chain.max_range[node]:
         ends = [node_name(network, network.order, k) for k in (node, node + 1)]
         return (
             f"No plan exists: {ends[0]} and {ends[1]} stay at least {shortest[node]:.6g}{unit} "
-            f"apart, and the range is {chain.max_range[node]:g}{unit}. It would take a relay "
-            "between them, that much range, or another order."
+            f"apart{in_time}, and the range is {chain.max_range[node]:g}{unit}. It would take "
+            "a relay between them, that much range, or another order."
         )
     if (short := network.distance - chain.max_range.sum()) > 0:
         count = math.ceil(short / _usual_range(chain.max_range) * (1 - SLACK))
@@ -157,8 +162,8 @@ def _why_in_space(network: Network, unit: str) -> str:
             f"{counted(count, 'more relay')}, or that much more range."
         )
     return (
-        "No plan exists: within the moves they can pay for, the relays in their listed order "
-        f"cannot span the {network.distance:.6g}{unit} between the ends. It would take more "
+        f"No plan exists: within the moves they can make{in_time}, the relays in their listed "
+        f"order cannot span the {network.distance:.6g}{unit} between the ends. It would take more "
         "relays, more range or another order."
     )
 

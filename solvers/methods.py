@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, require_size, shown
-from relaylife.formulations.problem.fields import BASIC_FIELDS, MAX_RELAYS
+from relaylife.formulations.problem.fields import MAX_RELAYS, PLAIN_KEYS, ROUTE_KEYS, SMOOTH_KEYS
 from relaylife.formulations.problem.network import Network, unknown_fields
 from relaylife.formulations.scoring.evaluation import SCORED_FIELDS
 from relaylife.formulations.scoring.objectives import (
@@ -37,8 +37,8 @@ class Method:
     max_relays: int = MAX_RELAYS
     off_line: bool = False
     """Whether it also covers the plane and space."""
-    fields: tuple[str, ...] = BASIC_FIELDS
-    """The node fields that it knows."""
+    fields: tuple[str, ...] = PLAIN_KEYS
+    """The keys of a network that it knows."""
     for_auto: str | None = None
     """The entry that `auto` runs instead, if it spends its effort differently."""
 
@@ -59,34 +59,45 @@ class Method:
 _first_death = functools.partial(Method, FIRST_DEATH)
 _transmission = functools.partial(Method, TRANSMISSION)
 _GRID, _GRID_OR_EPSILON, _GRID_AGAIN = ("grid",), ("grid", "epsilon"), ("redeploy", "grid")
+_ON_ROUTES, _ON_SMOOTH_ROUTES = (*PLAIN_KEYS, *ROUTE_KEYS), (*PLAIN_KEYS, *SMOOTH_KEYS)
 _QUICK = "transmission.exact:quick"
 
 METHODS = (  # The first row that fits is taken, so those that swap or redeploy come later.
-    _first_death("exact", "first_death.exact:run", ("optional_relays",)),
-    _first_death("exact", "first_death.ordering.swapping:run", ("swap", "optional_relays")),
+    _first_death("exact", "first_death.exact:run", ("optional_relays",), fields=_ON_ROUTES),
+    _first_death(
+        "exact", "first_death.ordering.swapping:run", ("swap", "optional_relays"), fields=_ON_ROUTES
+    ),
     _first_death(
         "ipopt",
         "first_death.ipopt:run",
         ("formulation", "starts"),
         max_relays=20_000,
         off_line=True,
+        fields=_ON_SMOOTH_ROUTES,
         for_auto="first_death.ipopt:auto",
     ),
     _first_death("binary-search", "grid.binary_search:run", _GRID_OR_EPSILON, max_relays=1_000_000),
-    _first_death("dp", "grid.dp:run", _GRID_OR_EPSILON, max_relays=1_000_000),
-    _first_death("exhaustive", "grid.exhaustive:run", _GRID_OR_EPSILON, max_relays=100_000),
+    _first_death("dp", "grid.dp:run", _GRID_OR_EPSILON, max_relays=1_000_000, fields=_ON_ROUTES),
+    _first_death(
+        "exhaustive", "grid.exhaustive:run", _GRID_OR_EPSILON, max_relays=100_000, fields=_ON_ROUTES
+    ),
     _first_death("move-toward", "heuristics.move_toward:run"),
-    _first_death("stay", "heuristics.baselines:stay", off_line=True),
-    _first_death("frictionless", "heuristics.baselines:frictionless", off_line=True),
+    _first_death("stay", "heuristics.baselines:stay", off_line=True, fields=_ON_ROUTES),
+    _first_death(
+        "frictionless", "heuristics.baselines:frictionless", off_line=True, fields=_ON_ROUTES
+    ),
     _transmission("exact", "transmission.exact:run", for_auto=_QUICK),
     _transmission("search", "transmission.search:run", ("starts",), for_auto=_QUICK),
+    _transmission("search", "transmission.on_route:run", ("starts",), 10_000, fields=_ON_ROUTES),
     _transmission("ipopt", "transmission.ipopt:run", ("starts",), max_relays=1_000),
     _transmission("dp", "transmission.dp:run", _GRID, max_relays=10_000),
     _transmission("binary-search", "grid.binary_search:run", _GRID, max_relays=1_000_000),
-    _transmission("exhaustive", "grid.exhaustive:run", _GRID, max_relays=100_000),
+    _transmission(
+        "exhaustive", "grid.exhaustive:run", _GRID, max_relays=100_000, fields=_ON_ROUTES
+    ),
     _transmission("move-toward", "heuristics.move_toward:run"),
-    _transmission("stay", "heuristics.baselines:stay"),
-    _transmission("frictionless", "heuristics.baselines:frictionless"),
+    _transmission("stay", "heuristics.baselines:stay", fields=_ON_ROUTES),
+    _transmission("frictionless", "heuristics.baselines:frictionless", fields=_ON_ROUTES),
     _transmission(
         "search",
         "transmission.redeploy.search:run",

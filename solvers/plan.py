@@ -6,15 +6,16 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from relaylife.formulations.errors import InputError, choice, require_version, shown, table
-from relaylife.formulations.problem.arrays import Floats, Indices, frozen, plain
+from relaylife.formulations.problem.arrays import Floats, Indices, ReadOnlyDict, frozen, plain
+from relaylife.formulations.problem.fields import BASIC_FIELDS
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.geometry import in_space
-from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.network import Network, unknown_fields
 from relaylife.formulations.problem.placements import (
     Schedule,
     checked_order,
@@ -29,8 +30,8 @@ from relaylife.formulations.values import number, whole
 from relaylife.solvers.options import MAX_GRID, Variant
 from relaylife.solvers.plan_html import plan_html
 
-PLAN_VERSION = 2
-"""The newest format. Version 2 adds `extended` and the network's voltage."""
+PLAN_VERSION = 3
+"""The newest format. Version 2 adds `extended` and the network's voltage, and 3 routes."""
 EXTENDED_WARNING = (
     "This plan comes from an extended Pyomo model, whose constraints it does not hold. What "
     "follows is for the plain network, and may break them. To keep them, use solve_model."
@@ -233,6 +234,8 @@ def variant_of(plan: Plan) -> Variant:
 
 def format_version(plan: Plan) -> int:
     """The oldest format that holds this plan, so that earlier releases read all they can."""
+    if unknown_fields(plan.network, BASIC_FIELDS):
+        return 3
     return 2 if plan.extended or plan.network.voltage else 1
 
 
@@ -268,23 +271,11 @@ def require_plan(plan: object) -> None:
 _SAVED_KEYS = ("gap", *(f.name for f in fields(Plan) if f.name not in ("network", "multipliers")))
 
 
-class _ReadOnlyDict(dict[str, Any]):
-    """A dict that cannot change, and that `json` and `pickle` still understand."""
-
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise TypeError("A Plan is immutable. Use plan.to_dict() for a copy to change.")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self),)
-
-
 def _read_only(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return frozen(value)
     if isinstance(value, dict):
-        return _ReadOnlyDict({key: _read_only(item) for key, item in value.items()})
+        return ReadOnlyDict({key: _read_only(item) for key, item in value.items()})
     if isinstance(value, list | tuple):
         return tuple(map(_read_only, value))
     return value

@@ -7,6 +7,7 @@ from typing import Any
 
 from relaylife.formulations.errors import InputError, InternalError, is_interrupt
 from relaylife.formulations.physics.tolerances import SAME_TIME
+from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.network import (
     Network,
     require_known,
@@ -19,6 +20,7 @@ from relaylife.solvers.job import Answer, Job, Progress
 from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.options import VARIANT_OPTIONS, Options
 from relaylife.solvers.plan import Plan, Status, relative_gap
+from relaylife.solvers.route_diagnosis import joints_in_use
 
 _OUR_FAULT = "This is a fault in relaylife: please report it, with the network."
 
@@ -100,6 +102,7 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
         lifetime = job.objective.lifetime(deaths) if answer.lifetime is None else answer.lifetime
         if lifetime > 0:
             found = {"positions": positions, "order": order, "schedule": schedule}
+            answer.notes += joints_in_use(network, positions[order])
 
     answer.notes += diagnosis.doubling_back(network)
     bound = cheap_bound(job) if answer.upper_bound is None else answer.upper_bound
@@ -137,7 +140,8 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
 
 def cheap_bound(job: Job) -> float:
     """The bound of a plan whose method brings none. It takes about linear time."""
-    if unknown_fields(job.network) or (job.options.special() & VARIANT_OPTIONS) - {"redeploy"}:
+    other_variant = (job.options.special() & VARIANT_OPTIONS) - {"redeploy"}
+    if unknown_fields(job.network, (*PLAIN_KEYS, *ROUTE_KEYS)) or other_variant:
         return math.inf  # The bounds below would be for another problem.
     chain = job.network.chain
     if job.objective.relays_may_die:

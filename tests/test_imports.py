@@ -27,9 +27,9 @@ ORDER = {
     "verification": "crosscheck verify claims certificates tools model chain "
     " derivation printing prover steps",
     "verification.prover": "prove search powers translation points statements smt engine",
-    "studies": "sizing failures comparison paper sweep",
+    "studies": "sizing path_loss replanning failures comparison paper sweep",
     "solvers": "solve_model user_model solve methods algorithm plan plan_html diagnosis "
-    "first_death transmission "
+    "route_diagnosis first_death transmission "
     "heuristics grid nlp job options line numerics",
     "formulations": "programs scoring problem physics tabular values errors",
 }

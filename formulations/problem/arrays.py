@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,18 @@ def frozen(array: _Array) -> _Array:
     """`array` itself, made read-only."""
     array.setflags(write=False)
     return array
+
+
+class ReadOnlyDict(dict[str, Any]):
+    """A dict that cannot change, and that `json` and `pickle` still understand."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("This is immutable. Use to_dict() for a copy to change.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
 
 
 def numbers(values: Any, label: Label) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from relaylife.formulations.physics.formulas import frictionless_weight
 from relaylife.formulations.problem.arrays import Floats, Indices, frozen
+from relaylife.formulations.problem.route import Route
 
 
 class Chain(NamedTuple):
@@ -22,6 +23,9 @@ class Chain(NamedTuple):
     max_range: Floats
     alpha: float
     amplifier: float
+    route: Route | None = None
+    """With one, the fields above are not the whole law. A kernel takes it as an argument of its own
+    to test it for None, and so is compiled with only the branch that it needs."""
 
     def columns(self) -> dict[str, Floats]:
         """Every array of one entry per node but `start`, so that no caller need list them."""
@@ -31,13 +35,47 @@ class Chain(NamedTuple):
     def select(self, nodes: Indices) -> "Chain":
         """The chain of these nodes alone, in this order. The first must be the transmitter."""
         chosen: dict[str, Any] = {name: frozen(old[nodes]) for name, old in self.columns().items()}
+        if self.route is not None:
+            chosen["route"] = self.route._replace(nodes=frozen(self.route.nodes[nodes]))
         return self._replace(start=frozen(self.start[np.append(nodes, -1)]), **chosen)
 
+    def folded(self) -> "Chain":
+        """The plain chain that has a route's margins, speeds and homes at the start folded in.
+
+        A margin multiplies a node's sending. Dividing all its other energies comes to the same.
+        """
+        if self.route is None:
+            return self
+        nodes = self.route.nodes
+        dearer = np.exp(nodes["margin"])
+        return self._replace(
+            battery=frozen(self.battery / dearer),
+            friction=frozen(self.cost_per_length() / dearer),
+            idle_power=frozen(self.idle_power / dearer),
+            max_range=frozen(self.max_range / dearer ** (1 / self.alpha)),
+            route=None,
+        )
+
+    def cost_per_length(self) -> Floats:
+        """What a move costs outside any section: with idling, and twice if it is to be undone."""
+        if self.route is None:
+            return self.friction
+        nodes = self.route.nodes
+        there_and_back = nodes["home"] == (self.start[:-1] if self.start.ndim == 1 else 0.0)
+        return np.asarray((self.friction + nodes["idling_per_length"]) * (1 + there_and_back))
+
+    def longest_moves(self) -> Floats:
+        """What the deadline allows each node."""
+        if self.route is None:
+            return np.full(len(self.battery), np.inf)
+        return np.array(self.route.nodes["longest_move"], dtype=np.float64)
+
     def reach(self) -> Floats:
-        """The longest move of each node."""
-        walks = (self.friction > 0) & (self.friction < np.inf)
-        free = np.where(self.friction == 0, np.inf, 0.0)
-        return np.divide(self.battery, self.friction, out=free, where=walks)
+        """The longest move of each node. A section may make it longer or shorter."""
+        cost = self.cost_per_length()
+        walks, free = (cost > 0) & (cost < np.inf), np.where(cost == 0, np.inf, 0.0)
+        reach = np.divide(self.battery, cost, out=free, where=walks)
+        return reach if self.route is None else np.minimum(reach, self.longest_moves())
 
     def shortest_hops(self) -> Floats:
         """Each node's hop if it and the next node walk toward each other as far as they can."""

@@ -29,7 +29,10 @@ def per_relay(value: Any, field: Field, count: int, label: Label) -> float | Flo
     """One number if all relays share it, else a read-only array."""
     if not is_list(value):
         return field.checked(value)
-    values = amounts(value, label, zero=field.zero, infinite=field.infinite)
+    if field.unit == "dB":
+        values = np.array([field.checked(each, label(k)) for k, each in enumerate(value)])
+    else:
+        values = amounts(value, label, zero=field.zero, infinite=field.infinite)
     if len(values) != count:
         raise InputError(
             f"There are {count} positions but {len(values)} values of {field.name}. Give one per "

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from relaylife.formulations.values import amount
+from relaylife.formulations.values import amount, decibels
 
 MAX_RELAYS = 10_000_000
 
@@ -26,6 +26,8 @@ class Field(NamedTuple):
 
     def checked(self, value: object, label: str | None = None) -> float:
         """`value`, if the field may have it. Messages call it `label`."""
+        if self.unit == "dB":
+            return decibels(value, label or self.name)
         return amount(value, label or self.name, zero=self.zero, infinite=self.infinite)
 
     def or_unlimited(self, value: Any) -> Any:
@@ -46,6 +48,27 @@ NODE_FIELDS = (
     ),
     Field("idle_power", "W", "Drawn all the time, as '820 mW'.", default=0.0),
     Field("max_range", "m", "The longest hop.", default=math.inf, zero=False, infinite=True),
+    Field("reserve", "J", "Never spent: '20%', or an energy.", default=0.0),
+    Field("reserve_share", "", "The same as a fraction, on top of that.", default=0.0),
+    Field("margin", "dB", "A loss added to each hop, as '6 dB'.", default=0.0),
+    Field("harvest", "W", "A steady income that offsets the draw.", default=0.0),
+    Field(
+        "speed",
+        "m/s",
+        "As '0.4 m/s'. A relay then idles on its way.",
+        default=math.inf,
+        zero=False,
+        infinite=True,
+        at_transmitter=math.inf,
+    ),
+    Field(
+        "deadline",
+        "s",
+        "The longest that a relay may travel out. Needs a speed.",
+        default=math.inf,
+        infinite=True,
+        at_transmitter=math.inf,
+    ),
 )
 """The fields that a network gives all its nodes, and that a node may override."""
 
@@ -55,4 +78,14 @@ TRANSMITTER_FIELDS = (BATTERY, *(field for field in NODE_FIELDS if field.at_tran
 REQUIRED_FIELDS = tuple(field.name for field in (*NODE_FIELDS, BATTERY) if field.default is None)
 
 BASIC_FIELDS = ("friction", "idle_power", "max_range")
-"""The fields that all methods know. Do not add a new one: each method must claim it by itself."""
+"""The fields of the plain model."""
+RESERVE_FIELDS = ("reserve", "reserve_share")
+"""A chain's batteries have these taken off. They count as used only where nodes differ in them."""
+PLAIN_KEYS = (*BASIC_FIELDS, *RESERVE_FIELDS)
+"""What all methods know. Do not add a new one: each method must claim it by itself."""
+
+OFF_LINE_KEYS = ("margin", "speed", "deadline", "home")
+"""The keys of a route that the plane and space have too."""
+SMOOTH_KEYS = (*OFF_LINE_KEYS, "harvest", "limits")
+"""Those that a Pyomo model takes."""
+ROUTE_KEYS = (*SMOOTH_KEYS, "sections", "obstacles", "power_steps")

@@ -8,19 +8,22 @@ import numpy as np
 from relaylife.formulations.errors import InputError, require_version, shown, table
 from relaylife.formulations.problem.arrays import plain
 from relaylife.formulations.problem.fields import NODE_FIELDS
+from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS, STEPS_AND_AMPLIFIER
+from relaylife.formulations.values import is_list
 
-NETWORK_VERSION = 1
+NETWORK_VERSION = 2
+"""The newest format. Version 2 adds the keys of a route, and a reserve per node."""
 
-_SCALARS = {"amplifier": 1.0, "reserve": 0.0, "reserve_share": 0.0, "units": None, "voltage": None}
+_SCALARS = {"amplifier": 1.0, "units": None, "voltage": None}
 """The optional keys that `Network` takes unchanged, with their defaults."""
 _FIELD_KEYS = tuple(field.name for field in NODE_FIELDS)
-_RELAY_KEYS = frozenset(("position", "battery", "id", *_FIELD_KEYS))
+_RELAY_KEYS = frozenset(("position", "battery", "id", *_FIELD_KEYS, *PLACE_KEYS))
 
 
 def to_arguments(document: object) -> dict[str, Any]:
     """Check a parsed file's structure. `Network` checks the values."""
     require_version(document, NETWORK_VERSION, "network")
-    optional = ("distance", "receiver", *_FIELD_KEYS, *_SCALARS, "version")
+    optional = ("distance", "receiver", *_FIELD_KEYS, *PLACE_KEYS, *LIST_KEYS, *_SCALARS, "version")
     top = table(document, "The network", ("alpha", "transmitter", "relays"), optional)
     of_a_node = ("id", *_FIELD_KEYS)
     transmitter = table(top["transmitter"], "transmitter", ["battery"], ["position", *of_a_node])
@@ -32,10 +35,12 @@ def to_arguments(document: object) -> dict[str, Any]:
     for index, relay in enumerate(relays):
         sound = type(relay) is dict and "position" in relay and "battery" in relay
         if not (sound and _RELAY_KEYS.issuperset(relay)):
-            table(relay, f"relays[{index}]", ["position", "battery"], of_a_node)
+            table(relay, f"relays[{index}]", ["position", "battery"], (*of_a_node, *PLACE_KEYS))
         given.update(relay)
 
-    arguments = {key: top[key] for key in _SCALARS if key in top} | {
+    if top.get("power_steps") and "amplifier" in top:
+        raise InputError(STEPS_AND_AMPLIFIER)
+    arguments = {key: top[key] for key in (*_SCALARS, *LIST_KEYS) if key in top} | {
         "alpha": top["alpha"],
         "distance": top.get("distance"),
         "transmitter_battery": transmitter["battery"],
@@ -58,12 +63,17 @@ def to_arguments(document: object) -> dict[str, Any]:
         first = field.checked(first, f"transmitter.{key}")
         if field.at_transmitter is None:
             arguments[f"transmitter_{key}"] = first
+        elif key in transmitter and key != "friction":
+            raise InputError(f"The transmitter never moves, so it has no {key}. Remove it.")
+    for key in PLACE_KEYS:
+        own = key in given or is_list(top.get(key))
+        arguments[key] = [relay.get(key, top.get(key)) for relay in relays] if own else top.get(key)
     return arguments
 
 
-def from_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
+def from_arguments(arguments: Mapping[str, Any], version: int) -> dict[str, Any]:
     """The file that gives these checked arguments back."""
-    document: dict[str, Any] = {"version": NETWORK_VERSION}
+    document: dict[str, Any] = {"version": version}
     transmitter = {"battery": plain(arguments["transmitter_battery"])}
     if arguments["distance"] is None:
         transmitter["position"] = plain(arguments["transmitter_position"])
@@ -88,4 +98,11 @@ def from_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
             document[key] = plain(shared)
         if arguments.get(f"transmitter_{key}", shared) != shared:
             transmitter[key] = plain(arguments[f"transmitter_{key}"])
+    for key in PLACE_KEYS:
+        if not isinstance(values := arguments[key], tuple):
+            document |= {} if values is None else {key: values}
+            continue
+        for relay, value in zip(relays, values, strict=True):
+            relay |= {} if value is None else {key: plain(value)}
+    document |= {key: plain(arguments[key]) for key in LIST_KEYS if arguments[key]}
     return document | {"transmitter": transmitter, "relays": relays}

@@ -8,6 +8,7 @@ from relaylife.formulations.problem.arrays import Indices
 from relaylife.formulations.problem.checks import MAX_ID_LENGTH
 from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.formulations.problem.network import Network, node_columns
+from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.values import is_list
 
 
@@ -29,6 +30,8 @@ def with_relays(network: Network, relays: Sequence[int] | Indices) -> Network:
         ids.append(name)
     given = {field.name: getattr(network, field.name) for field in NODE_FIELDS}
     per_relay = {name: values[chosen] for name, values in given.items() if is_list(values)}
+    for key in (key for key in PLACE_KEYS if isinstance(getattr(network, key), tuple)):
+        per_relay[key] = [getattr(network, key)[relay] for relay in chosen]
     starts, batteries = network.positions[chosen], network.batteries[chosen]
     return network.replace(positions=starts, batteries=batteries, ids=ids, **per_relay)
 
@@ -36,8 +39,10 @@ def with_relays(network: Network, relays: Sequence[int] | Indices) -> Network:
 def runs_of_equals(network: Network) -> list[list[int]]:
     """The relays in sending order, grouped where neighbours differ in nothing but their id."""
     columns = node_columns(network, network.order).values()
-    values = np.column_stack([network.chain.start[:-1], *columns])[1:]
-    changes = np.flatnonzero((values[1:] != values[:-1]).any(axis=1)) + 1
+    starts = network.chain.start[:-1].reshape(network.relay_count + 1, -1).T
+    changes = (
+        np.flatnonzero(np.any([each[2:] != each[1:-1] for each in (*starts, *columns)], axis=0)) + 1
+    )
     return [run.tolist() for run in np.split(network.order, changes) if len(run)]
 
 

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from relaylife.formulations.errors import InputError, choice, require_size, shown
 from relaylife.formulations.problem import file_format
-from relaylife.formulations.problem.arrays import Floats, Indices, Label, frozen
+from relaylife.formulations.problem.arrays import Floats, Indices, Label, frozen, plain
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.checks import (
     checked_alpha,
@@ -19,8 +19,37 @@ from relaylife.formulations.problem.checks import (
     per_relay,
     require_representable,
 )
-from relaylife.formulations.problem.fields import BASIC_FIELDS, BATTERY, MAX_RELAYS, NODE_FIELDS
+from relaylife.formulations.problem.fields import (
+    BASIC_FIELDS,
+    BATTERY,
+    MAX_RELAYS,
+    NODE_FIELDS,
+    PLAIN_KEYS,
+    RESERVE_FIELDS,
+    ROUTE_KEYS,
+)
 from relaylife.formulations.problem.geometry import checked_starts
+from relaylife.formulations.problem.route import (
+    Records,
+    Route,
+    cut_into_pieces,
+    node_records,
+    step_records,
+)
+from relaylife.formulations.problem.route_checks import (
+    require_fixed_may_stand,
+    require_on_line,
+    require_speeds,
+)
+from relaylife.formulations.problem.route_keys import (
+    LIST_KEYS,
+    PLACE_KEYS,
+    STEPS_AND_AMPLIFIER,
+    Entries,
+    checked_homes,
+    checked_limits,
+    checked_lists,
+)
 from relaylife.formulations.tabular import Columns, Tabular
 from relaylife.formulations.values import amount, is_list
 
@@ -37,15 +66,25 @@ class Network(Tabular):
         friction: The energy that a unit of movement takes; infinity is a fixed relay.
         idle_power: What a node draws all the time, on top of sending.
         max_range: The longest hop.
-        transmitter_idle_power, transmitter_max_range: The transmitter's own values.
         ids: A name for each relay.
         reserve, reserve_share: An energy, and a fraction, of every battery that is never spent.
+        margin: A loss, in dB, added to each hop. Negative is a gain.
+        harvest: A steady income that offsets the draw, and never refills a battery.
+        transmitter_idle_power, transmitter_max_range, transmitter_reserve,
+            transmitter_reserve_share, transmitter_margin, transmitter_harvest: Its own values.
+        speed, deadline: With a speed a relay idles on its way, which may take at most the deadline.
+        home: "start" or a position, to which a relay must be able to return.
+        limits: For each relay (low, high), between which it must stand, or None.
+        sections: Stretches `{"from", "to"}`, each with any of "standing" (false forbids it),
+            "absorption" (dB per length), and the factors on friction "outward" and "back".
+        obstacles: Each `{"at", "loss"}`. A hop with one strictly inside loses so many dB.
+        power_steps: In place of `amplifier`, a rising list of `{"range", "power"}`.
         units: "SI" tells reports that the numbers are metres, joules and seconds.
         voltage: Kept only so that a charge given later, in mAh, can be read. Equality ignores it.
 
-    `friction`, `idle_power` and `max_range` take one number for all, or one per relay, and read
-    back as one number when all relays share it. A single `idle_power` or `max_range` covers the
-    transmitter too, unless it is given its own.
+    `friction`, `idle_power`, `max_range`, the reserves, `margin`, `harvest`, `speed`, `deadline`
+    and `home` take one value for all, or one per relay. They read back as one when all relays share
+    it. A single value covers the transmitter too, unless it is given its own.
 
     Example:
         >>> Network(
@@ -69,8 +108,21 @@ class Network(Tabular):
     max_range: float | Floats
     transmitter_idle_power: float
     transmitter_max_range: float
-    reserve: float
-    reserve_share: float
+    reserve: float | Floats
+    reserve_share: float | Floats
+    margin: float | Floats
+    harvest: float | Floats
+    transmitter_reserve: float
+    transmitter_reserve_share: float
+    transmitter_margin: float
+    transmitter_harvest: float
+    speed: float | Floats
+    deadline: float | Floats
+    home: str | float | tuple[str | float | None, ...] | None
+    limits: tuple[tuple[float, float] | None, ...] | None
+    sections: Entries
+    obstacles: Entries
+    power_steps: Entries
     units: str | None
     voltage: float | None
     order: Indices
@@ -78,6 +130,8 @@ class Network(Tabular):
     chain: Chain
     """The nodes in that order, for the algorithms."""
     _ids: tuple[str, ...] | None
+    _keys_used: tuple[str, ...]
+    """Those beyond the plain model's."""
 
     def __init__(
         self,
@@ -96,8 +150,21 @@ class Network(Tabular):
         transmitter_max_range: float | None = None,
         transmitter_position: ArrayLike | None = None,
         receiver_position: ArrayLike | None = None,
-        reserve: float = 0.0,
-        reserve_share: float = 0.0,
+        reserve: ArrayLike = 0.0,
+        reserve_share: ArrayLike = 0.0,
+        margin: ArrayLike = 0.0,
+        harvest: ArrayLike = 0.0,
+        transmitter_reserve: float | None = None,
+        transmitter_reserve_share: float | None = None,
+        transmitter_margin: float | None = None,
+        transmitter_harvest: float | None = None,
+        speed: ArrayLike | None = None,
+        deadline: ArrayLike | None = None,
+        home: str | float | Sequence[str | float | None] | None = None,
+        limits: Sequence[Any] | None = None,
+        sections: Sequence[Mapping[str, Any]] | None = None,
+        obstacles: Sequence[Mapping[str, Any]] | None = None,
+        power_steps: Sequence[Mapping[str, Any]] | None = None,
         units: str | None = None,
         voltage: float | None = None,
     ) -> None:
@@ -127,8 +194,6 @@ class Network(Tabular):
             batteries=np.broadcast_to(batteries, count),
             alpha=checked_alpha(given["alpha"]),
             amplifier=amount(given["amplifier"], "amplifier", zero=False),
-            reserve=amount(given["reserve"], "reserve"),
-            reserve_share=amount(given["reserve_share"], "reserve_share"),
             units=None if units is None else choice(units, ["SI"], "units"),
             voltage=None if voltage is None else amount(voltage, "voltage", zero=False),
             order=frozen(np.argsort(start[1:-1], kind="stable") if on_line else np.arange(count)),
@@ -142,13 +207,26 @@ class Network(Tabular):
                 if first is None:
                     first = field.default if is_list(value) else value
                 stored[f"transmitter_{name}"] = field.checked(first, f"transmitter.{name}")
+        length = self.distance if on_line else None
+        stored["home"] = checked_homes(given["home"], count, length, label_of("home"))
+        stored["limits"] = checked_limits(given["limits"], count, label_of("limits"))
+        stored.update(checked_lists(given, self.distance))
+        stored["_keys_used"] = tuple(_keys_used(self))
+        if self._keys_used:
+            self._require_sound_route(label_of)
         stored["chain"] = self.chain_in(self.order)
-        smallest = min(self.transmitter_battery, self.batteries.min(initial=math.inf))
-        if self.reserve > smallest:
-            raise InputError(
-                f"reserve is {self.reserve:g}, more than a battery of {smallest:g}. Lower it."
-            )
-        require_representable(self.chain, self.distance)
+        require_representable(self.chain.folded(), self.distance)
+
+    def _require_sound_route(self, label_of: Callable[[str], Label]) -> None:
+        if self.power_steps and self.amplifier != 1:
+            raise InputError(STEPS_AND_AMPLIFIER)
+        columns = node_columns(self, np.arange(self.relay_count))
+        relays = {name: column[1:] for name, column in columns.items()}
+        require_speeds(relays, label_of("speed"))
+        if self.dimension == 1:
+            require_fixed_may_stand(relays, self.positions, self.sections, label_of("position"))
+        else:
+            require_on_line(self._keys_used)
 
     @property
     def relay_count(self) -> int:
@@ -168,11 +246,20 @@ class Network(Tabular):
         """The transmitter and these relays, in this order."""
         if "chain" in vars(self) and order is self.order:
             return self.chain
-        columns = node_columns(self, order)
-        columns["battery"] = self._usable(columns["battery"])
+        on_route = not set(self._keys_used).isdisjoint(ROUTE_KEYS)
+        columns = node_columns(self, order, None if self._keys_used else PLAIN_KEYS)
+        columns["battery"] = _usable(columns)
         known: dict[str, Any] = {k: frozen(v) for k, v in columns.items() if k in Chain._fields}
         start = frozen(self.points(self.positions, order))
+        if on_route:
+            known["route"] = Route(*self._terrain, node_records(columns, start[:-1]))
         return Chain(start=start, alpha=self.alpha, amplifier=self.amplifier, **known)
+
+    @functools.cached_property
+    def _terrain(self) -> tuple[Records, Records]:
+        """The part of a route that is the same for every order of the relays."""
+        pieces = cut_into_pieces(self.sections, self.obstacles, self.distance)
+        return pieces, step_records(self.power_steps)
 
     def points(self, positions: Floats, order: Indices) -> Floats:
         """The transmitter, these relays at `positions` and the receiver, in sending order."""
@@ -215,14 +302,14 @@ class Network(Tabular):
             >>> network.to_dict()["relays"][0]
             {'position': 0.25, 'battery': 1.0}
         """
-        return file_format.from_arguments(self._arguments())
+        return file_format.from_arguments(self._arguments(), 2 if self._keys_used else 1)
 
     def replace(self, **changes: Any) -> "Network":
         """A changed copy.
 
         Args:
-            **changes: Arguments of `Network`. One number for `friction`, `idle_power` or
-                `max_range` sets it for every node.
+            **changes: Arguments of `Network`. One value for `friction`, `idle_power` and the
+                like sets it for every node.
 
         Returns:
             The new network.
@@ -236,18 +323,13 @@ class Network(Tabular):
             choice(key, arguments, "argument")
             if f"transmitter_{key}" in arguments and not is_list(value):
                 arguments[f"transmitter_{key}"] = None
+        if changes.get("power_steps"):
+            arguments["amplifier"] = 1.0
         return Network(**(arguments | changes))
 
     def _arguments(self) -> dict[str, Any]:
         arguments = {key: vars(self).get(key) for key in _DEFAULT_ARGUMENTS} | {"ids": self._ids}
         return arguments | ({} if self.dimension == 1 else {"distance": None})
-
-    def _usable(self, batteries: Floats) -> Floats:
-        if self.reserve == self.reserve_share == 0:
-            return batteries
-        if self.reserve_share >= 1:
-            raise InputError("The reserve takes 100% of every battery or more. Lower it.")
-        return np.maximum(batteries * (1 - self.reserve_share) - self.reserve, 0.0)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A Network is immutable. Use network.replace({name}=...).")
@@ -261,11 +343,13 @@ class Network(Tabular):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
             return NotImplemented
-        return self.ids == other.ids and all(map(np.array_equal, self._facts(), other._facts()))
+        same_lists = all(getattr(self, key) == getattr(other, key) for key in LIST_KEYS)
+        same_facts = map(np.array_equal, self._facts(), other._facts())
+        return self.ids == other.ids and same_lists and all(same_facts)
 
     def _facts(self) -> list[Any]:
         """All that makes the problem what it is."""
-        shared = [self.alpha, self.amplifier, self.reserve, self.reserve_share, self.units]
+        shared = [self.alpha, self.amplifier, self.units]
         return [self.chain.start, self.order, *shared, *node_columns(self, self.order).values()]
 
     def __hash__(self) -> int:
@@ -279,7 +363,7 @@ class Network(Tabular):
         """A row for each node, the two ends included, as `load` reads a table."""
         as_listed = np.arange(self.relay_count)
         fields = node_columns(self, as_listed)
-        wanted = ("battery", *BASIC_FIELDS, *unknown_fields(self))
+        wanted = ("battery", *BASIC_FIELDS, *node_keys_used(self))
         return {
             "role": ["transmitter", *["relay"] * self.relay_count, "receiver"],
             "id": [None, *self.ids, None],
@@ -289,8 +373,8 @@ class Network(Tabular):
 
     def _frame_attributes(self) -> dict[str, Any]:
         """What holds for the whole network. `load` reads it back."""
-        shared = {key: value for key, value in self._arguments().items() if key in _NOT_PER_NODE}
-        return {FRAME_KEY: shared}
+        keys = [key for key in _NOT_PER_NODE if key not in node_keys_used(self)]
+        return {FRAME_KEY: {key: plain(getattr(self, key)) for key in keys}}
 
     def __repr__(self) -> str:
         return (
@@ -300,7 +384,7 @@ class Network(Tabular):
 
 FRAME_KEY = "relaylife"
 """In the `attrs` of a data frame that holds a network."""
-_NOT_PER_NODE = ("alpha", "amplifier", "reserve", "reserve_share", "units", "voltage")
+_NOT_PER_NODE = ("alpha", "amplifier", "reserve", "reserve_share", "units", "voltage", *LIST_KEYS)
 _DEFAULT_ARGUMENTS = {key: p.default for key, p in inspect.signature(Network).parameters.items()}
 
 
@@ -323,7 +407,7 @@ def restarted(network: Network, positions: Floats) -> Network:
 
     A study makes one for every sample, so it checks nothing again where the order stays the same.
     """
-    if np.count_nonzero(network.order[1:] < network.order[:-1]):
+    if network.chain.route is not None or np.count_nonzero(network.order[1:] < network.order[:-1]):
         return network.replace(positions=positions)
     start = network.chain.start.copy()
     start[1:-1] = positions
@@ -333,34 +417,73 @@ def restarted(network: Network, positions: Floats) -> Network:
     return copy
 
 
-def node_columns(network: Network, order: Indices) -> dict[str, Floats]:
-    """Every field, for the transmitter and then these relays. Batteries include the reserve."""
+def node_columns(
+    network: Network, order: Indices, names: Collection[str] | None = None
+) -> dict[str, Any]:
+    """The battery and these fields, or all, for the transmitter and then these relays.
+
+    Batteries include the reserve. The columns of `PLACE_KEYS` hold objects, and the rest floats.
+    """
     columns = {}
-    for field in (BATTERY, *NODE_FIELDS):
+    for field in (BATTERY, *(f for f in NODE_FIELDS if names is None or f.name in names)):
         relays = network.batteries if field is BATTERY else getattr(network, field.name)
         columns[field.name] = column = np.empty(len(order) + 1)
         column[0] = getattr(network, f"transmitter_{field.name}", field.at_transmitter)
         column[1:] = relays if isinstance(relays, float) else relays[order]
+    for key in PLACE_KEYS if names is None else ():
+        columns[key] = column = np.full(len(order) + 1, None)
+        if isinstance(given := getattr(network, key), tuple):
+            column[1:] = np.fromiter((given[relay] for relay in order), object, len(order))
+        else:
+            column[1:] = given
     return columns
 
 
-def unknown_fields(network: Network, known: Collection[str] = BASIC_FIELDS) -> list[str]:
-    """The fields that some node sets, and that are not among the `known`."""
-    return [
-        field.name
-        for field in NODE_FIELDS
-        if field.name not in known
-        and (
-            np.any(getattr(network, field.name) != field.default)
-            or getattr(network, f"transmitter_{field.name}", field.default) != field.default
+def _usable(columns: Mapping[str, Floats]) -> Floats:
+    """Each battery less its reserve."""
+    batteries, reserves, shares = (columns[name] for name in ("battery", *RESERVE_FIELDS))
+    if not (reserves.any() or shares.any()):
+        return batteries
+    if shares.max() >= 1:
+        raise InputError("The reserve takes 100% of a battery or more. Lower it.")
+    if (short := reserves > batteries).any():
+        node = np.where(short, batteries, math.inf).argmin()
+        raise InputError(
+            f"reserve is {reserves[node]:g}, more than a battery of {batteries[node]:g}. Lower it."
         )
-    ]
+    return np.asarray(np.maximum(batteries * (1 - shares) - reserves, 0.0))
 
 
-def require_known(network: Network, subject: str, known: Collection[str] = BASIC_FIELDS) -> None:
-    """Refuse a network with a field that `subject` would ignore."""
+def _keys_used(network: Network) -> Iterator[str]:
+    stored = vars(network)
+    for field in (field for field in NODE_FIELDS if field.name not in BASIC_FIELDS):
+        relays, first = stored[field.name], stored.get(f"transmitter_{field.name}", field.default)
+        usual = first if field.name in RESERVE_FIELDS else field.default
+        if first != usual or (relays != usual if isinstance(relays, float) else len(relays)):
+            yield field.name
+    yield from (key for key in (*PLACE_KEYS, *LIST_KEYS) if stored[key] not in (None, ()))
+
+
+def unknown_fields(network: Network, known: Collection[str] = PLAIN_KEYS) -> list[str]:
+    """The keys that the network uses, and that are not among the `known`."""
+    return [key for key in network._keys_used if key not in known]
+
+
+def node_keys_used(network: Network) -> list[str]:
+    """The keys beyond the plain model's that need a column in a table of the nodes."""
+    return unknown_fields(network, LIST_KEYS)
+
+
+def require_known(
+    network: Network,
+    subject: str,
+    known: Collection[str] = PLAIN_KEYS,
+    remedy: str = "Leave that out.",
+) -> None:
+    """Refuse a network with a key that `subject` would ignore."""
     if unknown := unknown_fields(network, known):
-        raise InputError(f"{subject} does not cover {' and '.join(unknown)}. Leave that out.")
+        names = (f"a {key} per node" if key in RESERVE_FIELDS else key for key in unknown)
+        raise InputError(f"{subject} does not cover {' and '.join(names)}. {remedy}")
 
 
 def require_network(network: object) -> Network:

@@ -14,8 +14,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from relaylife.formulations.errors import InputError, first_few, require_size, shown
-from relaylife.formulations.problem.network import Network, require_known
-from relaylife.formulations.programs.first_death import rough_lifetime
+from relaylife.formulations.problem.network import Network
+from relaylife.formulations.programs.first_death import require_smooth, rough_lifetime
 from relaylife.formulations.programs.origin import Origin, energy_of, power_of
 from relaylife.formulations.programs.placement import (
     add_placement,
@@ -59,7 +59,7 @@ def death_order_model(origin: Origin, *, for_user: bool = False) -> Any:
     network, turns = origin.network, origin.turns
     assert turns is not None
     _require_covered(origin)
-    chain, last = network.chain, turns[0]
+    chain, last = network.chain.folded(), turns[0]
     spells = {k: list(_spells(turns, k)) for k in range(len(turns))}
 
     model = pyo.ConcreteModel(name="relaylife_death_order")
@@ -107,7 +107,7 @@ def spread_deaths(model: Any, lifetime: float) -> None:
 
 def _require_covered(origin: Origin) -> None:
     network, subject = origin.network, "The model of transmission lifetime"
-    require_known(network, "A Pyomo model")
+    require_smooth(network, subject, harvest=False)
     require_size(network.relay_count, MAX_DEATH_ORDER_RELAYS, subject, "Use method 'search'.")
     if network.dimension > 1:
         raise InputError(f"{subject} is for a line. Use objective 'first-death'.")

@@ -17,6 +17,7 @@ from relaylife.formulations.physics.formulas import (
     frictionless_weight,
     power,
 )
+from relaylife.formulations.problem.fields import PLAIN_KEYS, SMOOTH_KEYS
 from relaylife.formulations.problem.network import Network, require_known
 from relaylife.formulations.programs.origin import Origin, energy_of, power_of
 from relaylife.formulations.programs.placement import (
@@ -30,8 +31,8 @@ from relaylife.formulations.programs.placement import (
 def first_death_model(origin: Origin, *, for_user: bool = False) -> Any:
     """Moves that cost nothing are left out of the model, unless a user may want to limit them."""
     network, formulation = origin.network, origin.formulation
-    require_known(network, "A Pyomo model")
     add_goal, most, remedy = _FORMULATIONS[choice(formulation, _FORMULATIONS, "formulation")]
+    require_smooth(network, f"The {formulation} model", harvest=formulation != "direct")
     require_size(network.relay_count, most, f"The {formulation} model", remedy)
     if not np.isfinite(network.chain.battery).any():
         raise InputError(
@@ -45,6 +46,12 @@ def first_death_model(origin: Origin, *, for_user: bool = False) -> Any:
     model.goal = pyo.Expression(expr=add_goal(model, network))
     model.objective = pyo.Objective(expr=model.goal, sense=pyo.maximize)
     return model
+
+
+def require_smooth(network: Network, subject: str, *, harvest: bool) -> None:
+    """Refuse the keys that make a power or a cost jump. Unless `harvest`, that is one too."""
+    known = [key for key in (*PLAIN_KEYS, *SMOOTH_KEYS) if harvest or key != "harvest"]
+    require_known(network, subject, known, "Use solve, whose method 'auto' takes every route.")
 
 
 def _direct(model: Any, network: Network) -> Any:
@@ -105,17 +112,17 @@ def _add_energy_rows(model: Any) -> None:
 def mortal_nodes(model: Any) -> Iterator[int]:
     """The nodes whose battery can run out: not on mains, and able to draw power."""
     for k in np.flatnonzero(np.isfinite(model.origin.network.chain.battery)).tolist():
-        if not model.hop[k].fixed or model.hop[k].value or pyo.value(power_of(model, k)):
+        if not model.hop[k].fixed or model.hop[k].value or pyo.value(power_of(model, k)) > 0:
             yield k
 
 
 def rough_lifetime(network: Network) -> float:
     """A lifetime of the right size: Theorem 2's, capped by each node's least possible draw."""
-    chain = network.chain
+    chain = network.chain.folded()
     mortal = (chain.battery > 0) & np.isfinite(chain.battery)
     if not mortal.any():
         return 1.0
     weight = frictionless_weight(chain.battery[mortal], chain.alpha).sum()
     sending = frictionless_lifetime(weight, network.distance, chain.alpha, chain.amplifier)
-    least = power(chain.shortest_hops(), chain.alpha, chain.amplifier, chain.idle_power)
+    least = power(network.chain.shortest_hops(), chain.alpha, chain.amplifier, chain.idle_power)
     return float(1 / (1 / sending + (least[mortal] / chain.battery[mortal]).max()))

@@ -7,10 +7,12 @@ import numpy as np
 
 from relaylife.formulations.physics.formulas import power
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.chain import Chain, lengths
-from relaylife.formulations.problem.network import Network, by_axis
+from relaylife.formulations.problem.arrays import Floats, Indices, frozen
+from relaylife.formulations.problem.chain import lengths
+from relaylife.formulations.problem.network import Network, by_axis, node_columns
+from relaylife.formulations.scoring.deaths import draw_between
 from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
+from relaylife.formulations.scoring.hops import energies_after_moves, hop_terms, timetable
 from relaylife.formulations.tabular import Columns
 
 
@@ -25,12 +27,22 @@ class EnergySplit(NamedTuple):
 
 USES = EnergySplit._fields
 _OUTCOMES = ("order", "hop", *USES, "dies")
-OUTCOME_COLUMNS = ("target", "target_x", "target_y", "target_z", *_OUTCOMES)
+ROUTE_OUTCOMES = {
+    "spare": "dB",
+    "power_step": "",
+    "departs": "s",
+    "arrives": "s",
+    "turns_back": "s",
+}
+"""What a plan on a route says besides, each with its unit."""
+OUTCOME_COLUMNS = ("target", "target_x", "target_y", "target_z", *_OUTCOMES, *ROUTE_OUTCOMES)
 
 
 def energy_split(run: Replay, until: float) -> EnergySplit:
     """What each node of a replay has spent by the time `until`, or by its death if sooner."""
     chain, size = run.chain, len(run.deaths)
+    if chain.route is not None:
+        return _split_on_route(run, until)
     ends = [*run.times[1:], np.inf]
     moving, sending = np.zeros(size), np.zeros(size)
     before = chain.start
@@ -41,15 +53,36 @@ def energy_split(run: Replay, until: float) -> EnergySplit:
         moving += np.where(moved > 0, chain.friction, 0.0) * moved
         before = points
         if until < np.inf:
-            sending += _sent(chain, points, np.clip(run.deaths, time, min(end, until)) - time)
+            senders, hearers, durations = _spells(np.clip(run.deaths, time, min(end, until)) - time)
+            hops = lengths(points[hearers] - points[senders])
+            sending += np.bincount(senders, durations * power(hops, chain.alpha, chain.amplifier))
     alive = np.minimum(run.deaths, until if until < np.inf else 0.0)
     idling = chain.idle_power * alive
     left = np.maximum(chain.battery - moving - sending - idling, 0.0)
     return EnergySplit(moving, sending, idling, left)
 
 
-def _sent(chain: Chain, points: Floats, alive: Floats) -> Floats:
-    """What each node's amplifier uses, if each stands at `points` for as long as `alive` says."""
+def _split_on_route(run: Replay, until: float) -> EnergySplit:
+    """Moving counts the way home, and idling on both ways. A harvest pays for idling first."""
+    chain, points = run.chain, run.points[0]
+    assert chain.route is not None
+    # On mains, what a node has left would not show what it has spent.
+    finite = chain._replace(battery=frozen(np.where(chain.battery < np.inf, chain.battery, 0.0)))
+    moving = finite.battery - energies_after_moves(finite, points)
+    alive = np.minimum(run.deaths, until if until < np.inf else 0.0)
+    senders, hearers, durations = _spells(alive)
+    pairs = zip(senders.tolist(), hearers.tolist(), strict=True)
+    draws = np.array(
+        [draw_between(chain, sender, points, points, hearer) for sender, hearer in pairs]
+    )
+    drawn = np.bincount(senders, durations * np.where(durations > 0, draws, 0.0))
+    idling = np.maximum(chain.idle_power - chain.route.nodes["harvest"], 0.0) * alive
+    left = np.maximum(chain.battery - moving - drawn, 0.0)
+    return EnergySplit(moving, np.maximum(drawn - idling, 0.0), idling, left)
+
+
+def _spells(alive: Floats) -> tuple[Indices, Indices, Floats]:
+    """Who sends to whom and for how long, if each node lives for as long as `alive` says."""
     spans: list[tuple[int, int, float]] = []
     beyond = [(len(alive), np.inf)]  # The nodes that take over in turn, the nearest last.
     for node, end in reversed(list(enumerate(alive.tolist()))):
@@ -61,8 +94,7 @@ def _sent(chain: Chain, points: Floats, alive: Floats) -> Floats:
         spans.append((node, beyond[-1][0], end - time))
         beyond.append((node, end))
     senders, hearers, durations = map(np.array, zip(*spans, strict=True))
-    draws = power(lengths(points[hearers] - points[senders]), chain.alpha, chain.amplifier)
-    return np.asarray(np.bincount(senders, durations * draws), dtype=np.float64)
+    return senders, hearers, durations
 
 
 class Accounts(NamedTuple):
@@ -95,11 +127,36 @@ def outcome_columns(network: Network, plan: PlanLike, lifetime: float) -> Column
     """What a plan does with each node as listed, between the two ends. NaN is "does not apply"."""
     as_listed = np.arange(network.relay_count)
     targets = np.full_like(network.chain.start, math.nan)
-    values = np.full((len(targets), len(_OUTCOMES)), math.nan)
+    in_use: dict[str, Floats] = dict.fromkeys(_OUTCOMES, np.empty(0))
+    nodes = np.empty(0, dtype=np.int64)
     if plan.positions is not None:
         run = replay(network, plan)
-        nodes, targets = accounts(run, lifetime), network.points(plan.positions, as_listed)
-        dies = np.where(nodes.dies < math.inf, nodes.dies, math.nan)
-        in_use = np.column_stack([np.arange(len(dies)), nodes.hop, nodes.energy, dies])
-        values[np.append(0, run.order + 1)] = in_use
-    return by_axis("target", "target_{}", targets) | dict(zip(_OUTCOMES, values.T, strict=True))
+        found, targets = accounts(run, lifetime), network.points(plan.positions, as_listed)
+        dies, nodes = (
+            np.where(found.dies < math.inf, found.dies, math.nan),
+            np.append(0, run.order + 1),
+        )
+        in_use = dict(
+            zip(
+                _OUTCOMES,
+                (np.arange(len(dies), dtype=np.float64), found.hop, *found.energy.T, dies),
+                strict=True,
+            )
+        )
+        in_use |= route_columns(network, run)
+    columns = by_axis("target", "target_{}", targets)
+    for name, values in in_use.items():
+        columns[name] = np.full(len(targets), math.nan)
+        columns[name][nodes] = values
+    return columns
+
+
+def route_columns(network: Network, run: Replay) -> dict[str, Floats]:
+    """For the nodes in use, those of `ROUTE_OUTCOMES` that apply to any."""
+    if run.chain.route is None:
+        return {}
+    speeds = node_columns(network, run.order, ["speed"])["speed"]
+    terms = hop_terms(run.chain, run.points[0])
+    times = timetable(run.chain, run.points[0], speeds, np.minimum(run.deaths, run.deaths[0]))
+    columns = dict(zip(ROUTE_OUTCOMES, (*terms, *times), strict=True))
+    return {name: values for name, values in columns.items() if np.isfinite(values).any()}

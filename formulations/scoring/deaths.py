@@ -16,6 +16,15 @@ from relaylife.formulations.physics.law import draw, endurance, energy_after, in
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.route import Route
+from relaylife.formulations.scoring.route_costs import (
+    draw_over,
+    effective_length,
+    energy_off_line,
+    energy_on_line,
+    node_of,
+    stretched,
+)
 
 
 class Ledger(NamedTuple):
@@ -48,18 +57,58 @@ def separation(near: Floats, i: int, far: Floats, j: int) -> float:
 
 
 @inner_kernel
+def energy_left_at(chain: Chain, route: Route | None, i: int, position: float) -> float:
+    """What node i has for sending at `position` on a line, or -1 if it may not go there."""
+    if route is None:
+        return energy_after(chain.battery[i], chain.friction[i], abs(position - chain.start[i]))
+    return energy_on_line(route.pieces, node_of(chain, route, i), position)
+
+
+@inner_kernel
+def _draw_on_line(
+    chain: Chain, route: Route | None, i: int, position: float, target: float
+) -> float:
+    """What node i's battery gives while it sends to `target`, or -1 if that is out of range."""
+    if route is None:
+        return _plain_draw(chain, i, max(target - position, 0.0))
+    node = node_of(chain, route, i)
+    length = effective_length(route.pieces, node, position, target)
+    return draw_over(route.power_steps, node, length)
+
+
+@inner_kernel
+def _draw_off_line(chain: Chain, route: Route | None, i: int, hop: float) -> float:
+    if route is None:
+        return _plain_draw(chain, i, hop)
+    node = node_of(chain, route, i)
+    return draw_over(route.power_steps, node, stretched(node, hop, 0.0))
+
+
+@inner_kernel
+def _plain_draw(chain: Chain, i: int, hop: float) -> float:
+    return draw(chain, hop, chain.idle_power[i]) if in_range(hop, chain.max_range[i]) else -1.0
+
+
+@inner_kernel
+def draw_between(chain: Chain, i: int, near: Floats, far: Floats, j: int) -> float:
+    """What node i's battery gives while it sends from `near[i]` to `far[j]`; -1 for no link."""
+    if near.ndim == 1:
+        return _draw_on_line(chain, chain.route, i, near[i], far[j])
+    else:
+        return _draw_off_line(chain, chain.route, i, separation(near, i, far, j))
+
+
+@inner_kernel
 def node_lifetime(chain: Chain, i: int, position: float, next_point: float) -> float:
     """How long node i lasts on a line if it moves to `position` and sends to `next_point`.
 
     A forbidden move gives -1.
     """
-    energy = energy_after(chain.battery[i], chain.friction[i], abs(position - chain.start[i]))
+    energy = energy_left_at(chain, chain.route, i, position)
     if energy < 0.0:
         return -1.0
-    hop = next_point - position
-    if not in_range(hop, chain.max_range[i]):
-        return 0.0
-    return endurance(energy, draw(chain, hop, chain.idle_power[i]))
+    rate = _draw_on_line(chain, chain.route, i, position, next_point)
+    return endurance(energy, rate) if rate >= 0.0 else 0.0
 
 
 @inner_kernel
@@ -76,10 +125,9 @@ def follow(
     while True:
         end = min(ledger.death[j], until)
         if end > time:
-            hop = separation(near, i, far, j)
-            if not in_range(hop, chain.max_range[i]):
+            rate = draw_between(chain, i, near, far, j)
+            if rate < 0.0:
                 return time, j, energy
-            rate = draw(chain, hop, chain.idle_power[i])
             empty = time + endurance(energy, rate)
             if empty <= end:
                 return empty, j, 0.0
@@ -104,12 +152,25 @@ def settle(chain: Chain, near: Floats, far: Floats, ledger: Ledger, last: int) -
 
 
 @inner_kernel
+def _after_move(
+    chain: Chain, route: Route | None, i: int, before: Floats, after: Floats, energy: float
+) -> float:
+    """On a route there is one move only, from the start and on a full battery."""
+    moved = max(separation(before, i, after, i), separation(after, i, before, i))
+    if route is None:
+        return energy_after(energy, chain.friction[i], moved)
+    if after.ndim == 1:
+        return energy_on_line(route.pieces, node_of(chain, route, i), after[i])
+    else:
+        return energy_off_line(node_of(chain, route, i), moved)
+
+
+@inner_kernel
 def pay_moves(chain: Chain, before: Floats, after: Floats, energy: Floats) -> int:
     """Take each live node's move off `energy`. Returns the first node that cannot pay, or -1."""
     for i in range(len(chain.battery)):
         if energy[i] >= 0.0:
-            moved = max(separation(before, i, after, i), separation(after, i, before, i))
-            left = energy_after(energy[i], chain.friction[i], moved)
+            left = _after_move(chain, chain.route, i, before, after, energy[i])
             if left < 0.0:
                 return i
             energy[i] = left

@@ -11,7 +11,7 @@ from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.physics.tolerances import SAME_TIME, SLACK
 from relaylife.formulations.problem.arrays import Floats, Indices, frozen, plain
 from relaylife.formulations.problem.chain import Chain, lengths
-from relaylife.formulations.problem.fields import BASIC_FIELDS
+from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.network import Network, require_known, require_network
 from relaylife.formulations.problem.placements import (
     Schedule,
@@ -20,10 +20,12 @@ from relaylife.formulations.problem.placements import (
     checked_schedule,
 )
 from relaylife.formulations.scoring.deaths import deploy, elapse, new_ledger
+from relaylife.formulations.scoring.forbidden import why_forbidden
+from relaylife.formulations.scoring.hops import hop_lengths
 from relaylife.formulations.tabular import Columns, Tabular
 
-SCORED_FIELDS = BASIC_FIELDS
-"""The node fields that `deaths` and `accounts` honour. The evaluator refuses any other."""
+SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS)
+"""The keys that `deaths` and `accounts` honour. The evaluator refuses any other."""
 
 
 class PlanLike:
@@ -119,18 +121,24 @@ def evaluate(
 def _why_dead(network: Network, run: Replay) -> str:
     """The first hop that is too long or, with none, the node whose empty battery cuts the link."""
     chain, unit = run.chain, " m" if network.units else ""
-    hops = lengths(np.diff(run.points[0], axis=0))
-    too_long = np.flatnonzero(hops > chain.max_range * (1 + SLACK))
+    real, hops = hop_lengths(chain, run.points[0])
+    ranges = np.minimum(
+        chain.max_range, network.power_steps[-1]["range"] if network.power_steps else math.inf
+    )
+    too_long = np.flatnonzero(hops > ranges * (1 + SLACK))
     if not too_long.size:
         name = node_name(network, run.order, int(np.flatnonzero(run.deaths == 0)[-1]))
         return f"{name[0].upper()}{name[1:]} has no energy left to send with."
     node = int(too_long[0])
     sender, hearer = (node_name(network, run.order, k) for k in (node, node + 1))
     others = f" In all, {len(too_long):,} hops are too long." if len(too_long) > 1 else ""
+    losses = f" and with its losses counts as {hops[node]:.12g}{unit}" * bool(
+        hops[node] != real[node]
+    )
     return (
-        f"The hop from {sender} to {hearer} is {hops[node]:.12g}{unit}, which is "
-        f"{hops[node] - chain.max_range[node]:.3g}{unit} too long for the range of "
-        f"{chain.max_range[node]:.12g}{unit}.{others}"
+        f"The hop from {sender} to {hearer} is {real[node]:.12g}{unit}{losses}, which is "
+        f"{hops[node] - ranges[node]:.3g}{unit} too long for the range of "
+        f"{ranges[node]:.12g}{unit}.{others}"
     )
 
 
@@ -160,6 +168,8 @@ def replay(
         steps = [(0.0, checked_positions(network, first, "positions"))]
     else:
         steps = checked_schedule(network, schedule)
+        if len(steps) > 1:
+            require_known(network, "A schedule", remedy="For a second move, use replan.")
         if positions is not None and not np.array_equal(
             checked_positions(network, positions, "positions"), steps[0][1]
         ):
@@ -194,9 +204,8 @@ def run_steps(
                 )
         _require_in_order(network, order, points, live, label)
         if (node := deploy(chain, frozen(before), points, ledger)) >= 0:
-            moved = float(np.linalg.norm(points[node] - before[node]))
-            cause = _why_not(moved, chain.friction[node], ledger.energy[node])
-            raise InputError(f"{label}{node_name(network, order, node)} {cause}. Keep it nearer.")
+            cause = why_forbidden(chain, node, before[node], points[node], ledger.energy[node])
+            raise InputError(f"{label}{node_name(network, order, node)} {cause}")
         if live is not None:
             deaths = np.where(live[:-1], time + ledger.death[:-1], deaths)
         times.append(time)
@@ -230,8 +239,3 @@ def _require_in_order(
             f"{node_name(network, order, second)} at {points[second]:.15g}. Live relays keep their "
             "order; pass `order` to start them in another."
         )
-
-
-def _why_not(moved: float, friction: float, energy: float) -> str:
-    cost = f"that costs {moved * friction:.15g} and its battery has {energy:.15g} left"
-    return f"cannot move {moved:.15g}: {'it is fixed' if friction == math.inf else cost}"

@@ -16,6 +16,7 @@ from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain, lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import Replay, run_steps
+from relaylife.formulations.scoring.hops import longest_as_they_are
 from relaylife.formulations.scoring.objectives import Objective
 
 _KEPT = 1 - 5e-4
@@ -59,6 +60,8 @@ def _candidates(network: Network, run: Replay, time_unit: float) -> Iterator[Wri
         decimals = digits - math.ceil(math.log10(network.distance))
         last_place = 10.0**-decimals
         pinned = np.append(chain.reach() < 2 * last_place, True)
+        if chain.route is not None and network.dimension == 1:  # Who is at a corner, stays there.
+            pinned |= np.isin(run.points[0], chain.route.cuts)
         start = _rounded(chain, chain.start, decimals, pinned)
         for pull in (False, True):
             stops = [_pulled(chain, p, last_place, pinned) if pull else p for p in run.points]
@@ -84,7 +87,7 @@ def _rounded(chain: Chain, points: Floats, decimals: int, pinned: NDArray[np.boo
 def _pulled(chain: Chain, points: Floats, last_place: float, pinned: NDArray[np.bool_]) -> Floats:
     """`points` with each hop pulled far enough inside its range to stay there when rounded."""
     result = points.reshape(len(points), -1).copy()
-    limits = chain.max_range - 1.1 * last_place * math.sqrt(result.shape[1])
+    limits = longest_as_they_are(chain, points) - 1.1 * last_place * math.sqrt(result.shape[1])
     for _ in range(min(_MOST_PULLS, _PULLING_WORK // len(points))):
         hops = np.diff(result, axis=0)
         spans = np.maximum(lengths(hops), last_place)

@@ -99,6 +99,11 @@ _SETS = {
         "best known",
     ),
     "choice": _Set("Every order and subset of the relays was tried.", 1e-8, _FREEDOMS),
+    "route": _Set(
+        "A separate one-pass test, checked against a dynamic program on a fine grid.",
+        1e-7,
+        _FIRST_DEATH_VALUE | {"any_order_and_subset": _FREEDOMS["both"]},
+    ),
     "space": _Set("The conic program, solved by Clarabel.", 1e-6, _FIRST_DEATH_VALUE),
 }
 
@@ -108,7 +113,7 @@ def instances(name: str | None = None) -> Instances:
 
     Args:
         name: The set: "first-death", "transmission", "grid", "choice" (swapping and optional
-            relays) or "space". By default, all of them.
+            relays), "route" or "space". By default, all of them.
 
     Returns:
         A tuple. Each instance has a `name`, a `network`, an `objective` and `options` for `solve`.

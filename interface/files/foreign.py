@@ -8,6 +8,8 @@ from typing import Any
 
 from relaylife.formulations.errors import InputError
 
+ZIP = b"PK\x03\x04"
+"""How an xlsx workbook begins."""
 _BY_FIRST_BYTES = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or has a password",
     b"%PDF-": "a PDF",

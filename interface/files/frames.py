@@ -9,6 +9,7 @@ from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.problem.network import FRAME_KEY
 from relaylife.formulations.scoring.accounts import OUTCOME_COLUMNS
 from relaylife.quantities.numerals import unmistakable
+from relaylife.quantities.route_text import written_limits
 
 
 def is_frame(value: Any) -> bool:
@@ -32,8 +33,10 @@ def sheet_of(frame: Any) -> Sheet:
 def shared_values(frame: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The overrides that a frame from `to_frame` carries, but for those given anew."""
     shared = dict(frame.attrs.get(FRAME_KEY, {}))
-    if overrides.get("radio") is not None:
-        shared.pop("amplifier", None)
+    if shared.get("power_steps"):
+        del shared["amplifier"]
+    if any(overrides.get(key) is not None for key in ("radio", "amplifier", "power_steps")):
+        shared |= {"amplifier": None, "power_steps": None}
     if overrides.get("reserve") is not None:
         shared.pop("reserve_share", None)
     return {name: value for name, value in shared.items() if value}
@@ -42,4 +45,4 @@ def shared_values(frame: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
 def _as_text(cell: Any) -> str:
     if isinstance(cell, Real) and not isinstance(cell, int):
         return unmistakable(float(cell))
-    return str(cell)
+    return written_limits(cell) if isinstance(cell, tuple) else str(cell)

@@ -22,7 +22,6 @@ from relaylife.solvers.plan import EXTENDED_WARNING, Plan
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_ZIP = b"PK\x03\x04"
 _TOML_LINE = re.compile(r"""\[|\{|[\w."'-]+ *=""")
 
 
@@ -47,7 +46,8 @@ def load(path: "FilePath | DataFrame", **overrides: Any) -> Network:
         **overrides: The command line's flags, which may carry units: `distance`, `alpha`,
             `friction`, `amplifier`, `radio`, `idle_power`, `max_range`, `voltage`, `reserve`,
             `battery`, `transmitter_battery`, `transmitter_idle_power`, `transmitter_max_range`,
-            `transmitter_position`, `receiver_position`, `columns`, `sheet` and `sort`.
+            `transmitter_position`, `receiver_position`, `columns`, `sheet`, `sort`, and the keys
+            of a route, such as `margin`, `speed`, `home` and `obstacles`.
 
     Returns:
         The network, in SI if any quantity carried a unit.
@@ -95,6 +95,8 @@ def read(path: "FilePath | DataFrame", overrides: Mapping[str, Any] | None = Non
 
 def _radio_kept(saved: Network, changed: Network) -> list[str]:
     """A plan holds the amplifier and not the radio's figure, so a new alpha means another radio."""
+    if saved.alpha != changed.alpha and saved.power_steps == changed.power_steps != ():
+        return ["A saved plan keeps each power step's range, so --alpha does not change those."]
     if not saved.units or saved.alpha == changed.alpha or saved.amplifier != changed.amplifier:
         return []
     return [
@@ -117,7 +119,7 @@ def _partly_overridden(saved: Network, changed: Network, names: Collection[str])
 def _parse(content: bytes, suffix: str, layout: dict[str, Any], assembly: Assembly) -> Any:
     """A network or a plan. The content decides the format, and the suffix where that is unclear."""
     foreign.refuse_foreign_bytes(content)
-    if content.startswith(_ZIP):
+    if content.startswith(foreign.ZIP):
         return _table(content, layout, assembly)
     text = decode(content)
     try:

@@ -6,26 +6,30 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from relaylife.formulations.errors import InputError, choice, shown
-from relaylife.formulations.problem.fields import NODE_FIELDS, TRANSMITTER_FIELDS
+from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS, TRANSMITTER_FIELDS
+from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
 from relaylife.formulations.values import amount, is_list
-from relaylife.quantities import numerals, units
-from relaylife.quantities.units import KINDS, LENGTH, NUMBER, POWER, SI, Converter, Kind
+from relaylife.quantities import data_sheets, numerals, route_text, units
+from relaylife.quantities.units import ENERGY, KINDS, LENGTH, NUMBER, POWER, SI, Converter, Kind
 
 OVERRIDES = {
     "distance": "To the receiver, as 600 or '1.2 km'.",
     "alpha": "The path-loss exponent.",
     **{field.name: field.meaning for field in NODE_FIELDS},
+    "home": "Where relays must be able to return: start, or a position.",
+    "limits": "Where relays may stand, as '100 m to 2 km'.",
+    **{name: f"A list in TOML, as '{key.example}'." for name, key in LIST_KEYS.items()},
     "radio": "The cost of sending, as '100 mW at 50 m'.",
     "amplifier": "The same, as the power at 1 m.",
     "battery": "The relays' battery. In a table, for the rows without one.",
     **{f"transmitter_{f.name}": f"The transmitter's own. {f.meaning}" for f in TRANSMITTER_FIELDS},
     "voltage": "Turns mAh into energy, mA into power.",
-    "reserve": "Never spent: '20%', or an energy.",
     "transmitter_position": "In the plane or in space, as X,Y or X,Y,Z.",
     "receiver_position": "In the plane or in space, as X,Y or X,Y,Z.",
 }
 """What may be given over a file, as a flag or a keyword of `load`, and what it means."""
-_REPLACES = {"amplifier": "radio", "radio": "amplifier", "reserve": "reserve_share"}
+_RIVALS = (("amplifier", "radio", "power_steps"), RESERVE_FIELDS)
+"""Keys that say one thing in different ways. An override for one replaces the file's others."""
 _ANGLES = frozenset({"lat", "latitude", "lon", "lng", "longitude"})
 _PLAIN = frozenset({float, int})
 NO_RADIO = (
@@ -52,7 +56,7 @@ class Assembly(Converter):
     def __init__(self, overrides: Mapping[str, Any]) -> None:
         super().__init__()
         self.overrides = {
-            choice(name, (*OVERRIDES, "units", "reserve_share"), "override"): value
+            choice(name, (*OVERRIDES, "units"), "override"): value
             for name, value in overrides.items()
             if value is not None
         }
@@ -64,12 +68,12 @@ class Assembly(Converter):
         if not isinstance(document, Mapping):
             return document
         top = self._overridden(document)
-        for key, kind in (("alpha", NUMBER), ("distance", LENGTH), ("reserve_share", NUMBER)):
+        for key, kind in (("alpha", NUMBER), ("distance", LENGTH)):
             if key in top:
                 top[key] = self._quantity(top[key], kind, key)
         self.voltage = self._voltage(top, "voltage")
-        for key in (field.name for field in NODE_FIELDS if field.name in top):
-            top[key] = self._quantity(top[key], KINDS[key], key, self.voltage)
+        for key in LIST_KEYS.keys() & top.keys():
+            top[key] = route_text.entries(self, key, *_unwrapped(top[key], key), self.voltage)
         for key in ("transmitter", "receiver"):
             if key in top:
                 top[key] = self._node(top[key], key)
@@ -78,14 +82,14 @@ class Assembly(Converter):
                 relay if _is_plain(relay) else self._node(relay, f"relays[{index}]")
                 for index, relay in enumerate(top["relays"])
             ]
-        self._resolve_reserve(top)
+        self._resolve_fields(top, "", self.voltage)
         if "alpha" in top:
             self._resolve_radio(top)
         # A network keeps one voltage, and only if it is every node's.
         top["voltage"] = None if self.voltages_differ else self.voltage
         if self.saw_unit or top.get("units") == "SI":
             top["units"] = "SI"
-            if "amplifier" not in top:
+            if "amplifier" not in top and not top.get("power_steps"):
                 self.warnings.append(NO_RADIO)
         return top
 
@@ -101,8 +105,9 @@ class Assembly(Converter):
             if end in ("transmitter", "receiver"):
                 top[end] = _with(top.get(end, {}), key, given)
             elif name != "battery":
-                if _REPLACES.get(name) not in self.overrides:
-                    top.pop(_REPLACES.get(name, name), None)
+                for rival in (key for keys in _RIVALS if name in keys for key in keys):
+                    if rival not in self.overrides:
+                        top.pop(rival, None)
                 top[name] = value if name == "units" else given
             elif isinstance(top.get("relays"), list | tuple):
                 top["relays"] = [_with(relay, name, given) for relay in top["relays"]]
@@ -125,7 +130,7 @@ class Assembly(Converter):
     def _quantity(self, value: Any, kind: Kind, field: str, voltage: float | None = None) -> Any:
         if isinstance(value, _Given):
             number = self.read(value.value, kind, value.flag, voltage)
-            return amount(number, value.flag, infinite=True)
+            return number if kind is units.LOSS else amount(number, value.flag, infinite=True)
         if isinstance(value, str) and numerals.is_number(value):
             return self.read(value, kind, field, voltage)
         return value
@@ -142,14 +147,22 @@ class Assembly(Converter):
         node = dict(written)
         voltage = self._voltage(node, f"{field}.voltage")
         self.voltages_differ |= voltage != self.voltage
-        for key, value in node.items():
-            if key == "position":
-                node[key] = self._position(value, f"{field}.position")
-            elif key in KINDS:
-                node[key] = self._quantity(value, KINDS[key], f"{field}.{key}", voltage)
-            elif str(key).lower() in _ANGLES:
-                raise InputError(f"{field} has the key {shown(key)}. {units.PROJECT_THEM}")
+        if angle := next((key for key in node if str(key).lower() in _ANGLES), None):
+            raise InputError(f"{field} has the key {shown(angle)}. {units.PROJECT_THEM}")
+        if "position" in node:
+            node["position"] = self._position(node["position"], f"{field}.position")
+        if "battery" in node:
+            node["battery"] = self._quantity(node["battery"], ENERGY, f"{field}.battery", voltage)
+        self._resolve_fields(node, f"{field}.", voltage)
         return node
+
+    def _resolve_fields(self, holder: dict[str, Any], owner: str, voltage: float | None) -> None:
+        """The keys that a network gives all its nodes, or that a node has of its own."""
+        for key in (f.name for f in NODE_FIELDS if f.name in holder and f.name != "reserve"):
+            holder[key] = self._quantity(holder[key], KINDS[key], owner + key, voltage)
+        for key in holder.keys() & PLACE_KEYS:
+            holder[key] = route_text.place_value(self, key, *_unwrapped(holder[key], owner + key))
+        self._resolve_reserve(holder, owner, voltage)
 
     def _position(self, value: Any, field: str) -> Any:
         if isinstance(value, _Given):
@@ -176,22 +189,25 @@ class Assembly(Converter):
             raise InputError(f"{field} is {shown(value)}. Give every coordinate its unit.")
         return point
 
-    def _resolve_reserve(self, top: dict[str, Any]) -> None:
-        value, field = _unwrapped(top.get("reserve"), "reserve")
+    def _resolve_reserve(self, holder: dict[str, Any], owner: str, voltage: float | None) -> None:
+        value, field = _unwrapped(holder.get("reserve"), f"{owner}reserve")
         if value is None:
             return
-        share, top["reserve"] = self.share_or_energy(value, field, self.voltage)
-        if self.saw_unit and 0 < top["reserve"] < 1 and str(value)[-1].isdigit():
+        share, holder["reserve"] = self.share_or_energy(value, field, voltage)
+        if self.saw_unit and 0 < holder["reserve"] < 1 and str(value)[-1].isdigit():
             self.warnings.append(f"{field} is read as joules. Write a share with %, as in '20%'.")
-        if share:
-            if top.get("reserve_share"):
+        if str(value).strip().endswith("%"):
+            if holder.get("reserve_share"):
                 raise InputError("reserve and reserve_share both give a share. Keep one.")
-            top["reserve_share"] = share
+            holder["reserve_share"] = share
 
     def _resolve_radio(self, top: dict[str, Any]) -> None:
-        if "radio" in top:
-            if "amplifier" in top:
-                raise InputError("radio and amplifier both say what sending costs. Keep one.")
+        if len(ways := [key for key in _RIVALS[0] if top.get(key) not in (None, [])]) > 1:
+            raise InputError(f"{ways[1]} and {ways[0]} both say what sending costs. Keep one.")
+        if isinstance(sheet := _unwrapped(top.get("radio"), "")[0], Mapping):
+            top["power_steps"] = data_sheets.power_steps(self, sheet, top["alpha"], self.voltage)
+            del top["radio"]
+        elif "radio" in top:
             top["amplifier"] = self._radio(*_unwrapped(top.pop("radio"), "radio"), top["alpha"])
         elif "amplifier" in top:
             kind, written = POWER, _unwrapped(top["amplifier"], "amplifier")[0]

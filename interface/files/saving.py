@@ -31,7 +31,8 @@ def save_plan(plan: Plan, path: FilePath) -> None:
     if suffix in SEPARATOR_OF:
         write_text(path, delimited(plan_rows(plan), SEPARATOR_OF[suffix]))
         return
+    from relaylife.files.tables.summary_sheet import summary_rows
     from relaylife.files.tables.workbooks import write_workbook
 
     with replacing(path) as scratch:
-        write_workbook(scratch, plan_rows(plan))
+        write_workbook(scratch, plan_rows(plan), summary_rows(plan))

@@ -19,14 +19,14 @@ from relaylife.plots.rendering import NO_TEX, TRUETYPE, UNDATED, rendered, witho
 from relaylife.quantities.display import duration, printable
 from relaylife.solvers.plan import Plan, require_plan
 
-_INCHES_WIDE, _DPI = 10, 130
+_INCHES_WIDE, PLOT_DPI = 10, 130
 
 
 class PlanFigure(Figure):
     """A figure that a notebook shows without pyplot having been set up."""
 
     def _repr_png_(self) -> bytes:
-        return rendered(self, "png", _DPI)
+        return rendered(self, "png", PLOT_DPI)
 
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
         # PostScript goes by the setting, not by the texts.
@@ -53,7 +53,7 @@ def plot(plan: Plan, path: FilePath | None = None, *, ax: Axes | None = None) ->
     kind = None if path is None else plot_format(path)
     figure = _drawn(plan) if ax is None else _drawn_into(ax, plan)
     if path is not None and kind:
-        write_bytes(path, rendered(figure, kind, _DPI))
+        write_bytes(path, rendered(figure, kind, PLOT_DPI))
     return figure
 
 

@@ -32,7 +32,10 @@ def draw_nodes(panel: Any, network: Network, run: Replay, lifetime: float) -> No
     rows = style.sample(count)
     together = 1 if count <= _MAX_BARS else math.ceil(2 * count / _MAX_BARS)
     _batteries(batteries, nodes.energy, together)
-    kept = network.reserve or network.reserve_share
+    kept = any(
+        np.any(column)
+        for column in (network.reserve, network.reserve_share, network.transmitter_reserve)
+    )
     mean = f", mean of {together:,} neighbours" if together > 1 else ""
     batteries.set_xlabel(f"share of the battery{' above its reserve' if kept else ''}{mean}")
     _deaths(deaths, rows, nodes.dies[rows], lifetime, network.units)

@@ -12,6 +12,7 @@ from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import node_label
 from relaylife.formulations.scoring.evaluation import Replay
 from relaylife.plots import style
+from relaylife.plots.routes import draw_route
 from relaylife.plots.style import BLUE, GREY, LITERAL, VERMILION
 from relaylife.quantities.display import duration, length_unit
 
@@ -45,6 +46,7 @@ def draw_into(axes: Any, network: Network, run: Replay | None) -> None:
 def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
     size = style.marker_size(network.relay_count)
     rows = ["start"]
+    draw_route(axes, network)
     _starts(axes, network, run, _at_height(network.positions, 0), size)
     _ends(axes, _at_height(np.array([0, network.distance]), 1 if run else 0))
     if run is not None:

@@ -13,7 +13,7 @@ MAX_NAMED = 25
 """Up to this many nodes are named one by one."""
 MAX_DRAWN = 2000
 """A longer chain is drawn by an even sample of its nodes."""
-LEGEND: dict[str, Any] = {"ncols": 6, "frameon": False, "fontsize": 9, "columnspacing": 1.2}
+LEGEND: dict[str, Any] = {"ncols": 8, "frameon": False, "fontsize": 9, "columnspacing": 1.2}
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For users' text, so that $x$ is not typeset."""
 

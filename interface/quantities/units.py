@@ -31,11 +31,19 @@ POWER = Kind("a power", "W", "820 mW", "A")
 FRICTION = Kind("an energy per length", "J/m", "36 J/m", "C/m")
 VOLTAGE = Kind("a voltage", "V", "3.7 V")
 SHARE = Kind("a share", "", "80%")
+SPEED = Kind("a speed", "m/s", "0.4 m/s")
+LOSS = Kind("a loss in dB", "dB", "6 dB")
+SIGNAL = Kind("a level in dBm", "dBm", "-90 dBm")
+ABSORPTION = Kind("a loss in dB per length", "dB/m", "0.05 dB/m")
 
-_KIND_OF_UNIT = {kind.si: kind for kind in (NUMBER, LENGTH, TIME, ENERGY, POWER, FRICTION, VOLTAGE)}
+KIND_OF_UNIT = {
+    kind.si: kind
+    for kind in (NUMBER, LENGTH, TIME, ENERGY, POWER, FRICTION, VOLTAGE, SPEED, LOSS, ABSORPTION)
+}
 KINDS = {
     "position": LENGTH,
-    **{field.name: _KIND_OF_UNIT[field.unit] for field in (BATTERY, *NODE_FIELDS)},
+    **{field.name: KIND_OF_UNIT[field.unit] for field in (BATTERY, *NODE_FIELDS)},
+    "reserve_share": SHARE,
     "voltage": VOLTAGE,
 }
 """The quantities that a node may have."""
@@ -46,7 +54,7 @@ _USUAL = {
         *("m", "km", "cm", "mm", "ft", "yd", "mi", "nmi", "meters", "metres", "feet", "miles"),
         *("J", "kJ", "Wh", "kWh", "mWh", "Ah", "mAh", "joules"),
         *("W", "mW", "uW", "kW", "dBm", "A", "mA", "uA", "watts", "V", "mV", "volts"),
-        *("s", "min", "h", "d"),
+        *("s", "min", "h", "d", "dB"),
     )
 }
 """Units that are known in any letter case. Pint alone reads M as molar and MAh as mega."""
@@ -57,6 +65,9 @@ _LIKELY_PREFIXES = ("", "milli", "centi", "deci", "deca", "hecto", "kilo", "mega
 _TINY_PREFIXES = ("nano", "pico", "femto")
 """Likely in an amplifier's figure, but on a length they are a misreading, as of nm or fm."""
 _FACTOR = re.compile(r" *(/|per |[*·.-]?) *([A-Za-z_]+)(?:(?:\^|\*\*)(-?\d{1,2}(?:\.\d{1,9})?))?")
+_DECIBELS = re.compile(
+    r"(?i:dBi?)( *(/|per ) *(?P<count>[1-9][0-9]{0,5})? *(?P<length>[A-Za-z]+))?"
+)
 _DEGREES = re.compile(r"°|deg(ree)?s?\b", re.IGNORECASE)
 
 _STATIONS = "A station such as 12+50 is read as 1,250 m. If it is in feet, give the unit ft."
@@ -114,6 +125,12 @@ def scale_of(unit: str, kind: Kind) -> Scale:
         return Scale(0.01)
     if kind in (NUMBER, SHARE) or unit == "%":
         raise InputError(f"the unit {shown(unit)} does not fit. {wanted}")
+    if kind is SIGNAL:
+        if unit.lower() not in ("dbm", "db"):
+            raise InputError(f"{shown(unit)} is not {kind.name}. {wanted}")
+        return SI
+    if kind in (LOSS, ABSORPTION):
+        return _decibel_scale(unit, kind, wanted)
     if unit.lower() == "dbm" and kind is POWER:
         return Scale(1e-3, decibels=True)
     one = _parsed(unit, wanted)
@@ -121,6 +138,16 @@ def scale_of(unit: str, kind: Kind) -> Scale:
         if one.is_compatible_with(target):
             return Scale(float(f"{one.m_as(target):.15g}"), electric=target != kind.si)
     raise InputError(f"{shown(unit)} measures {one.dimensionality}, not {kind.name}. {wanted}")
+
+
+def _decibel_scale(unit: str, kind: Kind, wanted: str) -> Scale:
+    """Pint cannot divide decibels. A data sheet may give them per 100 m."""
+    found = _DECIBELS.fullmatch(unit)
+    if not found or bool(found["length"]) != (kind is ABSORPTION):
+        raise InputError(f"{shown(unit)} is not {kind.name}. {wanted}")
+    if kind is LOSS:
+        return SI
+    return Scale(1 / (int(found["count"] or 1) * scale_of(found["length"], LENGTH).factor))
 
 
 def _parsed(unit: str, wanted: str) -> Any:
@@ -185,7 +212,7 @@ class Converter:
 
     def scale(self, unit: str, kind: Kind) -> Scale:
         """`scale_of`, where no unit means SI."""
-        self.saw_unit |= unit not in ("", "%")
+        self.saw_unit |= unit not in ("", "%") and kind is not LOSS
         return scale_of(unit, kind) if unit else SI
 
     def read(self, value: Any, kind: Kind, field: str, voltage: float | None = None) -> Any:

@@ -1,4 +1,4 @@
-"""The answers of `size` and `what-if` as the terminal shows them."""
+"""The answers of `size`, `what-if` and `replan` as the terminal shows them."""
 
 import math
 
@@ -16,6 +16,7 @@ from relaylife.quantities.display import duration, energy_unit, time_unit
 from relaylife.reports.layout import facts, grid_of
 from relaylife.reports.plans import plan_summary
 from relaylife.solvers.diagnosis import rounded_up
+from relaylife.solvers.plan import Plan
 from relaylife.studies.failures import WhatIf
 from relaylife.studies.sizing.question import Sizing
 
@@ -129,3 +130,26 @@ def _findings(result: WhatIf, names: list[str]) -> list[tuple[str, str]]:
     if not result.optimal:
         lines.append(("Note", "Not every solve met its bound, so some figures may be off."))
     return lines
+
+
+def replan_summary(plan: Plan) -> RenderableType:
+    """What has happened, what to do about it and what that gains, and then the new plan."""
+    report, units = plan.details["replan"], plan.network.units
+    lines = [("After", duration(report["at"], units))]
+    lines += [
+        (label.title(), first_few(report[label])) for label in ("failed", "dead") if report[label]
+    ]
+    held = f"the link lasts {duration(report['held'], units)} more" if report["held"] else "no link"
+    lines.append(("Holding still", held))
+    if plan.positions is not None:
+        movers = [move["id"] for move in report["moves"]]
+        outage = "unknown: the relays have no speed"
+        if report["outage"] is not None:
+            outage = f"{duration(report['outage'], units)}, until the last arrives"
+        lines.append(("Moves", f"{first_few(movers)}, as below" if movers else "none"))
+        lines += [("Outage", outage)] if movers else []
+        if report["gain"] > NOTICEABLE * report["held"]:
+            lines.append(("Moving gains", duration(report["gain"], units)))
+        elif -report["gain"] > NOTICEABLE * report["held"]:
+            lines.append(("Note", "Holding still lasts longer than this plan."))
+    return Group(facts(lines), Text(), plan_summary(plan))

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from rich.console import Group, RenderableType
 
-from relaylife.formulations.errors import counted, first_few
+from relaylife.files.tables.summary_sheet import readable_route_columns
+from relaylife.formulations.errors import InputError, counted, first_few
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.arrays import Indices
+from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import lengths
-from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.fields import RESERVE_FIELDS
+from relaylife.formulations.problem.network import Network, node_columns
 from relaylife.formulations.scoring.accounts import USES, accounts, node_label
 from relaylife.formulations.scoring.evaluation import Replay, evaluate, replay
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, OBJECTIVES, Objective
@@ -110,7 +112,10 @@ def _hints(plan: Plan) -> Iterator[str]:
 
 
 def _gain(plan: Plan) -> str:
-    base = OBJECTIVES[plan.objective].lifetime(evaluate(plan.network).death_times)
+    try:
+        base = OBJECTIVES[plan.objective].lifetime(evaluate(plan.network).death_times)
+    except InputError:
+        return "staying put is not allowed on this route"
     if base == 0:
         return "staying put gives no link at all"
     if base == plan.lifetime:
@@ -146,11 +151,24 @@ def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
     unused = np.setdiff1d(np.arange(network.relay_count), run.order)
     if unused.size:
         lines.append(("Unused", first_few(unused, network.name)))
-    kept = [f"{100 * network.reserve_share:g}%"] if network.reserve_share else []
-    kept += [display.energy(network.reserve, network.units)] if network.reserve else []
-    if kept:
-        lines.append(("Reserve", f"{' and '.join(kept)} of every battery, on top of what is left"))
+    kept = node_columns(network, run.order, RESERVE_FIELDS)
+    shares, energies = (np.unique(kept[name]) for name in ("reserve_share", "reserve"))
+    parts = [" to ".join(f"{100 * s:g}%" for s in _ends(shares))] if shares.any() else []
+    parts += (
+        [" to ".join(display.energy(e, network.units) for e in _ends(energies))]
+        if energies.any()
+        else []
+    )
+    if parts:
+        lines.append(("Reserve", f"{' and '.join(parts)} of every battery, on top of what is left"))
+    if run.chain.route is not None and np.isfinite(run.chain.route.nodes["home"]).any():
+        lines.append(("Home", "moving includes the way home"))
     return lines
+
+
+def _ends(values: Floats) -> list[float]:
+    """The least and the most of some distinct values in order, or the only one."""
+    return list(dict.fromkeys([values[0], values[-1]]))
 
 
 def _tables(
@@ -181,6 +199,15 @@ def _tables(
         grid_of([columns[0], *columns[part]], ([row[0], *row[part]] for row in rows))
         for part in parts
     ]
+    if on_route := readable_route_columns(network, run):
+
+        def route_row(k: int) -> list[str]:
+            cells = ("-" if math.isnan(v[k]) else figure(v[k], 4) for v in on_route.values())
+            return [node_label(network, run, k), *cells]
+
+        tables.append(
+            grid_of(["node", *on_route], abridged(len(run.deaths), route_row, limiting.tolist()))
+        )
     return tables + _later_moves(network, run, short, times)
 
 

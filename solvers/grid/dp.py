@@ -15,6 +15,7 @@ from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.jit import inner_kernel, kernel, loop_kernel
 from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
+from relaylife.solvers.grid.dp_on_route import fill_row_in_full, require_time
 from relaylife.solvers.grid.points import Grid, lay_out, lifetime_at, traced
 from relaylife.solvers.grid.request import on_grid, steps_of, stopped
 from relaylife.solvers.job import Answer, Job
@@ -31,6 +32,8 @@ def run(job: Job) -> Answer:
 def require_memory(job: Job) -> None:
     """Refuse a table past the limit."""
     count, steps = job.network.relay_count, steps_of(job)
+    if job.network.chain.route is not None:
+        require_time(count, steps)
     size = (steps + 1) * (4 * (count + 1) + 16)
     if size > _MAX_TABLE_BYTES:
         raise InputError(
@@ -46,8 +49,9 @@ def lifetime_dp(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices |
     choices = np.empty((nodes, grid.steps + 1), dtype=np.int32)
     before, row = np.full(grid.steps + 1, np.inf), np.empty(grid.steps + 1)
     answer.details["evaluations"] = 0
+    fill_row = _fill_row if chain.route is None else fill_row_in_full
     for i in range(nodes):
-        answer.details["evaluations"] += _fill_row(chain, grid, i, before, row, choices[i])
+        answer.details["evaluations"] += fill_row(chain, grid, i, before, row, choices[i])
         before, row = row, before
         if i + 1 < nodes and not job.carry_on("Dynamic programming", (i + 1) / nodes):
             stopped(job, answer)

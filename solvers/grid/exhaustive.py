@@ -7,10 +7,15 @@ import numpy as np
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.jit import loop_kernel
-from relaylife.formulations.physics.law import energy_after
 from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.scoring.deaths import Ledger, follow, new_ledger, node_lifetime
+from relaylife.formulations.scoring.deaths import (
+    Ledger,
+    energy_left_at,
+    follow,
+    new_ledger,
+    node_lifetime,
+)
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, TRANSMISSION
 from relaylife.solvers.grid.points import Grid, point
 from relaylife.solvers.grid.request import offer, on_grid, steps_of, stopped
@@ -98,8 +103,9 @@ def _advance(
             continue
         points[i] = point(grid, indices[i])
         if relays_may_die:
-            moved = abs(points[i] - chain.start[i])
-            ledger.energy[i] = energy_after(chain.battery[i], chain.friction[i], moved)
+            ledger.energy[i] = energy_left_at(chain, chain.route, i, points[i])
+            if ledger.energy[i] < 0.0:
+                continue
             ledger.death[i], ledger.heir[i], _ = follow(chain, i, points, points, ledger, math.inf)
         else:
             lasts = node_lifetime(chain, i, points[i], points[i + 1])

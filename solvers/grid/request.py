@@ -7,7 +7,7 @@ from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import TINY
 from relaylife.formulations.problem.arrays import Indices
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.network import Network, unknown_fields
 from relaylife.formulations.scoring.evaluation import node_name
 from relaylife.solvers.grid.points import Grid, lay_out, positions_of
 from relaylife.solvers.job import Answer, Job
@@ -46,6 +46,8 @@ def steps_of(job: Job) -> int:
 def lemma_obstacle(network: Network) -> str | None:
     """The first condition of Lemma 7 that this network breaks."""
     chain, count = network.chain, network.relay_count
+    if chain.route is not None:
+        return f"the network has {' and '.join(unknown_fields(network))}"
     needed = chain.friction * network.distance * (1 + 1 / max(count, 1))
     for broken, cause in (
         (chain.friction == math.inf, "is fixed"),

@@ -40,6 +40,7 @@ def _as_it_is(job: Job, points: Floats, where: str) -> Answer:
     remedy = "Use method 'auto'."
     if (node := deploy(chain, chain.start, points, ledger)) >= 0:
         name = shown(network.name(network.order[node - 1]))
-        return Answer(reason=f"Relay {name} cannot afford the move to its position. {remedy}")
+        cannot = "cannot afford the move to" if chain.route is None else "may not stand at"
+        return Answer(reason=f"Relay {name} {cannot} its position. {remedy}")
     first = node_name(network, network.order, int(ledger.death.argmin()))
     return Answer(points, reason=f"{where}, {first} is out of range or empty at once. {remedy}")

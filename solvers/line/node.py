@@ -8,7 +8,6 @@ bound. An inward trial errs against it, so its success is a plan that the evalua
 """
 
 import math
-from typing import NamedTuple
 
 from relaylife.formulations.physics.jit import inner_kernel
 from relaylife.formulations.physics.law import (
@@ -19,29 +18,24 @@ from relaylife.formulations.physics.law import (
 )
 from relaylife.formulations.physics.tolerances import OUTWARD, ULP
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.route import Route
+from relaylife.formulations.scoring.route_costs import node_of
+from relaylife.solvers.line.on_route import room_on_route, stand_on_route
+from relaylife.solvers.line.trial import Room, Trial
 
-
-class Trial(NamedTuple):
-    """A lifetime to reach, and the relative excess on batteries and ranges to allow."""
-
-    lifetime: float
-    slack: float
-
-
-class Room(NamedTuple):
-    """What a node has to work with during a trial."""
-
-    idling: float
-    energy: float
-    """For moving and sending. Negative if the node cannot last even by doing neither."""
-    lowest: float
-    highest: float
-    max_range: float
+__all__ = ["Room", "Trial", "hop_to_keep", "next_hop_to_keep", "room_of", "stand"]
 
 
 @inner_kernel
 def room_of(chain: Chain, i: int, trial: Trial) -> Room:
     """Node i's energy and the interval it can walk to."""
+    return _room(chain, chain.route, i, trial)
+
+
+@inner_kernel
+def _room(chain: Chain, route: Route | None, i: int, trial: Trial) -> Room:
+    if route is not None:
+        return room_on_route(route.pieces, route.power_steps, node_of(chain, route, i), trial)
     start, battery, outward = chain.start[i], chain.battery[i], trial.slack == OUTWARD
     grown = 1.0 + trial.slack
     idles = chain.idle_power[i] > 0.0 and battery < math.inf
@@ -64,6 +58,24 @@ def stand(
 
     The interval must lie within the node's room. `kept_hop` is its `hop_to_keep`.
     """
+    return _stand(chain, chain.route, i, trial, room, low, high, kept_hop)
+
+
+@inner_kernel
+def _stand(
+    chain: Chain,
+    route: Route | None,
+    i: int,
+    trial: Trial,
+    room: Room,
+    low: float,
+    high: float,
+    kept_hop: float,
+) -> tuple[float, float, float]:
+    if route is not None:
+        node = node_of(chain, route, i)
+        place, front = stand_on_route(route.pieces, route.power_steps, node, trial, low, high)
+        return place, front, 0.0
     start, friction = chain.start[i], chain.friction[i]
     place, sending, assured = high, room.energy, 0.0
     if 0.0 < friction < math.inf and room.energy < math.inf:

@@ -20,6 +20,7 @@ from relaylife.formulations.physics.tolerances import (
 )
 from relaylife.formulations.problem.arrays import Floats, frozen
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.route import Route
 from relaylife.solvers.line.node import Trial, room_of
 from relaylife.solvers.line.one_pass import (
     FIRST_STRIDE,
@@ -30,12 +31,16 @@ from relaylife.solvers.line.one_pass import (
     one_pass,
 )
 from relaylife.solvers.line.placement import can_all_stay, place_relays
+from relaylife.solvers.line.route_pass import carry_front, new_trace, place_on_route
+from relaylife.solvers.numerics.bisection import bisect_lifetime, threshold
 
 _NO_EXITS = np.empty(0)
 _WIDE_STRIDE, _FINE_STRIDE = 1e-3, 1e-11
 """How far a search first strides from a rough guess, and from one that is all but right."""
 _SHORT_CHAIN = 16
 """Up to this many nodes, any failing stretch would be widened to the whole chain."""
+_ROUTE_PRECISION = 1e-10
+"""Of a lifetime on a route: far below the usual gap."""
 _LONG_CHAIN = 100
 """Beyond this many nodes, a pass costs enough to aim a hair low and save several."""
 ON_THE_EDGE = (
@@ -68,11 +73,21 @@ def whole_chain(chain: Chain, optional: bool = False) -> Stretch:
 
 def first_failure(chain: Chain, lifetime: float, optional: bool = False) -> PassResult:
     """Where the one-pass test stops when it tries for `lifetime`, forgiving all it may."""
-    return one_pass(chain, Trial(max(lifetime, SHORTEST), OUTWARD), whole_chain(chain, optional))
+    trial = Trial(max(lifetime, SHORTEST), OUTWARD)
+    if chain.route is None:
+        return one_pass(chain, trial, whole_chain(chain, optional))
+    trace = new_trace(chain)
+    node = carry_front(chain, chain.route, trial, optional, trace)
+    front = float(trace.fronts[min(node, len(chain.battery) - 1)])
+    free = (trace.places[1:] < trace.fronts[:-1]) & (trace.places[1:] > trace.lows[1:])
+    anchor = np.flatnonzero(np.append(True, free)[: max(node, 1)])[-1]
+    return PassResult(node < 0, node, int(anchor), front, math.nan)
 
 
 def optimum(chain: Chain, optional: bool = False) -> Optimum:
     """Solve MaxFD for this order, with every relay in use or, if `optional`, any subset."""
+    if chain.route is not None:
+        return _on_route(chain, chain.route, optional)
     stretch = whole_chain(chain, optional)
     points, used = np.empty(len(chain.start)), np.ones(len(chain.battery), dtype=np.bool_)
 
@@ -112,6 +127,29 @@ def optimum(chain: Chain, optional: bool = False) -> Optimum:
         return Optimum(high, low, chain.start.copy(), np.ones_like(used))
     found = best.lifetime > 0 and placed(*best)
     return Optimum(high, best.lifetime, points if found else None, used)
+
+
+def _on_route(chain: Chain, route: Route, optional: bool) -> Optimum:
+    """The front jumps at every obstacle and power step, so its slope is no guide: bisect."""
+    trace = new_trace(chain)
+
+    def passes(lifetime: float, slack: float = OUTWARD) -> bool:
+        return carry_front(chain, route, Trial(lifetime, slack), optional, trace) < 0
+
+    bound, best = threshold(passes, _ROUTE_PRECISION), Trial(0.0, 0.0)
+    aim = min(bound * (1 - 10 * _ROUTE_PRECISION), LONGEST)
+    for slack in (0.0, LITTLE_SLACK, MOST_SLACK) if bound else ():
+        if passes(aim, slack):
+            best = Trial(aim, slack)
+            break
+        if passes(shorter := max(best.lifetime * (1 + SAME_TIME), SHORTEST), slack):
+            best = Trial(
+                bisect_lifetime(passes, shorter, aim, _ROUTE_PRECISION, (slack,))[0], slack
+            )
+    if not best.lifetime:
+        return Optimum(bound, 0.0, None, np.ones(len(chain.battery), dtype=np.bool_))
+    lifetime = math.inf if best.lifetime >= LONGEST else best.lifetime
+    return Optimum(bound, lifetime, *place_on_route(chain, best, optional))
 
 
 def lives_on_rounding(chain: Chain, optional: bool, best: Optimum) -> bool:

@@ -53,6 +53,9 @@ def within_reach(chain: Chain, points: Floats, share: float = 1.0) -> Floats:
     low, high = chain.start - reach, chain.start + reach
     low = np.where(chain.start - low > reach, np.nextafter(low, math.inf), low)
     high = np.where(high - chain.start > reach, np.nextafter(high, -math.inf), high)
+    if chain.route is not None:
+        low[:-1] = np.maximum(low[:-1], chain.route.nodes["low"])
+        high[:-1] = np.minimum(high[:-1], chain.route.nodes["high"])
     low, high = np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]
     return np.asarray(np.maximum.accumulate(np.clip(points, low, high)))
 
@@ -62,7 +65,7 @@ def placement_sizes(model: Any, network: Network, lifetime: float) -> dict[int, 
 
     A hop is measured against the longest that its node's battery pays for.
     """
-    chain = network.chain
+    chain = network.chain.folded()
     span = max(network.distance, float(np.ptp(chain.start, axis=0).max()))
     mean_hop = span / len(chain.battery)
     with np.errstate(over="ignore"):
@@ -70,7 +73,9 @@ def placement_sizes(model: Any, network: Network, lifetime: float) -> dict[int, 
     hops = np.clip(
         np.minimum(longest, chain.max_range), _SMALLEST_HOP_SIZE * mean_hop, span
     ).tolist()
-    moves = np.minimum(chain.reach(), span).tolist()
+    if network.chain.route is not None and network.chain.route.nodes["harvest"].any():
+        hops = np.maximum(hops, mean_hop).tolist()  # A harvest pays for more than a battery does.
+    moves = np.minimum(network.chain.reach(), span).tolist()
     sizes = {id(variable): mean_hop for variable in model.position.values()}
     sizes |= {id(variable): hops[k] for k, variable in model.hop.items()}
     for part in (model.ahead, model.behind) if network.dimension == 1 else (model.moved,):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.law import energy_after, longest_hop
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SHORTEST, SLACK
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.problem.arrays import Floats, frozen
 from relaylife.formulations.problem.chain import Chain, lengths
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, Objective
@@ -31,7 +31,7 @@ def repaired(
 ) -> tuple[float, Floats]:
     """The longest-lived of a few legal points very near `points`, and its lifetime."""
     best = (0.0, points)
-    empty = chain.battery == 0
+    empty = (chain.battery == 0) & (chain.route is None or chain.route.nodes["harvest"] == 0)
     candidates = _nearby(chain, points, claimed)
     # For the link's life, an empty relay may simply die.
     if empty.any() and not objective.relays_may_die:
@@ -78,8 +78,12 @@ def _nearby(chain: Chain, points: Floats, claimed: float) -> Iterator[Floats]:
 def _trimmed(chain: Chain, points: Floats, lifetime: float, mean_hop: float) -> Floats:
     trimmed, shape = points.copy(), (len(points), -1)
     lifetime = min(max(lifetime, SHORTEST), LONGEST)
+    folded = chain.folded()
+    if chain.route is not None:
+        harvests = chain.route.nodes["harvest"] / np.exp(chain.route.nodes["margin"])
+        folded = folded._replace(idle_power=frozen(folded.idle_power - harvests))
     _trim_hops(
-        chain, chain.start.reshape(shape), trimmed.reshape(shape), lifetime, _MOST_TRIM * mean_hop
+        folded, chain.start.reshape(shape), trimmed.reshape(shape), lifetime, _MOST_TRIM * mean_hop
     )
     return trimmed
 

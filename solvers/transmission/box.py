@@ -6,6 +6,8 @@ from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import LITTLE_SLACK, OUTWARD
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.route import Route
+from relaylife.formulations.scoring.route_costs import nearest_open, piece_at
 from relaylife.solvers.line.node import Trial, room_of
 
 
@@ -57,3 +59,21 @@ def confine(box: Box, points: Floats) -> None:
         points[k] = moving
     for i in range(len(box.low)):
         points[i] = max(box.low[i], min(box.high[i], points[i]))
+
+
+@inner_kernel
+def leave_closed_stretches(route: Route | None, box: Box, points: Floats, pull: float) -> None:
+    """On a route, move each point in the box to the nearest place where a relay may stand.
+
+    One within `pull` of an obstacle goes to it, since no search would ever hit that single point.
+    """
+    if route is None:
+        return
+    pieces = route.pieces
+    for i in range(1, len(box.low) - 1):
+        k = piece_at(pieces, min(points[i] + pull, box.high[i]))
+        corner = pieces[k]["start"]
+        if pieces[k]["obstacle"] > 0.0 and corner >= max(points[i] - pull, box.low[i]):
+            points[i] = corner
+        below, above = nearest_open(pieces, points[i])
+        points[i] = max(points[i - 1], below if points[i] - below <= above - points[i] else above)

@@ -16,7 +16,10 @@ from relaylife.formulations.scoring.deaths import (
     new_ledger,
     transmission_lifetime,
 )
-from relaylife.solvers.transmission.box import Box, confine, legal_box
+from relaylife.solvers.transmission.box import Box, confine, leave_closed_stretches, legal_box
+
+_PULL_OF_A_CORNER = 0.02
+"""As a share of the mean hop."""
 
 
 class Landscape(NamedTuple):
@@ -70,5 +73,7 @@ def _after_trigger(
 def score(land: Landscape, candidate: Floats) -> float:
     """Make `candidate` legal, in place, and return its transmission lifetime."""
     confine(land.box, candidate)
+    pull = _PULL_OF_A_CORNER * land.chain.start[-1] / len(land.chain.battery)
+    leave_closed_stretches(land.chain.route, land.box, candidate, pull)
     lifetime = max(transmission_lifetime(land.chain, candidate, land.ledger), 0.0)
     return _after_trigger(land, land.trigger, candidate, lifetime)

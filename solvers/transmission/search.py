@@ -20,6 +20,7 @@ from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.numerics.bisection import bisect_lifetime
 from relaylife.solvers.transmission.backbone import backbone
 from relaylife.solvers.transmission.beam import beam_search
+from relaylife.solvers.transmission.box import confine, leave_closed_stretches
 from relaylife.solvers.transmission.evolution import (
     Random,
     evolve,
@@ -110,6 +111,12 @@ def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
 
     yield chain.start.copy()
     yield optimum(chain).points
+    if chain.route is not None:  # The other heuristics know only the plain law.
+        if (carried := backbone(chain, land.box)) is not None:  # Those left out need a place too.
+            confine(land.box, carried)
+            leave_closed_stretches(chain.route, land.box, carried, 0.0)
+        yield carried
+        return
     if in_time():
         yield move_toward(chain, TRANSMISSION, in_time)[0]
     if in_time():

@@ -26,6 +26,7 @@ from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.physics.tolerances import OUTWARD, ULP
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.problem.network import unknown_fields
 from relaylife.formulations.programs.placement import node_position, start_at
 from relaylife.solvers.first_death.off_line.bound import longest_affordable
 from relaylife.solvers.first_death.off_line.feasibility import hop_vectors
@@ -42,7 +43,7 @@ from relaylife.solvers.user_model.warm_start import WarmStart
 def constrained_bound(job: Job, judge: Judge, points: Floats, lifetime: float) -> float:
     """The bound for a user's model, whose variables hold a plan with these points and lifetime."""
     copy = linear_copy(judge.model, judge.changes)
-    if not copy.rows:
+    if not copy.rows or "harvest" in unknown_fields(job.network):  # No weight stands for that.
         return math.inf
     start_at(copy, job.network, points)
     of_copy = Judge(copy, checked_program(copy, None, for_ipopt=True), changes_of(copy))
@@ -64,6 +65,8 @@ def _bound(copy: Any, run: Run, lifetime: float) -> float:
         return prices.get(id(variable), 0.0)
 
     nodes = range(len(vectors))
+    if chain.route is not None and any(price(way) for way in copy.way_home.values()):
+        return math.inf
     on_position = np.array(
         [[price(part) for part in np.ravel(node_position(copy, network, k))] for k in nodes]
     )
@@ -147,9 +150,10 @@ def _widest(chain: Chain, lifetime: float) -> float:
     The plain bound pulls a plan into the hull of the starts, which a constraint may forbid.
     """
     hull = float(np.linalg.norm(np.ptp(chain.start, axis=0)))
+    plain = chain.folded()
     with np.errstate(over="ignore"):
-        hops = affordable_hop(chain.battery, lifetime, chain.alpha, chain.amplifier)
-    hops = np.minimum(hops, chain.max_range)
+        hops = affordable_hop(plain.battery, lifetime, chain.alpha, chain.amplifier)
+    hops = np.minimum(hops, plain.max_range)
     # Every node is joined to an end by hops that leave out any one hop, such as the longest.
     by_hops = 2 * float(np.sort(hops)[:-1].sum())
     return hull + min(2 * float(chain.reach().max()), by_hops)

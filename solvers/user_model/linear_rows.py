@@ -34,10 +34,13 @@ def linear_copy(model: Any, changes: Changes) -> Any:
         terms = zip(form.linear_coefs, variables, strict=True)
         body = form.constant + sum(factor * twins[id(variable)] for factor, variable in terms)
         copy.rows.add(body == low if low == high else (low, body, high))
-    for variable in changes.narrowed:
+    limited = [y for y in model.position.values() if y.bounds != (None, None)]
+    for variable in {id(each): each for each in (*changes.narrowed, *limited)}.values():
         if id(variable) in twins and not twins[id(variable)].fixed:
             low, high = (side if math.isfinite(side) else None for side in allowed(variable))
             twin = twins[id(variable)]
+            if twin.parent_component() is copy.position:  # As a row, its limits get a multiplier.
+                twin.bounds = None, None
             if (low, high) != (None, None):
                 copy.rows.add(twin == low if low == high else (low, twin, high))
     return copy

@@ -6,7 +6,8 @@ import numpy as np
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import NOTICEABLE
-from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.fields import RESERVE_FIELDS
+from relaylife.formulations.problem.network import Network, node_columns
 from relaylife.solvers.plan import Plan
 from relaylife.solvers.solve import solve
 from relaylife.studies.sizing.question import Question, Sizing
@@ -38,7 +39,8 @@ def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
     def plan_for(battery: float) -> Plan:
         return question.solved(fitted(battery), f"Trying a battery of {battery:.4g}")
 
-    empty = network.reserve / (1 - network.reserve_share)
+    nodes = node_columns(network, np.arange(network.relay_count), RESERVE_FIELDS)
+    empty = float((nodes["reserve"] / (1 - nodes["reserve_share"]))[varied].max())
     high = max(float(present[varied].max()), 2 * empty) or 1.0
     plan, ceiling = plan_for(high), _bound_on_mains(fitted(math.inf), question)
     low = max(empty, high / _STEP**_MOST_STEPS)

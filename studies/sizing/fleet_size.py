@@ -15,8 +15,9 @@ import numpy as np
 
 from relaylife.formulations.errors import require_size
 from relaylife.formulations.physics.law import endurance
+from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.fleets import runs_of_equals, with_relays
-from relaylife.formulations.problem.network import Network, require_known
+from relaylife.formulations.problem.network import Network, node_columns, require_known
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers.plan import Plan
 from relaylife.studies.sizing import fewest
@@ -40,7 +41,7 @@ def fewest_relays(
     network: Network, question: Question, copied: int | None, most: int | None
 ) -> Sizing:
     """The fewest relays, with at most `most` copies of the relay `copied`."""
-    require_known(network, "Sizing a fleet")
+    require_known(network, "Sizing a fleet", (*PLAIN_KEYS, *ROUTE_KEYS))
     require_size(network.relay_count, MAX_FLEET_RELAYS, "Sizing a fleet", "Split the chain.")
     in_one_pass = (
         network.dimension == 1
@@ -105,7 +106,8 @@ def _by_solving(network: Network, question: Question, copied: int | None, most: 
         return None if count is None else plan_for(*fleet(count))
 
     chain, runs = network.chain, runs_of_equals(network)
-    ceiling = endurance(chain.battery[0], chain.idle_power[0])
+    idling = np.maximum(chain.idle_power - node_columns(network, network.order)["harvest"], 0.0)
+    ceiling = endurance(chain.battery[0], idling[0])
     if ceiling < question.target:
         plan_for(*range(network.relay_count))
         return question.result("relays", ceiling)
@@ -120,7 +122,7 @@ def _by_solving(network: Network, question: Question, copied: int | None, most: 
         plan = least(functools.partial(_well_spread, network), network.relay_count)
     if plan is None or not question.reaches(plan):
         complete = False
-        lasting = network.order[(chain.battery >= question.target * chain.idle_power)[1:]].tolist()
+        lasting = network.order[(chain.battery >= question.target * idling)[1:]].tolist()
         # A weak relay can hold back any number of copies, so they also get to try without it.
         bases = (max(tried, key=lambda relays: tried[relays].lifetime), lasting, ())
         plans = (least(functools.partial(_with_copies, base, copied), most) for base in bases)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from relaylife.formulations.errors import InputError, require_size
+from relaylife.formulations.problem.fields import BASIC_FIELDS
 from relaylife.formulations.problem.network import require_known
 from relaylife.formulations.scoring.evaluation import evaluate
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
@@ -62,7 +63,8 @@ def certify(plan: Plan) -> dict[str, Any]:
 
 def _require_certifiable(plan: Plan) -> None:
     require_plan(plan)
-    require_known(plan.network, "A certificate")
+    remedy = "The plan's own upper_bound covers that, in floating point."
+    require_known(plan.network, "A certificate", BASIC_FIELDS, remedy)
     if plan.objective != FIRST_DEATH.name:
         raise InputError(
             "No certificate can be made for objective 'transmission': its bound comes from a "

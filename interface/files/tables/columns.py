@@ -1,5 +1,7 @@
 """A relay table's columns of numbers, in SI."""
 
+from typing import Any
+
 import numpy as np
 
 from relaylife.files.overrides import Assembly
@@ -9,7 +11,8 @@ from relaylife.files.tables.ignored import unit_of
 from relaylife.files.tables.sheets import HEAD
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.arrays import Floats
-from relaylife.quantities.units import KINDS, LENGTH, SHARE, SI, VOLTAGE, scale_of
+from relaylife.quantities.route_text import place_value
+from relaylife.quantities.units import KINDS, LENGTH, SHARE, SI, VOLTAGE, Converter, scale_of
 
 
 def quantities_of(table: Body, assembly: Assembly) -> dict[str, Floats]:
@@ -29,6 +32,15 @@ def quantities_of(table: Body, assembly: Assembly) -> dict[str, Floats]:
             )
         values[CHARGE] = _shares(table, assembly)
     return values | {"voltage": voltages}
+
+
+def places_of(relays: Body, converter: Converter, name: str, shared: Any) -> list[Any]:
+    """Each relay's `home` or `limits`, with the `shared` value for a blank cell."""
+    unit = relays.columns[name].unit
+    return [
+        place_value(converter, name, text, relays.where(row, name), unit) if text else shared
+        for row, text in enumerate(relays.texts(name))
+    ]
 
 
 def _shares(table: Body, assembly: Assembly) -> Floats:

@@ -14,6 +14,7 @@ from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.fields import TRANSMITTER_FIELDS
 
+_OF_MOVERS = ("friction", "speed", "deadline", "home", "limits")
 _RELAY = re.compile("relay|repeater|router|^mobile$|^node$", re.IGNORECASE)
 
 
@@ -31,7 +32,7 @@ def find(table: Body, warnings: list[str]) -> dict[str, int]:
     for end, row in found.items():
         for name, column in table.columns.items():
             of_a_sender = name not in (*TEXTS, *AXES, "position")
-            if name == "friction" or (end == "receiver" and of_a_sender):
+            if name in _OF_MOVERS or (end == "receiver" and of_a_sender):
                 table.rows[row][column.place] = ""
     _warn_of_doubtful(table, set(found.values()), warnings)
     return found

@@ -4,12 +4,13 @@ import functools
 import re
 from typing import NamedTuple
 
+from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.quantities import numerals, units
 
 AXES = ("x", "y", "z")
 TEXTS = ("id", "role")
 CHARGE = "state_of_charge"
-COLUMN_NAMES = (*TEXTS, *units.KINDS, CHARGE, *AXES)
+COLUMN_NAMES = (*TEXTS, *units.KINDS, CHARGE, *AXES, *PLACE_KEYS)
 
 _THING = "(relay|node|mote|robot|sensor|drone|device|unit)"
 _PLACE = "(pos|position|loc|location|coord|coordinate|start)"
@@ -28,6 +29,7 @@ _OTHER_NAMES = {
     CHARGE: f"{_BEFORE}(soc|state_?of_?charge|charge_?state|{_STORE}_?level){_AFTER}",
     "idle_power": "idle|idlepower|idle_current",
     "max_range": "range|maxrange|(maximum|radio)_range",
+    "margin": "(fade|link)_margin",
     "voltage": "volts|battery_voltage",
     "x": f"easting|x_?{_PLACE}|{_PLACE}_?x",
     "y": f"northing|y_?{_PLACE}|{_PLACE}_?y",
@@ -72,7 +74,7 @@ def meaning(label: str, unit_below: str = "") -> Meaning:
                 name, unit = head, tail
                 break
     field = _field(name, unit or unit_below)
-    return Meaning(field, unit, name == field)
+    return Meaning(field, unit, name == field or name == "reserve")
 
 
 def names_what_is_left(label: str) -> bool:
@@ -106,6 +108,8 @@ def _field(name: str, unit: str) -> str | None:
         field is None and name in ("remaining", "left", "available")
     ):
         return CHARGE if unit == "%" else "battery" if holds_energy else field
+    if field == "reserve" and unit == "%":
+        return "reserve_share"
     if name in ("station", "sta") and unit:  # Without a length's unit, it is a name.
         return "position"
     return field

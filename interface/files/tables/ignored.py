@@ -16,6 +16,9 @@ _SUGGESTIVE = {
     "idle_power": "idle|standby|hover|sleep|consumption|draw",
     "battery": r"batt|\bbat\b|energ|capacit|charge|akku|joule|fuel|remaining",
     "max_range": "range|reach",
+    "harvest": "harvest|solar",
+    "speed": "speed|velocity",
+    "margin": "margin",
     "z": r"\b(z|rl|alt|ele|elev|agl|a?msl|asl)\b|altit|elevat|height|depth|h(ö|oe)he",
     "position": r"\b([xy]|pos|loc|lat|lon|lng|km|east|north)\b|position|location|dist|offset|coord"
     "|chainage|station|latit|longit|easting|northing|milepost",
@@ -53,7 +56,7 @@ def unit_of(cells: list[str]) -> str:
 def warning(label: str, cells: list[str]) -> Iterator[str]:
     """The warning for an ignored column, if it deserves one. `cells` begins above the first row."""
     name, ignored = heading(label)[0], f"The column {shown(label.strip())} is ignored."
-    if name in ("alpha", "amplifier", "reserve"):
+    if name in ("alpha", "amplifier"):
         yield f"{ignored} Give one for all with --{name}."
     elif any(cell.lower() in ("transmitter", "receiver") for cell in cells[1:]):
         yield f"{ignored} If it marks the two ends, say so with --columns role=NAME."

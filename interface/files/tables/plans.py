@@ -1,6 +1,7 @@
 """A plan as one table, and back.
 
-Each row has a role: the transmitter, a relay, the receiver, or a later move of a schedule. What
+Each row has a role: the transmitter, a relay, the receiver, a later move of a schedule, or a part
+of a route. What
 holds for the whole plan is in the transmitter's row, in columns to the right.
 """
 
@@ -11,24 +12,38 @@ from typing import Any
 
 import numpy as np
 
+from relaylife.files.tables import route_rows
 from relaylife.files.tables.cells import Body
+from relaylife.files.tables.columns import places_of
 from relaylife.files.tables.headers import Column, Layout
 from relaylife.files.tables.headings import AXES, heading
 from relaylife.files.tables.sheets import HEAD, Sheet
 from relaylife.formulations.errors import InputError, choice, require_version, shown
 from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.fields import BASIC_FIELDS, NODE_FIELDS
+from relaylife.formulations.problem.fields import BASIC_FIELDS, NODE_FIELDS, RESERVE_FIELDS
 from relaylife.formulations.problem.file_format import to_arguments
-from relaylife.formulations.problem.network import labelled_network, unknown_fields
+from relaylife.formulations.problem.network import labelled_network, node_keys_used
 from relaylife.formulations.problem.placements import checked_positions
-from relaylife.formulations.scoring.accounts import USES
+from relaylife.formulations.problem.route_keys import PLACE_KEYS
+from relaylife.formulations.scoring.accounts import ROUTE_OUTCOMES, USES
 from relaylife.quantities.display import printable
-from relaylife.quantities.units import ENERGY, KINDS, LENGTH, NUMBER, TIME, VOLTAGE, Converter, Kind
+from relaylife.quantities.route_text import written_limits
+from relaylife.quantities.units import (
+    ENERGY,
+    KIND_OF_UNIT,
+    KINDS,
+    LENGTH,
+    NUMBER,
+    TIME,
+    VOLTAGE,
+    Converter,
+    Kind,
+)
 from relaylife.solvers.plan import PLAN_VERSION, Plan, format_version, variant_of
 
 Cell = str | float | None
 
-_ROLES = ("transmitter", "relay", "receiver", "move")
+_ROLES = ("transmitter", "relay", "receiver", "move", *route_rows.ROLES)
 _ALWAYS_SAVED = ("battery", *BASIC_FIELDS)
 """Any other field has a column only if a node sets it, so other plans are saved as ever."""
 _TEXT_COLUMNS = ("status", "objective", "method", "reason")
@@ -49,10 +64,12 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
     """The header and the rows."""
     network = plan.network
     starts, targets = _places(network.dimension)
-    fields = [*_ALWAYS_SAVED, *unknown_fields(network)]
+    fields, columns = [*_ALWAYS_SAVED, *node_keys_used(network)], plan._columns()
     kinds: dict[str, Kind] = dict.fromkeys(("role", "id", "order"), NUMBER)
     kinds |= dict.fromkeys((*starts, *targets, "hop"), LENGTH) | dict.fromkeys(USES, ENERGY)
-    kinds |= {"dies": TIME} | {name: KINDS[name] for name in fields}
+    kinds["dies"] = TIME
+    kinds |= {name: KIND_OF_UNIT[unit] for name, unit in ROUTE_OUTCOMES.items() if name in columns}
+    kinds |= {name: KINDS.get(name, LENGTH) for name in fields}
     kinds |= {"step": NUMBER, "time": TIME} if plan.schedule else {}
     kinds |= (
         _OF_PLAN
@@ -61,19 +78,22 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
     )
     if format_version(plan) > 1:
         kinds |= {"voltage": VOLTAGE, "extended": NUMBER}
+    kinds |= route_rows.columns_for(network)
 
     def at(names: list[str], point: Any) -> dict[str, Any]:
         return dict(zip(names, np.ravel(point).tolist(), strict=True))
 
     columns = {
         name: values if isinstance(values, list) else values.tolist()
-        for name, values in plan._columns().items()
+        for name, values in columns.items()
     }
     rows = [
         dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)
     ]
     rows[0] |= {name: getattr(plan, name) for name in (*_OF_PLAN, *_TEXT_COLUMNS, "extended")}
-    rows[0] |= {name: getattr(network, name) for name in _OF_NETWORK} | vars(variant_of(plan))
+    rows[0] |= {name: getattr(network, name) for name in _OF_NETWORK if name not in fields} | vars(
+        variant_of(plan)
+    )
     rows[0] |= {"voltage": network.voltage, "plan_version": format_version(plan)}
     rows[-1] |= dict.fromkeys(targets)
     for row in rows:
@@ -88,6 +108,7 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
             )
             if not np.array_equal(old, new)
         ] or [move]
+    rows += route_rows.rows_for(network)
     header: list[Cell] = [
         f"{name} ({kind.si})" if network.units and kind.si else name for name, kind in kinds.items()
     ]
@@ -95,6 +116,8 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
 
 
 def _cell(value: Any) -> Cell:
+    if isinstance(value, tuple):
+        return written_limits(value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, str):  # Neither format can hold every character, nor outer spaces.
@@ -142,7 +165,10 @@ class _Reader:
     def __init__(self, sheet: Sheet, layout: Layout) -> None:
         self.converter = Converter()
         self.body = Body(
-            sheet, layout, self.converter, ("role", "id", "extended", *_TEXT_COLUMNS, *_YES_OR_NO)
+            sheet,
+            layout,
+            self.converter,
+            ("role", "id", "extended", "standing", *PLACE_KEYS, *_TEXT_COLUMNS, *_YES_OR_NO),
         )
         self.rows: dict[str, list[int]] = {role: [] for role in _ROLES}
         for index, role in enumerate(self._texts("role")):
@@ -183,6 +209,9 @@ class _Reader:
     def _network(self) -> dict[str, Any]:
         head, relays = self.rows["transmitter"], self.rows["relay"]
         names = [*_ALWAYS_SAVED, *(f.name for f in NODE_FIELDS if f.name in self.body.columns)]
+        for name in RESERVE_FIELDS:  # One that all nodes share is in the transmitter's row alone.
+            if np.isnan(self._numbers(name, _OF_NETWORK[name], relays, blank=True)).all():
+                names.remove(name)
         columns = {
             name: self._numbers(name, KINDS[name], head + relays).tolist()
             for name in dict.fromkeys(names)
@@ -195,9 +224,17 @@ class _Reader:
         first, *rest = (
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         )
+        for name in self.body.columns.keys() & PLACE_KEYS:
+            places = places_of(self.body.only(relays), self.converter, name, None)
+            for relay, value in zip(rest, places, strict=True):
+                relay[name] = value
+        first = {key: value for key, value in first.items() if key not in ("speed", "deadline")}
         network: dict[str, Any] = {
             name: float(self._numbers(name, kind, head)[0]) for name, kind in _OF_NETWORK.items()
         }
+        network |= route_rows.lists_of(self.body, self.rows)
+        if network.get("power_steps"):
+            del network["amplifier"]
         if "voltage" in self.body.columns:
             voltage = float(self._numbers("voltage", VOLTAGE, head, blank=True)[0])
             network["voltage"] = None if math.isnan(voltage) else voltage

@@ -9,7 +9,7 @@ from relaylife.files import degrees
 from relaylife.files.overrides import Assembly, flag
 from relaylife.files.tables import ends
 from relaylife.files.tables.cells import Body
-from relaylife.files.tables.columns import quantities_of
+from relaylife.files.tables.columns import places_of, quantities_of
 from relaylife.files.tables.headers import Layout
 from relaylife.files.tables.headings import AXES, CHARGE, TEXTS
 from relaylife.files.tables.roles import ENDS
@@ -17,9 +17,11 @@ from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem import file_format
 from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.fields import NODE_FIELDS, REQUIRED_FIELDS, TRANSMITTER_FIELDS
+from relaylife.formulations.problem.fields import BASIC_FIELDS, NODE_FIELDS, REQUIRED_FIELDS
 from relaylife.formulations.problem.network import Network, labelled_network
+from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.quantities import numerals
+from relaylife.quantities.route_text import place_value
 from relaylife.quantities.units import ENERGY, PROJECT_THEM
 
 _SUMMARY = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|average|mean):?", re.IGNORECASE)
@@ -47,9 +49,14 @@ def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
     of_relays = {name: column[relay_rows] for name, column in values.items()}
     for field in (field for field in NODE_FIELDS if field.name in of_relays):
         name = field.name
-        if field in TRANSMITTER_FIELDS and not ends.transmitter_has(name, document, assembly):
+        if name in ("idle_power", "max_range", "margin") and not ends.transmitter_has(
+            name, document, assembly
+        ):
             _warn_of_bare_transmitter(relays, assembly, name, of_relays[name])
         arguments[name] = _with_shared(relays, assembly, name, of_relays[name], arguments[name])
+    for name in relays.columns.keys() & PLACE_KEYS:
+        shared = place_value(assembly, name, assembly.overrides.get(name), flag(name))
+        arguments[name] = places_of(relays, assembly, name, shared)
     points = [relays.filled(name, of_relays[name]) for name in axes or ["position"]]
     arguments.update(
         positions=np.column_stack(points) if axes else points[0],
@@ -157,6 +164,8 @@ def _with_shared(relays: Body, assembly: Assembly, name: str, values: Floats, sh
         return np.where(blank, shared, values)
     if blank.all() and not required:
         return shared
+    if name not in ("battery", *BASIC_FIELDS):  # Only some relays need have a harvest or a margin.
+        return np.where(blank, shared, values)
     return relays.filled(name, values, f"Fill it in, or give {flag(name)} for the blank cells.")
 
 
@@ -169,7 +178,9 @@ def _warn_of_bare_transmitter(relays: Body, assembly: Assembly, name: str, value
 
 
 def _note_rows_above(sheet: Sheet, layout: Layout, assembly: Assembly) -> None:
-    places = [column.place for name, column in layout.columns.items() if name not in TEXTS]
+    places = [
+        column.place for name, column in layout.columns.items() if name not in (*TEXTS, *PLACE_KEYS)
+    ]
     for index, row in enumerate(sheet.rows[: layout.first]):
         if len(row) > max(places) and all(numerals.is_number(row[place]) for place in places):
             assembly.warnings.append(f"Row {index + 1} is above the header, so it is left out.")

@@ -23,6 +23,9 @@ from relaylife.quantities import numerals, units
 MAX_UNPACKED_BYTES = 200 * 2**20
 _MAX_SHEET_ROWS = 1_048_576
 MAX_CELLS = 20_000_000
+_SUMMARY_SHEET = "summary"
+
+Cells = Sequence[Sequence[str | float | None]]
 
 
 def read_workbook(
@@ -80,6 +83,8 @@ def _never_calculated(content: bytes) -> bool:
 
 
 def _likeliest(sheets: dict[str, Any], fitness: Callable[[Rows], int], notes: list[str]) -> str:
+    if list(sheets)[:2] == ["plan", _SUMMARY_SHEET]:  # As we save a plan.
+        sheets = {name: sheet for name, sheet in sheets.items() if name != _SUMMARY_SHEET}
     visible = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
     scores = {name: fitness(_cells(sheets[name], HEAD)[0].rows) for name in visible or sheets}
     chosen = max(scores, key=lambda name: min(scores[name], 2))
@@ -129,36 +134,44 @@ def _text(value: float, display: Display) -> str:
     return numerals.unmistakable(value) + (f" {display.unit}" if with_unit else "")
 
 
-def write_workbook(path: Path, rows: Sequence[Sequence[str | float | None]]) -> None:
-    """One sheet under a bold header. Text is never a formula, and numbers keep every digit."""
-    if len(rows) > _MAX_SHEET_ROWS:
+def write_workbook(path: Path, record: Cells, summary: Cells) -> None:
+    """The full record as the first sheet, and the summary as the one that opens.
+
+    Text is never a formula, and numbers keep every digit.
+    """
+    if len(record) > _MAX_SHEET_ROWS:
         raise InputError(
             f"A workbook holds {_MAX_SHEET_ROWS:,} rows. Save this plan as CSV or JSON."
         )
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("plan")
-    sheet.freeze_panes = "C2"
-    for index, title in enumerate(rows[0], 1):
-        sheet.column_dimensions[get_column_letter(index)].width = max(13, len(str(title)) + 3)
-
-    def cell(value: str | float) -> Any:
-        made = WriteOnlyCell(sheet, str(value))
-        made.data_type = "s" if isinstance(value, str) else "n"
-        return made
-
-    header = [cell(str(title)) for title in rows[0]]
-    for made in header:
-        made.font = Font(bold=True)
-    content = io.BytesIO()
+    book, content = openpyxl.Workbook(write_only=True), io.BytesIO()
+    full, short = book.create_sheet("plan"), book.create_sheet(_SUMMARY_SHEET)
+    full.freeze_panes, book.active = "C2", 1
+    full.sheet_view.tabSelected, short.sheet_view.tabSelected = False, True
     try:
-        sheet.append(header)
-        for row in rows[1:]:
-            sheet.append([None if value is None else cell(value) for value in row])
-        sheet.close()
+        _fill(full, record, 0)
+        _fill(short, summary, max(range(len(summary)), key=lambda row: len(summary[row])))
         book.save(content)
     except OSError:
         # openpyxl keeps rows in a temporary file. Left open, it fails again when it is collected.
-        with contextlib.suppress(Exception):
-            sheet.close()
+        for sheet in (full, short):
+            with contextlib.suppress(Exception):
+                sheet.close()
         raise
     path.write_bytes(content.getvalue())
+
+
+def _fill(sheet: Any, rows: Cells, header: int) -> None:
+    """The row `header` is bold, and sets the columns' widths."""
+    for index, title in enumerate(rows[header], 1):
+        sheet.column_dimensions[get_column_letter(index)].width = max(13, len(str(title)) + 3)
+
+    def cell(value: str | float, bold: bool) -> Any:
+        made = WriteOnlyCell(sheet, str(value))
+        made.data_type = "s" if isinstance(value, str) else "n"
+        if bold:
+            made.font = Font(bold=True)
+        return made
+
+    for index, row in enumerate(rows):
+        sheet.append([None if value is None else cell(value, index == header) for value in row])
+    sheet.close()

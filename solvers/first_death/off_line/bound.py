@@ -66,9 +66,11 @@ def longest_affordable(
 
     No hop or move is longer than `widest`. The search is skipped if it cannot beat `known`.
     """
+    plain, farthest = chain.folded(), np.minimum(chain.longest_moves() * (1 + OUTWARD), widest)
 
     def possible(lifetime: float) -> bool:
-        return _most(chain, pulls, turns, widest, lifetime) * (1 + 16 * len(pulls) * ULP) >= needed
+        most = _most(plain, pulls, turns, widest, farthest, lifetime)
+        return most * (1 + 16 * len(pulls) * ULP) >= needed
 
     if known < math.inf and possible(known or 1.0):
         return known
@@ -80,7 +82,7 @@ def plain_vectors(chain: Chain) -> Iterator[Floats]:
     hops = np.diff(chain.start, axis=0)
     yield np.tile(chain.start[-1] - chain.start[0], (len(hops), 1))
     yield hops / np.maximum(lengths(hops), TINY)[:, None]
-    shortest = chain.shortest_hops()
+    shortest, chain = chain.shortest_hops(), chain.folded()
     with np.errstate(divide="ignore", invalid="ignore"):
         strain = np.nan_to_num(shortest / frictionless_weight(chain.battery, chain.alpha))
     hardest = np.where(shortest > chain.max_range * (1 + OUTWARD), math.inf, strain).argmax()
@@ -88,7 +90,9 @@ def plain_vectors(chain: Chain) -> Iterator[Floats]:
 
 
 @loop_kernel
-def _most(chain: Chain, pulls: Floats, turns: Floats, widest: float, lifetime: float) -> float:
+def _most(
+    chain: Chain, pulls: Floats, turns: Floats, widest: float, farthest: Floats, lifetime: float
+) -> float:
     """The most that the sum of pull·hop + turn·move can be, or -inf if a node cannot even idle."""
     total = 0.0
     for i in range(len(pulls)):
@@ -101,8 +105,10 @@ def _most(chain: Chain, pulls: Floats, turns: Floats, widest: float, lifetime: f
         hop, move = longest_hop(chain, energy, lifetime, limit), longest_move(energy, friction)
         if 0.0 < move < math.inf and turns[i] > 0.0:  # Hop and move compete for the energy.
             balanced = break_even_hop(chain, friction * pulls[i] / turns[i], lifetime, limit)
-            after_longest_move = longest_hop(chain, energy - friction * widest, lifetime, limit)
+            after_longest_move = longest_hop(
+                chain, energy - friction * farthest[i], lifetime, limit
+            )
             hop = min(hop, max(balanced, after_longest_move))
             move = max(energy - sending_energy(chain, hop, lifetime), 0.0) / friction
-        total += pulls[i] * hop + turns[i] * min(move, widest)
+        total += pulls[i] * hop + turns[i] * min(move, farthest[i])
     return total

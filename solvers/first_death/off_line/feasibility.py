@@ -70,7 +70,7 @@ def least_excess(job: Job, limits: Floats) -> tuple[Any, Run]:
 def settle_feasibility(job: Job, answer: Answer) -> None:
     """When no start found a plan, either find one or prove that there is none."""
     network, chain = job.network, job.network.chain
-    model, run = least_excess(job, np.where(chain.battery == 0, 0.0, chain.max_range))
+    model, run = least_excess(job, np.where(chain.battery == 0, 0.0, chain.folded().max_range))
     tighten(answer, network, model, run)
     lifetime, points = repaired(chain, current_points(model, network), _AN_INSTANT)
     if lifetime > 0:
@@ -83,7 +83,7 @@ def endless_points(job: Job) -> Floats | None:
     mortal = np.isfinite(chain.battery)
     if mortal.all() or (chain.idle_power[mortal] > 0).any():
         return None
-    model, _ = least_excess(job, np.where(mortal, 0.0, chain.max_range))
+    model, _ = least_excess(job, np.where(mortal, 0.0, chain.folded().max_range))
     points = within_reach(chain, current_points(model, job.network))
     lifetime, points = repaired(chain, gathered(chain, points, mortal), math.inf)
     return points if lifetime == math.inf else None

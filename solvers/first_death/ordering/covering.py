@@ -10,12 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
+from relaylife.formulations.physics.jit import inner_kernel, kernel, loop_kernel
 from relaylife.formulations.physics.law import longest_hop
 from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, SAME_TIME, SHORTEST, ULP
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
-from relaylife.solvers.line.node import Trial, room_of
+from relaylife.solvers.line.node import Trial, room_of, stand
 from relaylife.solvers.numerics.ascent import Ascent
 from relaylife.solvers.numerics.bisection import threshold
 
@@ -36,6 +36,8 @@ def covering_bound(
 ) -> float:
     """A lifetime that no order outlasts. `reached` is that of some plan."""
     nodes = len(chain.battery)
+    if chain.route is not None:
+        return threshold(lambda lifetime: _may_cover(chain, optional, lifetime), SAME_TIME)
     idles = (chain.idle_power > 0) & (np.arange(nodes) < (1 if optional else nodes))
     idling = (chain.battery[idles] / chain.idle_power[idles]).min(initial=math.inf)
     bound = min(float(idling) * (1 + OUTWARD), _proved(chain, np.ones(1), 1))
@@ -56,6 +58,29 @@ def covering_bound(
             lifetime *= total ** (_DAMPING * chain.alpha)
             lifetime = max(reached, min(bound, LONGEST, lifetime))
     return min(bound, _proved(chain, worth.weights, _FINE_PIECES * rounds // _WORTH_ROUNDS))
+
+
+@kernel
+def _may_cover(chain: Chain, optional: bool, lifetime: float) -> bool:
+    """On a route: whether the front gets through if each place may go to whichever relay suits it.
+
+    A relay may then take several places, so no real order gets further.
+    """
+    trial, end = Trial(lifetime, OUTWARD), chain.start[-1]
+    rooms = [room_of(chain, i, trial) for i in range(len(chain.battery))]
+    for i, room in enumerate(rooms):
+        if room.energy < 0.0 and (i == 0 or not optional):
+            return False
+    front = stand(chain, 0, trial, rooms[0], 0.0, 0.0, 0.0)[1]
+    for _ in range(len(rooms) - 1):
+        before = front
+        for i in range(1, len(rooms)):
+            low, high = rooms[i].lowest, min(before, rooms[i].highest)
+            if rooms[i].energy >= 0.0 and low <= high and before < end:
+                front = max(front, stand(chain, i, trial, rooms[i], low, high, 0.0)[1])
+        if front == before:
+            break
+    return bool(front >= end)
 
 
 def _running(worth: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SHORTEST
 from relaylife.formulations.problem.arrays import Floats, Indices
@@ -14,9 +15,11 @@ from relaylife.solvers.line.optimum import Optimum, first_failure, optimum
 def proved_order(chain: Chain) -> tuple[str, Indices] | None:
     """The nodes in an order that no other beats, with the reason, if a theorem gives one.
 
-    The theorems are for the basic fields. Prove them again before swapping claims another.
+    The theorems are for the basic fields. Prove them again before a route relies on one.
     """
     given = np.arange(len(chain.battery))
+    if chain.route is not None:  # Relays that differ in nothing have only one order.
+        return None if _differences(chain, starts=True).any() else ("equal relays", given)
     unequal = {name for name, values in chain.columns().items() if (values[1:] != values[-1]).any()}
     if (chain.reach()[1:] == np.inf).all():
         return "no friction", given
@@ -27,7 +30,18 @@ def proved_order(chain: Chain) -> tuple[str, Indices] | None:
     return None
 
 
-_ALL_TIES = 14
+def _differences(chain: Chain, *, starts: bool) -> NDArray[np.bool_]:
+    """For each relay but the first, whether it differs from the one before. Starts may count."""
+    columns = [*chain.columns().values(), *([chain.start[:-1]] if starts else [])]
+    if chain.route is not None:
+        columns += [
+            np.nan_to_num(chain.route.nodes[name], nan=-1)
+            for name in chain.route.nodes.dtype.names or ()
+        ]
+    return np.asarray(np.any([column[2:] != column[1:-1] for column in columns], axis=0))
+
+
+_ALL_TIES, _ALL_TIES_ON_ROUTE = 14, 8
 """Up to this many relays, trying every order adds no noticeable time to a summary."""
 
 
@@ -50,13 +64,16 @@ def gain_from_ties(chain: Chain, optional: bool = False) -> float | None:
 
     In a short chain every such order is tried; in a long one, three.
     """
-    columns = np.array([*chain.columns().values()])[:, 1:]
     start = chain.start[1:-1]
-    if not ((start[1:] == start[:-1]) & (columns[:, 1:] != columns[:, :-1]).any(axis=0)).any():
+    if not ((start[1:] == start[:-1]) & _differences(chain, starts=False)).any():
         return None
     needed = max(optimum(chain, optional).upper_bound * (1 + NOTICEABLE), SHORTEST)
     orders = list(tie_orders(chain))
-    if len(start) <= _ALL_TIES and not optional and needed < np.inf:
+    if (
+        len(start) <= (_ALL_TIES if chain.route is None else _ALL_TIES_ON_ROUTE)
+        and not optional
+        and needed < np.inf
+    ):
         found = passing_order(chain, needed, False, 2 ** np.searchsorted(start, start) - 1)
         orders += [] if found is None else [found]
     longest = max(optimum(chain.select(nodes), optional).lifetime for nodes in orders)

@@ -13,8 +13,10 @@ from relaylife.formulations.problem.arrays import Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.line.node import Trial, hop_to_keep, room_of, stand
 
-MAX_SUBSET_RELAYS = 22
-"""The table takes 9 bytes a subset."""
+
+def most_relays(chain: Chain) -> int:
+    """The table takes 9 bytes a subset. On a route, each entry takes some 50 times as long."""
+    return 22 if chain.route is None else 16
 
 
 def passing_order(

@@ -15,6 +15,7 @@ from relaylife.solvers.numerics.bisection import halfway
 
 SEARCH_WORK, _SEARCH_ROUNDS = 60_000_000, 40
 """The nodes that the search tests in all, and the rounds that share them."""
+_DEARER_ON_ROUTE = 50
 _BETTER = 1 + 1e-10
 """An order must gain this much, which is more than two equal ones differ by in rounding."""
 _FIRST_AIM, _LEAST_AIM, _NEW_AIM = 0.05, 1e-4, 0.2
@@ -64,7 +65,9 @@ def run(job: Job) -> Answer:
     else:
         for nodes in orders.tie_orders(best.chain):
             best.offer(nodes)
-        (_by_subsets if job.network.relay_count <= subsets.MAX_SUBSET_RELAYS else _by_search)(best)
+        (_by_subsets if job.network.relay_count <= subsets.most_relays(best.chain) else _by_search)(
+            best
+        )
     return best.answer
 
 
@@ -98,7 +101,8 @@ def _by_search(best: _Best) -> None:
     reach = np.minimum(chain.reach(), _ENDLESS_REACH * chain.start[-1])
     for lean in _LEANS:
         best.offer(orders.by_key(chain.start[:-1] + lean * reach))
-    aim, tries = _FIRST_AIM, SEARCH_WORK // _SEARCH_ROUNDS // len(chain.battery) + 1
+    work = SEARCH_WORK if chain.route is None else SEARCH_WORK // _DEARER_ON_ROUTE
+    aim, tries = _FIRST_AIM, work // _SEARCH_ROUNDS // len(chain.battery) + 1
     for done in range(_SEARCH_ROUNDS):
         if best.job.closes_gap(best.lifetime, bound):
             return
@@ -113,6 +117,6 @@ def _by_search(best: _Best) -> None:
     )
     if not best.job.closes_gap(best.lifetime, answer.upper_bound):
         answer.notes.append(
-            f"Beyond {subsets.MAX_SUBSET_RELAYS} relays the order comes from a search, so a "
+            f"Beyond {subsets.most_relays(chain)} relays the order comes from a search, so a "
             "better one may exist."
         )

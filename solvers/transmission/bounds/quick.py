@@ -9,9 +9,12 @@ from relaylife.formulations.physics.law import (
     sending_energy,
     thriftiest_hop,
 )
-from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST, SLACK, ULP
+from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, SHORTEST, SLACK, ULP
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.route import Route
 from relaylife.formulations.scoring.deaths import Ledger, new_ledger, settle
+from relaylife.formulations.scoring.route_costs import energy_at, node_of
+from relaylife.solvers.line.node import Trial, room_of
 from relaylife.solvers.numerics.bisection import bisect_lifetime
 from relaylife.solvers.transmission.backbone import farthest_front
 from relaylife.solvers.transmission.box import Box, enclosing_box
@@ -22,12 +25,30 @@ def quick_bound(chain: Chain, redeploy: bool = False) -> float:
     box = enclosing_box(chain, redeploy)
     if farthest_front(chain, box) < chain.start[-1]:
         return 0.0
+    if chain.route is not None:
+        if not all_have_room(chain, box):
+            return 0.0
+        return box_bound(chain, box, new_ledger(chain)) * rounding_margin(chain)
     return _both(chain, box, new_ledger(chain)) * rounding_margin(chain)
 
 
 def rounding_margin(chain: Chain) -> float:
     """The factor that covers the evaluator's forgiveness and the rounding of a bound's sums."""
     return 1 + chain.alpha * (4 * SLACK + 8 * len(chain.start) * ULP)
+
+
+def all_have_room(chain: Chain, box: Box) -> bool:
+    """On a route, a relay that is to die at once must still have a place to stand."""
+    rooms = (room_of(chain, i, Trial(0.0, OUTWARD)) for i in range(len(chain.battery)))
+    return bool((box.low <= box.high).all()) and all(room.energy >= 0 for room in rooms)
+
+
+@inner_kernel
+def _most_energy(chain: Chain, route: Route | None, i: int, nearest: float) -> float:
+    """Node i has no more at any place in its box than at the one `nearest` its start."""
+    if route is None:
+        return energy_after(chain.battery[i], chain.friction[i], abs(nearest - chain.start[i]))
+    return energy_at(route.pieces, node_of(chain, route, i), nearest)
 
 
 @inner_kernel
@@ -37,8 +58,8 @@ def box_bound(chain: Chain, box: Box, ledger: Ledger) -> float:
     Shorter hops and fuller batteries hasten no death, so no placement in the box lasts longer.
     """
     for i in range(len(chain.battery)):
-        moved = max(0.0, box.low[i] - chain.start[i], chain.start[i] - box.high[i])
-        ledger.energy[i] = max(energy_after(chain.battery[i], chain.friction[i], moved), 0.0)
+        nearest = max(box.low[i], min(box.high[i], chain.start[i]))
+        ledger.energy[i] = max(_most_energy(chain, chain.route, i, nearest), 0.0)
     return settle(chain, box.high, box.low, ledger, len(chain.battery) - 1)
 
 

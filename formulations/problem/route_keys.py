@@ -1,0 +1,170 @@
+"""Check the keys of a route that are more than one number: its lists, `home` and `limits`."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from relaylife.formulations.errors import InputError, shown, table
+from relaylife.formulations.problem.arrays import Label, ReadOnlyDict
+from relaylife.formulations.values import amount, decibels, is_list, number, switch
+
+MAX_ENTRIES = 200_000
+"""Of sections, and of obstacles. A day's GPS track, at a point a second, has 86,400."""
+_MAX_POWER_STEPS = 1_000
+AT_THE_START = "start"
+"""The home of a relay that returns to where it started."""
+STEPS_AND_AMPLIFIER = "power_steps and amplifier both say what sending costs. Keep one."
+
+Entries = tuple[Mapping[str, Any], ...]
+
+
+class ListKey(NamedTuple):
+    """A key whose value is a list of small tables."""
+
+    entry: str
+    """What one of them is called."""
+    required: Mapping[str, str]
+    optional: Mapping[str, str]
+    """Each key, with its unit in SI."""
+    example: str
+
+
+LIST_KEYS = {
+    "sections": ListKey(
+        "section",
+        {"from": "m", "to": "m"},
+        {"standing": "", "absorption": "dB/m", "outward": "", "back": ""},
+        '[{from = "330 m", to = "410 m", standing = false}]',
+    ),
+    "obstacles": ListKey("obstacle", {"at": "m", "loss": "dB"}, {}, '[{at = "250 m", loss = 12}]'),
+    "power_steps": ListKey(
+        "power step", {"range": "m", "power": "W"}, {}, '[{range = "2 km", power = "15 mW"}]'
+    ),
+}
+PLACE_KEYS = ("home", "limits")
+"""A relay's keys that are no plain number."""
+
+
+def checked_lists(given: Mapping[str, Any], distance: float) -> dict[str, Entries]:
+    """The `LIST_KEYS`, with their entries as read-only tables of floats."""
+    checks: dict[str, Callable[[Mapping[str, Any], str, float], dict[str, Any]]] = {
+        "sections": _section,
+        "obstacles": _obstacle,
+        "power_steps": _power_step,
+    }
+    lists: dict[str, Entries] = dict.fromkeys(LIST_KEYS, ())
+    for name, key in LIST_KEYS.items():
+        if (entries := given[name]) is None:
+            continue
+        most = _MAX_POWER_STEPS if name == "power_steps" else MAX_ENTRIES
+        if not is_list(entries):
+            raise InputError(f"{name} must be a list, like {key.example}, not {shown(entries)}.")
+        if len(entries) > most:
+            raise InputError(
+                f"{name} has {len(entries):,} entries. Merge some: {most:,} is the limit."
+            )
+        lists[name] = tuple(
+            ReadOnlyDict(
+                checks[name](table(entry, label, key.required, key.optional), label, distance)
+            )
+            for index, entry in enumerate(entries)
+            if (label := f"{name}[{index}]")
+        )
+    _require_rising(lists["power_steps"])
+    return lists
+
+
+def _on_the_line(value: Any, label: str, distance: float) -> float:
+    if not 0 <= (place := number(value, label)) <= distance:
+        raise InputError(
+            f"{label} is {place:.15g}, off the line. It must lie between 0 and the distance, "
+            f"{distance:.15g}."
+        )
+    return place + 0.0
+
+
+def _section(given: Mapping[str, Any], label: str, distance: float) -> dict[str, Any]:
+    section: dict[str, Any] = {
+        end: _on_the_line(given[end], f"{label}.{end}", distance) for end in ("from", "to")
+    }
+    if not section["from"] < section["to"]:
+        raise InputError(
+            f"{label} runs from {section['from']:.15g} to {section['to']:.15g}. Make 'from' the "
+            "end nearer the transmitter, and less than 'to'."
+        )
+    for key in LIST_KEYS["sections"].optional:
+        if key in given:
+            section[key] = (switch if key == "standing" else amount)(given[key], f"{label}.{key}")
+    return section
+
+
+def _obstacle(given: Mapping[str, Any], label: str, distance: float) -> dict[str, Any]:
+    loss = amount(decibels(given["loss"], f"{label}.loss"), f"{label}.loss")
+    return {"at": _on_the_line(given["at"], f"{label}.at", distance), "loss": loss}
+
+
+def _power_step(given: Mapping[str, Any], label: str, _: float) -> dict[str, Any]:
+    return {
+        "range": amount(given["range"], f"{label}.range", zero=False, infinite=True),
+        "power": amount(given["power"], f"{label}.power"),
+    }
+
+
+def _require_rising(steps: Entries) -> None:
+    for index, (lower, higher) in enumerate(itertools.pairwise(steps), 1):
+        if not (lower["range"] < higher["range"] and lower["power"] <= higher["power"]):
+            raise InputError(
+                f"power_steps[{index}] does not rise from the step before it. List the steps from "
+                "the weakest up: each reaches further than the last, and draws no less."
+            )
+
+
+def checked_homes(given: Any, count: int, distance: float | None, label: Label) -> Any:
+    """One home if all relays share it, else one per relay. Off the line, `distance` is None."""
+
+    def home(value: Any, field: str) -> str | float | None:
+        if value is None or (isinstance(value, str) and value == AT_THE_START):
+            return value and AT_THE_START
+        if isinstance(value, str) or distance is None:
+            wanted = "" if distance is None else " or a position"
+            place = " in the plane or in space" if distance is None else ""
+            raise InputError(
+                f"{field} must be '{AT_THE_START}'{wanted}{place}, not {shown(value)}."
+            )
+        return _on_the_line(value, field, distance)
+
+    if not is_list(given):
+        return home(given, "home")
+    homes = tuple(home(value, label(k)) for k, value in enumerate(_per_relay(given, count, "home")))
+    return homes if len(set(homes)) > 1 else next(iter(homes), None)
+
+
+def checked_limits(given: Any, count: int, label: Label) -> Any:
+    """For each relay (low, high) or None. If no relay has any, None. One pair is for all."""
+
+    def limits(value: Any, field: str) -> tuple[float, float] | None:
+        if value is None:
+            return None
+        if not (is_list(value) and len(value) == 2):
+            raise InputError(f"{field} must be two positions, [low, high], not {shown(value)}.")
+        low, high = amount(value[0], f"{field}[0]"), amount(value[1], f"{field}[1]", infinite=True)
+        if low > high:
+            raise InputError(f"{field} runs from {low:.15g} to {high:.15g}. Put the lower first.")
+        return None if (low, high) == (0, math.inf) else (low, high)
+
+    if given is None:
+        return None
+    if is_list(given) and any(is_list(each) or each is None for each in given):
+        found = tuple(limits(v, label(k)) for k, v in enumerate(_per_relay(given, count, "limits")))
+    else:
+        found = (limits(given, "limits") if count or not is_list(given) else None,) * count
+    return found if any(found) else None
+
+
+def _per_relay(values: Any, count: int, name: str) -> Any:
+    if len(values) != count:
+        raise InputError(
+            f"There are {count} positions but {len(values)} values of {name}. Give one per relay."
+        )
+    return values

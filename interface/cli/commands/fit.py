@@ -1,0 +1,69 @@
+"""`relaylife fit`."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relaylife.cli.flags import AsJson
+from relaylife.cli.terminal import show_json
+from relaylife.files.writing import require_writable, write_bytes
+from relaylife.formulations.errors import InputError
+from relaylife.formulations.values import amount, decibels
+from relaylife.quantities.units import LENGTH, LOSS, Converter
+
+
+def fit(
+    file: Annotated[Path, typer.Argument(help="A table of distances and signal strengths in dBm.")],
+    *,
+    reference: Annotated[
+        str, typer.Option(metavar="LENGTH", help="The distance at which to give the strength.")
+    ] = "1 m",
+    output_power: Annotated[
+        str | None, typer.Option(metavar="LEVEL", help="What the test's sender put out: '14 dBm'.")
+    ] = None,
+    antenna_gain: Annotated[
+        str | None, typer.Option(metavar="GAIN", help="At each end of the test: '2 dBi'.")
+    ] = None,
+    columns: Annotated[
+        str | None, typer.Option(metavar="PAIRS", help="As in 'distance=Range,strength=GW RSSI'.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook to read.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the fit: .png, .svg or .pdf.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit alpha and the fade margin to measured signal strengths."""
+    from relaylife.files.tables.readings import read_readings
+    from relaylife.reports.fits import doubts_about, fit_document, fit_lines
+    from relaylife.studies.path_loss import fit_path_loss
+
+    require_writable([plot], [file])
+    at = amount(Converter().read(reference, LENGTH, "--reference"), "--reference", zero=False)
+    budget = _budget(output_power, antenna_gain)
+    distances, strengths, notes = read_readings(str(file), columns, sheet)
+    found = fit_path_loss(distances, strengths, at)
+    for note in (*notes, *doubts_about(found)):
+        warnings.warn(note, stacklevel=1)
+    if plot:
+        from relaylife.plots.figure import PLOT_DPI, plot_format
+        from relaylife.plots.fits import fit_figure
+        from relaylife.plots.rendering import rendered
+
+        write_bytes(plot, rendered(fit_figure(found), plot_format(plot), PLOT_DPI))
+    if as_json:
+        show_json(fit_document(found, budget))
+    else:
+        print(fit_lines(found, budget))
+
+
+def _budget(output_power: str | None, antenna_gain: str | None) -> float | None:
+    """The strength that the test would have shown with no path loss."""
+    from relaylife.quantities.data_sheets import signal_level
+
+    if output_power is None:
+        if antenna_gain is not None:
+            raise InputError("--antenna-gain counts only with --output-power. Give that too.")
+        return None
+    gain = decibels(Converter().read(antenna_gain or 0, LOSS, "--antenna-gain"), "--antenna-gain")
+    return signal_level(output_power, "--output-power") + 2 * gain

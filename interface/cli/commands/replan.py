@@ -1,0 +1,45 @@
+"""`relaylife replan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relaylife.cli.flags import AsJson, SolveFlags
+from relaylife.cli.network_flags import read_and_warn
+from relaylife.cli.plan_files import PlanFiles
+from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
+from relaylife.files.documents import file_name
+from relaylife.formulations.errors import InputError
+
+
+def replan(
+    file: Annotated[
+        Path, typer.Argument(metavar="PLAN", help="The saved plan that was carried out.")
+    ],
+    *,
+    at: Annotated[str, typer.Option(metavar="TIME", help="Since its link began, as '4 h'.")],
+    failed: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="A lost relay. Repeat it, or use commas.")
+    ] = None,
+    flags: SolveFlags,
+    as_json: AsJson = False,
+    files: PlanFiles,
+) -> int:
+    """Solve again from where the relays stand, with the batteries that are left."""
+    from relaylife import decisions
+    from relaylife.reports.decisions import replan_summary
+
+    files.require_sound(file)
+    if (plan := read_and_warn(file, {}).plan) is None:
+        raise InputError(f"{file_name(file)} is no plan. Save one with solve --output.")
+    names = [
+        name
+        for text in failed or ()
+        for name in ([text] if text in plan.network.ids else map(str.strip, text.split(",")))
+    ]
+    with progress_bar() as progress:
+        found = decisions.replan(plan, at, failed=names, progress=progress, **vars(flags))
+    show_result(found, replan_summary, as_json)
+    files.write(found)
+    return NO_PLAN if found.positions is None else 0

@@ -1,0 +1,97 @@
+"""A plan in the units that people read: the sheet on which a workbook opens."""
+
+import math
+
+import numpy as np
+
+from relaylife.formulations.errors import first_few
+from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.problem.network import Network, by_axis
+from relaylife.formulations.scoring.accounts import (
+    ROUTE_OUTCOMES,
+    accounts,
+    node_label,
+    route_columns,
+)
+from relaylife.formulations.scoring.evaluation import Replay, replay
+from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.scoring.written import as_written
+from relaylife.quantities import display
+from relaylife.quantities.display import Unit, duration, printable
+from relaylife.solvers.plan import EXTENDED_WARNING, Plan
+
+_MAX_SUMMARY_NODES = 1000
+
+
+def readable_route_columns(network: Network, run: Replay) -> dict[str, Floats]:
+    """`route_columns` under headings, each in a unit that suits it."""
+    readable, columns = {}, route_columns(network, run)
+    for name, values in columns.items():
+        unit = Unit(ROUTE_OUTCOMES[name])
+        if unit.name == "s":
+            longest = np.nanmax(columns["arrives"] if name == "departs" else values)
+            unit = display.time_unit(float(longest), network.units)
+        readable[unit.heading(name.replace("_", " "))] = values / unit.size
+    return readable
+
+
+def summary_rows(plan: Plan) -> list[list[str | float | None]]:
+    """The verdict, and then a row for each node in use, from the transmitter outward."""
+    network, objective = plan.network, OBJECTIVES[plan.objective]
+    lines = [("Status", plan.status.value), ("Why", plan.reason)]
+    if plan.positions is None:
+        return [[label, printable(text)] for label, text in lines if text]
+    run = replay(network, plan)
+    unused = np.setdiff1d(np.arange(network.relay_count), run.order)
+    lines = [
+        ("Lifetime", f"{duration(plan.lifetime, network.units)} {objective.until}"),
+        ("Status", f"{plan.status}: no plan outlasts {duration(plan.upper_bound, network.units)}"),
+        ("Unused", first_few(unused, network.name) if unused.size else None),
+        ("Note", EXTENDED_WARNING if plan.extended else None),
+        ("Note", "Relays move again later." if len(run.times) > 1 else None),
+        *(("Note", str(note)) for note in plan.details.get("notes", ())),
+        ("Record", "The first sheet has every digit. It is the one that relaylife reads."),
+    ]
+    head: list[list[str | float | None]] = [
+        [label, printable(text)] for label, text in lines if text
+    ]
+    if len(run.deaths) > _MAX_SUMMARY_NODES:
+        return head
+    columns = _node_columns(plan, run)
+    rows = [
+        [
+            printable(node_label(network, run, k)),
+            *(_number(values[k]) for values in columns.values()),
+        ]
+        for k in range(len(run.deaths))
+    ]
+    return [*head, [], ["node", *columns], *rows]
+
+
+def _node_columns(plan: Plan, run: Replay) -> dict[str, Floats]:
+    """Places keep the digits that they need. All else is rounded."""
+    network, nodes = plan.network, accounts(run, plan.lifetime)
+    short, batteries = as_written(network, run, OBJECTIVES[plan.objective]), run.chain.battery
+    length, time = (
+        display.length_unit(network.units),
+        display.time_unit(plan.lifetime, network.units),
+    )
+    energy = display.energy_unit(batteries[batteries < math.inf].max(initial=0), network.units)
+    places = by_axis("start", "start {}", short.start) | by_axis(
+        "target", "target {}", short.points[0]
+    )
+    rounded = {
+        length.heading("hop"): nodes.hop,
+        **readable_route_columns(network, run),
+        energy.heading("moving"): nodes.energy[:, 0] / energy.size,
+        energy.heading("left"): nodes.energy[:, -1] / energy.size,
+        time.heading("dies"): nodes.dies / time.size,
+    }
+    return {length.heading(name): values for name, values in places.items()} | {
+        name: np.array([float(f"{value:.4g}") for value in values])
+        for name, values in rounded.items()
+    }
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,92 @@
+"""A radio as its data sheet gives it, turned into power steps by a link budget."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from relaylife.formulations.errors import InputError, shown, table
+from relaylife.formulations.problem.checks import checked_alpha
+from relaylife.formulations.values import amount, decibels, is_list
+from relaylife.quantities import numerals
+from relaylife.quantities.units import LENGTH, LOSS, POWER, SHARE, Converter, Kind
+
+_FREQUENCY = Kind("a frequency", "Hz", "868 MHz")
+_LIGHT = 299_792_458.0
+"""Its speed, in m/s."""
+_LOWEST_FREQUENCY = 1e4
+"""In Hz. A plain number below it was probably meant as MHz or GHz."""
+
+
+def power_steps(
+    converter: Converter, given: Mapping[str, Any], alpha: Any, voltage: float | None
+) -> list[dict[str, float]]:
+    """Each step's mean draw, and the range at which its signal falls to the sensitivity."""
+    optional = ("frequency", "reference_loss", "antenna_gain", "duty")
+    sheet = table(given, "radio", ("sensitivity", "steps"), optional)
+    converter.saw_unit = True  # The ranges are in metres.
+    loss, at = _reference(converter, sheet)
+    gain = _loss(converter, sheet.get("antenna_gain", 0), "radio.antenna_gain")
+    budget = 2 * gain - signal_level(sheet["sensitivity"], "radio.sensitivity") - loss
+    duty = amount(
+        converter.read(sheet.get("duty", 1), SHARE, "radio.duty"), "radio.duty", zero=False
+    )
+    if duty > 1:
+        raise InputError(f"radio.duty is {duty:g}. Give a share of the time, like '10%'.")
+    if not (is_list(sheet["steps"]) and len(sheet["steps"])):
+        raise InputError('radio.steps must be a list, like [{output = "14 dBm", draw = "45 mA"}].')
+    steps: list[dict[str, float]] = []
+    for index, entry in enumerate(sheet["steps"]):
+        field = f"radio.steps[{index}]"
+        step = table(entry, field, ("output", "draw"))
+        spare = signal_level(step["output"], f"{field}.output") + budget
+        draw = amount(
+            converter.read(step["draw"], POWER, f"{field}.draw", voltage), f"{field}.draw"
+        )
+        reach = at * 10 ** min(spare / (10 * checked_alpha(alpha)), 200)
+        if steps and not (reach > steps[-1]["range"] and duty * draw >= steps[-1]["power"]):
+            raise InputError(
+                f"{field} does not rise from the step before it. List the steps from the weakest "
+                "up: each has more output than the last, and draws no less."
+            )
+        steps.append({"range": reach, "power": duty * draw})
+    return steps
+
+
+def signal_level(value: Any, field: str) -> float:
+    """A power in dBm, from a plain number of those or from text with any unit of power."""
+    parts = numerals.split(value) if isinstance(value, str) else None
+    if parts and parts[1].lower() in ("", "dbm"):
+        value = numerals.value_of(parts[0])
+    elif isinstance(value, str):
+        if parts and parts[1].lower().startswith("db"):
+            raise InputError(f"{field} is {shown(value)}. Give a level in dBm, like '14 dBm'.")
+        value = 30 + 10 * math.log10(
+            amount(Converter().read(value, POWER, field), field, zero=False)
+        )
+    return decibels(value, field)
+
+
+def _loss(converter: Converter, value: Any, field: str) -> float:
+    return decibels(converter.read(value, LOSS, field), field)
+
+
+def _reference(converter: Converter, sheet: Mapping[str, Any]) -> tuple[float, float]:
+    """The path loss at some distance, and that distance."""
+    if ("frequency" in sheet) == ("reference_loss" in sheet):
+        raise InputError(
+            "radio needs one of frequency, like '868 MHz', and reference_loss, like '91 dB at "
+            "1 km'. Give one, and not both."
+        )
+    if "frequency" in sheet:
+        field = "radio.frequency"
+        frequency = amount(converter.read(sheet["frequency"], _FREQUENCY, field), field)
+        if frequency < _LOWEST_FREQUENCY:
+            raise InputError(f"{field} is {frequency:g} Hz. Give its unit, as in '868 MHz'.")
+        return 20 * math.log10(4 * math.pi * frequency / _LIGHT), 1.0  # Free space, at 1 m.
+    field, written = "radio.reference_loss", sheet["reference_loss"]
+    parts = re.split(r"(?i) at |@", numerals.tidy(written)) if isinstance(written, str) else []
+    if len(parts) != 2:
+        raise InputError(f"{field} must be like '91 dB at 1 km', not {shown(written)}.")
+    at = amount(converter.read(parts[1].strip(), LENGTH, field), f"{field}'s distance", zero=False)
+    return _loss(converter, parts[0].strip(), field), at

@@ -1,0 +1,156 @@
+"""Solve again partway through a plan: from where the relays stand, with what they have left."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from relaylife.formulations.errors import InputError, first_few, shown
+from relaylife.formulations.physics.tolerances import SAME_TIME
+from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.problem.chain import lengths
+from relaylife.formulations.problem.fleets import with_relays
+from relaylife.formulations.problem.network import Network, node_columns
+from relaylife.formulations.problem.route_keys import AT_THE_START
+from relaylife.formulations.scoring.accounts import energy_split
+from relaylife.formulations.scoring.evaluation import Replay, replay
+from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.scoring.route_costs import node_of, travel_cost
+from relaylife.solvers.plan import Plan
+
+_TWO_LEGS = (
+    "Off the line a relay gets home by way of where it stands now, so its reserve has grown by the "
+    "cost of that second leg."
+)
+
+
+def replanned(
+    plan: Plan, time: float, failed: Sequence[Any], solve: Callable[[Network], Plan]
+) -> Plan:
+    """The plan for what is left of this one at `time`, without the `failed` relays."""
+    network = plan.network
+    if plan.positions is None:
+        raise InputError(f"This plan is {plan.status}, so there is nothing to replan. Solve anew.")
+    run = replay(network, plan)
+    lifetime = OBJECTIVES[plan.objective].lifetime(run.deaths)
+    if time > lifetime * (1 + SAME_TIME):
+        unit = " s" if network.units else ""
+        raise InputError(
+            f"at is {time:.7g}{unit}, past the end of this plan's life at {lifetime:.7g}{unit}. "
+            "Give an earlier time."
+        )
+    lost = _indices(network, failed)
+    # Dead relays carry nothing, and cannot move. In a plan for first death there are none yet.
+    dead = run.order[run.deaths[1:] < min(time, lifetime) * (1 - SAME_TIME)].tolist()
+    now = _as_it_stands(network, run, time)
+    kept = _in_their_order(now, run, np.setdiff1d(np.arange(network.relay_count), [*lost, *dead]))
+    left = with_relays(now, kept)
+    found = solve(left)
+
+    in_place = np.flatnonzero(np.isin(kept, run.order))
+    still = replay(left, order=left.order[np.isin(left.order, in_place)])
+    held = OBJECTIVES[plan.objective].lifetime(still.deaths)
+    report = {
+        "at": time,
+        "failed": [network.name(relay) for relay in lost],
+        "dead": [network.name(relay) for relay in dead if relay not in lost],
+        "held": held,
+        "gain": found.lifetime - held if found.lifetime != held else 0.0,
+        **_moves(found),
+    }
+    details = {**found.details, "replan": report}
+    if network.dimension > 1 and network.home is not None:
+        details["notes"] = [*details.get("notes", ()), _TWO_LEGS]
+    return dataclasses.replace(found, details=details)
+
+
+def _indices(network: Network, names: Sequence[Any]) -> list[int]:
+    index_of = {name: index for index, name in enumerate(network.ids)}
+    for name in names:
+        if str(name) not in index_of:
+            raise InputError(
+                f"failed has {shown(name)}, and no relay has that id. Choose from: "
+                f"{first_few(network.ids, most=20)}."
+            )
+    return sorted({index_of[str(name)] for name in names})
+
+
+def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
+    """The network at `time`. Each reserve stays the energy that it was, and each home its place."""
+    nodes = node_columns(network, np.arange(network.relay_count))
+    batteries, in_use = nodes["battery"], np.append(0, run.order + 1)
+    finite = np.where(batteries < math.inf, batteries, 0.0)
+    reserves = np.minimum(nodes["reserve"] + nodes["reserve_share"] * finite, batteries)
+    points = run.points[int(np.searchsorted(run.times, time, side="right")) - 1]
+    split, way_home = energy_split(run, time), _ways_home(run)
+    spent = split.moving - way_home + split.sending + split.idling
+    if network.dimension > 1:
+        reserves[in_use] += way_home
+    batteries[in_use] = np.maximum(batteries[in_use] - spent, reserves[in_use])
+    homes = nodes["home"][1:].tolist()
+    if network.dimension == 1:
+        homes = [
+            x if home == AT_THE_START else home
+            for home, x in zip(homes, network.positions, strict=True)
+        ]
+    return network.replace(
+        positions=network.listed(points, run.order),
+        transmitter_battery=batteries[0],
+        batteries=batteries[1:],
+        transmitter_reserve=reserves[0],
+        reserve=reserves[1:],
+        reserve_share=0.0,
+        home=homes,
+    )
+
+
+def _ways_home(run: Replay) -> Floats:
+    """The energy that each node in use has set aside to get home, and so still has."""
+    chain, points, costs = run.chain, run.points[0], np.zeros(len(run.deaths))
+    if chain.route is None:
+        return costs
+    homes = chain.route.nodes["home"]
+    for node in np.flatnonzero(~np.isnan(homes)).tolist():
+        if points.ndim == 1:
+            terms = node_of(chain, chain.route, node)
+            costs[node] = travel_cost(chain.route.pieces, terms, points[node], homes[node])
+        else:
+            costs[node] = (
+                chain.cost_per_length()[node] / 2 * math.dist(points[node], chain.start[node])
+            )
+    return costs
+
+
+def _in_their_order(now: Network, run: Replay, kept: Indices) -> Indices:
+    """These relays as listed or, if that would change who sends to whom, in sending order."""
+    sending = run.order[np.isin(run.order, kept)]
+    if np.array_equal(now.order[np.isin(now.order, sending)], sending):
+        return kept
+    relisted = kept.copy()
+    relisted[np.isin(kept, sending)] = sending
+    return relisted
+
+
+def _moves(plan: Plan) -> dict[str, Any]:
+    """Who goes where, and how long the link is down. Without speeds that is not known."""
+    network = plan.network
+    if plan.positions is None:
+        return {"moves": [], "outage": None}
+    moved = lengths(plan.positions - network.positions)
+    movers = np.flatnonzero(moved)
+    speeds = np.broadcast_to(network.speed, len(moved))[movers]
+    moves = [
+        {
+            "id": network.name(k),
+            "from": network.positions[k].tolist(),
+            "to": plan.positions[k].tolist(),
+        }
+        for k in movers
+    ]
+    known = (speeds < math.inf).all()
+    return {
+        "moves": moves,
+        "outage": float((moved[movers] / speeds).max(initial=0)) if known else None,
+    }
