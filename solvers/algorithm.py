@@ -103,10 +103,11 @@ class Algorithm:
         return answer
 
     def _arguments(self, network: Any, grid: int | None) -> tuple[tuple[Any, ...], Any] | None:
-        """The grid goes by name if the function has one called so, and else comes second."""
+        """The grid goes by name, or else to a second argument that has no default."""
         ways: list[tuple[tuple[Any, ...], Any]] = [((network,), {})]
         if grid is not None:
-            ways = [((network,), {"grid": grid}), ((network, grid), {})]
+            ways = [((network,), {"grid": grid})]
+            ways += [] if self._arguments(network, None) else [((network, grid), {})]
         for by_place, by_name in ways:
             with contextlib.suppress(TypeError):
                 self._signature.bind(*by_place, **by_name)

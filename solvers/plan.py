@@ -213,6 +213,12 @@ class Plan(PlanLike, Tabular):
         return self.network._columns() | outcome_columns(self.network, self, self.lifetime)
 
     def _frame_attributes(self) -> dict[str, Any]:
+        if self.extended:
+            warnings.warn(
+                "This plan comes from an extended Pyomo model. The energies and deaths in its "
+                "frame are those of the plain network.",
+                stacklevel=3,
+            )
         return self.network._frame_attributes()
 
     def _repr_html_(self) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -27,6 +28,12 @@ from relaylife.solvers.user_model.duals import fill_suffixes
 from relaylife.solvers.user_model.judge import Judge
 from relaylife.solvers.user_model.linear_bound import constrained_bound
 from relaylife.solvers.user_model.warm_start import warm_start
+
+_BY_SLACK = (
+    "The objective gains when `moved` or `hop` exceeds the true length, which the model allows. "
+    "This plan has the true lengths, but is not that objective's optimum. Write such a term with "
+    "`position`."
+)
 
 
 def solve_model(
@@ -132,6 +139,9 @@ def _solve(job: Job, runner: UserAttempts | OtherSolver) -> Answer:
             answer.notes += fill_suffixes(judge.model, runner.best_run)
         if judge.changes.objective is not None:
             answer.details["objective_value"] = pyo.value(judge.changes.objective)
+        if judge.gained_by_slack:
+            answer.notes.append(_BY_SLACK)
+            warnings.warn(_BY_SLACK, stacklevel=5)
     if judge.changes.keeps_physics and not job.objective.relays_may_die:
         _tighten(job, judge, answer)
     return answer

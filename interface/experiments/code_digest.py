@@ -9,7 +9,7 @@ from typing import Any
 
 
 def code_digest(function: Any) -> str:
-    """It covers the function, and the functions, numbers and texts that it uses from its module."""
+    """It covers the function, and the functions, settings and objects it uses from its module."""
     return hashlib.sha256("\n".join(_facts(function, set())).encode()).hexdigest()[:16]
 
 
@@ -26,8 +26,12 @@ def _facts(value: Any, seen: set[int]) -> Iterator[str]:
             seen.add(id(value))
             yield _source(value)
             parts = [value.__defaults__, *(value.__kwdefaults__ or {}).items(), *_used_by(value)]
-    elif callable(value) and not inspect.isclass(value) and hasattr(value, "__dict__"):
-        parts = [getattr(value, "__func__", type(value).__call__), *sorted(vars(value).items())]
+    elif inspect.ismethod(value):
+        parts = [value.__func__, value.__self__]
+    elif hasattr(value, "__dict__") and not inspect.isclass(value) and id(value) not in seen:
+        seen.add(id(value))  # An object of the user's, such as one that holds settings.
+        parts = [] if inspect.ismodule(value) else sorted(vars(value).items())
+        parts += [type(value).__call__] if callable(value) else []
     for part in parts:
         yield from _facts(part, seen)
 
@@ -47,7 +51,7 @@ def _used_by(function: Any) -> Iterator[Any]:
     names = sorted({name for code in _nested(function.__code__) for name in code.co_names})
     enclosed = (cell.cell_contents for cell in function.__closure__ or ())
     for value in (*enclosed, *map(function.__globals__.get, names)):
-        if not callable(value) or getattr(value, "__module__", None) == function.__module__:
+        if getattr(value, "__module__", function.__module__) in (function.__module__, "types"):
             yield value
 
 

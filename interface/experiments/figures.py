@@ -78,6 +78,8 @@ def lifetime_figure(summary: Sequence[Row], units: str | None = None) -> Figure:
         notes.append("Not every case fits here: see summary.csv.")
     if any(row["mean"] in (None, math.inf) for row in summary):
         notes.append("Failed cases and infinite lifetimes are not drawn.")
+    if any(row["failed"] and row["mean"] is not None for row in summary):
+        notes.append("×: some solves failed, and the mean is of the others alone.")
     if notes:
         figure.supxlabel("\n".join(notes), fontsize="small")
     return figure
@@ -100,6 +102,8 @@ def draw_line(axes: Axes, rows: Sequence[Row], across: str, style: int, ticks: l
             axes.vlines(x, low, high, color=colour, alpha=0.2, linewidth=10)
         margin = _column(rows, "ci_high") - mean
         axes.errorbar(x, mean, margin, fmt="none", color=colour, capsize=3)
+    if partial := [k for k, row in enumerate(rows) if row.get("failed")]:
+        axes.plot(np.take(x, partial), mean[partial], "x", color="black", markersize=9, zorder=5)
     if not numeric:
         crowded = sum(len(label(tick)) for tick in ticks) > 30
         every = slice(None, None, math.ceil(len(ticks) / 24))

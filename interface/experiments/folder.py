@@ -79,6 +79,12 @@ class Folder:
                 else:
                     self._chunk(rows).unlink()
             gaps = [gap for gap in (*gaps, range(reached, self.design.row_count)) if gap]
+            if reached and self._digests:
+                warnings.warn(
+                    f"Rows already in {file_name(self.path)} are kept. If a module or data that "
+                    f"{first_few(self._digests, repr)} uses has changed, choose a new folder.",
+                    stacklevel=2,
+                )
             if gaps:
                 self._note_libraries(gaps, started=reached > 0)
         return gaps

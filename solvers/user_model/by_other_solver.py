@@ -108,9 +108,12 @@ class OtherSolver:
         free = [
             variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed
         ]
+        suffixes = model.component_objects(pyo.Suffix, active=True)
+        unfilled = [each for each in suffixes if each.import_enabled() and self.name in _PYSCIPOPT]
+        answer.notes += [f"SCIP does not fill the suffix '{each.name}'." for each in unfilled]
         for cap in self._caps():
             self._begin(free)
-            with added(model, pyo.Constraint(expr=model.lifetime <= cap)):
+            with added(model, pyo.Constraint(expr=model.lifetime <= cap)), switched_off(unfilled):
                 answer.details["termination"] = outcome = self._outcome()
             solved = any(not variable.stale for variable in free)
             if (solved and pyo.value(model.lifetime) < 0.99 * cap) or self.job.seconds_left() <= 0:

@@ -50,7 +50,9 @@ def checked_program(model: Any, objective: Any, *, for_ipopt: bool) -> Program:
     try:
         sizes = placement_sizes(model, typical, rough_lifetime(typical))
         with switched_off([] if for_ipopt else rough_rows(model)):
-            program = Program(model, goal if for_ipopt else 0.0, sizes)
+            program = Program(
+                model, goal if for_ipopt or not rough_part(goal) else 0.0, sizes, scale_goal=True
+            )
         variables = (
             *program.variables,
             *identify_variables(goal),

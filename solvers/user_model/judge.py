@@ -29,6 +29,8 @@ _VANISHING = 1e-4
 """IPOPT stops with a hop below this share of the distance when a hop of 0 would last for ever."""
 _GIVEN_UP = (0.0, 1e-6, 1e-5, 1e-4, 1e-3)
 """The shares of a claimed lifetime to give up in turn, for a solver whose tolerance is wide."""
+_REAL_GAIN = 1e-3
+"""Of an objective's size. A solver's tolerance explains less."""
 _LEFT_UNUSED = 1 + 1e-6
 """A lifetime that can grow by this factor is not the longest that its placement allows."""
 
@@ -46,6 +48,9 @@ class Judge:
         self.initial = self.values()
         self.broken = ""
         """The constraint that the last rejected end broke most."""
+        self.gained_by_slack = False
+        """Whether the user's objective was better before the lengths were set to the truth."""
+        self._claimed_merit = 0.0
 
     def values(self) -> Sequence[Any]:
         """The model's present values."""
@@ -67,6 +72,7 @@ class Judge:
         """
         model, chain = self.model, self.network.chain
         points = current_points(model, self.network)
+        self._claimed_merit = 0.0 if self.changes.objective is None else self._merit()
         if self.changes.keeps_physics:
             ceiling, points = repaired(chain, points, claimed, model.origin.objective)
         else:
@@ -96,6 +102,8 @@ class Judge:
         merit = lifetime
         if changes.objective is not None:
             merit = self._merit()
+            scale = self.given.row_size[-1] + abs(merit)
+            self.gained_by_slack |= self._claimed_merit - merit > _REAL_GAIN * scale
             lifetime = self._lengthened(lifetime, ceiling)
         # The order of deaths is a restriction of the model's. The link itself may do better.
         return End(ceiling if evaluator_decides else lifetime, points, self.values(), merit)

@@ -71,7 +71,10 @@ def test_a_law_an_objective_and_options_together(capfd):
 def test_linear_constraints_are_proved_whichever_solver_ran():
     model = build_model(LINE)
     model.position[1].setub(0.4)
-    assert solve_model(model, solver="scip_direct", gap=1e-5).status == "optimal"
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    plan = solve_model(model, solver="scip_direct")
+    assert (plan.status, model.dual.active) == ("optimal", True)
+    assert "SCIP does not fill the suffix 'dual'." in plan.details["notes"]
 
 
 def test_without_a_solution_the_model_keeps_its_values():

@@ -111,6 +111,17 @@ def test_an_objective_of_any_size_or_sense_replaced_in_place(scale):
     assert solve_model(model, starts=1).positions == pytest.approx([90, 180, 270, 360, 450])
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_objective_that_gains_by_a_false_move_is_warned_of():
+    model = least_movement(LINE, 5)
+    solve_model(model, starts=2)
+    model.movement.sense = pyo.maximize
+    with pytest.warns(UserWarning, match="exceeds the true length"):
+        plan = solve_model(model, starts=1)
+    with pytest.warns(UserWarning, match="those of the plain network"):
+        plan.to_frame()
+
+
 def test_ends_are_ranked_by_the_users_objective():
     model = least_movement(unit_line([1, 1], [0.33], 0), 1)
     model.keep_out = pyo.Constraint(expr=(model.position[0] - 0.4) ** 2 >= 0.1**2)
