@@ -10,8 +10,9 @@ from relaylife.formulations.errors import counted, shown
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SLACK
 from relaylife.formulations.problem.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
-from relaylife.formulations.problem.network import Network, unknown_fields
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import energy_split
 from relaylife.formulations.scoring.evaluation import Replay, node_name
 from relaylife.formulations.scoring.objectives import Objective

@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, require_size, shown
+from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.problem.fields import MAX_RELAYS, PLAIN_KEYS, ROUTE_KEYS, SMOOTH_KEYS
-from relaylife.formulations.problem.network import Network, unknown_fields
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import SCORED_FIELDS
 from relaylife.formulations.scoring.objectives import (
     FIRST_DEATH,
@@ -21,7 +22,7 @@ from relaylife.formulations.scoring.objectives import (
 from relaylife.formulations.values import is_list
 from relaylife.solvers.algorithm import Algorithm, as_algorithm
 from relaylife.solvers.job import Answer, Job
-from relaylife.solvers.options import COMMON_OPTIONS, Options
+from relaylife.solvers.options import COMMON_OPTIONS, VARIANT_OPTIONS, Options
 
 
 @dataclass(frozen=True)
@@ -213,10 +214,12 @@ def _without(options: frozenset[str]) -> str:
 def _refusal(network: Network, objective: str, name: MethodChoice, wanted: frozenset[str]) -> str:
     named = _named(name, objective)
     subject = "No method covers" if name == "auto" else f"Method '{name}' does not cover"
+    able = [method for method in named if wanted.issubset(method.options)] or named
     if not named:
         cause = f"objective '{objective}'"
-    elif unknown := min((unknown_fields(network, method.fields) for method in named), key=len):
-        cause = " and ".join(unknown)
+    elif unknown := min((unknown_fields(network, method.fields) for method in able), key=len):
+        variant = sorted(wanted & VARIANT_OPTIONS)
+        cause = " and ".join(unknown) + "".join(f" with {option}" for option in variant)
     elif not any(method.covers(network, frozenset()) for method in named):
         cause = f"objective '{objective}' in the plane or in space"
     else:

@@ -12,10 +12,11 @@ import numpy as np
 
 from relaylife.formulations.errors import InputError, choice, require_version, shown, table
 from relaylife.formulations.problem.arrays import Floats, Indices, ReadOnlyDict, frozen, plain
+from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.problem.fields import BASIC_FIELDS
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.geometry import in_space
-from relaylife.formulations.problem.network import Network, unknown_fields
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.placements import (
     Schedule,
     checked_order,

@@ -32,9 +32,9 @@ def why_no_plan_on_route(network: Network, optional: bool) -> str:
     elif room is not None and room.lowest <= front:
         what = f"{node} gets only to {room.highest:.6g}{unit}, behind the relay before it"
     else:
-        far = network.distance if room is None or optional else room.lowest
         what = f"the link gets no further than {front:.6g}{unit}"
-        what += "" if optional else f", and {node} comes no nearer than {far:.6g}{unit}"
+        if room is not None and not optional:
+            what += f", and {node} comes no nearer than {room.lowest:.6g}{unit}"
     cures, helps = [], []
     for suspect, change in _suspects(network, front, unit):
         found = first_failure(network.replace(**change).chain, 0.0, optional)

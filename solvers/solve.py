@@ -7,13 +7,9 @@ from typing import Any
 
 from relaylife.formulations.errors import InputError, InternalError, is_interrupt
 from relaylife.formulations.physics.tolerances import SAME_TIME
+from relaylife.formulations.problem.columns import require_known, unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
-from relaylife.formulations.problem.network import (
-    Network,
-    require_known,
-    require_network,
-    unknown_fields,
-)
+from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.evaluation import SCORED_FIELDS, replay, run_steps
 from relaylife.solvers import diagnosis, methods
 from relaylife.solvers.job import Answer, Job, Progress

@@ -11,8 +11,9 @@ from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import lengths
+from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fleets import with_relays
-from relaylife.formulations.problem.network import Network, node_columns
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route_keys import AT_THE_START
 from relaylife.formulations.scoring.accounts import energy_split
 from relaylife.formulations.scoring.evaluation import Replay, replay

@@ -6,8 +6,9 @@ import numpy as np
 
 from relaylife.formulations.problem.arrays import Indices
 from relaylife.formulations.problem.checks import MAX_ID_LENGTH
+from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import NODE_FIELDS
-from relaylife.formulations.problem.network import Network, node_columns
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.values import is_list
 

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -19,13 +19,19 @@ from relaylife.formulations.problem.checks import (
     per_relay,
     require_representable,
 )
+from relaylife.formulations.problem.columns import (
+    by_axis,
+    keys_used,
+    node_columns,
+    node_keys_used,
+    usable_batteries,
+)
 from relaylife.formulations.problem.fields import (
     BASIC_FIELDS,
     BATTERY,
     MAX_RELAYS,
     NODE_FIELDS,
     PLAIN_KEYS,
-    RESERVE_FIELDS,
     ROUTE_KEYS,
 )
 from relaylife.formulations.problem.geometry import checked_starts
@@ -43,7 +49,6 @@ from relaylife.formulations.problem.route_checks import (
 )
 from relaylife.formulations.problem.route_keys import (
     LIST_KEYS,
-    PLACE_KEYS,
     STEPS_AND_AMPLIFIER,
     Entries,
     checked_homes,
@@ -211,7 +216,7 @@ class Network(Tabular):
         stored["home"] = checked_homes(given["home"], count, length, label_of("home"))
         stored["limits"] = checked_limits(given["limits"], count, label_of("limits"))
         stored.update(checked_lists(given, self.distance))
-        stored["_keys_used"] = tuple(_keys_used(self))
+        stored["_keys_used"] = tuple(keys_used(self))
         if self._keys_used:
             self._require_sound_route(label_of)
         stored["chain"] = self.chain_in(self.order)
@@ -248,7 +253,7 @@ class Network(Tabular):
             return self.chain
         on_route = not set(self._keys_used).isdisjoint(ROUTE_KEYS)
         columns = node_columns(self, order, None if self._keys_used else PLAIN_KEYS)
-        columns["battery"] = _usable(columns)
+        columns["battery"] = usable_batteries(columns)
         known: dict[str, Any] = {k: frozen(v) for k, v in columns.items() if k in Chain._fields}
         start = frozen(self.points(self.positions, order))
         if on_route:
@@ -388,13 +393,6 @@ _NOT_PER_NODE = ("alpha", "amplifier", "reserve", "reserve_share", "units", "vol
 _DEFAULT_ARGUMENTS = {key: p.default for key, p in inspect.signature(Network).parameters.items()}
 
 
-def by_axis(on_line: str, off_line: str, points: Floats) -> Columns:
-    """Points as one column or, off the line, as one per axis, whose name fills in `off_line`."""
-    if points.ndim == 1:
-        return {on_line: points}
-    return {off_line.format(axis): column for axis, column in zip("xyz", points.T, strict=False)}
-
-
 def labelled_network(arguments: Mapping[str, Any], label_of: Callable[[str], Label]) -> Network:
     """`Network(**arguments)`, whose errors name a relay's values by `label_of(key)(index)`."""
     network = object.__new__(Network)
@@ -415,75 +413,6 @@ def restarted(network: Network, positions: Floats) -> Network:
     chain = network.chain._replace(start=frozen(start))
     vars(copy).update(vars(network), positions=start[1:-1], chain=chain)
     return copy
-
-
-def node_columns(
-    network: Network, order: Indices, names: Collection[str] | None = None
-) -> dict[str, Any]:
-    """The battery and these fields, or all, for the transmitter and then these relays.
-
-    Batteries include the reserve. The columns of `PLACE_KEYS` hold objects, and the rest floats.
-    """
-    columns = {}
-    for field in (BATTERY, *(f for f in NODE_FIELDS if names is None or f.name in names)):
-        relays = network.batteries if field is BATTERY else getattr(network, field.name)
-        columns[field.name] = column = np.empty(len(order) + 1)
-        column[0] = getattr(network, f"transmitter_{field.name}", field.at_transmitter)
-        column[1:] = relays if isinstance(relays, float) else relays[order]
-    for key in PLACE_KEYS if names is None else ():
-        columns[key] = column = np.full(len(order) + 1, None)
-        if isinstance(given := getattr(network, key), tuple):
-            column[1:] = np.fromiter((given[relay] for relay in order), object, len(order))
-        else:
-            column[1:] = given
-    return columns
-
-
-def _usable(columns: Mapping[str, Floats]) -> Floats:
-    """Each battery less its reserve."""
-    batteries, reserves, shares = (columns[name] for name in ("battery", *RESERVE_FIELDS))
-    if not (reserves.any() or shares.any()):
-        return batteries
-    if shares.max() >= 1:
-        raise InputError("The reserve takes 100% of a battery or more. Lower it.")
-    if (short := reserves > batteries).any():
-        node = np.where(short, batteries, math.inf).argmin()
-        raise InputError(
-            f"reserve is {reserves[node]:g}, more than a battery of {batteries[node]:g}. Lower it."
-        )
-    return np.asarray(np.maximum(batteries * (1 - shares) - reserves, 0.0))
-
-
-def _keys_used(network: Network) -> Iterator[str]:
-    stored = vars(network)
-    for field in (field for field in NODE_FIELDS if field.name not in BASIC_FIELDS):
-        relays, first = stored[field.name], stored.get(f"transmitter_{field.name}", field.default)
-        usual = first if field.name in RESERVE_FIELDS else field.default
-        if first != usual or (relays != usual if isinstance(relays, float) else len(relays)):
-            yield field.name
-    yield from (key for key in (*PLACE_KEYS, *LIST_KEYS) if stored[key] not in (None, ()))
-
-
-def unknown_fields(network: Network, known: Collection[str] = PLAIN_KEYS) -> list[str]:
-    """The keys that the network uses, and that are not among the `known`."""
-    return [key for key in network._keys_used if key not in known]
-
-
-def node_keys_used(network: Network) -> list[str]:
-    """The keys beyond the plain model's that need a column in a table of the nodes."""
-    return unknown_fields(network, LIST_KEYS)
-
-
-def require_known(
-    network: Network,
-    subject: str,
-    known: Collection[str] = PLAIN_KEYS,
-    remedy: str = "Leave that out.",
-) -> None:
-    """Refuse a network with a key that `subject` would ignore."""
-    if unknown := unknown_fields(network, known):
-        names = (f"a {key} per node" if key in RESERVE_FIELDS else key for key in unknown)
-        raise InputError(f"{subject} does not cover {' and '.join(names)}. {remedy}")
 
 
 def require_network(network: object) -> Network:

@@ -17,8 +17,9 @@ from relaylife.formulations.physics.formulas import (
     frictionless_weight,
     power,
 )
+from relaylife.formulations.problem.columns import require_known
 from relaylife.formulations.problem.fields import PLAIN_KEYS, SMOOTH_KEYS
-from relaylife.formulations.problem.network import Network, require_known
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import Origin, energy_of, power_of
 from relaylife.formulations.programs.placement import (
     add_placement,

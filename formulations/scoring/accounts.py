@@ -9,7 +9,8 @@ from relaylife.formulations.physics.formulas import power
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import lengths
-from relaylife.formulations.problem.network import Network, by_axis, node_columns
+from relaylife.formulations.problem.columns import by_axis, node_columns
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.deaths import draw_between
 from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
 from relaylife.formulations.scoring.hops import energies_after_moves, hop_terms, timetable

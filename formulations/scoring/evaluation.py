@@ -11,8 +11,9 @@ from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.physics.tolerances import SAME_TIME, SLACK
 from relaylife.formulations.problem.arrays import Floats, Indices, frozen, plain
 from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.problem.columns import require_known
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
-from relaylife.formulations.problem.network import Network, require_known, require_network
+from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.problem.placements import (
     Schedule,
     checked_order,

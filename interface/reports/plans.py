@@ -11,8 +11,9 @@ from relaylife.formulations.errors import InputError, counted, first_few
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import lengths
+from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
-from relaylife.formulations.problem.network import Network, node_columns
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import USES, accounts, node_label
 from relaylife.formulations.scoring.evaluation import Replay, evaluate, replay
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, OBJECTIVES, Objective

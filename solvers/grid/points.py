@@ -65,6 +65,9 @@ def edge(chain: Chain, grid: Grid, i: int, lifetime: float, good: int, bad: int,
 @loop_kernel
 def _fill_reach(chain: Chain, grid: Grid) -> None:
     for i in range(len(chain.battery)):
+        if chain.route is not None and chain.friction[i] < math.inf:
+            grid.first[i], grid.last[i] = 0, grid.steps  # Its points are no interval: try them all.
+            continue
         below = index_below(grid, chain.start[i])
         grid.first[i] = edge(chain, grid, i, 0.0, below + 1, -1, 0)
         grid.last[i] = edge(chain, grid, i, 0.0, below, grid.steps + 1, 0)
@@ -76,6 +79,11 @@ def _all_can_move(chain: Chain) -> bool:
     return bool(fixed == 1 and np.count_nonzero(chain.battery) == len(chain.battery))
 
 
+def _immobile(chain: Chain) -> NDArray[np.bool_]:
+    """Which nodes cannot move. On a route, even an empty battery may roll down a slope."""
+    return np.asarray(chain.reach() == 0 if chain.route is None else chain.friction == math.inf)
+
+
 def lay_out(chain: Chain, steps: int) -> tuple[Chain, Grid]:
     """The grid, and the chain with its immobile relays exactly on the points they nearly are on."""
     size, distance = len(chain.battery), float(chain.start[-1])
@@ -83,7 +91,7 @@ def lay_out(chain: Chain, steps: int) -> tuple[Chain, Grid]:
     if _all_can_move(chain):
         _fill_reach(chain, grid)
         return chain, grid
-    immobile = np.append(chain.reach() == 0, False)
+    immobile = np.append(_immobile(chain), False)
     nearest = nearest_points(distance, steps, chain.start)
     snaps = immobile & (np.abs(nearest - chain.start) <= _ON_A_POINT * distance)
     chain = chain._replace(start=frozen(np.where(snaps, nearest, chain.start)))
@@ -113,7 +121,7 @@ def positions_of(chain: Chain, grid: Grid, indices: Indices) -> Floats:
     points = points_of(grid, indices)
     if _all_can_move(chain):
         return points
-    immobile = np.append(chain.reach() == 0, True)
+    immobile = np.append(_immobile(chain), True)
     low = np.maximum.accumulate(np.where(immobile, chain.start, 0.0))
     high = np.minimum.accumulate(np.where(immobile, chain.start, math.inf)[::-1])[::-1]
     for anchor in (low, high):

@@ -7,7 +7,8 @@ from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import TINY
 from relaylife.formulations.problem.arrays import Indices
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.network import Network, unknown_fields
+from relaylife.formulations.problem.columns import unknown_fields
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import node_name
 from relaylife.solvers.grid.points import Grid, lay_out, positions_of
 from relaylife.solvers.job import Answer, Job

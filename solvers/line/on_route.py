@@ -13,7 +13,7 @@ import math
 
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import longest_hop
-from relaylife.formulations.physics.tolerances import OUTWARD, ULP
+from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, ULP
 from relaylife.formulations.problem.route import Records
 from relaylife.formulations.scoring.route_costs import (
     Node,
@@ -131,6 +131,8 @@ def _try_place(
     """
     outward, spare_power = trial.slack == OUTWARD, node.harvest - node.idle_power
     sending = max(energy + _excess(trial) * node.battery if outward else energy, 0.0)
+    if trial.lifetime >= LONGEST and not outward and sending < math.inf:
+        sending = 0.0  # A plan that is to last for ever cannot live off a battery.
     sending += trial.lifetime * spare_power
     if spare_power > 0.0:  # Whether the link ever dies may hang on the last digit.
         sending *= 1.0 + (_excess(trial) if outward else -16.0 * node.alpha * ULP)

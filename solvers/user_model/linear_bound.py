@@ -26,7 +26,7 @@ from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.physics.tolerances import OUTWARD, ULP
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain, lengths
-from relaylife.formulations.problem.network import unknown_fields
+from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.programs.placement import node_position, start_at
 from relaylife.solvers.first_death.off_line.bound import longest_affordable
 from relaylife.solvers.first_death.off_line.feasibility import hop_vectors

@@ -6,8 +6,9 @@ import numpy as np
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import NOTICEABLE
+from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
-from relaylife.formulations.problem.network import Network, node_columns
+from relaylife.formulations.problem.network import Network
 from relaylife.solvers.plan import Plan
 from relaylife.solvers.solve import solve
 from relaylife.studies.sizing.question import Question, Sizing

@@ -15,9 +15,10 @@ import numpy as np
 
 from relaylife.formulations.errors import require_size
 from relaylife.formulations.physics.law import endurance
+from relaylife.formulations.problem.columns import node_columns, require_known
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.fleets import runs_of_equals, with_relays
-from relaylife.formulations.problem.network import Network, node_columns, require_known
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers.plan import Plan
 from relaylife.studies.sizing import fewest

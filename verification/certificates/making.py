@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from relaylife.formulations.errors import InputError, require_size
+from relaylife.formulations.problem.columns import require_known
 from relaylife.formulations.problem.fields import BASIC_FIELDS
-from relaylife.formulations.problem.network import require_known
 from relaylife.formulations.scoring.evaluation import evaluate
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers.line.optimum import optimum

@@ -20,9 +20,10 @@ from relaylife.files.tables.headings import AXES, heading
 from relaylife.files.tables.sheets import HEAD, Sheet
 from relaylife.formulations.errors import InputError, choice, require_version, shown
 from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.problem.columns import node_keys_used
 from relaylife.formulations.problem.fields import BASIC_FIELDS, NODE_FIELDS, RESERVE_FIELDS
 from relaylife.formulations.problem.file_format import to_arguments
-from relaylife.formulations.problem.network import labelled_network, node_keys_used
+from relaylife.formulations.problem.network import labelled_network
 from relaylife.formulations.problem.placements import checked_positions
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.scoring.accounts import ROUTE_OUTCOMES, USES

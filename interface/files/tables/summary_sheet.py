@@ -6,7 +6,8 @@ import numpy as np
 
 from relaylife.formulations.errors import first_few
 from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.network import Network, by_axis
+from relaylife.formulations.problem.columns import by_axis
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import (
     ROUTE_OUTCOMES,
     accounts,

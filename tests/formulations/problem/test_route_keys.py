@@ -38,13 +38,13 @@ ONE_KEY = {
 @pytest.mark.parametrize("key", ONE_KEY)
 def test_nothing_ignores_a_key(key):
     network = LINE.replace(**ONE_KEY[key])
-    best = {goal: solve(network, goal) for goal in ("first-death", "transmission")}
+    best = {goal: solve(network, goal, gap=0.01) for goal in ("first-death", "transmission")}
     assert best["first-death"].lifetime != pytest.approx(solve(LINE).lifetime, rel=1e-3)
     for method in METHODS:
         variant = {name: True for name in ("redeploy",) if name in method.options}
         variant |= {"grid": 10} if "grid" in method.options else {}
         try:
-            plan = solve(network, method.objective.name, method.name, **variant)
+            plan = solve(network, method.objective.name, method.name, gap=0.01, **variant)
         except InputError as error:
             assert re.search(f"not cover .*{key}.*Use ", str(error))
             continue
@@ -114,7 +114,8 @@ def test_only_a_network_that_uses_a_key_has_the_new_version():
 
 def test_columns_and_flags(cli):
     Path("fleet.csv").write_text(
-        "id,position,battery (Wh),Margin (dB),harvest (mW),speed (km/h),home,limits (km),reserve (%)\n"
+        "id,position,battery (Wh),Margin (dB),harvest (mW),speed (km/h),home,limits (km),"
+        "reserve (%)\n"
         "A,100,20,-2,,3.6,start,,10\n"
         "B,700,20,,30,,0.2 km,0.5 to 0.9,\n"
     )

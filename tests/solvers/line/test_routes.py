@@ -158,7 +158,7 @@ def test_transmission_lifetime_beats_the_grid_and_its_bound_holds():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"deadline": 1200}, "further than 650 m.*without the deadline of 1200 s"),
+        ({"deadline": 1200}, "further than 577.169 m.*without the deadline of 1200 s"),
         ({"obstacles": [{"at": 370, "loss": 20}]}, "without the obstacle of 20 dB at 370 m"),
         (
             {"sections": [{"from": 260, "to": 440, "standing": False}]},
