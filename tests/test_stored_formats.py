@@ -77,3 +77,16 @@ def test_version_2_plans(name):
 def test_a_study_of_a_network_with_a_voltage_is_still_the_same_study(tmp_path):
     study({"network": NETWORK}, tmp_path)
     assert study({"network": NETWORK.replace(voltage=3)}, tmp_path).summary[0]["mean"] > 0
+
+
+@pytest.mark.parametrize("name", ["network.json", "plan.json", "plan.csv", "plan.xlsx"])
+def test_routes(name):
+    network, plan, *_ = read(STORED.parent / "version-3" / name)
+    assert (network.home, network.limits) == (("start", 50), (None, (400, 900)))
+    assert (network.margin.tolist(), network.reserve.tolist()) == ([3, -1], [0, 500])
+    assert (network.speed, network.deadline, network.harvest.tolist()) == (2, 400, [0.01, 0])
+    assert network.sections[0] == {"from": 300, "to": 400, "standing": False, "absorption": 0.01}
+    assert (network.sections[1]["back"], network.obstacles[0]["loss"]) == (2, 6)
+    assert [step["range"] for step in network.power_steps] == [400, 900]
+    lifetime = evaluate(network, plan or solve(network)).first_death
+    assert lifetime == pytest.approx(225_000.00)

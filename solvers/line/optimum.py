@@ -39,7 +39,7 @@ _WIDE_STRIDE, _FINE_STRIDE = 1e-3, 1e-11
 """How far a search first strides from a rough guess, and from one that is all but right."""
 _SHORT_CHAIN = 16
 """Up to this many nodes, any failing stretch would be widened to the whole chain."""
-_ROUTE_PRECISION = 1e-10
+_ROUTE_PRECISION = 4e-12
 """Of a lifetime on a route: far below the usual gap."""
 _LONG_CHAIN = 100
 """Beyond this many nodes, a pass costs enough to aim a hair low and save several."""
