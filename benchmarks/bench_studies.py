@@ -1,6 +1,6 @@
 """Section 7.7's Monte Carlo: against SciPy, on two jobs, its memory, and the driver's costs.
 
-Takes about a quarter of an hour. An argument divides every sample count, for a quick look.
+Takes about ten minutes. An argument divides every sample count, for a quick look.
 """
 
 import importlib.util
@@ -40,10 +40,6 @@ def timed_study(folder, samples, jobs=1):
     return study, time.perf_counter() - started
 
 
-def public_evaluator(network):
-    return lambda positions: relaylife.evaluate(network, positions).transmission
-
-
 def compiled_evaluator(network):
     chain, ledger, points = network.chain, new_ledger(network.chain), network.chain.start.copy()
 
@@ -54,24 +50,29 @@ def compiled_evaluator(network):
     return lifetime
 
 
-def scipy_lifetime(network, evaluator, seed):
+def scipy_lifetime(network, seed):
     """SciPy's defaults, within each relay's reach. Sorting keeps the order and the reach."""
-    lifetime, reach = evaluator(network), network.batteries / network.friction
+    lifetime, reach = compiled_evaluator(network), network.batteries / network.friction
     bounds = np.clip(np.c_[network.positions - reach, network.positions + reach], 0, 1)
     return -differential_evolution(lambda x: -lifetime(np.sort(x)), bounds, seed=seed).fun
 
 
-def against_scipy(study, seconds, subset):
-    each = seconds / study.summary[0]["samples"]
+def against_scipy(scratch, samples, subset):
+    """In processor time. Half of SciPy's solves come before the study, and half after it."""
+    sampler = Design(SPEC | {"samples": samples}).cases[0].sampler()
+    networks = [sampler(number).network for number in range(subset)]
+    scipy_lifetime(networks[0], 0)
+    clock = [time.process_time()]
+    theirs = [scipy_lifetime(networks[k], k) for k in range(0, subset, 2)]
+    clock.append(time.process_time())
+    study = timed_study(scratch / "timed", samples)[0]
+    clock.append(time.process_time())
+    theirs += [scipy_lifetime(networks[k], k) for k in range(1, subset, 2)]
+    before, during, after = np.diff([*clock, time.process_time()])
+    each, peer = during / samples, (before + after) / subset
     ours = [row["lifetime"] for row, _ in zip(study.results(), range(subset), strict=False)]
-    networks = [study.network(0, sample) for sample in range(subset)]
     yield "relaylife study", 1e3 * each, 1.0, f"{statistics.fmean(ours):.4f}"
-    for name, evaluator in (("evaluate()", public_evaluator), ("its kernel", compiled_evaluator)):
-        scipy_lifetime(networks[0], evaluator, 0)
-        started = time.perf_counter()
-        theirs = [scipy_lifetime(network, evaluator, k) for k, network in enumerate(networks)]
-        peer = (time.perf_counter() - started) / subset
-        yield f"SciPy on {name}", 1e3 * peer, peer / each, f"{statistics.fmean(theirs):.4f}"
+    yield "SciPy on its kernel", 1e3 * peer, peer / each, f"{statistics.fmean(theirs):.4f}"
 
 
 def memory(scratch, counts):
@@ -132,12 +133,12 @@ def main(divisor=1):
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         timed_study(scratch / "warm", 10)
-        study, one = timed_study(scratch / "one", samples)
         print_table(
             f"{samples:,} uniform samples at friction 2; the means are of the first {subset}",
             ("", "ms per sample", "times our time", "mean lifetime"),
-            against_scipy(study, one, subset),
+            against_scipy(scratch, samples, subset),
         )
+        study, one = timed_study(scratch / "one", samples)
         twin, two = timed_study(scratch / "two", samples, jobs=2)
         assert twin.summary[0]["mean"] == study.summary[0]["mean"]
         print_table("Jobs", ("one, s", "two, s", "times faster"), [(one, two, one / two)])

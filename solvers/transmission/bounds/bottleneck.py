@@ -19,6 +19,10 @@ _NODES_BEFORE, _NODES_BEYOND, _BEYOND_PER_WALKER = 300, 20, 4
 """The nodes kept on either side. More matter before it, since each can send across it briefly."""
 _FEW_WALKERS, _WIDE = 14, 1_000
 """If more relays can walk to it, a bottleneck is not local, and this many are kept on each side."""
+_FEW_ON_AVERAGE, _AROUND = 11, 50
+"""The same for the mean number that can walk to a point, over this many nodes on each side."""
+_MIDDLING_WALKERS, _MIDDLING = 32, 130
+"""Up to this mean, the nodes kept on each side are few enough for a sample of their points."""
 _CORE, _GROUPS_FROM, _GROUP_RATIO = 6.0, 12.0, 1.4
 """In mean hops before the bottleneck: where weights begin to fall, and to move in groups."""
 
@@ -60,9 +64,13 @@ def foci(chain: Chain, box: Box, points: Floats) -> Iterator[Focus]:
 def _focus(chain: Chain, box: Box, points: Floats, ledger: Ledger, neck: int) -> Focus:
     nodes = len(chain.battery)
     walkers = int(np.count_nonzero((box.low <= points[neck]) & (points[neck] <= box.high)))
-    local = walkers <= _FEW_WALKERS
+    # Few can walk to a hole in the chain, however far they walk. So count for those around it too.
+    around = np.arange(max(neck - _AROUND, 0), min(neck + _AROUND, nodes) + 1)
+    reach, length = (box.high - box.low)[around].sum(), np.ptp(points[around])
+    local = walkers <= _FEW_WALKERS and bool(reach <= _FEW_ON_AVERAGE * length)
+    side = _MIDDLING if reach <= _MIDDLING_WALKERS * length else _WIDE
     before, beyond = (
-        (_NODES_BEFORE, _NODES_BEYOND + _BEYOND_PER_WALKER * walkers) if local else (_WIDE, _WIDE)
+        (_NODES_BEFORE, _NODES_BEYOND + _BEYOND_PER_WALKER * walkers) if local else (side, side)
     )
     head, tail = max(neck - before, 0), min(neck + beyond, nodes)
     if box.high[head] >= box.low[tail]:
@@ -71,6 +79,8 @@ def _focus(chain: Chain, box: Box, points: Floats, ledger: Ledger, neck: int) ->
     short, groups = window.chain, np.arange(tail - head)
     places = (points[head : tail + 1] - box.high[head]).clip(*window.box)
     weights = even_weights(short)
+    if head:  # The merged transmitter's large battery says nothing about its part in the link.
+        weights[0] = min(weights[0], 2 * weights[1:].max(initial=weights[0] / 1e3))
     if local:
         ahead = (places[neck - head] - short.start[:-1]) / short.start[-1] * len(groups)
         distance = np.where(ahead > 0, np.maximum(ahead, _CORE), _CORE - ahead)

@@ -34,7 +34,7 @@ _LEAST_TOLERANCE, _GAP_SHARE, _MOST_TOLERANCE = 3e-4, 0.08, 0.01
 _NEARLY_ALL = 1 - 1e-6
 """So that a gap that is just closed still is, once it has been rounded."""
 
-_MOST_NODES, _MOST_SAMPLED = 5_000, 200
+_MOST_NODES, _MOST_SAMPLED = 5_000, 260
 """The longest window, and the longest whose weights come from a sample if it is not local."""
 _MOST_LATTICE_STEPS, _MOST_POINTS = 1_200_000, 20_000_000
 """The limits on a lattice: its steps, and its points summed over the nodes that reach them."""
@@ -72,7 +72,8 @@ def weighted_bound(best: Incumbent, effort: int) -> None:
         if focus.weights.any() and best.carry_on(_BOUNDING):
             tried = _Sampling(best, focus, effort)
             chosen = min(chosen or tried, tried, key=lambda one: one.root.estimate)
-            if chosen.root.estimate < best.lifetime * (1 + _WRONG_PLACE) or not focus.local:
+            whole = len(focus.weights) == len(chain.battery) and not focus.local
+            if whole or chosen.root.estimate < best.lifetime * (1 + _WRONG_PLACE):
                 break
     if chosen:
         chosen.split_and_prove()

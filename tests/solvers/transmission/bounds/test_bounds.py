@@ -100,7 +100,7 @@ def test_no_bound_is_below_a_real_plan(block, hasty):
 @pytest.mark.parametrize("walkers", [0, 100], ids=["traced", "sampled"])
 def test_no_bound_from_a_narrow_window_is_below_a_real_plan(walkers, hasty, monkeypatch):
     narrow = {"_NODES_BEFORE": 4, "_NODES_BEYOND": 2, "_BEYOND_PER_WALKER": 0, "_WIDE": 4}
-    for name, value in (narrow | {"_FEW_WALKERS": walkers}).items():
+    for name, value in (narrow | {"_FEW_WALKERS": walkers, "_FEW_ON_AVERAGE": 100}).items():
         monkeypatch.setattr(bottleneck, name, value)
     monkeypatch.setattr(weighted, "_MOST_SAMPLED", 0)
     close = 0
