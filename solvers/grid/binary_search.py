@@ -30,7 +30,7 @@ from relaylife.solvers.numerics.bisection import halfway
 
 _ALL = 10_000
 """More rounds than any bracket of floats takes."""
-_NARROW = 1.03
+_NARROW_BRACKET = 1.03
 
 
 def run(job: Job) -> Answer:
@@ -137,7 +137,7 @@ def _narrow(
         else:
             high = trial
         trial = halfway(low, high) if high > 2 * low else (low + high) / 2
-        if hopeful and done % 2 and high < _NARROW * low:
+        if hopeful and done % 2 and high < _NARROW_BRACKET * low:
             trial = min(trial, low * (1.0 + ULP))
     bracket[0], bracket[1], bracket[2] = low, trial, high
     return done
