@@ -20,7 +20,7 @@ from relaylife.studies.sweep.design import Design
 def undrawn(monkeypatch):
     """Figures are built, but not rendered."""
     saved = []
-    monkeypatch.setattr(figures, "lifetime_figure", lambda summary: None)
+    monkeypatch.setattr(figures, "lifetime_figure", lambda *_: None)
     for module in (figures, reproduction):
         monkeypatch.setattr(module, "save_figure", lambda figure, stem: saved.append(stem.name))
     return saved
