@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from relaylife.formulations.errors import InputError, within
 from relaylife.verification.derivation import Derivation, Fact, Line
@@ -54,6 +55,8 @@ class Chain:
     def __init__(self, derivation: Derivation, lookup: Callable[[Any], Claim]) -> None:
         self.derivation, self.lookup = derivation, lookup
         self.quantities = set(derivation._quantities)
+        self.borrowed: dict[Any, object] = {}
+        """For each quantity in a conclusion that was used: the claim, and the terms put in it."""
         self.done: dict[object, Checked] = {}
 
     def claim(self) -> Claim:
@@ -148,7 +151,8 @@ class Chain:
             decision = Decision(Outcome.UNDECIDED, reason=reason)
         elif all(self.done[key].line.kind is None for key in used):
             decision = Decision(Outcome.UNDECIDED, reason="It is prose, and needs no checked step.")
-        assumed = [each.statement for each in self.done.values() if each.line.kind is None]
+        hypotheses = [each.statement for each in self.done.values() if each.line.kind is None]
+        assumed = _linked_to(line.statement, hypotheses)
         everything = sp.Tuple(line.statement, *assumed)
         is_open = everything.has(*UNKNOWN_FUNCTIONS, *self.quantities) or any(
             hypothesis.has(*self.derivation.for_all) for hypothesis in assumed
@@ -165,7 +169,7 @@ class Chain:
         if other.conclusion is None:
             return Checked(line, sp.true, used, decision, other)
         self._require_no_clash(other, line)
-        self.quantities |= other.quantities
+        self._borrow_quantities(other, line)
         ours = {each.statement: key for key, each in self.done.items() if each.line.kind is None}
         if decision:
             decision, premises = _HOLDS, self._premises(line.using)
@@ -175,6 +179,17 @@ class Chain:
                 elif duty is not sp.true and not (decision := _about(name, decide(duty, premises))):
                     break
         return Checked(line, replaced(other.conclusion, line.terms), used, decision, other)
+
+    def _borrow_quantities(self, other: Claim, line: Line) -> None:
+        """A quantity is one thing, so it cannot come from two claims or two uses of one."""
+        source = (other, dict(line.terms))
+        for quantity in sorted(other.quantities & other.conclusion.free_symbols, key=str):
+            if self.borrowed.setdefault(quantity, source) != source:
+                raise InputError(
+                    f"{quantity} of {other.id} already stands for another quantity, from an "
+                    "earlier use. Give one of them another symbol, in a claim of its own."
+                )
+            self.quantities.add(quantity)
 
     def _require_no_clash(self, other: Claim, line: Line) -> None:
         """A symbol must play the same part in both claims."""
@@ -193,6 +208,18 @@ class Chain:
         ):
             if clash:
                 raise InputError(f"{min(clash, key=str)} is not free in {other.id}. {remedy}")
+
+
+def _linked_to(statement: Any, hypotheses: list[Any]) -> list[Any]:
+    """The hypotheses that share a symbol or a function with it, directly or through others."""
+
+    def names(part: Any) -> set[Any]:
+        return {*part.free_symbols, *(call.func for call in part.atoms(AppliedUndef))}
+
+    linked = [statement]
+    for part in linked:
+        linked += [x for x in hypotheses if x not in linked[1:] and names(x) & names(part)]
+    return linked[1:]
 
 
 def _duties(other: Claim, terms: Any) -> Iterator[tuple[str, Any]]:

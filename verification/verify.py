@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, is_interrupt, shown, within
+from relaylife.formulations.tabular import Columns, Tabular, by_column
 from relaylife.verification.chain import Chain
 from relaylife.verification.derivation import Derivation, Trial
 from relaylife.verification.steps import Claim, Kind, Outcome, Role, Step, Verdict
@@ -31,7 +32,7 @@ _DERIVED_WITHIN = {"lemma-1": "theorem-2", "corollary-3": "theorem-2", "corollar
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Tabular):
     """The claims asked for. True unless one of our steps failed: a refuted claim is a result."""
 
     claims: tuple[Claim, ...]
@@ -42,6 +43,14 @@ class Verification:
     def to_dict(self) -> dict[str, Any]:
         """The claims as strict JSON holds them."""
         return {"claims": [claim.to_dict() for claim in self.claims]}
+
+    def _columns(self) -> Columns:
+        return by_column(
+            [{"claim": c.id, "verdict": c.verdict.value} | c.rests_on for c in self.claims]
+        )
+
+    def _caption(self) -> list[str]:
+        return ["The steps that each verdict rests on. No program checks cited or argued ones."]
 
     def __repr__(self) -> str:
         return f"Verification({', '.join(f'{c.id}: {c.verdict}' for c in self.claims)})"

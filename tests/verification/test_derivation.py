@@ -10,7 +10,7 @@ from relaylife import InputError, verify
 from relaylife.reports import claims
 from relaylife.theory import Derivation, i, j, k, n
 
-x, y, u = sp.symbols("x y u", positive=True)
+x, y, u, q = sp.symbols("x y u q", positive=True)
 s, t = sp.IndexedBase("s", real=True), sp.IndexedBase("t", positive=True)
 
 
@@ -228,3 +228,38 @@ def test_a_user_s_text_stays_text():
     assert document["hypotheses"] == [{"text": nasty, "formula": "x > 1", "latex": "x > 1"}]
     assert document["steps"][0]["uses"] == ["H1"]
     assert (claim.hypotheses, claim.conclusion) == ((x > 1,), x**2 > 1)
+
+
+def naming(name, statement):
+    """A claim about a quantity of its own, always called q."""
+    proof = Derivation(name)
+    proof.let("Something in words.", q)
+    step = proof.show("", x**2 + 1 > x)
+    proof.conclude("", statement + 1 > 1, [proof.argue("", statement > 0, x**2 + 1 > x), step])
+    return proof
+
+
+def test_a_quantity_cannot_stand_for_two_things():
+    below, above = naming("below", x - q), naming("above", q - x)
+    for second, terms in ((above, None), (below, {x: y})):
+        proof = Derivation("both")
+        proof.use("", below)
+        proof.use("", second, terms)
+        with pytest.raises(InputError, match=r"q of .* already stands for another quantity"):
+            verify(proof)
+    proof = Derivation("twice")
+    proof.conclude("", 2 * q < 2 * x + 1, [proof.use("", below), proof.use("", below)])
+    assert checked(proof).verdict == "proved"
+
+
+def test_an_unrelated_hypothesis_does_not_shield_false_prose():
+    proof = Derivation("mine")
+    proof.assume("", s[0] >= 1)
+    proof.show("", x**2 + 1 > x)
+    proof.argue("Plainly.", x >= 1, needs=x**2 + 1 > x)
+    assert outcomes(proof)[-1] == "fails"
+
+
+def test_a_verification_shows_what_each_verdict_rests_on():
+    (row,) = verify(naming("below", x - q)).to_frame().to_dict("records")
+    assert (row["claim"], row["verdict"], row["argued"], row["cited"]) == ("below", "proved", 1, 0)

@@ -22,6 +22,17 @@ NO_VALUE = (sp.zoo, sp.nan)
 """What SymPy makes of 1/0 and 0/0."""
 MOST_PARTS = 5_000
 """The size of the largest question that is attempted."""
+_NOT_SMOOTH = (
+    sp.Abs,
+    sp.Min,
+    sp.Max,
+    sp.Piecewise,
+    sp.sign,
+    sp.Heaviside,
+    sp.floor,
+    sp.ceiling,
+    sp.Mod,
+)
 _HIGHEST_ORDER = 6
 _DIGITS_OF_A_FLOAT = 53
 
@@ -82,8 +93,7 @@ def _as_typed(number: Any) -> Any:
 def _carried_out(operation: Any) -> Any:
     """Only what is sure to be quick. SymPy's search for a closed form need not end."""
     if isinstance(operation, sp.Derivative):
-        order = operation.derivative_count
-        return operation.doit(deep=False) if order in range(_HIGHEST_ORDER + 1) else operation
+        return _derivative(operation)
     if len(operation.limits) > 1 or len(operation.limits[0]) != 3:
         return operation
     body, (index, first, last) = operation.function, operation.limits[0]
@@ -94,6 +104,16 @@ def _carried_out(operation: Any) -> Any:
     if few and _stays_small(body, index, first):
         return sp.Add(*(body.subs(index, first + k) for k in range(last - first + 1)))
     return operation.doit(deep=False) if _is_short_polynomial(body, index) else operation
+
+
+def _derivative(operation: Any) -> Any:
+    """SymPy's formula holds only where the function is defined, and has no kink or jump."""
+    body = operation.expr
+    kinked = any(part.has(*operation.variables) for part in body.atoms(*_NOT_SMOOTH))
+    if kinked or operation.derivative_count not in range(_HIGHEST_ORDER + 1):
+        return operation
+    formula = operation.doit(deep=False)
+    return formula if formula.has(sp.Derivative) else sp.Piecewise((formula, Defined(body)))
 
 
 def _stays_small(body: Any, index: Any, first: Any) -> bool:

@@ -285,3 +285,12 @@ def test_the_facts_about_powers_allow_their_true_values(term):
         assert (
             engine.ask(engine.Question(question, False, search.DEFAULT_BUDGET, 60)).answer == "sat"
         )
+
+
+def test_a_derivative_must_exist():
+    v = sp.Symbol("v", real=True)
+    slope_of_log = sp.Eq(v * sp.Derivative(sp.log(v), v), 1)
+    assert prove(slope_of_log, given=v > 0)
+    assert not prove(slope_of_log, given=v < 0)
+    for kinked in (sp.Abs(v), sp.Max(v, 0), sp.Piecewise((0, v < 0), (1, True))):
+        assert prove(sp.Derivative(kinked, v) <= 1).outcome == "undecided"
