@@ -148,7 +148,7 @@ def replan(
     Example:
         >>> again = replan(solve(network), at=2, failed=["R2"])
         >>> round(again.details["replan"]["held"], 2), round(again.lifetime, 2)
-        (1.69, 2.82)
+        (1.68, 2.83)
     """
     require_plan(plan)
     warn_if_extended(plan)

@@ -28,7 +28,7 @@ def why_no_plan_on_route(network: Network, optional: bool) -> str:
     at_receiver = stop.node == len(chain.battery)
     room = None if at_receiver else room_of(chain, stop.node, Trial(SHORTEST, OUTWARD))
     if room is not None and room.energy < 0 and not (optional and stop.node):
-        what = f"{node} has nowhere to stand that it can pay for, and still send"
+        what = f"{node} has nowhere that it may stand, can pay to reach, and can send from"
     elif room is not None and room.lowest <= front:
         what = f"{node} gets only to {room.highest:.6g}{unit}, behind the relay before it"
     else:
@@ -79,12 +79,22 @@ def _nearest(distances: list[float]) -> list[int]:
     return [int(index) for index in np.argsort(distances, kind="stable")[:_MOST_SUSPECTS]]
 
 
-def joints_in_use(network: Network, positions: Any) -> list[str]:
-    """A warning if a relay stands where one closed section ends and another begins."""
+def delicate_places(network: Network, positions: Any) -> list[str]:
+    """Notes on relays that stand where a step either way would undo the plan."""
+    if not (network.sections or network.obstacles):
+        return []
+    places, unit = set(np.ravel(positions).tolist()), " m" if network.units else ""
     closed = [section for section in network.sections if not section.get("standing", True)]
     joints = {each["from"] for each in closed} & {each["to"] for each in closed}
-    return [
+    notes = [
         f"A relay stands at {joint:g}, where two sections with standing = false meet. Their ends "
         "are open: if that point is not, let them overlap."
-        for joint in sorted(joints.intersection(np.ravel(positions).tolist()) if joints else ())
+        for joint in sorted(joints & places)
     ]
+    corners = {each["at"] for each in network.obstacles if each["loss"]} - {0, network.distance}
+    if taken := [f"{corner:g}{unit}" for corner in sorted(corners & places)]:
+        notes.append(
+            f"A relay at an obstacle ({first_few(taken)}) must see both ways: on either side of "
+            "it, a hop pays the whole loss."
+        )
+    return notes

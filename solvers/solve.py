@@ -16,7 +16,7 @@ from relaylife.solvers.job import Answer, Job, Progress
 from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.options import VARIANT_OPTIONS, Options
 from relaylife.solvers.plan import Plan, Status, relative_gap
-from relaylife.solvers.route_diagnosis import joints_in_use
+from relaylife.solvers.route_diagnosis import delicate_places
 
 _OUR_FAULT = "This is a fault in relaylife: please report it, with the network."
 
@@ -98,7 +98,7 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
         lifetime = job.objective.lifetime(deaths) if answer.lifetime is None else answer.lifetime
         if lifetime > 0:
             found = {"positions": positions, "order": order, "schedule": schedule}
-            answer.notes += joints_in_use(network, positions[order])
+            answer.notes += delicate_places(network, positions[order])
 
     answer.notes += diagnosis.doubling_back(network)
     bound = cheap_bound(job) if answer.upper_bound is None else answer.upper_bound

@@ -56,15 +56,21 @@ def as_written(
 
 def _candidates(network: Network, run: Replay, time_unit: float) -> Iterator[Written]:
     chain = run.chain
+    stays = np.all([lengths(points - chain.start) == 0 for points in run.points], axis=0)
+    at_corner = np.zeros_like(stays)
+    if chain.route is not None and network.dimension == 1:
+        at_corner = np.isin(run.points[0], chain.route.cuts)
     for digits in _DIGITS_TRIED:
         decimals = digits - math.ceil(math.log10(network.distance))
         last_place = 10.0**-decimals
         pinned = np.append(chain.reach() < 2 * last_place, True)
-        if chain.route is not None and network.dimension == 1:  # Who is at a corner, stays there.
-            pinned |= np.isin(run.points[0], chain.route.cuts)
-        start = _rounded(chain, chain.start, decimals, pinned)
+        start = _rounded(chain, chain.start, decimals, pinned | (at_corner & stays))
+        pinned |= at_corner
+        # Who stays is not pulled: the table would show a move that the plan does not have.
         for pull in (False, True):
-            stops = [_pulled(chain, p, last_place, pinned) if pull else p for p in run.points]
+            stops = [
+                _pulled(chain, p, last_place, pinned | stays) if pull else p for p in run.points
+            ]
             points = [_rounded(chain, p, decimals, pinned) for p in stops]
             for k in range(1, len(points)):  # Whoever stands still, or is dead, must stay so.
                 still = lengths(run.points[k] - run.points[k - 1]) == 0
@@ -87,7 +93,8 @@ def _rounded(chain: Chain, points: Floats, decimals: int, pinned: NDArray[np.boo
 def _pulled(chain: Chain, points: Floats, last_place: float, pinned: NDArray[np.bool_]) -> Floats:
     """`points` with each hop pulled far enough inside its range to stay there when rounded."""
     result = points.reshape(len(points), -1).copy()
-    limits = longest_as_they_are(chain, points) - 1.1 * last_place * math.sqrt(result.shape[1])
+    room = 1.1 if chain.route is None else 4.0  # On a route, a hop's loss changes as it shifts.
+    limits = longest_as_they_are(chain, points) - room * last_place * math.sqrt(result.shape[1])
     for _ in range(min(_MOST_PULLS, _PULLING_WORK // len(points))):
         hops = np.diff(result, axis=0)
         spans = np.maximum(lengths(hops), last_place)

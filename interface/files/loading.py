@@ -12,9 +12,10 @@ from relaylife.files.overrides import Assembly, flag
 from relaylife.files.saving import SEPARATOR_OF
 from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.errors import InputError, first_few, shown, within
-from relaylife.formulations.problem.fields import NODE_FIELDS
+from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS
 from relaylife.formulations.problem.fleets import sorted_along
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.values import is_list
 from relaylife.quantities.numerals import unquoted
 from relaylife.solvers.plan import EXTENDED_WARNING, Plan
@@ -81,7 +82,9 @@ def read(path: "FilePath | DataFrame", overrides: Mapping[str, Any] | None = Non
             found = _parse(content, Path(path).suffix.lower(), layout, assembly)
         network = found.network if isinstance(found, Plan) else found
         if isinstance(found, Plan) and assembly.overrides:
-            network = Network.from_dict(assembly.resolve(network.to_dict()))
+            document = network.to_dict()
+            assembly.warnings += _drop_own_values(document, assembly.overrides)
+            network = Network.from_dict(assembly.resolve(document))
             assembly.warnings += _radio_kept(found.network, network)
             assembly.warnings += _partly_overridden(found.network, network, assembly.overrides)
     plan = found if isinstance(found, Plan) else None
@@ -105,10 +108,21 @@ def _radio_kept(saved: Network, changed: Network) -> list[str]:
     ]
 
 
+def _drop_own_values(document: dict[str, Any], names: Collection[str]) -> list[str]:
+    """Let a new home, limits or reserve reach every node of a plan, where each may have its own."""
+    nodes, said = [document["transmitter"], *document["relays"]], []
+    for keys in (*((key,) for key in PLACE_KEYS), RESERVE_FIELDS):
+        if name := next((key for key in keys if key in names), None):
+            first, *relays = ([node.pop(key, None) for key in keys] for node in nodes)
+            if set(first) != {None} or any(own != relays[0] for own in relays):
+                said.append(f"The nodes of this plan differ in {name}. {flag(name)} replaces all.")
+    return said
+
+
 def _partly_overridden(saved: Network, changed: Network, names: Collection[str]) -> Iterator[str]:
     """A plan does not record which values were shared, so the commonest stands for them."""
     for name in (field.name for field in NODE_FIELDS if field.name in names):
-        if is_list(before := getattr(saved, name)):
+        if name not in RESERVE_FIELDS and is_list(before := getattr(saved, name)):
             reached = first_few((before != getattr(changed, name)).nonzero()[0], saved.name)
             yield (
                 f"The relays of this plan differ in {name}, so {flag(name)} replaces only their "

@@ -30,6 +30,7 @@ OVERRIDES = {
 """What may be given over a file, as a flag or a keyword of `load`, and what it means."""
 _RIVALS = (("amplifier", "radio", "power_steps"), RESERVE_FIELDS)
 """Keys that say one thing in different ways. An override for one replaces the file's others."""
+_OF_RELAYS_ALONE = (*(f.name for f in NODE_FIELDS if f not in TRANSMITTER_FIELDS), *PLACE_KEYS)
 _ANGLES = frozenset({"lat", "latitude", "lon", "lng", "longitude"})
 _PLAIN = frozenset({float, int})
 NO_RADIO = (
@@ -112,9 +113,13 @@ class Assembly(Converter):
             elif isinstance(top.get("relays"), list | tuple):
                 top["relays"] = [_with(relay, name, given) for relay in top["relays"]]
         relays = top.get("relays")
-        rows = relays if isinstance(relays, list) and "friction" in self.overrides else []
-        if rows and all(isinstance(relay, Mapping) and "friction" in relay for relay in rows):
-            self.warn_unused("friction")
+        rows = relays if isinstance(relays, list) else []
+        for name in (name for name in _OF_RELAYS_ALONE if name in self.overrides):
+            if rows and all(isinstance(relay, Mapping) and name in relay for relay in rows):
+                self.warn_unused(name)
+        for name in ("sections", "obstacles"):
+            if name in self.overrides and document.get(name):
+                self.warnings.append(f"{flag(name)} replaces the file's {name}, all of them.")
         return top
 
     def dimension_of_ends(self) -> int | None:
@@ -125,7 +130,7 @@ class Assembly(Converter):
 
     def warn_unused(self, name: str) -> None:
         """Say that a shared value reaches nobody."""
-        self.warnings.append(f"{flag(name)} changes nothing: every relay has a {name} of its own.")
+        self.warnings.append(f"{flag(name)} changes nothing: every relay has its own {name}.")
 
     def _quantity(self, value: Any, kind: Kind, field: str, voltage: float | None = None) -> Any:
         if isinstance(value, _Given):

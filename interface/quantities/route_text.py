@@ -12,7 +12,7 @@ from relaylife.formulations.problem.route_keys import AT_THE_START, LIST_KEYS
 from relaylife.quantities import numerals
 from relaylife.quantities.units import KIND_OF_UNIT, LENGTH, Converter
 
-_BETWEEN_LIMITS = re.compile(r" +to +|\.\.+|[;\u2013]|, +|(?<![eE])(?<=[\w ])-| *, *(?=[^,]*$)")
+BETWEEN_LIMITS = re.compile(r" +to +|\.\.+|[;\u2013]|, +|(?<![eE])(?<=[\w ])-| *, *(?=[^,]*$)")
 _YES_OR_NO_WORDS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -65,7 +65,7 @@ def place_value(converter: Converter, name: str, given: Any, field: str, unit: s
         return position(given)
     pair = given
     if isinstance(given, str):
-        pair = [part.strip() for part in _BETWEEN_LIMITS.split(given.strip("()[] "))]
+        pair = [part.strip() for part in BETWEEN_LIMITS.split(given.strip("()[] "))]
         if len(pair) != 2:
             raise InputError(f"{field} must be like '100 m to 2 km', not {shown(given)}.")
         first, last = (numerals.split(part) or ("", "") for part in pair)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from relaylife.files.tables.summary_sheet import replan_facts
 from relaylife.formulations.errors import counted, first_few
 from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.network import Network
@@ -134,22 +135,4 @@ def _findings(result: WhatIf, names: list[str]) -> list[tuple[str, str]]:
 
 def replan_summary(plan: Plan) -> RenderableType:
     """What has happened, what to do about it and what that gains, and then the new plan."""
-    report, units = plan.details["replan"], plan.network.units
-    lines = [("After", duration(report["at"], units))]
-    lines += [
-        (label.title(), first_few(report[label])) for label in ("failed", "dead") if report[label]
-    ]
-    held = f"the link lasts {duration(report['held'], units)} more" if report["held"] else "no link"
-    lines.append(("Holding still", held))
-    if plan.positions is not None:
-        movers = [move["id"] for move in report["moves"]]
-        outage = "unknown: the relays have no speed"
-        if report["outage"] is not None:
-            outage = f"{duration(report['outage'], units)}, until the last arrives"
-        lines.append(("Moves", f"{first_few(movers)}, as below" if movers else "none"))
-        lines += [("Outage", outage)] if movers else []
-        if report["gain"] > NOTICEABLE * report["held"]:
-            lines.append(("Moving gains", duration(report["gain"], units)))
-        elif -report["gain"] > NOTICEABLE * report["held"]:
-            lines.append(("Note", "Holding still lasts longer than this plan."))
-    return Group(facts(lines), Text(), plan_summary(plan))
+    return Group(facts(replan_facts(plan)), Text(), plan_summary(plan))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from rich.console import Group, RenderableType
 
-from relaylife.files.tables.summary_sheet import readable_route_columns
+from relaylife.files.tables.summary_sheet import clocks, readable_route_columns
 from relaylife.formulations.errors import InputError, counted, first_few
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats, Indices
@@ -164,6 +164,8 @@ def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
         lines.append(("Reserve", f"{' and '.join(parts)} of every battery, on top of what is left"))
     if run.chain.route is not None and np.isfinite(run.chain.route.nodes["home"]).any():
         lines.append(("Home", "moving includes the way home"))
+    if note := clocks(network, run):
+        lines.append(("Clocks", note))
     return lines
 
 

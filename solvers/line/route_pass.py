@@ -81,14 +81,16 @@ def place_on_route(chain: Chain, trial: Trial, optional: bool) -> tuple[Floats, 
             behind, front = stand(low, min(start, high)) if low <= min(start, high) else (0.0, -1.0)
             serving = [behind] if front >= ahead else []
             if serving != [start] and first_open <= high:
-                serving += _first_serving(stand, first_open, high, ahead)
+                serving += _first_serving(stand, first_open, high, ahead, route.cuts)
             best = min(trace.places[i], ahead)  # Rounding may leave no other.
             points[i] = min(serving, key=lambda place: abs(place - start), default=best)
         ahead = float(points[i]) if used[i] else ahead
     return points, used
 
 
-def _first_serving(stand: Stand, low: float, high: float, ahead: float) -> list[float]:
+def _first_serving(
+    stand: Stand, low: float, high: float, ahead: float, cuts: Floats
+) -> list[float]:
     """The first place from `low` to `high` that serves `ahead`, if there is one.
 
     Such places need not be an interval. But whether there is one up to a limit rises with it.
@@ -103,4 +105,9 @@ def _first_serving(stand: Stand, low: float, high: float, ahead: float) -> list[
         tried, front = stand(low, limit := place - (step or near))
         place, too_near = (tried, too_near) if front >= ahead else (place, limit)
         step = (place - too_near) / 2
+    # A hair past a corner is behind it, which would cost the relay before this one dearly.
+    for cut in cuts[slice(*np.searchsorted(cuts, (too_near, place)))].tolist():
+        tried, front = stand(low, cut)
+        if front >= ahead:
+            return [tried]
     return [place]

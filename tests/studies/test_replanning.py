@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from relaylife import InputError, Network, evaluate, example, replan, solve
+from relaylife.files.loading import read
+from relaylife.files.saving import save_plan
 
 from networks import tunnel, unit_line
 from plans import in_space
@@ -65,3 +67,18 @@ def test_a_failure_in_the_mine(cli):
         assert (ran.code, cause in ran.err) == (2, True)
     with pytest.raises(InputError, match="nothing to replan"):
         replan(solve(example("mine").replace(deadline=1)), 0)
+
+
+def test_a_flag_replaces_the_homes_and_reserves_that_a_replan_gave_each_relay(tmp_path):
+    plan = solve(unit_line([50, 20, 30], [0.25, 0.75], 1, home="start", reserve_share=0.1))
+    save_plan(replan(plan, 9), tmp_path / "again.json")
+    loaded = read(tmp_path / "again.json", {"home": "0", "reserve": "20%"})
+    assert (loaded.network.home, loaded.network.reserve, loaded.network.reserve_share) == (
+        0,
+        0,
+        0.2,
+    )
+    assert [warning.split(". ")[1] for warning in loaded.warnings] == [
+        "--home replaces all.",
+        "--reserve replaces all.",
+    ]

@@ -10,6 +10,8 @@ from relaylife.formulations.scoring.objectives import FIRST_DEATH
 
 _FEW_RELAYS = 100
 """Plain Python solves first death for this many sooner than machine code is loaded from disk."""
+_ROUTE_WORK = 10
+"""On a route, a relay counts this many times, and each section, obstacle or power step once."""
 
 
 def solve(
@@ -28,9 +30,10 @@ def solve(
     files.require_sound(source.file)
     network, code = source.read().network, 0
     in_one_pass = objective == FIRST_DEATH.name and flags.method in ("auto", "exact")
-    small = (
-        network.dimension == 1 and network.relay_count <= _FEW_RELAYS and not vars(flags)["swap"]
-    )
+    size = network.relay_count
+    if route := network.chain.route:
+        size = _ROUTE_WORK * size + len(route.pieces) + len(route.power_steps)
+    small = network.dimension == 1 and size <= _FEW_RELAYS and not vars(flags)["swap"]
     run = without_compiling if in_one_pass and small else operator.call
     try:
         with progress_bar() as progress:

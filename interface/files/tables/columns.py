@@ -11,8 +11,24 @@ from relaylife.files.tables.ignored import unit_of
 from relaylife.files.tables.sheets import HEAD
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.arrays import Floats
-from relaylife.quantities.route_text import place_value
-from relaylife.quantities.units import KINDS, LENGTH, SHARE, SI, VOLTAGE, Converter, scale_of
+from relaylife.formulations.problem.route_keys import PLACE_KEYS
+from relaylife.quantities.route_text import BETWEEN_LIMITS, place_value
+from relaylife.quantities.units import (
+    ENERGY,
+    KINDS,
+    LENGTH,
+    SHARE,
+    SI,
+    VOLTAGE,
+    Converter,
+    Kind,
+    scale_of,
+)
+
+_ALIKE = (
+    ((*AXES, "position", *PLACE_KEYS), LENGTH, "metres"),
+    (("battery", "reserve"), ENERGY, "joules"),
+)
 
 
 def quantities_of(table: Body, assembly: Assembly) -> dict[str, Floats]:
@@ -21,7 +37,7 @@ def quantities_of(table: Body, assembly: Assembly) -> dict[str, Floats]:
     kinds = KINDS | dict.fromkeys(AXES, LENGTH)
     names = [name for name in kinds if name in table.columns and name != "voltage"]
     values = {name: table.numbers(name, kinds[name], voltages) for name in names}
-    _warn_of_bare_axis(table, assembly)
+    _warn_of_bare_columns(table, assembly)
     if CHARGE in table.columns and any(table.texts(CHARGE)):
         battery = table.columns.get("battery")
         if battery and names_what_is_left(battery.label):
@@ -57,15 +73,33 @@ def _shares(table: Body, assembly: Assembly) -> Floats:
     return shares
 
 
-def _warn_of_bare_axis(table: Body, assembly: Assembly) -> None:
-    axes = [axis for axis in AXES if axis in table.columns]
-    given = {a: table.columns[a].unit or unit_of(table.texts(a)[:HEAD]) for a in axes}
-    scaled = [axis for axis, unit in given.items() if unit and scale_of(unit, LENGTH) != SI]
-    if scaled and (bare := [axis for axis, unit in given.items() if not unit]):
-        assembly.warnings.append(
-            f"The column {shown(table.columns[bare[0]].label)} is read as metres, while "
-            f"{shown(table.columns[scaled[0]].label)} is in {given[scaled[0]]}. Give it a unit."
-        )
+def _warn_of_bare_columns(table: Body, assembly: Assembly) -> None:
+    """A column without a unit is in SI, which may surprise beside its like in km or Wh."""
+    for names, kind, read_as in _ALIKE:
+        heads = {name: table.texts(name)[:HEAD] for name in names if name in table.columns}
+        given = {
+            name: table.columns[name].unit or unit_of([_last_of(name, cell) for cell in cells])
+            for name, cells in heads.items()
+            if any(character.isdigit() for cell in cells for character in cell)
+        }
+        scaled = [name for name, unit in given.items() if unit and not _is_si(unit, kind)]
+        if scaled and (bare := [name for name, unit in given.items() if not unit]):
+            assembly.warnings.append(
+                f"The column {shown(table.columns[bare[0]].label)} is read as {read_as}, while "
+                f"{shown(table.columns[scaled[0]].label)} is in {given[scaled[0]]}. Give it a unit."
+            )
+
+
+def _last_of(name: str, cell: str) -> str:
+    """Of a pair of limits, the part that carries the unit."""
+    return BETWEEN_LIMITS.split(cell.strip("()[] "))[-1].strip() if name == "limits" else cell
+
+
+def _is_si(unit: str, kind: Kind) -> bool:
+    try:
+        return scale_of(unit, kind) == SI
+    except InputError:  # Whoever reads the column says what is wrong with it.
+        return True
 
 
 def _voltages(table: Body, assembly: Assembly) -> Floats:

@@ -18,7 +18,9 @@ _SUGGESTIVE = {
     "max_range": "range|reach",
     "harvest": "harvest|solar",
     "speed": "speed|velocity",
-    "margin": "margin",
+    "margin": r"margin|\bgain\b",
+    "home": r"\b(home|return)\b",
+    "limits": r"\b(min|max)\w* (pos|chainage)",
     "z": r"\b(z|rl|alt|ele|elev|agl|a?msl|asl)\b|altit|elevat|height|depth|h(ö|oe)he",
     "position": r"\b([xy]|pos|loc|lat|lon|lng|km|east|north)\b|position|location|dist|offset|coord"
     "|chainage|station|latit|longit|easting|northing|milepost",
@@ -60,7 +62,7 @@ def warning(label: str, cells: list[str]) -> Iterator[str]:
         yield f"{ignored} Give one for all with --{name}."
     elif any(cell.lower() in ("transmitter", "receiver") for cell in cells[1:]):
         yield f"{ignored} If it marks the two ends, say so with --columns role=NAME."
-    elif meaning(label).name != "id" and may_hold(None, "", cells[1:]):
+    elif meaning(label).name != "id" and (may_hold(None, "", cells[1:]) or "start" in cells[1:]):
         field = _suggested(label, unit_in(label) or unit_of(cells))
         if meaning(label).name == "angle":
             yield f"{ignored} Degrees are not read as positions."

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from relaylife.formulations.errors import first_few
+from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.columns import by_axis
 from relaylife.formulations.problem.network import Network
@@ -36,6 +37,36 @@ def readable_route_columns(network: Network, run: Replay) -> dict[str, Floats]:
     return readable
 
 
+def clocks(network: Network, run: Replay) -> str | None:
+    """Where a plan has a timetable, which clock each of its times is on."""
+    if "arrives" not in route_columns(network, run):
+        return None
+    return "the timetable counts from the first departure; lifetime and deaths, from the arrival"
+
+
+def replan_facts(plan: Plan) -> list[tuple[str, str]]:
+    """What has happened, what to do about it and what that gains."""
+    report, units = plan.details["replan"], plan.network.units
+    lines = [("After", duration(report["at"], units))]
+    lines += [
+        (label.title(), first_few(report[label])) for label in ("failed", "dead") if report[label]
+    ]
+    held = f"the link lasts {duration(report['held'], units)} more" if report["held"] else "no link"
+    lines.append(("Holding still", held))
+    if plan.positions is not None:
+        movers = [move["id"] for move in report["moves"]]
+        outage = "unknown: the relays have no speed"
+        if report["outage"] is not None:
+            outage = f"{duration(report['outage'], units)}, until the last arrives"
+        lines.append(("Moves", f"{first_few(movers)}, as below" if movers else "none"))
+        lines += [("Outage", outage)] if movers else []
+        if report["gain"] > NOTICEABLE * report["held"]:
+            lines.append(("Moving gains", duration(report["gain"], units)))
+        elif -report["gain"] > NOTICEABLE * report["held"]:
+            lines.append(("Note", "Holding still lasts longer than this plan."))
+    return lines
+
+
 def summary_rows(plan: Plan) -> list[list[str | float | None]]:
     """The verdict, and then a row for each node in use, from the transmitter outward."""
     network, objective = plan.network, OBJECTIVES[plan.objective]
@@ -47,10 +78,12 @@ def summary_rows(plan: Plan) -> list[list[str | float | None]]:
     lines = [
         ("Lifetime", f"{duration(plan.lifetime, network.units)} {objective.until}"),
         ("Status", f"{plan.status}: no plan outlasts {duration(plan.upper_bound, network.units)}"),
+        *(replan_facts(plan) if "replan" in plan.details else ()),
         ("Unused", first_few(unused, network.name) if unused.size else None),
         ("Note", EXTENDED_WARNING if plan.extended else None),
         ("Note", "Relays move again later." if len(run.times) > 1 else None),
         *(("Note", str(note)) for note in plan.details.get("notes", ())),
+        ("Clocks", clocks(network, run)),
         ("Record", "The first sheet has every digit. It is the one that relaylife reads."),
     ]
     head: list[list[str | float | None]] = [

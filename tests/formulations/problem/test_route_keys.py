@@ -114,7 +114,7 @@ def test_only_a_network_that_uses_a_key_has_the_new_version():
 
 def test_columns_and_flags(cli):
     Path("fleet.csv").write_text(
-        "id,position,battery (Wh),Margin (dB),harvest (mW),speed (km/h),home,limits (km),"
+        "id,position (m),battery (Wh),Margin (dB),harvest (mW),speed (km/h),home,limits (km),"
         "reserve (%)\n"
         "A,100,20,-2,,3.6,start,,10\n"
         "B,700,20,,30,,0.2 km,0.5 to 0.9,\n"
@@ -239,3 +239,21 @@ def test_the_plot_shows_the_route():
     figure = relaylife.plot(solve(example("mine")))
     labels = set(figure.axes[0].get_legend_handles_labels()[1])
     assert labels >= {"no standing", "absorbing", "other friction", "obstacle"}
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "warning"),
+    [
+        ("home", "0.05", "'home' is read as metres"),
+        ("limits", "0.1 to 0.5", "'limits' is read as metres"),
+        ("reserve", "10", "'reserve' is read as joules"),
+        ("return to", "start", "If it is home"),
+        ("home", "start", None),
+        ("limits", "0.1 to 0.5 km", None),
+        ("reserve", "10%", None),
+    ],
+)
+def test_a_column_that_may_be_misread_is_warned_of(heading, cell, warning, tmp_path):
+    (table := tmp_path / "t.csv").write_text(f"position (km),battery (Wh),{heading}\n0.1,60,{cell}")
+    flags = {"distance": 900, "alpha": 2, "friction": 1, "amplifier": 1, "transmitter_battery": 9}
+    assert [warning in text for text in read(table, flags).warnings] == [True] * bool(warning)

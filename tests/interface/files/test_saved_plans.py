@@ -43,8 +43,10 @@ def test_an_infeasible_plan_keeps_its_reason(suffix, cli):
 def test_no_id_becomes_a_formula(cli):
     for name in ("plan.xlsx", "plan.csv"):
         save_plan(KINDS["awkward ids"], name)
-    cell = openpyxl.load_workbook("plan.xlsx").active["B3"]
+    cell = openpyxl.load_workbook("plan.xlsx").worksheets[0]["B3"]
     assert (cell.value, cell.data_type) == ("=1+1", "s")
+    summary = openpyxl.load_workbook("plan.xlsx").active
+    assert [c.data_type for c in summary["A"] if c.value == "=1+1"] == ["s"]
     rows = csv.reader(Path("plan.csv").read_text("utf-8-sig").splitlines())
     assert [row[1] for row in rows][2] == "'=1+1"
 
@@ -75,7 +77,7 @@ def test_an_edited_target_is_scored_afresh(cli):
         (",0.2,0.55,", ",0.2,,", "row 4, column 'target': the cell is blank"),
         (",0.2,0.55,", ",0.2,7,", "row 4, column 'target' is 7, off the line"),
         ("R2,2,", "R2,1,", "two relays have this place"),
-        ("no,no,no,1", "no,no,no,3", "Upgrade"),
+        ("no,no,no,1", "no,no,no,4", "Upgrade"),
         ("receiver", "relay", "one row for the receiver"),
     ],
 )

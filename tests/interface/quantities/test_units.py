@@ -76,7 +76,7 @@ def test_a_quantity_becomes_si_in_a_flag_and_in_a_file(name, written, si, loaded
         ({"alpha": "2 m"}, "plain number"),
         ({"radio": "100 mW"}, "power at a distance"),
         ({"radio": "1 W at 1 m", "amplifier": 1}, "Keep one"),
-        ({"reserve": "100%"}, "100% of every battery"),
+        ({"reserve": "100%"}, "100% of a battery"),
         ({"receiver_position": "1 km, 300"}, "every coordinate its unit"),
         ({"distanse": 5}, "Did you mean 'distance'"),
         ({"columns": "position"}, "is for tables"),

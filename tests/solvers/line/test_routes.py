@@ -165,7 +165,7 @@ def test_transmission_lifetime_beats_the_grid_and_its_bound_holds():
             "without the stretch where no relay may stand, from 260 to 440 m",
         ),
         ({"batteries": 50_000}, "without the way home"),
-        ({"limits": [[690, 700], *[None] * 5]}, "relay 'M1' has nowhere to stand.*limits"),
+        ({"limits": [[690, 700], *[None] * 5]}, "relay 'M1' has nowhere that it may stand.*limits"),
     ],
 )
 def test_an_infeasible_plan_names_what_is_at_fault(change, words):
@@ -183,3 +183,11 @@ def test_size_and_what_if_follow():
     battery = size(mine.replace(reserve=[0, 0, 0, 0, 0, 9000]), 40_000, vary="battery")
     assert battery.plan.lifetime == pytest.approx(40_000)
     assert what_if(mine).replaced[0] == pytest.approx(fleet.plan.lifetime)
+
+
+def test_a_relay_stops_at_a_corner_and_not_a_hair_past_it():
+    """From the corner R2 just reaches the receiver. Past it, R1 would have to move as well."""
+    corner = {"obstacles": [{"at": 0.7, "loss": 10}], "power_steps": [{"range": 0.8, "power": 1}]}
+    plan = solve(unit_line([1, 9, 9], [0, 0], 1, **corner))
+    assert plan.positions.tolist() == [0, 0.7]
+    assert "must see both ways" in plan.details["notes"][0]

@@ -79,13 +79,13 @@ def test_any_vectors_give_a_bound():
     assert finite > 20
 
 
-def test_a_constrained_model_keeps_the_bound_of_the_plain_network():
+def test_a_linear_constraint_enters_the_bound():
     network = Network.from_dict(cases("space")[0]["network"])
     model, plain = build_model(network), solve(network)
     model.position[3, 0].setub(60)
     plan = solve_model(model)
     assert plan.lifetime < 0.999 * plain.lifetime
-    assert plan.upper_bound == pytest.approx(plain.upper_bound, rel=1e-6)
+    assert plan.lifetime <= plan.upper_bound <= plan.lifetime * (1 + 1e-5)
 
 
 def test_doubling_back_is_a_warning():

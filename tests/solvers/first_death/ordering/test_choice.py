@@ -100,7 +100,7 @@ def test_eighteen_relays_are_exact():
 def test_the_search_comes_near_the_optimum_and_its_bound_stays_above(mode, monkeypatch):
     networks = [mixed(12, seed) for seed in range(4)]
     best = [solve(network, **MODES[mode]).lifetime for network in networks]
-    monkeypatch.setattr(subsets, "MAX_SUBSET_RELAYS", 0)
+    monkeypatch.setattr(subsets, "most_relays", lambda chain: 0)
     monkeypatch.setattr(swapping, "SEARCH_WORK", 2_000_000)
     for network, lifetime in zip(networks, best, strict=True):
         plan = solve(network, **MODES[mode])
