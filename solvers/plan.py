@@ -32,7 +32,7 @@ from relaylife.solvers.options import MAX_GRID, Variant
 from relaylife.solvers.plan_html import plan_html
 
 PLAN_VERSION = 3
-"""The newest format. Version 2 adds `extended` and the network's voltage, and 3 routes."""
+"""The newest format. Version 2 adds `extended` and the network's voltage, and 3 routes and maps."""
 EXTENDED_WARNING = (
     "This plan comes from an extended Pyomo model, whose constraints it does not hold. What "
     "follows is for the plain network, and may break them. To keep them, use solve_model."
@@ -241,7 +241,7 @@ def variant_of(plan: Plan) -> Variant:
 
 def format_version(plan: Plan) -> int:
     """The oldest format that holds this plan, so that earlier releases read all they can."""
-    if unknown_fields(plan.network, BASIC_FIELDS):
+    if unknown_fields(plan.network, BASIC_FIELDS) or plan.network.earth:
         return 3
     return 2 if plan.extended or plan.network.voltage else 1
 

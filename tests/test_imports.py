@@ -85,6 +85,16 @@ def test_a_job_imports_no_solver_and_files_no_study():
     assert [name for name in of_files if name.startswith("studies")] == []
 
 
+def test_one_module_measures_the_earth():
+    users = [
+        name
+        for name, tree in SOURCES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Import | ast.ImportFrom) and "pyproj" in ast.unparse(node)
+    ]
+    assert set(users) == {"files.maps.geodesy"}
+
+
 def test_nothing_below_the_interface_names_a_flag():
     texts = [
         (name, node.value)
@@ -141,7 +151,7 @@ print(json.dumps(list(sys.modules)))"""
     loaded = set(fresh_python(code, tmp_path))
     assert "relaylife.reports.plans" in loaded
     heavy = {"cyipopt", "distributed", "flint", "matplotlib", "openpyxl", "pint", "pyomo", "sympy"}
-    assert not loaded & heavy
+    assert not loaded & {*heavy, "gpxpy", "pyproj"}
 
 
 def test_without_cyipopt(tmp_path):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from relaylife import Network, Plan, evaluate, load, solve, study
+from relaylife import Network, Plan, evaluate, in_degrees, load, solve, study
 from relaylife.files.loading import read
 
 STORED = Path(__file__).parent / "data" / "version-1"
@@ -90,3 +90,18 @@ def test_routes(name):
     assert [step["range"] for step in network.power_steps] == [400, 900]
     lifetime = evaluate(network, plan or solve(network)).first_death
     assert lifetime == pytest.approx(225_000.00)
+
+
+@pytest.mark.parametrize("suffix", [".json", ".csv", ".xlsx"])
+@pytest.mark.parametrize(
+    ("name", "places"),
+    [
+        ("space", [47.26, 11.38, 580, 47.2587, 11.3813, 580, 47.2681, 11.4038, 820]),
+        ("route", [47.26, 11.38, 580, 47.26, 11.39, 610, 47.268, 11.39, 720]),
+    ],
+)
+def test_places_on_earth(name, places, suffix):
+    network, plan, warnings, _ = read(STORED.parent / "version-3-maps" / f"{name}{suffix}")
+    assert in_degrees(network, network.chain.start).ravel() == pytest.approx(places, abs=1e-7)
+    assert evaluate(network, plan).first_death == pytest.approx(plan.lifetime, rel=1e-12)
+    assert warnings == []

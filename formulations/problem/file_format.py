@@ -12,9 +12,9 @@ from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS, STE
 from relaylife.formulations.values import is_list
 
 NETWORK_VERSION = 2
-"""The newest format. Version 2 adds the keys of a route, and a reserve per node."""
+"""The newest format. Version 2 adds the keys of a route, a reserve per node, and `earth`."""
 
-_SCALARS = {"amplifier": 1.0, "units": None, "voltage": None}
+_SCALARS = {"amplifier": 1.0, "units": None, "voltage": None, "earth": None}
 """The optional keys that `Network` takes unchanged, with their defaults."""
 _FIELD_KEYS = tuple(field.name for field in NODE_FIELDS)
 _RELAY_KEYS = frozenset(("position", "battery", "id", *_FIELD_KEYS, *PLACE_KEYS))
@@ -81,7 +81,7 @@ def from_arguments(arguments: Mapping[str, Any], version: int) -> dict[str, Any]
     else:
         document["distance"] = arguments["distance"]
     document["alpha"] = arguments["alpha"]
-    document |= {key: arguments[key] for key in _SCALARS if arguments[key] != _SCALARS[key]}
+    document |= {key: plain(arguments[key]) for key in _SCALARS if arguments[key] != _SCALARS[key]}
 
     columns = {"position": plain(arguments["positions"]), "battery": plain(arguments["batteries"])}
     if arguments["ids"]:

@@ -26,6 +26,7 @@ from relaylife.formulations.problem.columns import (
     node_keys_used,
     usable_batteries,
 )
+from relaylife.formulations.problem.earth import Earth, checked_earth
 from relaylife.formulations.problem.fields import (
     BASIC_FIELDS,
     BATTERY,
@@ -86,6 +87,8 @@ class Network(Tabular):
         power_steps: In place of `amplifier`, a rising list of `{"range", "power"}`.
         units: "SI" tells reports that the numbers are metres, joules and seconds.
         voltage: Kept only so that a charge given later, in mAh, can be read. Equality ignores it.
+        earth: Its place on the map, as `load` makes it from degrees. Off the line it is
+            `{"origin": [latitude, longitude]}`, and on a line `{"route": points}`. It implies SI.
 
     `friction`, `idle_power`, `max_range`, the reserves, `margin`, `harvest`, `speed`, `deadline`
     and `home` take one value for all, or one per relay. They read back as one when all relays share
@@ -130,6 +133,7 @@ class Network(Tabular):
     power_steps: Entries
     units: str | None
     voltage: float | None
+    earth: Earth | None
     order: Indices
     """The relays from the transmitter outward: by start on a line, else as listed."""
     chain: Chain
@@ -172,6 +176,7 @@ class Network(Tabular):
         power_steps: Sequence[Mapping[str, Any]] | None = None,
         units: str | None = None,
         voltage: float | None = None,
+        earth: Mapping[str, Any] | None = None,
     ) -> None:
         self._fill(locals(), lambda key: f"relays[{{}}].{key}".format)
 
@@ -185,6 +190,8 @@ class Network(Tabular):
         first, last = given["transmitter_position"], given["receiver_position"]
         start = checked_starts(given["distance"], first, last, positions, label_of("position"))
         count, on_line = len(start) - 2, start.ndim == 1
+        if units is None and given["earth"] is not None:
+            units = "SI"
         batteries = per_relay(given["batteries"], BATTERY, count, label_of("battery"))
         stored = vars(self)
         stored.update(
@@ -204,6 +211,7 @@ class Network(Tabular):
             order=frozen(np.argsort(start[1:-1], kind="stable") if on_line else np.arange(count)),
             _ids=None if ids is None else checked_ids(ids, count, label_of("id")),
         )
+        stored["earth"] = checked_earth(given["earth"], self.dimension, self.distance)
         for field in NODE_FIELDS:
             name, value = field.name, field.or_unlimited(given[field.name])
             stored[name] = per_relay(value, field, count, label_of(name))
@@ -307,7 +315,8 @@ class Network(Tabular):
             >>> network.to_dict()["relays"][0]
             {'position': 0.25, 'battery': 1.0}
         """
-        return file_format.from_arguments(self._arguments(), 2 if self._keys_used else 1)
+        version = 2 if self._keys_used or self.earth else 1
+        return file_format.from_arguments(self._arguments(), version)
 
     def replace(self, **changes: Any) -> "Network":
         """A changed copy.
@@ -348,7 +357,7 @@ class Network(Tabular):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
             return NotImplemented
-        same_lists = all(getattr(self, key) == getattr(other, key) for key in LIST_KEYS)
+        same_lists = all(getattr(self, key) == getattr(other, key) for key in (*LIST_KEYS, "earth"))
         same_facts = map(np.array_equal, self._facts(), other._facts())
         return self.ids == other.ids and same_lists and all(same_facts)
 
@@ -379,6 +388,7 @@ class Network(Tabular):
     def _frame_attributes(self) -> dict[str, Any]:
         """What holds for the whole network. `load` reads it back."""
         keys = [key for key in _NOT_PER_NODE if key not in node_keys_used(self)]
+        keys += ["earth"] if self.earth else []
         return {FRAME_KEY: {key: plain(getattr(self, key)) for key in keys}}
 
     def __repr__(self) -> str:

@@ -32,6 +32,7 @@ SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS)
 class PlanLike:
     """What `evaluate` reads of a `Plan`."""
 
+    network: Network
     positions: Floats | None
     order: Indices | None
     schedule: Schedule | None
@@ -159,6 +160,11 @@ def replay(
         plan = positions
         if plan.positions is None:
             raise InputError(f"This plan has no positions to evaluate. {plan.reason}")
+        if network.earth and plan.network.earth and network.earth != plan.network.earth:
+            raise InputError(
+                "The plan and the network count their metres from different places on Earth, or "
+                "along different routes. Give the network the plan's transmitter or route."
+            )
         positions = plan.positions
         order = plan.order if order is None else order
         schedule = plan.schedule if schedule is None else schedule

@@ -12,7 +12,10 @@ from relaylife.files.overrides import OVERRIDES
 if TYPE_CHECKING:
     from relaylife.files.loading import Loaded
 
-_FILE = "A network (JSON, TOML), a relay table (CSV, TSV, xlsx) or a saved plan; - is stdin."
+_FILE = (
+    "A network (JSON, TOML), a relay table (CSV, TSV, xlsx), points on a map (GPX, KML, GeoJSON) "
+    "or a saved plan; - is stdin."
+)
 _OF_TABLES = {
     "columns": "A table's columns in order (id,-,x,y), or pairs (position=Chainage).",
     "sheet": "The sheet of a workbook to read.",
@@ -34,6 +37,11 @@ class NetworkFlags:
     """The network's file, and the flags that complete or override it. Any may carry a unit."""
 
     file: Annotated[Path, Argument(help=_FILE)]
+
+    def inputs(self) -> list[Path]:
+        """The files that are read, which no output may replace."""
+        route = vars(self)["route"]
+        return [self.file, *([Path(route)] if route else [])]
 
     def read(self) -> "Loaded":
         """What the file holds, with the flags over it."""

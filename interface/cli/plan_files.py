@@ -11,6 +11,7 @@ from relaylife.files.documents import json_text
 from relaylife.files.writing import require_writable, write_text
 
 if TYPE_CHECKING:
+    from relaylife.formulations.problem.network import Network
     from relaylife.solvers.plan import Plan
 
 
@@ -19,16 +20,23 @@ class PlanFiles:
     """Where the plan, its picture and its certificate go."""
 
     output: Annotated[
-        Path | None, Option("--output", "-o", help="Save the plan: .json, .csv, .tsv or .xlsx.")
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            help="Save the plan: .json, .csv, .tsv or .xlsx. Or its map: .geojson, .kml, .gpx, or "
+            ".waypoints for a mission per relay.",
+        ),
     ] = None
     plot: Annotated[Path | None, Option(help="Draw the plan: .png, .svg or .pdf.")] = None
     certificate: Annotated[
         Path | None, Option(help="Save a proof of the plan's bounds, for `relaylife check`.")
     ] = None
 
-    def require_sound(self, source: Path) -> None:
+    def require_sound(self, inputs: list[Path]) -> None:
         """Refuse, before any work, a name that cannot be written."""
-        require_writable([self.output, self.plot, self.certificate], [source])
+        require_writable([self.output, self.plot, self.certificate], inputs)
+        self._inputs = inputs
         if self.output:
             from relaylife.files.saving import plan_suffix
 
@@ -38,12 +46,19 @@ class PlanFiles:
 
             plot_format(self.plot)
 
+    def require_fit_for(self, network: "Network") -> None:
+        """Refuse, before solving, a format that cannot hold the plan."""
+        if self.output:
+            from relaylife.files.saving import require_savable
+
+            require_savable(network, self.output)
+
     def write(self, plan: "Plan") -> None:
         """Write the files asked for. The certificate comes last, since not every plan has one."""
         if self.output:
             from relaylife.files.saving import save_plan
 
-            save_plan(plan, self.output)
+            save_plan(plan, self.output, self._inputs)
         if self.plot:
             relaylife.plot(plan, self.plot)
         if self.certificate:

@@ -6,7 +6,7 @@ from relaylife.formulations.problem.network import Network
 
 WARNING = (
     "The coordinates look like degrees of longitude and latitude, and are read as lengths. If they "
-    "are degrees, project them to metres first."
+    "are degrees, call them latitude and longitude."
 )
 
 
@@ -26,7 +26,7 @@ def perhaps_degrees(network: Network) -> bool:
 
 def _extent_and_offset(network: Network) -> tuple[float, float]:
     """Its width, infinite if degrees are ruled out, and its distance from the origin."""
-    if network.dimension == 1:
+    if network.dimension == 1 or network.earth:
         return np.inf, 0.0
     points = network.chain.start[:, :2]
     smaller, larger = np.sort(np.abs(points).max(axis=0))

@@ -3,8 +3,6 @@
 import io
 import re
 import zipfile
-from collections.abc import Mapping
-from typing import Any
 
 from relaylife.formulations.errors import InputError
 
@@ -26,8 +24,6 @@ _BY_FIRST_BYTES = {
     b"{\\rtf": "rich text",
 }
 _BY_TEXT = {
-    r"<(?s:.*)<gpx\b|<gpx\b": "GPX",
-    r"<(?s:.*)<kml\b|<kml\b": "KML",
     r"<!doctype html|<(html|table)\b": "HTML",
     r"<\?xml|<\w+[^<>]*>\s*<": "XML",
     r"QGC WPL \d": "a QGC waypoint mission",
@@ -37,12 +33,10 @@ _BY_TEXT = {
 }
 _BY_ZIP_ENTRY = {
     "mimetype": "an OpenDocument file",
-    "doc.kml": "KMZ",
     "xl/workbook.bin": "an xlsb workbook",
     "word/document.xml": "a Word document",
     "Index/Document.iwa": "a Numbers workbook",
 }
-_GEOJSON_TYPES = ("FeatureCollection", "Feature", "GeometryCollection", "Point", "LineString")
 
 
 def refuse_foreign_bytes(content: bytes) -> None:
@@ -67,14 +61,8 @@ def refuse_foreign_text(text: str) -> None:
             raise _refusal(name)
 
 
-def refuse_foreign_document(document: Any) -> None:
-    """Refuse JSON of another kind."""
-    if isinstance(document, Mapping) and document.get("type") in _GEOJSON_TYPES:
-        raise _refusal("GeoJSON")
-
-
 def _refusal(name: str) -> InputError:
     return InputError(
-        f"This is {name}, a format that relaylife does not read. Save the relays as CSV or plain "
-        "xlsx, or the network as JSON or TOML."
+        f"This is {name}, a format that relaylife does not read. Save the relays as CSV, plain "
+        "xlsx, GPX, KML or GeoJSON, or the network as JSON or TOML."
     )

@@ -1,4 +1,4 @@
-"""Load networks and plans from JSON, TOML and tables."""
+"""Load networks and plans from JSON, TOML, tables and maps."""
 
 import re
 import warnings
@@ -8,6 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relaylife.files import degrees, foreign, frames
 from relaylife.files.documents import FilePath, decode, file_name, parse_document, read_bytes
+from relaylife.files.maps.networks import in_metres
+from relaylife.files.maps.points import sheet_of_points
+from relaylife.files.maps.reading import shapes_in
+from relaylife.files.maps.slopes import has_slopes, with_climbing
 from relaylife.files.overrides import Assembly, flag
 from relaylife.files.saving import SEPARATOR_OF
 from relaylife.files.tables.sheets import Sheet
@@ -16,8 +20,9 @@ from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS
 from relaylife.formulations.problem.fleets import sorted_along
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
-from relaylife.formulations.values import is_list
+from relaylife.formulations.values import amount, is_list
 from relaylife.quantities.numerals import unquoted
+from relaylife.quantities.units import FRICTION
 from relaylife.solvers.plan import EXTENDED_WARNING, Plan
 
 if TYPE_CHECKING:
@@ -42,13 +47,14 @@ def load(path: "FilePath | DataFrame", **overrides: Any) -> Network:
     """Read a network. Whatever had to be assumed or ignored is reported as a `UserWarning`.
 
     Args:
-        path: A network in JSON or TOML, a relay table (CSV, TSV, xlsx) or a saved plan. Or a
-            pandas data frame, which is read as a table is.
+        path: A network in JSON or TOML, a relay table (CSV, TSV, xlsx), points on a map (GPX,
+            KML, GeoJSON) or a saved plan. Or a pandas data frame, which is read as a table is.
         **overrides: The command line's flags, which may carry units: `distance`, `alpha`,
             `friction`, `amplifier`, `radio`, `idle_power`, `max_range`, `voltage`, `reserve`,
             `battery`, `transmitter_battery`, `transmitter_idle_power`, `transmitter_max_range`,
-            `transmitter_position`, `receiver_position`, `columns`, `sheet`, `sort`, and the keys
-            of a route, such as `margin`, `speed`, `home` and `obstacles`.
+            `transmitter_position`, `receiver_position`, `columns`, `sheet`, `sort`; the keys
+            of a route, such as `margin`, `speed`, `home` and `obstacles`; and for a line on a map
+            `route`, `line` and `climb`.
 
     Returns:
         The network, in SI if any quantity carried a unit.
@@ -81,12 +87,13 @@ def read(path: "FilePath | DataFrame", overrides: Mapping[str, Any] | None = Non
         else:
             found = _parse(content, Path(path).suffix.lower(), layout, assembly)
         network = found.network if isinstance(found, Plan) else found
-        if isinstance(found, Plan) and assembly.overrides:
+        if isinstance(found, Plan) and (assembly.overrides or assembly.map_options):
             document = network.to_dict()
             assembly.warnings += _drop_own_values(document, assembly.overrides)
-            network = Network.from_dict(assembly.resolve(document))
+            network = _resolved(document, assembly)
             assembly.warnings += _radio_kept(found.network, network)
             assembly.warnings += _partly_overridden(found.network, network, assembly.overrides)
+        network = _with_slopes(network, assembly)
     plan = found if isinstance(found, Plan) else None
     if plan is None and degrees.perhaps_degrees(network):
         assembly.warnings.append(degrees.WARNING)
@@ -94,6 +101,29 @@ def read(path: "FilePath | DataFrame", overrides: Mapping[str, Any] | None = Non
         assembly.warnings.append(EXTENDED_WARNING)
     network = sorted_along(network) if sort else network
     return Loaded(network, plan, assembly.warnings, assembly.voltage)
+
+
+def _resolved(document: Any, assembly: Assembly) -> Network:
+    return Network.from_dict(assembly.resolve(in_metres(document, assembly)))
+
+
+def _with_slopes(network: Network, assembly: Assembly) -> Network:
+    """The network with `climb` in its sections. A saved route may have it there already."""
+    saved = network.earth and has_slopes(network) and "route" not in assembly.map_options
+    if (climb := assembly.map_options.get("climb")) is None:
+        if saved and "friction" in assembly.overrides:
+            assembly.warnings.append(
+                "Slopes are saved as factors on friction, so --friction scales the cost of "
+                "climbing too."
+            )
+        return network
+    if saved:
+        raise InputError(
+            "This route has slopes already, and --climb would count them twice. Give --sections "
+            "'[]' too, or start again from the route's file."
+        )
+    cost = assembly.read(climb, FRICTION, "--climb", assembly.voltage)
+    return with_climbing(network, amount(cost, "--climb"))
 
 
 def _radio_kept(saved: Network, changed: Network) -> list[str]:
@@ -132,6 +162,9 @@ def _partly_overridden(saved: Network, changed: Network, names: Collection[str])
 
 def _parse(content: bytes, suffix: str, layout: dict[str, Any], assembly: Assembly) -> Any:
     """A network or a plan. The content decides the format, and the suffix where that is unclear."""
+    if shapes := shapes_in(content):
+        points = sheet_of_points(shapes, assembly.warnings, with_route=assembly.on_map)
+        return _table(points, layout, assembly)
     foreign.refuse_foreign_bytes(content)
     if content.startswith(foreign.ZIP):
         return _table(content, layout, assembly)
@@ -149,10 +182,9 @@ def _document(text: str, suffix: str, layout: dict[str, Any], assembly: Assembly
     if given := [name for name, value in layout.items() if value is not None]:
         raise InputError(f"{flag(given[0])} is for tables, and this is JSON or TOML. Leave it out.")
     document = parse_document(text, suffix)
-    foreign.refuse_foreign_document(document)
     if isinstance(document, Mapping) and "network" in document:
         return Plan.from_dict(unquoted(document))
-    return Network.from_dict(assembly.resolve(document))
+    return _resolved(document, assembly)
 
 
 def _is_document(text: str, suffix: str) -> bool:
@@ -169,7 +201,7 @@ def _table(
 ) -> Network | Plan:
     from relaylife.files.tables import headers, plans, relays, sheets
 
-    finder = headers.Finder(layout["columns"], with_heights=assembly.dimension_of_ends() != 2)
+    finder = headers.Finder(layout["columns"], with_heights=not assembly.ends_are_flat())
     if isinstance(content, bytes):
         from relaylife.files.tables.workbooks import read_workbook
 
@@ -180,6 +212,6 @@ def _table(
         sheet = content
     else:
         sheet = sheets.split_text(content, finder.fitness)
-    if saved := plans.plan_layout(sheet):
-        return plans.table_plan(sheet, saved)
+    if not sheet.of_points and (saved := plans.plan_layout(sheet)):
+        return plans.table_plan(sheet, saved, assembly.warnings)
     return relays.table_network(sheet, finder.layout(sheet.rows, assembly.warnings), assembly)

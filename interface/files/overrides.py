@@ -10,8 +10,15 @@ from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS, T
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
 from relaylife.formulations.values import amount, is_list
 from relaylife.quantities import data_sheets, numerals, route_text, units
+from relaylife.quantities.angles import is_angle
 from relaylife.quantities.units import ENERGY, KINDS, LENGTH, NUMBER, POWER, SI, Converter, Kind
 
+END_FLAGS = ("transmitter_position", "receiver_position")
+_MAP_OPTIONS = {
+    "route": "A GPX, KML or GeoJSON file whose line the link follows.",
+    "line": "Which of that file's lines, by name or number.",
+    "climb": "The cost of a metre of ascent on that route, as '700 J/m'.",
+}
 OVERRIDES = {
     "distance": "To the receiver, as 600 or '1.2 km'.",
     "alpha": "The path-loss exponent.",
@@ -24,14 +31,13 @@ OVERRIDES = {
     "battery": "The relays' battery. In a table, for the rows without one.",
     **{f"transmitter_{f.name}": f"The transmitter's own. {f.meaning}" for f in TRANSMITTER_FIELDS},
     "voltage": "Turns mAh into energy, mA into power.",
-    "transmitter_position": "In the plane or in space, as X,Y or X,Y,Z.",
-    "receiver_position": "In the plane or in space, as X,Y or X,Y,Z.",
+    **dict.fromkeys(END_FLAGS, "As X,Y[,Z]; on a map as LAT,LON[,ALT]; or the id of a point."),
+    **_MAP_OPTIONS,
 }
 """What may be given over a file, as a flag or a keyword of `load`, and what it means."""
 _RIVALS = (("amplifier", "radio", "power_steps"), RESERVE_FIELDS)
 """Keys that say one thing in different ways. An override for one replaces the file's others."""
 _OF_RELAYS_ALONE = (*(f.name for f in NODE_FIELDS if f not in TRANSMITTER_FIELDS), *PLACE_KEYS)
-_ANGLES = frozenset({"lat", "latitude", "lon", "lng", "longitude"})
 _PLAIN = frozenset({float, int})
 NO_RADIO = (
     "No radio or amplifier is given, so sending is assumed to take 1 W at 1 m. Give the real "
@@ -57,12 +63,20 @@ class Assembly(Converter):
     def __init__(self, overrides: Mapping[str, Any]) -> None:
         super().__init__()
         self.overrides = {
-            choice(name, (*OVERRIDES, "units"), "override"): value
+            choice(name, (*OVERRIDES, "units", "earth"), "override"): value
             for name, value in overrides.items()
             if value is not None
         }
+        self.map_options = {k: self.overrides.pop(k) for k in _MAP_OPTIONS if k in self.overrides}
+        if "line" in self.map_options and "route" not in self.map_options:
+            raise InputError("--line chooses among the lines of --route FILE. Give that too.")
         self.voltage: float | None = None
         self.voltages_differ = False
+
+    @property
+    def on_map(self) -> bool:
+        """Whether the overrides give the network a place on Earth."""
+        return "route" in self.map_options or "earth" in self.overrides
 
     def resolve(self, document: Any) -> Any:
         """`document` with the overrides in and the units out. `Network` checks the rest."""
@@ -98,6 +112,10 @@ class Assembly(Converter):
         """One override in SI."""
         return self._quantity(_Given(self.overrides[name], flag(name)), kind, name, voltage)
 
+    def length(self, value: Any, field: str) -> float:
+        """A length in SI."""
+        return amount(self.read(value, LENGTH, field), field)
+
     def _overridden(self, document: Mapping[str, Any]) -> dict[str, Any]:
         top = dict(document)
         for name, value in self.overrides.items():
@@ -122,11 +140,10 @@ class Assembly(Converter):
                 self.warnings.append(f"{flag(name)} replaces the file's {name}, all of them.")
         return top
 
-    def dimension_of_ends(self) -> int | None:
-        """How many coordinates the overrides give the transmitter, if they place it."""
-        name = "transmitter_position"
-        given = self.overrides.get(name)
-        return None if given is None else len(self._coordinates(given, flag(name)))
+    def ends_are_flat(self) -> bool:
+        """Whether the overrides give an end two coordinates, so that heights cannot count."""
+        counts = (typed_coordinates(self.overrides.get(name)) for name in END_FLAGS)
+        return 2 in counts and "route" not in self.map_options
 
     def warn_unused(self, name: str) -> None:
         """Say that a shared value reaches nobody."""
@@ -152,8 +169,6 @@ class Assembly(Converter):
         node = dict(written)
         voltage = self._voltage(node, f"{field}.voltage")
         self.voltages_differ |= voltage != self.voltage
-        if angle := next((key for key in node if str(key).lower() in _ANGLES), None):
-            raise InputError(f"{field} has the key {shown(angle)}. {units.PROJECT_THEM}")
         if "position" in node:
             node["position"] = self._position(node["position"], f"{field}.position")
         if "battery" in node:
@@ -177,10 +192,7 @@ class Assembly(Converter):
         return self._quantity(value, LENGTH, field)
 
     def _coordinates(self, value: Any, field: str) -> list[Any]:
-        parts = value
-        if isinstance(value, str):
-            text = numerals.tidy(value).strip("()[] ")
-            parts = re.split(";" if ";" in text else "," if "," in text else r" +(?=[-+.\d])", text)
+        parts = numerals.coordinates(value) if isinstance(value, str) else value
         if not is_list(parts) or len(parts) not in (2, 3):
             raise InputError(
                 f"{field} must be 2 or 3 coordinates, like '0,40' or '1.2 km, 300 m', not "
@@ -249,6 +261,15 @@ class Assembly(Converter):
                 "draw, which is several times more, so the lifetime may be much too long. Give the "
                 "draw while sending, in mW or mA."
             )
+
+
+def typed_coordinates(value: Any) -> int:
+    """How many coordinates an override gives an end: 0 if it is none, or may be an id."""
+    if not isinstance(value, str):
+        return len(value) if is_list(value) else 0
+    parts = numerals.coordinates(value)
+    numeric = all(numerals.is_number(part) or is_angle(part) for part in parts)
+    return len(parts) if numeric and len(parts) > 1 else 0
 
 
 def _unwrapped(value: Any, field: str) -> tuple[Any, str]:

@@ -1,31 +1,58 @@
 """Save a plan, in the format that its file's name asks for."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from relaylife.files.documents import FilePath, file_name, json_text
+from relaylife.files.maps.locating import require_earth
 from relaylife.files.writing import replacing, write_text
-from relaylife.formulations.errors import InputError
+from relaylife.formulations.errors import InputError, require_size
+from relaylife.formulations.problem.network import Network
 from relaylife.solvers.plan import Plan
 
 SEPARATOR_OF = {".csv": ",", ".tsv": "\t"}
+_MAP_SUFFIXES = (".geojson", ".kml", ".gpx", ".waypoints")
+_MOST_MISSIONS = 1000
 
 
 def plan_suffix(path: FilePath) -> str:
     """The format that a plan's file name asks for. A name without an ending gets JSON."""
     suffix = Path(path).suffix.lower() or ".json"
-    if suffix not in (".json", *SEPARATOR_OF, ".xlsx"):
+    if suffix not in (".json", *SEPARATOR_OF, ".xlsx", *_MAP_SUFFIXES):
         raise InputError(
-            f"Cannot tell a format from {file_name(path)}. End it in .json, .csv, .tsv or .xlsx."
+            f"Cannot tell a format from {file_name(path)}. End it in .json, .csv, .tsv or .xlsx; "
+            "or for a map in .geojson, .kml, .gpx or .waypoints."
         )
     return suffix
 
 
-def save_plan(plan: Plan, path: FilePath) -> None:
-    """Write a plan as JSON, CSV, TSV or xlsx."""
+def require_savable(network: Network, path: FilePath) -> None:
+    """Refuse a format that cannot hold this network's plans."""
+    if (suffix := plan_suffix(path)) in _MAP_SUFFIXES:
+        require_earth(network, f"A {suffix} file")
+    if suffix == ".waypoints":
+        require_size(network.relay_count, _MOST_MISSIONS, "A set of missions", "Save a .gpx file.")
+
+
+def save_plan(plan: Plan, path: FilePath, inputs: Iterable[Path] = ()) -> None:
+    """Write a plan as JSON, a table, a map or missions. No mission replaces one of the `inputs`."""
+    require_savable(plan.network, path)
     suffix = plan_suffix(path)
     if suffix == ".json":
         write_text(path, json_text(plan.to_dict()))
-        return
+    elif suffix == ".waypoints":
+        from relaylife.files.maps.missions import write_missions
+
+        write_missions(plan, Path(path), inputs)
+    elif suffix in _MAP_SUFFIXES:
+        from relaylife.files.maps.features import map_text
+
+        write_text(path, map_text(plan, suffix))
+    else:
+        _save_table(plan, path, suffix)
+
+
+def _save_table(plan: Plan, path: FilePath, suffix: str) -> None:
     from relaylife.files.tables.plans import delimited, plan_rows
 
     if suffix in SEPARATOR_OF:

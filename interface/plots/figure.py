@@ -40,7 +40,8 @@ def plot(plan: Plan, path: FilePath | None = None, *, ax: Axes | None = None) ->
     Args:
         plan: What `solve` returned.
         path: Where to save the picture too, ending in .png, .svg or .pdf.
-        ax: Axes of your own. Only the chain is then drawn, into them; in space, from above.
+        ax: Axes of your own. Only the chain is then drawn, into them; in space or on a map,
+            from above.
 
     Returns:
         The Matplotlib figure.
@@ -82,15 +83,19 @@ def _drawn(plan: Plan) -> Figure:
     run = None if plan.positions is None else replay(network, plan)
     steps = min(len(run.times), places.MAX_STEPS_DRAWN) if run else 1
     heights = [1.9 + 0.5 * steps if network.dimension == 1 else 4.5]
+    has_route_map = bool(network.earth) and network.dimension == 1
+    heights[:0] = [4.5] * has_route_map
     if run is not None:
         heights.append(1.5 + 0.2 * min(max(len(run.deaths), 5), style.MAX_NAMED))
     figure = PlanFigure(figsize=(_INCHES_WIDE, sum(heights)), layout="constrained")
     panels = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-    places.draw_places(panels[0], network, run)
+    if has_route_map:
+        places.draw_route_map(panels[0], network, run)
+    places.draw_places(panels[int(has_route_map)], network, run)
     if run is None:
         title = textwrap.fill(printable(plan.reason or plan.status), 115)
     else:
-        draw_nodes(panels[1], network, run, plan.lifetime)
+        draw_nodes(panels[-1], network, run, plan.lifetime)
         lifetime = duration(plan.lifetime, network.units)
         title = f"Lifetime {lifetime} {OBJECTIVES[plan.objective].until} ({plan.status})"
         title += (

@@ -11,7 +11,7 @@ from relaylife.formulations.problem.chain import lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import node_label
 from relaylife.formulations.scoring.evaluation import Replay
-from relaylife.plots import style
+from relaylife.plots import maps, style
 from relaylife.plots.routes import draw_route
 from relaylife.plots.style import BLUE, GREY, LITERAL, VERMILION
 from relaylife.quantities.display import duration, length_unit
@@ -31,13 +31,24 @@ def draw_places(panel: Any, network: Network, run: Replay | None) -> None:
         views = list(panel.subplots(1, len(pairs), squeeze=False)[0])
         for axes, pair in zip(views, pairs, strict=True):
             _in_plane(axes, network, run, list(pair))
-    handles, labels = views[0].get_legend_handles_labels()
+    _legend(panel, views[0])
+
+
+def draw_route_map(panel: Any, network: Network, run: Replay | None) -> None:
+    """Fill a subfigure with a route on the map."""
+    axes = panel.subplots()
+    _in_plane(axes, network, run, [0, 1])
+    _legend(panel, axes)
+
+
+def _legend(panel: Any, axes: Any) -> None:
+    handles, labels = axes.get_legend_handles_labels()
     style.enlarge(panel.legend(handles, labels, loc="outside upper center", **style.LEGEND))
 
 
 def draw_into(axes: Any, network: Network, run: Replay | None) -> None:
     """Draw into the user's own axes. There is no legend, but everything has a label for one."""
-    if network.dimension == 1:
+    if network.dimension == 1 and network.earth is None:
         _on_line(axes, network, run)
     else:
         _in_plane(axes, network, run, [0, 1])
@@ -73,18 +84,28 @@ def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
 
 
 def _in_plane(axes: Any, network: Network, run: Replay | None, pair: list[int]) -> None:
+    def seen(positions: Floats) -> Floats:
+        return (maps.from_transmitter(network, positions) if network.earth else positions)[:, pair]
+
     size = style.marker_size(network.relay_count)
-    _starts(axes, network, run, network.positions[:, pair], size)
-    _ends(axes, network.chain.start[[0, -1]][:, pair])
+    _starts(axes, network, run, seen(network.positions), size)
+    _ends(axes, seen(network.chain.start[[0, -1]]))
+    if network.dimension == 1:
+        maps.draw_track(axes, network)
     if run is not None:
         nodes = style.sample(len(run.order) + 2)
-        points = run.points[0][nodes][:, pair]
-        axes.plot(*points.T, color=BLUE, linewidth=1, zorder=2)
-        _moves(axes, run.chain.start[nodes][:, pair], points)
+        starts, points = seen(run.chain.start[nodes]), seen(run.points[0][nodes])
+        if network.dimension > 1:
+            link = "link" if network.earth else None
+            axes.plot(*points.T, color=BLUE, linewidth=1, zorder=2, label=link)
+        if network.earth:
+            maps.draw_moves(axes, starts, points, size)
+        else:
+            _moves(axes, starts, points)
         _targets(axes, points[1:-1], size, label=True)
         _names(axes, network, run, points[1:-1])
-    unit = length_unit(network.units)
-    axes.set(xlabel=unit.heading("xyz"[pair[0]]), ylabel=unit.heading("xyz"[pair[1]]))
+    unit, names = length_unit(network.units), maps.AXIS_NAMES if network.earth else "xyz"
+    axes.set(xlabel=unit.heading(names[pair[0]]), ylabel=unit.heading(names[pair[1]]))
     axes.margins(0.08)
     if network.dimension == 3:
         axes.set_title("from above" if pair[1] == 1 else "from the side", fontsize=10)
@@ -124,7 +145,10 @@ def _names(axes: Any, network: Network, run: Replay, points: Floats) -> None:
     if len(run.deaths) > style.MAX_NAMED:
         return
     names = [style.short(node_label(network, run, k)) for k in range(1, len(run.deaths))]
-    apart = network.distance * (0.012 + 0.009 * max(map(len, names), default=0))
+    span = network.distance
+    if network.earth and network.dimension == 1:  # On the map, a winding route is less wide.
+        span = min(span, 2 * float(np.ptp(points, axis=0).max())) if len(points) else span
+    apart = span * (0.012 + 0.009 * max(map(len, names), default=0))
     groups: list[list[int]] = []
     for relay in range(len(points)):
         if not groups or lengths(points[[relay]] - points[groups[-1][0]])[0] > apart:

@@ -68,6 +68,13 @@ def is_number(text: str) -> bool:
     return bool(split(text) or chainage(text))
 
 
+def coordinates(text: str) -> list[str]:
+    """The parts of a point such as "0,40", "(1,5; 2)" or "47.26 N 11.39 E"."""
+    text = tidy(text).strip("()[] ")
+    between = ";" if ";" in text else "," if "," in text else r" +(?=[-+.\d]|[EW]\d)"
+    return [part.strip() for part in re.split(between, text)]
+
+
 def unquoted(value: Any, depth: int = 6) -> Any:
     """A parsed document with every quoted plain number, such as "0.5", turned into the number."""
     if depth and isinstance(value, Mapping):

@@ -72,9 +72,9 @@ _DEGREES = re.compile(r"°|deg(ree)?s?\b", re.IGNORECASE)
 
 _STATIONS = "A station such as 12+50 is read as 1,250 m. If it is in feet, give the unit ft."
 
-PROJECT_THEM = (
-    "Latitude and longitude are angles, not lengths. Project them to metres (UTM, for example, "
-    "with a GIS or pyproj) and give x and y."
+NOT_LENGTHS = (
+    "Degrees are not lengths. Call them latitude and longitude, or say which columns they are with "
+    "--columns latitude=NAME,longitude=NAME."
 )
 
 
@@ -120,7 +120,7 @@ def scale_of(unit: str, kind: Kind) -> Scale:
         return SI
     wanted = f"Give {kind.name}, such as '{kind.example}'."
     if kind is LENGTH and _DEGREES.match(unit):
-        raise InputError(f"the unit is {shown(unit)}. {PROJECT_THEM}")
+        raise InputError(f"the unit is {shown(unit)}. {NOT_LENGTHS}")
     if kind is SHARE and unit == "%":
         return Scale(0.01)
     if kind in (NUMBER, SHARE) or unit == "%":

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from rich.console import Group, RenderableType
 
-from relaylife.files.tables.summary_sheet import clocks, readable_route_columns
+from relaylife.files.maps.locating import frame_in_words, places_at
+from relaylife.files.tables.summary_sheet import clocks, readable_route_columns, targets_in_degrees
 from relaylife.formulations.errors import InputError, counted, first_few
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats, Indices
@@ -166,6 +167,8 @@ def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
         lines.append(("Home", "moving includes the way home"))
     if note := clocks(network, run):
         lines.append(("Clocks", note))
+    if network.earth:
+        lines.append(("Map", frame_in_words(network)))
     return lines
 
 
@@ -211,14 +214,26 @@ def _tables(
         tables.append(
             grid_of(["node", *on_route], abridged(len(run.deaths), route_row, limiting.tolist()))
         )
+    if on_map := targets_in_degrees(network, run):
+
+        def map_row(k: int) -> list[str]:
+            cells = (np.format_float_positional(v[k], trim="-") for v in on_map.values())
+            return [node_label(network, run, k), *cells]
+
+        rows = list(abridged(len(run.deaths), map_row, limiting.tolist()))
+        tables.insert(0, grid_of(["node", *on_map], rows))
     return tables + _later_moves(network, run, short, times)
 
 
 def _later_moves(
     network: Network, run: Replay, short: Written, times: display.Unit
 ) -> list[RenderableType]:
+    def goal(points: Floats, k: int) -> list[str]:
+        on_map = places_at(network, points[[k]])[:, :2].round(7) if network.earth else ()
+        return [place(points[k]), *map(place, on_map)]
+
     moves = [
-        (node_label(network, run, k), in_full(time), place(before[k]), place(after[k]))
+        (node_label(network, run, k), in_full(time), place(before[k]), *goal(after, int(k)))
         for time, before, after in zip(
             short.times[1:], short.points, short.points[1:], strict=False
         )
@@ -227,4 +242,5 @@ def _later_moves(
     more = [[f"({len(moves) - MAX_ROWS_SHOWN:,} more)"]] if len(moves) > MAX_ROWS_SHOWN else []
     ends = map(display.length_unit(network.units).heading, ("from", "to"))
     columns = ["moves again", times.heading("at time"), *ends]
+    columns += ["to (degrees)"] if network.earth else []
     return [grid_of(columns, [*moves[:MAX_ROWS_SHOWN], *more])] if moves else []

@@ -29,6 +29,11 @@ def evaluate(
         plan = read_and_warn(plan_file, {}).plan
         if plan is None:
             raise InputError(f"{file_name(plan_file)} is no plan. Save one with solve --output.")
+        if bool(network.earth) != bool(plan.network.earth):
+            complain(
+                "Warning: Only one of the two files has a place on Earth. The plan's targets are "
+                "taken as they are, in metres."
+            )
     if plan is not None and plan.positions is None:
         complain(f"This plan has no positions: it is {plan.status}. {plan.reason}")
         return NO_PLAN

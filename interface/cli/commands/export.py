@@ -33,10 +33,11 @@ def export(
     """Write the Pyomo model for another solver."""
     from relaylife.files.export import export as write_model
     from relaylife.files.export import name_lists
+    from relaylife.files.maps.locating import not_kept
     from relaylife.formulations.programs.models import origin_of
     from relaylife.formulations.scoring.objectives import objective_named
 
-    require_writable([output, *name_lists(output)], [source.file])
+    require_writable([output, *name_lists(output)], source.inputs())
     network, order = source.read().network, None
     if death_order is not None:
         order = _relays(network, [word.strip() for word in death_order.split(",") if word.strip()])
@@ -44,6 +45,8 @@ def export(
         order = _order_in_best_plan(network)
     written = write_model(origin_of(network, formulation, objective, order), output)
     complain(f"Wrote {', '.join(map(str, written))}")
+    if network.earth:
+        complain(f"Warning: {not_kept(network, 'A model')}")
 
 
 def _relays(network: "Network", words: list[str]) -> list[int | str]:

@@ -15,8 +15,14 @@ from relaylife.quantities.units import LENGTH, LOSS, Converter
 
 
 def fit(
-    file: Annotated[Path, typer.Argument(help="A table of distances and signal strengths in dBm.")],
+    file: Annotated[
+        Path, typer.Argument(help="Signal strengths in dBm, each with its distance or its place.")
+    ],
     *,
+    transmitter_position: Annotated[
+        str | None,
+        typer.Option(metavar="LAT,LON[,ALT]", help="For a walk in latitude and longitude."),
+    ] = None,
     reference: Annotated[
         str, typer.Option(metavar="LENGTH", help="The distance at which to give the strength.")
     ] = "1 m",
@@ -41,7 +47,7 @@ def fit(
     require_writable([plot], [file])
     at = amount(Converter().read(reference, LENGTH, "--reference"), "--reference", zero=False)
     budget = _budget(output_power, antenna_gain)
-    distances, strengths, notes = read_readings(str(file), columns, sheet)
+    distances, strengths, notes = read_readings(str(file), columns, sheet, transmitter_position)
     found = fit_path_loss(distances, strengths, at)
     for note in (*notes, *doubts_about(found)):
         warnings.warn(note, stacklevel=1)

@@ -30,9 +30,10 @@ def replan(
     from relaylife import decisions
     from relaylife.reports.decisions import replan_summary
 
-    files.require_sound(file)
+    files.require_sound([file])
     if (plan := read_and_warn(file, {}).plan) is None:
         raise InputError(f"{file_name(file)} is no plan. Save one with solve --output.")
+    files.require_fit_for(plan.network)
     names = [
         name
         for text in failed or ()

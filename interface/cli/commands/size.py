@@ -34,8 +34,9 @@ def size(
     from relaylife.files.overrides import NO_RADIO
     from relaylife.reports.decisions import sizing_summary
 
-    files.require_sound(source.file)
+    files.require_sound(source.inputs())
     network = source.read().network
+    files.require_fit_for(network)
     question: dict[str, Any] = {"vary": vary, "like": like, "max_added": max_added}
     with progress_bar() as progress:
         result = decisions.size(

@@ -27,8 +27,9 @@ def solve(
     from relaylife.solvers.solve import Interrupted
     from relaylife.solvers.solve import solve as find_plan
 
-    files.require_sound(source.file)
+    files.require_sound(source.inputs())
     network, code = source.read().network, 0
+    files.require_fit_for(network)
     in_one_pass = objective == FIRST_DEATH.name and flags.method in ("auto", "exact")
     size = network.relay_count
     if route := network.chain.route:

@@ -15,6 +15,7 @@ from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.errors import InputError, counted, shown, within
 from relaylife.formulations.problem.arrays import Floats, Label
 from relaylife.quantities import numerals, units
+from relaylife.quantities.angles import degrees_in, hemisphere_in
 from relaylife.quantities.units import SI, Converter, Kind
 
 _INFINITIES = {("mains", units.ENERGY), ("fixed", units.FRICTION), ("unlimited", units.LENGTH)}
@@ -31,7 +32,7 @@ class Body:
         self, sheet: Sheet, layout: Layout, converter: Converter, texts: Sequence[str] = TEXTS
     ) -> None:
         self.columns, self.converter, self.separator = layout.columns, converter, sheet.separator
-        self._formats = sheet.formats
+        self._formats, self._of_points = sheet.formats, sheet.of_points
         self._numeric = [name for name in self.columns if name not in texts]
         self.row_numbers = [
             number
@@ -51,15 +52,20 @@ class Body:
         part.row_numbers = [self.row_numbers[index] for index in indices]
         return part
 
+    def row_name(self, index: int) -> str:
+        """A row as a message names it."""
+        number = self.row_numbers[index]
+        return f"point {number - 1}" if self._of_points else f"row {number}"
+
     def where(self, index: int, name: str) -> str:
         """A cell as a message names it."""
-        return f"row {self.row_numbers[index]}, column {shown(self.columns[name].label)}"
+        return f"{self.row_name(index)}, column {shown(self.columns[name].label)}"
 
     def label_of(self, name: str) -> Label:
         """Names a field of each row: by its cell if it has a column, else by the row."""
         if name in self.columns:
             return lambda index: self.where(index, name)
-        return lambda index: f"row {self.row_numbers[index]}: {name}"
+        return lambda index: f"{self.row_name(index)}: {name}"
 
     def texts(self, name: str) -> list[str]:
         """A column's cells."""
@@ -100,6 +106,18 @@ class Body:
                 f"{self.row_numbers[scaled]} has {shown(cells[scaled])}. Add its unit, or put "
                 "one in the header."
             )
+        return np.array(result)
+
+    def angles(self, name: str) -> Floats:
+        """The column "latitude" or "longitude" in degrees, with NaN for a blank cell."""
+        header, result = self.columns[name], list[float]()
+        with within(f"the header of column {shown(header.label)}"):
+            letter = hemisphere_in(header.unit)
+        try:
+            for cell in self.texts(name):
+                result.append(degrees_in(cell, name, letter) if cell else math.nan)
+        except InputError as error:
+            raise InputError(f"{self.where(len(result), name)}: {error}") from None
         return np.array(result)
 
     def filled(self, name: str, values: Floats, remedy: str = "Fill it in.") -> Floats:

@@ -1,4 +1,4 @@
-"""The rows of a table that its role column marks as the transmitter and the receiver."""
+"""The rows of a table that a role or a flag marks as the transmitter and the receiver."""
 
 import re
 from collections.abc import Mapping
@@ -6,35 +6,62 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.files.overrides import Assembly, flag
+from relaylife.files.overrides import END_FLAGS, Assembly, flag, typed_coordinates
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headings import AXES, TEXTS
-from relaylife.files.tables.roles import end_named, may_be_no_relay
+from relaylife.files.tables.roles import ENDS, end_named, may_be_no_relay
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.fields import TRANSMITTER_FIELDS
+from relaylife.formulations.values import is_list
 
 _OF_MOVERS = ("friction", "speed", "deadline", "home", "limits")
 _RELAY = re.compile("relay|repeater|router|^mobile$|^node$", re.IGNORECASE)
 
 
-def find(table: Body, warnings: list[str]) -> dict[str, int]:
+def find(table: Body, assembly: Assembly) -> dict[str, int]:
     """The row of each end that the table has. Cells that do not apply to an end are blanked."""
-    found: dict[str, int] = {}
+    found = _named_by_flags(table, assembly)
+    named = set(found.values())
     roles = table.texts("role") if "role" in table.columns else []
     ends = {role: end_named(role) for role in set(roles)}
     for row, role in enumerate(roles):
-        if (end := ends[role]) and found.setdefault(end, row) != row:
+        if (end := ends[role]) and row not in named and found.setdefault(end, row) != row:
             raise InputError(
-                f"{table.where(row, 'role')}: row {table.row_numbers[found[end]]} is the {end} "
+                f"{table.where(row, 'role')}: {table.row_name(found[end])} is the {end} "
                 'already. Keep one, or skip the column with --columns "NAME=-".'
             )
     for end, row in found.items():
         for name, column in table.columns.items():
-            of_a_sender = name not in (*TEXTS, *AXES, "position")
+            of_a_sender = name not in (*TEXTS, *AXES, *ANGLES, "position")
             if name in _OF_MOVERS or (end == "receiver" and of_a_sender):
                 table.rows[row][column.place] = ""
-    _warn_of_doubtful(table, set(found.values()), warnings)
+    _warn_of_doubtful(table, set(found.values()), assembly.warnings)
+    return found
+
+
+def _named_by_flags(table: Body, assembly: Assembly) -> dict[str, int]:
+    """The rows whose ids the flags give for the ends. Those flags are then used up."""
+    found: dict[str, int] = {}
+    for end, name in zip(ENDS, END_FLAGS, strict=True):
+        value = assembly.overrides.get(name)
+        if value is None or is_list(value) or "position" in table.columns:
+            continue
+        ids = table.texts("id") if "id" in table.columns else []
+        rows = [row for row, text in enumerate(ids) if text and text == str(value).strip()]
+        if len(rows) > 1 or (rows and rows[0] in found.values()):
+            cause = f"{len(rows)} points have that id" if rows[1:] else "that is the transmitter"
+            raise InputError(f"{flag(name)} is {shown(value)}, and {cause}. Name another.")
+        if rows:
+            found[end] = rows[0]
+            del assembly.overrides[name]
+        elif not typed_coordinates(value):
+            known = f"Choose from: {first_few(list(filter(None, ids)), shown)}."
+            raise InputError(
+                f"{flag(name)} is {shown(value)}, which is neither 2 or 3 coordinates nor the id "
+                f"of a point. {known if any(ids) else 'For ids, give --columns id=NAME.'}"
+            )
     return found
 
 

@@ -6,13 +6,17 @@ from typing import NamedTuple
 from relaylife.files.tables import headings, ignored
 from relaylife.files.tables.headings import AXES, CHARGE, TEXTS, heading, meaning
 from relaylife.files.tables.roles import end_named
-from relaylife.files.tables.sheets import HEAD, Rows
+from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Rows
 from relaylife.formulations.errors import InputError, choice, shown
+from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.values import is_list
 from relaylife.quantities import numerals, units
+from relaylife.quantities.angles import is_angle, is_degree_unit
 
 _ALIAS, _OUR_WORD, _CHOSEN = range(3)
 """How sure it is that a column holds a field: by another word for it, by ours, or by --columns."""
+_WAYS_TO_PLACE = "position (or x and y, or latitude and longitude)"
+_LENGTHS = ("position", "x", "y")
 
 
 class Column(NamedTuple):
@@ -59,11 +63,10 @@ class Finder:
             if not heading(ours)[0] or (equals and theirs.strip() == "-"):
                 self.skipped |= {heading(ours), heading(theirs)} - {("", "")}
                 continue
-            if equals and not meaning(ours).ours and meaning(theirs).ours:
+            names_a_field = meaning(ours).ours or meaning(ours).name in ANGLES
+            if equals and not names_a_field and meaning(theirs).ours:
                 ours, theirs = theirs, ours
             name, unit, _ = meaning(ours)
-            if name == "angle":
-                raise InputError(f"--columns has {shown(ours)}. {units.PROJECT_THEM}")
             name = "z" if name == "height" else name
             name = name or choice(ours.strip(), (*headings.COLUMN_NAMES, "-"), "name in --columns")
             if name in self.listed | self.renamed:
@@ -76,8 +79,8 @@ class Finder:
                 "give only pairs (position=Chainage)."
             )
         self._numeric = [column.place for name, column in self.listed.items() if name not in TEXTS]
-        if self.listed and not self.listed.keys() & {"position", "x"}:
-            raise InputError("--columns names no position. Name position, or x and y.")
+        if self.listed and not self.listed.keys() & {"position", "x", *ANGLES}:
+            raise InputError(f"--columns names no position. Name {_WAYS_TO_PLACE}.")
 
     def fitness(self, rows: Rows) -> int:
         """How well these first rows look like the table; 0 for not at all."""
@@ -96,30 +99,38 @@ class Finder:
                 "The table has both position and x, y. Say which to use: --columns x=x,y=y or "
                 "--columns position=position."
             )
+        in_degrees = bool(columns.keys() & ANGLES)
+        if in_degrees and (lengths := sorted(columns.keys() & _LENGTHS)):
+            raise InputError(f"--columns names both degrees and {lengths[0]}. Keep one.")
         if "position" in columns:
             columns = {name: column for name, column in columns.items() if name not in AXES}
-        elif missing := sorted({"x", "y"} - columns.keys()):
+        elif missing := sorted(set(ANGLES if in_degrees else "xy") - columns.keys()):
             raise InputError(f"The table has coordinates but no column {missing[0]}. Add it.")
         used = {column.place for column in columns.values()}
         below = rows[layout.first - 1 :][:HEAD]
-        for place, label in enumerate(header[:1000]):
+        for place, label in enumerate(header[:MOST_COLUMNS]):
             if place not in used and not self._passed_over(place, label):
                 cells = _cells(below, place)
-                if meaning(label).name == "angle":
+                if meaning(label).name in ANGLES:
                     _refuse_copies_of(label, cells[1:], columns, below[1:])
-                warnings += ignored.warning(label, cells)
+                angles = (
+                    _cells(below[1:], columns[name].place) for name in columns.keys() & ANGLES
+                )
+                if not any(_same_degrees(cells[1:], each) for each in angles):
+                    warnings += ignored.warning(label, cells)
         return layout._replace(columns=columns)
 
     def _passed_over(self, place: int, label: str) -> bool:
         """Whether `--columns` says to ignore this column, or chooses another for its field."""
         if self.listed:
             return place < self.count
-        placed = {"position", "x", "y"}
+        placed = {*_LENGTHS, *ANGLES}
         chosen = self.renamed.keys() | (placed if self.renamed.keys() & placed else set())
         return _is_called(label, self.skipped) or meaning(label).name in chosen
 
     def _numbers(self, row: list[str]) -> list[bool]:
-        return [place < len(row) and numerals.is_number(row[place]) for place in self._numeric]
+        cells = (row[place] if place < len(row) else "" for place in self._numeric)
+        return [numerals.is_number(cell) or is_angle(cell) for cell in cells]
 
     def _as_listed(self, rows: Rows, warnings: list[str]) -> tuple[Layout, list[str]]:
         first = next((i for i, row in enumerate(rows[:HEAD]) if any(self._numbers(row))), None)
@@ -132,7 +143,7 @@ class Finder:
             warnings.append(f"Row {last} and any above it are read as headings, not relays.")
             for name, (place, label, unit) in self.listed.items():
                 for cell in _cells(above[-2:], place):
-                    _refuse_angle(cell)
+                    _refuse_angle(cell, name)
                     unit = unit or headings.unit_in(cell)
                 columns[name] = Column(place, label, unit)
         widths = [len(row) for row in rows[first:HEAD] if any(self._numbers(row))]
@@ -140,13 +151,13 @@ class Finder:
 
     def _candidates(self, header: list[str], below: Rows) -> Candidates:
         found: Candidates = {}
-        for place, label in enumerate(header[:1000]):
+        for place, label in enumerate(header[:MOST_COLUMNS]):
             name, unit, ours = meaning(label, ignored.unit_of(_cells(below[:5], place)))
             sureness = _OUR_WORD if ours else _ALIAS
             for key, (_, wanted, given) in self.renamed.items():
                 if _is_called(label, {heading(wanted)}):
                     if key not in TEXTS:
-                        _refuse_angle(label)
+                        _refuse_angle(label, key)
                     name, unit, sureness = key, given or unit or headings.unit_in(label), _CHOSEN
             if name and not _is_called(label, self.skipped):
                 found.setdefault(name, []).append((sureness, Column(place, label.strip(), unit)))
@@ -160,7 +171,7 @@ class Finder:
         scores = [self._score(row) for row in rows[:HEAD]]
         if not any(scores) and not self.renamed:
             raise InputError(
-                "No row names a column position (or x and y). Add a header, or name the columns "
+                f"No row names a column {_WAYS_TO_PLACE}. Add a header, or name the columns "
                 "in order, as in --columns id,position,battery."
             )
         at = scores.index(max(scores))
@@ -172,30 +183,49 @@ class Finder:
                     f"--columns asks for {shown(wanted.label)}, which the header lacks. Spell it "
                     "as the table does."
                 )
-        self._settle_places(found, at)
+        self._settle_places(found, below[:HEAD], at)
         chosen = {name: _choose(name, rivals, below, at) for name, rivals in found.items()}
         columns = {name: column for name, column in chosen.items() if column}
         width = max(place for place, label in enumerate(header) if label.strip()) + 1
         return _with_units_row(Layout(columns, at + 1, width), rows), header
 
-    def _settle_places(self, found: Candidates, at: int) -> None:
-        """Decide between position, x and y, and say what a height and an angle are."""
+    def _settle_places(self, found: Candidates, below: Rows, at: int) -> None:
+        """Decide between position, x and y, and degrees, and say what a height is."""
         sure = {name: max(rivals)[0] for name, rivals in found.items()}
-        angles, heights = found.pop("angle", []), found.pop("height", [])
+        heights = found.pop("height", [])
+        in_degrees = _degrees_prevail(found, below)
+        for name in _LENGTHS if in_degrees else ANGLES:
+            if sure.get(name) != _CHOSEN:
+                found.pop(name, None)
         if {"x", "y", "position"} <= sure.keys() and sure["position"] != max(sure["x"], _OUR_WORD):
             for name in AXES if sure["position"] == _CHOSEN else ["position"]:
                 found.pop(name, None)
-        if angles and not (sure.get("position") or "x" in found):
-            _refuse_angle(angles[0][1].label)
-        if not found.keys() & {"position", *AXES}:
+        if not found.keys() & {"position", *AXES, *ANGLES}:
             raise InputError(
-                f"row {at + 1}, the header, has no column position (or x and y). Add it, or say "
+                f"row {at + 1}, the header, has no column {_WAYS_TO_PLACE}. Add it, or say "
                 "which it is, as in --columns position=Chainage."
             )
         if "x" in found and not found.keys() & {"y", "z"}:
             found.setdefault("position", []).extend(found.pop("x"))
-        if heights and self.with_heights and {"x", "y"} <= found.keys():
+        if heights and self.with_heights and (in_degrees or {"x", "y"} <= found.keys()):
             found.setdefault("z", []).extend(heights)
+
+
+def _degrees_prevail(found: Candidates, below: Rows) -> bool:
+    """Whether latitude and longitude place the rows. Lengths do, unless they repeat the degrees."""
+    angles, lengths = (
+        {name: max(found[name]) for name in names if name in found} for names in (ANGLES, _LENGTHS)
+    )
+    for group in (angles, lengths):
+        if any(sureness == _CHOSEN for sureness, _ in group.values()):
+            return group is angles
+    if not ("x" in lengths or lengths.get("position", [_ALIAS])[0] == _OUR_WORD):
+        return bool(angles)
+    return len(angles) == 2 and any(
+        _same_degrees(_cells(below, length.place), _cells(below, angle.place))
+        for _, length in lengths.values()
+        for _, angle in angles.values()
+    )
 
 
 def _choose(name: str, rivals: list[tuple[int, Column]], below: Rows, at: int) -> Column | None:
@@ -214,7 +244,7 @@ def _choose(name: str, rivals: list[tuple[int, Column]], below: Rows, at: int) -
         distinct = {
             (c.unit, *cells[c]): c
             for c in reversed(cells)
-            if ignored.may_hold(kind, c.unit, cells[c])
+            if name in ANGLES or ignored.may_hold(kind, c.unit, cells[c])
         }
         best = sorted(distinct.values()) or ([] if name in ("z", CHARGE) else best[:1])
     if len(best) > 1:
@@ -234,24 +264,28 @@ def _is_called(label: str, names: set[tuple[str, str]]) -> bool:
     return bool(names and names & {heading(label), (heading(label)[0], "")})
 
 
-def _refuse_angle(label: str) -> None:
-    if meaning(label).name == "angle":
-        raise InputError(f"The table has the column {shown(label)}. {units.PROJECT_THEM}")
+def _refuse_angle(label: str, read_as: str) -> None:
+    if meaning(label).name in ANGLES and read_as not in ANGLES:
+        raise InputError(f"The column {shown(label)} cannot be {read_as}. {units.NOT_LENGTHS}")
 
 
-def _refuse_copies_of(
-    label: str, angles: list[str], columns: dict[str, Column], rows: Rows
-) -> None:
+def _same_degrees(cells: list[str], angles: list[str]) -> bool:
     """A GIS exports X and Y beside latitude and longitude, with the same degrees in them."""
 
     def roughly(texts: list[str]) -> str:
         numbers = filter(None, map(numerals.split, texts))
         return " ".join(digits.replace(",", ".").rstrip("0")[:6] for digits, _ in numbers)
 
-    for column in (columns[name] for name in ("position", "x", "y") if name in columns):
-        if "." in roughly(angles) and roughly(_cells(rows, column.place)) == roughly(angles):
+    return "." in roughly(angles) and roughly(cells) == roughly(angles)
+
+
+def _refuse_copies_of(
+    label: str, angles: list[str], columns: dict[str, Column], rows: Rows
+) -> None:
+    for column in (columns[name] for name in _LENGTHS if name in columns):
+        if _same_degrees(_cells(rows, column.place), angles):
             repeats = f"The column {shown(column.label)} repeats {shown(label)}."
-            raise InputError(f"{repeats} {units.PROJECT_THEM}")
+            raise InputError(f"{repeats} {units.NOT_LENGTHS}")
 
 
 def _with_units_row(layout: Layout, rows: Rows) -> Layout:
@@ -263,7 +297,10 @@ def _with_units_row(layout: Layout, rows: Rows) -> Layout:
         if name not in TEXTS and column.place < len(row)
         if (unit := numerals.tidy(row[column.place]).strip("()[]-"))
     }
-    if not given or not all(unit == "%" or units.is_usual(unit) for unit in given.values()):
+    if not given or not all(
+        is_degree_unit(unit) if name in ANGLES else unit == "%" or units.is_usual(unit)
+        for name, unit in given.items()
+    ):
         return layout
     for name, unit in given.items():
         column = layout.columns[name]

@@ -4,13 +4,14 @@ import functools
 import re
 from typing import NamedTuple
 
+from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.quantities import numerals, units
 
 AXES = ("x", "y", "z")
 TEXTS = ("id", "role")
 CHARGE = "state_of_charge"
-COLUMN_NAMES = (*TEXTS, *units.KINDS, CHARGE, *AXES, *PLACE_KEYS)
+COLUMN_NAMES = (*TEXTS, *units.KINDS, CHARGE, *AXES, *ANGLES, *PLACE_KEYS)
 
 _THING = "(relay|node|mote|robot|sensor|drone|device|unit)"
 _PLACE = "(pos|position|loc|location|coord|coordinate|start)"
@@ -20,6 +21,8 @@ _LEFT = "(remaining|left|residual|available|stored|actual|current|now|init|initi
 _FULL = "(usable|total|nominal|rated|full|max|maximum|size)"
 _BEFORE = f"(({_LEFT}|{_FULL}|{_THING}|{_STORE})_?)*"
 _AFTER = f"(_?(?!current)({_LEFT}|{_FULL}|{_STORE}|at_start))*"
+_OF_A_FIX = f"((gps|decimal|start|{_THING})_?)?"
+_IN_DEGREES = "(_(deg|degrees|dd|wgs_?84))?"
 _OTHER_NAMES = {
     "id": f"name|label|mac|{_THING}_?(id|name|no|number)?",
     "role": f"({_THING}_?)?(role|type|kind|function|class|category)",
@@ -35,7 +38,8 @@ _OTHER_NAMES = {
     "y": f"northing|y_?{_PLACE}|{_PLACE}_?y",
     "z": f"z_?{_PLACE}|{_PLACE}_?z",
     "height": "(gps_|ground_)?(elevation|elev|ele|altitude|alt|height)(_(msl|amsl|asl|agl))?",
-    "angle": "(gps_)?(lat|latitude|lon|long|lng|longitude)(_(deg|degrees|dd|[nsew]))?",
+    "latitude": f"{_OF_A_FIX}(lat|latitude){_IN_DEGREES}(_[ns])?",
+    "longitude": f"{_OF_A_FIX}(lon|long|lng|longitude){_IN_DEGREES}(_[ew])?",
 }
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]:?")
 _PER_CENT = re.compile(r"(?i)(in )?(%|per ?cent(age)?|pct|0 ?- ?100 ?%?)")
@@ -74,6 +78,8 @@ def meaning(label: str, unit_below: str = "") -> Meaning:
                 name, unit = head, tail
                 break
     field = _field(name, unit or unit_below)
+    if field in ANGLES and name[-2] == "_":  # As in lon_w.
+        unit = name[-1]
     return Meaning(field, unit, name == field or name == "reserve")
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from relaylife.files.tables.headings import CHARGE, heading, meaning, unit_in
 from relaylife.files.tables.sheets import HEAD
 from relaylife.formulations.errors import InputError, shown
+from relaylife.formulations.problem.earth import ANGLES
 from relaylife.quantities import numerals, units
 
 _SUGGESTIVE = {
@@ -64,10 +65,10 @@ def warning(label: str, cells: list[str]) -> Iterator[str]:
         yield f"{ignored} If it marks the two ends, say so with --columns role=NAME."
     elif meaning(label).name != "id" and (may_hold(None, "", cells[1:]) or "start" in cells[1:]):
         field = _suggested(label, unit_in(label) or unit_of(cells))
-        if meaning(label).name == "angle":
-            yield f"{ignored} Degrees are not read as positions."
+        if meaning(label).name in ANGLES:
+            yield f"{ignored} To place nodes by it, give --columns latitude=NAME,longitude=NAME."
         elif field == "z":
-            yield f"{ignored} Heights count only with x and y, and three coordinates for each end."
+            yield f"{ignored} Heights count only off the line, with three coordinates for each end."
         elif field:
             yield f"{ignored} If it is {field}, rename it, or say so with --columns {field}=NAME."
 

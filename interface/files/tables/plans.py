@@ -1,8 +1,8 @@
 """A plan as one table, and back.
 
 Each row has a role: the transmitter, a relay, the receiver, a later move of a schedule, or a part
-of a route. What
-holds for the whole plan is in the transmitter's row, in columns to the right.
+of a route or of the place on Earth. What holds for the whole plan is in the transmitter's row, in
+columns to the right.
 """
 
 import itertools
@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.files.tables import route_rows
+from relaylife.files.tables import earth_rows, route_rows
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.columns import places_of
 from relaylife.files.tables.headers import Column, Layout
 from relaylife.files.tables.headings import AXES, heading
-from relaylife.files.tables.sheets import HEAD, Sheet
+from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Sheet
 from relaylife.formulations.errors import InputError, choice, require_version, shown
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.columns import node_keys_used
@@ -44,7 +44,7 @@ from relaylife.solvers.plan import PLAN_VERSION, Plan, format_version, variant_o
 
 Cell = str | float | None
 
-_ROLES = ("transmitter", "relay", "receiver", "move", *route_rows.ROLES)
+_ROLES = ("transmitter", "relay", "receiver", "move", *route_rows.ROLES, *earth_rows.EARTH_ROLES)
 _ALWAYS_SAVED = ("battery", *BASIC_FIELDS)
 """Any other field has a column only if a node sets it, so other plans are saved as ever."""
 _TEXT_COLUMNS = ("status", "objective", "method", "reason")
@@ -66,8 +66,10 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
     network = plan.network
     starts, targets = _places(network.dimension)
     fields, columns = [*_ALWAYS_SAVED, *node_keys_used(network)], plan._columns()
+    columns |= earth_rows.node_degrees(plan)
     kinds: dict[str, Kind] = dict.fromkeys(("role", "id", "order"), NUMBER)
-    kinds |= dict.fromkeys((*starts, *targets, "hop"), LENGTH) | dict.fromkeys(USES, ENERGY)
+    kinds |= dict.fromkeys((*starts, *targets), LENGTH) | earth_rows.columns_for(network)
+    kinds |= {"hop": LENGTH} | dict.fromkeys(USES, ENERGY)
     kinds["dies"] = TIME
     kinds |= {name: KIND_OF_UNIT[unit] for name, unit in ROUTE_OUTCOMES.items() if name in columns}
     kinds |= {name: KINDS.get(name, LENGTH) for name in fields}
@@ -109,7 +111,7 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
             )
             if not np.array_equal(old, new)
         ] or [move]
-    rows += route_rows.rows_for(network)
+    rows += route_rows.rows_for(network) + earth_rows.rows_for(network)
     header: list[Cell] = [
         f"{name} ({kind.si})" if network.units and kind.si else name for name, kind in kinds.items()
     ]
@@ -146,7 +148,9 @@ def plan_layout(sheet: Sheet) -> Layout | None:
     """The layout of a saved plan, or None for any other table."""
     for at, row in enumerate(sheet.rows[:HEAD]):
         if any(
-            heading(label)[0] == "plan_version" for label in row[:1000] if "ver" in label.lower()
+            heading(label)[0] == "plan_version"
+            for label in row[:MOST_COLUMNS]
+            if "ver" in label.lower()
         ):
             columns = {
                 heading(label)[0]: Column(place, label.strip(), heading(label)[1])
@@ -157,9 +161,12 @@ def plan_layout(sheet: Sheet) -> Layout | None:
     return None
 
 
-def table_plan(sheet: Sheet, layout: Layout) -> Plan:
+def table_plan(sheet: Sheet, layout: Layout, warnings: list[str]) -> Plan:
     """The plan that `plan_rows` wrote. Hops, energies and deaths are worked out again."""
-    return _Reader(sheet, layout).plan()
+    reader = _Reader(sheet, layout)
+    plan, nodes = reader.plan(), [k for role in _ROLES[:3] for k in reader.rows[role]]
+    earth_rows.warn_of_edited_degrees(plan, reader.body.only(nodes), warnings)
+    return plan
 
 
 class _Reader:
@@ -234,6 +241,7 @@ class _Reader:
             name: float(self._numbers(name, kind, head)[0]) for name, kind in _OF_NETWORK.items()
         }
         network |= route_rows.lists_of(self.body, self.rows)
+        network["earth"] = earth_rows.earth_of(self.body, self.rows)
         if network.get("power_steps"):
             del network["amplifier"]
         if "voltage" in self.body.columns:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from relaylife.files import degrees
-from relaylife.files.overrides import Assembly, flag
+from relaylife.files.maps.placing import ROUTE_WITH_AXES, Places, placed
+from relaylife.files.overrides import END_FLAGS, Assembly, flag
 from relaylife.files.tables import ends
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.columns import places_of, quantities_of
@@ -17,12 +18,13 @@ from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem import file_format
 from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.fields import BASIC_FIELDS, NODE_FIELDS, REQUIRED_FIELDS
 from relaylife.formulations.problem.network import Network, labelled_network
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.quantities import numerals
 from relaylife.quantities.route_text import place_value
-from relaylife.quantities.units import ENERGY, PROJECT_THEM
+from relaylife.quantities.units import ENERGY, NOT_LENGTHS
 
 _SUMMARY = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|average|mean):?", re.IGNORECASE)
 
@@ -34,14 +36,24 @@ def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
         raise InputError("The table has a header and no rows. Add a row for each relay.")
     _note_rows_above(sheet, layout, assembly)
     _refuse_summary(table)
-    end_rows = ends.find(table, assembly.warnings)
+    end_rows = ends.find(table, assembly)
     relay_rows = [row for row in range(len(table.rows)) if row not in end_rows.values()]
     relays = table.only(relay_rows)
     ids = _ids(relays, assembly)
     axes = [axis for axis in AXES if axis in table.columns]
     values = quantities_of(table, assembly)
 
-    document = ends.document(table, end_rows, values)
+    positions = None
+    if "latitude" in table.columns:
+        given = _places_in_degrees(table, values.pop("z", None), end_rows, relay_rows)
+        document, positions = placed(ends.document(table, end_rows, values), given, assembly)
+        axes = [] if positions.ndim == 1 else list(AXES[: positions.shape[1]])
+    else:
+        document = ends.document(table, end_rows, values)
+        if axes and "route" in assembly.map_options:
+            raise InputError(ROUTE_WITH_AXES)
+        if assembly.on_map:
+            document, _ = placed(document, Places(), assembly)
     _require_flags(table, assembly, len(axes), document)
     arguments = file_format.to_arguments(assembly.resolve(document))
     ends.warn_of_overrides(document, arguments, assembly)
@@ -57,11 +69,11 @@ def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
     for name in relays.columns.keys() & PLACE_KEYS:
         shared = place_value(assembly, name, assembly.overrides.get(name), flag(name))
         arguments[name] = places_of(relays, assembly, name, shared)
-    points = [relays.filled(name, of_relays[name]) for name in axes or ["position"]]
+    if positions is None:
+        points = [relays.filled(name, of_relays[name]) for name in axes or ["position"]]
+        positions = np.column_stack(points) if axes else points[0]
     arguments.update(
-        positions=np.column_stack(points) if axes else points[0],
-        batteries=_batteries(relays, assembly, of_relays),
-        ids=ids,
+        positions=positions, batteries=_batteries(relays, assembly, of_relays), ids=ids
     )
     if CHARGE in values:
         shares = relays.filled(CHARGE, of_relays[CHARGE])
@@ -70,12 +82,32 @@ def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
             full = np.isinf(arguments[key]) | np.isnan(share)  # Mains is always full.
             arguments[key] = arguments[key] * np.where(full, 1.0, share)
     network = labelled_network(arguments, relays.label_of)
-    if axes and not table.columns["x"].unit and degrees.surely_degrees(network):
+    if "x" in table.columns and not table.columns["x"].unit and degrees.surely_degrees(network):
         raise InputError(
-            f"x and y look like degrees. {PROJECT_THEM} If they are lengths, put their unit in the "
+            f"x and y look like degrees. {NOT_LENGTHS} If they are lengths, put their unit in the "
             "header, as in 'x (m)'."
         )
     return network
+
+
+def _places_in_degrees(
+    table: Body, altitudes: Floats | None, end_rows: dict[str, int], relay_rows: list[int]
+) -> Places:
+    """An end's row may leave its place to a flag."""
+    if altitudes is None:
+        altitudes = np.full(len(table.rows), np.nan)
+    places = np.column_stack([*map(table.angles, ANGLES), altitudes])
+    given = {end: row for end, row in end_rows.items() if not np.isnan(places[row, :2]).all()}
+    rows = sorted([*given.values(), *relay_rows])
+    for part, name in enumerate(ANGLES):
+        table.only(rows).filled(name, places[rows, part], "Fill it in, or delete the row.")
+    ids = table.texts("id") if "id" in table.columns else [""] * len(places)
+
+    def label(relay: int) -> str:
+        row = relay_rows[relay]
+        return table.row_name(row) + (f" ({shown(ids[row])})" if ids[row] else "")
+
+    return Places({end: places[row] for end, row in given.items()}, places[relay_rows], label)
 
 
 def _require_same_dimension(axes: list[str], end: Any) -> None:
@@ -88,18 +120,17 @@ def _require_same_dimension(axes: list[str], end: Any) -> None:
 
 
 def _require_flags(body: Body, assembly: Assembly, dimension: int, document: Any) -> None:
-    end_flags = ["transmitter_position", "receiver_position"]
     if dimension and "distance" in assembly.overrides:
         raise InputError(
             "--distance cannot go with the table's coordinates. Give --transmitter-position and "
             "--receiver-position instead."
         )
-    if not dimension and assembly.overrides.keys() & end_flags:
+    if not dimension and assembly.overrides.keys() & END_FLAGS:
         raise InputError(
             "The table's positions lie on a line, and the ends have coordinates. Give --distance "
             "instead, or give the table columns x and y."
         )
-    needed = [*(end_flags if dimension else ["distance"]), "alpha", "transmitter_battery"]
+    needed = [*(END_FLAGS if dimension else ["distance"]), "alpha", "transmitter_battery"]
     columns = [name for name in REQUIRED_FIELDS if name not in body.columns]
     given = assembly.overrides.keys() | ends.as_overrides(document)
     if missing := [name for name in needed + columns if name not in given]:
@@ -116,7 +147,7 @@ def _refuse_summary(table: Body) -> None:
     labels += table.texts("id")[-1:] if "id" in table.columns else []
     if label := next(filter(_SUMMARY.fullmatch, map(str.strip, labels)), None):
         raise InputError(
-            f"row {table.row_numbers[-1]} is called {shown(label)}, so it looks like a summary of "
+            f"{table.row_name(-1)} is called {shown(label)}, so it looks like a summary of "
             "the rows above. Delete it, or rename it if it is a relay."
         )
 

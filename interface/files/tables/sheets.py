@@ -15,6 +15,8 @@ Rows = list[list[str]]
 
 HEAD = 200
 """The header must be among this many first rows."""
+MOST_COLUMNS = 1000
+"""Only so many of a header's cells are looked at."""
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _DECLARED = re.compile(r'"?sep=(.)"?[ ,;\t]*$', re.IGNORECASE | re.MULTILINE)
 
@@ -27,6 +29,8 @@ class Sheet(NamedTuple):
     """Empty for a workbook."""
     formats: Mapping[int, Mapping[tuple[str, float], int]] = MappingProxyType({})
     """By column: each unit that number formats show, with their scaling, and its first row."""
+    of_points: bool = False
+    """Whether the rows below the header are the points of a map, which messages count."""
 
 
 def split_text(text: str, fitness: Callable[[Rows], int]) -> Sheet:

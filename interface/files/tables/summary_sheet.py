@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from relaylife.files.maps.locating import frame_in_words, in_degrees, part_names
 from relaylife.formulations.errors import first_few
 from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.arrays import Floats
@@ -35,6 +36,17 @@ def readable_route_columns(network: Network, run: Replay) -> dict[str, Floats]:
             unit = display.time_unit(float(longest), network.units)
         readable[unit.heading(name.replace("_", " "))] = values / unit.size
     return readable
+
+
+def targets_in_degrees(network: Network, run: Replay) -> dict[str, Floats]:
+    """On a map, where each node in use stands, to a centimetre, under headings."""
+    if network.earth is None:
+        return {}
+    parts = zip(part_names(network), in_degrees(network, run.points[0][:-1]).T, strict=True)
+    return {
+        f"target {name}" + " (m)" * (name == "altitude"): part.round(2 if name == "altitude" else 7)
+        for name, part in parts
+    }
 
 
 def clocks(network: Network, run: Replay) -> str | None:
@@ -84,6 +96,7 @@ def summary_rows(plan: Plan) -> list[list[str | float | None]]:
         ("Note", "Relays move again later." if len(run.times) > 1 else None),
         *(("Note", str(note)) for note in plan.details.get("notes", ())),
         ("Clocks", clocks(network, run)),
+        ("Map", frame_in_words(network) if network.earth else None),
         ("Record", "The first sheet has every digit. It is the one that relaylife reads."),
     ]
     head: list[list[str | float | None]] = [
@@ -121,10 +134,15 @@ def _node_columns(plan: Plan, run: Replay) -> dict[str, Floats]:
         energy.heading("left"): nodes.energy[:, -1] / energy.size,
         time.heading("dies"): nodes.dies / time.size,
     }
-    return {length.heading(name): values for name, values in places.items()} | {
-        name: np.array([float(f"{value:.4g}") for value in values])
-        for name, values in rounded.items()
-    }
+    metres = {length.heading(name): values for name, values in places.items()}
+    return (
+        targets_in_degrees(network, run)
+        | metres
+        | {
+            name: np.array([float(f"{value:.4g}") for value in values])
+            for name, values in rounded.items()
+        }
+    )
 
 
 def _number(value: float) -> float | None:

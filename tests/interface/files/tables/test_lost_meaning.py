@@ -227,15 +227,12 @@ def archive(name):
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        ('<?xml version="1.0"?>\n<gpx version="1.1"><wpt lat="1" lon="2"/></gpx>', "GPX"),
-        ('<kml xmlns="k"><Placemark/></kml>', "KML"),
+        ('<?xml version="1.0"?>\n<osm><node lat="1" lon="2"/></osm>', "XML"),
         ("<table><tr><td>1</td></tr></table>", "HTML"),
-        ('{"type": "FeatureCollection", "features": []}', "GeoJSON"),
         ('[{"position": 1}]', "a JSON list"),
         ("distance: 5\nrelays:\n  - position: 1\n", "YAML"),
         (b"%PDF-1.7\n\xff", "a PDF"),
         (archive("mimetype"), "an OpenDocument file"),
-        (archive("doc.kml"), "KMZ"),
     ],
 )
 def test_another_format_is_refused_as_such(content, name, table):

@@ -1,0 +1,1 @@
+"""Latitude and longitude in and out: GPX, KML, GeoJSON and missions."""

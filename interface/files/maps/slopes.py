@@ -1,0 +1,71 @@
+"""A route's heights as sections, so that climbing costs energy."""
+
+import math
+
+import numpy as np
+
+from relaylife.files.maps.tracks import Track, track_of
+from relaylife.formulations.errors import InputError
+from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.problem.network import Network
+
+_SMOOTHING = 100.0
+"""Heights are averaged over so many metres. A satellite's are noisy, and noise is all climbing."""
+_SHORTEST_SLOPE, _MOST_SLOPES = 25.0, 10_000
+_FACTOR_DECIMALS = 6
+
+
+def smoothed_heights(track: Track) -> tuple[Floats, Floats]:
+    """Evenly spaced positions, and the mean height around each.
+
+    The window narrows toward the ends, so an even slope and the whole rise stay as they are.
+    """
+    count = min(math.ceil(track.length / _SHORTEST_SLOPE), _MOST_SLOPES)
+    positions = np.linspace(0, track.length, count + 1)
+    inner = positions[1:-1]
+    half = np.minimum(np.minimum(inner, track.length - inner), _SMOOTHING / 2)
+    windows = np.stack([inner - half, inner + half])
+    cuts = np.union1d(track.positions, windows)
+    heights = np.interp(cuts, track.positions, track.places[:, 2])
+    areas = np.append(0, np.cumsum(np.diff(cuts) * (heights[:-1] + heights[1:]) / 2))
+    before, after = np.interp(windows, cuts, areas)
+    return positions, np.concatenate([heights[:1], (after - before) / (2 * half), heights[-1:]])
+
+
+def length_over_ground(track: Track) -> float:
+    """The length of a track with its smoothed heights."""
+    positions, heights = smoothed_heights(track)
+    return float(np.hypot(np.diff(positions), np.diff(heights)).sum())
+
+
+def has_slopes(network: Network) -> bool:
+    """Whether any section changes the cost of moving."""
+    return any(section.keys() & {"outward", "back"} for section in network.sections)
+
+
+def with_climbing(network: Network, climb: float) -> Network:
+    """The network in which each metre of ascent costs `climb`. Going down gives nothing back."""
+    if network.earth is None or "route" not in network.earth:
+        raise InputError("--climb takes its heights from a route. Give --route FILE too.")
+    if not (track := track_of(network.earth)).has_heights:
+        raise InputError(
+            "--climb needs altitudes above sea level, and the route has none. Leave it out, or "
+            "add them to the route's file."
+        )
+    frictions = np.setdiff1d(network.friction, [math.inf])
+    if len(frictions) != 1 or frictions[0] == 0:
+        raise InputError(
+            "--climb becomes a factor on friction, so the relays that move must share one friction "
+            "above 0. Give them one, or write the slopes as sections."
+        )
+    positions, heights = smoothed_heights(track)
+    # Each is the cost of climbing as a share of the friction: outward if above 0, else back.
+    extras = (climb / frictions[0] * np.diff(heights) / np.diff(positions)).round(_FACTOR_DECIMALS)
+    firsts = np.flatnonzero(np.diff(extras, prepend=math.nan))
+    ends = np.append(positions[firsts], track.length).tolist()
+    slopes = [
+        {"from": start, "to": end, "outward" if extra > 0 else "back": 1 + abs(extra)}
+        for start, end, extra in zip(ends, ends[1:], extras[firsts].tolist(), strict=False)
+        if extra
+    ]
+    return network.replace(sections=[*network.sections, *slopes])

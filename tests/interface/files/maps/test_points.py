@@ -1,0 +1,200 @@
+"""Relays and ends in latitude and longitude."""
+
+import io
+import itertools
+import math
+import zipfile
+
+import numpy as np
+import pytest
+
+from relaylife import InputError, evaluate, in_degrees, load
+from relaylife.files.loading import read
+from relaylife.files.maps import safe_xml
+from relaylife.files.maps.geodesy import MAX_RADIUS
+
+import sites
+from sites import ALPS, SHARED, away, collection, feature, lon_lat, metres, saved, typed
+
+pytestmark = pytest.mark.usefixtures("cli")
+PLACES = {"base": (*ALPS, 580), "A": (47.262, 11.385, 600), "mast": (47.268, 11.404, 820)}
+BY_ID = SHARED | {"transmitter_position": "base", "receiver_position": "mast"}
+ENDS = SHARED | {"transmitter_position": typed(ALPS), "receiver_position": "47.268,11.404"}
+
+
+@pytest.mark.parametrize("origin", [ALPS, (78.2, 15.6), (-16.8, 179.99), (89.9, 0), (0, 0.5)])
+@pytest.mark.parametrize("radius", [2e3, 0.999 * MAX_RADIUS])
+def test_lifetimes_are_those_on_the_ellipsoid(origin, radius):
+    """Hops and moves run around the edge of the map, where it stretches most."""
+    starts = [away(origin, azimuth, radius) for azimuth in (60, 100)]
+    receiver = away(origin, 170, radius)
+    flags = {"alpha": 6, "transmitter_battery": "inf", "battery": 10 * radius, "amplifier": 1e-20}
+    ends = {"transmitter_position": origin, "receiver_position": typed(receiver)}
+    network = load(sites.table(starts), friction=1, **flags, **ends)
+    targets = network.positions + np.array([[0.05, -0.1], [-0.1, -0.2]]) * radius
+    places = [*in_degrees(network, targets), receiver]
+    lifetimes = [
+        (10 * radius - metres(start, here)) / (1e-20 * metres(here, there) ** 6)
+        for start, (here, there) in zip(starts, itertools.pairwise(places), strict=True)
+    ]
+    assert evaluate(network, targets).first_death == pytest.approx(min(lifetimes), rel=1e-3)
+    assert max(map(metres, in_degrees(network, network.positions), starts)) < 1e-6
+
+
+def as_geojson():
+    points = (feature("Point", lon_lat(p), name=n, battery="2 Wh") for n, p in PLACES.items())
+    return collection(*points, crs={"properties": {"name": "urn:ogc:def:crs:OGC:1.3:CRS84"}})
+
+
+def as_gpx():
+    more = "<name>{}</name><extensions><x:battery>2 Wh</x:battery></extensions>"
+    return sites.gpx("".join(sites.gpx_point("wpt", p, more.format(n)) for n, p in PLACES.items()))
+
+
+def as_kml():
+    data = '<ExtendedData><Data name="battery (Wh)"><value>2</value></Data></ExtendedData>'
+    return sites.kml("".join(sites.placemark(n, "Point", [p], data) for n, p in PLACES.items()))
+
+
+def as_kmz():
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("doc.kml", as_kml())
+    return content.getvalue()
+
+
+def in_utf16():
+    return ('<?xml version="1.0" encoding="UTF-16"?>' + as_gpx()).encode("utf-16")
+
+
+def as_table():
+    rows = (f"{name},{typed(place)},2" for name, place in PLACES.items())
+    return "\n".join(["name,GPS Lat,GPS Lng,Elevation,Battery [Wh]", *rows])
+
+
+@pytest.mark.parametrize("content", [as_geojson, as_gpx, as_kml, as_kmz, in_utf16, as_table])
+def test_every_format_gives_the_same_network(content):
+    flags = BY_ID | {"battery": None, "transmitter_battery": None}
+    network, _, warnings, _ = read(saved("points", content()), flags)
+    assert (network.ids, network.chain.battery.tolist(), warnings) == (("A",), [7200, 7200], [])
+    assert network.distance == pytest.approx(math.hypot(metres(ALPS, PLACES["mast"]), 240))
+    assert in_degrees(network, network.positions)[0] == pytest.approx(PLACES["A"], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("lat;lon\n47,262;-11,385", None),
+        ("lat;lon\n47.262;-11.385", None),
+        ("Latitude (°N),Longitude (°W)\n47.262,11.385", None),
+        ("lat_n,lon_w\n47.262,11.385", None),
+        ("lat,lon\ndeg,deg\n47.262 N,W11.385", None),
+        ("lat;lon\n47°15'43.2\"N;11° 23.1' W", None),
+        ("lat,lon\n47.262,348.615", None),
+        ("X,Y,lat,lon\n-11.385,47.262,47.262,-11.385", None),
+        ("X,Y\n-11.385,47.262", "lat=Y,lon=X"),
+        ("x,y,lat,lon\n5,6,47.262,-11.385", "latitude=lat,longitude=lon"),
+        ("-11.385 47.262", "lon,lat"),
+    ],
+)
+def test_ways_to_write_degrees(text, columns):
+    ends = {"transmitter_position": "47.26 N 11.38 W", "receiver_position": "47,27; -11,39"}
+    network, _, warnings, _ = read(saved("t.csv", text), SHARED | ends | {"columns": columns})
+    found = in_degrees(network, network.chain.start)
+    assert found.ravel() == pytest.approx([47.26, -11.38, 47.262, -11.385, 47.27, -11.39], abs=1e-9)
+    assert warnings == []
+
+
+def test_metres_beside_degrees_are_still_metres():
+    ends = {"transmitter_position": "0,0", "receiver_position": "900,0"}
+    loaded = read(saved("t.csv", "x,y,lat,lon\n500,60,47.262,11.385"), SHARED | ends)
+    assert (loaded.network.positions.tolist(), loaded.network.earth) == ([[500, 60]], None)
+    assert "--columns latitude=" in loaded.warnings[0]
+
+
+def test_a_network_file_in_degrees():
+    nodes = [f"lat = {p[0]}, lon = {p[1]}, altitude = '{p[2]} m'" for p in PLACES.values()]
+    text = "transmitter = {{{}}}\nrelays = [{{id = 'A', {}}}]\nreceiver = {{{}}}".format(*nodes)
+    network = load(saved("n.toml", text), **SHARED)
+    assert network == load(saved("t.csv", as_table()), **BY_ID, columns="Battery=-")
+    with pytest.raises(InputError, match=r"relays\[0\] has a position, and there are degrees"):
+        load(saved("n.toml", text.replace(nodes[1], "position = [1, 2, 3]")), **SHARED)
+
+
+def test_an_id_names_an_end_in_metres_too():
+    ends = {"transmitter_position": 3, "receiver_position": "1"}
+    network = load(saved("t.txt", "id x y\n1 0 0\n2 50 5\n3 90 0"), **SHARED, **ends)
+    assert network.chain.start.tolist() == [[90, 0], [50, 5], [0, 0]]
+
+
+ONE = "id,lat,lon\nA,47.262,11.385\n"
+POINT = sites.placemark("A", "Point", [PLACES["A"]])
+ENTITIES = "".join(f'<!ENTITY e{k + 1} "{f"&e{k};" * 10}">' for k in range(9))
+REFUSED = [
+    (ONE + "B,97.2,11.3", {}, "row 3, column 'lat': the latitude 97.2 is past 90°"),
+    (ONE + "B,47.2 E,11.3 N", {}, "a latitude is N or S"),
+    (ONE + "B,-47.2 S,11.3", {}, "both a minus and S"),
+    (ONE + "B,,", {}, "row 3, column 'lat': the cell is blank"),
+    (ONE + "B,0,0", {}, r"row 3 \('B'\) is at \(0, 0\)"),
+    (ONE + f"B,{typed(away(ALPS, 9, 201e3))}", {}, r"'B'\) is 201.0 km .* up to 200 km"),
+    (ONE, {"receiver_position": "11.404,47.268"}, "--receiver-position looks swapped"),
+    (ONE, {"transmitter_position": "-122.4,37.8"}, "past 90°. Are latitude and longitude swapped"),
+    (ONE, {"receiver_position": "mast"}, "nor the id of a point. Choose from: 'A'"),
+    (ONE, {"receiver_position": "A", "transmitter_position": "A"}, "that is the transmitter"),
+    (ONE, {"receiver_position": None}, "Add --receiver-position, as LAT,LON"),
+    (ONE, {"receiver_position": "47.27,11.4,800"}, "--transmitter-position has no altitude"),
+    (ONE, {"distance": 900}, "--distance cannot go with a map"),
+    (ONE, {"climb": 700}, "Give --route"),
+    (ONE, {"line": "1"}, "--line chooses among"),
+    ("lat (rad),lon (rad)\n0.82,0.19", {}, "'rad' is not degrees"),
+    ("id,lat\nA,47.2", {}, "no column longitude"),
+    (collection(crs={"properties": {"name": "EPSG:32632"}}), {}, "system 'EPSG:32632'"),
+    (collection(feature("Point", [680e3, 5236e3])), {}, "point 1, .* another reference system"),
+    (collection(feature("Point", [11.3, None, 4])), {}, "feature 1: .* no longitude and latitude"),
+    (collection(feature("LineString", [[1, 2], [3, 4]])), {}, "no points, only 1 line.*--route"),
+    (collection(7), {}, "no type that GeoJSON knows"),
+    (sites.kml(POINT)[:-9], {}, "not valid XML"),
+    (sites.kml(POINT.replace(".", ",")), {}, "over three coordinates"),
+    (sites.kml("<Folder>" * 200), {}, "inside each other"),
+    (f'<!DOCTYPE kml [<!ENTITY e0 "x">{ENTITIES}]>' + sites.kml("&e9;"), {}, "DOCTYPE"),
+    ('<!DOCTYPE gpx [<!ENTITY e SYSTEM "t.csv">]>' + sites.gpx("&e;"), {}, "DOCTYPE"),
+    (sites.gpx('<wpt lat="north" lon="1"/>'), {}, "not valid GPX"),
+]
+
+
+@pytest.mark.parametrize(("text", "flags", "words"), REFUSED, ids=[case[2] for case in REFUSED])
+def test_refused_with_the_cause(text, flags, words):
+    with pytest.raises(InputError, match=words):
+        load(saved("input", text), **ENDS | flags)
+
+
+@pytest.mark.parametrize("content", [as_kml, as_kmz])
+def test_huge_xml_is_refused(content, monkeypatch):
+    monkeypatch.setattr(safe_xml, "MAX_XML_BYTES", 100)
+    with pytest.raises(InputError, match="past the limit"):
+        load(saved("input", content()), **BY_ID)
+
+
+def test_a_link_is_not_followed():
+    saved("other.kml", sites.kml(sites.placemark("B", "Point", [ALPS])))
+    link = "<NetworkLink><Link><href>other.kml</href></Link></NetworkLink>"
+    loaded = read(saved("a.kml", sites.kml(POINT + link)), ENDS)
+    assert loaded.network.ids == ("A",)
+    assert "Left out: 1 NetworkLink" in loaded.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("lat,lon,alt\n47.262,11.385,600", "'alt' is ignored"),
+        ("lat,lon,z\n47.262,11.385,600", "altitudes are ignored"),
+        (sites.kml(sites.placemark("A", "Point", [PLACES["A"]], mode="relativeToGround")), "left"),
+        (collection(feature("Point", [11.385, 47.262], lat=40)), "Ignored properties: 'lat'"),
+        ("role,lat,lon\nreceiver,47.3,11.4\nrelay,47.262,11.385", "overrides the file's receiver"),
+    ],
+)
+def test_what_is_left_out_is_named(text, words):
+    loaded = read(saved("input", text), ENDS)
+    assert words in " ".join(loaded.warnings)
+    assert in_degrees(loaded.network, loaded.network.positions)[0] == pytest.approx(
+        [47.262, 11.385]
+    )

@@ -1,0 +1,38 @@
+"""`fit` on readings in latitude and longitude."""
+
+import math
+
+import pytest
+
+from sites import away, collection, feature, lon_lat, saved, typed
+
+MAST = (78.2, 179.999, 30)
+WALK = [(away(MAST, 40 * k, 20 * 2**k, 2), math.hypot(20 * 2**k, 28)) for k in range(6)]
+READINGS = [(place, -40 - 27 * math.log10(distance)) for place, distance in WALK]
+TABLE = "Latitude,Longitude,Altitude,GW RSSI\n" + "".join(f"{typed(p)},{s}\n" for p, s in READINGS)
+POINTS = collection(*(feature("Point", lon_lat(place), rssi=level) for place, level in READINGS))
+
+
+@pytest.mark.parametrize("text", [TABLE, TABLE + ",,,-90", POINTS], ids=["table", "gap", "points"])
+def test_it_finds_the_law_that_made_the_walk(text, cli):
+    ran = cli("fit", saved("walk", text), "--transmitter-position", typed(MAST), "--json")
+    assert ran.json()["alpha"] == pytest.approx(2.7, rel=1e-6)
+    assert ("1 row with a blank cell" in ran.err) == text.endswith("-90")
+
+
+@pytest.mark.parametrize(
+    ("text", "place", "code", "words"),
+    [
+        (TABLE, None, 2, "Add --transmitter-position"),
+        (TABLE, "78.2,179.999", 0, "altitudes are ignored"),
+        (TABLE, "-78.2,179.999", 2, "km from the nearest reading"),
+        (TABLE + "0,0,0,-90", typed(MAST), 2, "row 8 is at (0, 0)"),
+        ("lat,lon,rssi\n47.26,11.38,-60", "11.38,47.261", 2, "looks swapped"),
+        ("lat,lon,rssi\n47.26,11.38,-60", "47.261,11.38,600", 2, "no column for the altitude"),
+        ("distance,rssi\n5,-60", "47.26,11.38", 2, "no column for the latitude"),
+    ],
+    ids=range(7),
+)
+def test_what_does_not_fit_is_named(text, place, code, words, cli):
+    ran = cli("fit", saved("walk.csv", text), *(["--transmitter-position", place] if place else []))
+    assert (ran.code, words in ran.err) == (code, True)
