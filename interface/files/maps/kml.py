@@ -29,7 +29,7 @@ def read_kml(text: str) -> Shapes:
         kind for e in root.iter() if (kind := local_name(e)) in _NEITHER_POINT_NOR_LINE
     ]
     for number, placemark in enumerate(root.iterfind(".//{*}Placemark"), 1):
-        name = placemark.findtext("{*}name", "").strip()
+        name = placemark.findtext("{*}name", "").strip() or placemark.get("id", "")
         with within(f"placemark {shown(name) if name else number}"):
             for point in placemark.iterfind(".//{*}Point"):
                 if len(places := _places(point)) != 1:

@@ -42,18 +42,22 @@ def _xml_shapes(kind: str, text: str) -> Shapes:
 
 
 def _zipped_kml(content: bytes) -> Shapes | None:
-    """A KMZ's first KML file is its main one."""
+    """All the KML files in a KMZ, since some programs write one for each layer."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
     except Exception:  # The workbook's reader reports the damage.
         return None
-    entry = next((e for e in archive.infolist() if e.filename.lower().endswith(".kml")), None)
-    if entry is None:
-        return None
-    require_modest_xml(entry.file_size)
-    try:
-        with archive.open(entry) as file:
-            unpacked = file.read(entry.file_size)
-    except Exception as error:
-        raise InputError(f"The KMZ is damaged: {described(error)}. Save it again.") from None
-    return _xml_shapes("kml", decode(unpacked))
+    entries = [entry for entry in archive.infolist() if entry.filename.lower().endswith(".kml")]
+    require_modest_xml(sum(entry.file_size for entry in entries))
+    shapes = Shapes()
+    for entry in entries:
+        try:
+            with archive.open(entry) as file:
+                unpacked = file.read(entry.file_size)
+        except Exception as error:
+            raise InputError(f"The KMZ is damaged: {described(error)}. Save it again.") from None
+        layer = _xml_shapes("kml", decode(unpacked))
+        shapes.points += layer.points
+        shapes.lines += layer.lines
+        shapes.skipped += layer.skipped
+    return shapes if entries else None

@@ -3,6 +3,7 @@
 import io
 import itertools
 import math
+import re
 import zipfile
 
 import numpy as np
@@ -58,7 +59,9 @@ def as_kml():
 
 def as_kmz():
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-        archive.writestr("doc.kml", as_kml())
+        archive.writestr("doc.kml", sites.kml(""))
+        unnamed = re.sub("><name>(.*?)</name>", r' id="\1">', as_kml())  # As GDAL writes a layer.
+        archive.writestr("layers/relays.kml", unnamed)
     return content.getvalue()
 
 
