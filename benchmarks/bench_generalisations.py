@@ -62,9 +62,9 @@ def swapping_more():
         yield count, solve(network, swap=True).gap, seconds, memory
 
 
-def random_plane(count, friction):
+def random_plane(count, friction, seed=1):
     """`random_line`, with each relay up to two even hops to one side."""
-    line, rng = random_line(count, friction), np.random.default_rng(2)
+    line, rng = random_line(count, friction, seed=seed), np.random.default_rng(seed + 1)
     aside = rng.uniform(-2, 2, count) / count
     return Network(
         transmitter_position=[0, 0],
@@ -78,16 +78,29 @@ def random_plane(count, friction):
 
 
 def plane():
-    for count, friction in itertools.product((100, 1000), (1, 10, 100)):
-        network = random_plane(count, friction)
-        peer = min(clarabel_first_death(network)[1] for _ in range(3))
-        ours = best_time(lambda network=network: solve(network), 3)
-        yield count, friction, solve(network).gap, ours, peer, ours / peer
+    for count, friction in itertools.product((5, 100, 1000), (1, 10, 100)):
+        for alpha in (2, 2.5):
+            network = random_plane(count, friction, seed=101).replace(alpha=alpha)
+            peer = min(clarabel_first_death(network)[1] for _ in range(3))
+            ours = best_time(lambda network=network: solve(network), 3)
+            yield count, friction, alpha, solve(network).gap, ours, peer, ours / peer
+
+
+def swapping_in_the_plane():
+    solve(random_plane(9, 3), swap=True)  # Compile.
+    for count in (6, 8, 12, 50):
+        networks = [random_plane(count, count / 3, seed) for seed in range(101, 106)]
+        plans = [solve(network, swap=True) for network in networks]
+        gains = [plan.lifetime / solve(plan.network).lifetime - 1 for plan in plans]
+        figures = [plan.seconds for plan in plans], [plan.gap for plan in plans], gains
+        yield count, *(f"{min(each):.2g} to {max(each):.2g}" for each in figures)
 
 
 if __name__ == "__main__":
-    columns = ("relays", "friction", "gap", "IPOPT and bound, s", "Clarabel, s", "ratio")
+    columns = ("relays", "friction", "α", "gap", "solve, s", "Clarabel, s", "ratio")
     print_table("In the plane", columns, plane())
+    columns = ("relays", "seconds", "gap", "gain over sorting")
+    print_table("Swapping in the plane, five networks a row", columns, swapping_in_the_plane())
     columns = ("friction", "plain, s", "optional, s", "ratio")
     print_table("Optional relays, a million", columns, optional_relays())
     columns = ("friction", "swap, s", "every order, s", "times faster")

@@ -82,7 +82,7 @@ def why_infeasible(job: Job) -> str:
             "power and has no energy to spend. Give it a battery."
         )
     if network.dimension > 1:
-        return _why_in_space(network, unit)
+        return _why_in_space(network, unit, options.swap, optional)
     first_breach = _breach_in_order if job.objective.relays_may_die else _breach_finder(optional)
     breach = first_breach(chain)
     assert breach is not None
@@ -144,11 +144,11 @@ def _relays_needed(chain: Chain, first_breach: BreachFinder, max_range: float) -
     return counts or [1]
 
 
-def _why_in_space(network: Network, unit: str) -> str:
+def _why_in_space(network: Network, unit: str, swap: bool, optional: bool) -> str:
     chain, shortest = network.chain.folded(), network.chain.shortest_hops()
     in_time = " by the deadline" if "deadline" in unknown_fields(network) else ""
     node = int(np.argmax(shortest - chain.max_range))
-    if shortest[node] > chain.max_range[node]:
+    if shortest[node] > chain.max_range[node] and not (swap or optional):
         ends = [node_name(network, network.order, k) for k in (node, node + 1)]
         return (
             f"No plan exists: {ends[0]} and {ends[1]} stay at least {shortest[node]:.6g}{unit} "
@@ -162,10 +162,13 @@ def _why_in_space(network: Network, unit: str) -> str:
             f"{network.distance:.6g}{unit} between the ends. It would take at least "
             f"{counted(count, 'more relay')}, or that much more range."
         )
+    fleet = "no choice of the relays" if optional else "no chain of all the relays"
+    others = ["more relays", "more range"] + ["another order"] * (not swap)
+    others += ["leaving a relay out"] * (not optional)
     return (
-        f"No plan exists: within the moves they can make{in_time}, the relays in their listed "
-        f"order cannot span the {network.distance:.6g}{unit} between the ends. It would take more "
-        "relays, more range or another order."
+        f"No plan exists: within the moves they can make{in_time}, {fleet}, in "
+        f"{'any' if swap else 'their listed'} order, spans the {network.distance:.6g}{unit} "
+        f"between the ends. It would take {', '.join(others[:-1])} or {others[-1]}."
     )
 
 

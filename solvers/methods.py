@@ -10,7 +10,13 @@ from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, require_size, shown
 from relaylife.formulations.problem.columns import unknown_fields
-from relaylife.formulations.problem.fields import MAX_RELAYS, PLAIN_KEYS, ROUTE_KEYS, SMOOTH_KEYS
+from relaylife.formulations.problem.fields import (
+    MAX_RELAYS,
+    OFF_LINE_KEYS,
+    PLAIN_KEYS,
+    ROUTE_KEYS,
+    SMOOTH_KEYS,
+)
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import SCORED_FIELDS
 from relaylife.formulations.scoring.objectives import (
@@ -61,6 +67,7 @@ _first_death = functools.partial(Method, FIRST_DEATH)
 _transmission = functools.partial(Method, TRANSMISSION)
 _GRID, _GRID_OR_EPSILON, _GRID_AGAIN = ("grid",), ("grid", "epsilon"), ("redeploy", "grid")
 _ON_ROUTES, _ON_SMOOTH_ROUTES = (*PLAIN_KEYS, *ROUTE_KEYS), (*PLAIN_KEYS, *SMOOTH_KEYS)
+_off_line = functools.partial(_first_death, off_line=True, fields=(*PLAIN_KEYS, *OFF_LINE_KEYS))
 _QUICK = "transmission.exact:quick"
 
 METHODS = (  # The first row that fits is taken, so those that swap or redeploy come later.
@@ -68,6 +75,8 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
     _first_death(
         "exact", "first_death.ordering.swapping:run", ("swap", "optional_relays"), fields=_ON_ROUTES
     ),
+    _off_line("exact", "first_death.off_line.exact:run", max_relays=20_000),
+    _off_line("exact", "first_death.off_line.exact:choose", ("swap", "optional_relays"), 2_000),
     _first_death(
         "ipopt",
         "first_death.ipopt:run",

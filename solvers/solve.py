@@ -100,7 +100,7 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
             found = {"positions": positions, "order": order, "schedule": schedule}
             answer.notes += delicate_places(network, positions[order])
 
-    answer.notes += diagnosis.doubling_back(network)
+    answer.notes += [] if options.swap else diagnosis.doubling_back(network)
     bound = cheap_bound(job) if answer.upper_bound is None else answer.upper_bound
     if not lifetime <= bound * (1 + SAME_TIME):
         raise InternalError(

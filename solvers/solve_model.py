@@ -12,7 +12,8 @@ import pyomo.environ as pyo
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.values import switch
-from relaylife.solvers.first_death.ipopt import auto, refuse_endless
+from relaylife.solvers.first_death.ipopt import refuse_endless
+from relaylife.solvers.first_death.off_line.exact import run as off_line_exact
 from relaylife.solvers.job import Answer, Job, Progress
 from relaylife.solvers.nlp.ipopt import require_cyipopt
 from relaylife.solvers.nlp.ipopt_options import accepted_options
@@ -158,10 +159,10 @@ def _tighten(job: Job, judge: Judge, answer: Answer) -> None:
     if answer.upper_bound is None:
         answer.upper_bound = cheap_bound(job)
     quiet = replace(job, options=Options(time_limit=job.options.time_limit), best=None)
+    if job.network.dimension > 1 and is_open():
+        plain = off_line_exact(quiet)
+        answer.upper_bound, answer.multipliers = plain.upper_bound, plain.multipliers
     with contextlib.suppress(InputError):  # Without cyipopt, the bound stays as it is.
-        if job.network.dimension > 1 and is_open():
-            plain = auto(quiet)
-            answer.upper_bound, answer.multipliers = plain.upper_bound, plain.multipliers
         if answer.points is not None and judge.changes.added and answer.lifetime and is_open():
             bound = constrained_bound(quiet, judge, answer.points, answer.lifetime)
             answer.upper_bound = min(bound, answer.upper_bound or math.inf)

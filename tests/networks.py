@@ -131,3 +131,45 @@ BAD_DOCUMENTS = {
     "newer version": (_spoilt(version=3, novelty=1), ["version 3", "Upgrade"]),
 }
 """Parsed files with one fault each, and words that the error must hold."""
+
+
+def lifted(network, seed, noise=0.0):
+    """A line network, with its relays nudged by `noise`, turned and shifted in 2-D or 3-D."""
+    rng, chain, dimension = np.random.default_rng(seed), network.chain, 2 + seed % 2
+    points = np.pad(chain.start[:, None], ((0, 0), (0, dimension - 1)))
+    points[1:-1] += noise * np.random.default_rng(0).normal(size=points[1:-1].shape)
+    points = points @ np.linalg.qr(rng.normal(size=(dimension, dimension)))[0]
+    points += 3 * rng.normal(size=dimension)
+    return Network(
+        transmitter_position=points[0],
+        receiver_position=points[-1],
+        positions=points[1:-1],
+        transmitter_battery=chain.battery[0],
+        batteries=chain.battery[1:],
+        alpha=chain.alpha,
+        friction=chain.friction[1:],
+        idle_power=chain.idle_power[1:],
+        max_range=chain.max_range[1:],
+        transmitter_idle_power=chain.idle_power[0],
+        transmitter_max_range=chain.max_range[0],
+    )
+
+
+def with_weak_relays(seed):
+    """A unit line on which about a third of the relays are all but empty."""
+    rng = np.random.default_rng(seed)
+    count = rng.integers(1, 9)
+    batteries, weak = rng.uniform(0.1, 10, count), rng.random(count) < 0.35
+    batteries[weak] = 10 ** rng.uniform(-10, -2, weak.sum())
+    return Network(
+        distance=1,
+        transmitter_battery=rng.uniform(0.2, 3),
+        positions=np.sort(rng.random(count)),
+        batteries=batteries,
+        alpha=float(rng.choice([1, 1.01, 1.2, 1.5, 2, 2, 2.5, 3, 4, 6])),
+        friction=10 ** rng.uniform(-1, 1.5)
+        if rng.random() < 0.6
+        else rng.choice([0, 0.5, 4, math.inf], count),
+        idle_power=0 if rng.random() < 0.8 else batteries * rng.random(count) * 0.3,
+        max_range=math.inf if rng.random() < 0.7 else rng.uniform(1, 3) / (count + 1),
+    )

@@ -72,6 +72,9 @@ def test_it_solves_an_example_beside_a_users_own_modules(source, tmp_path, packa
     command = (sys.executable, site / "bin" / "relaylife")
     (work / "tunnel.toml").write_text(run(*command, "example", "tunnel", **there))
     assert "59,411.27" in run(*command, "solve", "tunnel.toml", **there)
+    (work / "cyipopt.py").write_text("raise ImportError('no extra is installed')\n")
+    (work / "drones.toml").write_text(run(*command, "example", "drones", **there))
+    assert "optimal" in run(sys.executable, "-m", "relaylife", "solve", "drones.toml", **there)
     printed = run(sys.executable, "script.py", **there)
     assert printed.startswith(f"user {site / 'relaylife'}")
     assert "lifetime=59411.27" in printed

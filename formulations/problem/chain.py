@@ -4,7 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.physics.formulas import frictionless_weight
+from relaylife.formulations.physics.formulas import (
+    frictionless_lifetime,
+    frictionless_weight,
+    power,
+)
 from relaylife.formulations.problem.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.route import Route
 
@@ -99,6 +103,17 @@ class Chain(NamedTuple):
         if not 0 < weights.max() < np.inf:
             weights = (weights == weights.max()).astype(float)
         return self.spaced(weights)
+
+    def rough_lifetime(self) -> float:
+        """A lifetime of the right size: Theorem 2's, capped by each node's least possible draw."""
+        plain, distance = self.folded(), float(np.linalg.norm(self.start[-1] - self.start[0]))
+        mortal = (plain.battery > 0) & np.isfinite(plain.battery)
+        if not mortal.any():
+            return 1.0
+        weight = frictionless_weight(plain.battery[mortal], self.alpha).sum()
+        sending = frictionless_lifetime(weight, distance, self.alpha, self.amplifier)
+        least = power(self.shortest_hops(), self.alpha, self.amplifier, plain.idle_power)
+        return float(1 / (1 / sending + (least[mortal] / plain.battery[mortal]).max()))
 
 
 def lengths(vectors: Floats) -> Floats:

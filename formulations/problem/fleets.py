@@ -47,8 +47,13 @@ def runs_of_equals(network: Network) -> list[list[int]]:
     return [run.tolist() for run in np.split(network.order, changes) if len(run)]
 
 
-def sorted_along(network: Network) -> Network:
-    """The relays listed by how far they start along the line from transmitter to receiver."""
+def order_along(network: Network) -> Indices:
+    """The relays by how far they start along the line from transmitter to receiver."""
     ends = network.chain.start[[0, -1]].reshape(2, -1)
     along = (network.positions.reshape(-1, network.dimension) - ends[0]) @ (ends[1] - ends[0])
-    return with_relays(network, np.argsort(along, kind="stable"))
+    return np.argsort(along, kind="stable")
+
+
+def sorted_along(network: Network) -> Network:
+    """The network with its relays listed in that order."""
+    return with_relays(network, order_along(network))

@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 
 from relaylife.formulations.errors import InputError, first_few, require_size, shown
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.programs.first_death import require_smooth, rough_lifetime
+from relaylife.formulations.programs.first_death import require_smooth
 from relaylife.formulations.programs.origin import Origin, energy_of, power_of
 from relaylife.formulations.programs.placement import (
     add_placement,
@@ -93,7 +93,7 @@ def death_order_model(origin: Origin, *, for_user: bool = False) -> Any:
     model.objective = pyo.Objective(expr=model.goal, sense=pyo.maximize)
     if for_user:
         start_at(model, network, chain.start)
-        spread_deaths(model, rough_lifetime(origin.typical()))
+        spread_deaths(model, origin.typical().chain.rough_lifetime())
     return model
 
 

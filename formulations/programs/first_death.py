@@ -12,11 +12,6 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MinExpression
 
 from relaylife.formulations.errors import InputError, choice, require_size
-from relaylife.formulations.physics.formulas import (
-    frictionless_lifetime,
-    frictionless_weight,
-    power,
-)
 from relaylife.formulations.problem.columns import require_known
 from relaylife.formulations.problem.fields import PLAIN_KEYS, SMOOTH_KEYS
 from relaylife.formulations.problem.network import Network
@@ -75,7 +70,9 @@ def _direct(model: Any, network: Network) -> Any:
 
 def _epigraph(model: Any, network: Network) -> Any:
     """Maximise T (as log T) subject to T * power(hop) <= B - a|x - y| at every node."""
-    model.lifetime = pyo.Var(bounds=(0, None), initialize=rough_lifetime(model.origin.typical()))
+    model.lifetime = pyo.Var(
+        bounds=(0, None), initialize=model.origin.typical().chain.rough_lifetime()
+    )
     _add_energy_rows(model)
     return pyo.log(model.lifetime)
 
@@ -89,7 +86,7 @@ def _convex(model: Any, network: Network) -> Any:
             "The convex formulation rests on the law hop**alpha, so it takes no power. Use "
             "formulation 'epigraph'."
         )
-    model.reference = pyo.Param(initialize=rough_lifetime(network), mutable=True)
+    model.reference = pyo.Param(initialize=network.chain.rough_lifetime(), mutable=True)
     model.s = pyo.Var(bounds=(0, None), initialize=1.0)
     model.lifetime = pyo.Expression(expr=model.reference * model.s ** (1 - network.alpha))
     _add_energy_rows(model)
@@ -115,15 +112,3 @@ def mortal_nodes(model: Any) -> Iterator[int]:
     for k in np.flatnonzero(np.isfinite(model.origin.network.chain.battery)).tolist():
         if not model.hop[k].fixed or model.hop[k].value or pyo.value(power_of(model, k)) > 0:
             yield k
-
-
-def rough_lifetime(network: Network) -> float:
-    """A lifetime of the right size: Theorem 2's, capped by each node's least possible draw."""
-    chain = network.chain.folded()
-    mortal = (chain.battery > 0) & np.isfinite(chain.battery)
-    if not mortal.any():
-        return 1.0
-    weight = frictionless_weight(chain.battery[mortal], chain.alpha).sum()
-    sending = frictionless_lifetime(weight, network.distance, chain.alpha, chain.amplifier)
-    least = power(network.chain.shortest_hops(), chain.alpha, chain.amplifier, chain.idle_power)
-    return float(1 / (1 / sending + (least[mortal] / chain.battery[mortal]).max()))

@@ -105,6 +105,7 @@ _SETS = {
         _FIRST_DEATH_VALUE | {"any_order_and_subset": _FREEDOMS["both"]},
     ),
     "space": _Set("The conic program, solved by Clarabel.", 1e-6, _FIRST_DEATH_VALUE),
+    "space-choice": _Set("Every order and subset was solved by Clarabel.", 1e-6, _FREEDOMS),
 }
 
 
@@ -113,7 +114,7 @@ def instances(name: str | None = None) -> Instances:
 
     Args:
         name: The set: "first-death", "transmission", "grid", "choice" (swapping and optional
-            relays), "route" or "space". By default, all of them.
+            relays), "route", "space" or "space-choice". By default, all of them.
 
     Returns:
         A tuple. Each instance has a `name`, a `network`, an `objective` and `options` for `solve`.

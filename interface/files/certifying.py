@@ -10,7 +10,7 @@ from relaylife.solvers.plan import Plan
 from relaylife.verification.certificates import making
 
 
-@functools.wraps(making.certify)
+@functools.wraps(making.certify, assigned=["__doc__"])
 def certify(plan: Plan) -> dict[str, Any]:
     if not (isinstance(plan, Plan) and plan.network.earth):
         return making.certify(plan)

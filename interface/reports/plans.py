@@ -98,8 +98,8 @@ def _verdict(plan: Plan) -> str:
 def _hints(plan: Plan) -> Iterator[str]:
     """The options that the plan was not given, and that would lengthen its life."""
     network = plan.network
-    if doubling_back(network):
-        yield "--sort orders the relays from transmitter to receiver."
+    if doubling_back(network) and not plan.swap:
+        yield "--sort orders the relays from transmitter to receiver. --swap chooses the order."
     if not one_pass_applies(network, OBJECTIVES[plan.objective]):
         return
     if not plan.swap and (lifetime := gain_from_ties(network.chain, plan.optional_relays)):

@@ -8,7 +8,7 @@ import numpy as np
 
 from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.programs.first_death import first_death_model, rough_lifetime
+from relaylife.formulations.programs.first_death import first_death_model
 from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.programs.placement import current_points, start_at
 from relaylife.solvers.first_death.off_line import feasibility
@@ -38,7 +38,7 @@ def run(job: Job) -> Answer:
 
 
 def auto(job: Job) -> Answer:
-    """`run`, but off the line a link that never dies is an answer, as no other method gives it."""
+    """`run`, but off the line a link that never dies is an answer, and not an error."""
     if job.network.dimension == 1:
         return run(job)
     require_cyipopt()
@@ -99,7 +99,7 @@ class Attempts:
     def run(self) -> Answer:
         """Run them. Unless `starts` was given, stop as soon as more would be in vain."""
         job, answer, outcomes = self.job, self.answer, self.answer.details["starts"]
-        estimate = rough_lifetime(self.model.origin.typical())
+        estimate = self.model.origin.typical().chain.rough_lifetime()
         count = job.options.starts or _FIRST_DEATH_ATTEMPTS
         for (name, points), carry_on in in_turn(job, answer, self.first_points(), count):
             result, end = self.attempt(points, self.best.lifetime or estimate, carry_on)

@@ -82,7 +82,7 @@ def require_cyipopt() -> Any:
             f"IPOPT needs cyipopt, which did not load ({error}). Install it with `conda install -c "
             "conda-forge cyipopt`. Or, on Debian or Ubuntu, `apt-get install coinor-libipopt-dev "
             "liblapack-dev libblas-dev pkg-config` and then `pip install '.[ipopt]'` in a clone of "
-            "relaylife. On a line, method 'exact' works without it."
+            "relaylife. Method 'exact' works without it."
         ) from None
     return cyipopt
 

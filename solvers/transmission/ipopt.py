@@ -11,7 +11,6 @@ from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.death_order import death_order_model, spread_deaths
-from relaylife.formulations.programs.first_death import rough_lifetime
 from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.programs.placement import current_points, start_at
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
@@ -107,7 +106,7 @@ def _descend(
 ) -> tuple[Run, float, Floats]:
     chain, model = network.chain, death_order_model(Origin(network, turns=tuple(turns)))
     estimate = float(_deaths(chain, points)[0])
-    estimate = estimate if 0 < estimate < math.inf else rough_lifetime(network)
+    estimate = estimate if 0 < estimate < math.inf else network.chain.rough_lifetime()
     start_at(model, network, points)
     spread_deaths(model, estimate)
     result, claimed = descend(model, estimate, carry_on, max_iter=200)

@@ -14,7 +14,6 @@ from pyomo.common import tee as pyomo_tee
 from pyomo.common.log import LoggingIntercept
 
 from relaylife.formulations.errors import InputError, described, shown
-from relaylife.formulations.programs.first_death import rough_lifetime
 from relaylife.formulations.programs.placement import start_at
 from relaylife.solvers.first_death.ipopt import AS_CLAIMED, End
 from relaylife.solvers.job import Answer, Job
@@ -132,14 +131,16 @@ class OtherSolver:
     def _caps(self) -> list[float]:
         """Limits on the lifetime to try in turn: one above the bound or, with none, ever larger."""
         bound = cheap_bound(self.job) if self.judge.changes.keeps_physics else math.inf
-        rough = rough_lifetime(self.judge.model.origin.typical())
+        rough = self.judge.model.origin.typical().chain.rough_lifetime()
         return [1.1 * (bound or rough)] if bound < math.inf else [rough * 1e3**k for k in (1, 2, 3)]
 
     def _begin(self, free: list[Any]) -> None:
         """Set the first point, and mark the variables so that a solution shows by being fresh."""
         model, network, warm = self.judge.model, self.job.network, self.warm
         start_at(model, network, spread_out(network.chain) if warm is None else warm.points)
-        set_lifetime(model, (warm and warm.lifetime) or rough_lifetime(model.origin.typical()))
+        set_lifetime(
+            model, (warm and warm.lifetime) or model.origin.typical().chain.rough_lifetime()
+        )
         for variable in free:
             variable.stale = True
         self.job.carry_on(f"Solver {self.name}")

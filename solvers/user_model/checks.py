@@ -11,7 +11,6 @@ from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_variables
 
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.programs.first_death import rough_lifetime
 from relaylife.formulations.programs.smooth import rough_part
 from relaylife.solvers.nlp.first_points import placement_sizes
 from relaylife.solvers.nlp.program import Program
@@ -48,7 +47,7 @@ def checked_program(model: Any, objective: Any, *, for_ipopt: bool) -> Program:
         _require_fixed_range(row)
     typical, goal = model.origin.typical(), 0.0 if objective is None else objective.expr
     try:
-        sizes = placement_sizes(model, typical, rough_lifetime(typical))
+        sizes = placement_sizes(model, typical, typical.chain.rough_lifetime())
         with switched_off([] if for_ipopt else rough_rows(model)):
             program = Program(
                 model, goal if for_ipopt or not rough_part(goal) else 0.0, sizes, scale_goal=True

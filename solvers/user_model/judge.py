@@ -11,7 +11,7 @@ from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import lengths
-from relaylife.formulations.programs.first_death import mortal_nodes, rough_lifetime
+from relaylife.formulations.programs.first_death import mortal_nodes
 from relaylife.formulations.programs.origin import energy_of, power_of
 from relaylife.formulations.programs.placement import current_points, start_at
 from relaylife.solvers.first_death.ipopt import End
@@ -133,7 +133,7 @@ class Judge:
         def holds(longer: float) -> bool:
             return self.violation(longer).share <= allowance
 
-        longest = min(ceiling, _ENDLESS * max(lifetime, rough_lifetime(self._typical)))
+        longest = min(ceiling, _ENDLESS * max(lifetime, self._typical.chain.rough_lifetime()))
         if not holds(longest):
             if holds(lifetime * _LEFT_UNUSED):
                 longest = bisect_lifetime(holds, lifetime, longest, SAME_TIME)[0]

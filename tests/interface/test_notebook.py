@@ -118,7 +118,7 @@ def test_examples_are_their_files(cli):
         example("tunel")
 
 
-@pytest.mark.parametrize("name", ["first-death", "grid", "choice", "space"])
+@pytest.mark.parametrize("name", ["first-death", "grid", "choice", "space", "space-choice"])
 def test_each_instance_says_how_to_reach_its_optimum(name):
     for instance in instances(name):
         method = "exhaustive" if "grid" in instance.options else "auto"

@@ -75,6 +75,11 @@ def _require_certifiable(plan: Plan) -> None:
             "No certificate can be made with swap: its bound covers every order, and the checker "
             "tests one. Solve without swap."
         )
+    if plan.optional_relays and plan.network.dimension > 1:
+        raise InputError(
+            "No certificate can be made with optional_relays off the line: its bound covers every "
+            "subset, and the checker tests one. Solve the relays in use as a network of their own."
+        )
     require_size(
         plan.network.relay_count, _MAX_CERTIFIED_RELAYS, "A certificate", "Split the chain."
     )

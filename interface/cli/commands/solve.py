@@ -34,7 +34,8 @@ def solve(
     size = network.relay_count
     if route := network.chain.route:
         size = _ROUTE_WORK * size + len(route.pieces) + len(route.power_steps)
-    small = network.dimension == 1 and size <= _FEW_RELAYS and not vars(flags)["swap"]
+    chooses = vars(flags)["swap"] or (vars(flags)["optional_relays"] and network.dimension > 1)
+    small = size <= _FEW_RELAYS and not chooses
     run = without_compiling if in_one_pass and small else operator.call
     try:
         with progress_bar() as progress:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relaylife.formulations.physics.formulas import frictionless_weight
-from relaylife.formulations.physics.jit import loop_kernel
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import (
     break_even_hop,
     longest_hop,
@@ -26,7 +26,9 @@ from relaylife.formulations.problem.chain import Chain, lengths
 from relaylife.solvers.numerics.bisection import threshold
 
 _PRECISION = 1e-11
-"""Of the bound: well below the gap that IPOPT leaves."""
+"""Of the bound: well below the gap that a solver leaves."""
+_NOISE = 1e-6
+"""A multiplier below this share of the largest may be 0 but for a solver's tolerance."""
 
 
 class Dual(NamedTuple):
@@ -36,11 +38,20 @@ class Dual(NamedTuple):
     multipliers: Floats
 
 
+def widest_span(chain: Chain) -> float:
+    """No hop or move need be longer: pulling a plan into the hull of the starts lengthens none."""
+    return float(np.linalg.norm(np.ptp(chain.start, axis=0))) * (1 + OUTWARD)
+
+
+def farthest_moves(chain: Chain, widest: float) -> Floats:
+    """The longest move that counts for each node, whatever its battery."""
+    return np.minimum(chain.longest_moves() * (1 + OUTWARD), widest)
+
+
 def best_dual(chain: Chain, candidates: Iterable[Floats], best: Dual | None = None) -> Dual:
     """The lowest bound that any of these sets of vectors gives, unless `best` is lower."""
     hops = np.diff(chain.start, axis=0)
-    # Pulling a plan into the hull of the given points lengthens no hop and no move.
-    widest = float(np.linalg.norm(np.ptp(chain.start, axis=0))) * (1 + OUTWARD)
+    widest = widest_span(chain)
     best = best or Dual(math.inf, np.zeros_like(hops))
     for vectors in candidates:
         if not np.isfinite(vectors).all():
@@ -66,15 +77,23 @@ def longest_affordable(
 
     No hop or move is longer than `widest`. The search is skipped if it cannot beat `known`.
     """
-    plain, farthest = chain.folded(), np.minimum(chain.longest_moves() * (1 + OUTWARD), widest)
+    plain, farthest = chain.folded(), farthest_moves(chain, widest)
 
     def possible(lifetime: float) -> bool:
-        most = _most(plain, pulls, turns, widest, farthest, lifetime)
+        most = _most_in_all(plain, pulls, turns, widest, farthest, lifetime)
         return most * (1 + 16 * len(pulls) * ULP) >= needed
 
     if known < math.inf and possible(known or 1.0):
         return known
     return threshold(possible, _PRECISION)
+
+
+def with_and_without_noise(vectors: Floats) -> Iterator[Floats]:
+    """A solver's multipliers, then the same with the faint ones set to 0."""
+    yield vectors
+    sizes = lengths(vectors)
+    if (faint := (sizes > 0) & (sizes < _NOISE * sizes.max())).any():
+        yield np.where(faint[:, None], 0.0, vectors)
 
 
 def plain_vectors(chain: Chain) -> Iterator[Floats]:
@@ -89,26 +108,31 @@ def plain_vectors(chain: Chain) -> Iterator[Floats]:
     yield hops * (np.arange(len(hops)) == hardest)[:, None]
 
 
+@inner_kernel
+def most_afforded(
+    chain: Chain, i: int, pull: float, turn: float, widest: float, farthest: float, lifetime: float
+) -> float:
+    """The most that pull·hop + turn·move can be for node i, or -inf if it cannot even idle."""
+    energy, friction = chain.battery[i] * (1.0 + OUTWARD), chain.friction[i]
+    if chain.idle_power[i] > 0.0 and energy < math.inf:
+        energy -= lifetime * chain.idle_power[i]
+    if energy < 0.0:
+        return -math.inf
+    limit = min(chain.max_range[i] * (1.0 + OUTWARD), widest)
+    hop, move = longest_hop(chain, energy, lifetime, limit), longest_move(energy, friction)
+    if 0.0 < move < math.inf and turn > 0.0:  # Hop and move compete for the energy.
+        balanced = break_even_hop(chain, friction * pull / turn, lifetime, limit)
+        after_longest_move = longest_hop(chain, energy - friction * farthest, lifetime, limit)
+        hop = min(hop, max(balanced, after_longest_move))
+        move = max(energy - sending_energy(chain, hop, lifetime), 0.0) / friction
+    return pull * hop + turn * min(move, farthest)
+
+
 @loop_kernel
-def _most(
+def _most_in_all(
     chain: Chain, pulls: Floats, turns: Floats, widest: float, farthest: Floats, lifetime: float
 ) -> float:
-    """The most that the sum of pull·hop + turn·move can be, or -inf if a node cannot even idle."""
     total = 0.0
     for i in range(len(pulls)):
-        energy, friction = chain.battery[i] * (1.0 + OUTWARD), chain.friction[i]
-        if chain.idle_power[i] > 0.0 and energy < math.inf:
-            energy -= lifetime * chain.idle_power[i]
-        if energy < 0.0:
-            return -math.inf
-        limit = min(chain.max_range[i] * (1.0 + OUTWARD), widest)
-        hop, move = longest_hop(chain, energy, lifetime, limit), longest_move(energy, friction)
-        if 0.0 < move < math.inf and turns[i] > 0.0:  # Hop and move compete for the energy.
-            balanced = break_even_hop(chain, friction * pulls[i] / turns[i], lifetime, limit)
-            after_longest_move = longest_hop(
-                chain, energy - friction * farthest[i], lifetime, limit
-            )
-            hop = min(hop, max(balanced, after_longest_move))
-            move = max(energy - sending_energy(chain, hop, lifetime), 0.0) / friction
-        total += pulls[i] * hop + turns[i] * min(move, farthest[i])
+        total += most_afforded(chain, i, pulls[i], turns[i], widest, farthest[i], lifetime)
     return total

@@ -1,7 +1,6 @@
-"""What IPOPT needs besides in the plane and in space, where no exact method stands behind it."""
+"""What IPOPT needs besides in the plane and in space: a bound, and a test of feasibility."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,18 +8,21 @@ import pyomo.environ as pyo
 
 from relaylife.formulations.physics.tolerances import SHORTEST
 from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.programs.placement import add_placement, current_points, start_at
-from relaylife.solvers.first_death.off_line.bound import Dual, best_dual, plain_vectors
+from relaylife.solvers.first_death.off_line.bound import (
+    Dual,
+    best_dual,
+    plain_vectors,
+    with_and_without_noise,
+)
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.nlp.first_points import placement_sizes, within_reach
 from relaylife.solvers.nlp.ipopt import Run, minimise
 from relaylife.solvers.nlp.repair import gathered, repaired
 
-_NOISE = 1e-6
-"""A multiplier below this share of the largest may be 0 but for IPOPT's tolerance."""
 _AN_INSTANT = 1e-190
 """A lifetime that any working link reaches, with room above `SHORTEST` to fall short of it."""
 
@@ -32,7 +34,7 @@ def tighten(answer: Answer, network: Network, model: Any, run: Run) -> None:
         dual = best_dual(chain, plain_vectors(chain))
     else:
         dual = Dual(answer.upper_bound, answer.multipliers)
-    dual = best_dual(chain, _vectors(chain, model, run), dual)
+    dual = best_dual(chain, with_and_without_noise(hop_vectors(chain, model, run)), dual)
     answer.upper_bound, answer.multipliers = dual
 
 
@@ -42,15 +44,6 @@ def hop_vectors(chain: Chain, model: Any, run: Run) -> Floats:
     for index, row in model.link.items():
         vectors[index] = -run.multipliers.rows.get(id(row), 0.0)
     return vectors
-
-
-def _vectors(chain: Chain, model: Any, run: Run) -> Iterator[Floats]:
-    """`hop_vectors`, then the same without their noise."""
-    vectors = hop_vectors(chain, model, run)
-    yield vectors
-    sizes = lengths(vectors)
-    if (faint := (sizes > 0) & (sizes < _NOISE * sizes.max())).any():
-        yield np.where(faint[:, None], 0.0, vectors)
 
 
 def least_excess(job: Job, limits: Floats) -> tuple[Any, Run]:

@@ -1,0 +1,171 @@
+"""First death in a fixed order as a conic program, written straight into Clarabel's matrices.
+
+Each node has a move vector z, a bound m on its length, and a hop d that it pays for. With a
+trial lifetime T₀, the lifetime is T = T₀·s^(1-α), and t stands for T / T₀:
+
+    |z| <= m,   |next position - position| <= d,   caps on m and d,   t >= s^(1-α),
+    T₀·amplifier·d^α <= (battery - friction·m - T₀·idle_power·t)·s^(α-1).
+
+`longest_life` minimises s. At α = 1 that says nothing about T. So `most_room` holds T at T₀, and
+minimises the share that all batteries lack, which is negative if they have energy to spare.
+
+Each node's z, m, d and energy are in units of its own, so a weak relay is resolved like any other.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from relaylife.formulations.physics.formulas import affordable_hop
+from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.problem.chain import Chain
+from relaylife.solvers.first_death.off_line.bound import widest_span
+from relaylife.solvers.first_death.off_line.clarabel_run import minimise_last
+
+_LONGEST_HOP_UNIT, _FINEST_ROW_UNIT = 3.0, 1e-4
+"""In even hops. Rows in a finer unit would hold numbers too large for Clarabel."""
+
+
+class Solution(NamedTuple):
+    """Where Clarabel ended. Nothing in it is trusted."""
+
+    points: Floats
+    vectors: Floats
+    """The multipliers on the hops. If the program has no solution, they are the proof of that."""
+    lifetime: float
+    """What the points should last, were they exact."""
+
+
+def longest_life(chain: Chain, trial: float, carry_on: Callable[[], bool]) -> Solution:
+    """Solve for the lifetime, with α above 1. The nearer `trial` is to it, the better."""
+    points, vectors, s = _Program(chain, trial, held=False).solve(carry_on)
+    with np.errstate(all="ignore"):
+        return Solution(points, vectors, float(trial * np.abs(s) ** (1 - chain.alpha)))
+
+
+def most_room(chain: Chain, trial: float, carry_on: Callable[[], bool]) -> Solution:
+    """Solve for the placement that lasts `trial` most easily, or comes nearest. It may be inf."""
+    points, vectors, _ = _Program(chain, trial, held=True).solve(carry_on)
+    return Solution(points, vectors, trial)
+
+
+class _Program:
+    """Rows of `constant + Σ coefficient·variable`, in blocks that each lie in cones of one kind."""
+
+    def __init__(self, chain: Chain, trial: float, *, held: bool) -> None:
+        import clarabel
+
+        self.chain, self.plain, self.trial, self.held = chain, chain.folded(), trial, held
+        self.count, dimension = len(chain.battery), chain.start.shape[1]
+        self.cones: list[Any] = []
+        self.constants: list[Floats] = []
+        self.entries: list[tuple[Any, Any, ArrayLike]] = []
+        self.height = 0
+
+        columns = np.arange(self.count * (dimension + 2)).reshape(self.count, -1)
+        self.z, self.m, self.d = columns[:, :-2], columns[:, -2], columns[:, -1]
+        self.idles = bool(self.plain.idle_power.any()) and trial < math.inf
+        self.t = columns.size
+        self.goal = columns.size + (self.idles and not held)
+        """The last column: s, or the share lacking."""
+
+        self._choose_units()
+        length_cone = clarabel.SecondOrderConeT(dimension + 1)
+        self._cap_lengths(clarabel.NonnegativeConeT(2 * self.count))
+        self._measure_hops(length_cone)
+        self._measure_moves(length_cone)
+        self._pay_for_hops(clarabel)
+
+    def solve(self, carry_on: Callable[[], bool]) -> tuple[Floats, Floats, float]:
+        """The points, the multipliers on the hops, and the least goal."""
+        rows, columns, values = (
+            np.concatenate([part.ravel() for part in parts])
+            for parts in zip(*(np.broadcast_arrays(*entry) for entry in self.entries), strict=True)
+        )
+        constants = np.concatenate(self.constants)
+        x, duals = minimise_last(rows, columns, values, constants, self.cones, carry_on)
+        points = self.chain.start.copy()
+        points[:-1] += self.move_unit[:, None] * x[self.z]
+        return points, -duals[self.hop_rows] / self.row_unit[:, None], x[-1]
+
+    def _choose_units(self) -> None:
+        plain, self.widest = self.plain, widest_span(self.chain)
+        even_hop, self.mains = self.widest / self.count, plain.battery == math.inf
+        self.battery = np.where((plain.battery == 0) | self.mains, math.inf, plain.battery)
+        """What a node's energies are shares of."""
+        with np.errstate(all="ignore"):
+            paid = affordable_hop(plain.battery, self.trial, plain.alpha, plain.amplifier)
+        self.paid = np.where(self.mains, math.inf, paid)
+        self.reach = np.minimum(self.chain.reach(), self.widest)
+        self.range = np.minimum(plain.max_range, self.widest)
+        self.move_unit = np.minimum(self.reach, even_hop)
+        self.hop_unit = np.minimum(np.minimum(self.paid, self.range), _LONGEST_HOP_UNIT * even_hop)
+        self.row_unit = np.maximum(self.hop_unit, _FINEST_ROW_UNIT * even_hop)
+
+    def _block(self, constants: Floats, cones: list[Any]) -> Any:
+        """Add rows with these constants, and return their numbers in the same shape."""
+        rows = self.height + np.arange(constants.size).reshape(constants.shape)
+        self.height += constants.size
+        self.constants.append(constants.ravel())
+        self.cones += cones
+        return rows
+
+    def _cap_lengths(self, cone: Any) -> None:
+        """Each row is `1 - length / cap`. A length that has no unit is merely kept finite."""
+        rows = self._block(np.ones((2, self.count)), [cone])
+        units, caps = np.array([self.move_unit, self.hop_unit]), np.array([self.reach, self.range])
+        shares = np.divide(units, caps, out=np.ones_like(units), where=units > 0)
+        self.entries.append((rows, np.array([self.m, self.d]), -shares))
+
+    def _measure_hops(self, cone: Any) -> None:
+        unit, moves = self.row_unit[:, None], self.move_unit[:, None]
+        constants = np.zeros((self.count, self.z.shape[1] + 1))
+        constants[:, 1:] = np.diff(self.chain.start, axis=0) / unit
+        rows = self._block(constants, [cone] * self.count)
+        self.hop_rows = rows[:, 1:]
+        self.entries += [
+            (rows[:, 0], self.d, self.hop_unit / self.row_unit),
+            (rows[:, 1:], self.z, -moves / unit),
+            (rows[:-1, 1:], self.z[1:], moves[1:] / unit[:-1]),
+        ]
+
+    def _measure_moves(self, cone: Any) -> None:
+        rows = self._block(np.zeros((self.count, self.z.shape[1] + 1)), [cone] * self.count)
+        self.entries += [(rows[:, 0], self.m, 1.0), (rows[:, 1:], self.z, 1.0)]
+
+    def _pay_for_hops(self, clarabel: Any) -> None:
+        """A cone for each node on (its energy left, s, its hop), and one on (t, s, 1)."""
+        plain, alpha = self.plain, self.plain.alpha
+        cone, (energy, s, hop) = _power_cone(clarabel, alpha)
+        walking = np.where(self.move_unit > 0, plain.friction, 0.0) * self.move_unit / self.battery
+        idling = self.trial * plain.idle_power / self.battery if self.idles else 0 * walking
+        sending = np.divide(self.hop_unit, self.paid, out=0 * walking, where=self.paid > 0)
+        constants = np.outer(1 - idling * self.held, energy) + s * self.held
+        rows = self._block(constants, [cone] * self.count)
+        self.entries += [
+            (rows, self.m[:, None], -np.outer(walking, energy)),
+            (rows, self.d[:, None], np.outer(sending, hop)),
+        ]
+        self.entries.append((rows, self.goal, energy if self.held else s))
+        if not self.held and self.idles:
+            last = self._block(hop, [cone])
+            self.entries += [
+                (rows, self.t, -np.outer(idling, energy)),
+                (last, self.t, energy),
+                (last, self.goal, s),
+            ]
+
+
+def _power_cone(clarabel: Any, alpha: float) -> tuple[Any, Floats]:
+    """The cone for |c|^α <= a·b^(α-1), and what each of a, b and c adds to its three rows.
+
+    At α = 1 and 2 it is a second-order cone, which Clarabel solves sooner and more exactly.
+    """
+    if alpha == 1:
+        return clarabel.SecondOrderConeT(3), np.diag([1.0, 0.0, 1.0])
+    if alpha == 2:
+        return clarabel.SecondOrderConeT(3), np.array([[0.5, 0.5, 0], [0.5, -0.5, 0], [0, 0, 1]])
+    return clarabel.PowerConeT(1 / alpha), np.eye(3)

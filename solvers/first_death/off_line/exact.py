@@ -1,0 +1,97 @@
+"""Method `exact` in the plane and in space: in the listed order, or with a choice of relays."""
+
+import contextlib
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from relaylife.formulations.errors import InputError
+from relaylife.formulations.problem.fleets import order_along
+from relaylife.formulations.scoring.evaluation import evaluate
+from relaylife.solvers.first_death.off_line import every_order
+from relaylife.solvers.first_death.off_line.best_order import BestOrder
+from relaylife.solvers.first_death.off_line.easing import eased
+from relaylife.solvers.first_death.off_line.in_order import InOrder
+from relaylife.solvers.first_death.off_line.order_search import search
+from relaylife.solvers.first_death.off_line.pairing import pairing_bound
+from relaylife.solvers.first_death.off_line.shadow import shadow
+from relaylife.solvers.first_death.ordering.covering import covering_bound
+from relaylife.solvers.job import Answer, Job
+
+_AT_THE_EDGE = (
+    "The network is at the very edge of connecting: no placement that floating point can hold was "
+    "found, and none is ruled out. Give the ranges or the batteries a little more, such as 0.001%."
+)
+
+
+def run(job: Job) -> Answer:
+    """The optimum in the listed order, from Clarabel. IPOPT gets a turn if a gap is left."""
+    answer = Answer(reason=_AT_THE_EDGE)
+    solved = InOrder(job.network.chain, lambda: job.carry_on_or_note(answer, "Clarabel"))
+    try:
+        solved.solve(job.options.gap)
+        if not solved.is_closed(job.options.gap) and solved.carry_on():
+            _ask_ipopt(job, solved, answer)
+    finally:  # After Ctrl-C too, which then reports the best plan so far.
+        answer.upper_bound, answer.multipliers = solved.dual
+        if solved.lifetime:
+            answer.points, job.best = solved.points, answer
+    if solved.lifetime:
+        answer.points = eased(solved.chain, solved.points, solved.lifetime)
+    answer.details["programs"] = solved.programs
+    return _explained(job, answer)
+
+
+def _ask_ipopt(job: Job, solved: InOrder, answer: Answer) -> None:
+    from relaylife.solvers.first_death import ipopt
+
+    with contextlib.suppress(InputError):  # cyipopt is not installed.
+        second = ipopt.auto(replace(job, best=None))
+        answer.details["also"] = "ipopt"
+        if second.multipliers is not None:
+            solved.offer_vectors(second.multipliers)
+        if second.points is not None:
+            solved.offer(second.points, evaluate(job.network, second.points[1:-1]).first_death)
+
+
+def choose(job: Job) -> Answer:
+    """The best plan over the orders or subsets: all of them if they are few, else by a search."""
+    best = BestOrder(job)
+    answer = best.answer
+    answer.reason, answer.details["order_from"] = _AT_THE_EDGE, "every order"
+    if best.swap:
+        best.offer(np.append(0, 1 + order_along(job.network)))
+    if best.lifetime < math.inf and not every_order.settle_all(best):
+        _by_search(best)
+    if answer.points is not None:
+        answer.points = eased(best.chain.select(best.lesson.nodes), best.points, best.lifetime)
+    answer.details["programs"] = best.programs
+    return _explained(job, answer)
+
+
+def _by_search(best: BestOrder) -> None:
+    answer, line = best.answer, shadow(best.chain)
+    answer.details["order_from"] = "search"
+    answer.reason = "The search found no chain that carries the link. Try more range or seeds."
+    answer.upper_bound = bound = min(
+        pairing_bound(best.chain, best.swap, best.optional),
+        covering_bound(line, best.optional, best.lifetime, lambda: False),
+    )
+    search(best, bound)
+    if not best.job.closes_gap(best.lifetime, bound):
+        closer = covering_bound(
+            line, best.optional, best.lifetime, lambda: best.carry_on("Bounding")
+        )
+        answer.upper_bound = min(bound, closer)
+    if best.lifetime and not best.job.closes_gap(best.lifetime, answer.upper_bound):
+        answer.notes.append(
+            "Not every choice of relays was tried, so a better one may exist. The bound holds for "
+            "them all, but overlooks most of what walking sideways costs."
+        )
+
+
+def _explained(job: Job, answer: Answer) -> Answer:
+    if job.seconds_left() <= 0:
+        answer.reason = f"{job.out_of_time()} Allow more time."
+    return answer

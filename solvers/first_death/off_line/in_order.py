@@ -1,0 +1,114 @@
+"""The best placement of a chain in its given order: conic programs, until the gap is closed."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
+from relaylife.formulations.problem.arrays import Floats, frozen
+from relaylife.formulations.problem.chain import Chain
+from relaylife.solvers.first_death.off_line import conic
+from relaylife.solvers.first_death.off_line.bound import (
+    Dual,
+    best_dual,
+    plain_vectors,
+    with_and_without_noise,
+)
+from relaylife.solvers.nlp.first_points import within_reach
+from relaylife.solvers.nlp.repair import gathered, repaired
+from relaylife.solvers.numerics.bisection import halfway
+
+_MOST_PROGRAMS, _DIRECT_PROGRAMS = 50, 2
+"""For one chain, and how many of them solve for the lifetime itself. The rest hold it fixed."""
+_NEARLY_LINEAR = 1.05
+"""Below this α the lifetime hardly depends on s, so Clarabel cannot solve for it."""
+_RANGE_MARGINS = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)
+"""The share of each range that the programs keep back, in turn, for Clarabel's own errors."""
+_MOST_IN_VAIN, _A_STEP = 5, 1 + 1e-8
+"""Give up after this many programs in a row that move neither plan nor bound by this factor."""
+_STRIDE = 1e3
+"""How far a trial lifetime moves while there is no bound, or no plan, to aim by."""
+
+
+class InOrder:
+    """The best plan and the best bound so far for one chain."""
+
+    def __init__(self, chain: Chain, carry_on: Callable[[], bool]) -> None:
+        self.chain, self.carry_on = chain, carry_on
+        self.lifetime, self.points = 0.0, chain.start
+        self.dual = Dual(math.inf, np.zeros_like(chain.start[1:]))
+        self.programs = 0
+
+    def solve(self, gap: float, to_beat: float = 0.0) -> None:
+        """Close the gap, if some scale lets Clarabel do so. One program nearly always does.
+
+        Stop as soon as the bound shows that the chain cannot outlast `to_beat`.
+        """
+        chain, in_vain = self.chain, 0
+        if to_beat:
+            self._take(conic.most_room(chain, to_beat, self.carry_on), to_beat)
+            if self.dual.upper_bound <= to_beat:
+                return
+        self._try_for_ever()
+        trial = to_beat or chain.rough_lifetime()
+        for turn in range(_MOST_PROGRAMS):
+            if self.is_closed(gap) or in_vain == _MOST_IN_VAIN or (turn and not self.carry_on()):
+                return
+            low, high = self.lifetime, self.dual.upper_bound
+            direct = chain.alpha > _NEARLY_LINEAR and turn < _DIRECT_PROGRAMS
+            program = conic.longest_life if direct else conic.most_room
+            ranges = frozen(chain.max_range * (1 - _RANGE_MARGINS[turn % len(_RANGE_MARGINS)]))
+            trial = min(max(trial, SHORTEST), LONGEST)
+            self._take(program(chain._replace(max_range=ranges), trial, self.carry_on))
+            if turn == 0 and not self.is_closed(gap):
+                self.dual = best_dual(chain, plain_vectors(chain), self.dual)
+                self._offer_taut()
+            narrowed = self.lifetime > low * _A_STEP or self.dual.upper_bound * _A_STEP < high
+            in_vain = 0 if narrowed else in_vain + 1
+            trial = self._next_trial(trial, gap, bisect=turn > 1 and turn % 2 == 0)
+
+    def is_closed(self, gap: float) -> bool:
+        """Whether the bound is within `gap` of the plan, or shows that there is none."""
+        return self.dual.upper_bound <= self.lifetime * (1 + gap)
+
+    def _next_trial(self, trial: float, gap: float, *, bisect: bool) -> float:
+        """Just under the bound, which is quick like Newton's method, or halfway, which is sure."""
+        low, high = self.lifetime, self.dual.upper_bound
+        if high == math.inf:
+            return max(trial, low) * _STRIDE
+        if not bisect:
+            return high / (1 + gap / 2)
+        return halfway(max(low, high / _STRIDE), high)
+
+    def _try_for_ever(self) -> None:
+        """Look for a placement in which each node on a battery stands at its next node."""
+        chain, mortal = self.chain, np.isfinite(self.chain.battery)
+        if mortal.all() or (chain.idle_power[mortal] > 0).any():
+            return
+        found = conic.most_room(chain, math.inf, self.carry_on)
+        points = gathered(chain, within_reach(chain, found.points), mortal)
+        self._take(found._replace(points=points))
+
+    def _offer_taut(self) -> None:
+        """Ranges that only just span the link leave one placement, which Clarabel only nears."""
+        ranges = self.chain.folded().max_range
+        if np.isfinite(ranges).all():
+            self.offer(self.chain.spaced(ranges), self.dual.upper_bound)
+
+    def _take(self, found: conic.Solution, to_beat: float = 0.0) -> None:
+        self.programs += 1
+        self.offer_vectors(found.vectors)
+        if self.dual.upper_bound > to_beat:
+            self.offer(found.points, min(self.dual.upper_bound, found.lifetime))
+
+    def offer_vectors(self, vectors: Floats) -> None:
+        """Keep the bound from a solver's multipliers, if it is the lowest so far."""
+        self.dual = best_dual(self.chain, with_and_without_noise(vectors), self.dual)
+
+    def offer(self, points: Floats, claimed: float) -> None:
+        """Make a solver's points legal, and keep them if they last longest so far."""
+        if np.isfinite(points).all() and self.dual.upper_bound > self.lifetime:
+            lifetime, points = repaired(self.chain, points, claimed)
+            if lifetime > self.lifetime:
+                self.lifetime, self.points = lifetime, points

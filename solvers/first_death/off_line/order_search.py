@@ -1,0 +1,89 @@
+"""A seeded search for the order and the subset of a large fleet off the line.
+
+It begins from orders that are good on the line, and then tries small changes to the best. Most
+changes are screened out by multipliers already found, and only the rest are solved.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from relaylife.formulations.physics.tolerances import TINY
+from relaylife.formulations.problem.arrays import Indices
+from relaylife.formulations.problem.chain import lengths
+from relaylife.solvers.first_death.off_line.best_order import BestOrder
+from relaylife.solvers.first_death.off_line.screen import Lesson
+from relaylife.solvers.first_death.off_line.shadow import good_on_line, shadow
+
+_TOLLS = (0.0, 0.5, 1.0)
+_SEARCH_PROGRAMS, _SEARCH_NODES = 400, 30_000
+"""The conic programs that a search may run, and the nodes that they may have in all."""
+_BATCH, _DRY_BATCHES, _LESSONS_KEPT = 40, 10, 10
+"""The changes drawn at once; the batches in a row with nothing to solve that end the search;
+and the latest solves whose multipliers screen a batch."""
+_TWO_CHANGES = 0.3
+"""The share of neighbours that differ from the best in two changes, and not one."""
+
+
+def search(best: BestOrder, bound: float) -> None:
+    """Improve `best`, until the work is spent or it is within the gap of `bound`."""
+    rng = np.random.default_rng(best.job.options.seed)
+    first, budget = best.programs, min(_SEARCH_PROGRAMS, _SEARCH_NODES // len(best.chain.battery))
+
+    def is_over() -> bool:
+        done = (best.programs - first) / budget
+        closed = best.job.closes_gap(best.lifetime, bound)
+        return closed or done >= 1 or not best.carry_on("Searching for an order", done)
+
+    for toll in _TOLLS:
+        if not is_over():
+            best.offer(good_on_line(shadow(best.chain, toll), best.swap, best.optional, rng))
+    lessons, tried, fruitless = deque[Lesson](maxlen=_LESSONS_KEPT), set[bytes](), 0
+    while fruitless < _DRY_BATCHES and not is_over():
+        orders, before, fruitless = _neighbours(best, rng), best.lesson, fruitless + 1
+        for lesson in (before, *lessons):
+            orders = orders[best.screen.room(orders, lesson, best.to_beat) >= 0]
+        while len(orders) and best.lesson is before and not is_over():
+            order, orders = orders[0], orders[1:]
+            if order.tobytes() not in tried:
+                tried.add(order.tobytes())
+                lessons.append(best.offer(order))
+                orders = orders[best.screen.room(orders, lessons[-1], best.to_beat) >= 0]
+                fruitless = 0
+
+
+def _neighbours(best: BestOrder, rng: np.random.Generator) -> Indices:
+    """A batch of orders near the best, each changed where the multipliers show most strain."""
+    count, pulls = len(best.chain.battery), lengths(best.lesson.vectors)
+    strain = np.cumsum(pulls[1:] + pulls[:-1] + TINY)
+    orders = np.full((_BATCH, count + 1), count)
+    for row in orders:
+        nodes = best.lesson.nodes.tolist()
+        for _ in range(1 + (rng.random() < _TWO_CHANGES)):
+            place = 1 + int(np.searchsorted(strain, rng.random() * strain.max(initial=0.0)))
+            _change(best, nodes, min(place, len(nodes) - 1), rng)
+        row[: len(nodes)] = nodes
+    return orders
+
+
+def _change(best: BestOrder, nodes: list[int], place: int, rng: np.random.Generator) -> None:
+    """Bring a relay in, or drop, exchange or move the one at `place`, as the options allow."""
+    count = len(best.chain.battery)
+    changes = ["add"] * (len(nodes) < count) + ["drop"] * (best.optional and place > 0)
+    changes += ["exchange", "send", "fetch"] * (best.swap and place > 0)
+    change = changes[rng.integers(len(changes))]
+    if change == "add":
+        relay = int(rng.choice(np.setdiff1d(np.arange(count), nodes)))
+        middles = (best.points[1:] + best.points[:-1]) / 2
+        nearest = 1 + int(lengths(middles - best.chain.start[relay]).argmin())
+        nodes.insert(nearest if best.swap else int(np.searchsorted(nodes, relay)), relay)
+    elif change == "drop":
+        del nodes[place]
+    else:
+        offset = int(len(nodes) ** rng.random()) * (1 if rng.random() < 0.5 else -1)
+        other = min(max(place + offset, 1), len(nodes) - 1)
+        if change == "exchange":
+            nodes[place], nodes[other] = nodes[other], nodes[place]
+        else:
+            source, target = (place, other) if change == "send" else (other, place)
+            nodes.insert(target, nodes.pop(source))
