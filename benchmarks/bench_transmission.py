@@ -184,6 +184,15 @@ def gaps_at_size():
         print_table("The same at low friction", columns, rows)
 
 
+def gaps_with_ranges():
+    for longest in (0.2, 0.4):
+        lines = [
+            random_line(20, friction, seed=FIRST_SEED + friction) for friction in range(6, 21, 2)
+        ]
+        gaps = [link(line.replace(max_range=longest, idle_power=0.002)).gap for line in lines]
+        yield longest, f"{statistics.median(gaps):.2%}", f"{max(gaps):.2%}"
+
+
 def memory_at_size():
     for count, share in ((16, 0.3), (1000, 0.03), (1000, 0.3)):
         code = "from measure import *; from relaylife import solve\n"
@@ -193,6 +202,7 @@ def memory_at_size():
 
 if __name__ == "__main__":
     gaps_at_size()
+    print_table("20 relays with a range", ("range", "median gap", "worst"), gaps_with_ranges())
     print_table("auto", ("relays", "friction", "peak MB"), memory_at_size())
     print_table(
         "Medians over the cases", ("search, s", "SciPy, s", "times sooner"), against_scipy()

@@ -189,7 +189,8 @@ def _tables(
     def row(k: int) -> list[str]:
         places = place(short.start[k]), place(short.points[0][k]), figure(nodes.hop[k])
         uses = (energies.number(use) if use < math.inf else "mains" for use in nodes.energy[k])
-        dies = times.number(nodes.dies[k]) if nodes.dies[k] < math.inf else "-"
+        death = run.deaths[k] if k in limiting else nodes.dies[k]  # A moment later counts too.
+        dies = times.number(death) if death < math.inf else "-"
         return [node_label(network, run, k), *places, *uses, dies]
 
     rows = list(abridged(len(run.deaths), row, map(int, limiting)))

@@ -69,6 +69,8 @@ def least_charge(
     receiver back, and `cells_of` may look at the staircase so far to choose the cells.
     """
     total = weights.sum() * _MARGIN
+    if not (weights.min() >= 0 and 0 < total < math.inf):
+        return 0.0
     stairs = new_staircase(lattice, total * _DEAR_ENOUGH, work)
     own, targets = np.empty_like(stairs.charge), np.empty_like(stairs.points)
     for i in reversed(range(len(weights))):
@@ -124,6 +126,10 @@ def charge_node(
     targets: Indices,
 ) -> None:
     """Put in `own` the least charge from each point with node i alive there, and its target.
+
+    That is the least, over the cells that hold the point and the targets within the node's span,
+    of the rate above plus the staircase's charge at the target. The staircase must hold every
+    point. All else here is for speed, and the tests compare it with that plain recurrence.
 
     Power is convex, so within a cell a later point's best target is never an earlier one. That
     lets ever finer strides of points each search only between their neighbours' targets.

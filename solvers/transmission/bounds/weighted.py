@@ -1,7 +1,8 @@
 """The weighted bound: choose a window, weights and cells, and let `proof` rule out a lifetime.
 
-Only `window`, `lattice` and `proof` have to be right. All else makes choices, and a poor choice
-costs only tightness.
+The arguments are in `window`, `lattice` and `proof`, which check the choices that they are handed.
+Two things must be right here: `prove` asks every leaf, and redeployment gets neither a window nor
+cells. All else makes choices, and a poor choice costs only tightness.
 """
 
 import functools
@@ -61,19 +62,20 @@ def weighted_bound(best: Incumbent, effort: int) -> None:
     chain, points, redeploy = best.chain, best.answer.points, best.job.options.redeploy
     box = enclosing_box(chain, redeploy)
     if redeploy or points is None:
-        _Bounding(best, Window(chain, box), effort).by_tracing(even_weights(chain), not redeploy)
+        whole = _Bounding(best, Window(chain, box), effort)
+        whole.by_tracing(even_weights(chain), with_cells=not redeploy)
         return
     chosen: _Sampling | None = None
     for focus in foci(chain, box, points):
         if not (focus.local or len(focus.weights) <= _MOST_SAMPLED):
             if chosen is None:
-                _Bounding(best, focus.window, effort).by_tracing(focus.weights, once=True)
+                _Bounding(best, focus.window, effort).by_tracing(focus.weights, with_cells=True)
             break
         if focus.weights.any() and best.carry_on(_BOUNDING):
             tried = _Sampling(best, focus, effort)
             chosen = min(chosen or tried, tried, key=lambda one: one.root.estimate)
-            whole = len(focus.weights) == len(chain.battery) and not focus.local
-            if whole or chosen.root.estimate < best.lifetime * (1 + _WRONG_PLACE):
+            uncut = len(focus.weights) == len(chain.battery) and not focus.local
+            if uncut or chosen.root.estimate < best.lifetime * (1 + _WRONG_PLACE):
                 break
     if chosen:
         chosen.split_and_prove()
@@ -109,8 +111,8 @@ class _Bounding:
         overlap = max((box.high - box.low).sum() / chain.start[-1], 1.0)
         return lay_lattice(chain, box, int(min(steps, _MOST_LATTICE_STEPS, _MOST_POINTS / overlap)))
 
-    def by_tracing(self, weights: Floats, once: bool) -> None:
-        """Find weights for one price a node, and prove with that; if `once`, then with cells."""
+    def by_tracing(self, weights: Floats, with_cells: bool) -> None:
+        """Find weights for one price a node, and prove with that, and then perhaps with cells."""
         if self.nodes > _MOST_NODES or not weights.any():
             return
         lattice, region = self.lay(_TRACED_STEPS * max(self.nodes, 20))
@@ -120,20 +122,20 @@ class _Bounding:
         del tracer
         # The last step's estimate is noisy, and a proof only ever raises it.
         found.estimate = max(self.best.lifetime, 0.98 * found.estimate)
-        self.prove([found], steps, once=False)
-        if once and self.best.bound > self.best.lifetime * (1 + _MOST_TOLERANCE):
+        self.prove([found], steps, with_cells=False)
+        if with_cells and self.best.bound > self.best.lifetime * (1 + _MOST_TOLERANCE):
             found.estimate = self.best.lifetime
-            self.prove([found], steps, once=True)
+            self.prove([found], steps, with_cells=True)
 
     def prove(
-        self, leaves: Sequence[Weighting], steps: int, *, once: bool, rough: bool = False
+        self, leaves: Sequence[Weighting], steps: int, *, with_cells: bool, rough: bool = False
     ) -> None:
         """Raise a lifetime until each leaf in turn rules it out. They must hold every plan.
 
         Their regions are on a lattice of `steps`, and the first has the highest estimate.
         """
         top = leaves[0].estimate
-        room = self.tolerance(top) if once else self.tolerance(0.0) / 3
+        room = self.tolerance(top) if with_cells else self.tolerance(0.0) / 3
         room = max(room * (_ROUGH_ROOM if rough else 1), self.wanted / top - 1)
         lifetime = top * (1 + room)
         if not self._worth_trying(lifetime):
@@ -141,23 +143,23 @@ class _Bounding:
         lattice, _ = self.lay(self._steps_for(max(room, 0.1 * self.tolerance(top))))
         for leaf in leaves:
             finer = replace(leaf, region=rescaled(leaf.region, steps, len(lattice.sending) - 1))
-            lifetime = self._rule_out(lattice, finer, lifetime, room, once)
+            lifetime = self._rule_out(lattice, finer, lifetime, room, with_cells)
         self.best.tighten(lifetime)
 
     def _worth_trying(self, lifetime: float) -> bool:
         return lifetime < self.best.bound and self.best.carry_on(_BOUNDING)
 
     def _rule_out(
-        self, lattice: Lattice, leaf: Weighting, lifetime: float, room: float, once: bool
+        self, lattice: Lattice, leaf: Weighting, lifetime: float, room: float, with_cells: bool
     ) -> float:
         """About the least lifetime from this one up that the leaf rules out, or infinity."""
         spare, slope, tried, charged = lifetime / leaf.estimate - 1, leaf.slope, 0.0, 0.0
         for _ in range(_MOST_PASSES):
             if not self._worth_trying(lifetime):
                 break
-            tolerance = self.tolerance(lifetime) if once else 0.0
+            tolerance = self.tolerance(lifetime) if with_cells else 0.0
             loss = min(_CELL_LOSS * leaf.slope * max(spare, tolerance), _MOST_TOLERANCE)
-            charge = self._least_charge(lattice, leaf, lifetime, loss if once else None)
+            charge = self._least_charge(lattice, leaf, lifetime, loss if with_cells else None)
             if charge > 1:
                 return float(lifetime)
             if tried:  # The secant.
@@ -183,7 +185,7 @@ class _Bounding:
     ) -> float:
         """One pass of the proof. With no `loss` given, each node has a single cell."""
         size, region, weights = len(lattice.sending), leaf.region, leaf.weights
-        room = Cells(np.empty(size + 1, dtype=np.int64), np.empty(size))
+        buffer = Cells(np.empty(size + 1, dtype=np.int64), np.empty(size))
         allowed = 8 + self.effort * _MOST_CELLS * np.sqrt(weights) / np.sqrt(weights).sum()
 
         def cells_of(i: int, stairs: Staircase) -> Cells | None:
@@ -193,8 +195,8 @@ class _Bounding:
             if loss is None:
                 return Cells(np.array(ends), weights[i : i + 1])
             grain = Grain(float(loss), allowed[i])
-            count = cut_cells(lattice, stairs, i, ends, weights[i], lifetime, grain, room)
-            return Cells(room.cuts[: count + 1], room.prices[:count])
+            count = cut_cells(lattice, stairs, i, ends, weights[i], lifetime, grain, buffer)
+            return Cells(buffer.cuts[: count + 1], buffer.prices[:count])
 
         return least_charge(lattice, region, weights, lifetime, cells_of, self.budget.work)
 
@@ -224,11 +226,11 @@ class _Sampling(_Bounding):
             if not (halves := self.search.split(leaves[0])):
                 break
             if len(leaves) == 1:  # So that an interruption from here on still leaves a good bound.
-                self.prove(leaves, self.steps, once=True, rough=True)
+                self.prove(leaves, self.steps, with_cells=True, rough=True)
             for half in halves:
                 self.search.improve(half, leaves[0].estimate, self.enough)
             leaves = sorted([*halves, *leaves[1:]], key=lambda leaf: -leaf.estimate)
-        self.prove(leaves, self.steps, once=True)
+        self.prove(leaves, self.steps, with_cells=True)
 
     def _proof_work(self, leaves: list[Leaf]) -> float:
         aim = leaves[0].estimate * (1 + self.tolerance(leaves[0].estimate))

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from relaylife.formulations.errors import InternalError
 from relaylife.formulations.physics.formulas import power
 from relaylife.formulations.physics.tolerances import OUTWARD
 from relaylife.formulations.problem.arrays import Floats, frozen
@@ -32,6 +33,8 @@ def cut_window(chain: Chain, box: Box, head: int, tail: int) -> Window:
     In the enclosing `box`, the first must end before the second begins.
     """
     begin, end = box.high[head], box.low[tail]
+    if not begin < end:
+        raise InternalError(f"The window from node {head} to node {tail} is empty.")
 
     def clipped(places: Floats) -> Floats:
         inner = places[head + 1 : tail].clip(begin, end) - begin

@@ -177,3 +177,18 @@ def test_a_window_lasts_as_long_as_the_whole_chain():
             )
             merged += head > 0 and whole > 0
     assert merged > 30
+
+
+def test_a_merged_transmitter_has_the_longest_range_of_its_nodes():
+    network = unit_line([1, 1, 1], [0.1, 0.6], np.inf, max_range=[0.05, 1], transmitter_max_range=1)
+    chain = network.chain
+    short = cut_window(chain, enclosing_box(chain), 1, 3).chain
+    whole, cut = (transmission_lifetime(c, c.start.copy(), new_ledger(c)) for c in (chain, short))
+    assert cut >= whole > 0
+
+
+def test_a_negative_weight_proves_nothing():
+    chain = unit_line([1, 1], [0.5], 1).chain  # Staying put lasts 4.
+    lattice, region = lay_lattice(chain, enclosing_box(chain), 50)
+    cells = [Cells(np.array(ends), np.ones(1)) for ends in zip(*region, strict=True)]
+    assert charged(lattice, region, np.array([1.0, -2.0]), 4.0, cells) == 0
