@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from relaylife.cli.wrapping import flag_group
-from relaylife.files.overrides import OVERRIDES
+from relaylife.files.overrides import OVERRIDES, flag
 
 if TYPE_CHECKING:
     from relaylife.files.loading import Loaded
+    from relaylife.formulations.problem.network import Network
+    from relaylife.solvers.plan import Plan
 
 _FILE = (
     "A network (JSON, TOML), a relay table (CSV, TSV, xlsx), points on a map (GPX, KML, GeoJSON) "
@@ -43,6 +45,12 @@ class NetworkFlags:
         route = vars(self)["route"]
         return [self.file, *([Path(route)] if route else [])]
 
+    def network_for(self, objective: str, flags: Any) -> "Network":
+        """The file's network, to be solved afresh with this objective and these flags."""
+        network, plan, *_ = self.read()
+        warn_of_another_problem(plan, objective, flags)
+        return network
+
     def read(self) -> "Loaded":
         """What the file holds, with the flags over it."""
         overrides = dict(vars(self))
@@ -57,3 +65,19 @@ def read_and_warn(file: Path, overrides: dict[str, Any]) -> "Loaded":
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=1)
     return loaded
+
+
+def warn_of_another_problem(plan: "Plan | None", objective: str, flags: Any) -> None:
+    """A saved plan serves only as a network, so name the options that it has lost."""
+    if plan is None:
+        return
+    from relaylife.solvers.plan import variant_of
+
+    lost = [flag(name) for name, on in vars(variant_of(plan)).items() if on > vars(flags)[name]]
+    lost += [f"--objective {plan.objective}"] if plan.objective != objective else []
+    if lost:
+        warnings.warn(
+            f"The saved plan was solved with {' and '.join(lost)}, and this is solved afresh "
+            "without. Give that again. To save or draw the plan as it stands, use evaluate.",
+            stacklevel=1,
+        )

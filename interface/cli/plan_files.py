@@ -33,6 +33,10 @@ class PlanFiles:
         Path | None, Option(help="Save a proof of the plan's bounds, for `relaylife check`.")
     ] = None
 
+    def are_wanted(self) -> bool:
+        """Whether any file was asked for."""
+        return bool(self.output or self.plot or self.certificate)
+
     def require_sound(self, inputs: list[Path]) -> None:
         """Refuse, before any work, a name that cannot be written."""
         require_writable([self.output, self.plot, self.certificate], inputs)

@@ -1,12 +1,14 @@
 """Read a study's spec from a file or a mapping, and write one."""
 
 import json
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from relaylife.files.documents import FilePath, decode, file_name, parse_document, read_bytes
 from relaylife.files.loading import load
+from relaylife.files.maps.slopes import SLOPES_SCALE, has_slopes
 from relaylife.formulations.errors import InputError, within
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.values import is_list
@@ -52,7 +54,12 @@ def _design(document: Any, folder: Path, own: list[MethodChoice]) -> Design:
             network = Network.from_dict(network)
         elif isinstance(network, str | Path):
             network = load(folder / network)
-    return Design({**_with_methods(document, own), "network": network})
+    design = Design({**_with_methods(document, own), "network": network})
+    parts = document, *(document.get("part") or ())
+    climbs = isinstance(network, Network) and network.earth and has_slopes(network)
+    if climbs and any("friction" in part for part in parts):
+        warnings.warn(SLOPES_SCALE, stacklevel=1)
+    return design
 
 
 def _with_methods(spec: Mapping[str, Any], own: list[MethodChoice]) -> Mapping[str, Any]:

@@ -11,7 +11,7 @@ from relaylife.files.documents import FilePath, decode, file_name, parse_documen
 from relaylife.files.maps.networks import in_metres
 from relaylife.files.maps.points import sheet_of_points
 from relaylife.files.maps.reading import shapes_in
-from relaylife.files.maps.slopes import has_slopes, with_climbing
+from relaylife.files.maps.slopes import SLOPES_SCALE, has_slopes, with_climbing
 from relaylife.files.overrides import Assembly, flag
 from relaylife.files.saving import SEPARATOR_OF
 from relaylife.files.tables.sheets import Sheet
@@ -112,10 +112,7 @@ def _with_slopes(network: Network, assembly: Assembly) -> Network:
     saved = network.earth and has_slopes(network) and "route" not in assembly.map_options
     if (climb := assembly.map_options.get("climb")) is None:
         if saved and "friction" in assembly.overrides:
-            assembly.warnings.append(
-                "Slopes are saved as factors on friction, so --friction scales the cost of "
-                "climbing too."
-            )
+            assembly.warnings.append(SLOPES_SCALE)
         return network
     if saved:
         raise InputError(

@@ -11,14 +11,14 @@ from relaylife.formulations.problem.network import Network
 from relaylife.solvers.plan import Plan
 
 SEPARATOR_OF = {".csv": ",", ".tsv": "\t"}
-_MAP_SUFFIXES = (".geojson", ".kml", ".gpx", ".waypoints")
+MAP_SUFFIXES = (".geojson", ".kml", ".gpx", ".waypoints")
 _MOST_MISSIONS = 1000
 
 
 def plan_suffix(path: FilePath) -> str:
     """The format that a plan's file name asks for. A name without an ending gets JSON."""
     suffix = Path(path).suffix.lower() or ".json"
-    if suffix not in (".json", *SEPARATOR_OF, ".xlsx", *_MAP_SUFFIXES):
+    if suffix not in (".json", *SEPARATOR_OF, ".xlsx", *MAP_SUFFIXES):
         raise InputError(
             f"Cannot tell a format from {file_name(path)}. End it in .json, .csv, .tsv or .xlsx; "
             "or for a map in .geojson, .kml, .gpx or .waypoints."
@@ -28,7 +28,7 @@ def plan_suffix(path: FilePath) -> str:
 
 def require_savable(network: Network, path: FilePath) -> None:
     """Refuse a format that cannot hold this network's plans."""
-    if (suffix := plan_suffix(path)) in _MAP_SUFFIXES:
+    if (suffix := plan_suffix(path)) in MAP_SUFFIXES:
         require_earth(network, f"A {suffix} file")
     if suffix == ".waypoints":
         require_size(network.relay_count, _MOST_MISSIONS, "A set of missions", "Save a .gpx file.")
@@ -44,7 +44,7 @@ def save_plan(plan: Plan, path: FilePath, inputs: Iterable[Path] = ()) -> None:
         from relaylife.files.maps.missions import write_missions
 
         write_missions(plan, Path(path), inputs)
-    elif suffix in _MAP_SUFFIXES:
+    elif suffix in MAP_SUFFIXES:
         from relaylife.files.maps.features import map_text
 
         write_text(path, map_text(plan, suffix))

@@ -34,7 +34,8 @@ def plan_summary(plan: Plan) -> RenderableType:
     """The verdict, each node's place and energy, the bottleneck and the gain over staying put."""
     network, objective = plan.network, OBJECTIVES[plan.objective]
     grid = f", grid {plan.grid:,}" if plan.grid else ""
-    method = ("Method", f"{plan.method}{grid}, {plan.seconds:.2g} s")
+    searched = ", with the order from a search" * (plan.details.get("order_from") == "search")
+    method = ("Method", f"{plan.method}{grid}{searched}, {plan.seconds:.2g} s")
     notes = [("Note", str(note)) for note in plan.details.get("notes", ())]
     notes += [("Note", hint) for hint in _hints(plan)]
     if plan.positions is None:
@@ -90,6 +91,8 @@ def _scores(plan: Plan) -> tuple[str, str, str]:
 def _verdict(plan: Plan) -> str:
     if plan.lifetime == math.inf:
         return "optimal: the link never dies"
+    if plan.upper_bound == math.inf:
+        return f"{plan.status.value}: no bound is known"
     unit = " s" if plan.network.units else ""
     bound = f"no plan outlasts {figure(plan.upper_bound, 7)}{unit} (gap {display.share(plan.gap)})"
     return f"{plan.status.value}: {bound}"

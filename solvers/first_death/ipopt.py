@@ -11,7 +11,7 @@ from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.programs.first_death import first_death_model
 from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.programs.placement import current_points, start_at
-from relaylife.solvers.first_death.off_line import feasibility
+from relaylife.solvers.first_death import ipopt_off_line
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.nlp.attempts import conclude, endless_error, in_turn
@@ -54,7 +54,7 @@ def _solve(job: Job) -> Answer:
         model = first_death_model(Origin(network, job.options.formulation or "epigraph"))
         answer = Attempts(job, model).run()
     if network.dimension > 1 and answer.points is None and job.carry_on("IPOPT"):
-        feasibility.settle_feasibility(job, answer)
+        ipopt_off_line.settle_feasibility(job, answer)
     return answer
 
 
@@ -66,7 +66,7 @@ def refuse_endless(job: Job) -> None:
 
 def _endless_points(job: Job) -> Floats | None:
     if job.network.dimension > 1:
-        return feasibility.endless_points(job)
+        return ipopt_off_line.endless_points(job)
     best = optimum(job.network.chain)
     return best.points if best.lifetime == math.inf else None
 
@@ -155,5 +155,5 @@ class Attempts:
         """Off the line, whether the gap is closed once this run's multipliers are counted."""
         if self.network.dimension == 1:
             return False
-        feasibility.tighten(self.answer, self.network, self.model, result)
+        ipopt_off_line.tighten(self.answer, self.network, self.model, result)
         return self.job.closes_gap(self.best.lifetime, self.answer.upper_bound or 0.0)

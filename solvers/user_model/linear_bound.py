@@ -28,8 +28,8 @@ from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain, lengths
 from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.programs.placement import node_position, start_at
+from relaylife.solvers.first_death.ipopt_off_line import hop_vectors
 from relaylife.solvers.first_death.off_line.bound import longest_affordable
-from relaylife.solvers.first_death.off_line.feasibility import hop_vectors
 from relaylife.solvers.job import Job
 from relaylife.solvers.nlp.ipopt import Run
 from relaylife.solvers.user_model.by_ipopt import UserAttempts

@@ -29,7 +29,8 @@ def compare(
     from relaylife.reports.plans import comparison_summary
     from relaylife.studies.comparison import compare as run_all
 
-    network, methods = source.read().network, [*map(method_named, _items(method))]
+    network = source.network_for(objective, flags)
+    methods = [*map(method_named, _items(method))]
     try:
         grids = [float(item) for item in _items(grid)]
     except ValueError:

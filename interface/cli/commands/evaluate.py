@@ -7,6 +7,7 @@ import typer
 
 from relaylife.cli.flags import AsJson
 from relaylife.cli.network_flags import NetworkFlags, read_and_warn
+from relaylife.cli.plan_files import PlanFiles
 from relaylife.cli.terminal import NO_PLAN, complain, show, show_json
 from relaylife.files.documents import file_name
 from relaylife.formulations.errors import InputError
@@ -18,14 +19,25 @@ def evaluate(
         Path | None, typer.Argument(metavar="[PLAN]", help="A saved plan to try on FILE's network.")
     ] = None,
     as_json: AsJson = False,
+    *,
+    files: PlanFiles,
 ) -> int:
-    """Score a saved plan, or a network's starting positions."""
+    """Score a saved plan, or a network's starting positions. Save or draw a plan as it stands."""
+    from relaylife.files.saving import MAP_SUFFIXES
     from relaylife.formulations.scoring.evaluation import evaluate as score
     from relaylife.reports.plans import evaluation_summary
     from relaylife.solvers.plan import relisted
+    from relaylife.solvers.solve import rescored
 
+    files.require_sound([*source.inputs(), *filter(None, [plan_file])])
     network, plan, *_ = source.read()
+    files.require_fit_for(network)
     if plan_file is not None:
+        if plan_file.suffix.lower() in MAP_SUFFIXES:
+            raise InputError(
+                f"{file_name(plan_file)} is a map, which holds no plan. Give the plan as .json, "
+                ".csv, .tsv or .xlsx."
+            )
         plan = read_and_warn(plan_file, {}).plan
         if plan is None:
             raise InputError(f"{file_name(plan_file)} is no plan. Save one with solve --output.")
@@ -37,9 +49,15 @@ def evaluate(
     if plan is not None and plan.positions is None:
         complain(f"This plan has no positions: it is {plan.status}. {plan.reason}")
         return NO_PLAN
+    if plan is None and files.are_wanted():
+        raise InputError(
+            "There is no plan to save or draw. For the starts, solve with --method stay."
+        )
     plan = plan and relisted(plan, network)
     if as_json:
         show_json(score(network, plan).to_dict())
     else:
         show(evaluation_summary(network, plan))
+    if plan is not None and files.are_wanted():
+        files.write(rescored(plan, network))
     return 0

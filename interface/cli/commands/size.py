@@ -35,7 +35,7 @@ def size(
     from relaylife.reports.decisions import sizing_summary
 
     files.require_sound(source.inputs())
-    network = source.read().network
+    network = source.network_for(objective, flags)
     files.require_fit_for(network)
     question: dict[str, Any] = {"vary": vary, "like": like, "max_added": max_added}
     with progress_bar() as progress:

@@ -28,7 +28,7 @@ def solve(
     from relaylife.solvers.solve import solve as find_plan
 
     files.require_sound(source.inputs())
-    network, code = source.read().network, 0
+    network, code = source.network_for(objective, flags), 0
     files.require_fit_for(network)
     in_one_pass = objective == FIRST_DEATH.name and flags.method in ("auto", "exact")
     size = network.relay_count

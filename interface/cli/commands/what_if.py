@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from relaylife.cli.flags import AsJson, SolveFlags
-from relaylife.cli.network_flags import NetworkFlags
+from relaylife.cli.network_flags import NetworkFlags, warn_of_another_problem
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
 
 
@@ -31,6 +31,8 @@ def what_if(
         extra = f"{joules:.15e} J"
     subject = plan if plan and plan.network == network else network
     objective = objective or (plan.objective if plan else None)
+    if plan and subject is network:
+        warn_of_another_problem(plan, objective or plan.objective, flags)
     with progress_bar() as progress:
         result = decisions.what_if(
             subject, extra=extra, objective=objective, progress=progress, **vars(flags)

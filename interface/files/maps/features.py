@@ -33,7 +33,7 @@ def map_text(plan: Plan, suffix: str) -> str:
 
 
 def _shapes_of(plan: Plan) -> Shapes:
-    """The nodes are in sending order, so the file reads back as the same chain."""
+    """The nodes in sending order, then the unused relays, the moves and the hops."""
     network = plan.network
     run = None if plan.positions is None else replay(network, plan)
     used = run.order if run else np.empty(0, np.int64)

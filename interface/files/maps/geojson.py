@@ -6,8 +6,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from relaylife.files.maps.shapes import Shape, Shapes, places_from, positions_from
+from relaylife.files.maps.shapes import ABOVE_GROUND, Shape, Shapes, coordinates_of, places_from
 from relaylife.formulations.errors import InputError, shown, within
+from relaylife.formulations.problem.arrays import Floats
 
 _GEOMETRIES = ("Point", "LineString", "Polygon")
 _GEOJSON_TYPES = (
@@ -53,10 +54,29 @@ def _add(shapes: Shapes, geometry: Any, name: str, properties: Mapping[str, Any]
         return
     given = _listed(geometry, "coordinates")
     parts = [given] if kind == geometry["type"] else given
+    note = ABOVE_GROUND if str(properties.get("altitudeMode")).startswith("relative") else ""
+
+    def places(coordinates: Any) -> Floats:
+        found = places_from(coordinates if isinstance(coordinates, list) else [coordinates])
+        if note:  # The file was made from KML.
+            found[:, 2] = math.nan
+        return found
+
     if kind == "Point":
-        shapes.points += [Shape(name, places_from([part]), properties) for part in parts]
+        shapes.points += [Shape(name, places([part]), _flat(properties), note) for part in parts]
     else:
-        shapes.add_lines(name, [places_from(p if isinstance(p, list) else [p]) for p in parts])
+        shapes.add_lines(name, map(places, parts), note)
+
+
+def _flat(properties: Mapping[str, Any]) -> dict[str, Any]:
+    """An object's members become columns of their own, as "status battery"."""
+    flat: dict[str, Any] = {}
+    for key, value in properties.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{key} {inner}": member for inner, member in value.items()}
+        elif value is not None:
+            flat[key] = value
+    return flat
 
 
 def _listed(holder: Any, key: str) -> list[Any]:
@@ -86,7 +106,7 @@ def geojson_text(shapes: Shapes, title: str) -> str:
         {
             "type": "Feature",
             "properties": {"id": shape.name, **shape.properties},
-            "geometry": _geometry(positions_from(shape.places)),
+            "geometry": _geometry(coordinates_of(shape.places)),
         }
         for shape in (*shapes.points, *shapes.lines)
     ]

@@ -7,8 +7,8 @@ import gpxpy
 import gpxpy.gpx
 
 from relaylife.files.maps import geodesy
-from relaylife.files.maps.safe_xml import local_name, sound_xml
-from relaylife.files.maps.shapes import Shape, Shapes, places_from, positions_from
+from relaylife.files.maps.safe_xml import checked_xml, local_name
+from relaylife.files.maps.shapes import Shape, Shapes, coordinates_of, places_from
 from relaylife.formulations.errors import InputError, described
 from relaylife.formulations.problem.arrays import Floats
 
@@ -18,7 +18,7 @@ _LONGEST_PAUSE = 100.0
 
 def read_gpx(text: str) -> Shapes:
     """A waypoint's properties are its type and its extensions."""
-    text = sound_xml(text)
+    text = checked_xml(text)
     try:
         document = gpxpy.parse(text, version="1.1")  # 1.0 has no extensions, and is else alike.
     except (gpxpy.gpx.GPXException, ValueError) as error:
@@ -60,7 +60,7 @@ def gpx_text(shapes: Shapes, title: str) -> str:
         # GPX has no longitude of +180°.
         return [
             kind(latitude, -180 if longitude == 180 else longitude, *altitude)
-            for longitude, latitude, *altitude in positions_from(shape.places)
+            for longitude, latitude, *altitude in coordinates_of(shape.places)
         ]
 
     for shape in (*shapes.points, *shapes.lines):

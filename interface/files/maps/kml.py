@@ -2,29 +2,24 @@
 
 import math
 import re
-from collections.abc import Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from relaylife.files.maps.safe_xml import local_name, sound_xml
-from relaylife.files.maps.shapes import Shape, Shapes, places_from, positions_from
+from relaylife.files.maps.safe_xml import checked_xml, local_name
+from relaylife.files.maps.shapes import ABOVE_GROUND, Shape, Shapes, coordinates_of, places_from
 from relaylife.formulations.errors import InputError, shown, within
 from relaylife.formulations.problem.arrays import Floats
 
 _NEITHER_POINT_NOR_LINE = ("NetworkLink", "Polygon", "Model", "GroundOverlay")
 _LINE_COLOURS = {"hop": "ffb27200", "move": "ff009fe6"}
 """Blue and orange, as in the plots. KML writes opacity, blue, green and red."""
-_ABOVE_GROUND = (
-    "Altitudes that count from the ground (relativeToGround) are left out, since the height of the "
-    "ground is not known."
-)
 
 
 def read_kml(text: str) -> Shapes:
     """A placemark's properties are its extended data."""
-    root, shapes = ElementTree.fromstring(sound_xml(text)), Shapes()
+    root, shapes = ElementTree.fromstring(checked_xml(text)), Shapes()
     shapes.skipped = [
         kind for e in root.iter() if (kind := local_name(e)) in _NEITHER_POINT_NOR_LINE
     ]
@@ -34,7 +29,7 @@ def read_kml(text: str) -> Shapes:
             for point in placemark.iterfind(".//{*}Point"):
                 if len(places := _places(point)) != 1:
                     raise InputError("a Point has one longitude and latitude. Mend it.")
-                data = dict(_extended_data(placemark))
+                data = _extended_data(placemark)
                 shapes.points.append(Shape(name, places, data, _note_on([point])))
             lines = [e for e in placemark.iter() if local_name(e) in ("LineString", "Track")]
             shapes.add_lines(name, map(_places, lines), _note_on(lines))
@@ -63,14 +58,23 @@ def _altitude_mode(geometry: Element) -> str:
 
 def _note_on(geometries: list[Element]) -> str:
     relative = any(_altitude_mode(each).startswith("relative") for each in geometries)
-    return _ABOVE_GROUND if relative else ""
+    return ABOVE_GROUND if relative else ""
 
 
-def _extended_data(placemark: Element) -> Iterator[tuple[str, str]]:
-    for data in placemark.iterfind("{*}ExtendedData/{*}Data"):
-        yield data.get("name", ""), data.findtext("{*}value", "")
-    for data in placemark.iterfind("{*}ExtendedData/{*}SchemaData/{*}SimpleData"):
-        yield data.get("name", ""), data.text or ""
+def _extended_data(placemark: Element) -> dict[str, str]:
+    """In any of its three forms: named data, a schema's fields, or elements of the author's own."""
+    found: dict[str, str] = {}
+    for element in placemark.iterfind("{*}ExtendedData//*"):
+        kind, text = local_name(element), element.text or ""
+        if kind in ("Data", "SimpleData"):
+            key, text = element.get("name", ""), element.findtext("{*}value", text)
+        elif kind not in ("value", "displayName") and text.strip():
+            key = kind
+        else:
+            continue
+        if found.setdefault(key, text) != text:
+            raise InputError(f"its data has {shown(key)} twice, with two values. Keep one.")
+    return found
 
 
 def kml_text(shapes: Shapes, title: str, *, in_space: bool) -> str:
@@ -111,5 +115,5 @@ def _add_placemark(folder: Element, shape: Shape, kind: str, in_space: bool) -> 
         SubElement(geometry, "tessellate").text = "1"
     SubElement(geometry, "coordinates").text = " ".join(
         ",".join(np.format_float_positional(part, trim="-") for part in position)
-        for position in positions_from(shape.places)
+        for position in coordinates_of(shape.places)
     )

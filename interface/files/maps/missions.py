@@ -11,7 +11,7 @@ from pathlib import Path
 
 from relaylife.files.documents import file_name
 from relaylife.files.maps.locating import part_names, ways
-from relaylife.files.maps.shapes import positions_from
+from relaylife.files.maps.shapes import coordinates_of
 from relaylife.files.writing import require_writable, write_text
 from relaylife.formulations.errors import InputError, first_few
 from relaylife.formulations.problem.arrays import Floats
@@ -61,10 +61,11 @@ def _file_of(network: Network, relay: int, path: Path) -> Path:
 
 def _mission_text(way: Floats) -> str:
     lines = ["QGC WPL 110"]
-    for index, (longitude, latitude, *altitude) in enumerate(positions_from(way)):
+    for index, (longitude, latitude, *altitude) in enumerate(coordinates_of(way)):
         is_home = index == 0
         frame = _ABOVE_SEA if altitude or is_home else _ABOVE_HOME
-        place = f"{latitude:.8f}", f"{longitude:.8f}", f"{sum(altitude):.3f}"
+        height = altitude[0] if altitude else 0.0
+        place = f"{latitude:.8f}", f"{longitude:.8f}", f"{height:.3f}"
         item = index, int(is_home), frame, _WAYPOINT, 0, 0, 0, 0, *place, 1
         lines.append("\t".join(map(str, item)))
     return "\n".join(lines) + "\n"
@@ -77,7 +78,7 @@ def _warn_about(written: list[Path], network: Network, path: Path) -> None:
     )
     if "altitude" in part_names(network):
         whose = "the route's own, at ground level" if network.dimension == 1 else "the plan's"
-        altitudes = f"Altitudes are {whose}, and mean metres above mean sea level."
+        altitudes = f"Altitudes are {whose}, in metres above mean sea level."
     warnings.warn(
         f"Wrote a mission for each relay in use: {first_few(written, file_name, 3)}. {altitudes} "
         "The legs are straight, and know nothing of terrain or airspace. There is no take-off or "

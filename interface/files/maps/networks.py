@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from relaylife.files.maps.placing import Places, placed
-from relaylife.files.maps.typed import PART_OF_KEY, place_of_node
+from relaylife.files.maps.typed_places import PART_OF_KEY, place_of_node
 from relaylife.files.overrides import Assembly
 from relaylife.files.tables.roles import ENDS
 from relaylife.formulations.errors import InputError

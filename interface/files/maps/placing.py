@@ -10,7 +10,7 @@ from relaylife.files.maps import geodesy, suspects
 from relaylife.files.maps.lines import read_track
 from relaylife.files.maps.slopes import length_over_ground
 from relaylife.files.maps.tracks import Track, measured, track_of
-from relaylife.files.maps.typed import typed_place
+from relaylife.files.maps.typed_places import typed_place
 from relaylife.files.overrides import END_FLAGS, Assembly, flag
 from relaylife.files.tables.roles import ENDS
 from relaylife.formulations.errors import InputError
@@ -150,6 +150,8 @@ def _in_space(ends: dict[str, _End], places: Floats, label: Label, warnings: lis
     """Whether altitudes count: as the ends were typed or, if neither was, as the file has them."""
     known = ~np.isnan(places[:, 2])
     typed = [not math.isnan(end.place[2]) for end in ends.values() if end.typed]
+    if not typed and not places[known, 2].any():  # Programs write 0 for a height that they lack.
+        return False
     if not any(typed or known):
         if known.any():
             warnings.append(
@@ -160,6 +162,11 @@ def _in_space(ends: dict[str, _End], places: Floats, label: Label, warnings: lis
         raise InputError(
             f"{label(int(known.argmin()))} has no altitude, while {label(int(known.argmax()))} has "
             "one. Give every node one or, for a flat map, give the ends as LAT,LON."
+        )
+    if len(relays := places[len(ends) :]) and not relays[:, 2].any():
+        warnings.append(
+            "Every relay's altitude is 0, which is read as sea level. If it stands for the ground, "
+            "give the real altitudes or, for a flat map, give the ends as LAT,LON."
         )
     return True
 

@@ -14,12 +14,12 @@ def require_modest_xml(size: int) -> None:
     """Refuse a file of this many bytes, if that is too many."""
     if size > MAX_XML_BYTES:
         raise InputError(
-            f"The XML has {size / 2**20:,.0f} MB, past the limit of {MAX_XML_BYTES / 2**20:g} MB. "
+            f"The XML is larger than the limit of {MAX_XML_BYTES / 2**20:g} MB. "
             "Save only the points or the line that you need."
         )
 
 
-def sound_xml(text: str) -> str:
+def checked_xml(text: str) -> str:
     """`text` without its XML declaration, whose encoding no longer applies."""
     require_modest_xml(len(text))
     text = re.sub(r"\A(\s*)<\?xml\s[^>]*>", r"\1", text)

@@ -10,6 +10,11 @@ import numpy as np
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.arrays import Floats
 
+ABOVE_GROUND = (
+    "Altitudes that count from the ground (relativeToGround) are left out, since the height of the "
+    "ground is not known."
+)
+
 
 class Shape(NamedTuple):
     """A point, which has one place, or a line."""
@@ -40,10 +45,10 @@ class Shapes:
         self.lines += [Shape(name, np.vstack(run), {}, note) for run in runs]
 
 
-def places_from(positions: Iterable[Sequence[Any]]) -> Floats:
+def places_from(coordinates: Iterable[Sequence[Any]]) -> Floats:
     """Places from longitude, latitude and perhaps altitude, the order of KML and GeoJSON."""
     rows = []
-    for position in positions:
+    for position in coordinates:
         try:
             if not isinstance(position, list | tuple) or bool in map(type, position):
                 raise TypeError
@@ -59,7 +64,7 @@ def places_from(positions: Iterable[Sequence[Any]]) -> Floats:
     return np.array(rows).reshape(-1, 3)
 
 
-def positions_from(places: Floats) -> list[list[float]]:
+def coordinates_of(places: Floats) -> list[list[float]]:
     """The reverse of `places_from`, to a tenth of a millimetre."""
     longitudes = np.where(places[:, 1] > 180, places[:, 1] - 360, places[:, 1])
     rows = np.column_stack([longitudes.round(9), places[:, 0].round(9), places[:, 2].round(4)])

@@ -13,6 +13,9 @@ _SMOOTHING = 100.0
 """Heights are averaged over so many metres. A satellite's are noisy, and noise is all climbing."""
 _SHORTEST_SLOPE, _MOST_SLOPES = 25.0, 10_000
 _FACTOR_DECIMALS = 6
+SLOPES_SCALE = (
+    "Slopes are saved as factors on friction, so a new one scales the cost of climbing too."
+)
 
 
 def smoothed_heights(track: Track) -> tuple[Floats, Floats]:

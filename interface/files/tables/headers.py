@@ -111,6 +111,8 @@ class Finder:
         for place, label in enumerate(header[:MOST_COLUMNS]):
             if place not in used and not self._passed_over(place, label):
                 cells = _cells(below, place)
+                if in_degrees:
+                    _refuse_hemispheres(label, cells[1:])
                 if meaning(label).name in ANGLES:
                     _refuse_copies_of(label, cells[1:], columns, below[1:])
                 angles = (
@@ -267,6 +269,17 @@ def _is_called(label: str, names: set[tuple[str, str]]) -> bool:
 def _refuse_angle(label: str, read_as: str) -> None:
     if meaning(label).name in ANGLES and read_as not in ANGLES:
         raise InputError(f"The column {shown(label)} cannot be {read_as}. {units.NOT_LENGTHS}")
+
+
+def _refuse_hemispheres(label: str, cells: list[str]) -> None:
+    """GPS loggers put the sign of an angle in a column of its own."""
+    letters = {cell.upper() for cell in cells if cell}
+    if letters & {"S", "W"} and (letters <= {"N", "S"} or letters <= {"E", "W"}):
+        raise InputError(
+            f"The column {shown(label.strip())} seems to give the hemisphere. Write that in the "
+            "angle itself, as '33.45 S' or -33.45. Then delete the column, or skip it with "
+            '--columns "NAME=-".'
+        )
 
 
 def _same_degrees(cells: list[str], angles: list[str]) -> bool:

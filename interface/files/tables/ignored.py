@@ -68,7 +68,10 @@ def warning(label: str, cells: list[str]) -> Iterator[str]:
         if meaning(label).name in ANGLES:
             yield f"{ignored} To place nodes by it, give --columns latitude=NAME,longitude=NAME."
         elif field == "z":
-            yield f"{ignored} Heights count only off the line, with three coordinates for each end."
+            yield (
+                f"{ignored} Heights count only off the line, in a column called z or altitude, "
+                "with three coordinates for each end."
+            )
         elif field:
             yield f"{ignored} If it is {field}, rename it, or say so with --columns {field}=NAME."
 

@@ -11,7 +11,7 @@ from relaylife.files.documents import FilePath, decode, file_name, read_bytes
 from relaylife.files.maps import geodesy, suspects
 from relaylife.files.maps.points import sheet_of_points
 from relaylife.files.maps.reading import shapes_in
-from relaylife.files.maps.typed import typed_place
+from relaylife.files.maps.typed_places import typed_place
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headers import Column, Layout
 from relaylife.files.tables.headings import heading, meaning, unit_in

@@ -27,6 +27,9 @@ from relaylife.quantities.route_text import place_value
 from relaylife.quantities.units import ENERGY, NOT_LENGTHS
 
 _SUMMARY = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|average|mean):?", re.IGNORECASE)
+_FROM_THE_GROUND = re.compile(
+    r"(?<![a-z])(agl|rel)(?![a-z])|relative|above.(ground|home)", re.IGNORECASE
+)
 
 
 def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
@@ -96,6 +99,11 @@ def _places_in_degrees(
     """An end's row may leave its place to a flag."""
     if altitudes is None:
         altitudes = np.full(len(table.rows), np.nan)
+    elif _FROM_THE_GROUND.search(label_of_z := table.columns["z"].label):
+        raise InputError(
+            f"The column {shown(label_of_z)} counts from the ground, and altitudes must count from "
+            'sea level. Add the height of the ground, or skip the column with --columns "NAME=-".'
+        )
     places = np.column_stack([*map(table.angles, ANGLES), altitudes])
     given = {end: row for end, row in end_rows.items() if not np.isnan(places[row, :2]).all()}
     rows = sorted([*given.values(), *relay_rows])

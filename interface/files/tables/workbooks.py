@@ -1,7 +1,9 @@
 """Read and write xlsx workbooks."""
 
 import contextlib
+import errno
 import io
+import os
 import re
 import warnings
 import zipfile
@@ -151,11 +153,15 @@ def write_workbook(path: Path, record: Cells, summary: Cells) -> None:
         _fill(full, record, 0)
         _fill(short, summary, max(range(len(summary)), key=lambda row: len(summary[row])))
         book.save(content)
-    except OSError:
+    except Exception as error:
         # openpyxl keeps rows in a temporary file. Left open, it fails again when it is collected.
         for sheet in (full, short):
             with contextlib.suppress(Exception):
                 sheet.close()
+        # Where lxml is installed, it writes the rows, and reports ENOSPC as the text "IO_ENOSPC".
+        if str(error).startswith("IO_"):
+            code = getattr(errno, str(error).removeprefix("IO_"), errno.EIO)
+            raise OSError(code, os.strerror(code)) from None
         raise
     path.write_bytes(content.getvalue())
 

@@ -28,7 +28,6 @@ class BestOrder:
         everyone = np.arange(len(self.chain.battery))
         self.lesson = Lesson(everyone, np.zeros_like(self.chain.start[1:]))
         """Of the best order."""
-        self.offer(everyone)
 
     @property
     def to_beat(self) -> float:

@@ -42,7 +42,8 @@ def minimise_last(
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
     costs = [0.0] * (width - 1) + [1.0]
     program = csc_matrix((width, width)), costs, matrix, constants.tolist(), cones
-    for settings.max_step_fraction in _STEP_SHARES:
+    for share in _STEP_SHARES:
+        settings.max_step_fraction = share
         solver = clarabel.DefaultSolver(*program, settings)
         solution = solver.solve() if len(constants) < _WATCHED_ROWS else _watched(solver, carry_on)
         if str(solution.status) not in _STALLED:

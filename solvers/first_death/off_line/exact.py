@@ -1,6 +1,5 @@
 """Method `exact` in the plane and in space: in the listed order, or with a choice of relays."""
 
-import contextlib
 import math
 from dataclasses import replace
 
@@ -45,14 +44,18 @@ def run(job: Job) -> Answer:
 
 def _ask_ipopt(job: Job, solved: InOrder, answer: Answer) -> None:
     from relaylife.solvers.first_death import ipopt
+    from relaylife.solvers.nlp.ipopt import require_cyipopt
 
-    with contextlib.suppress(InputError):  # cyipopt is not installed.
-        second = ipopt.auto(replace(job, best=None))
-        answer.details["also"] = "ipopt"
-        if second.multipliers is not None:
-            solved.offer_vectors(second.multipliers)
-        if second.points is not None:
-            solved.offer(second.points, evaluate(job.network, second.points[1:-1]).first_death)
+    try:
+        require_cyipopt()
+    except InputError:
+        return
+    second = ipopt.auto(replace(job, best=None))
+    answer.details["also"] = "ipopt"
+    if second.multipliers is not None:
+        solved.offer_vectors(second.multipliers)
+    if second.points is not None:
+        solved.offer(second.points, evaluate(job.network, second.points[1:-1]).first_death)
 
 
 def choose(job: Job) -> Answer:
@@ -60,6 +63,7 @@ def choose(job: Job) -> Answer:
     best = BestOrder(job)
     answer = best.answer
     answer.reason, answer.details["order_from"] = _AT_THE_EDGE, "every order"
+    best.offer(best.lesson.nodes)  # The listed order.
     if best.swap:
         best.offer(np.append(0, 1 + order_along(job.network)))
     if best.lifetime < math.inf and not every_order.settle_all(best):

@@ -16,6 +16,7 @@ from relaylife.solvers.first_death.off_line.screen import Lesson
 from relaylife.solvers.first_death.off_line.shadow import good_on_line, shadow
 
 _TOLLS = (0.0, 0.5, 1.0)
+"""The shares of the walk to the line that the first orders are charged."""
 _SEARCH_PROGRAMS, _SEARCH_NODES = 400, 30_000
 """The conic programs that a search may run, and the nodes that they may have in all."""
 _BATCH, _DRY_BATCHES, _LESSONS_KEPT = 40, 10, 10

@@ -247,3 +247,37 @@ def test_the_plot_counts_metres_from_the_transmitter(make, receiver):
     drawn = {line.get_label(): line.get_xydata() for line in axes.lines}
     assert drawn["receiver"][0] == pytest.approx(receiver, abs=0.1)
     assert (axes.get_xlabel(), len(axes.patches)) == ("east of the transmitter (m)", 2)
+
+
+def test_evaluate_saves_a_plan_as_it_stands_and_solve_names_the_options_it_lost(cli):
+    mast = away(ALPS, 90, 900)
+    fleet = sites.table([away(ALPS, 85, 600), away(ALPS, 95, 300), away(ALPS, 0, 20_000)])
+    ends = ("--transmitter-position", typed(ALPS), "--receiver-position", typed(mast))
+    cli("solve", fleet, *FLAGS, *ends, "--swap", "--optional-relays", "-o", "plan.json")
+    plan = read("plan.json").plan
+    assert plan.order.tolist() == [1, 0]
+    for name in ("same.json", "plan.waypoints"):
+        assert cli("evaluate", "plan.json", "-o", name).code == 0
+    assert read("same.json").plan == plan
+    assert sorted(p.name for p in Path().glob("*.waypoints")) == [
+        "plan-1-A.waypoints",
+        "plan-2-B.waypoints",
+    ]
+    cli("evaluate", "plan.json", "--margin", "3 dB", "-o", "fainter.json")
+    fainter = read("fainter.json").plan
+    assert fainter.lifetime == pytest.approx(plan.lifetime / 10**0.3)
+    assert (fainter.status, fainter.upper_bound) == ("feasible", math.inf)
+    assert (fainter.positions == plan.positions).all()
+
+    for command in (["solve"], ["what-if", "--margin", "1 dB"], ["compare", "--method", "exact"]):
+        assert "solved with --optional-relays," in cli(*command, "plan.json", "--swap").err
+    assert "solved with" not in cli("solve", "plan.json", "--swap", "--optional-relays").err
+    assert "no plan to save" in cli("evaluate", fleet, *FLAGS, *ends, "-o", "x.kml").err
+    assert "is a map" in cli("evaluate", "plan.json", "x.kml").err
+    assert cli("evaluate", "same.json", "plan.json", "-o", "plan.json").code == 2
+
+
+def test_a_study_of_friction_says_that_it_scales_the_climbing():
+    network = load(sites.table([ALPS]), route=sites.route(BEND), climb=5, **SHARED)
+    with pytest.warns(UserWarning, match="scales the cost of climbing"):
+        relaylife.study({"network": network, "friction": [1, 2]}, "results")

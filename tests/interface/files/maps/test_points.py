@@ -173,7 +173,7 @@ def test_refused_with_the_cause(text, flags, words):
 @pytest.mark.parametrize("content", [as_kml, as_kmz])
 def test_huge_xml_is_refused(content, monkeypatch):
     monkeypatch.setattr(safe_xml, "MAX_XML_BYTES", 100)
-    with pytest.raises(InputError, match="past the limit"):
+    with pytest.raises(InputError, match="larger than the limit"):
         load(saved("input", content()), **BY_ID)
 
 
@@ -201,3 +201,51 @@ def test_what_is_left_out_is_named(text, words):
     assert in_degrees(loaded.network, loaded.network.positions)[0] == pytest.approx(
         [47.262, 11.385]
     )
+
+
+def points_with(altitude=None, **properties):
+    places = {n: (*p[:2], p[2] if altitude is None else altitude) for n, p in PLACES.items()}
+    points = (feature("Point", lon_lat(p), Name=n, **properties) for n, p in places.items())
+    return saved("points.geojson", collection(*points))
+
+
+def test_heights_that_are_not_above_sea_level_never_become_altitudes():
+    assert read(points_with(), BY_ID).network.dimension == 3
+    assert read(points_with(altitude=0), BY_ID).network.dimension == 2
+    relative = read(points_with(altitudeMode="relativeToGround"), BY_ID)
+    assert relative.network.dimension == 2 and "from the ground" in relative.warnings[0]
+    high_ends = {key: f"{ENDS[key]},600" for key in ("transmitter_position", "receiver_position")}
+    at_zero = read(sites.table([(47.262, 11.385, 0)]), SHARED | high_ends)
+    assert "read as sea level" in at_zero.warnings[0]
+    for label in ("Altitude AGL (m)", "altitude_agl"):
+        with pytest.raises(InputError, match="counts from the ground"):
+            load(saved("agl.csv", f"lat,lon,{label}\n47.262,11.385,30"), **SHARED, **high_ends)
+
+
+def test_a_hemisphere_in_its_own_column_is_refused():
+    logged = saved("log.csv", "Latitude,N/S,Longitude,E/W\n47.262,S,11.385,W")
+    with pytest.raises(InputError, match=r"'N/S' seems to give the hemisphere"):
+        load(logged, **ENDS)
+
+
+def test_properties_in_odd_places_are_not_lost():
+    assert read(points_with(id=None), BY_ID).network.ids == ("A",)
+    assert "status battery" in read(points_with(status={"battery": 5}), BY_ID).warnings[0]
+
+    def kml_with(data):
+        data = f'<ExtendedData xmlns:d="d">{data}</ExtendedData>'
+        marks = (sites.placemark(name, "Point", [p], data) for name, p in PLACES.items())
+        return read(saved("points.kml", sites.kml("".join(marks))), BY_ID).network
+
+    assert kml_with("<d:battery>5 Wh</d:battery>").batteries.tolist() == [18_000]
+    with pytest.raises(InputError, match="'battery' twice"):
+        kml_with("".join(f'<Data name="battery"><value>{v}</value></Data>' for v in (1, 2)))
+
+
+@pytest.mark.parametrize(
+    ("heights", "words"), [((500, None, None), "2 of the route's 3"), ((0, 500, 510), "cliff")]
+)
+def test_doubtful_heights_on_a_route_are_named(heights, words):
+    places = [away(ALPS, 90, 100 * k, height) for k, height in enumerate(heights)]
+    loaded = read(sites.table([ALPS]), SHARED | {"route": sites.route(places), "climb": 5})
+    assert words in loaded.warnings[0]
