@@ -23,6 +23,7 @@ from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.quantities import numerals, units
 
 MAX_UNPACKED_BYTES = 200 * 2**20
+_SHEET_END = b"</worksheet>"
 _MAX_SHEET_ROWS = 1_048_576
 MAX_CELLS = 20_000_000
 _SUMMARY_SHEET = "summary"
@@ -163,7 +164,19 @@ def write_workbook(path: Path, record: Cells, summary: Cells) -> None:
             code = getattr(errno, str(error).removeprefix("IO_"), errno.EIO)
             raise OSError(code, os.strerror(code)) from None
         raise
+    _require_whole(content)
     path.write_bytes(content.getvalue())
+
+
+def _require_whole(content: io.BytesIO) -> None:
+    """lxml says nothing if its very last write fails, and the sheet is then cut short."""
+    with zipfile.ZipFile(content) as archive:
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/sheet"):
+                with archive.open(name) as sheet:
+                    sheet.seek(-len(_SHEET_END), os.SEEK_END)
+                    if sheet.read() != _SHEET_END:
+                        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
 def _fill(sheet: Any, rows: Cells, header: int) -> None:
