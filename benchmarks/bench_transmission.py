@@ -184,13 +184,11 @@ def gaps_at_size():
         print_table("The same at low friction", columns, rows)
 
 
-def gaps_with_ranges():
-    for longest in (0.2, 0.4):
-        lines = [
-            random_line(20, friction, seed=FIRST_SEED + friction) for friction in range(6, 21, 2)
-        ]
-        gaps = [link(line.replace(max_range=longest, idle_power=0.002)).gap for line in lines]
-        yield longest, f"{statistics.median(gaps):.2%}", f"{max(gaps):.2%}"
+def gaps_with_limits():
+    lines = [random_line(20, friction, seed=FIRST_SEED + friction) for friction in range(6, 21, 2)]
+    for longest, idle in ((0.2, 0), (np.inf, 0.002), (0.2, 0.002)):
+        gaps = [link(line.replace(max_range=longest, idle_power=idle)).gap for line in lines]
+        yield longest, f"{idle:g}", f"{statistics.median(gaps):.2%}", f"{max(gaps):.2%}"
 
 
 def memory_at_size():
@@ -202,7 +200,7 @@ def memory_at_size():
 
 if __name__ == "__main__":
     gaps_at_size()
-    print_table("20 relays with a range", ("range", "median gap", "worst"), gaps_with_ranges())
+    print_table("20 relays", ("range", "idle power", "median gap", "worst"), gaps_with_limits())
     print_table("auto", ("relays", "friction", "peak MB"), memory_at_size())
     print_table(
         "Medians over the cases", ("search, s", "SciPy, s", "times sooner"), against_scipy()
