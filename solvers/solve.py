@@ -5,12 +5,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from relaylife.formulations.errors import InputError, InternalError, is_interrupt
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.columns import require_known, unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
+from relaylife.formulations.problem.fleets import is_reordered
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.evaluation import SCORED_FIELDS, replay, run_steps
 from relaylife.formulations.scoring.objectives import OBJECTIVES
@@ -73,11 +72,10 @@ def rescored(plan: Plan, network: Network) -> Plan:
     lasts = objective.lifetime(run.deaths)
     if network == plan.network and math.isclose(lasts, plan.lifetime, rel_tol=SAME_TIME):
         return plan
-    places = np.argsort(network.order)[run.order]
     variant = Options(
         redeploy=bool(plan.schedule),
-        swap=plan.swap or bool((np.diff(places) < 0).any()),
-        optional_relays=plan.optional_relays or len(places) < network.relay_count,
+        swap=plan.swap or is_reordered(network, run.order),
+        optional_relays=plan.optional_relays or len(run.order) < network.relay_count,
     )
     answer = Answer(run.points[0], run.order, plan.schedule, reason="These targets give no link.")
     return _judge(Job(network, objective, variant), "given", answer)

@@ -104,6 +104,11 @@ class Chain(NamedTuple):
             weights = (weights == weights.max()).astype(float)
         return self.spaced(weights)
 
+    def might_last_for_ever(self) -> bool:
+        """Whether some node is on mains, and none on a battery idles. Else every plan ends."""
+        mortal = np.isfinite(self.battery)
+        return not (mortal.all() or (self.idle_power[mortal] > 0).any())
+
     def rough_lifetime(self) -> float:
         """A lifetime of the right size: Theorem 2's, capped by each node's least possible draw."""
         plain, distance = self.folded(), float(np.linalg.norm(self.start[-1] - self.start[0]))

@@ -57,3 +57,8 @@ def order_along(network: Network) -> Indices:
 def sorted_along(network: Network) -> Network:
     """The network with its relays listed in that order."""
     return with_relays(network, order_along(network))
+
+
+def is_reordered(network: Network, order: Indices) -> bool:
+    """Whether any of these relays sends before one that it follows in the network's own order."""
+    return bool((np.diff(np.argsort(network.order)[order]) < 0).any())

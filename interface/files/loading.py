@@ -196,7 +196,7 @@ def _is_document(text: str, suffix: str) -> bool:
 def _table(
     content: bytes | str | Sheet, layout: dict[str, Any], assembly: Assembly
 ) -> Network | Plan:
-    from relaylife.files.tables import headers, plans, relays, sheets
+    from relaylife.files.tables import headers, plan_reading, relays, sheets
 
     finder = headers.Finder(layout["columns"], with_heights=not assembly.ends_are_flat())
     if isinstance(content, bytes):
@@ -209,6 +209,6 @@ def _table(
         sheet = content
     else:
         sheet = sheets.split_text(content, finder.fitness)
-    if not sheet.of_points and (saved := plans.plan_layout(sheet)):
-        return plans.table_plan(sheet, saved, assembly.warnings)
+    if not sheet.of_points and (saved := plan_reading.plan_layout(sheet)):
+        return plan_reading.table_plan(sheet, saved, assembly.warnings)
     return relays.table_network(sheet, finder.layout(sheet.rows, assembly.warnings), assembly)

@@ -14,6 +14,7 @@ from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import lengths
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
+from relaylife.formulations.problem.fleets import is_reordered
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import USES, accounts, node_label
 from relaylife.formulations.scoring.evaluation import Replay, evaluate, replay
@@ -151,7 +152,7 @@ def _bottleneck(network: Network, run: Replay, nodes: Indices, objective: Object
 def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
     """What the table of nodes does not show."""
     lines = []
-    if (np.diff(np.argsort(network.order)[run.order]) < 0).any():
+    if is_reordered(network, run.order):
         lines.append(("New order", _names(network, run, np.arange(1, len(run.deaths)))))
     unused = np.setdiff1d(np.arange(network.relay_count), run.order)
     if unused.size:

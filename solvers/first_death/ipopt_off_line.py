@@ -74,7 +74,7 @@ def endless_points(job: Job) -> Floats | None:
     """A placement that never dies, if one is found: each node on a battery stands at its target."""
     chain = job.network.chain
     mortal = np.isfinite(chain.battery)
-    if mortal.all() or (chain.idle_power[mortal] > 0).any():
+    if not chain.might_last_for_ever():
         return None
     model, _ = least_excess(job, np.where(mortal, 0.0, chain.folded().max_range))
     points = within_reach(chain, current_points(model, job.network))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.fleets import order_along
+from relaylife.formulations.problem.fleets import is_reordered, order_along
 from relaylife.formulations.scoring.evaluation import evaluate
 from relaylife.solvers.first_death.off_line import every_order
 from relaylife.solvers.first_death.off_line.best_order import BestOrder
@@ -64,8 +64,8 @@ def choose(job: Job) -> Answer:
     answer = best.answer
     answer.reason, answer.details["order_from"] = _AT_THE_EDGE, "every order"
     best.offer(best.lesson.nodes)  # The listed order.
-    if best.swap:
-        best.offer(np.append(0, 1 + order_along(job.network)))
+    if best.swap and is_reordered(job.network, along := order_along(job.network)):
+        best.offer(np.append(0, 1 + along))
     if best.lifetime < math.inf and not every_order.settle_all(best):
         _by_search(best)
     if answer.points is not None:

@@ -84,7 +84,7 @@ class InOrder:
     def _try_for_ever(self) -> None:
         """Look for a placement in which each node on a battery stands at its next node."""
         chain, mortal = self.chain, np.isfinite(self.chain.battery)
-        if mortal.all() or (chain.idle_power[mortal] > 0).any():
+        if not chain.might_last_for_ever():
             return
         found = conic.most_room(chain, math.inf, self.carry_on)
         points = gathered(chain, within_reach(chain, found.points), mortal)
