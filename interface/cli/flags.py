@@ -14,6 +14,7 @@ from relaylife.solvers.methods import METHOD_NAMES
 from relaylife.solvers.options import OPTIONS
 
 AsJson = Annotated[bool, Option("--json", help="Print strict JSON and nothing else.")]
+Force = Annotated[bool, Option("--force", help="Replace a file that relaylife did not write.")]
 ObjectiveName = Annotated[str, Option(help="first-death (MaxFD) or transmission (MaxTL).")]
 
 

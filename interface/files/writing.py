@@ -3,9 +3,9 @@
 import contextlib
 import os
 import shutil
-import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from relaylife.files.documents import FilePath, file_name
 from relaylife.formulations.errors import InputError
@@ -15,24 +15,58 @@ from relaylife.formulations.errors import InputError
 def replacing(path: FilePath) -> Iterator[Path]:
     """A scratch path with the same name, whose file takes the place of `path` on success."""
     target = Path(os.path.realpath(path))
-    try:
-        parent = None if _is_stream(path) else target.parent
-        with tempfile.TemporaryDirectory(dir=parent, prefix=".relaylife-") as folder:
-            scratch = Path(folder) / target.name
-            yield scratch
-            if _is_stream(path):
-                Path(path).write_bytes(scratch.read_bytes())
-                return
-            with scratch.open("rb+") as file:
-                os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, scratch)
+    with _scratch_folder(path) as folder:
+        yield (scratch := folder / target.name)
+        if _is_stream(path):
+            Path(path).write_bytes(scratch.read_bytes())
+        else:
+            _make_ready(scratch, target).replace(target)
+
+
+def replacing_all(contents: Mapping[Path, bytes], stale: Iterable[Path] = ()) -> None:
+    """Write a set of files and delete the `stale` ones, or on failure change nothing.
+
+    All is on the disk before the first file is replaced, and renaming needs no further space.
+    """
+    with contextlib.ExitStack() as folders:
+        ready = {}
+        for path, content in contents.items():
+            target = Path(os.path.realpath(path))
+            scratch = folders.enter_context(_scratch_folder(path)) / target.name
+            scratch.write_bytes(content)
+            ready[target] = _make_ready(scratch, target)
+        for path in stale:
+            with _reporting_failure(path):
+                path.unlink(missing_ok=True)
+        for target, scratch in ready.items():
             scratch.replace(target)
+
+
+@contextlib.contextmanager
+def _scratch_folder(path: FilePath) -> Iterator[Path]:
+    parent = None if _is_stream(path) else Path(os.path.realpath(path)).parent
+    with _reporting_failure(path), TemporaryDirectory(dir=parent, prefix=".relaylife-") as folder:
+        yield Path(folder)
+
+
+@contextlib.contextmanager
+def _reporting_failure(path: FilePath) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(
             f"Cannot write {file_name(path)}: {error.strerror or error}. Check the folder and its "
             "free space. Any earlier file there is unchanged."
         ) from None
+
+
+def _make_ready(scratch: Path, target: Path) -> Path:
+    """The scratch file, flushed to the disk and with the permissions of the file it replaces."""
+    with scratch.open("rb+") as file:
+        os.fsync(file.fileno())
+    if target.exists():
+        shutil.copymode(target, scratch)
+    return scratch
 
 
 def _is_stream(path: FilePath) -> bool:

@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from relaylife.formulations.errors import InputError, shown, within
@@ -33,6 +34,7 @@ VOLTAGE = Kind("a voltage", "V", "3.7 V")
 SHARE = Kind("a share", "", "80%")
 SPEED = Kind("a speed", "m/s", "0.4 m/s")
 LOSS = Kind("a loss in dB", "dB", "6 dB")
+GAIN = Kind("an antenna's gain", "dB", "2 dBi")
 SIGNAL = Kind("a level in dBm", "dBm", "-90 dBm")
 ABSORPTION = Kind("a loss in dB per length", "dB/m", "0.05 dB/m")
 
@@ -65,6 +67,8 @@ _LIKELY_PREFIXES = ("", "milli", "centi", "deci", "deca", "hecto", "kilo", "mega
 _TINY_PREFIXES = ("nano", "pico", "femto")
 """Likely in an amplifier's figure, but on a length they are a misreading, as of nm or fm."""
 _FACTOR = re.compile(r" *(/|per |[*·.-]?) *([A-Za-z_]+)(?:(?:\^|\*\*)(-?\d{1,2}(?:\.\d{1,9})?))?")
+_DIPOLE_GAIN = 2.15
+"""In dBi. A gain in dBd counts from it."""
 _DECIBELS = re.compile(
     r"(?i:dBi?)( *(/|per ) *(?P<count>[1-9][0-9]{0,5})? *(?P<length>[A-Za-z]+))?"
 )
@@ -84,6 +88,7 @@ class Scale(NamedTuple):
     factor: float
     electric: bool = False
     decibels: bool = False
+    offset: float = 0.0
 
     def apply(self, value: float, voltage: float | None) -> float:
         """`value` in SI. The error lacks its subject: add the field."""
@@ -99,7 +104,7 @@ class Scale(NamedTuple):
                 )
             value *= voltage
         # Rounding makes 1.1 km the very number that 1100 m is.
-        result = float(f"{value * self.factor:.15g}")
+        result = float(f"{value * self.factor + self.offset:.15g}")
         if math.isinf(result) and not math.isinf(value):
             raise InputError("the number is too large. Check it and its unit.")
         return result
@@ -129,6 +134,9 @@ def scale_of(unit: str, kind: Kind) -> Scale:
         if unit.lower() not in ("dbm", "db"):
             raise InputError(f"{shown(unit)} is not {kind.name}. {wanted}")
         return SI
+    if kind is GAIN:
+        dipole = unit.lower() == "dbd"
+        return Scale(1.0, offset=_DIPOLE_GAIN) if dipole else _decibel_scale(unit, LOSS, wanted)
     if kind in (LOSS, ABSORPTION):
         return _decibel_scale(unit, kind, wanted)
     if unit.lower() == "dbm" and kind is POWER:
@@ -204,15 +212,46 @@ def _registry() -> Any:
 
 
 class Converter:
-    """Reads quantities, and remembers whether any carried a unit, and what had to be assumed."""
+    """Reads the quantities of one request, and remembers the units that they came in.
 
-    def __init__(self) -> None:
+    A number without a unit is *bare*, and is read as SI. `require_units` refuses one that may have
+    been meant in another unit of the request.
+    """
+
+    def __init__(self, other_units: Mapping[str, str] | None = None) -> None:
         self.saw_unit = False
         self.warnings: list[str] = []
+        self.other_units = dict(other_units or {})
+        """For an SI unit, one in which a quantity came instead, as in {"J": "Wh"}."""
+        self._bare: dict[str, str] = {}
+
+    def record(self, kind: Kind, unit: str, subject: str) -> None:
+        """Note that `subject` came in this unit, or bare if that is ""."""
+        if kind.si in ("", "dB", "dBm"):
+            return
+        if not unit:
+            self._bare.setdefault(kind.si, subject)
+        elif (scale := scale_of(unit, kind)) != SI:
+            self.other_units.setdefault(kind.si, unit)
+            if scale.electric:
+                self.other_units.setdefault(kind.electric, unit)
+
+    def require_units(self) -> None:
+        """Refuse a bare number if another of its kind is not in SI.
+
+        Times are shown in hours and days, so a bare time is in doubt beside any unit but SI's.
+        """
+        for si, subject in self._bare.items():
+            other = self.other_units.get(si)
+            if other := other or (si == TIME.si and next(iter(self.other_units.values()), None)):
+                raise InputError(
+                    f"{subject} has no unit, while other quantities are in {shown(other)}. Give "
+                    f"its unit, even if that is {si}."
+                )
 
     def scale(self, unit: str, kind: Kind) -> Scale:
         """`scale_of`, where no unit means SI."""
-        self.saw_unit |= unit not in ("", "%") and kind is not LOSS
+        self.saw_unit |= unit not in ("", "%") and kind not in (LOSS, GAIN)
         return scale_of(unit, kind) if unit else SI
 
     def read(self, value: Any, kind: Kind, field: str, voltage: float | None = None) -> Any:
@@ -225,7 +264,10 @@ class Converter:
             )
         with within(f"{field} is {shown(value)}"):
             digits, unit = numerals.split(value) or self.chainage(value)
-            return self.scale(unit, kind).apply(numerals.value_of(digits), voltage)
+            number = self.scale(unit, kind).apply(numerals.value_of(digits), voltage)
+        if unit or (numerals.split(value) and 0 < abs(number) < math.inf):
+            self.record(kind, unit, f"{field}, {shown(value)},")
+        return number
 
     def chainage(self, text: str, column_unit: str = "") -> tuple[str, str]:
         """The digits and the unit of a chainage. 1+250 is metres, also in a column of km."""

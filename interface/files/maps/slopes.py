@@ -6,38 +6,18 @@ import numpy as np
 
 from relaylife.files.maps.tracks import Track, track_of
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.slopes import smoothed_heights
 
-_SMOOTHING = 100.0
-"""Heights are averaged over so many metres. A satellite's are noisy, and noise is all climbing."""
-_SHORTEST_SLOPE, _MOST_SLOPES = 25.0, 10_000
 _FACTOR_DECIMALS = 6
 SLOPES_SCALE = (
     "Slopes are saved as factors on friction, so a new one scales the cost of climbing too."
 )
 
 
-def smoothed_heights(track: Track) -> tuple[Floats, Floats]:
-    """Evenly spaced positions, and the mean height around each.
-
-    The window narrows toward the ends, so an even slope and the whole rise stay as they are.
-    """
-    count = min(math.ceil(track.length / _SHORTEST_SLOPE), _MOST_SLOPES)
-    positions = np.linspace(0, track.length, count + 1)
-    inner = positions[1:-1]
-    half = np.minimum(np.minimum(inner, track.length - inner), _SMOOTHING / 2)
-    windows = np.stack([inner - half, inner + half])
-    cuts = np.union1d(track.positions, windows)
-    heights = np.interp(cuts, track.positions, track.places[:, 2])
-    areas = np.append(0, np.cumsum(np.diff(cuts) * (heights[:-1] + heights[1:]) / 2))
-    before, after = np.interp(windows, cuts, areas)
-    return positions, np.concatenate([heights[:1], (after - before) / (2 * half), heights[-1:]])
-
-
 def length_over_ground(track: Track) -> float:
     """The length of a track with its smoothed heights."""
-    positions, heights = smoothed_heights(track)
+    positions, heights = smoothed_heights(track.positions, track.places[:, 2])
     return float(np.hypot(np.diff(positions), np.diff(heights)).sum())
 
 
@@ -61,7 +41,7 @@ def with_climbing(network: Network, climb: float) -> Network:
             "--climb becomes a factor on friction, so the relays that move must share one friction "
             "above 0. Give them one, or write the slopes as sections."
         )
-    positions, heights = smoothed_heights(track)
+    positions, heights = smoothed_heights(track.positions, track.places[:, 2])
     # Each is the cost of climbing as a share of the friction: outward if above 0, else back.
     extras = (climb / frictions[0] * np.diff(heights) / np.diff(positions)).round(_FACTOR_DECIMALS)
     firsts = np.flatnonzero(np.diff(extras, prepend=math.nan))
