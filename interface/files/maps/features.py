@@ -1,5 +1,7 @@
 """A plan as points and lines: where each node stands, the moves, and the hops."""
 
+import re
+
 import numpy as np
 
 from relaylife.files.maps.locating import places_at, ways
@@ -9,6 +11,20 @@ from relaylife.formulations.scoring.evaluation import replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.quantities.display import duration, printable
 from relaylife.solvers.plan import Plan
+
+_OUR_OPENING = re.compile(
+    rb'<\?xml [^>]*>\s*<gpx [^>]* creator="relaylife">'
+    rb"|<\?xml [^>]*>\s*(<!-- relaylife -->\s*)?<kml [^>]*>\s*<Document>\s*"
+    rb'<name>(Lifetime|No plan:) [^<]*</name>\s*<Style id="node">'
+    rb'|\{"type": "FeatureCollection", ("generator": "relaylife", )?'
+    rb'"description": "(Lifetime|No plan:) [^"]*", "features": \[\r?\n'
+)
+"""How our GPX, KML and GeoJSON begin. Version 0.2 named itself in GPX alone."""
+
+
+def is_our_map(content: bytes) -> bool:
+    """Whether `map_text` wrote this. A map that another program saved again is not ours."""
+    return _OUR_OPENING.match(content) is not None
 
 
 def map_text(plan: Plan, suffix: str) -> str:

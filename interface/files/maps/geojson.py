@@ -111,8 +111,8 @@ def geojson_text(shapes: Shapes, title: str) -> str:
         for shape in (*shapes.points, *shapes.lines)
     ]
     listed = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)
-    head = f'"type": "FeatureCollection", "description": {json.dumps(title)}'
-    return f'{{{head}, "features": [\n{listed}\n]}}\n'
+    head = '"type": "FeatureCollection", "generator": "relaylife"'
+    return f'{{{head}, "description": {json.dumps(title)}, "features": [\n{listed}\n]}}\n'
 
 
 def _geometry(positions: list[list[float]]) -> dict[str, Any]:

@@ -98,7 +98,8 @@ def kml_text(shapes: Shapes, title: str, *, in_space: bool) -> str:
             SubElement(folders[kind], "name").text = f"{kind}s"
         _add_placemark(folders[kind], shape, kind, in_space)
     ElementTree.indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
+    head = '<?xml version="1.0" encoding="UTF-8"?>\n<!-- relaylife -->'
+    return f"{head}\n{ElementTree.tostring(root, 'unicode')}\n"
 
 
 def _add_placemark(folder: Element, shape: Shape, kind: str, in_space: bool) -> None:

@@ -10,10 +10,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from relaylife.files.documents import file_name
-from relaylife.files.maps.locating import part_names, ways
+from relaylife.files.maps.locating import part_names, require_earth, ways
 from relaylife.files.maps.shapes import coordinates_of
 from relaylife.files.writing import require_writable, write_text
-from relaylife.formulations.errors import InputError, first_few
+from relaylife.formulations.errors import InputError, first_few, require_size
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import replay
@@ -24,9 +24,34 @@ _ABOVE_SEA, _ABOVE_HOME = 0, 3
 _WAYPOINT = 16
 """MAV_CMD_NAV_WAYPOINT."""
 _LONGEST_ID_IN_NAME = 40
+_MOST_MISSIONS = 1000
 
 
-def write_missions(plan: Plan, path: Path, inputs: Iterable[Path]) -> None:
+def require_missions(network: Network, vehicle: str | None = None) -> None:
+    """Refuse to write missions for anything but a ground vehicle, or for too many."""
+    require_earth(network, "A .waypoints file")
+    if network.dimension == 3:
+        raise InputError(
+            "A plan in space gets no missions, since its straight legs know nothing of terrain or "
+            "of each other. Save it as .gpx or .kml. For ground vehicles, give the ends as LAT,LON "
+            "or give --route."
+        )
+    if vehicle != "ground":
+        raise InputError(
+            "Missions stay at ground level, so an aircraft would crash on them. If the relays "
+            "drive, give --vehicle ground. Otherwise save the plan as .gpx or .kml."
+        )
+    require_size(network.relay_count, _MOST_MISSIONS, "A set of missions", "Save a .gpx file.")
+
+
+def write_missions(
+    plan: Plan,
+    path: Path,
+    inputs: Iterable[Path],
+    *,
+    vehicle: str | None = None,
+    force: bool = False,
+) -> None:
     """Write the missions beside `path`, each named after it and its relay."""
     texts = _missions(plan, path)
     require_writable(texts, inputs)
