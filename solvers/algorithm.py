@@ -129,7 +129,7 @@ class Algorithm:
     def _packed(self) -> bytes:
         import cloudpickle
 
-        module = inspect.getmodule(_unwrapped(self.function))
+        module = inspect.getmodule(unwrapped(self.function))
         installed = "-packages" in (getattr(module, "__file__", None) or "")
         try:
             with contextlib.ExitStack() as undo:
@@ -155,7 +155,7 @@ def as_algorithm(given: Callable[..., Any]) -> Algorithm:
     """A function under its own name, less any character that a table or a figure could misread."""
     if isinstance(given, Algorithm):
         return given
-    name = getattr(given, "__name__", None) or getattr(_unwrapped(given), "__name__", None)
+    name = getattr(given, "__name__", None) or getattr(unwrapped(given), "__name__", None)
     return Algorithm(
         given, re.sub(r"\W", "", str(name or type(given).__name__))[:100] or "function"
     )
@@ -187,5 +187,6 @@ def _tidied(network: Network, found: Any) -> Any:
     return found
 
 
-def _unwrapped(function: Any) -> Any:
-    return _unwrapped(function.func) if isinstance(function, functools.partial) else function
+def unwrapped(function: Any) -> Any:
+    """The function inside any `functools.partial`."""
+    return unwrapped(function.func) if isinstance(function, functools.partial) else function

@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import hashlib
 import importlib.metadata
 import json
 import os
@@ -11,26 +12,32 @@ import shutil
 import sys
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from relaylife.experiments.code_digest import code_digest
+from relaylife.experiments.same_code import OF_SOURCE, require_same_results, source_digest
 from relaylife.files.documents import FilePath, file_name, json_text
-from relaylife.files.writing import write_bytes, write_text
+from relaylife.files.writing import replacing, write_bytes, write_text
 from relaylife.formulations.errors import InputError, first_few, require_version, shown
+from relaylife.solvers.job import Progress
 from relaylife.studies.sweep.design import Design
 from relaylife.studies.sweep.executors import RESUME
 
 FOLDER_VERSION = 1
 """Of the record, and of the layout of the folder and its tables."""
 RECORD, RESULTS, SUMMARY, FIGURE = "study.json", "results.csv", "summary.csv", "lifetime"
+SPEC = "spec.toml"
+"""Written once, by `reproduce`, for the user to edit."""
 
 _CHUNKS = "chunks"
-_OURS = (RESULTS, SUMMARY, _CHUNKS, f"{FIGURE}.png", f"{FIGURE}.svg")
+_LEDGER = ".written"
+"""The digest of each table, figure and report that was written here. Only those are replaced."""
+_OUTPUTS = (RESULTS, SUMMARY, f"{FIGURE}.png", f"{FIGURE}.svg")
 _CHUNK_NAME = re.compile(r"([0-9]{12,})-([0-9]{12,})\.csv\.gz")
 _LIBRARIES = ("relaylife", "numpy", "scipy", "numba", "pyomo", "cyipopt", "matplotlib", "dask")
-_ELSEWHERE = "Choose another output folder, or delete this one."
+_ELSEWHERE = "Choose another output folder."
 
 
 class Folder:
@@ -40,12 +47,15 @@ class Folder:
         """`also` names further files that the caller will write."""
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise InputError(f"output must be the path of a folder, not {shown(path)}.")
-        self.path, self.design, self._also = Path(path), design, also
+        self.path, self.design, self._outputs = Path(path), design, (*_OUTPUTS, *also)
         self._digests = {
-            name: code_digest(each.function) for name, each in design.algorithms.items()
+            name: source_digest(each.function) for name, each in design.algorithms.items()
         }
         with self._errors():
-            self._own_record()
+            has_record = self._own_record() is not None
+            self._lacks_ledger = has_record and not (self.path / _LEDGER).exists()
+            if not self._lacks_ledger:
+                self._require_ours(name for name in self._outputs if name != SPEC)
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
@@ -55,6 +65,7 @@ class Folder:
                 self.path.mkdir(parents=True, exist_ok=True)
                 self._lock(stack)
                 if self._own_record() is None:
+                    (self.path / _LEDGER).touch()
                     record: dict[str, Any] = {"version": FOLDER_VERSION, "seed": self.design.seed}
                     record |= {"algorithms": self._digests} if self._digests else {}
                     self._write(record | {"spec": self.design.to_dict(), "libraries": _libraries()})
@@ -64,7 +75,7 @@ class Folder:
                         shutil.rmtree(scratch, ignore_errors=True)
             yield
 
-    def missing(self) -> list[range]:
+    def missing(self, progress: Progress) -> list[range]:
         """The rows that no sound chunk holds. A damaged chunk is dropped, to be solved again."""
         gaps, reached = [], 0
         with self._errors():
@@ -79,12 +90,7 @@ class Folder:
                 else:
                     self._chunk(rows).unlink()
             gaps = [gap for gap in (*gaps, range(reached, self.design.row_count)) if gap]
-            if reached and self._digests:
-                warnings.warn(
-                    f"Rows already in {file_name(self.path)} are kept. If a module or data that "
-                    f"{first_few(self._digests, repr)} uses has changed, choose a new folder.",
-                    stacklevel=2,
-                )
+            self._require_same_code(progress)
             if gaps:
                 self._note_libraries(gaps, started=reached > 0)
         return gaps
@@ -96,6 +102,24 @@ class Folder:
         except InputError as error:
             raise InputError(f"{error} {RESUME}") from None
 
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[Path]:
+        """A scratch folder, whose files then move into this one. No file of the user's is lost."""
+        with self._errors(), TemporaryDirectory(dir=self.path, prefix=".relaylife-") as scratch:
+            yield Path(scratch)
+            for made in sorted(Path(scratch).iterdir()):
+                target, digest = self.path / made.name, _digest(made)
+                with (self.path / _LEDGER).open("a+") as ledger:
+                    ledger.seek(0)
+                    ledger.write("" if digest in ledger.read() else f"{digest}\n")
+                aside = target.with_stem(f"{target.stem}-earlier")
+                if self._lacks_ledger and self._is_foreign(target) and not aside.exists():
+                    target.rename(aside)  # Nothing says whether the user has edited it.
+                    warnings.warn(f"The earlier {made.name} is kept as {aside.name}.", stacklevel=1)
+                self._require_ours([made.name])
+                with replacing(target) as place:
+                    shutil.move(made, place)
+
     def contents(self) -> Iterator[str]:
         """The text of each chunk of a finished study, in order."""
         reached = 0
@@ -106,6 +130,29 @@ class Folder:
             yield content.decode()
         if reached != self.design.row_count:
             raise InputError(f"A chunk in {file_name(self.path)} changed during the run. {RESUME}")
+
+    def _is_foreign(self, path: Path) -> bool:
+        return path.exists() and _digest(path) not in (self.path / _LEDGER).read_text()
+
+    def _require_ours(self, names: Iterable[str]) -> None:
+        if foreign := [name for name in names if self._is_foreign(self.path / name)]:
+            raise InputError(
+                f"{file_name(self.path)} holds {first_few(foreign, repr)}, which this study did "
+                "not write, or which was edited since. Rename or move that, and run again."
+            )
+
+    def _require_same_code(self, progress: Progress) -> None:
+        """Refuse saved rows that the user's functions no longer give, and record their digests."""
+        record = self._own_record() or {}
+        for name, method in self.design.algorithms.items():
+            chunks = ((self._read(rows) or b"").decode() for rows in self._saved())
+            same_source = record["algorithms"][name] == self._digests[name] != ""
+            try:
+                require_same_results(self.design, method, chunks, same_source, progress)
+            except InputError as error:
+                raise InputError(f"{file_name(self.path)}: {error} {_ELSEWHERE}") from None
+        if record.get("algorithms", {}) != self._digests:
+            self._write(record | {"algorithms": self._digests})
 
     def _chunk(self, rows: range) -> Path:
         return self.path / _CHUNKS / f"{rows.start:012}-{rows.stop:012}.csv.gz"
@@ -128,7 +175,7 @@ class Folder:
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"The output {name} is a file. Name a folder.")
         if not (self.path / RECORD).exists():
-            for taken in (*_OURS, *self._also):
+            for taken in (*self._outputs, _CHUNKS):
                 if (self.path / taken).exists():
                     raise InputError(
                         f"{name} holds a '{taken}' that is not this study's. {_ELSEWHERE}"
@@ -139,6 +186,7 @@ class Folder:
         try:
             record: dict[str, Any] = json.loads((self.path / RECORD).read_bytes())
             saved, _ = dict(record["spec"]), _releases(record)
+            digests = {key: str(record["algorithms"][key]) for key in record.get("algorithms", ())}
         except (ValueError, KeyError, TypeError, RecursionError):
             raise InputError(
                 f"{name} holds a '{RECORD}' that is not a study's record. {_ELSEWHERE}"
@@ -146,11 +194,13 @@ class Folder:
         require_version(record, FOLDER_VERSION, "output folder")
         if difference := _difference(saved, self.design.to_dict()):
             raise InputError(f"{name} holds a different study: {difference}. {_ELSEWHERE}")
-        if record.get("algorithms", {}) != self._digests:
-            raise InputError(
-                f"{name} holds results of other code for {first_few(self._digests, repr)}: the "
-                f"function has changed since. {_ELSEWHERE}"
-            )
+        for method, now in self._digests.items():
+            stored = digests.get(method)
+            if stored is None or (now and stored.startswith(OF_SOURCE) and stored != now):
+                raise InputError(
+                    f"{name} holds results of other code for '{method}': the function has changed "
+                    f"since, or its source file has. Undo that, or choose another output folder."
+                )
         return record
 
     def _note_libraries(self, gaps: list[range], *, started: bool) -> None:
@@ -200,6 +250,11 @@ class Folder:
                 f"Cannot use the output folder {file_name(self.path)}: {error.strerror or error}. "
                 "Check its path, its permissions and its free space."
             ) from None
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:

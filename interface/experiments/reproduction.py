@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from relaylife.experiments.figures import save_figure
-from relaylife.experiments.folder import FIGURE, RECORD, Folder
+from relaylife.experiments.folder import FIGURE, RECORD, SPEC, Folder
 from relaylife.experiments.paper_figures import FIGURES
 from relaylife.experiments.rows import cell, csv_text
 from relaylife.experiments.running import finish_study
@@ -27,7 +27,7 @@ from relaylife.studies.sweep.design import MAX_SAMPLES, Design
 from relaylife.studies.sweep.dispatch import executor
 from relaylife.studies.sweep.executors import Executor
 
-SPEC, REPORT, TIMES = "spec.toml", "report.md", "timing.csv"
+REPORT, TIMES = "report.md", "timing.csv"
 TIME_COLUMNS = ("algorithm", "method", "relays", "grid", "paper_seconds", "seconds")
 
 
@@ -99,14 +99,16 @@ def _run(
         results, picture = Results(study.summary, study.results), FIGURE
         if section.number in FIGURES:
             stem, draw = FIGURES[section.number]
-            with contextlib.suppress(Unmeasured):  # The findings say which solve failed.
-                save_figure(draw(results), folder.path / stem)
+            # The findings say which solve failed.
+            with contextlib.suppress(Unmeasured), folder.writing() as scratch:
+                save_figure(draw(results), scratch / stem)
                 picture = stem
         times = [_time(results, row) for row in timing.TIMED] if section is timing.TIMING else []
-        if times:
-            write_text(folder.path / TIMES, csv_text([TIME_COLUMNS, *times]))
         done = Reproduced(section, folder.path, section.judge(results), times)
-        write_text(folder.path / REPORT, _markdown(done, picture))
+        with folder.writing() as scratch:
+            write_text(scratch / REPORT, _markdown(done, picture))
+            if times:
+                write_text(scratch / TIMES, csv_text([TIME_COLUMNS, *times]))
     return done
 
 

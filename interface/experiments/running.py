@@ -14,7 +14,6 @@ from relaylife.experiments.labels import swept
 from relaylife.experiments.rows import cell, csv_text, fatal_chunk, result_columns, solve_chunk
 from relaylife.experiments.spec import read_design
 from relaylife.files.documents import FilePath
-from relaylife.files.writing import replacing, write_text
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.tabular import Columns, Tabular, by_column
 from relaylife.formulations.values import whole
@@ -102,12 +101,12 @@ def study(
 def finish_study(folder: Folder, workers: Executor, progress: Progress) -> Study:
     """Finish the study of a claimed folder."""
     design = folder.design
-    work = functools.partial(solve_chunk, design.keys)
-    for rows, content in Dispatcher(design, folder.missing(), workers, work).chunks(progress):
+    work, missing = functools.partial(solve_chunk, design.keys), folder.missing(progress)
+    for rows, content in Dispatcher(design, missing, workers, work).chunks(progress):
         folder.save(rows, content or fatal_chunk(design.keys, design.slices(rows)[0]))
     with (
-        replacing(folder.path / RESULTS) as scratch,
-        scratch.open("w", encoding="utf-8", newline="") as file,
+        folder.writing() as scratch,
+        (scratch / RESULTS).open("w", encoding="utf-8", newline="") as file,
     ):
         measured = _copied(folder, file, progress)
         summary = [
@@ -115,15 +114,15 @@ def finish_study(folder: Folder, workers: Executor, progress: Progress) -> Study
             | summarise(case, design.control, itertools.islice(measured, case.samples))
             for index, case in enumerate(design.cases)
         ]
-    lines = [summary[0].keys(), *(map(cell, row.values()) for row in summary)]
-    write_text(folder.path / SUMMARY, csv_text(lines))
+        lines = [summary[0].keys(), *(map(cell, row.values()) for row in summary)]
+        (scratch / SUMMARY).write_bytes(csv_text(lines).encode())
     progress("Drawing", None)
 
     from relaylife.experiments.figures import lifetime_figure, save_figure
 
-    save_figure(
-        lifetime_figure(summary, design.base.units if design.base else None), folder.path / FIGURE
-    )
+    with folder.writing() as scratch:
+        units = design.base.units if design.base else None
+        save_figure(lifetime_figure(summary, units), scratch / FIGURE)
     return Study(folder.path, summary, design)
 
 

@@ -32,12 +32,13 @@ def outcomes(slices: Sequence[Slice], seconds: float) -> Iterator[tuple[int, Out
     for index, case, samples in slices:
         sampler = case.sampler()
         for number in samples:
-            yield index, _outcome(sampler, number)
+            yield index, outcome(sampler, number)
             if time.perf_counter() > deadline:
                 return
 
 
-def _outcome(sampler: Sampler, number: int) -> Outcome:
+def outcome(sampler: Sampler, number: int) -> Outcome:
+    """Solve one sample."""
     case, started, seed = sampler.case, time.perf_counter(), None
     try:
         network, seed, control = sampler(number)

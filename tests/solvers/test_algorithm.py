@@ -11,7 +11,6 @@ import pytest
 
 import relaylife
 from relaylife import InputError, compare, evaluate, solve, study
-from relaylife.experiments.code_digest import code_digest
 
 from algorithms import grid_dp
 from networks import unit_line
@@ -111,30 +110,13 @@ def test_a_study_sends_a_local_function_to_its_workers(tmp_path):
     rows = study(spec, tmp_path, jobs=2).summary
     assert [(row["method"], row["no_plan"]) for row in rows[:2]] == [("dp", 0), ("mine", 3)]
     assert rows[2]["mean"] == pytest.approx(rows[3]["mean"])
-    with pytest.warns(UserWarning, match="Rows already in"):
-        assert study(spec, tmp_path).summary == rows
+    assert study(spec, tmp_path).summary == rows
     steps = 8
     with pytest.raises(InputError, match="'mine': the function has changed"):
         study(spec, tmp_path)
     lock = threading.Lock()
     with pytest.raises(InputError, match="cannot be sent"):
         study({"method": lambda network: lock and None}, tmp_path / "locked", jobs=2)
-
-
-def test_a_digest_follows_settings_held_in_an_object():
-    class Settings:
-        def __init__(self, share):
-            self.share = share
-
-        def run(self, network):
-            return network.positions * self.share
-
-    def digests(share):
-        held = Settings(share)
-        return code_digest(held.run), code_digest(lambda network: held.share)
-
-    assert digests(1) == digests(1)
-    assert set(digests(1)).isdisjoint(digests(0.5))
 
 
 def test_a_mean_that_leaves_out_failures_is_marked(tmp_path):

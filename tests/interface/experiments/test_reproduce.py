@@ -88,6 +88,9 @@ def test_another_size_is_refused_and_an_edited_spec_is_kept(cli, undrawn):
     ran = cli("reproduce", "--samples", 2, "-o", "out")
     assert (ran.code, Path("out/7.1").exists()) == (2, False)
     assert "samples is 1 there and 2 here" in ran.err
+    Path("out/7.7/report.md").write_text("my notes")
+    assert "'report.md'" in cli("reproduce", "7.7", "--samples", 1, "-o", "out").err
+    assert Path("out/7.7/report.md").read_text() == "my notes"
 
 
 def test_a_claim_whose_solve_failed_is_not_tested(cli, monkeypatch, undrawn):

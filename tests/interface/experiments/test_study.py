@@ -151,6 +151,35 @@ def test_someone_elses_file_is_never_overwritten(tmp_path, name):
     assert snapshot(tmp_path) == {tmp_path / name: b"{}"}
 
 
+@pytest.mark.parametrize("name", ["results.csv", "summary.csv", "lifetime.svg"])
+def test_a_file_edited_or_added_since_is_kept_and_moving_it_is_enough(tmp_path, undrawn, name):
+    whole = lifetimes(relaylife.study(SPEC, tmp_path))
+    with (tmp_path / name).open("a") as file:
+        file.write("my notes")
+    before = snapshot(tmp_path)
+    with pytest.raises(InputError, match=f"'{name}', which this study did not write.*move"):
+        relaylife.study(SPEC, tmp_path)
+    assert snapshot(tmp_path) == before
+    (tmp_path / name).rename(tmp_path / "mine")
+    assert lifetimes(relaylife.study(SPEC, tmp_path)) == whole
+
+
+def test_a_file_that_appears_during_the_run_is_kept(tmp_path, undrawn):
+    mine = tmp_path / "summary.csv"
+    with pytest.raises(InputError, match="did not write"):
+        relaylife.study(SPEC, tmp_path, progress=lambda *_: mine.write_text("mine"))
+    assert mine.read_text() == "mine"
+
+
+def test_a_folder_with_no_list_of_what_was_written_keeps_what_differs(tmp_path, undrawn):
+    folder = shutil.copytree(DATA / "study-resumed", tmp_path / "study")
+    (folder / "summary.csv").write_text("mine")
+    with pytest.warns(UserWarning, match="kept as summary-earlier.csv"):
+        relaylife.study(STORED_SPEC, folder)
+    assert [path.read_text() for path in folder.glob("*-earlier.*")] == ["mine"]
+    assert relaylife.study(STORED_SPEC, folder).summary[0]["samples"] == 4
+
+
 def test_the_same_study_in_other_words_solves_nothing_again(tmp_path, undrawn):
     relaylife.study(SPEC, tmp_path)
     before = snapshot(tmp_path)
@@ -190,6 +219,7 @@ def test_a_later_release_resumes_and_records_its_rows(tmp_path, undrawn, stored,
 def test_a_study_with_no_rows_left_forgets_who_made_them(tmp_path, undrawn):
     folder = shutil.copytree(DATA / "study-resumed", tmp_path / "study")
     shutil.rmtree(folder / "chunks")
+    (folder / "results.csv").unlink()
     relaylife.study(STORED_SPEC, folder)
     record = json.loads((folder / "study.json").read_text())
     assert "resumed" not in record
