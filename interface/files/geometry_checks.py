@@ -1,9 +1,10 @@
-"""Checks on where a file puts its nodes: one frame for all, and an order that leads onward."""
+"""Checks that a file gives all its nodes in one frame, and in true lengths."""
 
 import numpy as np
 
+from relaylife.files.maps.geodesy import apart
 from relaylife.formulations.errors import InputError, shown
-from relaylife.formulations.problem.fleets import sorted_along
+from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.network import Network
 
 _OUT_OF_REACH, _ALL_FAR, _ONE_FAR = 10, 100, 1000
@@ -11,10 +12,10 @@ _OUT_OF_REACH, _ALL_FAR, _ONE_FAR = 10, 100, 1000
 their batteries, or all are very far off, or one is farther still."""
 _NARROWEST_NETWORK = 1.0
 """In metres."""
-_HIGHEST_ABOVE_GROUND, _CLIFF = 150.0, 200.0
-"""In metres: the most that passes for a height above the ground, and a drop that is suspect."""
-_STEP_BACK = 0.1
-"""The share of the link by which the listed order may lead back, as it does within a depot."""
+_SMALLEST_DEPOT = 0.1
+"""In metres. Relays that start closer together than this, yet apart, are not in metres."""
+_GPS_ERROR, _EQUATOR_DEGREE = 15.0, 111_319.49
+"""In metres."""
 
 
 def require_one_frame(network: Network) -> None:
@@ -22,7 +23,7 @@ def require_one_frame(network: Network) -> None:
     if network.dimension == 1:  # There, a relay must start between the ends.
         return
     points = network.chain.start
-    if network.relay_count and (cause := _far_apart(network) or _other_heights(network)):
+    if network.relay_count and (cause := _far_apart(network)):
         raise InputError(f"The ends and the relays are not in one frame: {cause}")
     if (
         network.units
@@ -43,10 +44,10 @@ def _far_apart(network: Network) -> str:
         stranded = (lengths > _OUT_OF_REACH) & (
             gaps * np.maximum(network.friction, 1e-300) > network.batteries
         )
-        apart = (stranded | (lengths > _ALL_FAR)).all() or lengths.max() > _ONE_FAR
+        mismatched = (stranded | (lengths > _ALL_FAR)).all() or lengths.max() > _ONE_FAR
     else:  # Plain numbers may describe anything, so only the grossest mismatch counts.
-        apart = lengths.min() > _ONE_FAR
-    if not apart:
+        mismatched = lengths.min() > _ONE_FAR
+    if not mismatched:
         return ""
     relay, unit = int(gaps.argmax()), " m" if network.units else ""
     return (
@@ -56,33 +57,30 @@ def _far_apart(network: Network) -> str:
     )
 
 
-def _other_heights(network: Network) -> str:
-    """Heights above the ground, beside altitudes above the sea, make a cliff between the two."""
-    if not network.earth or network.dimension < 3:
-        return ""
-    ends, relays = network.chain.start[[0, -1]], network.positions
-    low, high = sorted((ends[:, 2], relays[:, 2]), key=np.max)
-    drop = high.min() - low.max()
-    across = np.linalg.norm(relays[:, None, :2] - ends[:, :2], axis=2).min()
-    if np.abs(low).max() > _HIGHEST_ABOVE_GROUND or drop < max(_CLIFF, across):
-        return ""
-    return (
-        f"their altitudes differ by {drop:,.0f} m within {across:,.0f} m, so some seem to count "
-        "from the ground. Give all above sea level or, for a flat map, give the ends as LAT,LON."
-    )
+def looks_like_degrees(network: Network) -> bool:
+    """Whether coordinates without a unit fit a site in degrees better than one in lengths."""
+    points, relays = network.chain.start[:, :2], network.positions[:, :2]
+    width, offset = np.ptp(points, axis=0).max(), np.abs(points).min(axis=0).max()
+    if not network.units:
+        return _within_degrees(points) and width < 1 and offset > 5 * width
+    if _within_degrees(points) and width <= 10 and offset > 2 * width:
+        return bool((points != points.round()).any())
+    huddled = len(relays) > 1 and 0 < np.ptp(relays, axis=0).max() < _SMALLEST_DEPOT
+    return huddled and _within_degrees(relays) and np.abs(relays).max() > 1
 
 
-def in_onward_order(network: Network, notes: list[str]) -> Network:
-    """A table's network, sorted along the link if the order of its rows doubles back."""
-    if network.dimension == 1 or not network.relay_count:
-        return network
-    first, last = network.chain.start[[0, -1]]
-    along = np.clip((network.positions - first) @ (last - first) / network.distance**2, 0, 1)
-    behind = np.maximum.accumulate(along) - along
-    if behind.max() <= _STEP_BACK:
-        return network
-    notes.append(
-        f"The rows' order doubles back at {shown(network.name(behind.argmax()))}, so the relays "
-        "are listed along the link, as with --sort. --no-sort keeps the rows' order."
-    )
-    return sorted_along(network)
+def _within_degrees(points: Floats) -> bool:
+    smaller, larger = np.sort(np.abs(points).max(axis=0))
+    return bool(smaller <= 90 and larger <= 360)
+
+
+def true_to_scale(points: Floats, places: Floats) -> bool:
+    """Whether points, in metres, lie as far apart as their latitudes and longitudes do."""
+    known = ~np.isnan(points + places).any(axis=1) & places.any(axis=1)
+    if not known.any():
+        return True
+    points, places = points[known], places[known]
+    if np.allclose(points[:, 0], _EQUATOR_DEGREE * places[:, 1], rtol=1e-4) and points[:, 0].any():
+        return False  # Web Mercator, which a single point gives away.
+    lengths = np.linalg.norm(points - points[0], axis=1)
+    return np.allclose(lengths, apart(places[0], places), rtol=0.01, atol=_GPS_ERROR)

@@ -29,7 +29,7 @@ _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?
 _CHAINAGE = re.compile(
     r"(?i:(?:km?|ch|pk|kp|sta)[ .]*)?([0-9]{1,9}) ?\+ ?([0-9]{2,3})([.,][0-9]{1,20})? *([A-Za-z]*)"
 )
-_TEXT_KEYS = ("id", "ids", "details")
+_TEXT_KEYS = ("id", "ids", "details", "own")
 _INFINITE = frozenset({"inf", "+inf", "infinity", "∞"})
 
 

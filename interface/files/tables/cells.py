@@ -5,23 +5,30 @@ import copy
 import functools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from relaylife.files.tables.headers import Layout
-from relaylife.files.tables.headings import TEXTS
+from relaylife.files.tables.headings import TEXTS, place_parts
+from relaylife.files.tables.roles import end_named
 from relaylife.files.tables.sheets import Sheet
-from relaylife.formulations.errors import InputError, counted, shown, within
+from relaylife.formulations.errors import InputError, counted, first_few, shown, within
 from relaylife.formulations.problem.arrays import Floats, Label
 from relaylife.quantities import numerals, units
 from relaylife.quantities.angles import degrees_in, hemisphere_in
 from relaylife.quantities.units import SI, Converter, Kind
 
-_INFINITIES = {("mains", units.ENERGY), ("fixed", units.FRICTION), ("unlimited", units.LENGTH)}
+_INFINITIES = {
+    "mains": (units.ENERGY, units.SHARE),
+    "fixed": (units.FRICTION,),
+    "unlimited": (units.LENGTH,),
+}
 """Other ways to write infinity."""
-_NO_REMARK = re.compile(r"#(\d+|N/A|[A-Z/0]+[!?])")
-"""A relay's number, or a spreadsheet's error such as #REF!."""
+_COMMENT = re.compile(r"\s*(//|#(?!N/A|[A-Z/0]+[!?]))")
+"""A spreadsheet's error, such as #REF!, is none."""
+_RULE = re.compile(r"```.*|[-=:+ ]*(---|===)[-=:+ ]*|[\u2500-\u257f ]+")
+"""A code fence, or a line that is drawn between rows."""
 _POINT_OR_THOUSANDS = re.compile(r"(?<![0-9])[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9])")
 
 
@@ -32,14 +39,16 @@ class Body:
         self, sheet: Sheet, layout: Layout, converter: Converter, texts: Sequence[str] = TEXTS
     ) -> None:
         self.columns, self.converter, self.separator = layout.columns, converter, sheet.separator
-        self._formats, self._of_points = sheet.formats, sheet.of_points
+        self._sheet = sheet
         self._numeric = [name for name in self.columns if name not in texts]
         self.row_numbers = [
             number
             for number, row in enumerate(sheet.rows[layout.first :], layout.first + 1)
-            if (text := "".join(row).strip()) and not (text[0] in "#`-:" and _is_remark(row))
+            if (text := "".join(row).strip()) and not _RULE.fullmatch(text[:2000])
         ]
         self.rows = [sheet.rows[number - 1] for number in self.row_numbers]
+        if not sheet.of_points and (comments := self._comments()):
+            vars(self).update(vars(self.without(comments)))
         if set(map(len, self.rows)) - {layout.width}:
             self._even_out(layout.width)
         if self.separator:
@@ -52,10 +61,25 @@ class Body:
         part.row_numbers = [self.row_numbers[index] for index in indices]
         return part
 
+    def without(self, indices: Collection[int]) -> "Body":
+        """The body with all other rows."""
+        return self.only([index for index in range(len(self.rows)) if index not in indices])
+
+    def require_all_shown(self) -> None:
+        """Refuse a workbook's row that is hidden or struck out, as it may be meant not to count."""
+        used = {column.place for column in self.columns.values()}
+        struck_out = {number for number, place in self._sheet.struck_out if place in used}
+        for numbers, state in ((self._sheet.hidden, "hidden"), (struck_out, "struck out")):
+            if doubtful := sorted(set(numbers).intersection(self.row_numbers)):
+                raise InputError(
+                    f"row {first_few(doubtful)} is {state}. Delete it, or make it like the other "
+                    "rows if it is to count."
+                )
+
     def row_name(self, index: int) -> str:
         """A row as a message names it."""
         number = self.row_numbers[index]
-        return f"point {number - 1}" if self._of_points else f"row {number}"
+        return f"point {number - 1}" if self._sheet.of_points else f"row {number}"
 
     def where(self, index: int, name: str) -> str:
         """A cell as a message names it."""
@@ -69,8 +93,9 @@ class Body:
 
     def texts(self, name: str) -> list[str]:
         """A column's cells."""
-        place = self.columns[name].place
-        return [row[place].strip() for row in self.rows]
+        place, _, _, part = self.columns[name]
+        cells = [row[place].strip() for row in self.rows]
+        return cells if part is None else [place_parts(cell)[part] for cell in cells]
 
     def numbers(self, name: str, kind: Kind, voltages: Floats | None = None) -> Floats:
         """A column in SI, with NaN for a blank cell."""
@@ -79,13 +104,15 @@ class Body:
             scale = self.converter.scale(header.unit, kind)
         self._require_formats_agree(name, kind, scale)
         values = self._plain(cells)
+        if values is not None and values.any():
+            self.converter.record(kind, header.unit, f"The column {shown(header.label)}")
         if values is not None and scale == SI:
             return values
         volts: list[float | None] = [None] * len(cells)
         if voltages is not None:
             volts = [None if math.isnan(voltage) else voltage for voltage in voltages.tolist()]
         result: list[float] = []
-        bare, scaled = -1, -1
+        first_in_unit: dict[str, int] = {}
         try:
             if values is not None:
                 result.extend(map(scale.apply, values.tolist(), volts))
@@ -93,19 +120,14 @@ class Body:
             for cell, voltage in zip(cells, volts, strict=True):
                 value, unit = self._cell(cell, kind, header.unit)
                 cell_scale = self.converter.scale(unit, kind) if unit else scale
-                if cell_scale != scale and scaled < 0:
-                    scaled = len(result)
-                if not unit and bare < 0 and 0 < abs(value) < math.inf:
-                    bare = len(result)
+                if 0 < abs(value) < math.inf:
+                    first_in_unit.setdefault(unit or header.unit, len(result))
                 result.append(cell_scale.apply(value, voltage) if math.isfinite(value) else value)
         except InputError as error:
             raise InputError(f"{self.where(len(result), name)}: {error}") from None
-        if not header.unit and min(bare, scaled) >= 0:
-            raise InputError(
-                f"{self.where(bare, name)}: {shown(cells[bare])} has no unit, while row "
-                f"{self.row_numbers[scaled]} has {shown(cells[scaled])}. Add its unit, or put "
-                "one in the header."
-            )
+        for unit, row in first_in_unit.items():
+            if unit or not numerals.chainage(cells[row]):  # 1+250 is metres.
+                self.converter.record(kind, unit, f"{self.where(row, name)}: {shown(cells[row])}")
         return np.array(result)
 
     def angles(self, name: str) -> Floats:
@@ -127,6 +149,28 @@ class Body:
                 f"{self.where(int(blank.argmax()), name)}: the cell is blank. {remedy}"
             )
         return values
+
+    def _comments(self) -> set[int]:
+        """The rows that open with # or //, unless that is how every relay's id opens."""
+        marked = {k: row[0].strip() for k, row in enumerate(self.rows) if _COMMENT.match(row[0])}
+        if not marked:
+            return set()
+        valued = {k for k in marked if any(map(numerals.is_number, self.rows[k][1:]))}
+        if all(self.columns[name].place for name in self._numeric):  # The first cell is a name.
+            names = {k for k in valued if re.match(r"#\w", marked[k])}
+            others = [row[0] for row in self.without(marked).rows if not any(map(end_named, row))]
+            if not others:
+                return marked.keys() - (names or valued)
+            numbered = [k for k in names if marked[k][1:].isdigit()]
+            if numbered and not any(name.strip().isdigit() for name in others):
+                raise InputError(
+                    f"{self.row_name(min(numbered))} opens with {shown(marked[min(numbered)])}, "
+                    "which may be an id or a comment. Take off the #, or delete the row."
+                )
+        if valued:
+            numbers = [self.row_numbers[k] for k in sorted(valued)]
+            self.converter.warnings.append(f"Left out as a comment: row {first_few(numbers)}.")
+        return set(marked)
 
     def _plain(self, cells: list[str]) -> Floats | None:
         """The usual column, of nothing but ordinary numbers, read at once. Otherwise None."""
@@ -152,13 +196,12 @@ class Body:
     def _require_formats_agree(self, name: str, kind: Kind, scale: units.Scale) -> None:
         """A number format only displays, so a unit in it that the header denies is in doubt."""
         column = self.columns[name]
-        for (unit, factor), row in self._formats.get(column.place, {}).items():
+        for (unit, factor), row in self._sheet.formats.get(column.place, {}).items():
             if row in self.row_numbers and (column.unit or not units.is_usual(unit)):
-                try:
+                implied = scale.factor  # Text that is no unit of this kind says nothing.
+                with contextlib.suppress(InputError):
                     implied = units.scale_of(unit, kind).factor * factor
-                except InputError:
-                    continue
-                if not math.isclose(implied, scale.factor):
+                if math.isnan(factor) or not math.isclose(implied, scale.factor):
                     raise InputError(
                         f"row {row}, column {shown(column.label)}: the cell's number format shows "
                         f"{shown(unit)}, and the header gives {column.unit or 'no unit'}. Put the "
@@ -172,7 +215,7 @@ class Body:
         if parts is None and kind is units.LENGTH and numerals.chainage(cell):
             parts = self.converter.chainage(cell, column_unit)
         if parts is None:
-            if (cell.lower(), kind) in _INFINITIES:
+            if kind in _INFINITIES.get(cell.lower(), ()):
                 return math.inf, ""
             if cell.startswith("="):
                 raise InputError(
@@ -183,6 +226,8 @@ class Body:
                 f"{shown(cell)} is not a number. Give {kind.name}, like '{kind.example}'."
             )
         digits, unit = parts
+        if kind in (units.SIGNAL, units.LOSS):  # No level is in thousands of decibels.
+            return numerals.value_of(digits, {".": ".", ",": "."}), unit
         marks = self._marks if numerals.two_ways(digits) else numerals.POINT
         return numerals.value_of(digits, marks), unit
 
@@ -218,19 +263,6 @@ class Body:
                             f"row {self.row_numbers[index]} opens a quotation mark that takes in "
                             "the rows below it. Close it or remove it."
                         )
-
-
-def _is_remark(row: list[str]) -> bool:
-    """Whether a row is a comment, a code fence or a rule, and not a relay."""
-    if re.fullmatch(r"[-:+ ]*---[-:+ ]*", "".join(row)[:2000]):  # The rule under a header.
-        return True
-    first = row[0].strip()
-    alone = not "".join(row[1:]).strip() and not _NO_REMARK.fullmatch(first)
-    return (
-        first.startswith("```")
-        or (first[:1] == "#" and alone)
-        or (first.partition(" ")[0] == "#" and not any(map(numerals.is_number, row[1:])))
-    )
 
 
 def _with_units_joined(words: list[str]) -> list[str]:

@@ -1,53 +1,58 @@
 """A relay table's columns of numbers, in SI."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from relaylife.files.overrides import Assembly
 from relaylife.files.tables.cells import Body
-from relaylife.files.tables.headings import AXES, CHARGE, names_what_is_left
-from relaylife.files.tables.ignored import unit_of
-from relaylife.files.tables.sheets import HEAD
+from relaylife.files.tables.headings import AXES, CHARGE, how_to_skip, names_what_is_left
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.route_keys import PLACE_KEYS
-from relaylife.quantities.route_text import BETWEEN_LIMITS, place_value
-from relaylife.quantities.units import (
-    ENERGY,
-    KINDS,
-    LENGTH,
-    SHARE,
-    SI,
-    VOLTAGE,
-    Converter,
-    Kind,
-    scale_of,
-)
+from relaylife.formulations.problem.fields import NODE_FIELDS
+from relaylife.quantities.route_text import place_value
+from relaylife.quantities.units import KINDS, LENGTH, SHARE, VOLTAGE, Converter
 
-_ALIKE = (
-    ((*AXES, "position", *PLACE_KEYS), LENGTH, "metres"),
-    (("battery", "reserve"), ENERGY, "joules"),
-)
+_VOLTS_OR_BARS = 15
+"""A battery level with no unit and no value above this need not be in per cent."""
 
 
 def quantities_of(table: Body, assembly: Assembly) -> dict[str, Floats]:
     """Every column of numbers in SI, with NaN for a blank cell."""
-    voltages = _voltages(table, assembly)
+    with _skippable(table, "voltage"):
+        voltages = _voltages(table, assembly)
     kinds = KINDS | dict.fromkeys(AXES, LENGTH)
-    names = [name for name in kinds if name in table.columns and name != "voltage"]
+    names = [name for name in ("position", *AXES, "battery") if name in table.columns]
     values = {name: table.numbers(name, kinds[name], voltages) for name in names}
-    _warn_of_bare_columns(table, assembly)
+    for field in (field for field in NODE_FIELDS if field.name in table.columns):
+        with _skippable(table, field.name):
+            column = values[field.name] = table.numbers(field.name, kinds[field.name], voltages)
+            if not np.isnan(column).all():
+                least = int(np.nanargmin(column))
+                field.checked(float(column[least]), table.where(least, field.name))
     if CHARGE in table.columns and any(table.texts(CHARGE)):
         battery = table.columns.get("battery")
-        if battery and names_what_is_left(battery.label):
-            raise InputError(
-                f"Columns {shown(battery.label)} and {shown(table.columns[CHARGE].label)} both say "
-                'what is left in a battery. Skip one with --columns "NAME=-" or, if the first is '
-                "the full battery, call it capacity."
-            )
-        values[CHARGE] = _shares(table, assembly)
+        with _skippable(table, CHARGE):
+            if battery and names_what_is_left(battery.label):
+                raise InputError(
+                    f"Columns {shown(battery.label)} and {shown(table.columns[CHARGE].label)} both "
+                    "say what is left in a battery. If the first is a full one, call it capacity."
+                )
+            values[CHARGE] = _shares(table)
     return values | {"voltage": voltages}
+
+
+@contextlib.contextmanager
+def _skippable(table: Body, name: str) -> Iterator[None]:
+    """A column may mean something else, as a logger's speed does, so an error offers to skip it."""
+    try:
+        yield
+    except InputError as error:
+        if name not in table.columns:
+            raise
+        raise InputError(f"{error} Or {how_to_skip(table.columns[name].label)}") from None
 
 
 def places_of(relays: Body, converter: Converter, name: str, shared: Any) -> list[Any]:
@@ -59,47 +64,28 @@ def places_of(relays: Body, converter: Converter, name: str, shared: Any) -> lis
     ]
 
 
-def _shares(table: Body, assembly: Assembly) -> Floats:
-    """The states of charge. Numbers without a unit are per cent, unless none is above 1."""
+def _shares(table: Body) -> Floats:
+    """The states of charge, infinite for mains. Per cent is told from fractions only if clear."""
     shares, column = table.numbers(CHARGE, SHARE), table.columns[CHARGE]
-    marked = bool(column.unit) or "%" in "".join(table.texts(CHARGE))
-    per_cent = marked or np.nanmax(shares) > 1
-    shares = shares / 100 if per_cent and not marked else shares
-    if not per_cent or ((shares > 0) & (shares <= 0.01)).any():
-        reading = "per cent, so 0.8 is 0.8% and not 80%" if per_cent else "a fraction: 1 is full"
-        assembly.warnings.append(f"The column {shown(column.label)} is read as {reading}.")
-    if (wrong := (shares < 0) | (shares > 1)).any():
-        raise InputError(f"{table.where(int(wrong.argmax()), CHARGE)}: give 0 to 100%.")
+    given = (shares > 0) & np.isfinite(shares)
+    bare = given & np.array(["%" not in cell for cell in table.texts(CHARGE)])
+    if column.unit:
+        clear = not bare.any() or shares[given].max() > 0.01
+    elif (shares[bare] > 1).any():
+        clear = shares[bare].min() > 1 and shares[bare].max() > _VOLTS_OR_BARS
+        shares = np.where(bare, shares / 100, shares)
+    else:
+        clear = not bare.any() or bare[given].all()
+    if not clear:
+        row = int(np.where(bare, shares, np.inf).argmin())
+        raise InputError(
+            f"{table.where(row, CHARGE)}: {shown(table.texts(CHARGE)[row])} may or may not be in "
+            "per cent. Write each cell with %, as in 80%."
+        )
+    if (wrong := (shares < 0) | (given & (shares > 1))).any():
+        where = table.where(int(wrong.argmax()), CHARGE)
+        raise InputError(f"{where}: give 0 to 100%, or mains for a node on external power.")
     return shares
-
-
-def _warn_of_bare_columns(table: Body, assembly: Assembly) -> None:
-    """A column without a unit is in SI, which may surprise beside its like in km or Wh."""
-    for names, kind, read_as in _ALIKE:
-        heads = {name: table.texts(name)[:HEAD] for name in names if name in table.columns}
-        given = {
-            name: table.columns[name].unit or unit_of([_last_of(name, cell) for cell in cells])
-            for name, cells in heads.items()
-            if any(character.isdigit() for cell in cells for character in cell)
-        }
-        scaled = [name for name, unit in given.items() if unit and not _is_si(unit, kind)]
-        if scaled and (bare := [name for name, unit in given.items() if not unit]):
-            assembly.warnings.append(
-                f"The column {shown(table.columns[bare[0]].label)} is read as {read_as}, while "
-                f"{shown(table.columns[scaled[0]].label)} is in {given[scaled[0]]}. Give it a unit."
-            )
-
-
-def _last_of(name: str, cell: str) -> str:
-    """Of a pair of limits, the part that carries the unit."""
-    return BETWEEN_LIMITS.split(cell.strip("()[] "))[-1].strip() if name == "limits" else cell
-
-
-def _is_si(unit: str, kind: Kind) -> bool:
-    try:
-        return scale_of(unit, kind) == SI
-    except InputError:  # Whoever reads the column says what is wrong with it.
-        return True
 
 
 def _voltages(table: Body, assembly: Assembly) -> Floats:

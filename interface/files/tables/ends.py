@@ -1,6 +1,5 @@
-"""The rows of a table that a role or a flag marks as the transmitter and the receiver."""
+"""The rows of a table that a role, an id or a flag marks as the transmitter and the receiver."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,36 +7,53 @@ import numpy as np
 
 from relaylife.files.overrides import END_FLAGS, Assembly, flag, typed_coordinates
 from relaylife.files.tables.cells import Body
-from relaylife.files.tables.headings import AXES, TEXTS
-from relaylife.files.tables.roles import ENDS, end_named, may_be_no_relay
+from relaylife.files.tables.headings import AXES, OF_SENDERS, TEXTS, how_to_skip
+from relaylife.files.tables.roles import (
+    ENDS,
+    end_named,
+    is_doubtful_id,
+    is_doubtful_role,
+    is_relay_role,
+)
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.fields import TRANSMITTER_FIELDS
+from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.values import is_list
 
 _OF_MOVERS = ("friction", "speed", "deadline", "home", "limits")
-_RELAY = re.compile("relay|repeater|router|^mobile$|^node$", re.IGNORECASE)
+_IDS_OF_ENDS = frozenset({*ENDS, "tx", "rx"})
 
 
 def find(table: Body, assembly: Assembly) -> dict[str, int]:
     """The row of each end that the table has. Cells that do not apply to an end are blanked."""
     found = _named_by_flags(table, assembly)
     named = set(found.values())
-    roles = table.texts("role") if "role" in table.columns else []
+    roles, ids = (
+        table.texts(name) if name in table.columns else [""] * len(table.rows)
+        for name in ("role", "id")
+    )
     ends = {role: end_named(role) for role in set(roles)}
     for row, role in enumerate(roles):
         if (end := ends[role]) and row not in named and found.setdefault(end, row) != row:
             raise InputError(
                 f"{table.where(row, 'role')}: {table.row_name(found[end])} is the {end} "
-                'already. Keep one, or skip the column with --columns "NAME=-".'
+                f"already. Keep one, or {how_to_skip(table.columns['role'].label)}"
             )
+    for row, name in enumerate(ids):
+        if (
+            name.lower() in _IDS_OF_ENDS
+            and row not in found.values()
+            and not is_relay_role(roles[row])
+        ):
+            found.setdefault(str(end_named(name)), row)
     for end, row in found.items():
         for name, column in table.columns.items():
             of_a_sender = name not in (*TEXTS, *AXES, *ANGLES, "position")
             if name in _OF_MOVERS or (end == "receiver" and of_a_sender):
                 table.rows[row][column.place] = ""
-    _warn_of_doubtful(table, set(found.values()), assembly.warnings)
+    _refuse_doubtful(table, set(found.values()), roles, ids)
     return found
 
 
@@ -65,19 +81,47 @@ def _named_by_flags(table: Body, assembly: Assembly) -> dict[str, int]:
     return found
 
 
-def _warn_of_doubtful(table: Body, end_rows: set[int], warnings: list[str]) -> None:
-    roles = table.texts("role") if "role" in table.columns else [""] * len(table.rows)
-    unsure = [k for k, role in enumerate(roles) if k not in end_rows and not _RELAY.search(role)]
-    for name in (name for name in TEXTS if name in table.columns):
-        # A column called role has few right words; in one called type, most name a product.
-        strict, words = table.columns[name].label.lower() == "role", table.texts(name)
-        rows = [k for k in unsure if words[k] and (strict or may_be_no_relay(words[k]))]
-        if rows and (name == "role" or len(rows) < max(3, len(words))):  # Else it is a pattern.
-            warnings.append(
-                f"Read as a relay, in column {shown(table.columns[name].label)}: "
-                f"{first_few([words[k] for k in rows], shown, 5)}. Give an end the role "
-                "transmitter or receiver, and delete a row that is no node."
+def _refuse_doubtful(table: Body, end_rows: set[int], roles: list[str], ids: list[str]) -> None:
+    """Stop at a row that would count as a relay, though its role or its id suggests otherwise."""
+    rows = [row for row in range(len(ids)) if row not in end_rows]
+    words = {roles[row] for row in rows}
+    relay_words = set(filter(is_relay_role, words))
+    # A column called role has few right words; in one called type, most name a product.
+    strict = len(words) > 1 and table.columns["role"].label.lower() == "role"
+    doubtful = {w for w in words if is_doubtful_role(w) or (strict and w not in {"", *relay_words})}
+    by_id = [row for row in rows if roles[row] not in relay_words and is_doubtful_id(ids[row])]
+    if len(by_id) == len(rows) > 2:  # As in TX1, TX2, TX3: that is how these relays are named.
+        by_id = []
+    for name, suspects in (("role", [k for k in rows if roles[k] in doubtful]), ("id", by_id)):
+        if suspects:
+            raise InputError(
+                f"{table.where(suspects[0], name)}: {shown(table.texts(name)[suspects[0]])} may be "
+                "no relay. Delete it, or give it the role relay, transmitter or receiver in a "
+                "column role."
             )
+
+
+def from_transmitter(
+    table: Body, rows: Mapping[str, int], positions: Floats, assembly: Assembly
+) -> Floats:
+    """Positions on a line, counted from the transmitter's row towards the receiver."""
+    first, last = (positions[rows[end]] if end in rows else np.nan for end in ENDS)
+    if np.isnan(first) or first == 0:
+        return positions
+    given = {name for name, value in assembly.overrides.items() if value != "start"}
+    others = {*given, *table.columns, *assembly.map_options}
+    if np.isinf(first) or others & {*PLACE_KEYS, "sections", "obstacles", "route"}:
+        raise InputError(
+            f"{table.where(rows['transmitter'], 'position')}: other places, such as a home or an "
+            "obstacle, count from the transmitter. Take its position off them all, so that it is 0."
+        )
+    assembly.warnings.append(
+        f"Results count from the transmitter, which the table has at {first:,.10g}."
+    )
+    downward = last < first if not np.isnan(last) else np.nanmax(positions) == first
+    return np.round(
+        first - positions if downward else positions - first, 12 - int(np.log10(abs(first)))
+    )
 
 
 def document(table: Body, rows: Mapping[str, int], values: Mapping[str, Floats]) -> dict[str, Any]:
@@ -95,11 +139,6 @@ def document(table: Body, rows: Mapping[str, int], values: Mapping[str, Floats])
                 node["position"] = [float(single.filled(a, values[a][[row]])[0]) for a in axes]
         elif end == "receiver" and "position" in given:
             result["distance"] = given["position"]
-        elif given.get("position", 0) != 0:
-            raise InputError(
-                f"{table.where(row, 'position')}: positions count from the transmitter, so its own "
-                "is 0. Take this one off them all."
-            )
         result |= {end: node} if node else {}
     return result
 
@@ -114,9 +153,18 @@ def as_overrides(ends: Mapping[str, Any]) -> dict[str, Any]:
     return flat | {key: ends[key] for key in ends.keys() & {"distance"}}
 
 
-def transmitter_has(name: str, ends: Mapping[str, Any], assembly: Assembly) -> bool:
-    """Whether the transmitter's row or any flag gives it this field."""
-    return bool({name, f"transmitter_{name}"} & (assembly.overrides.keys() | as_overrides(ends)))
+def require_transmitter_values(
+    relays: Body, values: Mapping[str, Floats], ends: Mapping[str, Any], assembly: Assembly
+) -> None:
+    """Refuse a column of something that every sender has, if the transmitter's is not given."""
+    given = assembly.overrides.keys() | as_overrides(ends)
+    for name, none in OF_SENDERS.items():
+        column = values.get(name, np.empty(0))
+        if (column[~np.isnan(column)] != none).any() and not given & {name, f"transmitter_{name}"}:
+            raise InputError(
+                f"The column {shown(relays.columns[name].label)} covers only the relays. Give the "
+                f"transmitter's too, with {flag('transmitter_' + name)}, where {none} means none."
+            )
 
 
 def warn_of_overrides(

@@ -1,10 +1,12 @@
 """Find a table's header, and which column holds what."""
 
+import re
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from relaylife.files.tables import headings, ignored
-from relaylife.files.tables.headings import AXES, CHARGE, TEXTS, heading, meaning
+from relaylife.files.tables.headings import AXES, CHARGE, TEXTS, heading, meaning, place_parts
 from relaylife.files.tables.roles import end_named
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Rows
 from relaylife.formulations.errors import InputError, choice, shown
@@ -17,6 +19,7 @@ _ALIAS, _OUR_WORD, _CHOSEN = range(3)
 """How sure it is that a column holds a field: by another word for it, by ours, or by --columns."""
 _WAYS_TO_PLACE = "position (or x and y, or latitude and longitude)"
 _LENGTHS = ("position", "x", "y")
+_PLACING = frozenset({*_LENGTHS, *ANGLES, "place"})
 
 
 class Column(NamedTuple):
@@ -25,6 +28,8 @@ class Column(NamedTuple):
     place: int
     label: str
     unit: str = ""
+    part: int | None = None
+    """Which of the `place_parts`, if one cell holds a whole place."""
 
 
 class Layout(NamedTuple):
@@ -34,6 +39,8 @@ class Layout(NamedTuple):
     first: int
     width: int
     """How many columns the table has, in use or not."""
+    spare_angles: Mapping[str, Column] = MappingProxyType({})
+    """Latitude and longitude, where lengths place the rows."""
 
 
 Candidates = dict[str, list[tuple[int, Column]]]
@@ -67,7 +74,7 @@ class Finder:
             if equals and not names_a_field and meaning(theirs).ours:
                 ours, theirs = theirs, ours
             name, unit, _ = meaning(ours)
-            name = "z" if name == "height" else name
+            name = {"height": "z", "place": "position"}.get(name or "", name)
             name = name or choice(ours.strip(), (*headings.COLUMN_NAMES, "-"), "name in --columns")
             if name in self.listed | self.renamed:
                 raise InputError(f"--columns names {name} twice. Name it once.")
@@ -86,7 +93,8 @@ class Finder:
         """How well these first rows look like the table; 0 for not at all."""
         if self.listed:
             return sum(all(self._numbers(row)) for row in rows)
-        return max(map(self._score, rows), default=0)
+        named = (self._fields_named(row) for row in rows)
+        return max((len(n) if n & _PLACING else min(len(n), 1) for n in named), default=0)
 
     def layout(self, rows: Rows, warnings: list[str]) -> Layout:
         """The layout of a table. `warnings` gets the columns that are ignored and may matter."""
@@ -108,26 +116,22 @@ class Finder:
             raise InputError(f"The table has coordinates but no column {missing[0]}. Add it.")
         used = {column.place for column in columns.values()}
         below = rows[layout.first - 1 :][:HEAD]
+        angles = [_cells(below[1:], columns[name].place) for name in columns.keys() & ANGLES]
+        spare: dict[str, Column] = {}
         for place, label in enumerate(header[:MOST_COLUMNS]):
             if place not in used and not self._passed_over(place, label):
-                cells = _cells(below, place)
-                if in_degrees:
-                    _refuse_hemispheres(label, cells[1:])
-                if meaning(label).name in ANGLES:
-                    _refuse_copies_of(label, cells[1:], columns, below[1:])
-                angles = (
-                    _cells(below[1:], columns[name].place) for name in columns.keys() & ANGLES
-                )
-                if not any(_same_degrees(cells[1:], each) for each in angles):
-                    warnings += ignored.warning(label, cells)
-        return layout._replace(columns=columns)
+                cells, (name, unit, _) = _cells(rows[layout.first - 1 :], place), meaning(label)
+                if name in ANGLES:
+                    spare[name] = Column(place, label.strip(), unit)
+                if not any(_same_degrees(cells[1:HEAD], each) for each in angles):
+                    ignored.require_harmless(label, cells, layout.first, columns, warnings)
+        return layout._replace(columns=columns, spare_angles=spare)
 
     def _passed_over(self, place: int, label: str) -> bool:
         """Whether `--columns` says to ignore this column, or chooses another for its field."""
         if self.listed:
             return place < self.count
-        placed = {*_LENGTHS, *ANGLES}
-        chosen = self.renamed.keys() | (placed if self.renamed.keys() & placed else set())
+        chosen = self.renamed.keys() | (_PLACING if self.renamed.keys() & _PLACING else set())
         return _is_called(label, self.skipped) or meaning(label).name in chosen
 
     def _numbers(self, row: list[str]) -> list[bool]:
@@ -143,7 +147,7 @@ class Finder:
         if above:
             last = max(i for i in range(first) if rows[i] is above[-1]) + 1
             warnings.append(f"Row {last} and any above it are read as headings, not relays.")
-            for name, (place, label, unit) in self.listed.items():
+            for name, (place, label, unit, _) in self.listed.items():
                 for cell in _cells(above[-2:], place):
                     _refuse_angle(cell, name)
                     unit = unit or headings.unit_in(cell)
@@ -156,7 +160,7 @@ class Finder:
         for place, label in enumerate(header[:MOST_COLUMNS]):
             name, unit, ours = meaning(label, ignored.unit_of(_cells(below[:5], place)))
             sureness = _OUR_WORD if ours else _ALIAS
-            for key, (_, wanted, given) in self.renamed.items():
+            for key, (_, wanted, given, _) in self.renamed.items():
                 if _is_called(label, {heading(wanted)}):
                     if key not in TEXTS:
                         _refuse_angle(label, key)
@@ -165,12 +169,12 @@ class Finder:
                 found.setdefault(name, []).append((sureness, Column(place, label.strip(), unit)))
         return found
 
-    def _score(self, row: list[str]) -> int:
+    def _fields_named(self, row: list[str]) -> set[str]:
         names = self._candidates(row, []).keys() - {"role"}
-        return len(names) if names - {"id"} else 0
+        return names if names - {"id"} else set()
 
     def _by_header(self, rows: Rows) -> tuple[Layout, list[str]]:
-        scores = [self._score(row) for row in rows[:HEAD]]
+        scores = [len(self._fields_named(row)) for row in rows[:HEAD]]
         if not any(scores) and not self.renamed:
             raise InputError(
                 f"No row names a column {_WAYS_TO_PLACE}. Add a header, or name the columns "
@@ -189,10 +193,11 @@ class Finder:
         chosen = {name: _choose(name, rivals, below, at) for name, rivals in found.items()}
         columns = {name: column for name, column in chosen.items() if column}
         width = max(place for place, label in enumerate(header) if label.strip()) + 1
-        return _with_units_row(Layout(columns, at + 1, width), rows), header
+        return with_units_row(Layout(columns, at + 1, width), rows), header
 
     def _settle_places(self, found: Candidates, below: Rows, at: int) -> None:
         """Decide between position, x and y, and degrees, and say what a height is."""
+        _split_places(found, below)
         sure = {name: max(rivals)[0] for name, rivals in found.items()}
         heights = found.pop("height", [])
         in_degrees = _degrees_prevail(found, below)
@@ -211,6 +216,26 @@ class Finder:
             found.setdefault("position", []).extend(found.pop("x"))
         if heights and self.with_heights and (in_degrees or {"x", "y"} <= found.keys()):
             found.setdefault("z", []).extend(heights)
+
+
+def _split_places(found: Candidates, below: Rows) -> None:
+    """If nothing else gives coordinates, take them from a column with a whole place in a cell."""
+    for rival in [*found.pop("place", []), *found.get("position", [])]:
+        sureness, column = rival
+        cell = next(filter(None, _cells(below, column.place)), "")
+        if found.keys() & {"x", *ANGLES}:
+            return
+        if (parts := place_parts(cell))[0] != cell:
+            found["position"] = [other for other in found.get("position", []) if other != rival]
+            for part, name in enumerate([*ANGLES, "height"][: 3 if parts[2] else 2]):
+                found.setdefault(name, []).append((sureness, column._replace(unit="", part=part)))
+            if not found["position"]:
+                del found["position"]
+        elif re.search(r"\d\.\d+°?[,; ]+-?\d+\.\d", cell):
+            raise InputError(
+                f"The column {shown(column.label)} has two coordinates in a cell, {shown(cell)}. "
+                "Split it into the columns latitude and longitude, or x and y."
+            )
 
 
 def _degrees_prevail(found: Candidates, below: Rows) -> bool:
@@ -246,7 +271,7 @@ def _choose(name: str, rivals: list[tuple[int, Column]], below: Rows, at: int) -
         distinct = {
             (c.unit, *cells[c]): c
             for c in reversed(cells)
-            if name in ANGLES or ignored.may_hold(kind, c.unit, cells[c])
+            if name in ANGLES or c.part or ignored.may_hold(kind, c.unit, cells[c])
         }
         best = sorted(distinct.values()) or ([] if name in ("z", CHARGE) else best[:1])
     if len(best) > 1:
@@ -271,17 +296,6 @@ def _refuse_angle(label: str, read_as: str) -> None:
         raise InputError(f"The column {shown(label)} cannot be {read_as}. {units.NOT_LENGTHS}")
 
 
-def _refuse_hemispheres(label: str, cells: list[str]) -> None:
-    """GPS loggers put the sign of an angle in a column of its own."""
-    letters = {cell.upper() for cell in cells if cell}
-    if letters & {"S", "W"} and (letters <= {"N", "S"} or letters <= {"E", "W"}):
-        raise InputError(
-            f"The column {shown(label.strip())} seems to give the hemisphere. Write that in the "
-            "angle itself, as '33.45 S' or -33.45. Then delete the column, or skip it with "
-            '--columns "NAME=-".'
-        )
-
-
 def _same_degrees(cells: list[str], angles: list[str]) -> bool:
     """A GIS exports X and Y beside latitude and longitude, with the same degrees in them."""
 
@@ -292,16 +306,7 @@ def _same_degrees(cells: list[str], angles: list[str]) -> bool:
     return "." in roughly(angles) and roughly(cells) == roughly(angles)
 
 
-def _refuse_copies_of(
-    label: str, angles: list[str], columns: dict[str, Column], rows: Rows
-) -> None:
-    for column in (columns[name] for name in _LENGTHS if name in columns):
-        if _same_degrees(_cells(rows, column.place), angles):
-            repeats = f"The column {shown(column.label)} repeats {shown(label)}."
-            raise InputError(f"{repeats} {units.NOT_LENGTHS}")
-
-
-def _with_units_row(layout: Layout, rows: Rows) -> Layout:
+def with_units_row(layout: Layout, rows: Rows) -> Layout:
     """Take in a row of units right below the header."""
     row = rows[layout.first] if layout.first < len(rows) else []
     given = {

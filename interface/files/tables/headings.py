@@ -1,6 +1,7 @@
 """What one header cell means: the field that it names, and its unit."""
 
 import functools
+import math
 import re
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from relaylife.quantities import numerals, units
 AXES = ("x", "y", "z")
 TEXTS = ("id", "role")
 CHARGE = "state_of_charge"
+OF_SENDERS = {"max_range": math.inf, "idle_power": 0, "margin": 0}
+"""The fields that the transmitter has if relays do, each with the value that means none."""
 COLUMN_NAMES = (*TEXTS, *units.KINDS, CHARGE, *AXES, *ANGLES, *PLACE_KEYS)
 
 _THING = "(relay|node|mote|robot|sensor|drone|device|unit)"
@@ -38,6 +41,7 @@ _OTHER_NAMES = {
     "y": f"northing|y_?{_PLACE}|{_PLACE}_?y",
     "z": f"z_?{_PLACE}|{_PLACE}_?z",
     "height": "(gps_|ground_)?(elevation|elev|ele|altitude|alt|height)(_(msl|amsl|asl|agl))?",
+    "place": "wkt|(the_)?geom(etry)?|coord(inate)?s|gps|lat(itude)?[_/]*(lon|lng|long|longitude)",
     "latitude": f"{_OF_A_FIX}(lat|latitude){_IN_DEGREES}(_[ns])?",
     "longitude": f"{_OF_A_FIX}(lon|long|lng|longitude){_IN_DEGREES}(_[ew])?",
 }
@@ -45,6 +49,8 @@ _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]:?")
 _PER_CENT = re.compile(r"(?i)(in )?(%|per ?cent(age)?|pct|0 ?- ?100 ?%?)")
 _BREAK = re.compile(r"\s+in\s+|[\s_/,]+|(?<=\w)(?=%)")
 _LONGEST_NAME = 60
+_WKT_POINT = re.compile(r"(?i)(?:SRID=4326;)?POINT ?Z? ?\( ?(\S+) (\S+)(?: (\S+))? ?\)")
+_WITH_HEMISPHERES = re.compile(r"(\d.*N|\d.*S|[NS].*?)[,; ]+(\d.*[EW]|[EW].*)")
 
 
 class Meaning(NamedTuple):
@@ -63,7 +69,7 @@ def heading(label: str) -> tuple[str, str]:
     name, unit = found.groups() if found else (label, "")
     unit = unit.strip().removeprefix("in ")
     unit = "%" if _PER_CENT.fullmatch(unit) else "" if unit in ("-", "0-1") else unit
-    return re.sub(r"[\s_.:#*-]+", "_", name.lower()).strip("_"), unit
+    return re.sub(r"[\s_.,:#*-]+", "_", name.lower()).strip("_"), unit
 
 
 @functools.lru_cache(maxsize=1024)
@@ -97,6 +103,22 @@ def unit_in(label: str) -> str:
     # A single letter is a unit only in brackets or at the end, as in Distance m.
     words = [*re.findall(r"[(\[]([^()\[\]]*)[)\]]", text), last * bool(others or last[1:])]
     return next(filter(None, map(_as_unit, words + [w for w in others if w[1:]])), "")
+
+
+def place_parts(cell: str) -> tuple[str, str, str]:
+    """The latitude, longitude and altitude in "POINT (8.3 46.5)" or "46.5 N 8.3 E".
+
+    Any other cell comes back whole, for the reader of angles to refuse.
+    """
+    if found := _WKT_POINT.fullmatch(cell[:200]):
+        return found[2], found[1], found[3] or ""
+    found = _WITH_HEMISPHERES.fullmatch(cell[:200])
+    return (found[1], found[2], "") if found else (cell, cell, "")
+
+
+def how_to_skip(label: str) -> str:
+    """The end of a remedy that leaves a column out."""
+    return f'skip the column with --columns "{heading(label)[0]}=-".'
 
 
 def _as_unit(text: str) -> str:

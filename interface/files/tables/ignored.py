@@ -1,23 +1,30 @@
-"""Say so when a column is ignored that its author probably meant to count."""
+"""Stop where a column would be ignored that its author probably meant to count."""
 
 import difflib
 import re
-from collections.abc import Iterator
+from collections.abc import Collection
 
-from relaylife.files.tables.headings import CHARGE, heading, meaning, unit_in
+from relaylife.files.tables.headings import (
+    CHARGE,
+    OF_SENDERS,
+    heading,
+    how_to_skip,
+    meaning,
+    unit_in,
+)
+from relaylife.files.tables.roles import ENDS, OUT_OF_SERVICE
 from relaylife.files.tables.sheets import HEAD
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.quantities import numerals, units
 
 _SUGGESTIVE = {
-    "voltage": "volt",
-    CHARGE: r"\bso[ch]\b|charge.*(state|level)|percent",
-    "friction": "friction|(move|moving|movement|drive|travel).*(cost|energy)",
-    "idle_power": "idle|standby|hover|sleep|consumption|draw",
+    CHARGE: r"\bso[ch]\b|charge.*(state|level)|batt|health",
+    "friction": "friction|mov(e|ing)|driv(e|ing)|travel|consumption",
+    "harvest": "harvest|solar",
+    "idle_power": r"idle|standby|hover|sleep|consumption|draw|power|\bload|current",
     "battery": r"batt|\bbat\b|energ|capacit|charge|akku|joule|fuel|remaining",
     "max_range": "range|reach",
-    "harvest": "harvest|solar",
     "speed": "speed|velocity",
     "margin": r"margin|\bgain\b",
     "home": r"\b(home|return)\b",
@@ -26,10 +33,13 @@ _SUGGESTIVE = {
     "position": r"\b([xy]|pos|loc|lat|lon|lng|km|east|north)\b|position|location|dist|offset|coord"
     "|chainage|station|latit|longit|easting|northing|milepost",
 }
-"""What a heading's words suggest. The first field that fits is taken."""
-_BY_UNIT = {"battery": units.ENERGY, "idle_power": units.POWER, CHARGE: units.SHARE} | units.KINDS
-_NO_FIELD = re.compile(r"temp|cycle|\b(date|last|age|count|type|model|serial|id|no)\b")
+"""What a heading's words suggest. The first field that its unit fits is taken."""
+_CLEAR_WITHOUT_A_UNIT = re.compile(r"friction|idle|standby|hover|harvest|batter(y|ies)$|\brange$")
+_KINDS = {"battery": units.ENERGY, "idle_power": units.POWER, CHARGE: units.SHARE} | units.KINDS
+_NO_FIELD = re.compile(r"temp|cycle|wind|\b(date|last|age|count|type|model|serial|id|no)\b")
 """Words that make a heading harmless, as in Battery temperature."""
+_IN_SERVICE = re.compile("(is )?(active|enabled|included?|use|in (use|service)|available|working)")
+_HEIGHT_MODE = re.compile("(alt|altitude|height) ?(mode|ref|reference|type|frame)|frame")
 
 
 def may_hold(kind: units.Kind | None, unit: str, cells: list[str]) -> bool:
@@ -56,38 +66,68 @@ def unit_of(cells: list[str]) -> str:
     return ""
 
 
-def warning(label: str, cells: list[str]) -> Iterator[str]:
-    """The warning for an ignored column, if it deserves one. `cells` begins above the first row."""
-    name, ignored = heading(label)[0], f"The column {shown(label.strip())} is ignored."
+def require_harmless(
+    label: str, cells: list[str], first: int, fields: Collection[str], notes: list[str]
+) -> None:
+    """Refuse an unused column that may change the answer, and note one that only looks like it.
+
+    `cells` begins in row `first`, above the first node. `fields` are those that have a column.
+    """
+    name, column = heading(label)[0], f"The column {shown(label.strip())}"
+    skip = f"Or {how_to_skip(label)}"
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\W\d]+", " ", label[:200].partition("(")[0])
+    words, values = words.lower().strip(), {cell.lower() for cell in cells[1:]} - {""}
+    off = "no|n|false|0" if _IN_SERVICE.fullmatch(words) else OUT_OF_SERVICE
+    if meaning(label).name != "id" and (found := [v for v in values if re.fullmatch(off, v)]):
+        row = next(k for k, cell in enumerate(cells) if k and cell.lower() in found)
+        raise InputError(
+            f"row {first + row} may be out of service: it has {shown(cells[row])} in the column "
+            f"{shown(label.strip())}. Delete the row. {skip}"
+        )
+    if values.intersection(ENDS):
+        raise InputError(f"{column} seems to mark the two ends. Call it role. {skip}")
+    if "latitude" in fields and values & {"s", "w"} and values <= {"n", "s", "e", "w"}:
+        raise InputError(
+            f"{column} seems to give the hemisphere. Write that in the angle, as '33.45 S' or "
+            f"-33.45, and then {how_to_skip(label)}"
+        )
+    if "z" in fields and _HEIGHT_MODE.fullmatch(words) and values - {"absolute", "msl", "amsl"}:
+        raise InputError(
+            f"{column} suggests that altitudes count from the ground or from take-off. Give them "
+            f"above sea level, and then {how_to_skip(label)} For a flat map, give ends as LAT,LON."
+        )
     if name in ("alpha", "amplifier"):
-        yield f"{ignored} Give one for all with --{name}."
-    elif any(cell.lower() in ("transmitter", "receiver") for cell in cells[1:]):
-        yield f"{ignored} If it marks the two ends, say so with --columns role=NAME."
-    elif meaning(label).name != "id" and (may_hold(None, "", cells[1:]) or "start" in cells[1:]):
-        field = _suggested(label, unit_in(label) or unit_of(cells))
-        if meaning(label).name in ANGLES:
-            yield f"{ignored} To place nodes by it, give --columns latitude=NAME,longitude=NAME."
-        elif field == "z":
-            yield (
-                f"{ignored} Heights count only off the line, in a column called z or altitude, "
-                "with three coordinates for each end."
-            )
-        elif field:
-            yield f"{ignored} If it is {field}, rename it, or say so with --columns {field}=NAME."
-
-
-def _suggested(label: str, unit: str) -> str | None:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\W\d]+", " ", label[:200]).lower()
-    if _NO_FIELD.search(words):
-        return None
-    named = (field for field, pattern in _SUGGESTIVE.items() if re.search(pattern, words))
-    misspelt = difflib.get_close_matches(heading(label)[0], units.KINDS, 1, 0.7)
-    by_unit = (field for field, kind in _BY_UNIT.items() if unit and _measures(unit, kind))
-    return next(named, None) or next(iter(misspelt), None) or next(by_unit, None)
+        raise InputError(f"{column} cannot differ by node. Give --{name}, and {how_to_skip(label)}")
+    quantities = may_hold(None, "", cells[1:]) or "start" in values
+    if not quantities or meaning(label).name == "id" or _NO_FIELD.search(words):
+        return
+    unit = unit_in(label) or unit_of(cells[:HEAD])
+    misspelt = difflib.get_close_matches(name, units.KINDS, 1, 0.85)
+    named = [*misspelt, *(key for key, text in _SUGGESTIVE.items() if re.search(text, words))]
+    fitting = [key for key in named if _measures(unit, _KINDS.get(key, units.LENGTH))]
+    if not unit and (misspelt or _CLEAR_WITHOUT_A_UNIT.search(words)):
+        fitting = [key for key in named if key != CHARGE and key not in fields]
+    if fitting and fitting[0] not in ("position", "z"):  # Other columns place the rows.
+        field = fitting[0]
+        also = f" and --transmitter-{field.replace('_', '-')}" if field in OF_SENDERS else ""
+        raise InputError(
+            f'{column} looks like {field}. If it is, give --columns "{field}={name}"{also}. {skip}'
+        )
+    if named[:1] == ["z"]:
+        notes.append(
+            f"{column} is ignored. Heights count only off the line, in a column called z or "
+            "altitude, with three coordinates for each end."
+        )
+    elif meaning(label).name in ANGLES:
+        notes.append(
+            f"{column} is ignored. To use it, give --columns latitude=NAME,longitude=NAME."
+        )
+    elif named or any(_measures(unit, kind) for kind in _KINDS.values()):
+        notes.append(f"{column} is ignored.")
 
 
 def _measures(unit: str, kind: units.Kind) -> bool:
     try:
-        return not units.scale_of(unit, kind).decibels  # A column in dBm is a signal's.
+        return bool(unit) and not units.scale_of(unit, kind).decibels  # dBm is a signal's.
     except InputError:
         return False

@@ -1,19 +1,20 @@
 """A network from a table of relays and the flags that give the rest."""
 
+import copy
 import re
 from typing import Any
 
 import numpy as np
 
-from relaylife.files import degrees
+from relaylife.files.geometry_checks import looks_like_degrees, true_to_scale
 from relaylife.files.maps.placing import ROUTE_WITH_AXES, Places, placed
 from relaylife.files.overrides import END_FLAGS, Assembly, flag
 from relaylife.files.tables import ends
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.columns import places_of, quantities_of
 from relaylife.files.tables.headers import Layout
-from relaylife.files.tables.headings import AXES, CHARGE, TEXTS
-from relaylife.files.tables.roles import ENDS
+from relaylife.files.tables.headings import AXES, CHARGE, TEXTS, how_to_skip
+from relaylife.files.tables.roles import SUMMARY, plain_words
 from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem import file_format
@@ -24,9 +25,8 @@ from relaylife.formulations.problem.network import Network, labelled_network
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.quantities import numerals
 from relaylife.quantities.route_text import place_value
-from relaylife.quantities.units import ENERGY, NOT_LENGTHS
+from relaylife.quantities.units import ENERGY, NOT_LENGTHS, is_usual
 
-_SUMMARY = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|average|mean):?", re.IGNORECASE)
 _FROM_THE_GROUND = re.compile(
     r"(?<![a-z])(agl|rel)(?![a-z])|relative|above.(ground|home)", re.IGNORECASE
 )
@@ -35,16 +35,22 @@ _FROM_THE_GROUND = re.compile(
 def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
     """The network whose relays are the table's rows, but for those that are marked as its ends."""
     table = Body(sheet, layout, assembly)
+    if not sheet.of_points:
+        table = _without_summary(table)
     if not table.rows:
         raise InputError("The table has a header and no rows. Add a row for each relay.")
-    _note_rows_above(sheet, layout, assembly)
-    _refuse_summary(table)
+    _refuse_rows_above(sheet, layout)
+    table.require_all_shown()
     end_rows = ends.find(table, assembly)
     relay_rows = [row for row in range(len(table.rows)) if row not in end_rows.values()]
     relays = table.only(relay_rows)
-    ids = _ids(relays, assembly)
+    ids = _ids(relays)
     axes = [axis for axis in AXES if axis in table.columns]
     values = quantities_of(table, assembly)
+    if "position" in values:
+        values["position"] = ends.from_transmitter(table, end_rows, values["position"], assembly)
+    elif "x" in values and len(layout.spare_angles) == 2:
+        _require_true_to_scale(table, layout, values)
 
     positions = None
     if "latitude" in table.columns:
@@ -62,12 +68,8 @@ def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
     ends.warn_of_overrides(document, arguments, assembly)
     _require_same_dimension(axes, arguments["transmitter_position"])
     of_relays = {name: column[relay_rows] for name, column in values.items()}
-    for field in (field for field in NODE_FIELDS if field.name in of_relays):
-        name = field.name
-        if name in ("idle_power", "max_range", "margin") and not ends.transmitter_has(
-            name, document, assembly
-        ):
-            _warn_of_bare_transmitter(relays, assembly, name, of_relays[name])
+    ends.require_transmitter_values(relays, of_relays, document, assembly)
+    for name in (field.name for field in NODE_FIELDS if field.name in of_relays):
         arguments[name] = _with_shared(relays, assembly, name, of_relays[name], arguments[name])
     for name in relays.columns.keys() & PLACE_KEYS:
         shared = place_value(assembly, name, assembly.overrides.get(name), flag(name))
@@ -82,10 +84,11 @@ def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
         shares = relays.filled(CHARGE, of_relays[CHARGE])
         first = values[CHARGE][end_rows["transmitter"]] if "transmitter" in end_rows else np.nan
         for key, share in (("batteries", shares), ("transmitter_battery", first)):
-            full = np.isinf(arguments[key]) | np.isnan(share)  # Mains is always full.
-            arguments[key] = arguments[key] * np.where(full, 1.0, share)
+            with np.errstate(invalid="ignore"):  # Mains is always full.
+                left = arguments[key] * np.where(np.isnan(share), 1.0, share)
+            arguments[key] = np.where(np.isnan(left), np.inf, left)[()]
     network = labelled_network(arguments, relays.label_of)
-    if "x" in table.columns and not table.columns["x"].unit and degrees.surely_degrees(network):
+    if "x" in table.columns and not table.columns["x"].unit and looks_like_degrees(network):
         raise InputError(
             f"x and y look like degrees. {NOT_LENGTHS} If they are lengths, put their unit in the "
             "header, as in 'x (m)'."
@@ -102,7 +105,7 @@ def _places_in_degrees(
     elif _FROM_THE_GROUND.search(label_of_z := table.columns["z"].label):
         raise InputError(
             f"The column {shown(label_of_z)} counts from the ground, and altitudes must count from "
-            'sea level. Add the height of the ground, or skip the column with --columns "NAME=-".'
+            f"sea level. Add the height of the ground, or {how_to_skip(label_of_z)}"
         )
     places = np.column_stack([*map(table.angles, ANGLES), altitudes])
     given = {end: row for end, row in end_rows.items() if not np.isnan(places[row, :2]).all()}
@@ -149,38 +152,48 @@ def _require_flags(body: Body, assembly: Assembly, dimension: int, document: Any
         )
 
 
-def _refuse_summary(table: Body) -> None:
-    numeric = {column.place for name, column in table.columns.items() if name not in TEXTS}
-    labels = table.rows[-1][: max(min(numeric), 1)]
-    labels += table.texts("id")[-1:] if "id" in table.columns else []
-    if label := next(filter(_SUMMARY.fullmatch, map(str.strip, labels)), None):
+def _require_true_to_scale(table: Body, layout: Layout, values: dict[str, Floats]) -> None:
+    """Where a table has degrees beside x and y, the two must give the same lengths."""
+    in_degrees = copy.copy(table)
+    in_degrees.columns = dict(layout.spare_angles)
+    try:
+        places = np.column_stack([*map(in_degrees.angles, ANGLES)])
+    except InputError:  # Then they are no degrees, and say nothing of x and y.
+        return
+    if not true_to_scale(np.column_stack([values["x"], values["y"]]), places):
+        latitude, longitude = (in_degrees.columns[name].label for name in ANGLES)
         raise InputError(
-            f"{table.row_name(-1)} is called {shown(label)}, so it looks like a summary of "
-            "the rows above. Delete it, or rename it if it is a relay."
+            "x and y disagree with the table's degrees, as Web Mercator or feet would. Choose with "
+            f'--columns "latitude={latitude},longitude={longitude}" or --columns x=x,y=y.'
         )
 
 
-def _ids(relays: Body, assembly: Assembly) -> list[str] | None:
-    marked = [k for k, row in enumerate(relays.rows) if row[0].lstrip().startswith(("#", "//"))]
-    if 0 < len(marked) < len(relays.rows):
-        numbers = [str(relays.row_numbers[k]) for k in marked]
-        assembly.warnings.append(
-            f"Read as a relay and not as a comment: row {first_few(numbers, most=5)}, which "
-            f"opens with {shown(relays.rows[marked[0]][0].strip())}. Delete it to leave it out."
-        )
+def _without_summary(table: Body) -> Body:
+    """The table without its last rows, if those are a total, an average and the like."""
+    first_number = min(column.place for name, column in table.columns.items() if name not in TEXTS)
+    places = [
+        *range(max(first_number, 1)),
+        *(table.columns[n].place for n in table.columns.keys() & {"id"}),
+    ]
+    count = len(table.rows)
+    for index in reversed(range(count)):
+        labels = [plain_words(table.rows[index][place]) for place in places]
+        if any(re.fullmatch(SUMMARY, label) for label in labels):
+            count = index
+        elif not {"min", "max", "minimum", "maximum", "count"}.intersection(labels):
+            break
+    if left_out := table.row_numbers[count:]:
+        table.converter.warnings.append(f"Left out as a summary: row {first_few(left_out)}.")
+    return table.only(range(count))
+
+
+def _ids(relays: Body) -> list[str] | None:
     ids = relays.texts("id") if "id" in relays.columns else []
     if not any(ids):
         return None
-    for index, name in enumerate(ids):
-        if not name:
-            raise InputError(
-                f"{relays.where(index, 'id')}: the cell is blank. Give an id, or delete the row."
-            )
-        if name.lower() in ENDS:
-            raise InputError(
-                f"{relays.where(index, 'id')}: {shown(name)} would be read as a relay. Mark the "
-                "ends in a column role, or delete the row and use flags such as --distance."
-            )
+    if "" in ids:
+        where = relays.where(ids.index(""), "id")
+        raise InputError(f"{where}: the cell is blank. Give an id, or delete the row.")
     return ids
 
 
@@ -208,18 +221,13 @@ def _with_shared(relays: Body, assembly: Assembly, name: str, values: Floats, sh
     return relays.filled(name, values, f"Fill it in, or give {flag(name)} for the blank cells.")
 
 
-def _warn_of_bare_transmitter(relays: Body, assembly: Assembly, name: str, values: Floats) -> None:
-    if not np.isnan(values).all():
-        assembly.warnings.append(
-            f"The column {shown(relays.columns[name].label)} covers only the relays, so the "
-            f"transmitter has no {name}. {flag('transmitter_' + name)} gives it one."
-        )
-
-
-def _note_rows_above(sheet: Sheet, layout: Layout, assembly: Assembly) -> None:
-    places = [
-        column.place for name, column in layout.columns.items() if name not in (*TEXTS, *PLACE_KEYS)
-    ]
-    for index, row in enumerate(sheet.rows[: layout.first]):
-        if len(row) > max(places) and all(numerals.is_number(row[place]) for place in places):
-            assembly.warnings.append(f"Row {index + 1} is above the header, so it is left out.")
+def _refuse_rows_above(sheet: Sheet, layout: Layout) -> None:
+    """Sorting a sheet with its header in it leaves relays above the header."""
+    places = [c.place for name, c in layout.columns.items() if name not in (*TEXTS, *PLACE_KEYS)]
+    for number, row in enumerate(sheet.rows[: layout.first], 1):
+        parts = [numerals.split(row[place]) if place < len(row) else None for place in places]
+        if all(p and (not p[1] or is_usual(p[1])) for p in parts) and not row[0].startswith("#"):
+            raise InputError(
+                f"row {number} looks like a relay, and is above the header. Move it below, or "
+                "delete it."
+            )

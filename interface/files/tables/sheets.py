@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -17,7 +17,11 @@ HEAD = 200
 """The header must be among this many first rows."""
 MOST_COLUMNS = 1000
 """Only so many of a header's cells are looked at."""
-_SEPARATORS = ("\t", ";", ",", "|", " ")
+MAX_ROWS, MAX_CELLS = 3_000_000, 40_000_000
+"""A text table of this size takes about 3 GB to read."""
+_SEPARATORS = ("\t", ";", ",", "|", "│", " ")
+_ALIGNED = "  "
+"""Two spaces or more part the columns of a printed table, whose cells may hold single ones."""
 _DECLARED = re.compile(r'"?sep=(.)"?[ ,;\t]*$', re.IGNORECASE | re.MULTILINE)
 
 
@@ -31,6 +35,10 @@ class Sheet(NamedTuple):
     """By column: each unit that number formats show, with their scaling, and its first row."""
     of_points: bool = False
     """Whether the rows below the header are the points of a map, which messages count."""
+    hidden: Collection[int] = ()
+    """The numbers of a workbook's hidden rows."""
+    struck_out: Collection[tuple[int, int]] = ()
+    """The row's number and the place of each cell that is struck out."""
 
 
 def split_text(text: str, fitness: Callable[[Rows], int]) -> Sheet:
@@ -48,13 +56,28 @@ def split_text(text: str, fitness: Callable[[Rows], int]) -> Sheet:
         separator = max(_SEPARATORS, key=lambda s: (scores[s] > 0 and s != " ", scores[s]))
         if scores[" "] > scores[separator] == 1:
             separator = " "
-    return Sheet(_split(text, separator, None), separator)
+        if separator == " " or not scores[separator]:
+            rows = _split(start, _ALIGNED, HEAD)
+            filled = (row for row in rows if any(row) and not row[0].startswith("# "))
+            widths = set(itertools.dropwhile((1).__eq__, map(len, filled)))  # After any title.
+            if len(widths) == 1 and fitness(rows) >= max(scores[" "], 1):
+                separator = _ALIGNED
+    if text.count("\n") > MAX_ROWS or text.count(separator) > MAX_CELLS:
+        raise InputError(
+            f"The table is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Delete what "
+            "is not needed, or build a Network from arrays in Python."
+        )
+    return Sheet(_split(text, separator, None), separator[0])
 
 
 def _split(text: str, separator: str, most: int | None) -> Rows:
     if separator == " ":
         text = text.replace("\t", " ").replace("\u00a0", " ")
-    lines = map(str.strip, io.StringIO(text)) if separator == " " else io.StringIO(text)
+    lines: Iterable[str] = io.StringIO(text)
+    if separator == " ":
+        lines = map(str.strip, lines)
+    elif separator == _ALIGNED:
+        lines, separator = (re.sub(r"\s{2,}", "\t", line.strip()) for line in lines), "\t"
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     rows: Rows = []
     try:

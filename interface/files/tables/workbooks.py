@@ -2,7 +2,9 @@
 
 import contextlib
 import errno
+import functools
 import io
+import math
 import os
 import re
 import warnings
@@ -17,9 +19,8 @@ from openpyxl.cell.read_only import EMPTY_CELL
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from relaylife.files.tables.number_formats import Display, display_of
 from relaylife.files.tables.sheets import HEAD, Rows, Sheet
-from relaylife.formulations.errors import InputError, choice, shown
+from relaylife.formulations.errors import InputError, choice, first_few, shown
 from relaylife.quantities import numerals, units
 
 MAX_UNPACKED_BYTES = 200 * 2**20
@@ -27,6 +28,9 @@ _SHEET_END = b"</worksheet>"
 _MAX_SHEET_ROWS = 1_048_576
 MAX_CELLS = 20_000_000
 _SUMMARY_SHEET = "summary"
+_HIDDEN_ROW = re.compile(
+    rb"""<(?:\w+:)?row\b([^<>]*\b(?:hidden=["'](?:1|true)|ht=["']0["'])[^<>]*)"""
+)
 
 Cells = Sequence[Sequence[str | float | None]]
 
@@ -34,21 +38,25 @@ Cells = Sequence[Sequence[str | float | None]]
 def read_workbook(
     content: bytes, name: str | None, fitness: Callable[[Rows], int], notes: list[str]
 ) -> Sheet:
-    """The sheet of that name, or else the first one that holds a table."""
+    """The sheet of that name, or else the one that holds a table."""
     try:
-        _require_modest(content)
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        _require_modest(archive)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which we do not use.
             sheets = _sheets(content, values=True)
             chosen = _likeliest(sheets, fitness, notes) if name is None else name
             sheet, doubtful = _cells(sheets[choice(chosen, sheets, "sheet")], None)
-            if not _never_calculated(content):
+            if not _never_calculated(archive):
                 doubtful = [(row, place) for row, place in doubtful if not sheet.rows[row][place]]
             if doubtful:  # A formula that was never calculated must not pass for a blank or a 0.
                 written = _cells(_sheets(content, values=False)[chosen], doubtful[-1][0] + 1)[0]
                 for row, place in doubtful:
                     sheet.rows[row][place] = written.rows[row][place]
-            return sheet
+            # openpyxl's reader of large sheets does not say which rows are hidden.
+            tags = _HIDDEN_ROW.findall(archive.read(sheets[chosen]._worksheet_path))
+            numbers = re.findall(rb"""\br=["'](\d+)""", b" ".join(tags))
+            return sheet._replace(hidden=set(map(int, numbers)))
     except InputError:
         raise
     except Exception:  # A damaged archive can raise nearly anything in zipfile and openpyxl.
@@ -65,19 +73,28 @@ def _sheets(content: bytes, *, values: bool) -> dict[str, Any]:
     return {sheet.title: sheet for sheet in book.worksheets}
 
 
-def _require_modest(content: bytes) -> None:
+def _require_modest(archive: zipfile.ZipFile) -> None:
     # zipfile never unpacks more than an entry declares, so the declared sizes can be trusted.
-    size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
+    size = sum(entry.file_size for entry in archive.infolist())
     if size > MAX_UNPACKED_BYTES:
         raise InputError(
             f"The workbook unpacks to {size / 2**20:,.0f} MB, past the limit of "
             f"{MAX_UNPACKED_BYTES / 2**20:g} MB. Save the relays' sheet alone, as CSV."
         )
+    for xml in (archive.read(name) for name in archive.namelist() if "worksheets/" in name):
+        _require_within_limits(xml.count(b"<row"), xml.count(b"<c"))
 
 
-def _never_calculated(content: bytes) -> bool:
+def _require_within_limits(rows: int, cells: int) -> None:
+    if rows > _MAX_SHEET_ROWS or cells > MAX_CELLS:
+        raise InputError(
+            f"A sheet spans more than {MAX_CELLS:,} cells or {_MAX_SHEET_ROWS:,} rows. Copy the "
+            "table to a new workbook, or save it as CSV."
+        )
+
+
+def _never_calculated(archive: zipfile.ZipFile) -> bool:
     """Whether the writer left the formulas to the spreadsheet, as XlsxWriter does, storing 0."""
-    archive = zipfile.ZipFile(io.BytesIO(content))
     if "xl/workbook.xml" not in archive.namelist():
         return False
     # openpyxl takes a missing fullCalcOnLoad as set, so the file itself is searched.
@@ -90,12 +107,15 @@ def _likeliest(sheets: dict[str, Any], fitness: Callable[[Rows], int], notes: li
         sheets = {name: sheet for name, sheet in sheets.items() if name != _SUMMARY_SHEET}
     visible = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
     scores = {name: fitness(_cells(sheets[name], HEAD)[0].rows) for name in visible or sheets}
-    chosen = max(scores, key=lambda name: min(scores[name], 2))
-    others = [shown(name) for name, score in scores.items() if score and name != chosen]
-    if others:
-        notes.append(
-            f"Read the sheet {shown(chosen)}, not {', '.join(others[:5])}. --sheet picks another."
+    best = min(max(scores.values()), 2)
+    chosen, *rivals = (name for name, score in scores.items() if score >= best)
+    if rivals and best:
+        raise InputError(
+            f"The sheets {first_few([chosen, *rivals], shown)} could each be the table. Choose "
+            "with --sheet NAME."
         )
+    if others := [name for name, score in scores.items() if score and name != chosen]:
+        notes.append(f"Read the sheet {shown(chosen)}, not {first_few(others, shown)}.")
     return chosen
 
 
@@ -105,36 +125,44 @@ def _cells(sheet: Any, most: int | None) -> tuple[Sheet, list[tuple[int, int]]]:
     rows: Rows = []
     doubtful: list[tuple[int, int]] = []
     formats: dict[int, dict[tuple[str, float], int]] = {}
-    cells = 0
+    struck_out, cells = set[tuple[int, int]](), 0
     for row in sheet.iter_rows():
         cells += len(row)
-        if cells > MAX_CELLS or len(rows) == _MAX_SHEET_ROWS:
-            raise InputError(
-                f"The sheet spans more than {MAX_CELLS:,} cells or {_MAX_SHEET_ROWS:,} rows. Copy "
-                "the table to a new workbook, or save it as CSV."
-            )
+        _require_within_limits(len(rows) + 1, cells)
         rows.append([])
         for place, cell in enumerate(row):
             if not cell.value and cell is not EMPTY_CELL and cell.data_type == "n":
                 doubtful.append((len(rows) - 1, place))
+            if cell.value is not None and cell.has_style and cell.font.strike:
+                struck_out.add((len(rows), place))
             if type(cell.value) not in (int, float):
                 rows[-1].append("" if cell.value is None else str(cell.value))
                 continue
-            display = display_of(cell.number_format, cell.value)
-            if display.unit not in ("", "%"):
-                formats.setdefault(place, {}).setdefault(display, len(rows))
-            rows[-1].append(_text(cell.value, display))
+            unit, factor = _display(cell.number_format)
+            if unit not in ("", "%"):
+                formats.setdefault(place, {}).setdefault((unit, factor), len(rows))
+            if unit == "%" or (unit and units.is_usual(unit)):
+                value = cell.value if factor == 1 else float(f"{cell.value * factor:.15g}")
+                rows[-1].append(f"{numerals.unmistakable(value)} {unit}")
+            else:
+                rows[-1].append(numerals.unmistakable(cell.value))
         if len(rows) == most:
             break
-    return Sheet(rows, formats=formats), doubtful
+    return Sheet(rows, formats=formats, struck_out=struck_out), doubtful
 
 
-def _text(value: float, display: Display) -> str:
-    """A number as it is stored or, if its format shows an everyday unit, in that unit."""
-    with_unit = display.unit == "%" or (display.unit and units.is_usual(display.unit))
-    if with_unit and display.factor != 1:
-        value = float(f"{value * display.factor:.15g}")
-    return numerals.unmistakable(value) + (f" {display.unit}" if with_unit else "")
+@functools.lru_cache(maxsize=64)
+def _display(number_format: str) -> tuple[str, float]:
+    """The unit that a format shows, and its factor on the stored number: NaN if they vary."""
+    found = set[tuple[str, float]]()
+    code = re.sub(r"\[[^]]*\]|[_*].|(?<=[0#.])[Ee][+-]", "", number_format[:255])
+    for section in code.replace("General", "0").split(";"):
+        digits = re.sub(r'"[^"]*"|\\.', "", section)
+        unit = "".join(re.findall(r"[^\W\d]|[%/]", section))
+        if unit not in ("", "k", "K", "M") and re.search("[0#?]", digits):
+            thousands = len(re.findall(r",(?=,*(?![0#?,]))", digits))  # Commas after the digits.
+            found.add((unit, 100.0 ** digits.count("%") / 1000.0**thousands))
+    return (number_format, math.nan) if len(found) > 1 else next(iter(found), ("", 1.0))
 
 
 def write_workbook(path: Path, record: Cells, summary: Cells) -> None:

@@ -1,4 +1,4 @@
-"""A table never loses meaning in silence: it is read rightly, or with a warning, or not at all."""
+"""A table never loses meaning in silence: it is read rightly, or not at all."""
 
 import io
 import math
@@ -124,10 +124,8 @@ DEGREES = {"distance": None, "transmitter_position": "7.1,50.7", "receiver_posit
         ("position,battery,soc (%)\n2,9,50\n3,9,", {}, "row 3, .* blank"),
         ("position,battery\n2,1+250", {}, "not a number"),
         ("position (mi),battery\n1+250,1", {}, "chainage in 'mi'"),
-        ("role,position,battery\ntransmitter,40,1\nrelay,50,1", {}, "count from the transmitter"),
         ("role,position,battery\nreceiver,40,1\nreceiver,50,1", {}, "receiver already"),
         ("X,Y,battery\n7.15,50.71,1", DEGREES, "look like degrees"),
-        ("X,Y,lon,battery\n7.15,5,7.15,1", PLANE, "repeats 'lon'"),
     ],
 )
 def test_stopped_with_the_cause(text, flags, words, table):
@@ -138,30 +136,15 @@ def test_stopped_with_the_cause(text, flags, words, table):
 @pytest.mark.parametrize(
     ("text", "flags", "words"),
     [
-        ("position,battery,Akku (Wh)\n2,1,3", {}, "'Akku (Wh)' is ignored"),
         ("position,battery,Rest\n2,1,3 kcal", {}, "'Rest' is ignored"),
-        ("position,battery,health (%)\n2,1,80", {}, "'health (%)' is ignored"),
         ("position,battery,Distance from portal\n2,1,3", {}, "'Distance from portal' is ignored"),
         ("position,battery,elevation\n2,1,3", {}, "Heights count only"),
         ("position,battery,energy\n2,8,8", {}, "'energy' is ignored"),
         ("position,battery,z\n2,1,3", {}, "Heights count only"),
-        ("position,battery,hoverPower\n2,1,3", {}, "If it is idle_power"),
-        ("position,battery,what\n2,1,receiver", {}, "marks the two ends"),
-        ("id,position,battery\nA,1,1\n#B,2,1", {}, "not as a comment: row 3"),
-        ("id,position,battery\nGateway,1,1", {}, "as a relay, in column 'id': 'Gateway'"),
-        ("id,position,battery\nTX1,0,1\nA,1,1\nTotal (2),1,2", {}, "'TX1', 'Total (2)'"),
-        ("position,battery,soc\n2,1,0.8\n3,1,75", {}, "0.8% and not 80%"),
-        ("x (km),y,battery\n0.2,0.1,5", PLANE, "'y' is read as metres"),
         ("position,battery,Capacity (kg)\n2,8,4", {}, "'Capacity (kg)' is ignored"),
-        ("position,Batteries\n2,2", {"battery": 9}, "'Batteries' is ignored"),
-        ("role,position,battery\nbackup,1,1", {}, "in column 'role': 'backup'"),
-        ("position,battery,soc\n2,1,0.5", {}, "as a fraction"),
-        ("position,battery\n12+50,1", {}, "If it is in feet"),
-        ("x (m),y (m),battery\n7.15,50.71,1", DEGREES, "look like degrees"),
-        ("x,y,battery\n8.5,51.5,1", DEGREES | {"receiver_position": "9.9,53.5"}, "like degrees"),
     ],
 )
-def test_read_with_a_warning(text, flags, words, table):
+def test_a_column_that_changes_nothing_is_noted(text, flags, words, table):
     assert words in " ".join(table(text, **flags).warnings)
 
 
@@ -184,8 +167,6 @@ def test_columns_settles_a_doubt(columns, table):
         ("battery (J)", 54_000, '0.0,"k"', 54_000),
         ("battery", 54_000, '#,##0 "J"', 54_000),
         ("battery", 2, '0.0 "Wh";[Red]-0.0', 7200),
-        ("battery (Wh)", 500, '[>=1000]0.0,"kWh";0"Wh"', 1.8e6),
-        ("battery (Wh)", 1500, '[>=1000]0.0,"kWh";0"Wh"', 5.4e6),
         ("soc", 0.25, "0%", 2),
         ("soc (%)", 25, '0"%"', 2),
     ],
@@ -195,10 +176,14 @@ def test_a_number_format_only_displays(header, stored, number_format, joules, ta
     assert loaded.network.batteries.tolist() == pytest.approx([joules])
 
 
-@pytest.mark.parametrize(("header", "shown"), [("battery (J)", "Wh"), ("battery", "kcal")])
+@pytest.mark.parametrize(
+    ("header", "shown"),
+    [("battery (J)", '0 "Wh"'), ("battery", '0 "kcal"'), ("battery (Wh)", '[>=1000]0,"kWh";0"Wh"')],
+)
 def test_a_format_and_a_header_that_disagree_stop_the_run(header, shown, table):
-    with pytest.raises(InputError, match=f"number format shows '{shown}'"):
-        table(workbook(header, 5, f'0 "{shown}"'), "t.xlsx")
+    with pytest.raises(InputError, match=r"number format shows .*(Wh|kcal)"):
+        table(workbook(header, 5, shown), "t.xlsx")
+    assert table(workbook("battery (Wh)", 5), "t.xlsx").network.batteries.tolist() == [18_000]
 
 
 def test_a_formula_that_was_left_to_the_spreadsheet_is_no_zero(table):

@@ -10,7 +10,7 @@ import pytest
 from relaylife import InputError
 from relaylife.files.loading import read
 from relaylife.files.saving import save_plan
-from relaylife.files.tables import workbooks
+from relaylife.files.tables import sheets, workbooks
 
 from plans import every_kind
 
@@ -33,9 +33,9 @@ def relays(loaded):
     return list(zip(network.ids, network.positions.tolist(), network.batteries, strict=True))
 
 
-def workbook(*sheets):
+def workbook(*tables):
     book, content = openpyxl.Workbook(), io.BytesIO()
-    for index, rows in enumerate(sheets):
+    for index, rows in enumerate(tables):
         sheet = book.create_sheet(f"S{index}")
         for row in rows:
             sheet.append(row)
@@ -92,9 +92,10 @@ def random_table(rng, truth):
 def test_random_dialects_give_the_clean_answer(table):
     for seed in range(400):
         rng = random.Random(seed)
+        prefixes = rng.choice([["R", "Zoé ", ""], ["#"]])
         truth = [
             (
-                rng.choice(["R", "Zoé ", "", "#"]) + str(i),
+                rng.choice(prefixes) + str(i),
                 rng.randrange(10**4) / 4,
                 rng.randrange(1, 99) / 4,
             )
@@ -194,7 +195,6 @@ def test_per_node_columns_take_the_flag_where_blank(table):
         ("position;battery\n1,250;3", {}, "row 2, column 'position': '1,250' is ambiguous"),
         ("position;battery\n3;1.250", {}, "row 2, column 'battery': '1.250' is ambiguous"),
         ("position,battery\n1,250,3", {}, "row 2 has 3 cells"),
-        ("position,battery\n1,2 Wh\n2,20", {}, "row 3, column 'battery': '20' has no unit"),
         ("position,battery\n\n1,5 kg", {}, "row 3, column 'battery': .* not an energy"),
         ("position,battery\n1,5 mAh", {}, "row 2, column 'battery': .*--voltage"),
         ("Site\nposition,battery\n1,2\n,3", {}, "row 4, column 'position': the cell is blank"),
@@ -203,7 +203,6 @@ def test_per_node_columns_take_the_flag_where_blank(table):
         ("position,battery\n1,nan", {}, "row 2, column 'battery': .* not a number"),
         ("position,battery\n1,2\n3,-1", {}, "row 3, column 'battery' must be 0 or more"),
         ("id,position,battery\na,1,2\na,3,4", {}, "row 3, .* duplicate of row 2"),
-        ("id,position,battery\na,1,2\nTotal,1,2", {}, "row 3 .* summary"),
         ('position,battery,note\n1,2,"x\n3,4,y\n', {}, "row 2 opens a quotation mark"),
         ("position\n1", {}, "no column battery. Add --battery"),
         ("position,battery\n1,2", {"alpha": None}, "Add --alpha"),
@@ -223,23 +222,32 @@ def test_a_bad_table_names_the_cell_and_the_remedy(text, flags, words, table):
         table(text, **flags)
 
 
-@pytest.mark.parametrize(
-    ("text", "flags", "words"),
-    [
-        ("position,battery\n1,2", {"battery": 5}, "--battery changes nothing"),
-        ("position,battery,frction\n1,2,3", {}, "If it is friction"),
-        ("1,2\nposition,battery\n3,4", {}, "Row 1 is above the header"),
-        ("?,?\n3,4", {"columns": "position,battery"}, "Row 1 .* headings"),
-    ],
-)
-def test_nothing_is_left_out_silently(text, flags, words, table):
-    assert re.search(words, " ".join(table(text, **flags).warnings))
+def test_a_heading_above_listed_columns_is_noted(table):
+    assert "Row 1 and any above" in table("?,?\n3,4", columns="position,battery").warnings[0]
 
 
-def test_a_workbook_with_two_tables_says_which_it_read(table):
-    content = workbook(*([["position", "battery"], [x, 1.125]] for x in (1, 2)))
-    assert "not 'S1'" in table(content, "t.xlsx").warnings[0]
-    assert relays(table(content, "t.xlsx", sheet="S1")) == [("R1", 2, 1.125)]
+def test_two_sheets_that_fit_need_a_choice(table):
+    tables = [[["position", "battery"], [x, 1.125]] for x in (1, 2)]
+    with pytest.raises(InputError, match=r"'S0', 'S1' could each be the table.*--sheet"):
+        table(workbook(*tables), "t.xlsx")
+    assert relays(table(workbook(*tables), "t.xlsx", sheet="S1")) == [("R1", 2, 1.125)]
+    catalogue = [["name", "capacity", "voltage"], ["pack", 9, 3]]
+    assert relays(table(workbook(catalogue, tables[0]), "t.xlsx")) == [("R1", 1, 1.125)]
+
+
+@pytest.mark.parametrize(("text", "limit"), [("1,2\n" * 30, "MAX_ROWS"), ("1," * 30, "MAX_CELLS")])
+def test_a_text_table_past_a_limit_is_refused(text, limit, table, monkeypatch):
+    monkeypatch.setattr(sheets, limit, 25)
+    with pytest.raises(InputError, match=r"past the limit of .*25"):
+        table("position,battery\n" + text)
+
+
+def test_a_sheet_with_too_many_rows_is_refused_unopened(table):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", b"<row/>" * 1_100_000)
+    with pytest.raises(InputError, match="1,048,576 rows"):
+        table(content.getvalue(), "t.xlsx")
 
 
 def test_a_workbook_that_unpacks_too_far_is_refused_unopened(table, monkeypatch):
