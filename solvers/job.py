@@ -1,7 +1,8 @@
-"""What a method is given, and what it hands back."""
+"""What a method is given, what it hands back, and how it hears the time limit and Ctrl-C."""
 
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +19,60 @@ WATCHED_RELAYS = 10_000
 """Below this, a few hundred passes over the chain end in a blink, and nobody watches the clock."""
 CHUNK_WORK = 2_000_000
 """The nodes that a compiled search scores between two looks at the clock: some 20 ms."""
+UNWATCHED_WORK = CHUNK_WORK // 10
+"""A loop with less work ends in a blink, even if a bisection repeats it, and is never cut short."""
+_GRACE_FOR_BOUND, _GRACE_FOR_PLAN = 0.2, 0.6
+"""The seconds past the limit in which a bound, and then the plan that goes with it, may finish."""
+_WORTH_A_SOLVE = 1.0
+"""A time limit is not shared out in parts of fewer seconds than this."""
+OUT_OF_TIME = "The time limit stopped the method early."
+
+
+class OutOfTimeError(Exception):
+    """The time limit cut a loop short, so that it has no result."""
+
+
+def always() -> bool:
+    """The `carry_on` of work that has no time limit."""
+    return True
+
+
+def require_time_for(work: float, carry_on: Callable[[], bool]) -> None:
+    """Raise `OutOfTimeError` if `carry_on` says no, unless so little work is not worth asking."""
+    if work > UNWATCHED_WORK and not carry_on():
+        raise OutOfTimeError
+
+
+def chunks(
+    count: int, work_each: int, carry_on: Callable[[], bool] = always
+) -> Iterator[tuple[int, int]]:
+    """Cut `range(count)` into chunks for a compiled loop, which hears neither clock nor Ctrl-C.
+
+    `work_each` is in the units of `CHUNK_WORK`. Once `carry_on` says no, `OutOfTimeError` follows.
+    """
+    stride = CHUNK_WORK // work_each + 1
+    for first in range(0, count, stride):
+        require_time_for(count * work_each, carry_on)
+        yield first, min(first + stride, count)
+
+
+@dataclass
+class SharedLimit:
+    """One time limit for all the solves of a question."""
+
+    seconds: float | None
+    started: float = field(default_factory=lambda: time.perf_counter())
+
+    def share(self, parts: int = 1) -> float | None:
+        """The `time_limit` for a solve that may take one of this many parts of the time left."""
+        if self.seconds is None:
+            return None
+        left = max(self.seconds - (time.perf_counter() - self.started), math.ulp(0.0))
+        return min(left, max(left / parts, _WORTH_A_SOLVE))
+
+    def in_time(self) -> bool:
+        """Whether any time is left."""
+        return self.seconds is None or time.perf_counter() - self.started < self.seconds
 
 
 @dataclass
@@ -53,13 +108,21 @@ class Job:
     objective: Objective
     options: Options
     progress: Progress | None = None
-    started: float = field(default_factory=time.perf_counter)
+    started: float = field(default_factory=lambda: time.perf_counter())
     best: Answer | None = None
     """A long method keeps its best answer here, for the caller who interrupts it."""
 
     def seconds_left(self) -> float:
         """The time to the limit; infinite without one."""
         return (self.options.time_limit or float("inf")) - (time.perf_counter() - self.started)
+
+    def may_finish_bound(self) -> bool:
+        """Whether a search may go on without which there would be no bound, or no plan at all."""
+        return self.seconds_left() > -_GRACE_FOR_BOUND
+
+    def may_finish_plan(self) -> bool:
+        """Whether there is still time to turn what such a search has found into positions."""
+        return self.seconds_left() > -_GRACE_FOR_PLAN
 
     def carry_on(self, task: str, done: float | None = None) -> bool:
         """Report progress, and say whether there is time for more work."""
@@ -76,13 +139,15 @@ class Job:
 
     def note_out_of_time(self, answer: Answer) -> None:
         """Tell `answer`, once, that the time limit cut the work short."""
-        if self.out_of_time() not in answer.notes:
-            answer.notes.append(self.out_of_time())
+        if not answer.details.get("timed_out"):
+            answer.details["timed_out"], answer.reason = True, f"{OUT_OF_TIME} Allow more time."
+            answer.notes.append(OUT_OF_TIME)
 
     def closes_gap(self, lifetime: float, bound: float) -> bool:
         """Whether this bound is within the gap asked for."""
         return bound <= lifetime * (1 + self.options.gap)
 
-    def out_of_time(self) -> str:
-        """The sentence for a method that the time limit stopped."""
-        return f"The time limit of {self.options.time_limit:g} s stopped the method early."
+    def as_good_as(self, lifetime: float, bound: float) -> float:
+        """The shortest lifetime that is within the gap of this one, and optimal if this one is."""
+        best = bound if self.closes_gap(lifetime, bound) else lifetime
+        return min(lifetime, best / (1 + 0.99 * self.options.gap))

@@ -27,7 +27,7 @@ from relaylife.formulations.scoring.objectives import (
 )
 from relaylife.formulations.values import is_list
 from relaylife.solvers.algorithm import Algorithm, as_algorithm
-from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.job import Answer, Job, OutOfTimeError
 from relaylife.solvers.options import COMMON_OPTIONS, VARIANT_OPTIONS, Options
 
 
@@ -54,12 +54,21 @@ class Method:
         fits = (self.off_line or network.dimension == 1) and options.issubset(self.options)
         return fits and not unknown_fields(network, self.fields)
 
+    @property
+    def may_stay(self) -> bool:
+        """Whether it searches every placement, and so must not lose to staying put."""
+        return self.name in ("exact", "search", "ipopt")
+
     def run(self, job: Job) -> Answer:
         """Run the method."""
         if isinstance(self.entry, Algorithm):
             return _with_our_bound(self.entry, job)
         module, function = self.entry.split(":")
-        answer: Answer = getattr(importlib.import_module(f"{__package__}.{module}"), function)(job)
+        run = getattr(importlib.import_module(f"{__package__}.{module}"), function)
+        try:
+            answer: Answer = run(job)
+        except OutOfTimeError:
+            job.note_out_of_time(answer := job.best or Answer())
         return answer
 
 

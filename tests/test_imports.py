@@ -30,7 +30,7 @@ ORDER = {
     "studies": "sizing path_loss replanning failures comparison paper sweep",
     "solvers": "solve_model user_model solve methods algorithm plan plan_html diagnosis "
     "route_diagnosis first_death transmission "
-    "heuristics grid nlp job options line numerics",
+    "heuristics grid nlp line numerics job options",
     "formulations": "programs scoring problem physics tabular values errors",
 }
 """The parts of each package. A part may import only those after it."""

@@ -5,6 +5,8 @@ The compiled forms in `law` are built on these. Only the certificate checker has
 
 from typing import Any
 
+from relaylife.formulations.physics.tolerances import SLACK
+
 
 def power(hop: Any, alpha: Any, amplifier: Any = 1, idle_power: Any = 0) -> Any:
     """What a node draws while it sends over `hop`."""
@@ -24,6 +26,11 @@ def affordable_hop(energy: Any, duration: Any, alpha: Any, amplifier: Any = 1) -
 def energy_left(battery: Any, friction: Any, moved: Any) -> Any:
     """What is left of a battery after a move of length `moved`."""
     return battery - friction * moved
+
+
+def spare_power(harvest: Any, idle_power: Any) -> Any:
+    """What a harvest leaves after idling, as a float or an array. Mere rounding leaves 0."""
+    return (harvest - idle_power) * (abs(harvest - idle_power) > SLACK * harvest)
 
 
 def frictionless_weight(battery: Any, alpha: Any) -> Any:

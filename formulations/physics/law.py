@@ -13,6 +13,7 @@ _LEAST_NORMAL, _LEAST_POSITIVE = sys.float_info.min, math.ulp(0.0)
 _power = inner_kernel(formulas.power)
 _affordable_hop = inner_kernel(formulas.affordable_hop)
 _energy_left = inner_kernel(formulas.energy_left)
+spare_power = inner_kernel(formulas.spare_power)
 
 
 class Radio(Protocol):

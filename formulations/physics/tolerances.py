@@ -4,7 +4,7 @@ ULP = 2.0**-52
 """The relative spacing of floats. One operation rounds by at most half of this."""
 
 SLACK = 1e-12
-"""The relative excess on a battery or a range that the evaluator and every bound forgive."""
+"""The relative excess on a battery, a range or a harvest that the evaluator and bounds forgive."""
 OUTWARD = 1.001 * SLACK
 """The slack of a trial for a bound, which must forgive more than the evaluator does."""
 LITTLE_SLACK, MOST_SLACK = 0.01 * SLACK, 0.99 * SLACK

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.physics.formulas import power
+from relaylife.formulations.physics.formulas import power, spare_power
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import lengths
@@ -77,7 +77,7 @@ def _split_on_route(run: Replay, until: float) -> EnergySplit:
         [draw_between(chain, sender, points, points, hearer) for sender, hearer in pairs]
     )
     drawn = np.bincount(senders, durations * np.where(durations > 0, draws, 0.0))
-    idling = np.maximum(chain.idle_power - chain.route.nodes["harvest"], 0.0) * alive
+    idling = np.maximum(-spare_power(chain.route.nodes["harvest"], chain.idle_power), 0.0) * alive
     left = np.maximum(chain.battery - moving - drawn, 0.0)
     return EnergySplit(moving, np.maximum(drawn - idling, 0.0), idling, left)
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
-from relaylife.formulations.physics.law import draw, in_range
+from relaylife.formulations.physics.law import draw, in_range, spare_power
 from relaylife.formulations.physics.tolerances import SLACK
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
@@ -119,8 +119,13 @@ def step_for(power_steps: Records, length: float) -> int:
 
 @inner_kernel
 def net_draw(node: Node, sending: float) -> float:
-    """What the node's battery gives while its radio takes `sending`."""
-    return max(node.idle_power + sending - node.harvest, 0.0)
+    """What the node's battery gives while its radio takes `sending`.
+
+    A harvest that is left after idling, and covers `sending` but for rounding, covers it.
+    """
+    spare = spare_power(node.harvest, node.idle_power)
+    covered = spare > 0.0 and sending - spare <= SLACK * node.harvest
+    return 0.0 if covered else float(sending - spare)
 
 
 @loop_kernel

@@ -1,7 +1,8 @@
 """A plan as it is written down: with as few digits as still work when they are typed back in.
 
 An optimum puts hops at exactly their range, so plain rounding often cuts the link. Each rounded
-plan is therefore scored by the evaluator, and gets more digits until it keeps the lifetime.
+plan is therefore scored by the evaluator, and gets more digits until it keeps the lifetime and
+its places are still the plan's own, to the fewest digits that are ever written.
 """
 
 import math
@@ -60,8 +61,10 @@ def _candidates(network: Network, run: Replay, time_unit: float) -> Iterator[Wri
     at_corner = np.zeros_like(stays)
     if chain.route is not None and network.dimension == 1:
         at_corner = np.isin(run.points[0], chain.route.cuts)
+    magnitude = math.ceil(math.log10(network.distance))
+    most_shift = 0.5 * 10.0 ** (magnitude - _DIGITS_TRIED[0])
     for digits in _DIGITS_TRIED:
-        decimals = digits - math.ceil(math.log10(network.distance))
+        decimals = digits - magnitude
         last_place = 10.0**-decimals
         pinned = np.append(chain.reach() < 2 * last_place, True)
         start = _rounded(chain, chain.start, decimals, pinned | (at_corner & stays))
@@ -72,6 +75,8 @@ def _candidates(network: Network, run: Replay, time_unit: float) -> Iterator[Wri
                 _pulled(chain, p, last_place, pinned | stays) if pull else p for p in run.points
             ]
             points = [_rounded(chain, p, decimals, pinned) for p in stops]
+            if pull and np.abs(np.subtract(points, run.points)).max() > most_shift:
+                continue  # Pulls add up along a chain of hops at full range.
             for k in range(1, len(points)):  # Whoever stands still, or is dead, must stay so.
                 still = lengths(run.points[k] - run.points[k - 1]) == 0
                 points[k][still] = points[k - 1][still]

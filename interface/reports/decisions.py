@@ -10,6 +10,7 @@ from rich.text import Text
 from relaylife.files.tables.summary_sheet import replan_facts
 from relaylife.formulations.errors import counted, first_few
 from relaylife.formulations.physics.tolerances import NOTICEABLE
+from relaylife.formulations.problem.fleets import runs_of_equals
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.tabular import abridged
@@ -19,7 +20,14 @@ from relaylife.reports.plans import plan_summary
 from relaylife.solvers.diagnosis import rounded_up
 from relaylife.solvers.plan import Plan
 from relaylife.studies.failures import WhatIf
+from relaylife.studies.sizing.fleet_size import copies_last
 from relaylife.studies.sizing.question import Sizing
+
+_NOT_PROVED = "These figures compare the plans that were found. Better ones are not ruled out."
+_TIMED_OUT = (
+    "The time limit left no time for the figures marked ?. Each of the others is at least what is "
+    "shown. Allow more time (--time-limit)."
+)
 
 
 def sizing_summary(network: Network, result: Sizing) -> RenderableType:
@@ -31,12 +39,14 @@ def sizing_summary(network: Network, result: Sizing) -> RenderableType:
         if result.proved:
             lines += [("Answer", "out of reach"), ("Ceiling", ceiling)]
         else:
-            best = duration(result.best, units, exact=True)
-            lines += [("Answer", f"not reached: the best tried lasts {best}")]
+            best = f"the best tried lasts {duration(result.best, units, exact=True)}"
+            outcome = "not found within the time limit" if result.timed_out else "not reached"
+            lines += [("Answer", f"{outcome}: {best if result.best else 'no link was found'}")]
             lines += [("Ceiling", ceiling)] if result.ceiling < math.inf else []
         return facts([*lines, ("Try", _advice(network, result))])
     less = "no fewer of these" if result.vary == "relays" else "no smaller one"
     least = f"{less} will do" if result.proved else "less is not ruled out"
+    least += " within the time limit" * (result.timed_out and not result.proved)
     lines.append(("Answer", f"{_answer(result)}; {least}"))
     if result.vary == "relays":
         have, chosen = set(network.ids), set(result.plan.network.ids)
@@ -66,15 +76,18 @@ def _answer(result: Sizing) -> str:
 
 
 def _advice(network: Network, result: Sizing) -> str:
+    if result.timed_out and not result.proved:
+        return "more time (--time-limit)"
     if result.vary != "relays":
         if result.ceiling == 0:
             return "more relays or more range: no battery connects these"
         return "--vary all-batteries, or more relays" if result.vary == "battery" else "more relays"
-    if not network.relay_count:
+    if result.like is None:
         return "listing one relay, so that it can be copied"
-    if result.proved:
-        return "larger batteries (--vary all-batteries), or copies of another relay (--like)"
-    return "more copies (--max-added), or larger batteries (--vary all-batteries)"
+    larger = "larger batteries (--vary all-batteries)"
+    if result.proved or not copies_last(network, result.like, result.target):
+        return larger + ", or copies of another relay (--like)" * (len(runs_of_equals(network)) > 1)
+    return f"more copies (--max-added), or {larger}"
 
 
 def what_if_summary(result: WhatIf) -> RenderableType:
@@ -86,9 +99,12 @@ def what_if_summary(result: WhatIf) -> RenderableType:
     worst = np.argsort(result.held, kind="stable")[:5] + 1
     best = np.argsort(-result.gain, kind="stable")[:5]
 
+    def cell(time: float, *digits: int) -> str:
+        return "?" if math.isnan(time) else times.number(time, *digits)
+
     def row(k: int) -> list[str]:
-        lost = [times.number(a[k - 1]) if k else "-" for a in (result.held, result.replaced)]
-        more = [energies.number(result.extra[k]), times.number(result.gain[k], 3)]
+        lost = [cell(a[k - 1]) if k else "-" for a in (result.held, result.replaced)]
+        more = [energies.number(result.extra[k]), cell(result.gain[k], 3)]
         return [names[k], *lost, *(more if result.extra[k] else ["-", "-"])]
 
     rows = abridged(len(names), row, [*worst.tolist(), *best.tolist()])
@@ -102,7 +118,7 @@ def what_if_summary(result: WhatIf) -> RenderableType:
     until = OBJECTIVES[plan.objective].until
     head = [("Lifetime", f"{duration(plan.lifetime, network.units)} {until}")]
     if plan.positions is None:
-        head.append(("Why", plan.reason or ""))
+        head = [("Status", plan.status.value), ("Why", plan.reason or "")]
     elif result.lifetime > plan.lifetime * (1 + NOTICEABLE):
         head.append(
             ("Placed anew", f"{duration(result.lifetime, network.units)}, the base of gains")
@@ -116,20 +132,26 @@ def _findings(result: WhatIf, names: list[str]) -> list[tuple[str, str]]:
         return listed if chosen.sum() == 1 else f"any one of {listed}"
 
     units, lines = result.plan.network.units, []
-    for label, lifetimes in (("Worst, held", result.held), ("Worst, re-placed", result.replaced)):
-        if lifetimes.size:
-            least = float(lifetimes.min())
-            outcome = duration(least, units) if least else "no link"
+    found = "" if result.optimal else " found"
+    worsts = ("Worst, held", result.held, ""), ("Worst, re-placed", result.replaced, found)
+    for label, lifetimes, only_found in worsts:
+        if lifetimes.size and not math.isnan(least := float(lifetimes.min())):
+            outcome = (duration(least, units) if least else "no link") + only_found
             lines.append(
                 (label, f"{outcome}, on losing {those(lifetimes <= least * (1 + NOTICEABLE))}")
             )
-    if (harmful := result.replaced > result.lifetime * (1 + NOTICEABLE)).any():
+    if (harmful := result.replaced > result.upper_bound * (1 + NOTICEABLE)).any():
         lines.append(("Better without", those(harmful)))
-    most = float(result.gain.max())
-    where = f"{those(result.gain >= most * (1 - NOTICEABLE), 0)}: {duration(most, units)} longer"
-    lines.append(("More battery", where if most else "gains nothing at any one node"))
-    if not result.optimal:
-        lines.append(("Note", "Not every solve met its bound, so some figures may be off."))
+    if (most := float(result.gain.max())) > 0:
+        where = those(result.gain >= most * (1 - NOTICEABLE), 0)
+        lines.append(("More battery", f"{where}: {duration(most, units)} longer{found}"))
+    elif most == 0:
+        nothing = "gains nothing" if result.optimal else "no gain found"
+        lines.append(("More battery", f"{nothing} at any one node"))
+    if result.timed_out:
+        lines.append(("Note", _TIMED_OUT))
+    elif not result.optimal:
+        lines.append(("Note", _NOT_PROVED))
     return lines
 
 

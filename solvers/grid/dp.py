@@ -15,12 +15,14 @@ from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.jit import inner_kernel, kernel, loop_kernel
 from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
-from relaylife.solvers.grid.dp_on_route import fill_row_in_full, require_time
+from relaylife.solvers.grid.dp_on_route import fill_in_full, require_time
 from relaylife.solvers.grid.points import Grid, lay_out, lifetime_at, traced
 from relaylife.solvers.grid.request import on_grid, steps_of, stopped
-from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.job import Answer, Job, chunks
 
 _MAX_TABLE_BYTES = 2**30
+_POINT_WORK = 4
+"""About the evaluations of L for one entry of the table, on a plain line."""
 
 
 def run(job: Job) -> Answer:
@@ -48,14 +50,18 @@ def lifetime_dp(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices |
     nodes = len(chain.battery)
     choices = np.empty((nodes, grid.steps + 1), dtype=np.int32)
     before, row = np.full(grid.steps + 1, np.inf), np.empty(grid.steps + 1)
-    answer.details["evaluations"] = 0
-    fill_row = _fill_row if chain.route is None else fill_row_in_full
+    size, evaluations = grid.steps + 1, 0
     for i in range(nodes):
-        answer.details["evaluations"] += fill_row(chain, grid, i, before, row, choices[i])
+        peak = int(before.argmax())
+        for first, last in chunks(size, _POINT_WORK if chain.route is None else 4 * size):
+            done = (i + first / size) / nodes
+            if done and not job.carry_on("Dynamic programming", done):
+                stopped(job, answer)
+                return None
+            part = chain, grid, i, before, row, choices[i], first, last
+            evaluations += _fill_row(*part, peak) if chain.route is None else fill_in_full(*part)
         before, row = row, before
-        if i + 1 < nodes and not job.carry_on("Dynamic programming", (i + 1) / nodes):
-            stopped(job, answer)
-            return None
+    answer.details["evaluations"] = evaluations
     return traced(grid, choices) if before[-1] > 0 else None
 
 
@@ -93,14 +99,19 @@ def _best_point(
 
 @loop_kernel
 def _fill_row(
-    chain: Chain, grid: Grid, i: int, before: Floats, row: Floats, choices: NDArray[np.int32]
+    chain: Chain,
+    grid: Grid,
+    i: int,
+    before: Floats,
+    row: Floats,
+    choices: NDArray[np.int32],
+    first: int,
+    last: int,
+    peak: int,
 ) -> int:
-    """Compute f(i, ·) from f(i - 1, ·). Returns the number of evaluations of L."""
-    peak = h = total = 0
-    for j in range(len(before)):
-        if before[j] > before[peak]:
-            peak = j
-    for j in range(len(row)):
+    """Compute f(i, j) for j from `first` up to `last`. Returns the number of evaluations of L."""
+    h, total = int(choices[first - 1]) if first else 0, 0
+    for j in range(first, last):
         row[j], h, work = _best_point(chain, grid, i, j, before, peak, h)
         choices[j] = h
         total += work

@@ -1,4 +1,4 @@
-"""Method `dp` on a route: the recurrence as it reads, since its terms no longer have one peak."""
+"""Method `dp` on a route: the recurrence as it reads, since its terms may have several peaks."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,12 +22,19 @@ def require_time(relay_count: int, steps: int) -> None:
 
 
 @loop_kernel
-def fill_row_in_full(
-    chain: Chain, grid: Grid, i: int, before: Floats, row: Floats, choices: NDArray[np.int32]
+def fill_in_full(
+    chain: Chain,
+    grid: Grid,
+    i: int,
+    before: Floats,
+    row: Floats,
+    choices: NDArray[np.int32],
+    first: int,
+    last: int,
 ) -> int:
-    """Compute f(i, ·) from f(i - 1, ·). Returns the number of evaluations of L."""
+    """Compute f(i, j) for j from `first` up to `last`. Returns the number of evaluations of L."""
     work = 0
-    for j in range(len(row)):
+    for j in range(first, last):
         row[j], choices[j] = 0.0, 0
         for h in range(min(j, grid.last[i]), grid.first[i] - 1, -1):
             if before[h] > row[j]:

@@ -11,7 +11,7 @@ from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import node_name
 from relaylife.solvers.grid.points import Grid, lay_out, positions_of
-from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.job import OUT_OF_TIME, Answer, Job
 from relaylife.solvers.options import MAX_GRID
 
 DEFAULT_STEPS = 200
@@ -103,7 +103,7 @@ def offer(job: Job, grid: Grid, answer: Answer, indices: Indices | None) -> None
 
 def stopped(job: Job, answer: Answer) -> None:
     """Note that the time limit cut a grid algorithm short, which voids its promise."""
-    answer.notes.append(job.out_of_time())
-    answer.reason = f"{job.out_of_time()} Allow more time, or use a coarser grid."
+    job.note_out_of_time(answer)
+    answer.reason = f"{OUT_OF_TIME} Allow more time, or use a coarser grid."
     if "guarantee" in answer.details:
         answer.details["guarantee"] = False

@@ -23,7 +23,14 @@ from relaylife.formulations.scoring.route_costs import node_of
 from relaylife.solvers.line.on_route import room_on_route, stand_on_route
 from relaylife.solvers.line.trial import Room, Trial
 
-__all__ = ["Room", "Trial", "hop_to_keep", "next_hop_to_keep", "room_of", "stand"]
+__all__ = ["Room", "Trial", "hop_to_keep", "next_hop_to_keep", "room_of", "stand", "stand_work"]
+
+
+def stand_work(chain: Chain) -> int:
+    """About what `room_of` and `stand` cost, in nodes scored. On a route both are bisections."""
+    if chain.route is None:
+        return 4
+    return 500 + min(4 * len(chain.route.pieces), 10_000) + 100 * len(chain.route.power_steps)
 
 
 @inner_kernel

@@ -12,7 +12,7 @@ place that gives the farthest front is new.
 import math
 
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
-from relaylife.formulations.physics.law import longest_hop
+from relaylife.formulations.physics.law import longest_hop, spare_power
 from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, ULP
 from relaylife.formulations.problem.route import Records
 from relaylife.formulations.scoring.route_costs import (
@@ -129,12 +129,13 @@ def _try_place(
     Beyond the node's start and its home, a step on saves `sending·(α / hop + absorption)` and costs
     its travel. Comparing fronts would not do: they are flat while the hop stops at an obstacle.
     """
-    outward, spare_power = trial.slack == OUTWARD, node.harvest - node.idle_power
+    outward, spare = trial.slack == OUTWARD, spare_power(node.harvest, node.idle_power)
     sending = max(energy + _excess(trial) * node.battery if outward else energy, 0.0)
     if trial.lifetime >= LONGEST and not outward and sending < math.inf:
         sending = 0.0  # A plan that is to last for ever cannot live off a battery.
-    sending += trial.lifetime * spare_power
-    if spare_power > 0.0:  # Whether the link ever dies may hang on the last digit.
+    sending += trial.lifetime * spare
+    if spare > 0.0:  # Whether the link ever dies may hang on the last digit.
+        sending = max(sending, trial.lifetime * (spare + trial.slack * node.harvest))
         sending *= 1.0 + (_excess(trial) if outward else -16.0 * node.alpha * ULP)
     max_range = node.max_range * (1.0 + _excess(trial))
     length = longest_hop(node, sending, trial.lifetime, max_range)

@@ -1,6 +1,8 @@
 """The first-death optimum of a chain in a given order: a plan, and a bound that meets it."""
 
+import contextlib
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +20,9 @@ from relaylife.formulations.physics.tolerances import (
     SLACK,
     ULP,
 )
-from relaylife.formulations.problem.arrays import Floats, frozen
+from relaylife.formulations.problem.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.route import Route
+from relaylife.solvers.job import Job, OutOfTimeError, always
 from relaylife.solvers.line.node import Trial, room_of
 from relaylife.solvers.line.one_pass import (
     FIRST_STRIDE,
@@ -31,7 +33,8 @@ from relaylife.solvers.line.one_pass import (
     one_pass,
 )
 from relaylife.solvers.line.placement import can_all_stay, place_relays
-from relaylife.solvers.line.route_pass import carry_front, new_trace, place_on_route
+from relaylife.solvers.line.route_pass import Trace, carry_front, place_on_route
+from relaylife.solvers.line.trial import ALL, HELPFUL, NEEDED
 from relaylife.solvers.numerics.bisection import bisect_lifetime, threshold
 
 _NO_EXITS = np.empty(0)
@@ -76,18 +79,20 @@ def first_failure(chain: Chain, lifetime: float, optional: bool = False) -> Pass
     trial = Trial(max(lifetime, SHORTEST), OUTWARD)
     if chain.route is None:
         return one_pass(chain, trial, whole_chain(chain, optional))
-    trace = new_trace(chain)
-    node = carry_front(chain, chain.route, trial, optional, trace)
+    node, trace = carry_front(chain, trial, optional)
     front = float(trace.fronts[min(node, len(chain.battery) - 1)])
     free = (trace.places[1:] < trace.fronts[:-1]) & (trace.places[1:] > trace.lows[1:])
     anchor = np.flatnonzero(np.append(True, free)[: max(node, 1)])[-1]
     return PassResult(node < 0, node, int(anchor), front, math.nan)
 
 
-def optimum(chain: Chain, optional: bool = False) -> Optimum:
-    """Solve MaxFD for this order, with every relay in use or, if `optional`, any subset."""
+def optimum(chain: Chain, optional: bool = False, job: Job | None = None) -> Optimum:
+    """Solve MaxFD for this order, with every relay in use or, if `optional`, any subset.
+
+    On a long route, the time limit of a `job` may leave a wide gap, or no plan.
+    """
     if chain.route is not None:
-        return _on_route(chain, chain.route, optional)
+        return _on_route(chain, optional, job)
     stretch = whole_chain(chain, optional)
     points, used = np.empty(len(chain.start)), np.ones(len(chain.battery), dtype=np.bool_)
 
@@ -95,7 +100,9 @@ def optimum(chain: Chain, optional: bool = False) -> Optimum:
         if can_all_stay(chain, lifetime * (1 - 4 * SLACK)):
             points[:], used[:] = chain.start, True
             return True
-        return place_relays(chain, Trial(lifetime, slack), optional, points, used)
+        return place_relays(
+            chain, Trial(lifetime, slack), HELPFUL if optional else ALL, points, used
+        )
 
     guess, short = _guess(chain, optional), len(points) <= _SHORT_CHAIN
     if short:
@@ -129,32 +136,53 @@ def optimum(chain: Chain, optional: bool = False) -> Optimum:
     return Optimum(high, best.lifetime, points if found else None, used)
 
 
-def _on_route(chain: Chain, route: Route, optional: bool) -> Optimum:
+def _on_route(chain: Chain, optional: bool, job: Job | None) -> Optimum:
     """The front jumps at every obstacle and power step, so its slope is no guide: bisect."""
-    trace = new_trace(chain)
+    for_bound, for_plan = (job.may_finish_bound, job.may_finish_plan) if job else (always, always)
+    reached, best = 0.0, Trial(0.0, 0.0)
+    best_trace: Trace | None = None
 
-    def passes(lifetime: float, slack: float = OUTWARD) -> bool:
-        return carry_front(chain, route, Trial(lifetime, slack), optional, trace) < 0
+    def possible(lifetime: float) -> bool:
+        nonlocal reached
+        if passed := carry_front(chain, Trial(lifetime, OUTWARD), optional, for_bound)[0] < 0:
+            reached = lifetime
+        return passed
 
-    bound, best = threshold(passes, _ROUTE_PRECISION), Trial(0.0, 0.0)
-    aim = min(bound * (1 - 10 * _ROUTE_PRECISION), LONGEST)
-    for slack in (0.0, LITTLE_SLACK, MOST_SLACK) if bound else ():
-        if passes(aim, slack):
-            best = Trial(aim, slack)
-            break
-        if passes(shorter := max(best.lifetime * (1 + SAME_TIME), SHORTEST), slack):
-            best = Trial(
-                bisect_lifetime(passes, shorter, aim, _ROUTE_PRECISION, (slack,))[0], slack
-            )
-    if not best.lifetime:
+    def improves(lifetime: float, slack: float) -> bool:
+        nonlocal best, best_trace
+        failing, trace = carry_front(chain, Trial(lifetime, slack), optional, for_plan)
+        if failing < 0:
+            best, best_trace = Trial(lifetime, slack), trace
+        return failing < 0
+
+    bound = threshold(possible, _ROUTE_PRECISION)
+    aim = min(bound * (1 - 10 * _ROUTE_PRECISION), reached)
+    with contextlib.suppress(OutOfTimeError):
+        for slack in (0.0, LITTLE_SLACK, MOST_SLACK) if aim else ():
+            if improves(aim, slack):
+                break
+            if improves(shorter := max(best.lifetime * (1 + SAME_TIME), SHORTEST), slack):
+                bisect_lifetime(improves, shorter, aim, _ROUTE_PRECISION, (slack,))
+    if best_trace is None:
         return Optimum(bound, 0.0, None, np.ones(len(chain.battery), dtype=np.bool_))
-    lifetime = math.inf if best.lifetime >= LONGEST else best.lifetime
-    return Optimum(bound, lifetime, *place_on_route(chain, best, optional))
+    placed = place_on_route(chain, best, best_trace, HELPFUL if optional else ALL, for_plan)
+    return Optimum(bound, math.inf if best.lifetime >= LONGEST else best.lifetime, *placed)
+
+
+def needed_nodes(chain: Chain, lifetime: float, carry_on: Callable[[], bool]) -> Indices:
+    """Some of a chain's nodes that last `lifetime`, and would not without any one of them."""
+    trial = Trial(min(lifetime, LONGEST), MOST_SLACK)
+    used = np.ones(len(chain.battery), dtype=np.bool_)
+    if chain.route is None:
+        place_relays(chain, trial, NEEDED, np.empty(len(chain.start)), used)
+    elif (found := carry_front(chain, trial, True, carry_on))[0] < 0:
+        used = place_on_route(chain, trial, found[1], NEEDED, carry_on)[1]
+    return np.flatnonzero(used)
 
 
 def lives_on_rounding(chain: Chain, optional: bool, best: Optimum) -> bool:
     """Whether the plan is far from its bound, and a trace more battery would multiply its life."""
-    if best.points is None or best.upper_bound <= _OPEN_GAP * best.lifetime:
+    if best.points is None or not _OPEN_GAP * best.lifetime < best.upper_bound < math.inf:
         return False
     richer = chain._replace(battery=frozen(chain.battery * _TRACE))
     return first_failure(richer, _MULTIPLIED * best.lifetime, optional).passed

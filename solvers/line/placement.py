@@ -12,6 +12,7 @@ from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import node_lifetime
 from relaylife.solvers.line.node import Trial, next_hop_to_keep, room_of, stand
+from relaylife.solvers.line.trial import ALL, NEEDED
 
 _NO_PLAY = 1e-10
 """A relay whose front passes the next node by only this share of the hop has no choice of place."""
@@ -20,18 +21,18 @@ _NEWTON_STEPS = 50
 
 
 def place_relays(
-    chain: Chain, trial: Trial, optional: bool, points: Floats, used: NDArray[np.bool_]
+    chain: Chain, trial: Trial, use: int, points: Floats, used: NDArray[np.bool_]
 ) -> bool:
     """Fill `points` and `used` for an inward trial. Returns whether the trial passes."""
     size = len(chain.battery)
-    return _place(chain, trial, optional, points, used, np.empty(size), np.empty(size))
+    return _place(chain, trial, use, points, used, np.empty(size), np.empty(size))
 
 
 @loop_kernel
 def _place(
     chain: Chain,
     trial: Trial,
-    optional: bool,
+    use: int,
     points: Floats,
     used: NDArray[np.bool_],
     fronts: Floats,
@@ -41,7 +42,7 @@ def _place(
     relay takes the point nearest its start that serves the next one and that the front reaches.
     `ahead` is where that next one stands.
     """
-    receiver, distance = len(chain.battery), chain.start[-1]
+    receiver, distance, optional = len(chain.battery), chain.start[-1], use != ALL
     front, floor, kept_hop = 0.0, 0.0, -1.0
     for i in range(receiver):
         room = room_of(chain, i, trial)
@@ -59,10 +60,11 @@ def _place(
     ahead = points[receiver] = distance
     for i in range(receiver - 1, 0, -1):
         limit = min(fronts[i - 1], ahead)
-        point = max(floors[i], min(chain.start[i], limit))
-        if optional and limit == ahead:  # It is not needed: use it only if it can stay and help.
+        point = floors[i] if use == NEEDED else max(floors[i], min(chain.start[i], limit))
+        if optional and limit == ahead:  # It is not needed.
             point = chain.start[i]
-            if point >= ahead or node_lifetime(chain, i, point, ahead) < trial.lifetime:
+            helps = point < ahead and node_lifetime(chain, i, point, ahead) >= trial.lifetime
+            if use == NEEDED or not helps:
                 points[i], used[i] = point, False
                 continue
         elif point < min(points[i], ahead):
@@ -80,7 +82,7 @@ def _place(
 def _nearest(chain: Chain, i: int, trial: Trial, point: float, best: float, ahead: float) -> float:
     """The first place from `point`, which does not serve `ahead`, to `best`, which does."""
     room, friction = room_of(chain, i, trial), chain.friction[i]
-    left = room.energy - friction * (point - chain.start[i])
+    left = room.energy - friction * max(point - chain.start[i], 0.0)
     point = max(point, ahead - longest_hop(chain, left, trial.lifetime, room.max_range))
     for _ in range(_NEWTON_STEPS):  # Newton's method on the energy to spare, which is concave.
         if not point < best:
@@ -90,8 +92,9 @@ def _nearest(chain: Chain, i: int, trial: Trial, point: float, best: float, ahea
         if lasts and hop <= room.max_range:
             return point
         sending = sending_energy(chain, hop, trial.lifetime)
-        lack = sending + friction * (point - chain.start[i]) - room.energy
-        step = lack / (growth_with_hop(chain, sending) / hop - friction)
+        lack = sending + friction * abs(point - chain.start[i]) - room.energy
+        walking = friction if point >= chain.start[i] else -friction
+        step = lack / (growth_with_hop(chain, sending) / hop - walking)
         point += step if ULP * point < step < math.inf else max(ULP * point, ULP * hop)
     return best
 

@@ -13,11 +13,15 @@ from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.route import Route
 from relaylife.formulations.scoring.route_costs import nearest_open, node_of
+from relaylife.solvers.job import always, chunks
+from relaylife.solvers.line.node import stand_work
 from relaylife.solvers.line.on_route import room_on_route, stand_on_route
-from relaylife.solvers.line.trial import Trial
+from relaylife.solvers.line.trial import ALL, HELPFUL, NEEDED, Trial
 
 _NEAR_ENOUGH = 1e-10
 """The search for the nearest place that serves stops within this share of the move."""
+_UNHURRIED_RELAYS = 100
+"""This many are placed with care whatever the clock says, which takes a blink."""
 
 Stand = Callable[[float, float], tuple[float, float]]
 """A node's best place between two limits, and the front from there."""
@@ -35,16 +39,27 @@ class Trace(NamedTuple):
     """The front after it."""
 
 
-def new_trace(chain: Chain) -> Trace:
-    """Room for the trace of one pass."""
-    return Trace(*np.zeros((4, len(chain.battery))))
+def carry_front(
+    chain: Chain, trial: Trial, optional: bool, carry_on: Callable[[], bool] = always
+) -> tuple[int, Trace]:
+    """The first node that cannot be reached or last, or -1 if the trial passes, and the trace."""
+    count = len(chain.battery)
+    trace = Trace(*np.zeros((4, count)))
+    assert chain.route is not None
+    for first, last in chunks(count, stand_work(chain), carry_on):
+        if (node := _carry(chain, chain.route, trial, optional, trace, first, last)) >= 0:
+            return node, trace
+    return -1 if trace.fronts[-1] >= chain.start[-1] else count, trace
 
 
 @loop_kernel
-def carry_front(chain: Chain, route: Route, trial: Trial, optional: bool, trace: Trace) -> int:
-    """Returns the first node that cannot be reached or cannot last, or -1 if the trial passes."""
-    front = floor = 0.0
-    for i in range(len(chain.battery)):
+def _carry(
+    chain: Chain, route: Route, trial: Trial, optional: bool, trace: Trace, first: int, last: int
+) -> int:
+    """Go on with a pass over the nodes from `first` up to `last`. Returns one that fails, or -1."""
+    front = trace.fronts[first - 1] if first else 0.0
+    floor = trace.lows[first - 1] if first and not optional else 0.0
+    for i in range(first, last):
         node = node_of(chain, route, i)
         room = room_on_route(route.pieces, route.power_steps, node, trial)
         low, high = max(floor, room.lowest), min(front, room.highest if room.energy >= 0 else -1.0)
@@ -55,26 +70,35 @@ def carry_front(chain: Chain, route: Route, trial: Trial, optional: bool, trace:
             trace.places[i], trace.fronts[i] = place, front
         elif i == 0 or not optional:
             return i
-    return -1 if front >= chain.start[-1] else len(chain.battery)
+    return -1
 
 
-def place_on_route(chain: Chain, trial: Trial, optional: bool) -> tuple[Floats, NDArray[np.bool_]]:
-    """The points for an inward trial that passes, and which nodes are used.
+def place_on_route(
+    chain: Chain, trial: Trial, trace: Trace, use: int, carry_on: Callable[[], bool]
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """The points for an inward trial that passed with this trace, and which nodes are used.
 
     From the receiver back, each relay takes the place nearest its start that serves the next one.
+    Once `carry_on` says no, the rest take the places of the trace, which serve too.
     """
-    route, trace = chain.route, new_trace(chain)
+    route = chain.route
     assert route is not None
-    carry_front(chain, route, trial, optional, trace)
     points, used = chain.start.copy(), np.ones(len(chain.battery), dtype=np.bool_)
     ahead = float(points[-1])
     for i in range(len(used) - 1, 0, -1):
+        spare, best = use != ALL and trace.fronts[i - 1] >= ahead, min(trace.places[i], ahead)
+        if len(used) - i > _UNHURRIED_RELAYS and not carry_on():
+            if not spare:
+                points[i] = ahead = best
+            used[i] = not spare
+            continue
         node = node_of(chain, route, i)
         stand = functools.partial(stand_on_route, route.pieces, route.power_steps, node, trial)
-        start, low, high = node.start, trace.lows[i], min(trace.highs[i], ahead)
+        low, high = trace.lows[i], min(trace.highs[i], ahead)
+        start = low if use == NEEDED else node.start
         first_open = nearest_open(route.pieces, max(start, low))[1]
-        if optional and trace.fronts[i - 1] >= ahead:  # It is used only if it can stay and help.
-            may_stay = first_open == start <= high and start < ahead
+        if spare:
+            may_stay = use == HELPFUL and first_open == start <= high and start < ahead
             used[i] = may_stay and stand(start, start)[1] >= ahead
         else:
             # Behind its start only the last open place is worth trying.
@@ -82,7 +106,7 @@ def place_on_route(chain: Chain, trial: Trial, optional: bool) -> tuple[Floats, 
             serving = [behind] if front >= ahead else []
             if serving != [start] and first_open <= high:
                 serving += _first_serving(stand, first_open, high, ahead, route.cuts)
-            best = min(trace.places[i], ahead)  # Rounding may leave no other.
+            # Rounding may leave no other place than the best.
             points[i] = min(serving, key=lambda place: abs(place - start), default=best)
         ahead = float(points[i]) if used[i] else ahead
     return points, used

@@ -2,6 +2,10 @@
 
 from typing import NamedTuple
 
+ALL, HELPFUL, NEEDED = range(3)
+"""Which relays a placement uses. HELPFUL are those that it needs, and those that can stay and
+shorten a hop. For NEEDED each stands as far back as it can, so that none could be spared."""
+
 
 class Trial(NamedTuple):
     """A lifetime to reach, and the relative excess on batteries and ranges to allow."""

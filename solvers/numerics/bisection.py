@@ -1,11 +1,13 @@
 """Bisection on a lifetime. It may be of any size, so its logarithm is what gets halved."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
 
 from relaylife.formulations.physics.jit import shared_kernel
 from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
+from relaylife.solvers.job import OutOfTimeError
 
 
 @shared_kernel
@@ -32,9 +34,21 @@ def bisect_lifetime(
 
 
 def threshold(possible: Callable[[float], bool], tolerance: float) -> float:
-    """About the least lifetime that `possible` rules out: 0 if all are, infinite if none is."""
-    if not possible(SHORTEST):
-        return 0.0
-    if possible(LONGEST):
-        return math.inf
-    return bisect_lifetime(possible, SHORTEST, LONGEST, tolerance)[1]
+    """About the least lifetime that `possible` rules out: 0 if all are, infinite if none is.
+
+    If the time runs out, it is the least that was ruled out by then.
+    """
+    ruled_out = math.inf
+
+    def passes(lifetime: float) -> bool:
+        nonlocal ruled_out
+        passed = possible(lifetime)
+        ruled_out = ruled_out if passed else lifetime
+        return passed
+
+    with contextlib.suppress(OutOfTimeError):
+        if not passes(SHORTEST):
+            return 0.0
+        if not passes(LONGEST):
+            bisect_lifetime(passes, SHORTEST, LONGEST, tolerance)
+    return ruled_out

@@ -4,6 +4,8 @@ This is the one-pass test with optional relays, except that a relay left out sti
 keep its place in the order. It finds a plan whenever one exists.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from relaylife.formulations.physics.jit import loop_kernel
@@ -16,7 +18,8 @@ from relaylife.formulations.physics.tolerances import (
 )
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
-from relaylife.solvers.line.node import Trial, next_hop_to_keep, room_of, stand
+from relaylife.solvers.job import UNWATCHED_WORK, always
+from relaylife.solvers.line.node import Trial, next_hop_to_keep, room_of, stand, stand_work
 from relaylife.solvers.numerics.bisection import bisect_lifetime
 from relaylife.solvers.transmission.box import Box
 
@@ -31,10 +34,18 @@ def farthest_front(chain: Chain, box: Box) -> float:
     return float(fronts[-2])
 
 
-def backbone(chain: Chain, box: Box) -> Floats | None:
-    """The points of the best backbone in a legal box."""
+def backbone(chain: Chain, box: Box, carry_on: Callable[[], bool] = always) -> Floats | None:
+    """The points of the best backbone in a legal box, or the best when `carry_on` says to stop."""
     points, fronts = np.empty(len(chain.start)), np.empty(len(chain.start))
-    return points if _best(chain, box, points, fronts) else None
+    context, bracket = (LITTLE_SLACK, chain, box, points, fronts), (SHORTEST, LONGEST)
+
+    def carries(lifetime: float) -> bool:
+        return carry_on() and _carry(lifetime, *context)
+
+    # A long chain is bisected in Python, which hears the clock and Ctrl-C between its passes.
+    if len(points) * stand_work(chain) > UNWATCHED_WORK and _carry(SHORTEST, *context):
+        bracket = bisect_lifetime(carries, *bracket, _BACKBONE_PRECISION)
+    return points if _best(chain, box, points, fronts, *bracket) else None
 
 
 @loop_kernel
@@ -56,7 +67,7 @@ def _carry(
 
 
 @loop_kernel
-def _best(chain: Chain, box: Box, points: Floats, fronts: Floats) -> bool:
+def _best(chain: Chain, box: Box, points: Floats, fronts: Floats, low: float, high: float) -> bool:
     for slack in (LITTLE_SLACK, MOST_SLACK):
         if _carry(SHORTEST, slack, chain, box, points, fronts):
             break
@@ -64,7 +75,7 @@ def _best(chain: Chain, box: Box, points: Floats, fronts: Floats) -> bool:
         return False
     context = slack, chain, box, points, fronts
     if not _carry(LONGEST, *context):
-        lifetime = bisect_lifetime(_carry, SHORTEST, LONGEST, _BACKBONE_PRECISION, context)[0]
+        lifetime = bisect_lifetime(_carry, low, high, _BACKBONE_PRECISION, context)[0]
         _carry(lifetime, *context)
     target = points[-1] = chain.start[-1]
     for i in range(len(chain.battery) - 1, 0, -1):

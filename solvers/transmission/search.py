@@ -110,9 +110,10 @@ def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
         return quick or job.carry_on_or_note(best.answer, "Trying the heuristics")
 
     yield chain.start.copy()
-    yield optimum(chain).points
+    yield optimum(chain, job=job).points
     if chain.route is not None:  # The other heuristics know only the plain law.
-        if (carried := backbone(chain, land.box)) is not None:  # Those left out need a place too.
+        if (carried := backbone(chain, land.box, job.may_finish_bound)) is not None:
+            # Those left out need a place too.
             confine(land.box, carried)
             leave_closed_stretches(chain.route, land.box, carried, 0.0)
         yield carried
@@ -122,7 +123,7 @@ def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
     if in_time():
         yield grid_optimum(chain, DEFAULT_STEPS, in_time)
     if not best.lifetime or in_time():  # This one finds a plan whenever there is one.
-        yield backbone(chain, land.box)
+        yield backbone(chain, land.box, job.may_finish_bound)
     if job.network.relay_count in BEAM_RELAYS and 0 < best.lifetime < math.inf:
         yield _by_beam(best, land)
 

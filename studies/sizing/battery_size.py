@@ -3,20 +3,25 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.scoring.deaths import draw_between
+from relaylife.formulations.scoring.evaluation import replay
+from relaylife.formulations.scoring.hops import energies_after_moves
+from relaylife.solvers.diagnosis import rounded_up
 from relaylife.solvers.plan import Plan
-from relaylife.solvers.solve import solve
 from relaylife.studies.sizing.question import Question, Sizing
 
 _STEP, _MOST_STEPS = 16.0, 20
 """Batteries are tried within a factor of 16**20 of the network's own."""
 _FINE, _ROUGH = 1e-10, 1e-4
 """The precision of the battery: where solves are exact and quick, and where they are not."""
+_NIGHT = 12 * 3600.0
 
 
 def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
@@ -46,27 +51,51 @@ def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
     plan, ceiling = plan_for(high), _bound_on_mains(fitted(math.inf), question)
     low = max(empty, high / _STEP**_MOST_STEPS)
     for _ in range(_MOST_STEPS):
-        if question.reaches(plan) or ceiling < question.target:
+        if question.reaches(plan) or ceiling < question.target or not question.carry_on():
             break
         low, high = high, high * _STEP
         plan = plan_for(high)
     if not question.reaches(plan):
         return question.result(vary, ceiling)
-    if low < high / _STEP and question.reaches(tried := plan_for(empty)):
-        return question.result(vary, ceiling, tried, battery=empty, proved=True)
+    if low < high / _STEP and question.carry_on() and question.reaches(tried := plan_for(empty)):
+        low, high, plan = empty, empty, tried
     precision = _FINE if plan.method == "exact" and plan.gap < NOTICEABLE else _ROUGH
-    while high > low * (1 + precision):
+    while high > low * (1 + precision) and question.carry_on():
         middle = max(math.sqrt(low * high), high / _STEP)
         if (tried := plan_for(middle)).lifetime >= question.target:
             high, plan = middle, tried
         else:
             low = middle
-    proved = all(p.upper_bound <= question.target * (1 + NOTICEABLE) for p in question.undecided)
+    _require_a_night(plan, varied, question.target)
+    doubts = [p for p in question.undecided if p.upper_bound > question.target * (1 + NOTICEABLE)]
+    proved = high == empty or (high <= low * (1 + precision) and not doubts)
     return question.result(vary, ceiling, plan, battery=high, proved=proved)
 
 
 def _bound_on_mains(network: Network, question: Question) -> float:
     try:
-        return solve(network, question.objective, question.method, **question.options).upper_bound
+        return question.solve(network).upper_bound if question.carry_on() else math.inf
     except InputError:  # Some methods refuse a link that never dies.
         return math.inf
+
+
+def _require_a_night(plan: Plan, varied: NDArray[np.bool_], target: float) -> None:
+    """Refuse a battery that is only so small because the model's harvest never stops."""
+    network = plan.network
+    nodes = node_columns(network, np.arange(network.relay_count))
+    exposed = varied & (nodes["harvest"] > 0) & (nodes["reserve"] == 0)
+    if not exposed.any():
+        return
+    dark = replay(network.replace(harvest=0, transmitter_harvest=0), plan.positions, plan.order)
+    chain, points = dark.chain, dark.points[0]
+    senders = np.flatnonzero(exposed[np.append(0, dark.order + 1)])
+    draws = np.array([draw_between(chain, i, points, points, i + 1) for i in senders.tolist()])
+    # A target of less than a night, as in a network without units, asks only for some battery.
+    needed = draws * (_NIGHT if target > _NIGHT else NOTICEABLE * target)
+    if (energies_after_moves(chain, points)[senders] < needed).any():
+        night = rounded_up(float(draws.max()) * _NIGHT / (3600 if network.units else 1))
+        raise InputError(
+            "The harvest would leave next to no battery to size, but it is steady, and knows no "
+            f"night. Without it, 12 hours take up to {night:.6g}{' Wh' if network.units else ''}. "
+            "Give a reserve, as an energy, that lasts the longest time without a harvest."
+        )

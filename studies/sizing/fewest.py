@@ -4,7 +4,9 @@ Both are the one-pass test with a change. Trials err in the network's favour, so
 that fails here is ruled out.
 """
 
+import contextlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,40 +16,52 @@ from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, SAME_TIM
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
-from relaylife.solvers.line.node import Trial, hop_to_keep, room_of, stand
+from relaylife.solvers.job import OutOfTimeError, chunks
+from relaylife.solvers.line.node import Room, Trial, hop_to_keep, room_of, stand, stand_work
 from relaylife.solvers.numerics.bisection import bisect_lifetime, threshold
 
 _CEILING_PRECISION = 1e-13
 """Nearly every digit, so that a target just above the ceiling is proved out of reach."""
+_NONE, _EVERY = -1, -2
+"""In place of the node that is copied. With every node, none has to wait for the front."""
 
 
-def lasts(network: Network, lifetime: float) -> bool:
+def lasts(network: Network, lifetime: float, carry_on: Callable[[], bool]) -> bool:
     """Whether some set of the relays lasts `lifetime`."""
-    return _passes_with_copies(network.chain, Trial(lifetime, OUTWARD), -1)
+    return _passes(network.chain, lifetime, _NONE, carry_on)
 
 
-def smallest_lasting_set(network: Network, lifetime: float) -> list[int] | None:
+def smallest_lasting_set(
+    network: Network, lifetime: float, carry_on: Callable[[], bool]
+) -> list[int] | None:
     """A smallest set of the relays that lasts `lifetime`, or None.
 
-    Of several such sets it is the longest-lived, unless the chain is too long to compare them.
+    Of several such sets it is the longest-lived, unless the chain is too long to compare them, or
+    the time too short.
     """
-    chosen = _smallest_set(network, lifetime, network.relay_count)
+    chosen = _smallest_set(network, lifetime, network.relay_count, carry_on)
     if chosen and len(chosen) < network.relay_count and len(chosen) * network.relay_count < 10**6:
 
         def as_few_last(longer: float) -> bool:
-            found = _smallest_set(network, longer, len(chosen))
+            found = _smallest_set(network, longer, len(chosen), carry_on)
             chosen[:] = found or chosen
             return bool(found)
 
-        bisect_lifetime(as_few_last, lifetime, min(ceiling(network, None), LONGEST), SAME_TIME)
+        with contextlib.suppress(OutOfTimeError):
+            longest = min(ceiling(network, None, carry_on), LONGEST)
+            bisect_lifetime(as_few_last, lifetime, longest, SAME_TIME)
     return chosen
 
 
-def _smallest_set(network: Network, lifetime: float, most: int) -> list[int] | None:
+def _smallest_set(
+    network: Network, lifetime: float, most: int, carry_on: Callable[[], bool]
+) -> list[int] | None:
     """O(n) for each of the `most` relays that the set may have."""
-    nodes = len(network.chain.battery)
+    chain, trial, nodes = network.chain, Trial(lifetime, OUTWARD), network.relay_count + 1
     fronts, taken = np.full(most + 1, -math.inf), np.zeros((most + 1, nodes), dtype=np.bool_)
-    needed = _fronts_by_count(network.chain, Trial(lifetime, OUTWARD), fronts, taken)
+    needed = most + 1
+    for first, last in chunks(nodes, (most // 4 + 1) * stand_work(chain), carry_on):
+        needed = _fronts_by_count(chain, trial, fronts, taken, needed, first, last)
     if needed > most:
         return None
     chosen, node = [], nodes
@@ -57,39 +71,57 @@ def _smallest_set(network: Network, lifetime: float, most: int) -> list[int] | N
     return sorted(chosen)
 
 
-def ceiling(network: Network, copied: int | None) -> float:
+def ceiling(network: Network, copied: int | None, carry_on: Callable[[], bool]) -> float:
     """A bound on the lifetime of any of the relays with any number of copies of one of them."""
-    node = -1 if copied is None else int(np.flatnonzero(network.order == copied)[0]) + 1
+    node = _NONE if copied is None else int(np.flatnonzero(network.order == copied)[0]) + 1
+    return threshold(
+        lambda trial: _passes(network.chain, trial, node, carry_on), _CEILING_PRECISION
+    )
 
-    def passes(lifetime: float) -> bool:
-        return _passes_with_copies(network.chain, Trial(lifetime, OUTWARD), node)
 
-    return threshold(passes, _CEILING_PRECISION)
+def last_hop_ceiling(chain: Chain, carry_on: Callable[[], bool]) -> float:
+    """The longest that any one node can send to the receiver, from wherever suits it."""
+    return threshold(lambda trial: _passes(chain, trial, _EVERY, carry_on), _CEILING_PRECISION)
+
+
+def _passes(chain: Chain, lifetime: float, copied: int, carry_on: Callable[[], bool]) -> bool:
+    trial, front = Trial(lifetime, OUTWARD), -math.inf
+    for first, last in chunks(len(chain.battery), stand_work(chain), carry_on):
+        front = _front_with_copies(chain, trial, copied, front, first, last)
+    return bool(front >= chain.start[-1])
 
 
 @inner_kernel
-def _carried(chain: Chain, i: int, trial: Trial, front: float) -> float:
+def _carried(chain: Chain, i: int, trial: Trial, room: Room, front: float) -> float:
     """The front after node i, or -inf if it cannot take the link over."""
-    room = room_of(chain, i, trial)
-    if room.energy < 0.0 or front < room.lowest:
-        return -math.inf
     low, high = max(room.lowest, 0.0), min(front, room.highest)
+    if room.energy < 0.0 or front < low:
+        return -math.inf
     return stand(chain, i, trial, room, low, high, hop_to_keep(chain, i, trial))[1]
 
 
 @loop_kernel
-def _fronts_by_count(chain: Chain, trial: Trial, fronts: Floats, taken: NDArray[np.bool_]) -> int:
-    """Keep the best front of k relays for each k, and return the least k that reaches the end.
+def _fronts_by_count(
+    chain: Chain,
+    trial: Trial,
+    fronts: Floats,
+    taken: NDArray[np.bool_],
+    needed: int,
+    first: int,
+    last: int,
+) -> int:
+    """Add the nodes from `first` up to `last`, keeping the best front of k relays for each k.
 
-    `taken[k, i]` records that node i improved the front of k relays.
+    Returns the least k that reaches the end, which was `needed` before. `taken[k, i]` records that
+    node i improved the front of k relays.
     """
     end = chain.start[-1]
-    fronts[0] = _carried(chain, 0, trial, end)
-    needed = 0 if fronts[0] >= end else len(fronts)
-    for i in range(1, len(chain.battery)):
-        for k in range(min(i, needed, len(fronts) - 1), 0, -1):
-            front = _carried(chain, i, trial, fronts[k - 1]) if fronts[k - 1] >= 0.0 else -math.inf
-            if front > max(fronts[k], fronts[k - 1]):
+    for i in range(first, last):
+        room = room_of(chain, i, trial)
+        for k in range(min(i, needed, len(fronts) - 1), 0 if i else -1, -1):
+            before = fronts[k - 1] if k else 0.0
+            front = _carried(chain, i, trial, room, before)
+            if front > fronts[k] and (front > before or not k):
                 fronts[k], taken[k, i] = front, True
                 if front >= end:
                     needed = k
@@ -97,13 +129,14 @@ def _fronts_by_count(chain: Chain, trial: Trial, fronts: Floats, taken: NDArray[
 
 
 @loop_kernel
-def _passes_with_copies(chain: Chain, trial: Trial, copied: int) -> bool:
+def _front_with_copies(
+    chain: Chain, trial: Trial, copied: int, front: float, first: int, last: int
+) -> float:
     """Copies hand the link on in ever shorter hops, until one stands wherever it likes."""
-    end = chain.start[-1]
-    front = _carried(chain, 0, trial, end)
-    for i in range(1, len(chain.battery)):
-        reached = _carried(chain, i, trial, front) if front >= 0.0 else -math.inf
-        if i == copied and reached >= 0.0:
-            reached = _carried(chain, i, trial, end)
+    for i in range(first, last):
+        room = room_of(chain, i, trial)
+        reached = _carried(chain, i, trial, room, front if i else 0.0)
+        if copied == _EVERY or (i == copied and reached >= 0.0):
+            reached = _carried(chain, i, trial, room, chain.start[-1])
         front = max(front, reached)
-    return bool(front >= end)
+    return front

@@ -14,12 +14,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from relaylife.formulations.errors import require_size
+from relaylife.formulations.physics.formulas import spare_power
 from relaylife.formulations.physics.law import endurance
+from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.columns import node_columns, require_known
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.fleets import runs_of_equals, with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
+from relaylife.solvers.first_death.off_line.shadow import shadow
+from relaylife.solvers.job import OutOfTimeError
 from relaylife.solvers.plan import Plan
 from relaylife.studies.sizing import fewest
 from relaylife.studies.sizing.question import Question, Sizing
@@ -58,6 +62,12 @@ def fewest_relays(
     return dataclasses.replace(result, like=None if copied is None else network.name(copied))
 
 
+def copies_last(network: Network, like: str, lifetime: float) -> bool:
+    """Whether a copy of the relay `like` can even idle for so long, as by hovering."""
+    node = 1 + network.order.tolist().index(network.ids.index(like))
+    return bool(network.chain.battery[node] >= lifetime * _idling(network)[node])
+
+
 def _with_copies(relays: Sequence[int], copied: int | None, count: int) -> list[int]:
     return sorted([*relays, *([] if copied is None else [copied] * count)])
 
@@ -78,16 +88,19 @@ def _by_one_pass(network: Network, question: Question, copied: int | None, most:
         return with_relays(network, _with_copies(range(network.relay_count), copied, copies))
 
     def passes(copies: int) -> bool:
-        return fewest.lasts(pool(copies), question.target)
+        return fewest.lasts(pool(copies), question.target, question.carry_on)
 
-    ceiling = fewest.ceiling(network, copied)
-    copies = 0 if passes(0) else _least(passes, most)
-    offered = pool(most if copies is None else copies)
-    # Short of the target, the best that these relays can do is still worth knowing.
-    aim = fewest.ceiling(offered, None) * _BELOW_CEILING if copies is None else question.target
-    chosen = fewest.smallest_lasting_set(offered, aim) if aim else None
+    ceiling = fewest.ceiling(network, copied, question.carry_on)
+    try:
+        copies = 0 if passes(0) else _least(passes, most)
+        offered, aim = pool(most if copies is None else copies), question.target
+        if copies is None:  # Short of the target, the best that they can do is still worth knowing.
+            aim = fewest.ceiling(offered, None, question.carry_on) * _BELOW_CEILING
+        chosen = fewest.smallest_lasting_set(offered, aim, question.carry_on) if aim else None
+    except OutOfTimeError:
+        chosen = None
     if chosen is not None:
-        plan = question.solved(with_relays(offered, chosen), "Placing the relays")
+        plan = question.solved(with_relays(offered, chosen), "Placing the relays", parts=1)
         if question.reaches(plan):
             return question.result("relays", ceiling, plan, proved=True)
     return question.result("relays", ceiling)
@@ -95,9 +108,51 @@ def _by_one_pass(network: Network, question: Question, copied: int | None, most:
 
 def _by_solving(network: Network, question: Question, copied: int | None, most: int) -> Sizing:
     tried: dict[tuple[int, ...], Plan] = {}
+    ceiling = _ceiling(network, question)
+    try:
+        plan, proved = _search(network, question, copied, most, ceiling, tried)
+    except OutOfTimeError:
+        lasting = filter(question.reaches, tried.values())
+        plan, proved = min(lasting, key=lambda each: each.network.relay_count, default=None), False
+    if plan is None:
+        return question.result("relays", ceiling)
+    return question.result("relays", ceiling, plan, proved=proved)
+
+
+def _idling(network: Network) -> Floats:
+    """What each node's battery gives while it sends nothing."""
+    nodes = node_columns(network, network.order, ("harvest", "idle_power"))
+    return np.asarray(np.maximum(-spare_power(nodes["harvest"], nodes["idle_power"]), 0.0))
+
+
+def _ceiling(network: Network, question: Question) -> float:
+    """A bound on any fleet of these relays and their copies, in any order.
+
+    The transmitter has to last, and so has whichever node sends to the receiver.
+    """
+    chain = network.chain
+    idles = list(map(endurance, chain.battery, _idling(network)))
+    line = chain if network.dimension == 1 else shadow(chain)
+    if question.objective == FIRST_DEATH.name:
+        return min(idles[0], fewest.last_hop_ceiling(line, question.carry_on))
+    alone = fewest.last_hop_ceiling(line.select(np.zeros(1, np.int64)), question.carry_on)
+    return min(idles[0], max(idles[1:], default=0.0) + alone)
+
+
+def _search(
+    network: Network,
+    question: Question,
+    copied: int | None,
+    most: int,
+    ceiling: float,
+    tried: dict[tuple[int, ...], Plan],
+) -> tuple[Plan | None, bool]:
+    """The smallest fleet found, and whether it is proved to be. `tried` keeps every plan."""
 
     def plan_for(*relays: int) -> Plan:
         if relays not in tried:
+            if not question.carry_on():
+                raise OutOfTimeError
             task = f"Trying a fleet of {len(relays)}"
             tried[relays] = question.solved(with_relays(network, relays), task)
         return tried[relays]
@@ -107,11 +162,9 @@ def _by_solving(network: Network, question: Question, copied: int | None, most: 
         return None if count is None else plan_for(*fleet(count))
 
     chain, runs = network.chain, runs_of_equals(network)
-    idling = np.maximum(chain.idle_power - node_columns(network, network.order)["harvest"], 0.0)
-    ceiling = endurance(chain.battery[0], idling[0])
     if ceiling < question.target:
         plan_for(*range(network.relay_count))
-        return question.result("relays", ceiling)
+        return None, False
     complete = math.prod(len(run) + 1 for run in runs) <= MAX_FLEETS and len(runs) > 1
     plan: Plan | None = plan_for()
     if complete:
@@ -123,17 +176,17 @@ def _by_solving(network: Network, question: Question, copied: int | None, most: 
         plan = least(functools.partial(_well_spread, network), network.relay_count)
     if plan is None or not question.reaches(plan):
         complete = False
-        lasting = network.order[(chain.battery >= question.target * idling)[1:]].tolist()
+        lasting = network.order[(chain.battery >= question.target * _idling(network))[1:]].tolist()
         # A weak relay can hold back any number of copies, so they also get to try without it.
         bases = (max(tried, key=lambda relays: tried[relays].lifetime), lasting, ())
         plans = (least(functools.partial(_with_copies, base, copied), most) for base in bases)
         plan = next(filter(None, plans), None)
     if plan is None:
-        return question.result("relays", ceiling)
+        return None, False
     # Among equal relays one more never hurts, since it can shadow another: bisection is sound.
     doubts = [p for p in question.undecided if p.network.relay_count < plan.network.relay_count]
     sound = complete or len(runs) <= 1 or not plan.network.relay_count
-    return question.result("relays", ceiling, plan, proved=sound and not doubts)
+    return plan, sound and not doubts
 
 
 def _fleets_by_size(runs: list[list[int]]) -> list[list[list[int]]]:

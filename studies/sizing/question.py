@@ -8,11 +8,13 @@ from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import plain
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.tabular import Columns, Tabular, by_column
-from relaylife.solvers.job import Progress
+from relaylife.solvers.job import Progress, SharedLimit
 from relaylife.solvers.plan import Plan
 from relaylife.solvers.solve import solve
 
 _SIZING_VERSION = 1
+_SOLVES_AHEAD = 4
+"""A search cannot know how many solves it still needs. Each leaves time for this many."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +36,8 @@ class Sizing(Tabular):
     """The longest lifetime that the search met."""
     units: str | None
     """As in `Network`."""
+    timed_out: bool = False
+    """Whether the time limit cut the search, or one of its solves, short."""
 
     def __bool__(self) -> bool:
         return self.plan is not None
@@ -71,12 +75,29 @@ class Question:
     best: float = 0.0
     undecided: list[Plan] = field(default_factory=list)
     """The plans that fell short without their bound ruling the target out."""
+    timed_out: bool = False
 
-    def solved(self, network: Network, task: str) -> Plan:
-        """Solve one candidate."""
+    def __post_init__(self) -> None:
+        self.limit = SharedLimit(self.options.get("time_limit"))
+
+    def carry_on(self) -> bool:
+        """Whether there is time for more work. If not, the answer will say so."""
+        in_time = self.limit.in_time()
+        self.timed_out |= not in_time
+        return in_time
+
+    def solve(self, network: Network, parts: int = _SOLVES_AHEAD) -> Plan:
+        """Solve in one of this many parts of the time that is left."""
+        options = {**self.options, "time_limit": self.limit.share(parts)}
+        plan = solve(network, self.objective, self.method, **options)
+        self.timed_out |= "timed_out" in plan.details
+        return plan
+
+    def solved(self, network: Network, task: str, parts: int = _SOLVES_AHEAD) -> Plan:
+        """Solve one candidate, and keep what that shows."""
         if self.progress is not None:
             self.progress(task, None)
-        plan = solve(network, self.objective, self.method, **self.options)
+        plan = self.solve(network, parts)
         self.best = max(self.best, plan.lifetime)
         if not self.reaches(plan) and plan.upper_bound >= self.target:
             self.undecided.append(plan)
@@ -90,4 +111,4 @@ class Question:
         """The answer. Without a plan, only the ceiling can prove anything."""
         found.setdefault("proved", ceiling < self.target)
         found |= {"target": self.target, "best": self.best, "units": self.units}
-        return Sizing(vary=vary, plan=plan, ceiling=ceiling, **found)
+        return Sizing(vary=vary, plan=plan, ceiling=ceiling, timed_out=self.timed_out, **found)

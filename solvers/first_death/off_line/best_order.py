@@ -35,16 +35,19 @@ class BestOrder:
         worthwhile = self.lifetime * (1 + max(self.job.options.gap / 2, _FINEST_GAP))
         return min(max(worthwhile, SHORTEST), LONGEST)
 
-    def offer(self, nodes: Indices) -> Lesson:
-        """Solve this order, far enough to know if it is the new best. Padding is dropped."""
+    def offer(self, nodes: Indices, enough: float | None = None) -> Lesson:
+        """Solve this order, far enough to know if it is the new best. Padding is dropped.
+
+        Given `enough`, an order that lasts so long takes the place of the best, even of a better.
+        """
         nodes = nodes[nodes < len(self.chain.battery)]
         solved = InOrder(self.chain.select(nodes), lambda: self.carry_on("Choosing the order"))
         gap = min(max(self.job.options.gap / 2, _FINEST_GAP), _COARSEST_GAP)
-        solved.solve(gap, self.to_beat if self.lifetime else 0.0)
+        solved.solve(gap / 4 if enough else gap, enough or (self.to_beat if self.lifetime else 0.0))
         self.programs += solved.programs
         self.unsettled = max(self.unsettled, solved.dual.upper_bound)
         lesson = Lesson(nodes, solved.dual.multipliers)
-        if solved.lifetime > self.lifetime * (1 + _FINEST_GAP):
+        if solved.lifetime > (enough or self.lifetime * (1 + _FINEST_GAP)):
             self.lifetime, self.points, self.lesson = solved.lifetime, solved.points, lesson
             self.answer.points, self.answer.order = solved.points, nodes[1:] - 1
             self.job.best = self.answer

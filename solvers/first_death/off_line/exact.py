@@ -12,7 +12,7 @@ from relaylife.solvers.first_death.off_line import every_order
 from relaylife.solvers.first_death.off_line.best_order import BestOrder
 from relaylife.solvers.first_death.off_line.easing import eased
 from relaylife.solvers.first_death.off_line.in_order import InOrder
-from relaylife.solvers.first_death.off_line.order_search import search
+from relaylife.solvers.first_death.off_line.order_search import leave_out_spares, search
 from relaylife.solvers.first_death.off_line.pairing import pairing_bound
 from relaylife.solvers.first_death.off_line.shadow import shadow
 from relaylife.solvers.first_death.ordering.covering import covering_bound
@@ -39,7 +39,7 @@ def run(job: Job) -> Answer:
     if solved.lifetime:
         answer.points = eased(solved.chain, solved.points, solved.lifetime)
     answer.details["programs"] = solved.programs
-    return _explained(job, answer)
+    return answer
 
 
 def _ask_ipopt(job: Job, solved: InOrder, answer: Answer) -> None:
@@ -52,6 +52,7 @@ def _ask_ipopt(job: Job, solved: InOrder, answer: Answer) -> None:
         return
     second = ipopt.auto(replace(job, best=None))
     answer.details["also"] = "ipopt"
+    solved.carry_on()  # To note if the time limit stopped IPOPT.
     if second.multipliers is not None:
         solved.offer_vectors(second.multipliers)
     if second.points is not None:
@@ -68,24 +69,31 @@ def choose(job: Job) -> Answer:
         best.offer(np.append(0, 1 + along))
     if best.lifetime < math.inf and not every_order.settle_all(best):
         _by_search(best)
+    if best.optional and best.lifetime:
+        leave_out_spares(best)
     if answer.points is not None:
         answer.points = eased(best.chain.select(best.lesson.nodes), best.points, best.lifetime)
     answer.details["programs"] = best.programs
-    return _explained(job, answer)
+    return answer
 
 
 def _by_search(best: BestOrder) -> None:
     answer, line = best.answer, shadow(best.chain)
     answer.details["order_from"] = "search"
-    answer.reason = "The search found no chain that carries the link. Try more range or seeds."
+    if best.carry_on("Searching for an order"):
+        answer.reason = "The search found no chain that carries the link. Try more range or seeds."
     answer.upper_bound = bound = min(
-        pairing_bound(best.chain, best.swap, best.optional),
+        pairing_bound(best.chain, best.swap, best.optional, best.job.may_finish_bound),
         covering_bound(line, best.optional, best.lifetime, lambda: False),
     )
     search(best, bound)
     if not best.job.closes_gap(best.lifetime, bound):
         closer = covering_bound(
-            line, best.optional, best.lifetime, lambda: best.carry_on("Bounding")
+            line,
+            best.optional,
+            best.lifetime,
+            lambda: best.carry_on("Bounding"),
+            best.job.may_finish_bound,
         )
         answer.upper_bound = min(bound, closer)
     if best.lifetime and not best.job.closes_gap(best.lifetime, answer.upper_bound):
@@ -93,9 +101,3 @@ def _by_search(best: BestOrder) -> None:
             "Not every choice of relays was tried, so a better one may exist. The bound holds for "
             "them all, but overlooks most of what walking sideways costs."
         )
-
-
-def _explained(job: Job, answer: Answer) -> Answer:
-    if job.seconds_left() <= 0:
-        answer.reason = f"{job.out_of_time()} Allow more time."
-    return answer

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
+from relaylife.formulations.physics.tolerances import LONGEST, MOST_SLACK, SHORTEST
 from relaylife.formulations.problem.arrays import Floats, frozen
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.off_line import conic
@@ -27,6 +27,10 @@ _RANGE_MARGINS = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)
 """The share of each range that the programs keep back, in turn, for Clarabel's own errors."""
 _MOST_IN_VAIN, _A_STEP = 5, 1 + 1e-8
 """Give up after this many programs in a row that move neither plan nor bound by this factor."""
+_TAUT, _WIDENINGS = 1e-7, (1e-6, 1e-7, 1e-8)
+"""Ranges with less than this share to spare are taut, and are widened by these in turn."""
+_USED = 0.998
+"""The share of their play that a plan takes. The rest is for Clarabel's own errors."""
 _STRIDE = 1e3
 """How far a trial lifetime moves while there is no bound, or no plan, to aim by."""
 
@@ -63,7 +67,7 @@ class InOrder:
             self._take(program(chain._replace(max_range=ranges), trial, self.carry_on))
             if turn == 0 and not self.is_closed(gap):
                 self.dual = best_dual(chain, plain_vectors(chain), self.dual)
-                self._offer_taut()
+                self._offer_taut(trial, gap)
             narrowed = self.lifetime > low * _A_STEP or self.dual.upper_bound * _A_STEP < high
             in_vain = 0 if narrowed else in_vain + 1
             trial = self._next_trial(trial, gap, bisect=turn > 1 and turn % 2 == 0)
@@ -90,11 +94,31 @@ class InOrder:
         points = gathered(chain, within_reach(chain, found.points), mortal)
         self._take(found._replace(points=points))
 
-    def _offer_taut(self) -> None:
-        """Ranges that only just span the link leave one placement, which Clarabel only nears."""
-        ranges = self.chain.folded().max_range
-        if np.isfinite(ranges).all():
-            self.offer(self.chain.spaced(ranges), self.dual.upper_bound)
+    def _offer_taut(self, trial: float, gap: float) -> None:
+        """Ranges that only just span the link leave less play than Clarabel can resolve.
+
+        So solve with wider ranges, and scale the solution back. Offsets along the link go with the
+        spare range, and offsets across it with the square root. The pull along the link, which is
+        the multipliers' common part, goes with the inverse of that root.
+        """
+        chain, ranges = self.chain, self.chain.folded().max_range
+        if not np.isfinite(ranges).all():
+            return
+        self.offer(taut := chain.spaced(ranges), self.dual.upper_bound)
+        distance = np.linalg.norm(taut[-1] - taut[0])
+        spare = _USED * (ranges.sum() / distance - 1 + MOST_SLACK)
+        axis = (taut[-1] - taut[0]) / distance
+        program = conic.longest_life if chain.alpha > _NEARLY_LINEAR else conic.most_room
+        for widening in _WIDENINGS if 0 < spare < _TAUT else ():
+            if self.is_closed(gap) or not self.carry_on():
+                break
+            wider = chain._replace(max_range=frozen(chain.max_range * (1 + widening)))
+            found = program(wider, self.lifetime or trial, self.carry_on)
+            shrink = math.sqrt(spare / (spare + widening))
+            along = np.outer((found.points - taut) @ axis, axis)
+            points = taut + shrink**2 * along + shrink * (found.points - taut - along)
+            pull = (1 / shrink - 1) * (found.vectors @ axis).min() * axis
+            self._take(conic.Solution(points, found.vectors + pull, math.inf))
 
     def _take(self, found: conic.Solution, to_beat: float = 0.0) -> None:
         self.programs += 1

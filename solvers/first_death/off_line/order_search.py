@@ -4,11 +4,12 @@ It begins from orders that are good on the line, and then tries small changes to
 changes are screened out by multipliers already found, and only the rest are solved.
 """
 
+import math
 from collections import deque
 
 import numpy as np
 
-from relaylife.formulations.physics.tolerances import TINY
+from relaylife.formulations.physics.tolerances import LONGEST, TINY
 from relaylife.formulations.problem.arrays import Indices
 from relaylife.formulations.problem.chain import lengths
 from relaylife.solvers.first_death.off_line.best_order import BestOrder
@@ -51,6 +52,20 @@ def search(best: BestOrder, bound: float) -> None:
                 lessons.append(best.offer(order))
                 orders = orders[best.screen.room(orders, lessons[-1], best.to_beat) >= 0]
                 fruitless = 0
+
+
+def leave_out_spares(best: BestOrder) -> None:
+    """Drop, one at a time, the relays that add less than the gap. It may cost a search's work."""
+    padding, first = len(best.chain.battery), best.programs
+    aim = min(best.job.as_good_as(best.lifetime, best.answer.upper_bound or math.inf), LONGEST)
+    for relay in best.lesson.nodes[:0:-1]:
+        rest = best.lesson.nodes[best.lesson.nodes != relay]
+        if best.screen.room(np.append(rest, padding)[None], best.lesson, aim)[0] >= 0:
+            if best.programs - first > _SEARCH_NODES // len(rest) or not best.carry_on(
+                "Leaving out"
+            ):
+                break
+            best.offer(rest, aim)
 
 
 def _neighbours(best: BestOrder, rng: np.random.Generator) -> Indices:

@@ -4,6 +4,8 @@ The two must start within the sender's walk and hop, and the hearer's walk. A re
 out counts as its own hearer. This sees a weak relay far from the others, which a shadow does not.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from relaylife.formulations.physics.jit import loop_kernel
@@ -11,10 +13,13 @@ from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.off_line.bound import farthest_moves, most_afforded, widest_span
+from relaylife.solvers.job import always, require_time_for
 from relaylife.solvers.numerics.bisection import threshold
 
 
-def pairing_bound(chain: Chain, swap: bool, optional: bool) -> float:
+def pairing_bound(
+    chain: Chain, swap: bool, optional: bool, carry_on: Callable[[], bool] = always
+) -> float:
     """A lifetime at which senders and hearers cannot all be paired."""
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import maximum_bipartite_matching
@@ -27,6 +32,7 @@ def pairing_bound(chain: Chain, swap: bool, optional: bool) -> float:
     reaches, walks = np.zeros((2, count + 1))
 
     def possible(lifetime: float) -> bool:
+        require_time_for(apart.size, carry_on)
         _fill_reaches(plain, widest, farthest, lifetime, reaches, walks)
         near = apart <= (reaches[:-1, None] + walks[1:]) * (1 + SAME_TIME)
         pairs = csr_matrix((near & allowed) | (optional & (steps == 0)))

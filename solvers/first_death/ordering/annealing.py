@@ -1,6 +1,7 @@
 """A seeded local search for an order in which the relays pass a trial lifetime."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
-from relaylife.solvers.line.node import Trial, hop_to_keep, room_of, stand
+from relaylife.solvers.job import always, chunks
+from relaylife.solvers.line.node import Trial, hop_to_keep, room_of, stand, stand_work
 
 
 @loop_kernel
@@ -52,9 +54,12 @@ def _descend(
     moves: Indices,
     exchanges: NDArray[np.bool_],
     allowances: Floats,
-) -> None:
+    first: int,
+    last: int,
+) -> bool:
+    """Try the changes from `first` up to `last`. Returns whether the order then passes."""
     current = _shortfall(chain, trial, nodes, optional)
-    for k in range(len(exchanges)):
+    for k in range(first, last):
         if current <= 0.0:
             break
         _change(nodes, moves[0, k], moves[1, k], exchanges[k])
@@ -63,6 +68,7 @@ def _descend(
             current = found
         else:
             _change(nodes, moves[1, k], moves[0, k], exchanges[k])
+    return current <= 0.0
 
 
 def reordered(
@@ -72,6 +78,7 @@ def reordered(
     optional: bool,
     tries: int,
     rng: np.random.Generator,
+    carry_on: Callable[[], bool] = always,
 ) -> Indices:
     """`nodes` after random changes, near and far, that leave less short of `lifetime`.
 
@@ -83,5 +90,9 @@ def reordered(
     moves = 1 + np.array([source, (source + offset).clip(0, count - 1)])
     allowances = 1 + rng.exponential(size=tries) * np.linspace(1, 0, tries) ** 2 / count
     exchanges = rng.random(tries) < 0.5
-    _descend(chain, Trial(lifetime, 0.0), nodes, optional, moves, exchanges, allowances)
+    trial = Trial(lifetime, 0.0)
+    # Each chunk begins by testing the order as it is, so a chunk should hold several changes.
+    for first, last in chunks(tries, len(nodes) * stand_work(chain) // 4, carry_on):
+        if _descend(chain, trial, nodes, optional, moves, exchanges, allowances, first, last):
+            break
     return nodes

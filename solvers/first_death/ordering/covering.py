@@ -10,12 +10,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relaylife.formulations.physics.jit import inner_kernel, kernel, loop_kernel
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import longest_hop
 from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, SAME_TIME, SHORTEST, ULP
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
-from relaylife.solvers.line.node import Trial, room_of, stand
+from relaylife.solvers.job import always, chunks, require_time_for
+from relaylife.solvers.line.node import Room, Trial, room_of, stand, stand_work
 from relaylife.solvers.numerics.ascent import Ascent
 from relaylife.solvers.numerics.bisection import threshold
 
@@ -32,15 +33,22 @@ _LEAST_STRIDE = 1e-9
 
 
 def covering_bound(
-    chain: Chain, optional: bool, reached: float, carry_on: Callable[[], bool]
+    chain: Chain,
+    optional: bool,
+    reached: float,
+    carry_on: Callable[[], bool],
+    may_finish: Callable[[], bool] = always,
 ) -> float:
-    """A lifetime that no order outlasts. `reached` is that of some plan."""
+    """A lifetime that no order outlasts. `reached` is that of some plan.
+
+    The search for a better worth goes on while `carry_on`, and each proof while `may_finish`.
+    """
     nodes = len(chain.battery)
     if chain.route is not None:
-        return threshold(lambda lifetime: _may_cover(chain, optional, lifetime), SAME_TIME)
+        return threshold(lambda trial: _may_cover(chain, optional, trial, may_finish), SAME_TIME)
     idles = (chain.idle_power > 0) & (np.arange(nodes) < (1 if optional else nodes))
     idling = (chain.battery[idles] / chain.idle_power[idles]).min(initial=math.inf)
-    bound = min(float(idling) * (1 + OUTWARD), _proved(chain, np.ones(1), 1))
+    bound = min(float(idling) * (1 + OUTWARD), _proved(chain, np.ones(1), 1, may_finish))
     shares = np.minimum(2 * chain.reach() / chain.start[-1], 1.0)
     rounds = min(
         _WORTH_ROUNDS, int(_WORTH_WORK / (_CELLS_PER_NODE * nodes * shares.sum() + 16 * nodes))
@@ -57,41 +65,69 @@ def covering_bound(
         if reached:
             lifetime *= total ** (_DAMPING * chain.alpha)
             lifetime = max(reached, min(bound, LONGEST, lifetime))
-    return min(bound, _proved(chain, worth.weights, _FINE_PIECES * rounds // _WORTH_ROUNDS))
+    pieces = _FINE_PIECES * rounds // _WORTH_ROUNDS
+    return min(bound, _proved(chain, worth.weights, pieces, may_finish))
 
 
-@kernel
-def _may_cover(chain: Chain, optional: bool, lifetime: float) -> bool:
+def _may_cover(chain: Chain, optional: bool, lifetime: float, carry_on: Callable[[], bool]) -> bool:
     """On a route: whether the front gets through if each place may go to whichever relay suits it.
 
     A relay may then take several places, so no real order gets further.
     """
-    trial, end = Trial(lifetime, OUTWARD), chain.start[-1]
-    rooms = [room_of(chain, i, trial) for i in range(len(chain.battery))]
-    for i, room in enumerate(rooms):
-        if room.energy < 0.0 and (i == 0 or not optional):
-            return False
-    front = stand(chain, 0, trial, rooms[0], 0.0, 0.0, 0.0)[1]
-    for _ in range(len(rooms) - 1):
-        before = front
-        for i in range(1, len(rooms)):
-            low, high = rooms[i].lowest, min(before, rooms[i].highest)
-            if rooms[i].energy >= 0.0 and low <= high and before < end:
-                front = max(front, stand(chain, i, trial, rooms[i], low, high, 0.0)[1])
+    count, trial = len(chain.battery), Trial(lifetime, OUTWARD)
+    lows, highs = np.empty((2, count))
+    require_time_for(count * stand_work(chain), carry_on)
+    front = _fill_rooms(chain, trial, lows, highs)
+    if (highs[: 1 if optional else count] < 0).any():
+        return False
+    for first, last in chunks(count - 1, count * stand_work(chain), carry_on):
+        before, front = front, _advance(chain, trial, lows, highs, front, last - first)
         if front == before:
             break
-    return bool(front >= end)
+    return bool(front >= chain.start[-1])
+
+
+@loop_kernel
+def _fill_rooms(chain: Chain, trial: Trial, lows: Floats, highs: Floats) -> float:
+    """Where each node may stand, with a high of -1 for nowhere. Returns the first front."""
+    for i in range(len(lows) - 1, -1, -1):
+        room = room_of(chain, i, trial)
+        lows[i], highs[i] = room.lowest, room.highest if room.energy >= 0.0 else -1.0
+    return stand(chain, 0, trial, room, 0.0, 0.0, 0.0)[1]
+
+
+@loop_kernel
+def _advance(
+    chain: Chain, trial: Trial, lows: Floats, highs: Floats, front: float, hops: int
+) -> float:
+    """The front after more hops. A relay that has tried its whole room is struck out of `highs`."""
+    for _ in range(hops):
+        before = front
+        for i in range(1, len(lows)):
+            high = min(before, highs[i])
+            if lows[i] <= high and before < chain.start[-1]:
+                room = Room(0.0, 0.0, lows[i], highs[i], 0.0)  # On a route, `stand` needs no more.
+                front = max(front, stand(chain, i, trial, room, lows[i], high, 0.0)[1])
+                highs[i] = -1.0 if high == highs[i] else highs[i]
+        if front == before:
+            break
+    return front
 
 
 def _running(worth: Floats) -> Floats:
     return np.append(0.0, np.cumsum(worth / worth.sum()))
 
 
-def _proved(chain: Chain, worth: Floats, pieces: int) -> float:
+def _proved(chain: Chain, worth: Floats, pieces: int, carry_on: Callable[[], bool]) -> float:
     running, cover = _running(worth), np.empty(len(worth))
     margin = 64 * len(chain.battery) * ULP * (1 + len(worth) * np.diff(running).max())
     needed = running[-1] - margin
-    return threshold(lambda t: _best_cover(chain, running, t, pieces, cover) >= needed, SAME_TIME)
+
+    def possible(lifetime: float) -> bool:
+        require_time_for(len(chain.battery) * pieces * stand_work(chain), carry_on)
+        return bool(_best_cover(chain, running, lifetime, pieces, cover) >= needed)
+
+    return threshold(possible, SAME_TIME)
 
 
 @inner_kernel

@@ -5,13 +5,17 @@ reach. So each subset keeps its best front. The next relay must also stand right
 place of every relay in the subset, or it would be passed.
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from numpy.typing import NDArray
 
 from relaylife.formulations.physics.jit import kernel
 from relaylife.formulations.physics.tolerances import OUTWARD
-from relaylife.formulations.problem.arrays import Indices
+from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
-from relaylife.solvers.line.node import Trial, hop_to_keep, room_of, stand
+from relaylife.solvers.job import always, chunks
+from relaylife.solvers.line.node import Trial, hop_to_keep, room_of, stand, stand_work
 
 
 def most_relays(chain: Chain) -> int:
@@ -20,27 +24,48 @@ def most_relays(chain: Chain) -> int:
 
 
 def passing_order(
-    chain: Chain, lifetime: float, optional: bool, after: Indices | None = None
+    chain: Chain,
+    lifetime: float,
+    optional: bool,
+    carry_on: Callable[[], bool] = always,
+    after: Indices | None = None,
 ) -> Indices | None:
     """Nodes, the transmitter first, that pass an outward trial; None proves that none do.
 
-    `after[k]` is the set, as bits, of the relays that relay k must follow.
+    If `optional`, no part of them passes, in any order. `after[k]` is the set, as bits, of the
+    relays that relay k must follow.
     """
-    after = np.zeros(len(chain.battery) - 1, dtype=np.int64) if after is None else after
-    nodes = _passing_order(chain, Trial(lifetime, OUTWARD), optional, after)
-    return nodes if len(nodes) else None
+    count, trial = len(chain.battery) - 1, Trial(lifetime, OUTWARD)
+    after = np.zeros(count, dtype=np.int64) if after is None else after
+    fronts, last = np.full(1 << count, -1.0), np.empty(1 << count, dtype=np.int8)
+    for first, end in chunks(1 << count, 1 + count * stand_work(chain) // 2, carry_on):
+        if len(nodes := _grow_subsets(chain, trial, optional, after, fronts, last, first, end)):
+            return nodes
+    return None
 
 
 @kernel
-def _passing_order(chain: Chain, trial: Trial, optional: bool, after: Indices) -> Indices:
+def _grow_subsets(
+    chain: Chain,
+    trial: Trial,
+    optional: bool,
+    after: Indices,
+    fronts: Floats,
+    last: NDArray[np.int8],
+    first: int,
+    end: int,
+) -> Indices:
+    """Add each relay to the subsets from `first` up to `end`. Returns nodes that pass, if any do.
+
+    Per subset, `fronts` has its best front, and `last` the relay that then comes last.
+    """
     count, nodes = len(after), np.zeros(len(after) + 1, dtype=np.int64)
     rooms = [room_of(chain, i, trial) for i in range(count + 1)]
     kept_hops = [hop_to_keep(chain, i, trial) for i in range(count + 1)]
     if rooms[0].energy < 0.0:
         return nodes[:0]
-    fronts, last = np.full(1 << count, -1.0), np.empty(1 << count, dtype=np.int8)
     fronts[0] = stand(chain, 0, trial, rooms[0], 0.0, 0.0, kept_hops[0])[1]
-    for subset in range(1 << count):
+    for subset in range(first, end):
         front, floor = fronts[subset], 0.0
         if front < 0.0:
             continue

@@ -1,15 +1,18 @@
 """Method `exact` with `swap`: a proved order, else the subset program, else a search."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
 from relaylife.formulations.problem.arrays import Indices
+from relaylife.solvers.first_death.exact import leave_out_spares
 from relaylife.solvers.first_death.ordering import orders, subsets
 from relaylife.solvers.first_death.ordering.annealing import reordered
 from relaylife.solvers.first_death.ordering.covering import covering_bound
-from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.job import Answer, Job, require_time_for
+from relaylife.solvers.line.node import stand_work
 from relaylife.solvers.line.optimum import ON_THE_EDGE, lives_on_rounding, optimum
 from relaylife.solvers.numerics.bisection import halfway
 
@@ -33,18 +36,19 @@ class _Best:
         self.job, self.chain, self.optional = job, job.network.chain, job.options.optional_relays
         self.answer = Answer(upper_bound=math.inf, reason=ON_THE_EDGE)
         self.nodes, self.lifetime = np.arange(len(self.chain.battery)), 0.0
-        self.beaten = 0.0
-        """No order tried so far outlasts this."""
+        self.bound, self.beaten = math.inf, 0.0
+        """No order outlasts `bound`, and none of those tried so far outlasts `beaten`."""
         self.offer(self.nodes)
 
     def offer(self, nodes: Indices) -> bool:
         """Solve this order, and say whether it is the new best."""
+        require_time_for(len(nodes) * stand_work(self.chain), self.job.may_finish_bound)
         chain = self.chain.select(nodes)
-        found = optimum(chain, self.optional)
+        found = optimum(chain, self.optional, self.job)
         self.beaten = max(self.beaten, found.upper_bound)
         if found.points is None or found.lifetime <= self.lifetime * _BETTER:
             return False
-        if lives_on_rounding(chain, self.optional, found):
+        if self.job.may_finish_bound() and lives_on_rounding(chain, self.optional, found):
             return False
         self.nodes, self.lifetime, self.job.best = nodes, found.lifetime, self.answer
         self.answer.points = found.points[np.append(found.used, True)]
@@ -55,6 +59,14 @@ class _Best:
         """Report progress, and note the time limit when it strikes."""
         return self.job.carry_on_or_note(self.answer, task, done)
 
+    def covering_bound(self, carry_on: Callable[[], bool] = lambda: False) -> float:
+        """Lower the answer's bound to the covering bound, which `carry_on` lets be refined."""
+        bound = covering_bound(
+            self.chain, self.optional, self.lifetime, carry_on, self.job.may_finish_bound
+        )
+        self.answer.upper_bound = self.bound = min(bound, self.bound)
+        return self.bound
+
 
 def run(job: Job) -> Answer:
     """The best plan over the orders of the relays."""
@@ -62,28 +74,30 @@ def run(job: Job) -> Answer:
     if proved := orders.proved_order(best.chain):
         best.offer(proved[1])
         best.answer.upper_bound, best.answer.details["order_from"] = best.beaten, proved[0]
+        if not job.closes_gap(best.lifetime, best.beaten):
+            best.carry_on("Solving one order")
     else:
         for nodes in orders.tie_orders(best.chain):
             best.offer(nodes)
         (_by_subsets if job.network.relay_count <= subsets.most_relays(best.chain) else _by_search)(
             best
         )
+    leave_out_spares(job, best.answer, best.lifetime)
     return best.answer
 
 
 def _by_subsets(best: _Best) -> None:
     """Ask for an order that beats all so far, until there is none. Every other try aims higher."""
     best.answer.details["order_from"] = "subsets"
-    high = covering_bound(best.chain, best.optional, best.lifetime, lambda: False)
+    high = best.covering_bound()
     low, bold = best.beaten, False
     while (trial := max(low * _BETTER, SHORTEST)) < min(high, LONGEST):
         best.answer.upper_bound = high
         if not best.carry_on("Trying every order"):
-            best.answer.reason = f"{best.job.out_of_time()} Allow more time."
             return
         if bold:
             trial = max(trial, min(halfway(low, high), 2 * low))
-        nodes = subsets.passing_order(best.chain, trial, best.optional)
+        nodes = subsets.passing_order(best.chain, trial, best.optional, best.job.may_finish_bound)
         if nodes is None:
             high = trial if low else 0.0
         else:
@@ -97,7 +111,7 @@ def _by_search(best: _Best) -> None:
     chain, answer, rng = best.chain, best.answer, np.random.default_rng(best.job.options.seed)
     answer.details["order_from"] = "search"
     answer.reason = "The search found no order that carries the link. Try another seed."
-    answer.upper_bound = bound = covering_bound(chain, best.optional, best.lifetime, lambda: False)
+    bound = best.covering_bound()
     reach = np.minimum(chain.reach(), _ENDLESS_REACH * chain.start[-1])
     for lean in _LEANS:
         best.offer(orders.by_key(chain.start[:-1] + lean * reach))
@@ -109,13 +123,15 @@ def _by_search(best: _Best) -> None:
         if not best.carry_on("Searching for an order", done / _SEARCH_ROUNDS):
             break
         trial = max(min(best.lifetime * (1 + aim), bound), SHORTEST)
-        improved = best.offer(reordered(chain, trial, best.nodes, best.optional, tries, rng))
+        in_time = best.job.may_finish_bound
+        improved = best.offer(
+            reordered(chain, trial, best.nodes, best.optional, tries, rng, in_time)
+        )
         aim = 2 * aim if best.lifetime >= trial else aim if improved else aim / 3
         aim = aim if aim > _LEAST_AIM else _NEW_AIM
-    answer.upper_bound = covering_bound(
-        chain, best.optional, best.lifetime, lambda: best.carry_on("Bounding")
-    )
-    if not best.job.closes_gap(best.lifetime, answer.upper_bound):
+    if chain.route is None:  # On a route there is nothing to refine.
+        bound = best.covering_bound(lambda: best.carry_on("Bounding"))
+    if not best.job.closes_gap(best.lifetime, bound):
         answer.notes.append(
             f"Beyond {subsets.most_relays(chain)} relays the order comes from a search, so a "
             "better one may exist."

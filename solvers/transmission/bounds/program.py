@@ -16,7 +16,7 @@ from relaylife.formulations.problem.arrays import Floats, Indices, Mask
 
 _MOST_FLOW = 2.0
 """Keeps the program bounded where a chain costs nothing."""
-_OPTIONS = {"output_flag": False, "presolve": "off", "simplex_strategy": 4}
+_OPTIONS = {"output_flag": False, "presolve": "off", "simplex_strategy": 4, "threads": 1}
 """The primal simplex method, since new columns leave the last basis feasible."""
 _AT_LOWER, _BASIC, _AT_UPPER = range(3)
 _SETUP_WORK, _PIVOT_WORK = 40, 6
@@ -121,7 +121,10 @@ def solve_program(
         start.row_status = statuses[np.where(tight, _AT_UPPER, _BASIC)].tolist()
         start.alien = start.valid = True  # HiGHS then repairs it if it is no basis.
         highs.setBasis(start)
+    # HiGHS keeps one scheduler, and refuses a run that asks it for another number of threads.
+    highspy.Highs.resetGlobalScheduler(True)
     highs.run()
+    highspy.Highs.resetGlobalScheduler(True)
     work[0] += (max(highs.getInfo().simplex_iteration_count, 0) + _SETUP_WORK) * pivot_work
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None

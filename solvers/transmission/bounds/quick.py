@@ -37,10 +37,13 @@ def rounding_margin(chain: Chain) -> float:
     return 1 + chain.alpha * (4 * SLACK + 8 * len(chain.start) * ULP)
 
 
+@loop_kernel
 def all_have_room(chain: Chain, box: Box) -> bool:
     """On a route, a relay that is to die at once must still have a place to stand."""
-    rooms = (room_of(chain, i, Trial(0.0, OUTWARD)) for i in range(len(chain.battery)))
-    return bool((box.low <= box.high).all()) and all(room.energy >= 0 for room in rooms)
+    for i in range(len(chain.battery)):
+        if box.low[i] > box.high[i] or room_of(chain, i, Trial(0.0, OUTWARD)).energy < 0.0:
+            return False
+    return True
 
 
 @inner_kernel
