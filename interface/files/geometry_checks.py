@@ -62,11 +62,11 @@ def looks_like_degrees(network: Network) -> bool:
     points, relays = network.chain.start[:, :2], network.positions[:, :2]
     width, offset = np.ptp(points, axis=0).max(), np.abs(points).min(axis=0).max()
     if not network.units:
-        return _within_degrees(points) and width < 1 and offset > 5 * width
+        return _within_degrees(points) and bool(5 * width < offset and width < 1)
     if _within_degrees(points) and width <= 10 and offset > 2 * width:
         return bool((points != points.round()).any())
     huddled = len(relays) > 1 and 0 < np.ptp(relays, axis=0).max() < _SMALLEST_DEPOT
-    return huddled and _within_degrees(relays) and np.abs(relays).max() > 1
+    return bool(huddled and _within_degrees(relays) and np.abs(relays).max() > 1)
 
 
 def _within_degrees(points: Floats) -> bool:
