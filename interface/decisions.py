@@ -1,19 +1,22 @@
 """`size`, `what_if` and `replan`: they read quantities with units, and the studies do the work."""
 
+import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from relaylife.files.overrides import NO_RADIO
 from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
-from relaylife.formulations.values import amount, is_list, whole
+from relaylife.formulations.values import amount, is_list, switch, whole
 from relaylife.quantities.units import TIME, Converter
 from relaylife.solvers import methods
+from relaylife.solvers.diagnosis import require_meant_order
 from relaylife.solvers.job import Progress
 from relaylife.solvers.options import Options
-from relaylife.solvers.plan import Plan, require_plan, variant_of, warn_if_extended
+from relaylife.solvers.plan import Plan, carried_over, require_plain, require_plan
 from relaylife.solvers.solve import solve
 from relaylife.studies.failures import WhatIf, failures
 from relaylife.studies.replanning import replanned
@@ -57,10 +60,10 @@ def size(
         1
     """
     require_network(network)
-    converter = Converter()
-    lifetime = amount(converter.read(target, TIME, "target"), "target", zero=False)
-    if converter.saw_unit:
-        network = network.replace(units="SI")
+    with _reading_for(network) as converter:
+        lifetime = amount(converter.read(target, TIME, "target"), "target", zero=False)
+    network = _in_units(network, converter)
+    require_meant_order(network, bool(options.get("swap")))
     methods.pick(network, objective, method, Options.checked(options))
     question = Question(lifetime, network.units, objective, method, options, progress)
     if choice(vary, VARY, "vary") != "relays":
@@ -107,15 +110,15 @@ def what_if(
     if plan is not None:
         if objective not in (None, plan.objective):
             raise InputError(f"This plan is for objective '{plan.objective}'. Leave objective out.")
-        warn_if_extended(plan)
-        objective = plan.objective
-        options |= _freedoms_of(plan)
-    converter = Converter()
-    more = converter.share_or_energy(extra, "extra", network.voltage)
+        require_plain(plan, "For the network without them, give --plain, or plan.network.")
+        objective, options = plan.objective, carried_over(plan, options)
+        if not all(options[name] for name in carried_over(plan, {})):
+            plan = None  # It has used a freedom that is now taken away.
+    with _reading_for(network) as converter:
+        more = converter.share_or_energy(extra, "extra", network.voltage)
     if not any(more):
         raise InputError("extra must be more than 0, like '10%' or '2 Wh'.")
-    if converter.saw_unit:
-        network = network.replace(units="SI")
+    network = _in_units(network, converter)
     solver = functools.partial(
         solve, objective=objective or FIRST_DEATH.name, method=method, **options
     )
@@ -127,6 +130,7 @@ def replan(
     at: float | str,
     *,
     failed: Sequence[str] | str = (),
+    plain: bool = False,
     method: str | Callable[..., Any] = "auto",
     progress: Progress | None = None,
     **options: Any,
@@ -138,6 +142,7 @@ def replan(
             redeploy carry over.
         at: The time since its link began: a number, or as "4 h".
         failed: The ids of the relays that are lost.
+        plain: For the plan of an extended Pyomo model: go on without its constraints and laws.
         method, progress, **options: As for `solve`.
 
     Returns:
@@ -151,21 +156,34 @@ def replan(
         (1.68, 2.83)
     """
     require_plan(plan)
-    warn_if_extended(plan)
-    converter = Converter()
-    time = amount(converter.read(at, TIME, "at"), "at")
-    if converter.saw_unit and not plan.network.units:
-        plan = dataclasses.replace(plan, network=plan.network.replace(units="SI"))
+    if not switch(plain, "plain"):
+        require_plain(plan, "To replan without them, give --plain, or plain=True.")
+    with _reading_for(plan.network) as converter:
+        time = amount(converter.read(at, TIME, "at"), "at")
+    plan = dataclasses.replace(plan, network=_in_units(plan.network, converter))
     solver = functools.partial(
         solve,
         objective=plan.objective,
         method=method,
         progress=progress,
-        **options | _freedoms_of(plan),
+        **carried_over(plan, options),
     )
     names: Any = failed if is_list(failed) or isinstance(failed, set | frozenset) else [failed]
     return replanned(plan, time, list(names), solver)
 
 
-def _freedoms_of(plan: Plan) -> dict[str, Any]:
-    return {name: True for name, chosen in vars(variant_of(plan)).items() if chosen}
+@contextlib.contextmanager
+def _reading_for(network: Network) -> Iterator[Converter]:
+    """A converter that refuses text without a unit, if the network's file had others than SI's."""
+    converter = Converter((network.stated or {}).get("units"))
+    yield converter
+    converter.require_units()
+
+
+def _in_units(network: Network, converter: Converter) -> Network:
+    """A question with a unit makes a network's plain numbers SI, and then it needs a radio."""
+    if network.units or not converter.saw_unit:
+        return network
+    if network.amplifier == 1 and not network.power_steps:
+        raise InputError(f"{NO_RADIO} Or leave out the unit.")
+    return network.replace(units="SI")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.errors import counted, shown
+from relaylife.formulations.errors import InputError, counted, shown
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SLACK
 from relaylife.formulations.problem.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import Chain
@@ -26,6 +26,8 @@ _MOST_BREACHES = 50
 """The relays needed are counted for this many breaches, since each costs a pass."""
 _RANGE_PRECISION = 1e-8
 """Of the range that is advised, which is shown to six digits."""
+_WITHIN_A_DEPOT = 0.1
+"""A step back by this share of an even hop is mere scatter among relays that start together."""
 _LEVEL = 1e-9
 """Two relays this near along the link, as a share of it, are level with each other."""
 
@@ -69,6 +71,8 @@ def bottleneck(network: Network, run: Replay, objective: Objective) -> Indices:
 def why_infeasible(job: Job) -> str:
     """Name the stretch that cannot be bridged, and what would bridge it."""
     network, chain, options = job.network, job.network.chain, job.options
+    if "waiting_power" in unknown_fields(network):  # A bound of 0 holds without it too.
+        network = network.replace(waiting_power=0.0)
     if unknown := unknown_fields(network, (*PLAIN_KEYS, *ROUTE_KEYS)):
         return f"No plan exists with this {' and '.join(unknown)}."
     unit = " m" if network.units else ""
@@ -199,12 +203,31 @@ def rounded_up(value: float) -> float:
     return math.ceil(value / digit) * digit
 
 
+def require_meant_order(network: Network, swap: bool) -> None:
+    """Refuse an order that is only that of a table's rows, if it clearly doubles back."""
+    if swap or "order" not in (network.stated or ()) or network.relay_count < 2:
+        return
+    progress = _progress(network).clip(0, 1)
+    behind = np.maximum.accumulate(progress) - progress
+    if behind.max() > _WITHIN_A_DEPOT / (network.relay_count + 1):
+        raise InputError(
+            f"Relays send in the order listed, which doubles back at relay "
+            f"{shown(network.name(behind.argmax()))}. Give --sort to list them along the link, "
+            "--swap to have the order chosen, or --no-sort if it is meant."
+        )
+
+
+def _progress(network: Network) -> Floats:
+    """Off the line, how far along the link each relay starts, as a share of it."""
+    start = network.chain.start
+    return np.asarray((start[1:-1] - start[0]) @ (start[-1] - start[0]) / network.distance**2)
+
+
 def doubling_back(network: Network) -> list[str]:
-    """A warning if, off the line, the listed order steps back toward the transmitter."""
+    """A note if, off the line, the listed order steps back toward the transmitter."""
     if network.dimension == 1:
         return []
-    start = network.chain.start
-    progress = (start[1:-1] - start[0]) @ (start[-1] - start[0]) / network.distance**2
+    progress = _progress(network)
     back = np.flatnonzero(np.diff(progress) < -_LEVEL)
     if not back.size:
         return []

@@ -3,40 +3,43 @@
 import dataclasses
 import enum
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError, choice, require_version, shown, table
+from relaylife.formulations.errors import (
+    InputError,
+    choice,
+    first_few,
+    require_version,
+    shown,
+    table,
+)
+from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.arrays import Floats, Indices, ReadOnlyDict, frozen, plain
-from relaylife.formulations.problem.columns import unknown_fields
-from relaylife.formulations.problem.fields import BASIC_FIELDS
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.geometry import in_space
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.network import format_version as network_version
 from relaylife.formulations.problem.placements import (
     Schedule,
     checked_order,
     checked_positions,
     checked_schedule,
 )
-from relaylife.formulations.scoring.accounts import outcome_columns
-from relaylife.formulations.scoring.evaluation import PlanLike
+from relaylife.formulations.scoring.accounts import USES, outcome_columns
+from relaylife.formulations.scoring.evaluation import PlanLike, replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.tabular import Columns, Tabular
 from relaylife.formulations.values import number, whole
 from relaylife.solvers.options import MAX_GRID, Variant
 from relaylife.solvers.plan_html import plan_html
 
-PLAN_VERSION = 3
-"""The newest format. Version 2 adds `extended` and the network's voltage, and 3 routes and maps."""
-EXTENDED_WARNING = (
-    "This plan comes from an extended Pyomo model, whose constraints it does not hold. What "
-    "follows is for the plain network, and may break them. To keep them, use solve_model."
-)
+PLAN_VERSION = 4
+"""The newest format. Version 2 adds `extended` and the network's voltage, 3 routes and maps, and 4
+the climb and how the network was stated."""
 
 
 class Status(enum.StrEnum):
@@ -211,15 +214,13 @@ class Plan(PlanLike, Tabular):
         )
 
     def _columns(self) -> Columns:
-        return self.network._columns() | outcome_columns(self.network, self, self.lifetime)
+        outcomes = outcome_columns(self.network, self, self.lifetime)
+        if has_own_law(self):  # The evaluator's energies and times are not the model's.
+            unknown = np.full_like(outcomes["hop"], math.nan)
+            outcomes |= dict.fromkeys(outcomes.keys() & {*USES, "dies", "turns_back"}, unknown)
+        return self.network._columns() | outcomes
 
     def _frame_attributes(self) -> dict[str, Any]:
-        if self.extended:
-            warnings.warn(
-                "This plan comes from an extended Pyomo model. The energies and deaths in its "
-                "frame are those of the plain network.",
-                stacklevel=3,
-            )
         return self.network._frame_attributes()
 
     def _repr_html_(self) -> str:
@@ -229,9 +230,9 @@ class Plan(PlanLike, Tabular):
             f"upper bound {self.upper_bound:,.7g}, by {self.method}"
         )
         lines = [verdict, self.reason, *self.details.get("notes", ())]
-        if self.extended and self.positions is not None:
-            lines.append("Energies and deaths below are those of the plain network.")
-        return plan_html(self.network, self, OBJECTIVES[self.objective], self.lifetime, lines)
+        return plan_html(
+            self.network, self, OBJECTIVES[self.objective], self.lifetime, lines, has_own_law(self)
+        )
 
 
 def variant_of(plan: Plan) -> Variant:
@@ -239,24 +240,56 @@ def variant_of(plan: Plan) -> Variant:
     return Variant(bool(plan.schedule), plan.swap, plan.optional_relays)
 
 
+def carried_over(plan: Plan | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are given, and the plan's freedoms where those say nothing."""
+    freedoms = {name: True for name, on in vars(variant_of(plan)).items() if on} if plan else {}
+    return freedoms | {name: value for name, value in options.items() if value is not None}
+
+
 def format_version(plan: Plan) -> int:
     """The oldest format that holds this plan, so that earlier releases read all they can."""
-    if unknown_fields(plan.network, BASIC_FIELDS) or plan.network.earth:
-        return 3
+    if (of_network := network_version(plan.network)) > 1:
+        return of_network + 1
     return 2 if plan.extended or plan.network.voltage else 1
 
 
-def warn_if_extended(plan: Plan) -> None:
-    """Warn the caller's caller that a plan's own constraints are about to be ignored."""
+def has_own_law(plan: Plan) -> bool:
+    """Whether a user's model gave the plan another lifetime than the network's own law does."""
+    if not plan.extended or plan.positions is None:
+        return False
+    try:
+        lasts = OBJECTIVES[plan.objective].lifetime(replay(plan.network, plan).deaths)
+    except InputError:  # The model allows a move that the network does not.
+        return True
+    return not math.isclose(lasts, plan.lifetime, rel_tol=NOTICEABLE)
+
+
+def require_plain(plan: Plan, remedy: str) -> None:
+    """Refuse the plan of a user's model, where its constraints and its law would be ignored."""
     if plan.extended:
-        warnings.warn(EXTENDED_WARNING, stacklevel=3)
+        raise InputError(
+            "This plan solves an extended Pyomo model, whose constraints and laws it does not "
+            f"hold. To keep them, change that model and use solve_model. {remedy}"
+        )
 
 
 def relisted(plan: Plan, network: Network) -> Plan:
-    """The plan with its relays listed as `network` lists them, if the two have the same ids."""
+    """The plan with its relays listed as `network` lists them. Relays are known by their ids.
+
+    One may have been renamed, if all keep their places in the list and their starts.
+    """
     ids = plan.network.ids
-    if plan.positions is None or ids == network.ids or set(ids) != set(network.ids):
+    if plan.positions is None or ids == network.ids:
         return plan
+    if strangers := set(ids) ^ set(network.ids):
+        pairs = zip(ids, network.ids, strict=False)
+        renamed = all(old == new or {old, new} <= strangers for old, new in pairs)
+        if renamed and np.array_equal(plan.network.positions, network.positions):
+            return plan
+        raise InputError(
+            f"Only one of the plan and the network has {first_few(sorted(strangers), shown)}, so "
+            "the targets cannot be matched to the relays. Give the relays the same ids in both."
+        )
     places = {name: index for index, name in enumerate(ids)}
     old = np.array([places[name] for name in network.ids])
     steps = [{**step, "positions": step["positions"][old]} for step in plan.schedule or ()]

@@ -15,9 +15,14 @@ from relaylife.formulations.values import in_full
 
 
 def plan_html(
-    network: Network, plan: PlanLike, objective: Objective, lifetime: float, lines: list[Any]
+    network: Network,
+    plan: PlanLike,
+    objective: Objective,
+    lifetime: float,
+    lines: list[Any],
+    own_law: bool,
 ) -> str:
-    """These lines, and a row for each node in use."""
+    """These lines, and a row for each node in use. With an `own_law` its energies are unknown."""
     rows: list[list[str]] = []
     if plan.positions is not None:
         run = replay(network, plan)
@@ -26,6 +31,7 @@ def plan_html(
         if len(run.times) > 1:
             lines.append(f"Later steps, in plan.schedule: {len(run.times) - 1:,}.")
         rows = _rows(network, run, accounts(run, lifetime), as_written(network, run, objective))
+    rows = [row[:4] for row in rows] if own_law else rows
     return html_table([str(line) for line in lines if line], rows)
 
 

@@ -1,5 +1,6 @@
 """`solve`: pick a method, run it, and let the evaluator and the bound judge its answer."""
 
+import dataclasses
 import math
 import time
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.options import VARIANT_OPTIONS, Options
 from relaylife.solvers.plan import Plan, Status, relative_gap
 from relaylife.solvers.route_diagnosis import delicate_places
+from relaylife.solvers.waiting import paying_for_waiting, without_waiting
 
 _OUR_FAULT = "This is a fault in relaylife: please report it, with the network."
 
@@ -62,8 +64,18 @@ def solve(
     """
     require_network(network)
     checked = Options.checked(options)
-    chosen = methods.pick(network, objective, method, checked)
-    return run_and_judge(Job(network, chosen.objective, checked, progress), chosen.name, chosen.run)
+    if "waiting_power" not in unknown_fields(network):
+        chosen = methods.pick(network, objective, method, checked)
+        job = Job(network, chosen.objective, checked, progress)
+        return run_and_judge(job, chosen.name, chosen.run)
+    chosen = methods.pick(without_waiting(network), objective, method, checked)
+    job = Job(network, chosen.objective, checked, progress)
+
+    def solve_trial(trial: Network) -> Plan:
+        same_clock = dataclasses.replace(job, network=trial, best=None)
+        return run_and_judge(same_clock, chosen.name, chosen.run)
+
+    return run_and_judge(job, chosen.name, lambda job: paying_for_waiting(job, solve_trial))
 
 
 def rescored(plan: Plan, network: Network) -> Plan:
@@ -83,6 +95,7 @@ def rescored(plan: Plan, network: Network) -> Plan:
 
 def run_and_judge(job: Job, method: str, run: Callable[[Job], Answer]) -> Plan:
     """Run a method and turn its answer into a plan."""
+    diagnosis.require_meant_order(job.network, job.options.swap)
     try:
         answer = run(job)
     except (KeyboardInterrupt, SystemError) as error:
@@ -107,12 +120,16 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
         try:
             if options.redeploy:
                 schedule = schedule or [{"time": 0.0, "positions": positions}]
-                deaths = replay(network, schedule=schedule).deaths
+                run = replay(network, schedule=schedule)
             else:
-                deaths = run_steps(network, order, [(0.0, positions)], labelled=False).deaths
+                run = run_steps(network, order, [(0.0, positions)], labelled=False)
         except InputError as error:
             raise InternalError(f"Method '{method}' broke a rule: {error} {_OUR_FAULT}") from error
-        lifetime = job.objective.lifetime(deaths) if answer.lifetime is None else answer.lifetime
+        if run.blocked and (run.blocked.time == 0 or job.objective.relays_may_die):
+            raise InputError(run.blocked.reason)
+        lifetime = (
+            job.objective.lifetime(run.deaths) if answer.lifetime is None else answer.lifetime
+        )
         if lifetime > 0:
             found = {"positions": positions, "order": order, "schedule": schedule}
             answer.notes += delicate_places(network, positions[order])

@@ -9,14 +9,16 @@ import numpy as np
 
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.problem.arrays import Floats, Indices, Mask
 from relaylife.formulations.problem.chain import lengths
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route_keys import AT_THE_START
+from relaylife.formulations.problem.stated import without
 from relaylife.formulations.scoring.accounts import energy_split
 from relaylife.formulations.scoring.evaluation import Replay, replay
+from relaylife.formulations.scoring.hops import travel_times
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.scoring.route_costs import node_of, travel_cost
 from relaylife.solvers.plan import Plan
@@ -49,6 +51,7 @@ def replanned(
     kept = _in_their_order(now, run, np.setdiff1d(np.arange(network.relay_count), [*lost, *dead]))
     left = with_relays(now, kept)
     found = solve(left)
+    released = _released(found, np.isin(kept, run.order))
 
     in_place = np.flatnonzero(np.isin(kept, run.order))
     still = replay(left, order=left.order[np.isin(left.order, in_place)])
@@ -57,6 +60,7 @@ def replanned(
         "at": time,
         "failed": [network.name(relay) for relay in lost],
         "dead": [network.name(relay) for relay in dead if relay not in lost],
+        "released": [left.name(relay) for relay in released],
         "held": held,
         "gain": found.lifetime - held if found.lifetime != held else 0.0,
         **_moves(found),
@@ -64,7 +68,30 @@ def replanned(
     details = {**found.details, "replan": report}
     if network.dimension > 1 and network.home is not None:
         details["notes"] = [*details.get("notes", ()), _TWO_LEGS]
-    return dataclasses.replace(found, details=details)
+    return dataclasses.replace(_without(found, released), details=details)
+
+
+def _released(plan: Plan, deployed: Mask) -> Indices:
+    """The relays that the new plan leaves unused, and that must get home from where they stand."""
+    network, everyone = plan.network, np.arange(plan.network.relay_count)
+    nodes = node_columns(network, everyone)
+    away = np.not_equal(nodes["home"][1:], np.array(None)) & (nodes["friction"][1:] < math.inf)
+    if network.dimension == 1:
+        away &= nodes["home"][1:] != network.positions
+    return np.setdiff1d(everyone[deployed & away], everyone if plan.order is None else plan.order)
+
+
+def _without(plan: Plan, unused: Indices) -> Plan:
+    """The plan less these relays, which a later replan must not count on."""
+    if not unused.size or plan.positions is None or plan.order is None:
+        return plan
+    kept = np.delete(np.arange(plan.network.relay_count), unused)
+    return dataclasses.replace(
+        plan,
+        network=with_relays(plan.network, kept),
+        positions=plan.positions[kept],
+        order=np.searchsorted(kept, plan.order),
+    )
 
 
 def _indices(network: Network, names: Sequence[Any]) -> list[int]:
@@ -79,7 +106,10 @@ def _indices(network: Network, names: Sequence[Any]) -> list[int]:
 
 
 def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
-    """The network at `time`. Each reserve stays the energy that it was, and each home its place."""
+    """The network at `time`. Each reserve stays the energy that it was, and each home its place.
+
+    The nodes in use stay switched on, so they idle while others move.
+    """
     nodes = node_columns(network, np.arange(network.relay_count))
     batteries, in_use = nodes["battery"], np.append(0, run.order + 1)
     finite = np.where(batteries < math.inf, batteries, 0.0)
@@ -90,6 +120,9 @@ def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
     if network.dimension > 1:
         reserves[in_use] += way_home
     batteries[in_use] = np.maximum(batteries[in_use] - spent, reserves[in_use])
+    waiting = nodes["waiting_power"]
+    if (nodes["speed"] < math.inf).any():
+        waiting[in_use] = nodes["idle_power"][in_use]
     homes = nodes["home"][1:].tolist()
     if network.dimension == 1:
         homes = [
@@ -104,6 +137,9 @@ def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
         reserve=reserves[1:],
         reserve_share=0.0,
         home=homes,
+        transmitter_waiting_power=waiting[0],
+        waiting_power=waiting[1:],
+        stated=without(network.stated, "order"),
     )
 
 
@@ -153,5 +189,5 @@ def _moves(plan: Plan) -> dict[str, Any]:
     known = (speeds < math.inf).all()
     return {
         "moves": moves,
-        "outage": float((moved[movers] / speeds).max(initial=0)) if known else None,
+        "outage": float(travel_times(network, plan.positions).max()) if known else None,
     }

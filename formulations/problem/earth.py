@@ -1,9 +1,9 @@
-"""Where on Earth a network lies. No method reads it: it is kept for maps and reports."""
+"""Where on Earth a network lies. Only a route's heights bear on the model; the rest is for maps."""
 
 from typing import Any
 
 from relaylife.formulations.errors import InputError, shown, table
-from relaylife.formulations.problem.arrays import ReadOnlyDict
+from relaylife.formulations.problem.arrays import Floats, ReadOnlyDict
 from relaylife.formulations.problem.route_keys import MAX_ENTRIES
 from relaylife.formulations.values import LARGEST, is_list, number
 
@@ -19,6 +19,9 @@ class Earth(ReadOnlyDict):
     - "origin", off the line: the latitude and longitude from which x counts east and y north.
     - "route", on a line: its points, from the transmitter to the receiver.
     """
+
+    ground: tuple[Floats, Floats]
+    """Where `slopes.ground_of` keeps the route's smoothed heights."""
 
 
 def checked_earth(given: Any, dimension: int, distance: float) -> Earth | None:

@@ -69,6 +69,7 @@ NODE_FIELDS = (
         infinite=True,
         at_transmitter=math.inf,
     ),
+    Field("waiting_power", "W", "Drawn while it waits for the others to arrive.", default=0.0),
 )
 """The fields that a network gives all its nodes, and that a node may override."""
 

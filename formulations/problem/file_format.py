@@ -11,10 +11,16 @@ from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS, STEPS_AND_AMPLIFIER
 from relaylife.formulations.values import is_list
 
-NETWORK_VERSION = 2
-"""The newest format. Version 2 adds the keys of a route, a reserve per node, and `earth`."""
+NETWORK_VERSION = 3
+"""The newest format. Version 2 adds the keys of a route, a reserve per node, and `earth`. Version
+3 adds `climb`, `radio_follows_route`, `waiting_power` and `stated`."""
 
-_SCALARS = {"amplifier": 1.0, "units": None, "voltage": None, "earth": None}
+_SCALARS = {
+    "amplifier": 1.0,
+    "climb": 0.0,
+    "radio_follows_route": False,
+    **dict.fromkeys(("units", "voltage", "earth", "stated")),
+}
 """The optional keys that `Network` takes unchanged, with their defaults."""
 _FIELD_KEYS = tuple(field.name for field in NODE_FIELDS)
 _RELAY_KEYS = frozenset(("position", "battery", "id", *_FIELD_KEYS, *PLACE_KEYS))

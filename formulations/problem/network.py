@@ -56,8 +56,10 @@ from relaylife.formulations.problem.route_keys import (
     checked_limits,
     checked_lists,
 )
+from relaylife.formulations.problem.slopes import slopes, without_slopes
+from relaylife.formulations.problem.stated import checked_stated, radio_for, without
 from relaylife.formulations.tabular import Columns, Tabular
-from relaylife.formulations.values import amount, is_list
+from relaylife.formulations.values import amount, is_list, switch
 
 
 class Network(Tabular):
@@ -79,6 +81,8 @@ class Network(Tabular):
         transmitter_idle_power, transmitter_max_range, transmitter_reserve,
             transmitter_reserve_share, transmitter_margin, transmitter_harvest: Its own values.
         speed, deadline: With a speed a relay idles on its way, which may take at most the deadline.
+        waiting_power, transmitter_waiting_power: What a node draws from the first departure to
+            the last arrival, while it is not travelling itself.
         home: "start" or a position, to which a relay must be able to return.
         limits: For each relay (low, high), between which it must stand, or None.
         sections: Stretches `{"from", "to"}`, each with any of "standing" (false forbids it),
@@ -89,6 +93,10 @@ class Network(Tabular):
         voltage: Kept only so that a charge given later, in mAh, can be read. Equality ignores it.
         earth: Its place on the map, as `load` makes it from degrees. Off the line it is
             `{"origin": [latitude, longitude]}`, and on a line `{"route": points}`. It implies SI.
+        climb: The energy for a metre of ascent along that route. It adds the slopes to `sections`.
+        radio_follows_route: Whether a hop may follow that route through a hill, as in a tunnel.
+        stated: What `load` notes of how the file put things, so that `replace(alpha=...)` keeps a
+            radio's figures as they were given. Equality ignores it.
 
     `friction`, `idle_power`, `max_range`, the reserves, `margin`, `harvest`, `speed`, `deadline`
     and `home` take one value for all, or one per relay. They read back as one when all relays share
@@ -126,6 +134,8 @@ class Network(Tabular):
     transmitter_harvest: float
     speed: float | Floats
     deadline: float | Floats
+    waiting_power: float | Floats
+    transmitter_waiting_power: float
     home: str | float | tuple[str | float | None, ...] | None
     limits: tuple[tuple[float, float] | None, ...] | None
     sections: Entries
@@ -134,6 +144,9 @@ class Network(Tabular):
     units: str | None
     voltage: float | None
     earth: Earth | None
+    climb: float
+    radio_follows_route: bool
+    stated: Mapping[str, Any] | None
     order: Indices
     """The relays from the transmitter outward: by start on a line, else as listed."""
     chain: Chain
@@ -169,6 +182,8 @@ class Network(Tabular):
         transmitter_harvest: float | None = None,
         speed: ArrayLike | None = None,
         deadline: ArrayLike | None = None,
+        waiting_power: ArrayLike = 0.0,
+        transmitter_waiting_power: float | None = None,
         home: str | float | Sequence[str | float | None] | None = None,
         limits: Sequence[Any] | None = None,
         sections: Sequence[Mapping[str, Any]] | None = None,
@@ -177,6 +192,9 @@ class Network(Tabular):
         units: str | None = None,
         voltage: float | None = None,
         earth: Mapping[str, Any] | None = None,
+        climb: float = 0.0,
+        radio_follows_route: bool = False,
+        stated: Mapping[str, Any] | None = None,
     ) -> None:
         self._fill(locals(), lambda key: f"relays[{{}}].{key}".format)
 
@@ -223,7 +241,15 @@ class Network(Tabular):
         length = self.distance if on_line else None
         stored["home"] = checked_homes(given["home"], count, length, label_of("home"))
         stored["limits"] = checked_limits(given["limits"], count, label_of("limits"))
-        stored.update(checked_lists(given, self.distance))
+        lists = {**given, "sections": without_slopes(given["sections"])}
+        stored.update(checked_lists(lists, self.distance), stated=checked_stated(given["stated"]))
+        if self.stated and self.stated.get("radio", {}).get("alpha", self.alpha) != self.alpha:
+            radio = radio_for(self.alpha, self.stated, self.amplifier, self.power_steps)
+            return self._fill({**given, **radio}, label_of)
+        stored["climb"] = amount(given["climb"], "climb")
+        stored["radio_follows_route"] = switch(given["radio_follows_route"], "radio_follows_route")
+        if self.climb:
+            stored["sections"] += slopes(self.earth, self.climb, self.friction)
         stored["_keys_used"] = tuple(keys_used(self))
         if self._keys_used:
             self._require_sound_route(label_of)
@@ -315,8 +341,7 @@ class Network(Tabular):
             >>> network.to_dict()["relays"][0]
             {'position': 0.25, 'battery': 1.0}
         """
-        version = 2 if self._keys_used or self.earth else 1
-        return file_format.from_arguments(self._arguments(), version)
+        return file_format.from_arguments(self._arguments(), format_version(self))
 
     def replace(self, **changes: Any) -> "Network":
         """A changed copy.
@@ -339,10 +364,13 @@ class Network(Tabular):
                 arguments[f"transmitter_{key}"] = None
         if changes.get("power_steps"):
             arguments["amplifier"] = 1.0
+        if changes.keys() & {"amplifier", "power_steps"}:
+            arguments["stated"] = without(self.stated, "radio")
         return Network(**(arguments | changes))
 
     def _arguments(self) -> dict[str, Any]:
         arguments = {key: vars(self).get(key) for key in _DEFAULT_ARGUMENTS} | {"ids": self._ids}
+        arguments["sections"] = without_slopes(self.sections)
         return arguments | ({} if self.dimension == 1 else {"distance": None})
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -363,7 +391,7 @@ class Network(Tabular):
 
     def _facts(self) -> list[Any]:
         """All that makes the problem what it is."""
-        shared = [self.alpha, self.amplifier, self.units]
+        shared = [self.alpha, self.amplifier, self.units, self.climb, self.radio_follows_route]
         return [self.chain.start, self.order, *shared, *node_columns(self, self.order).values()]
 
     def __hash__(self) -> int:
@@ -388,8 +416,9 @@ class Network(Tabular):
     def _frame_attributes(self) -> dict[str, Any]:
         """What holds for the whole network. `load` reads it back."""
         keys = [key for key in _NOT_PER_NODE if key not in node_keys_used(self)]
-        keys += ["earth"] if self.earth else []
-        return {FRAME_KEY: {key: plain(getattr(self, key)) for key in keys}}
+        keys += [key for key in _IF_SET if getattr(self, key)]
+        arguments = self._arguments()
+        return {FRAME_KEY: {key: plain(arguments[key]) for key in keys}}
 
     def __repr__(self) -> str:
         return (
@@ -400,6 +429,7 @@ class Network(Tabular):
 FRAME_KEY = "relaylife"
 """In the `attrs` of a data frame that holds a network."""
 _NOT_PER_NODE = ("alpha", "amplifier", "reserve", "reserve_share", "units", "voltage", *LIST_KEYS)
+_IF_SET = ("earth", "climb", "radio_follows_route", "stated")
 _DEFAULT_ARGUMENTS = {key: p.default for key, p in inspect.signature(Network).parameters.items()}
 
 
@@ -408,6 +438,21 @@ def labelled_network(arguments: Mapping[str, Any], label_of: Callable[[str], Lab
     network = object.__new__(Network)
     network._fill(_DEFAULT_ARGUMENTS | dict(arguments), label_of)
     return network
+
+
+def format_version(network: Network) -> int:
+    """The oldest file format that holds the network."""
+    newest = network.climb, network.radio_follows_route, "waiting_power" in network._keys_used
+    if network.stated is not None or any(newest):
+        return 3
+    return 2 if network._keys_used or network.earth else 1
+
+
+def with_stated(network: Network, stated: Mapping[str, Any] | None) -> Network:
+    """`network.replace(stated=...)` for a record that fits it, without checking the rest again."""
+    copy = object.__new__(Network)
+    vars(copy).update(vars(network), stated=checked_stated(stated))
+    return copy
 
 
 def restarted(network: Network, positions: Floats) -> Network:

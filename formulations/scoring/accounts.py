@@ -6,14 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relaylife.formulations.physics.formulas import power, spare_power
-from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.arrays import Floats, Indices, frozen
+from relaylife.formulations.physics.tolerances import NOTICEABLE, SAME_TIME
+from relaylife.formulations.problem.arrays import Floats, frozen
 from relaylife.formulations.problem.chain import lengths
-from relaylife.formulations.problem.columns import by_axis, node_columns
+from relaylife.formulations.problem.columns import by_axis
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.deaths import draw_between
 from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
-from relaylife.formulations.scoring.hops import energies_after_moves, hop_terms, timetable
+from relaylife.formulations.scoring.hops import (
+    energies_after_moves,
+    hop_terms,
+    spells,
+    timetable,
+    travel_times,
+)
 from relaylife.formulations.tabular import Columns
 
 
@@ -54,7 +60,7 @@ def energy_split(run: Replay, until: float) -> EnergySplit:
         moving += np.where(moved > 0, chain.friction, 0.0) * moved
         before = points
         if until < np.inf:
-            senders, hearers, durations = _spells(np.clip(run.deaths, time, min(end, until)) - time)
+            senders, hearers, durations = spells(np.clip(run.deaths, time, min(end, until)) - time)
             hops = lengths(points[hearers] - points[senders])
             sending += np.bincount(senders, durations * power(hops, chain.alpha, chain.amplifier))
     alive = np.minimum(run.deaths, until if until < np.inf else 0.0)
@@ -71,7 +77,7 @@ def _split_on_route(run: Replay, until: float) -> EnergySplit:
     finite = chain._replace(battery=frozen(np.where(chain.battery < np.inf, chain.battery, 0.0)))
     moving = finite.battery - energies_after_moves(finite, points)
     alive = np.minimum(run.deaths, until if until < np.inf else 0.0)
-    senders, hearers, durations = _spells(alive)
+    senders, hearers, durations = spells(alive)
     pairs = zip(senders.tolist(), hearers.tolist(), strict=True)
     draws = np.array(
         [draw_between(chain, sender, points, points, hearer) for sender, hearer in pairs]
@@ -79,23 +85,7 @@ def _split_on_route(run: Replay, until: float) -> EnergySplit:
     drawn = np.bincount(senders, durations * np.where(durations > 0, draws, 0.0))
     idling = np.maximum(-spare_power(chain.route.nodes["harvest"], chain.idle_power), 0.0) * alive
     left = np.maximum(chain.battery - moving - drawn, 0.0)
-    return EnergySplit(moving, np.maximum(drawn - idling, 0.0), idling, left)
-
-
-def _spells(alive: Floats) -> tuple[Indices, Indices, Floats]:
-    """Who sends to whom and for how long, if each node lives for as long as `alive` says."""
-    spans: list[tuple[int, int, float]] = []
-    beyond = [(len(alive), np.inf)]  # The nodes that take over in turn, the nearest last.
-    for node, end in reversed(list(enumerate(alive.tolist()))):
-        time = 0.0
-        while beyond[-1][1] <= end:
-            hearer, death = beyond.pop()
-            spans.append((node, hearer, death - time))
-            time = death
-        spans.append((node, beyond[-1][0], end - time))
-        beyond.append((node, end))
-    senders, hearers, durations = map(np.array, zip(*spans, strict=True))
-    return senders, hearers, durations
+    return EnergySplit(moving, np.maximum(drawn - idling, 0.0), idling + run.waiting, left)
 
 
 class Accounts(NamedTuple):
@@ -105,17 +95,20 @@ class Accounts(NamedTuple):
     energy: Floats
     """One column for each of `USES`. Mere rounding shows as 0."""
     dies: Floats
-    """inf for a node that outlives the link."""
+    """When its battery runs out; inf if it has energy left when it loses the link."""
 
 
 def accounts(run: Replay, until: float) -> Accounts:
     """Where each node goes, what it has spent by the time `until`, and when it dies."""
     energy, points = np.column_stack(energy_split(run, until)), run.points[0]
     spent = energy[:, :-1].sum(axis=1, keepdims=True)
+    last = min(run.deaths[0] * (1 + NOTICEABLE), run.deaths[run.deaths < math.inf].max(initial=0))
+    at_last = energy_split(run, float(last))
+    runs_out = at_last.left <= NOTICEABLE * (at_last.sending + at_last.idling)
     return Accounts(
         lengths(np.diff(points, axis=0)),
         np.where(energy > SAME_TIME * spent, energy, 0.0),
-        np.where(run.deaths <= run.deaths[0] * (1 + SAME_TIME), run.deaths, math.inf),
+        np.where(runs_out & (run.deaths <= last), run.deaths, math.inf),
     )
 
 
@@ -156,8 +149,9 @@ def route_columns(network: Network, run: Replay) -> dict[str, Floats]:
     """For the nodes in use, those of `ROUTE_OUTCOMES` that apply to any."""
     if run.chain.route is None:
         return {}
-    speeds = node_columns(network, run.order, ["speed"])["speed"]
+    travel = travel_times(network, network.listed(run.points[0], run.order))
+    ends = np.minimum(run.deaths, run.deaths[0])
     terms = hop_terms(run.chain, run.points[0])
-    times = timetable(run.chain, run.points[0], speeds, np.minimum(run.deaths, run.deaths[0]))
+    times = timetable(run.chain, run.points[0], travel[np.append(0, run.order + 1)], ends)
     columns = dict(zip(ROUTE_OUTCOMES, (*terms, *times), strict=True))
     return {name: values for name, values in columns.items() if np.isfinite(values).any()}

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relaylife.formulations.errors import InputError, shown
-from relaylife.formulations.physics.tolerances import SAME_TIME, SLACK
+from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SLACK
 from relaylife.formulations.problem.arrays import Floats, Indices, frozen, plain
 from relaylife.formulations.problem.chain import Chain, lengths
-from relaylife.formulations.problem.columns import require_known
+from relaylife.formulations.problem.columns import node_columns, require_known, unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.problem.placements import (
@@ -20,13 +20,16 @@ from relaylife.formulations.problem.placements import (
     checked_positions,
     checked_schedule,
 )
+from relaylife.formulations.problem.slopes import deepest_point, ground_of
 from relaylife.formulations.scoring.deaths import deploy, elapse, new_ledger
 from relaylife.formulations.scoring.forbidden import why_forbidden
-from relaylife.formulations.scoring.hops import hop_lengths
+from relaylife.formulations.scoring.hops import hop_lengths, spells, travel_times
 from relaylife.formulations.tabular import Columns, Tabular
 
-SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS)
+SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS, "waiting_power")
 """The keys that `deaths` and `accounts` honour. The evaluator refuses any other."""
+_DEEPEST_HOP = 10.0
+"""In metres. A hop further under a route's smoothed heights is blocked. Less may be their error."""
 
 
 class PlanLike:
@@ -76,6 +79,13 @@ class Evaluation(Tabular):
         return isinstance(other, Evaluation) and self.to_dict() == other.to_dict()
 
 
+class Blocked(NamedTuple):
+    """The first hop that would pass through a hill."""
+
+    time: float
+    reason: str
+
+
 @dataclass(frozen=True)
 class Replay:
     """Everything the evaluator finds, in sending order, for reports and other algorithms."""
@@ -87,6 +97,9 @@ class Replay:
     """Where the nodes stand from each of `times` on."""
     deaths: Floats
     """Every node's death, were it left running after the link's."""
+    waiting: Floats | float = 0.0
+    """The energy that each node spends waiting for the others. `chain` has it taken off."""
+    blocked: Blocked | None = None
 
 
 def evaluate(
@@ -123,6 +136,8 @@ def evaluate(
 def _why_dead(network: Network, run: Replay) -> str:
     """The first hop that is too long or, with none, the node whose empty battery cuts the link."""
     chain, unit = run.chain, " m" if network.units else ""
+    if run.blocked and run.blocked.time == 0:
+        return run.blocked.reason
     real, hops = hop_lengths(chain, run.points[0])
     ranges = np.minimum(
         chain.max_range, network.power_steps[-1]["range"] if network.power_steps else math.inf
@@ -134,13 +149,13 @@ def _why_dead(network: Network, run: Replay) -> str:
     node = int(too_long[0])
     sender, hearer = (node_name(network, run.order, k) for k in (node, node + 1))
     others = f" In all, {len(too_long):,} hops are too long." if len(too_long) > 1 else ""
-    losses = f" and with its losses counts as {hops[node]:.12g}{unit}" * bool(
-        hops[node] != real[node]
-    )
+    hop = f"The hop from {sender} to {hearer}"
+    if hops[node] != real[node]:
+        short = 10 * chain.alpha * math.log10(hops[node] / ranges[node])
+        return f"{hop} is {real[node]:.6g}{unit}, and with its losses {short:.3g} dB short.{others}"
     return (
-        f"The hop from {sender} to {hearer} is {real[node]:.12g}{unit}{losses}, which is "
-        f"{hops[node] - ranges[node]:.3g}{unit} too long for the range of "
-        f"{ranges[node]:.12g}{unit}.{others}"
+        f"{hop} is {real[node]:.12g}{unit}, which is {hops[node] - ranges[node]:.3g}{unit} too "
+        f"long for the range of {ranges[node]:.12g}{unit}.{others}"
     )
 
 
@@ -188,7 +203,7 @@ def run_steps(
     network: Network, order: Indices, steps: Sequence[tuple[float, Floats]], *, labelled: bool
 ) -> Replay:
     """Run well-formed steps (time, positions), refusing those that break the model's rules."""
-    chain = network.chain_in(order)
+    chain, waiting = _after_waiting(network, order, steps[0][1])
     ledger = new_ledger(chain)
     times: list[float] = []
     stops: list[Floats] = []
@@ -217,7 +232,49 @@ def run_steps(
             deaths = np.where(live[:-1], time + ledger.death[:-1], deaths)
         times.append(time)
         stops.append(points)
-    return Replay(chain, order, times, stops, deaths)
+    blocked = _first_blocked(network, order, times, stops, deaths)
+    if blocked and network.stated is not None:  # Plans of earlier releases evaluate as they did.
+        deaths = np.minimum(deaths, blocked.time)
+    return Replay(chain, order, times, stops, deaths, waiting, blocked)
+
+
+def _after_waiting(
+    network: Network, order: Indices, positions: Floats
+) -> tuple[Chain, Floats | float]:
+    """The chain once every node has waited for the last to arrive, and what that took."""
+    chain = network.chain_in(order)
+    if "waiting_power" not in unknown_fields(network):
+        return chain, 0.0
+    travel = travel_times(network, positions)[np.append(0, order + 1)]
+    power = node_columns(network, order, ["waiting_power"])["waiting_power"]
+    waiting = np.minimum(power * (travel.max() - travel), chain.battery)
+    return chain._replace(battery=frozen(chain.battery - waiting)), waiting
+
+
+def _first_blocked(
+    network: Network, order: Indices, times: list[float], stops: list[Floats], deaths: Floats
+) -> Blocked | None:
+    """Hops grow as relays die, so a hill may cut the link at any time before its end."""
+    if network.radio_follows_route or (ground := ground_of(network.earth)) is None:
+        return None
+    for time, end, points in zip(times, [*times[1:], math.inf], stops, strict=True):
+        alive = (np.minimum(deaths, min(end, deaths[0], LONGEST)) - time).clip(0)
+        found, begins = [], np.full(len(deaths), time)
+        for sender, hearer, duration in zip(*spells(alive), strict=True):
+            depth, where = deepest_point(ground, points[sender], points[hearer])
+            if duration > 0 and depth > _DEEPEST_HOP:
+                ends = [node_name(network, order, node) for node in (sender, hearer)]
+                reason = (
+                    f"The hop from {ends[0]} to {ends[1]} passes {depth:,.0f} m under the ground, "
+                    f"at {where:.0f} m along the route. If radio follows it, as in a tunnel, "
+                    "give --radio-follows-route. Otherwise make a relay stand on that hill: add "
+                    f'{{at = "{where:.0f} m", loss = "100 dB"}} to --obstacles.'
+                )
+                found.append(Blocked(float(begins[sender]), reason))
+            begins[sender] += duration
+        if found:
+            return min(found)
+    return None
 
 
 def _require_unused_still(network: Network, order: Indices, positions: Floats, label: str) -> None:

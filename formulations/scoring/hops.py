@@ -1,11 +1,13 @@
-"""What a placement on a route asks of each radio, and of each relay's day."""
+"""What a placement asks of each radio, and of each relay's day."""
 
 import math
 
 import numpy as np
 
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.physics.tolerances import SAME_TIME
+from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route import PER_DECIBEL
 from relaylife.formulations.scoring.route_costs import (
     effective_length,
@@ -75,20 +77,38 @@ def energies_after_moves(chain: Chain, points: Floats) -> Floats:
     return np.asarray(chain.battery - np.where(moves > 0, chain.cost_per_length(), 0.0) * moves)
 
 
+def travel_times(network: Network, positions: Floats) -> Floats:
+    """How long each node takes to its place: the transmitter, and then the relays as listed."""
+    return np.append(0.0, lengths(positions - network.positions) / network.speed)
+
+
 def timetable(
-    chain: Chain, points: Floats, speeds: Floats, deaths: Floats
+    chain: Chain, points: Floats, travel: Floats, deaths: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """When each relay departs, arrives and turns back, counted from the first departure.
 
     All arrive together, and the link begins then. NaN is for what does not apply.
     """
     assert chain.route is not None
-    travel = lengths(points - chain.start)[:-1] / speeds
-    arrival = np.where(travel > 0, travel.max(), math.nan)
-    returns = (
-        np.abs(chain.route.nodes["home"] - points[:-1])
-        if points.ndim == 1
-        else (chain.route.nodes["home"] + lengths(points - chain.start)[:-1])
-    )
-    turning = np.where((returns > 0) & (deaths < math.inf), travel.max() + deaths, math.nan)
-    return arrival - travel, arrival, turning
+    last, homes = travel.max(), chain.route.nodes["home"]
+    arrival = np.where(travel > 0, last, math.nan)
+    departure = np.where(arrival - travel < SAME_TIME * last, 0.0, arrival - travel)
+    # Off the line, a relay that holds still after a replan is away from home all the same.
+    away = np.abs(homes - points[:-1]) > 0 if points.ndim == 1 else ~np.isnan(homes)
+    return departure, arrival, np.where(away & (deaths < math.inf), last + deaths, math.nan)
+
+
+def spells(alive: Floats) -> tuple[Indices, Indices, Floats]:
+    """Who sends to whom and for how long, if each node lives for as long as `alive` says."""
+    spans: list[tuple[int, int, float]] = []
+    beyond = [(len(alive), np.inf)]  # The nodes that take over in turn, the nearest last.
+    for node, end in reversed(list(enumerate(alive.tolist()))):
+        time = 0.0
+        while beyond[-1][1] <= end:
+            hearer, death = beyond.pop()
+            spans.append((node, hearer, death - time))
+            time = death
+        spans.append((node, beyond[-1][0], end - time))
+        beyond.append((node, end))
+    senders, hearers, durations = map(np.array, zip(*spans, strict=True))
+    return senders, hearers, durations

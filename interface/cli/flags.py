@@ -11,21 +11,29 @@ from relaylife.cli.user_code import method_named
 from relaylife.cli.wrapping import flag_group
 from relaylife.files.overrides import flag
 from relaylife.solvers.methods import METHOD_NAMES
-from relaylife.solvers.options import OPTIONS
+from relaylife.solvers.options import OPTIONS, VARIANT_OPTIONS
 
 AsJson = Annotated[bool, Option("--json", help="Print strict JSON and nothing else.")]
 Force = Annotated[bool, Option("--force", help="Replace a file that relaylife did not write.")]
-ObjectiveName = Annotated[str, Option(help="first-death (MaxFD) or transmission (MaxTL).")]
+Plain = Annotated[
+    bool, Option("--plain", help="Do without the constraints and laws of a plan's Pyomo model.")
+]
+ObjectiveName = Annotated[
+    str | None,
+    Option(help="first-death (MaxFD) or transmission (MaxTL). [default: a saved plan's, or MaxFD]"),
+]
 
 
 def _option_flags(but: str = "") -> Iterator[tuple[str, Any, Any]]:
     for name, option in OPTIONS.items():
         kind: Any = float | None if name == "grid" else option.type  # So that 1e6 is a grid.
-        declared = Option(
-            flag(name), help=option.metadata["meaning"], metavar="M" if name == "grid" else None
-        )
+        spelling, default = flag(name), option.default
+        if name in VARIANT_OPTIONS:  # Left unsaid, it is as in the saved plan.
+            kind, spelling, default = bool | None, f"{spelling}/{flag('no_' + name)}", None
+        metavar = "M" if name == "grid" else None
+        declared = Option(spelling, help=option.metadata["meaning"], metavar=metavar)
         if name != but:
-            yield name, Annotated[kind, declared], option.default
+            yield name, Annotated[kind, declared], default
 
 
 @flag_group(_option_flags(but="grid"))

@@ -1,13 +1,16 @@
 """How every command that takes a network is given one."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
+from relaylife.cli.flags import Plain
 from relaylife.cli.wrapping import flag_group
-from relaylife.files.overrides import OVERRIDES, flag
+from relaylife.files.overrides import OVERRIDES
+from relaylife.formulations.scoring.objectives import FIRST_DEATH
 
 if TYPE_CHECKING:
     from relaylife.files.loading import Loaded
@@ -22,7 +25,23 @@ _OF_TABLES = {
     "columns": "A table's columns in order (id,-,x,y), or pairs (position=Chainage).",
     "sheet": "The sheet of a workbook to read.",
 }
-_SORT = Option("--sort", help="List the relays along the line between the two ends.")
+_SORT = Option("--sort/--no-sort", help="List the relays along the link, or keep the rows' order.")
+_FOLLOWS = Option(
+    "--radio-follows-route/--no-radio-follows-route",
+    help="Hops may follow the route through a hill, as in a tunnel.",
+)
+
+
+class Problem(NamedTuple):
+    """All that a command is to solve."""
+
+    network: "Network"
+    objective: str
+    options: dict[str, Any]
+    """The keywords for `solve`."""
+    plan: "Plan | None"
+    """The saved plan, if the file is one and this is still its problem."""
+    voltage: float | None
 
 
 def _text_flag(name: str, meaning: str) -> tuple[str, Any, Any]:
@@ -32,7 +51,9 @@ def _text_flag(name: str, meaning: str) -> tuple[str, Any, Any]:
 @flag_group(
     [
         *(_text_flag(*entry) for entry in (OVERRIDES | _OF_TABLES).items()),
-        ("sort", Annotated[bool, _SORT], False),
+        ("radio_follows_route", Annotated[bool | None, _FOLLOWS], None),
+        ("sort", Annotated[bool | None, _SORT], None),
+        ("plain", Plain, False),
     ]
 )
 class NetworkFlags:
@@ -45,16 +66,32 @@ class NetworkFlags:
         route = vars(self)["route"]
         return [self.file, *([Path(route)] if route else [])]
 
-    def network_for(self, objective: str, flags: Any) -> "Network":
-        """The file's network, to be solved afresh with this objective and these flags."""
-        network, plan, *_ = self.read()
-        warn_of_another_problem(plan, objective, flags)
-        return network
+    def problem(self, objective: str | None, options: Mapping[str, Any]) -> Problem:
+        """The file's problem, with the flags over it. A saved plan brings its own options."""
+        from relaylife.solvers.diagnosis import require_meant_order
+        from relaylife.solvers.plan import carried_over
+
+        network, plan, _, voltage = self.read()
+        self.require_plain(plan)
+        objective = objective or (plan.objective if plan else FIRST_DEATH.name)
+        options = carried_over(plan, options)
+        require_meant_order(network, bool(options.get("swap")))
+        same = plan and not plan.extended and (plan.network, plan.objective) == (network, objective)
+        return Problem(network, objective, options, plan if same else None, voltage)
+
+    def require_plain(self, plan: "Plan | None") -> None:
+        """Refuse the plan of an extended model, unless its plain network is asked for."""
+        from relaylife.solvers.plan import require_plain
+
+        if plan and not vars(self)["plain"]:
+            require_plain(plan, "For the network without them, give --plain.")
 
     def read(self) -> "Loaded":
         """What the file holds, with the flags over it."""
-        overrides = dict(vars(self))
-        return read_and_warn(overrides.pop("file"), overrides)
+        overrides = {
+            key: value for key, value in vars(self).items() if key not in ("file", "plain")
+        }
+        return read_and_warn(self.file, overrides)
 
 
 def read_and_warn(file: Path, overrides: dict[str, Any]) -> "Loaded":
@@ -65,19 +102,3 @@ def read_and_warn(file: Path, overrides: dict[str, Any]) -> "Loaded":
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=1)
     return loaded
-
-
-def warn_of_another_problem(plan: "Plan | None", objective: str, flags: Any) -> None:
-    """A saved plan serves only as a network, so name the options that it has lost."""
-    if plan is None:
-        return
-    from relaylife.solvers.plan import variant_of
-
-    lost = [flag(name) for name, on in vars(variant_of(plan)).items() if on > vars(flags)[name]]
-    lost += [f"--objective {plan.objective}"] if plan.objective != objective else []
-    if lost:
-        warnings.warn(
-            f"The saved plan was solved with {' and '.join(lost)}, and this is solved afresh "
-            "without. Give that again. To save or draw the plan as it stands, use evaluate.",
-            stacklevel=1,
-        )

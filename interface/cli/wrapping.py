@@ -43,6 +43,9 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
         except InputError as error:
             complain(f"Error: {error}")
             status = BAD_INPUT
+        except MemoryError:
+            complain("Error: Out of memory. Give a smaller problem, or use a larger machine.")
+            status = BAD_INPUT
         except InternalError as error:
             complain(f"Internal error: {error}")
             status = INTERNAL_ERROR

@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import sys
 import tomllib
 from collections import Counter
@@ -12,6 +13,8 @@ from typing import Any, BinaryIO
 from relaylife.formulations.errors import InputError, shown
 
 MAX_FILE_BYTES = 256 * 2**20
+_LONG_DOTTED_KEY = re.compile(r"(?:\.[^.=,\r\n]++){100}")
+"""The TOML parser needs memory that grows with the square of a key's parts."""
 
 FilePath = str | os.PathLike[str]
 
@@ -78,6 +81,8 @@ def parse_document(text: str, suffix: str = "") -> Any:
     kind = "JSON" if opening == "{" else "TOML"
     try:
         if kind == "TOML":
+            if _LONG_DOTTED_KEY.search(text):
+                raise RecursionError
             try:
                 return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
             except tomllib.TOMLDecodeError:

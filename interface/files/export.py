@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from relaylife.files.documents import file_name
-from relaylife.files.writing import replacing
+from relaylife.files.writing import replacing_all, scratch_folder
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import SLACK
 from relaylife.formulations.programs.death_order import death_order_model
@@ -28,11 +28,12 @@ def export(origin: Origin, path: Path) -> list[Path]:
         options["mtype"] = "dnlp" if origin.formulation == "direct" else "nlp"
     else:  # Keep every position in the file, under its own name.
         options |= {"linear_presolve": False, "scale_model": False}
-    with replacing(path) as scratch:
-        model.write(str(scratch), format="nl" if lists else "gams", io_options=options)
-        for names in lists:
-            with replacing(names) as target:
-                scratch.with_suffix(names.suffix).replace(target)
+    with scratch_folder(path) as folder:
+        model.write(str(folder / path.name), format="nl" if lists else "gams", io_options=options)
+        contents = {file: (folder / file.name).read_bytes() for file in (path, *lists)}
+    if not lists:
+        contents[path] = b"* Written by relaylife\n" + contents[path]
+    replacing_all(contents)
     return [path, *lists]
 
 

@@ -2,28 +2,26 @@
 
 import re
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from relaylife.files import degrees, foreign, frames
+from relaylife.files import foreign, frames
 from relaylife.files.documents import FilePath, decode, file_name, parse_document, read_bytes
+from relaylife.files.geometry_checks import require_one_frame
 from relaylife.files.maps.networks import in_metres
 from relaylife.files.maps.points import sheet_of_points
 from relaylife.files.maps.reading import shapes_in
-from relaylife.files.maps.slopes import SLOPES_SCALE, has_slopes, with_climbing
 from relaylife.files.overrides import Assembly, flag
+from relaylife.files.restating import RADIO_KEYS, as_stated, require_facts
 from relaylife.files.saving import SEPARATOR_OF
 from relaylife.files.tables.sheets import Sheet
-from relaylife.formulations.errors import InputError, first_few, shown, within
-from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS
+from relaylife.formulations.errors import InputError, shown, within
 from relaylife.formulations.problem.fleets import sorted_along
-from relaylife.formulations.problem.network import Network
-from relaylife.formulations.problem.route_keys import PLACE_KEYS
-from relaylife.formulations.values import amount, is_list
+from relaylife.formulations.problem.network import FRAME_KEY, Network, with_stated
+from relaylife.formulations.problem.stated import without
 from relaylife.quantities.numerals import unquoted
-from relaylife.quantities.units import FRICTION
-from relaylife.solvers.plan import EXTENDED_WARNING, Plan
+from relaylife.solvers.plan import Plan
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -44,7 +42,7 @@ class Loaded(NamedTuple):
 
 
 def load(path: "FilePath | DataFrame", **overrides: Any) -> Network:
-    """Read a network. Whatever had to be assumed or ignored is reported as a `UserWarning`.
+    """Read a network. What was left out or smoothed away is reported as a `UserWarning`.
 
     Args:
         path: A network in JSON or TOML, a relay table (CSV, TSV, xlsx), points on a map (GPX,
@@ -54,13 +52,13 @@ def load(path: "FilePath | DataFrame", **overrides: Any) -> Network:
             `battery`, `transmitter_battery`, `transmitter_idle_power`, `transmitter_max_range`,
             `transmitter_position`, `receiver_position`, `columns`, `sheet`, `sort`; the keys
             of a route, such as `margin`, `speed`, `home` and `obstacles`; and for a line on a map
-            `route`, `line` and `climb`.
+            `route`, `line`, `climb` and `radio_follows_route`. A plain number is SI.
 
     Returns:
         The network, in SI if any quantity carried a unit.
 
     Example:
-        >>> load("tunnel.toml", distance="0.4 km")
+        >>> load("tunnel.toml", distance="400 m")
         Network(5 relays, distance=400, alpha=1.8)
     """
     loaded = read(path, overrides)
@@ -77,84 +75,50 @@ def read(path: "FilePath | DataFrame", overrides: Mapping[str, Any] | None = Non
     if not isinstance(sort, bool | None):
         raise InputError(f"sort must be true or false, not {shown(sort)}.")
     if is_frame := frames.is_frame(path):
-        given = frames.shared_values(path, given) | {
-            k: v for k, v in given.items() if v is not None
-        }
+        given = {name: value for name, value in given.items() if value is not None}
+        given = frames.shared_values(path, given) | given
+        if FRAME_KEY in getattr(path, "attrs", ()):
+            stated = given.get("stated") or {}
+            is_new = not set(overrides or ()).isdisjoint(RADIO_KEYS)
+            given["stated"] = without(stated, "radio") if is_new else stated
     assembly, content = Assembly(given), b"" if is_frame else read_bytes(path)
     with within("The data frame" if is_frame else file_name(path)):
         if is_frame:
             found = _table(frames.sheet_of(path), layout, assembly)
         else:
             found = _parse(content, Path(path).suffix.lower(), layout, assembly)
-        network = found.network if isinstance(found, Plan) else found
-        if isinstance(found, Plan) and (assembly.overrides or assembly.map_options):
-            document = network.to_dict()
-            assembly.warnings += _drop_own_values(document, assembly.overrides)
-            network = _resolved(document, assembly)
-            assembly.warnings += _radio_kept(found.network, network)
-            assembly.warnings += _partly_overridden(found.network, network, assembly.overrides)
-        network = _with_slopes(network, assembly)
-    plan = found if isinstance(found, Plan) else None
-    if plan is None and degrees.perhaps_degrees(network):
-        assembly.warnings.append(degrees.WARNING)
-    if plan is not None and plan.extended:
-        assembly.warnings.append(EXTENDED_WARNING)
+        network, plan = (found.network, found) if isinstance(found, Plan) else (found, None)
+        if plan and (assembly.overrides or assembly.map_options):
+            network = _changed(network, assembly)
+        if not (assembly.is_saved or plan or "stated" in given):
+            require_one_frame(network)
+    if sort is not None:
+        network = with_stated(network, without(network.stated, "order"))
     network = sorted_along(network) if sort else network
     return Loaded(network, plan, assembly.warnings, assembly.voltage)
 
 
-def _resolved(document: Any, assembly: Assembly) -> Network:
-    return Network.from_dict(assembly.resolve(in_metres(document, assembly)))
+def _changed(saved: Network, assembly: Assembly) -> Network:
+    """A saved network with the overrides in."""
+    assembly.is_saved = True
+    network = network_of(as_stated(saved, assembly.flags), assembly)
+    require_facts(saved, network, assembly.flags)
+    # What an earlier release did not record stays unknown.
+    return with_stated(network, None) if saved.stated is None and saved.units else network
 
 
-def _with_slopes(network: Network, assembly: Assembly) -> Network:
-    """The network with `climb` in its sections. A saved route may have it there already."""
-    saved = network.earth and has_slopes(network) and "route" not in assembly.map_options
-    if (climb := assembly.map_options.get("climb")) is None:
-        if saved and "friction" in assembly.overrides:
-            assembly.warnings.append(SLOPES_SCALE)
-        return network
-    if saved:
-        raise InputError(
-            "This route has slopes already, and --climb would count them twice. Give --sections "
-            "'[]' too, or start again from the route's file."
-        )
-    cost = assembly.read(climb, FRICTION, "--climb", assembly.voltage)
-    return with_climbing(network, amount(cost, "--climb"))
+def network_of(document: Any, assembly: Assembly) -> Network:
+    """The network of a parsed file, with the overrides in and the units out."""
+    resolved = assembly.resolve(in_metres(document, assembly))
+    if isinstance(document, Mapping):
+        assembly.require_units_in(document)
+    return _with_record(Network.from_dict(resolved), assembly)
 
 
-def _radio_kept(saved: Network, changed: Network) -> list[str]:
-    """A plan holds the amplifier and not the radio's figure, so a new alpha means another radio."""
-    if saved.alpha != changed.alpha and saved.power_steps == changed.power_steps != ():
-        return ["A saved plan keeps each power step's range, so --alpha does not change those."]
-    if not saved.units or saved.alpha == changed.alpha or saved.amplifier != changed.amplifier:
-        return []
-    return [
-        "A saved plan keeps the power at 1 m, so --alpha changes the power at every other "
-        "distance. Give --radio again to keep its figure."
-    ]
-
-
-def _drop_own_values(document: dict[str, Any], names: Collection[str]) -> list[str]:
-    """Let a new home, limits or reserve reach every node of a plan, where each may have its own."""
-    nodes, said = [document["transmitter"], *document["relays"]], []
-    for keys in (*((key,) for key in PLACE_KEYS), RESERVE_FIELDS):
-        if name := next((key for key in keys if key in names), None):
-            first, *relays = ([node.pop(key, None) for key in keys] for node in nodes)
-            if set(first) != {None} or any(own != relays[0] for own in relays):
-                said.append(f"The nodes of this plan differ in {name}. {flag(name)} replaces all.")
-    return said
-
-
-def _partly_overridden(saved: Network, changed: Network, names: Collection[str]) -> Iterator[str]:
-    """A plan does not record which values were shared, so the commonest stands for them."""
-    for name in (field.name for field in NODE_FIELDS if field.name in names):
-        if name not in RESERVE_FIELDS and is_list(before := getattr(saved, name)):
-            reached = first_few((before != getattr(changed, name)).nonzero()[0], saved.name)
-            yield (
-                f"The relays of this plan differ in {name}, so {flag(name)} replaces only their "
-                f"commonest value. That changes {reached}. Edit the file to change the others."
-            )
+def _with_record(network: Network, assembly: Assembly) -> Network:
+    """The network with its `stated`. One of plain numbers has none unless it needs one."""
+    stated = assembly.stated(network.stated)
+    return with_stated(network, stated if network.units or any(stated.values()) else None)
 
 
 def _parse(content: bytes, suffix: str, layout: dict[str, Any], assembly: Assembly) -> Any:
@@ -181,7 +145,11 @@ def _document(text: str, suffix: str, layout: dict[str, Any], assembly: Assembly
     document = parse_document(text, suffix)
     if isinstance(document, Mapping) and "network" in document:
         return Plan.from_dict(unquoted(document))
-    return _resolved(document, assembly)
+    if isinstance(document, Mapping) and "stated" in document:
+        as_saved = Assembly({})
+        as_saved.is_saved = True
+        return _changed(network_of(document, as_saved), assembly)
+    return network_of(document, assembly)
 
 
 def _is_document(text: str, suffix: str) -> bool:
@@ -210,5 +178,10 @@ def _table(
     else:
         sheet = sheets.split_text(content, finder.fitness)
     if not sheet.of_points and (saved := plan_reading.plan_layout(sheet)):
-        return plan_reading.table_plan(sheet, saved, assembly.warnings)
-    return relays.table_network(sheet, finder.layout(sheet.rows, assembly.warnings), assembly)
+        return plan_reading.table_plan(sheet, saved)
+    network = relays.table_network(sheet, finder.layout(sheet.rows, assembly.warnings), assembly)
+    assembly.require_units_in({})
+    # Only a network's own frame gives "stated", and its rows are in the network's order.
+    by_rows = network.dimension > 1 and "stated" not in assembly.flags
+    network = with_stated(network, {"order": "rows"}) if by_rows else network
+    return _with_record(network, assembly)

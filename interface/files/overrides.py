@@ -5,19 +5,20 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from relaylife.files.restating import RADIO_KEYS
 from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS, TRANSMITTER_FIELDS
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
+from relaylife.formulations.problem.stated import OWN_KEYS, checked_stated
 from relaylife.formulations.values import amount, is_list
 from relaylife.quantities import data_sheets, numerals, route_text, units
 from relaylife.quantities.angles import is_angle
-from relaylife.quantities.units import ENERGY, KINDS, LENGTH, NUMBER, POWER, SI, Converter, Kind
+from relaylife.quantities.units import ENERGY, KINDS, LENGTH, NUMBER, POWER, Converter, Kind
 
 END_FLAGS = ("transmitter_position", "receiver_position")
 _MAP_OPTIONS = {
     "route": "A GPX, KML or GeoJSON file whose line the link follows.",
     "line": "Which of that file's lines, by name or number.",
-    "climb": "The cost of a metre of ascent on that route, as '700 J/m'.",
 }
 OVERRIDES = {
     "distance": "To the receiver, as 600 or '1.2 km'.",
@@ -33,15 +34,30 @@ OVERRIDES = {
     "voltage": "Turns mAh into energy, mA into power.",
     **dict.fromkeys(END_FLAGS, "As X,Y[,Z]; on a map as LAT,LON[,ALT]; or the id of a point."),
     **_MAP_OPTIONS,
+    "climb": "The cost of a metre of ascent on that route, as '700 J/m'.",
 }
 """What may be given over a file, as a flag or a keyword of `load`, and what it means."""
-_RIVALS = (("amplifier", "radio", "power_steps"), RESERVE_FIELDS)
+_RIVALS = (RADIO_KEYS, RESERVE_FIELDS)
 """Keys that say one thing in different ways. An override for one replaces the file's others."""
 _OF_RELAYS_ALONE = (*(f.name for f in NODE_FIELDS if f not in TRANSMITTER_FIELDS), *PLACE_KEYS)
 _PLAIN = frozenset({float, int})
+_AS_GIVEN = ("units", "radio_follows_route", "stated")
+"""The overrides that hold no quantity."""
+_KIND_OF_KEY = {
+    **KINDS,
+    **dict.fromkeys(("distance", *PLACE_KEYS, "altitude", "alt"), LENGTH),
+    **{
+        part: units.KIND_OF_UNIT[unit]
+        for key in LIST_KEYS.values()
+        for part, unit in {**key.required, **key.optional}.items()
+    },
+    "climb": units.FRICTION,
+    "draw": POWER,
+}
+"""The keys of a network file that hold a quantity, at whatever depth."""
 NO_RADIO = (
-    "No radio or amplifier is given, so sending is assumed to take 1 W at 1 m. Give the real "
-    "figure, as in --radio '100 mW at 50 m'."
+    "Nothing says what sending costs. Give the power drawn for some hop, as in --radio '100 mW at "
+    "50 m', or the key radio in a file."
 )
 
 
@@ -63,7 +79,7 @@ class Assembly(Converter):
     def __init__(self, overrides: Mapping[str, Any]) -> None:
         super().__init__()
         self.overrides = {
-            choice(name, (*OVERRIDES, "units", "earth"), "override"): value
+            choice(name, (*OVERRIDES, *_AS_GIVEN, "earth"), "override"): value
             for name, value in overrides.items()
             if value is not None
         }
@@ -72,6 +88,14 @@ class Assembly(Converter):
             raise InputError("--line chooses among the lines of --route FILE. Give that too.")
         self.voltage: float | None = None
         self.voltages_differ = False
+        self.flags = frozenset(self.overrides)
+        """The overrides' names. Those that place the ends leave `overrides` when they are used."""
+        self.is_saved = False
+        """Whether relaylife wrote the document, so that it says nothing of how it was stated."""
+        self.own: dict[str, list[str]] = {}
+        """For a key, the ids of the relays that have their own value."""
+        self._of_transmitter: set[str] = set()
+        self._radio: dict[str, float] | None = None
 
     @property
     def on_map(self) -> bool:
@@ -87,6 +111,8 @@ class Assembly(Converter):
             if key in top:
                 top[key] = self._quantity(top[key], kind, key)
         self.voltage = self._voltage(top, "voltage")
+        if "climb" in top:
+            top["climb"] = self._quantity(top["climb"], units.FRICTION, "climb", self.voltage)
         for key in LIST_KEYS.keys() & top.keys():
             top[key] = route_text.entries(self, key, *_unwrapped(top[key], key), self.voltage)
         for key in ("transmitter", "receiver"):
@@ -98,15 +124,43 @@ class Assembly(Converter):
                 for index, relay in enumerate(top["relays"])
             ]
         self._resolve_fields(top, "", self.voltage)
+        self._note_own_values(top)
         if "alpha" in top:
             self._resolve_radio(top)
         # A network keeps one voltage, and only if it is every node's.
         top["voltage"] = None if self.voltages_differ else self.voltage
         if self.saw_unit or top.get("units") == "SI":
             top["units"] = "SI"
-            if "amplifier" not in top and not top.get("power_steps"):
-                self.warnings.append(NO_RADIO)
+            # `to_dict` leaves out an amplifier of 1, and always gives a version.
+            if not ("amplifier" in top or top.get("power_steps") or _was_written(document)):
+                raise InputError(NO_RADIO)
         return top
+
+    def require_units_in(self, document: Mapping[str, Any]) -> None:
+        """Refuse a bare number that may be in another unit, unless the file says that it is SI.
+
+        A saved network is in SI, but flags on it answer to the units of its source.
+        """
+        if "SI" in (document.get("units"), self.overrides.get("units")) or document.get("earth"):
+            if not (of_source := (checked_stated(document.get("stated")) or {}).get("units")):
+                self.other_units = {}
+            self.other_units |= of_source or {}
+        elif self.other_units:
+            replaced = {*self.flags, *(() if self.flags.isdisjoint(RADIO_KEYS) else RADIO_KEYS)}
+            for key in (key for key in document if key not in replaced):
+                # --transmitter-battery replaces the transmitter's battery, and --battery a relay's.
+                skip = {name.partition("_")[2] for name in self.flags if name.startswith(f"{key}_")}
+                skip |= self.flags & {"battery"} if key == "relays" else set()
+                self._record_numbers(document[key], key, _KIND_OF_KEY.get(key), skip)
+        self.require_units()
+
+    def stated(self, before: Mapping[str, Any] | None) -> dict[str, Any]:
+        """A network's `stated`: what it had `before`, and what this reading found."""
+        stated = dict(before or {})
+        own = dict(stated.get("own", {}) if self.is_saved else self.own)
+        own |= {key: list(dict.fromkeys([None, *own.get(key, ())])) for key in self._of_transmitter}
+        found = {"radio": self._radio, "units": self.other_units}
+        return stated | {name: part for name, part in found.items() if part} | {"own": own}
 
     def override(self, name: str, kind: Kind, voltage: float | None) -> Any:
         """One override in SI."""
@@ -127,14 +181,19 @@ class Assembly(Converter):
                 for rival in (key for keys in _RIVALS if name in keys for key in keys):
                     if rival not in self.overrides:
                         top.pop(rival, None)
-                top[name] = value if name == "units" else given
+                top[name] = value if name in _AS_GIVEN else given
             elif isinstance(top.get("relays"), list | tuple):
-                top["relays"] = [_with(relay, name, given) for relay in top["relays"]]
+                # In a saved table, only the rows that had no battery have been left without one.
+                fills = self.is_saved and "battery" in (top.get("stated") or {}).get("own", ())
+                top["relays"] = [
+                    relay if fills and name in relay else _with(relay, name, given)
+                    for relay in top["relays"]
+                ]
         relays = top.get("relays")
         rows = relays if isinstance(relays, list) else []
         for name in (name for name in _OF_RELAYS_ALONE if name in self.overrides):
             if rows and all(isinstance(relay, Mapping) and name in relay for relay in rows):
-                self.warn_unused(name)
+                self.refuse_unused(name)
         for name in ("sections", "obstacles"):
             if name in self.overrides and document.get(name):
                 self.warnings.append(f"{flag(name)} replaces the file's {name}, all of them.")
@@ -145,9 +204,43 @@ class Assembly(Converter):
         counts = (typed_coordinates(self.overrides.get(name)) for name in END_FLAGS)
         return 2 in counts and "route" not in self.map_options
 
-    def warn_unused(self, name: str) -> None:
-        """Say that a shared value reaches nobody."""
-        self.warnings.append(f"{flag(name)} changes nothing: every relay has its own {name}.")
+    def refuse_unused(self, name: str) -> None:
+        """Refuse a shared value that reaches nobody."""
+        raise InputError(
+            f"{flag(name)} would change nothing, since every relay has its own {name}. Leave it "
+            "out, or delete the values that it is to replace."
+        )
+
+    warn_unused = refuse_unused
+
+    def _note_own_values(self, top: Mapping[str, Any]) -> None:
+        transmitter, relays = top.get("transmitter"), top.get("relays")
+        for key in OWN_KEYS[1:]:  # Every node states its battery.
+            given = f"transmitter_{key}" in self.flags or (
+                "transmitter_reserve" in self.flags and key in RESERVE_FIELDS
+            )
+            if (
+                isinstance(transmitter, Mapping)
+                and key in transmitter
+                and (given or not self.is_saved)
+            ):
+                self._of_transmitter.add(key)
+        for index, relay in enumerate(relays if isinstance(relays, list) else ()):
+            if isinstance(relay, Mapping) and not _is_plain(relay):
+                name = f"R{index + 1}" if relay.get("id") is None else str(relay["id"])
+                for key in relay.keys() & OWN_KEYS[1:]:
+                    self.own.setdefault(key, []).append(name)
+
+    def _record_numbers(self, value: Any, field: str, kind: Kind | None, skip: set[str]) -> None:
+        """Record the numbers that a file gives without quotation marks as bare."""
+        if isinstance(value, Mapping):
+            for key in (key for key in value if key not in skip):
+                self._record_numbers(value[key], f"{field}.{key}", _KIND_OF_KEY.get(key), skip)
+        elif isinstance(value, list):
+            for index, item in enumerate(value):
+                self._record_numbers(item, f"{field}[{index}]", kind, skip)
+        elif kind and type(value) in _PLAIN and 0 < abs(value) < math.inf:
+            self.record(kind, "", f"{field}, {shown(value)},")
 
     def _quantity(self, value: Any, kind: Kind, field: str, voltage: float | None = None) -> Any:
         if isinstance(value, _Given):
@@ -198,43 +291,47 @@ class Assembly(Converter):
                 f"{field} must be 2 or 3 coordinates, like '0,40' or '1.2 km, 300 m', not "
                 f"{shown(value)}. On a line, give --distance."
             )
-        point = [self.read(part, LENGTH, field) for part in parts]
-        written = [numerals.split(part) if isinstance(part, str) else None for part in parts]
-        if any(w and self.scale(w[1], LENGTH) != SI for w in written) and any(
-            w and not w[1] and number for w, number in zip(written, point, strict=True)
-        ):
-            raise InputError(f"{field} is {shown(value)}. Give every coordinate its unit.")
-        return point
+        return [self.read(part, LENGTH, field) for part in parts]
 
     def _resolve_reserve(self, holder: dict[str, Any], owner: str, voltage: float | None) -> None:
-        value, field = _unwrapped(holder.get("reserve"), f"{owner}reserve")
+        value, field = _unwrapped(written := holder.get("reserve"), f"{owner}reserve")
         if value is None:
             return
         share, holder["reserve"] = self.share_or_energy(value, field, voltage)
-        if self.saw_unit and 0 < holder["reserve"] < 1 and str(value)[-1].isdigit():
-            self.warnings.append(f"{field} is read as joules. Write a share with %, as in '20%'.")
+        if self.saw_unit and 0 < holder["reserve"] < 1 and self._is_bare(written):
+            raise InputError(f"{field} may be a share or an energy. Write it as '20%' or '0.2 J'.")
         if str(value).strip().endswith("%"):
             if holder.get("reserve_share"):
                 raise InputError("reserve and reserve_share both give a share. Keep one.")
             holder["reserve_share"] = share
 
+    def _is_bare(self, written: Any) -> bool:
+        """Whether someone typed this without a unit. Numbers from Python, or saved, are SI."""
+        value = _unwrapped(written, "")[0]
+        typed = isinstance(value, str) or not (isinstance(written, _Given) or self.is_saved)
+        return typed and str(value).strip()[-1].isdigit()
+
     def _resolve_radio(self, top: dict[str, Any]) -> None:
-        if len(ways := [key for key in _RIVALS[0] if top.get(key) not in (None, [])]) > 1:
+        if len(ways := [key for key in RADIO_KEYS if top.get(key) not in (None, [])]) > 1:
             raise InputError(f"{ways[1]} and {ways[0]} both say what sending costs. Keep one.")
         if isinstance(sheet := _unwrapped(top.get("radio"), "")[0], Mapping):
-            top["power_steps"] = data_sheets.power_steps(self, sheet, top["alpha"], self.voltage)
+            top["power_steps"], at = data_sheets.power_steps(
+                self, sheet, top["alpha"], self.voltage
+            )
+            self._radio = {"at": at, "alpha": top["alpha"]}
             del top["radio"]
         elif "radio" in top:
-            top["amplifier"] = self._radio(*_unwrapped(top.pop("radio"), "radio"), top["alpha"])
+            top["amplifier"] = self._amplifier(*_unwrapped(top.pop("radio"), "radio"), top["alpha"])
         elif "amplifier" in top:
-            kind, written = POWER, _unwrapped(top["amplifier"], "amplifier")[0]
+            kind = POWER._replace(example="8e-5 W")  # It is no rival to other powers' units.
+            written, field = _unwrapped(top["amplifier"], "amplifier")
             if isinstance(written, str) and "/" in written:
                 unit = f"W/m^{amount(top['alpha'], 'alpha'):.12g}"
                 kind = Kind("a power per length to the power alpha", unit, f"8e-5 {unit}")
-            self._warn_if_radiated(*_unwrapped(top["amplifier"], "amplifier"))
+            _refuse_radiated(written, field)
             top["amplifier"] = self._quantity(top["amplifier"], kind, "amplifier", self.voltage)
 
-    def _radio(self, value: Any, field: str, alpha: Any) -> float:
+    def _amplifier(self, value: Any, field: str, alpha: Any) -> float:
         """The amplifier of a radio that draws so much power at such a distance."""
         parts = re.split(r"(?i) at |@", numerals.tidy(value)) if isinstance(value, str) else []
         if len(parts) != 2:
@@ -248,19 +345,24 @@ class Assembly(Converter):
                 (parts[1], LENGTH, f"{field}'s distance"),
             )
         )
-        self._warn_if_radiated(parts[0], field)
+        _refuse_radiated(parts[0], field)
         exponent = amount(alpha, "alpha")
         if abs(exponent * math.log10(hop)) > 200:
             raise InputError(f"{field}'s distance to the power alpha is out of range. Check both.")
+        self._radio = {"at": hop, "alpha": exponent}
         return float(power / hop**exponent)
 
-    def _warn_if_radiated(self, power: Any, field: str) -> None:
-        if isinstance(power, str) and "dbm" in power.lower():
-            self.warnings.append(
-                f"{field} is in dBm, which usually states radiated power. That is not the battery "
-                "draw, which is several times more, so the lifetime may be much too long. Give the "
-                "draw while sending, in mW or mA."
-            )
+
+def _refuse_radiated(power: Any, field: str) -> None:
+    if isinstance(power, str) and "dbm" in power.lower():
+        raise InputError(
+            f"{field} is in dBm, which states radiated power, and the battery gives several times "
+            "that. Give the draw while sending, in mW or mA, or give the radio's data sheet."
+        )
+
+
+def _was_written(document: Mapping[str, Any]) -> bool:
+    return "version" in document and document.get("units") == "SI"
 
 
 def typed_coordinates(value: Any) -> int:

@@ -1,18 +1,16 @@
 """Save a plan, in the format that its file's name asks for."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 from relaylife.files.documents import FilePath, file_name, json_text
 from relaylife.files.maps.locating import require_earth
 from relaylife.files.writing import replacing, write_text
-from relaylife.formulations.errors import InputError, require_size
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.network import Network
 from relaylife.solvers.plan import Plan
 
 SEPARATOR_OF = {".csv": ",", ".tsv": "\t"}
 MAP_SUFFIXES = (".geojson", ".kml", ".gpx", ".waypoints")
-_MOST_MISSIONS = 1000
 
 
 def plan_suffix(path: FilePath) -> str:
@@ -26,24 +24,21 @@ def plan_suffix(path: FilePath) -> str:
     return suffix
 
 
-def require_savable(network: Network, path: FilePath) -> None:
+def require_savable(network: Network, path: FilePath, vehicle: str | None = None) -> None:
     """Refuse a format that cannot hold this network's plans."""
-    if (suffix := plan_suffix(path)) in MAP_SUFFIXES:
+    if (suffix := plan_suffix(path)) == ".waypoints":
+        from relaylife.files.maps.missions import require_missions
+
+        require_missions(network, vehicle)
+    elif suffix in MAP_SUFFIXES:
         require_earth(network, f"A {suffix} file")
-    if suffix == ".waypoints":
-        require_size(network.relay_count, _MOST_MISSIONS, "A set of missions", "Save a .gpx file.")
 
 
-def save_plan(plan: Plan, path: FilePath, inputs: Iterable[Path] = ()) -> None:
-    """Write a plan as JSON, a table, a map or missions. No mission replaces one of the `inputs`."""
-    require_savable(plan.network, path)
+def save_plan(plan: Plan, path: FilePath) -> None:
+    """Write a plan as JSON, a table or a map."""
     suffix = plan_suffix(path)
     if suffix == ".json":
         write_text(path, json_text(plan.to_dict()))
-    elif suffix == ".waypoints":
-        from relaylife.files.maps.missions import write_missions
-
-        write_missions(plan, Path(path), inputs)
     elif suffix in MAP_SUFFIXES:
         from relaylife.files.maps.features import map_text
 

@@ -15,7 +15,7 @@ from relaylife.formulations.errors import InputError
 def replacing(path: FilePath) -> Iterator[Path]:
     """A scratch path with the same name, whose file takes the place of `path` on success."""
     target = Path(os.path.realpath(path))
-    with _scratch_folder(path) as folder:
+    with scratch_folder(path) as folder:
         yield (scratch := folder / target.name)
         if _is_stream(path):
             Path(path).write_bytes(scratch.read_bytes())
@@ -32,7 +32,7 @@ def replacing_all(contents: Mapping[Path, bytes], stale: Iterable[Path] = ()) ->
         ready = {}
         for path, content in contents.items():
             target = Path(os.path.realpath(path))
-            scratch = folders.enter_context(_scratch_folder(path)) / target.name
+            scratch = folders.enter_context(scratch_folder(path)) / target.name
             scratch.write_bytes(content)
             ready[target] = _make_ready(scratch, target)
         for path in stale:
@@ -43,7 +43,8 @@ def replacing_all(contents: Mapping[Path, bytes], stale: Iterable[Path] = ()) ->
 
 
 @contextlib.contextmanager
-def _scratch_folder(path: FilePath) -> Iterator[Path]:
+def scratch_folder(path: FilePath) -> Iterator[Path]:
+    """A temporary folder on the same disk as `path`. A failure to write there is reported."""
     parent = None if _is_stream(path) else Path(os.path.realpath(path)).parent
     with _reporting_failure(path), TemporaryDirectory(dir=parent, prefix=".relaylife-") as folder:
         yield Path(folder)

@@ -17,7 +17,7 @@ from relaylife.plots import places, style
 from relaylife.plots.nodes import draw_nodes
 from relaylife.plots.rendering import NO_TEX, TRUETYPE, UNDATED, rendered, without_tex
 from relaylife.quantities.display import duration, printable
-from relaylife.solvers.plan import Plan, require_plan
+from relaylife.solvers.plan import Plan, has_own_law, require_plan
 
 _INCHES_WIDE, PLOT_DPI = 10, 130
 
@@ -85,7 +85,8 @@ def _drawn(plan: Plan) -> Figure:
     heights = [1.9 + 0.5 * steps if network.dimension == 1 else 4.5]
     has_route_map = bool(network.earth) and network.dimension == 1
     heights[:0] = [4.5] * has_route_map
-    if run is not None:
+    has_energies = run is not None and not has_own_law(plan)
+    if run and has_energies:
         heights.append(1.5 + 0.2 * min(max(len(run.deaths), 5), style.MAX_NAMED))
     figure = PlanFigure(figsize=(_INCHES_WIDE, sum(heights)), layout="constrained")
     panels = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
@@ -95,11 +96,10 @@ def _drawn(plan: Plan) -> Figure:
     if run is None:
         title = textwrap.fill(printable(plan.reason or plan.status), 115)
     else:
-        draw_nodes(panels[-1], network, run, plan.lifetime)
+        if has_energies:
+            draw_nodes(panels[-1], network, run, plan.lifetime)
         lifetime = duration(plan.lifetime, network.units)
         title = f"Lifetime {lifetime} {OBJECTIVES[plan.objective].until} ({plan.status})"
-        title += (
-            "\nfor an extended model; energies and deaths are the plain network's" * plan.extended
-        )
+        title += ", for an extended model" * plan.extended
     figure.suptitle(title, fontsize=13 if run else 10, **style.LITERAL)
     return figure

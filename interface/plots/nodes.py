@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.problem.arrays import Floats, Indices, Mask
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import accounts, node_label
 from relaylife.formulations.scoring.evaluation import Replay
@@ -38,7 +38,14 @@ def draw_nodes(panel: Any, network: Network, run: Replay, lifetime: float) -> No
     )
     mean = f", mean of {together:,} neighbours" if together > 1 else ""
     batteries.set_xlabel(f"share of the battery{' above its reserve' if kept else ''}{mean}")
-    _deaths(deaths, rows, nodes.dies[rows], lifetime, network.units)
+    _deaths(
+        deaths,
+        rows,
+        np.minimum(run.deaths, run.deaths[0])[rows],
+        nodes.dies[rows] < math.inf,
+        lifetime,
+        network.units,
+    )
     if count <= style.MAX_NAMED:
         mains = np.where(np.isinf(run.chain.battery), " (mains)", "")
         names = [style.short(node_label(network, run, k)) + mains[k] for k in rows]
@@ -75,21 +82,27 @@ def _batteries(axes: Any, energy: Floats, together: int) -> None:
     axes.xaxis.set_major_formatter(PercentFormatter(1))
 
 
-def _deaths(axes: Any, rows: Indices, dies: Floats, lifetime: float, units: str | None) -> None:
-    link = dies[0]
+def _deaths(
+    axes: Any, rows: Indices, stops: Floats, runs_out: Mask, lifetime: float, units: str | None
+) -> None:
+    """When each node stops sending: its battery runs out, or it loses the link."""
+    link = stops[0]
     if link == math.inf:  # Then the picture ends a little after the last death.
-        link = 1.2 * max(dies[dies < math.inf].max(initial=0.0), 1.0)
+        link = 1.2 * stops[stops < math.inf].max(initial=0.0)
     unit, size = time_unit(link, units), style.marker_size(len(rows))
-    ends, dead = np.minimum(dies, link) / unit.size, dies < math.inf
+    span = link / unit.size or 1.0
+    ends = np.where(stops < math.inf, stops / unit.size, span)
     axes.hlines(rows, 0, ends, color=PALE, linewidth=size / 2, zorder=1)
     for chosen, marker, colour, label in (
-        (dead, "X", VERMILION, "dies"),
-        (~dead, ">", BLUE, "lives on"),
+        (runs_out, "X", VERMILION, "runs out"),
+        (~runs_out & (stops < math.inf), "o", BLUE, "loses the link"),
+        (stops == math.inf, ">", BLUE, "never stops"),
     ):
         if chosen.any():
             axes.plot(ends[chosen], rows[chosen], marker, c=colour, ms=size + 1, mew=0, label=label)
     if lifetime < math.inf:
         axes.axvline(lifetime / unit.size, c=GREY, ls="--", lw=1, zorder=1, label="lifetime")
-    axes.set_xlim(0, 1.05 * link / unit.size)
-    axes.set_xlabel(unit.heading("time"))
+    axes.set(xlim=(0, 1.05 * span), xlabel=unit.heading("time"))
+    if not link:
+        axes.set(xticks=[], xlabel="time, without end")
     axes.tick_params(left=False)

@@ -18,6 +18,8 @@ from relaylife.quantities.display import duration, length_unit
 
 MAX_STEPS_DRAWN = 6
 """A longer schedule shows its first steps and its last."""
+_DOT, _LETTER = 0.014, 0.009
+"""The width of a relay's dot, and of a letter in its name, as shares of the link."""
 
 
 def draw_places(panel: Any, network: Network, run: Replay | None) -> None:
@@ -148,21 +150,22 @@ def _names(axes: Any, network: Network, run: Replay, points: Floats) -> None:
     span = network.distance
     if network.earth and network.dimension == 1:  # On the map, a winding route is less wide.
         span = min(span, 2 * float(np.ptp(points, axis=0).max())) if len(points) else span
-    apart = span * (0.012 + 0.009 * max(map(len, names), default=0))
     groups: list[list[int]] = []
     for relay in range(len(points)):
-        if not groups or lengths(points[[relay]] - points[groups[-1][0]])[0] > apart:
+        if not groups or lengths(points[[relay]] - points[groups[-1][0]])[0] > _DOT * span:
             groups.append([])
         groups[-1].append(relay)
-    for first, *others in groups:
-        rest = [f"and {len(others)} more"] if len(others) > 1 else [names[k] for k in others]
-        axes.annotate(
-            "\n".join([names[first], *rest]),
-            points[first],
-            xytext=(0, -8),
-            textcoords="offset points",
-            ha="center",
-            va="top",
-            fontsize=9,
-            **LITERAL,
-        )
+    labels = [
+        f"{names[first]} +{len(rest)}" if rest[1:] else ", ".join(names[k] for k in (first, *rest))
+        for first, *rest in groups
+    ]
+    centres = np.array([points[group].mean(axis=0) for group in groups]).reshape(-1, 2)
+    across, up = np.abs(np.diff(centres, axis=0)).T
+    width = span * _LETTER * (1 + max(map(len, labels), default=0))
+    place: dict[str, Any] = {"xytext": (0, -8), "ha": "center", "va": "top"}
+    if up.sum() > across.sum():
+        place = {"xytext": (8, 0), "ha": "left", "va": "center"}
+    elif (np.hypot(across, up) < width).any():  # Side by side they would overlap.
+        place["rotation"] = 90
+    for label, centre in zip(labels, centres, strict=True):
+        axes.annotate(label, centre, textcoords="offset points", fontsize=9, **place, **LITERAL)

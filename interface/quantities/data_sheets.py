@@ -9,7 +9,7 @@ from relaylife.formulations.errors import InputError, shown, table
 from relaylife.formulations.problem.checks import checked_alpha
 from relaylife.formulations.values import amount, decibels, is_list
 from relaylife.quantities import numerals
-from relaylife.quantities.units import LENGTH, LOSS, POWER, SHARE, Converter, Kind
+from relaylife.quantities.units import GAIN, LENGTH, LOSS, POWER, SHARE, Converter, Kind
 
 _FREQUENCY = Kind("a frequency", "Hz", "868 MHz")
 _LIGHT = 299_792_458.0
@@ -20,14 +20,17 @@ _LOWEST_FREQUENCY = 1e4
 
 def power_steps(
     converter: Converter, given: Mapping[str, Any], alpha: Any, voltage: float | None
-) -> list[dict[str, float]]:
-    """Each step's mean draw, and the range at which its signal falls to the sensitivity."""
+) -> tuple[list[dict[str, float]], float]:
+    """The steps, and the distance at which the path loss is known whatever alpha is.
+
+    A step has its mean draw, and the range at which its signal falls to the sensitivity.
+    """
     optional = ("frequency", "reference_loss", "antenna_gain", "duty")
     sheet = table(given, "radio", ("sensitivity", "steps"), optional)
     converter.saw_unit = True  # The ranges are in metres.
     loss, at = _reference(converter, sheet)
-    gain = _loss(converter, sheet.get("antenna_gain", 0), "radio.antenna_gain")
-    budget = 2 * gain - signal_level(sheet["sensitivity"], "radio.sensitivity") - loss
+    gain = _decibels(converter, sheet.get("antenna_gain", 0), GAIN, "radio.antenna_gain")
+    sensitivity = signal_level(sheet["sensitivity"], "radio.sensitivity")
     duty = amount(
         converter.read(sheet.get("duty", 1), SHARE, "radio.duty"), "radio.duty", zero=False
     )
@@ -39,10 +42,21 @@ def power_steps(
     for index, entry in enumerate(sheet["steps"]):
         field = f"radio.steps[{index}]"
         step = table(entry, field, ("output", "draw"))
-        spare = signal_level(step["output"], f"{field}.output") + budget
+        output = signal_level(step["output"], f"{field}.output")
+        if output <= sensitivity:
+            raise InputError(
+                f"radio.sensitivity is {sensitivity:g} dBm, and {field}.output only {output:g} "
+                "dBm. Check the signs: a sensitivity is far below 0, like '-124 dBm'."
+            )
         draw = amount(
             converter.read(step["draw"], POWER, f"{field}.draw", voltage), f"{field}.draw"
         )
+        if str(step["output"])[-1].isdigit() and output > 30 + 10 * math.log10(draw or math.inf):
+            raise InputError(
+                f"{field}.output would be {output:g} dBm, which is more than the step draws. Give "
+                "its unit, as in '100 mW'."
+            )
+        spare = output + 2 * gain - sensitivity - loss
         reach = at * 10 ** min(spare / (10 * checked_alpha(alpha)), 200)
         if steps and not (reach > steps[-1]["range"] and duty * draw >= steps[-1]["power"]):
             raise InputError(
@@ -50,7 +64,7 @@ def power_steps(
                 "up: each has more output than the last, and draws no less."
             )
         steps.append({"range": reach, "power": duty * draw})
-    return steps
+    return steps, at
 
 
 def signal_level(value: Any, field: str) -> float:
@@ -67,8 +81,8 @@ def signal_level(value: Any, field: str) -> float:
     return decibels(value, field)
 
 
-def _loss(converter: Converter, value: Any, field: str) -> float:
-    return decibels(converter.read(value, LOSS, field), field)
+def _decibels(converter: Converter, value: Any, kind: Kind, field: str) -> float:
+    return decibels(converter.read(value, kind, field), field)
 
 
 def _reference(converter: Converter, sheet: Mapping[str, Any]) -> tuple[float, float]:
@@ -89,4 +103,9 @@ def _reference(converter: Converter, sheet: Mapping[str, Any]) -> tuple[float, f
     if len(parts) != 2:
         raise InputError(f"{field} must be like '91 dB at 1 km', not {shown(written)}.")
     at = amount(converter.read(parts[1].strip(), LENGTH, field), f"{field}'s distance", zero=False)
-    return _loss(converter, parts[0].strip(), field), at
+    if (loss := _decibels(converter, parts[0].strip(), LOSS, field)) < 0:
+        raise InputError(
+            f"{field} is {loss:g} dB, and a path loss is above 0. Drop the minus or, for a "
+            "measured strength, give the output and both antennas' gains less that strength."
+        )
+    return loss, at

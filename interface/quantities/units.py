@@ -49,6 +49,7 @@ KINDS = {
     "voltage": VOLTAGE,
 }
 """The quantities that a node may have."""
+_WITH_RIVAL_UNITS = frozenset({LENGTH, TIME, ENERGY, POWER, FRICTION, VOLTAGE, SPEED, ABSORPTION})
 
 _USUAL = {
     unit.lower(): unit
@@ -73,8 +74,6 @@ _DECIBELS = re.compile(
     r"(?i:dBi?)( *(/|per ) *(?P<count>[1-9][0-9]{0,5})? *(?P<length>[A-Za-z]+))?"
 )
 _DEGREES = re.compile(r"°|deg(ree)?s?\b", re.IGNORECASE)
-
-_STATIONS = "A station such as 12+50 is read as 1,250 m. If it is in feet, give the unit ft."
 
 NOT_LENGTHS = (
     "Degrees are not lengths. Call them latitude and longitude, or say which columns they are with "
@@ -227,14 +226,12 @@ class Converter:
 
     def record(self, kind: Kind, unit: str, subject: str) -> None:
         """Note that `subject` came in this unit, or bare if that is ""."""
-        if kind.si in ("", "dB", "dBm"):
+        if kind not in _WITH_RIVAL_UNITS:
             return
         if not unit:
             self._bare.setdefault(kind.si, subject)
-        elif (scale := scale_of(unit, kind)) != SI:
+        elif scale_of(unit, kind) != SI:
             self.other_units.setdefault(kind.si, unit)
-            if scale.electric:
-                self.other_units.setdefault(kind.electric, unit)
 
     def require_units(self) -> None:
         """Refuse a bare number if another of its kind is not in SI.
@@ -242,11 +239,11 @@ class Converter:
         Times are shown in hours and days, so a bare time is in doubt beside any unit but SI's.
         """
         for si, subject in self._bare.items():
-            other = self.other_units.get(si)
-            if other := other or (si == TIME.si and next(iter(self.other_units.values()), None)):
+            rivals = [unit for of, unit in self.other_units.items() if si in (of, TIME.si)]
+            if rivals:
                 raise InputError(
-                    f"{subject} has no unit, while other quantities are in {shown(other)}. Give "
-                    f"its unit, even if that is {si}."
+                    f"{subject} has no unit, while other quantities are in {shown(rivals[0])}. "
+                    f"Give its unit, even if that is {si}."
                 )
 
     def scale(self, unit: str, kind: Kind) -> Scale:
@@ -279,8 +276,8 @@ class Converter:
             return found.digits, "m"
         if size > 1:
             raise InputError(f"a chainage in {shown(unit)} is unclear. Give it in m or ft.")
-        if not unit and not found.in_thousands and _STATIONS not in self.warnings:
-            self.warnings.append(_STATIONS)
+        if not unit and not found.in_thousands:
+            raise InputError("a station such as 12+50 may be in feet or in metres. Give the unit.")
         return found.digits, found.unit
 
     def share_or_energy(

@@ -61,10 +61,11 @@ def evaluation_summary(network: Network, plan: Plan | None) -> RenderableType:
     """Both lifetimes of a plan, or of the starting positions, and each node's fate."""
     result, run = evaluate(network, plan), replay(network, plan)
     limiting = bottleneck(network, run, FIRST_DEATH)
+    empty = np.isfinite(accounts(run, result.first_death).dies[limiting]).all()
     head = [
         ("First death", duration(result.first_death, network.units, exact=True)),
         ("Transmission", duration(result.transmission, network.units, exact=True)),
-        ("First to die", _names(network, run, limiting)),
+        ("First to die" if empty else "Cannot send", _names(network, run, limiting)),
     ]
     head += [("Why", result.reason)] if result.reason else []
     objective = OBJECTIVES[plan.objective] if plan else FIRST_DEATH
@@ -158,15 +159,13 @@ def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
     if unused.size:
         lines.append(("Unused", first_few(unused, network.name)))
     kept = node_columns(network, run.order, RESERVE_FIELDS)
-    shares, energies = (np.unique(kept[name]) for name in ("reserve_share", "reserve"))
-    parts = [" to ".join(f"{100 * s:g}%" for s in _ends(shares))] if shares.any() else []
-    parts += (
-        [" to ".join(display.energy(e, network.units) for e in _ends(energies))]
-        if energies.any()
-        else []
-    )
+    shares, energies = kept["reserve_share"], kept["reserve"]
+    unit = display.energy_unit(energies.max(), network.units)
+    parts = [f"{_spread(100 * shares)}%"] if shares.any() else []
+    parts += [f"{_spread(energies / unit.size)} {unit.name}".rstrip()] if energies.any() else []
     if parts:
-        lines.append(("Reserve", f"{' and '.join(parts)} of every battery, on top of what is left"))
+        whose = "every battery" if np.ptp(shares) == np.ptp(energies) == 0 else "a battery"
+        lines.append(("Reserve", f"{' and '.join(parts)} of {whose}, on top of what is left"))
     if run.chain.route is not None and np.isfinite(run.chain.route.nodes["home"]).any():
         lines.append(("Home", "moving includes the way home"))
     if note := clocks(network, run):
@@ -176,9 +175,10 @@ def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
     return lines
 
 
-def _ends(values: Floats) -> list[float]:
-    """The least and the most of some distinct values in order, or the only one."""
-    return list(dict.fromkeys([values[0], values[-1]]))
+def _spread(values: Floats) -> str:
+    """The least and the most of some values, or the only one."""
+    least, most = figure(values.min()), figure(values.max())
+    return most if least == most else f"{least} to {most}" if values.min() else f"up to {most}"
 
 
 def _tables(
@@ -191,10 +191,9 @@ def _tables(
     short = as_written(network, run, objective, times.size)
 
     def row(k: int) -> list[str]:
-        places = place(short.start[k]), place(short.points[0][k]), figure(nodes.hop[k])
+        places = *_start_and_target(short.start[k], short.points[0][k]), figure(nodes.hop[k])
         uses = (energies.number(use) if use < math.inf else "mains" for use in nodes.energy[k])
-        death = run.deaths[k] if k in limiting else nodes.dies[k]  # A moment later counts too.
-        dies = times.number(death) if death < math.inf else "-"
+        dies = times.number(nodes.dies[k]) if nodes.dies[k] < math.inf else "-"
         return [node_label(network, run, k), *places, *uses, dies]
 
     rows = list(abridged(len(run.deaths), row, map(int, limiting)))
@@ -228,6 +227,12 @@ def _tables(
         rows = list(abridged(len(run.deaths), map_row, limiting.tolist()))
         tables.insert(0, grid_of(["node", *on_map], rows))
     return tables + _later_moves(network, run, short, times)
+
+
+def _start_and_target(start: Floats, target: Floats) -> tuple[str, str]:
+    """Only a target must work when typed back in, and one that is the start needs no digits."""
+    brief = place([float(f"{part:.8g}") for part in np.ravel(start)])
+    return brief, "stays" if brief != place(start) == place(target) else place(target)
 
 
 def _later_moves(

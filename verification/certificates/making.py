@@ -10,7 +10,7 @@ from relaylife.formulations.problem.fields import BASIC_FIELDS
 from relaylife.formulations.scoring.evaluation import evaluate
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers.line.optimum import optimum
-from relaylife.solvers.plan import Plan, require_plan, warn_if_extended
+from relaylife.solvers.plan import Plan, has_own_law, require_plan
 from relaylife.verification.certificates import placing, spatial
 from relaylife.verification.certificates.decimals import points_of, rounded, written
 from relaylife.verification.certificates.lower import IllegalError, first_death
@@ -44,8 +44,9 @@ def certify(plan: Plan) -> dict[str, Any]:
         '8.74'
     """
     _require_certifiable(plan)
-    warn_if_extended(plan)
-    network = plan.network.replace(voltage=None).to_dict()
+    network = plan.network.replace(
+        voltage=None, stated=None, climb=0, radio_follows_route=False
+    ).to_dict()
     with precisely():
         problem = read_problem(network, plan.optional_relays)
         upper, multipliers = _upper(plan, problem)
@@ -65,6 +66,11 @@ def _require_certifiable(plan: Plan) -> None:
     require_plan(plan)
     remedy = "The plan's own upper_bound covers that, in floating point."
     require_known(plan.network, "A certificate", BASIC_FIELDS, remedy)
+    if has_own_law(plan):
+        raise InputError(
+            "No certificate can be made for a model with a law of its own: the checker knows only "
+            "the network's. Certify the plan that solve(plan.network) gives."
+        )
     if plan.objective != FIRST_DEATH.name:
         raise InputError(
             "No certificate can be made for objective 'transmission': its bound comes from a "

@@ -14,7 +14,7 @@ from relaylife.formulations.errors import InputError, shown
 def compare(
     source: NetworkFlags,
     *,
-    objective: ObjectiveName = "first-death",
+    objective: ObjectiveName = None,
     method: Annotated[
         list[str] | None,
         typer.Option(help="Only these methods, or your FILE.py:NAME. Repeat it, or use commas."),
@@ -29,7 +29,7 @@ def compare(
     from relaylife.reports.plans import comparison_summary
     from relaylife.studies.comparison import compare as run_all
 
-    network = source.network_for(objective, flags)
+    network, objective, options, *_ = source.problem(objective, vars(flags))
     methods = [*map(method_named, _items(method))]
     try:
         grids = [float(item) for item in _items(grid)]
@@ -42,7 +42,7 @@ def compare(
             objective=objective,
             grid=grids,
             progress=progress,
-            **vars(flags),
+            **options,
         )
     show_result(result, comparison_summary, as_json)
     return 0 if any(plan.lifetime for plan in result.plans) else NO_PLAN

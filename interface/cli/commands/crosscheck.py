@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from relaylife.cli.flags import AsJson, ObjectiveName
+from relaylife.cli.flags import AsJson, Force
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_json
 from relaylife.cli.user_code import function_named, method_named
-from relaylife.files.writing import require_writable, write_text
+from relaylife.files.outputs import require_writable
+from relaylife.files.writing import write_text
 
 
 def crosscheck(
@@ -19,7 +20,7 @@ def crosscheck(
     grid: Annotated[
         int | None, typer.Option(metavar="M", help="Hold it to the best on the points j·D/M.")
     ] = None,
-    objective: ObjectiveName = "first-death",
+    objective: Annotated[str, typer.Option(help="first-death or transmission.")] = "first-death",
     ratio: Annotated[float, typer.Option(help="How many times longer the optimum may last.")] = 1.0,
     where: Annotated[
         str | None, typer.Option(metavar="FILE.py:NAME", help="Try only networks that this passes.")
@@ -29,13 +30,16 @@ def crosscheck(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Save a failing network, as TOML.")
     ] = None,
+    force: Force = False,
     as_json: AsJson = False,
 ) -> int:
     """Look for a small network on which your algorithm is wrong, and print it as a file."""
     from relaylife.verification.crosscheck.search import crosscheck as search
 
     require_writable(
-        [output], [Path(text.rpartition(":")[0]) for text in (algorithm, where) if text]
+        [output],
+        [Path(text.rpartition(":")[0]) for text in (algorithm, where) if text],
+        force=force,
     )
     with progress_bar() as progress:
         found = search(

@@ -1,8 +1,10 @@
 """`relaylife evaluate`."""
 
+import dataclasses
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from relaylife.cli.flags import AsJson
@@ -26,7 +28,8 @@ def evaluate(
     from relaylife.files.saving import MAP_SUFFIXES
     from relaylife.formulations.scoring.evaluation import evaluate as score
     from relaylife.reports.plans import evaluation_summary
-    from relaylife.solvers.plan import relisted
+    from relaylife.solvers.diagnosis import require_meant_order
+    from relaylife.solvers.plan import has_own_law, relisted
     from relaylife.solvers.solve import rescored
 
     files.require_sound([*source.inputs(), *filter(None, [plan_file])])
@@ -41,10 +44,13 @@ def evaluate(
         plan = read_and_warn(plan_file, {}).plan
         if plan is None:
             raise InputError(f"{file_name(plan_file)} is no plan. Save one with solve --output.")
-        if bool(network.earth) != bool(plan.network.earth):
-            complain(
-                "Warning: Only one of the two files has a place on Earth. The plan's targets are "
-                "taken as they are, in metres."
+        ends = [each.chain.start[[0, -1]] for each in (network, plan.network)]
+        if bool(network.earth) != bool(plan.network.earth) and not (
+            ends[0].shape == ends[1].shape and np.allclose(ends[0], ends[1], rtol=1e-4, atol=0.01)
+        ):
+            raise InputError(
+                "Only one of the two files has a place on Earth, and their ends differ, so their "
+                "metres do not count from the same place. Give both the same map or route."
             )
     if plan is not None and plan.positions is None:
         complain(f"This plan has no positions: it is {plan.status}. {plan.reason}")
@@ -53,7 +59,11 @@ def evaluate(
         raise InputError(
             "There is no plan to save or draw. For the starts, solve with --method stay."
         )
-    plan = plan and relisted(plan, network)
+    if plan is None:
+        require_meant_order(network, swap=False)
+    elif network != plan.network or has_own_law(plan):
+        source.require_plain(plan)
+        plan = relisted(dataclasses.replace(plan, extended=False), network)
     if as_json:
         show_json(score(network, plan).to_dict())
     else:

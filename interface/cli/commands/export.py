@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import relaylife
-from relaylife.cli.flags import ObjectiveName
+from relaylife.cli.flags import Force, ObjectiveName
 from relaylife.cli.network_flags import NetworkFlags
 from relaylife.cli.terminal import complain, progress_bar
-from relaylife.files.writing import require_writable
-from relaylife.formulations.errors import first_few
+from relaylife.files.outputs import require_writable
+from relaylife.formulations.errors import InputError, first_few
 
 if TYPE_CHECKING:
     from relaylife.formulations.problem.network import Network
@@ -20,7 +20,7 @@ def export(
     source: NetworkFlags,
     output: Annotated[Path, typer.Option("--output", "-o", help="A name ending in .nl or .gms.")],
     formulation: Annotated[str, typer.Option(help="direct, epigraph or convex.")] = "epigraph",
-    objective: ObjectiveName = "first-death",
+    objective: ObjectiveName = None,
     death_order: Annotated[
         str | None,
         typer.Option(
@@ -29,6 +29,7 @@ def export(
             "[default: as in the best plan found]",
         ),
     ] = None,
+    force: Force = False,
 ) -> None:
     """Write the Pyomo model for another solver."""
     from relaylife.files.export import export as write_model
@@ -37,8 +38,14 @@ def export(
     from relaylife.formulations.programs.models import origin_of
     from relaylife.formulations.scoring.objectives import objective_named
 
-    require_writable([output, *name_lists(output)], source.inputs())
-    network, order = source.read().network, None
+    require_writable([output, *name_lists(output)], source.inputs(), force=force)
+    network, objective, freedoms, *_ = source.problem(objective, {})
+    if freedoms:
+        raise InputError(
+            f"The plan was solved with {' and '.join(freedoms)}, which a model does not cover. "
+            "Export the file that the plan was made from."
+        )
+    order = None
     if death_order is not None:
         order = _relays(network, [word.strip() for word in death_order.split(",") if word.strip()])
     elif objective_named(objective).relays_may_die:
@@ -46,7 +53,7 @@ def export(
     written = write_model(origin_of(network, formulation, objective, order), output)
     complain(f"Wrote {', '.join(map(str, written))}")
     if network.earth:
-        complain(f"Warning: {not_kept(network, 'A model')}")
+        complain(f"Note: {not_kept(network, 'A model')}")
 
 
 def _relays(network: "Network", words: list[str]) -> list[int | str]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from relaylife.cli.flags import AsJson, SolveFlags
+from relaylife.cli.flags import AsJson, Plain, SolveFlags
 from relaylife.cli.network_flags import read_and_warn
 from relaylife.cli.plan_files import PlanFiles
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
@@ -22,6 +22,7 @@ def replan(
     failed: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="A lost relay. Repeat it, or use commas.")
     ] = None,
+    plain: Plain = False,
     flags: SolveFlags,
     as_json: AsJson = False,
     files: PlanFiles,
@@ -40,7 +41,9 @@ def replan(
         for name in ([text] if text in plan.network.ids else map(str.strip, text.split(",")))
     ]
     with progress_bar() as progress:
-        found = decisions.replan(plan, at, failed=names, progress=progress, **vars(flags))
+        found = decisions.replan(
+            plan, at, failed=names, plain=plain, progress=progress, **vars(flags)
+        )
     show_result(found, replan_summary, as_json)
     files.write(found)
     return NO_PLAN if found.positions is None else 0

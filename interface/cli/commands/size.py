@@ -7,7 +7,7 @@ import typer
 from relaylife.cli.flags import AsJson, ObjectiveName, SolveFlags
 from relaylife.cli.network_flags import NetworkFlags
 from relaylife.cli.plan_files import PlanFiles
-from relaylife.cli.terminal import NO_PLAN, complain, progress_bar, show_result
+from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
 
 
 def size(
@@ -24,26 +24,23 @@ def size(
         typer.Option(metavar="ID", help="The relay to add copies of. [default: the last]"),
     ] = None,
     max_added: Annotated[int | None, typer.Option(help="The most copies to add.")] = None,
-    objective: ObjectiveName = "first-death",
+    objective: ObjectiveName = None,
     flags: SolveFlags,
     as_json: AsJson = False,
     files: PlanFiles,
 ) -> int:
     """Find the fewest relays, or the smallest battery, that last a target time."""
     from relaylife import decisions
-    from relaylife.files.overrides import NO_RADIO
     from relaylife.reports.decisions import sizing_summary
 
     files.require_sound(source.inputs())
-    network = source.network_for(objective, flags)
+    network, objective, options, *_ = source.problem(objective, vars(flags))
     files.require_fit_for(network)
     question: dict[str, Any] = {"vary": vary, "like": like, "max_added": max_added}
     with progress_bar() as progress:
         result = decisions.size(
-            network, target, objective=objective, progress=progress, **question, **vars(flags)
+            network, target, objective=objective, progress=progress, **question, **options
         )
-    if result.units and not network.units and network.amplifier == 1:  # The target has a unit.
-        complain(f"Warning: {NO_RADIO}")
     show_result(result, lambda sizing: sizing_summary(network, sizing), as_json)
     if result.plan is not None:
         files.write(result.plan)

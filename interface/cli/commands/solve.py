@@ -17,7 +17,7 @@ _ROUTE_WORK = 10
 def solve(
     source: NetworkFlags,
     *,
-    objective: ObjectiveName = "first-death",
+    objective: ObjectiveName = None,
     flags: SolveFlags,
     as_json: AsJson = False,
     files: PlanFiles,
@@ -28,18 +28,18 @@ def solve(
     from relaylife.solvers.solve import solve as find_plan
 
     files.require_sound(source.inputs())
-    network, code = source.network_for(objective, flags), 0
+    network, objective, options, *_ = source.problem(objective, vars(flags))
     files.require_fit_for(network)
     in_one_pass = objective == FIRST_DEATH.name and flags.method in ("auto", "exact")
     size = network.relay_count
     if route := network.chain.route:
         size = _ROUTE_WORK * size + len(route.pieces) + len(route.power_steps)
-    chooses = vars(flags)["swap"] or (vars(flags)["optional_relays"] and network.dimension > 1)
+    chooses = options.get("swap") or (options.get("optional_relays") and network.dimension > 1)
     small = size <= _FEW_RELAYS and not chooses
-    run = without_compiling if in_one_pass and small else operator.call
+    run, code = without_compiling if in_one_pass and small else operator.call, 0
     try:
         with progress_bar() as progress:
-            plan = run(lambda: find_plan(network, objective, progress=progress, **vars(flags)))
+            plan = run(lambda: find_plan(network, objective, progress=progress, **options))
     except Interrupted as stop:
         plan, code = stop.plan, INTERRUPTED
     if as_json:

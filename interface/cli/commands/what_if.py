@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from relaylife.cli.flags import AsJson, SolveFlags
-from relaylife.cli.network_flags import NetworkFlags, warn_of_another_problem
+from relaylife.cli.flags import AsJson, ObjectiveName, SolveFlags
+from relaylife.cli.network_flags import NetworkFlags
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
+from relaylife.formulations.errors import InputError, shown
 
 
 def what_if(
@@ -15,9 +16,7 @@ def what_if(
     extra: Annotated[
         str, typer.Option(metavar="AMOUNT", help="More battery to try: a share, or an energy.")
     ] = "10%",
-    objective: Annotated[
-        str | None, typer.Option(help="first-death or transmission. A saved plan has its own.")
-    ] = None,
+    objective: ObjectiveName = None,
     flags: SolveFlags,
     as_json: AsJson = False,
 ) -> int:
@@ -26,16 +25,19 @@ def what_if(
     from relaylife.quantities.units import Converter
     from relaylife.reports.decisions import what_if_summary
 
-    network, plan, _, voltage = source.read()
-    if voltage and (joules := Converter().share_or_energy(extra, "extra", voltage)[1]):
+    network, objective, options, plan, voltage = source.problem(objective, vars(flags))
+    converter = Converter()
+    joules = converter.share_or_energy(extra, "--extra", voltage or network.voltage)[1]
+    if converter.other_units and not network.units:
+        raise InputError(
+            f"--extra is {shown(extra)}, and the file's batteries have no unit. Give it as they "
+            "are given, or as a share."
+        )
+    if converter.saw_unit:  # The network keeps no voltage if its nodes differ in it.
         extra = f"{joules:.15e} J"
-    subject = plan if plan and plan.network == network else network
-    objective = objective or (plan.objective if plan else None)
-    if plan and subject is network:
-        warn_of_another_problem(plan, objective or plan.objective, flags)
     with progress_bar() as progress:
         result = decisions.what_if(
-            subject, extra=extra, objective=objective, progress=progress, **vars(flags)
+            plan or network, extra=extra, objective=objective, progress=progress, **options
         )
     show_result(result, what_if_summary, as_json)
     return NO_PLAN if result.plan.positions is None else 0

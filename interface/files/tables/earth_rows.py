@@ -71,17 +71,25 @@ def earth_of(body: Body, rows_by_role: Mapping[str, list[int]]) -> dict[str, Any
     return {"origin": points[0]} if origins else {"route": points}
 
 
-def warn_of_edited_degrees(plan: Plan, nodes: Body, warnings: list[str]) -> None:
-    """The nodes' degrees are only for reading, so say if they no longer match their metres."""
-    expected = node_degrees(plan)
-    if plan.network.earth is None and "target_latitude" in nodes.columns:
-        warnings.append("The plan has lost the rows that give its place on Earth. Save it again.")
+def require_degrees_agree(plan: Plan, nodes: Body) -> None:
+    """A node's place stands twice, in metres and in degrees. Refuse an edit to only one of them."""
+    expected, network = node_degrees(plan), plan.network
+    if network.earth is None and "target_latitude" in nodes.columns:
+        raise InputError(
+            "The plan has lost the rows that give its place on Earth. Save it again or, to do "
+            "without a map, delete its columns of degrees."
+        )
     for names in (ANGLES, _TARGET_ANGLES):
         if all(name in expected and name in nodes.columns for name in names):
             written = np.column_stack([nodes.numbers(name, NUMBER) for name in names])
             gaps = geodesy.apart(written, np.column_stack([expected[name] for name in names]))
-            if (edited := gaps > _EDITED).any():
-                warnings.append(
-                    f"In {nodes.row_name(int(edited.argmax()))}, {' and '.join(names)} do not "
-                    "match the metres. Only the metres are read."
+            if (edited := np.flatnonzero(gaps > _EDITED)).size:
+                row, metres = int(edited[0]), "the position along the route"
+                if network.earth and (origin := network.earth.get("origin")):
+                    x, y = geodesy.flattened(np.array(origin), written[[row]])[0]
+                    metres = f"x to {x:.2f} and y to {y:.2f}"
+                raise InputError(
+                    f"In {nodes.row_name(row)}, {' and '.join(names)} are {gaps[row]:,.1f} m from "
+                    "the place in metres. If the metres are right, clear those two cells. If the "
+                    f"degrees are, change {metres} too."
                 )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from relaylife.files.documents import parse_document
 from relaylife.files.tables import earth_rows, route_rows
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.columns import places_of
@@ -15,19 +16,22 @@ from relaylife.files.tables.plans import (
     ALWAYS_SAVED,
     OF_NETWORK,
     OF_PLAN,
+    OF_THE_SOURCE,
     TEXT_COLUMNS,
     YES_OR_NO,
     place_columns,
 )
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Sheet
-from relaylife.formulations.errors import InputError, choice, require_version, shown
+from relaylife.formulations.errors import InputError, choice, require_version, shown, within
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS
 from relaylife.formulations.problem.file_format import to_arguments
 from relaylife.formulations.problem.network import labelled_network
 from relaylife.formulations.problem.placements import checked_positions
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
+from relaylife.formulations.problem.stated import checked_stated
 from relaylife.quantities.units import (
+    FRICTION,
     KINDS,
     LENGTH,
     NUMBER,
@@ -39,6 +43,16 @@ from relaylife.quantities.units import (
 from relaylife.solvers.plan import PLAN_VERSION, Plan
 
 _ROLES = ("transmitter", "relay", "receiver", "move", *route_rows.ROLES, *earth_rows.EARTH_ROLES)
+_TEXTS = (
+    "role",
+    "id",
+    "extended",
+    "standing",
+    *PLACE_KEYS,
+    *TEXT_COLUMNS,
+    *YES_OR_NO,
+    *OF_THE_SOURCE,
+)
 
 
 def plan_layout(sheet: Sheet) -> Layout | None:
@@ -58,11 +72,12 @@ def plan_layout(sheet: Sheet) -> Layout | None:
     return None
 
 
-def table_plan(sheet: Sheet, layout: Layout, warnings: list[str]) -> Plan:
+def table_plan(sheet: Sheet, layout: Layout) -> Plan:
     """The plan that `plan_rows` wrote. Hops, energies and deaths are worked out again."""
     reader = _Reader(sheet, layout)
     plan, nodes = reader.plan(), [k for role in _ROLES[:3] for k in reader.rows[role]]
-    earth_rows.warn_of_edited_degrees(plan, reader.body.only(nodes), warnings)
+    earth_rows.require_degrees_agree(plan, reader.body.only(nodes))
+    reader.converter.require_units()
     return plan
 
 
@@ -73,7 +88,7 @@ class _Reader:
             sheet,
             layout,
             self.converter,
-            ("role", "id", "extended", "standing", *PLACE_KEYS, *TEXT_COLUMNS, *YES_OR_NO),
+            _TEXTS,
         )
         self.rows: dict[str, list[int]] = {role: [] for role in _ROLES}
         for index, role in enumerate(self._texts("role")):
@@ -91,7 +106,7 @@ class _Reader:
         require_version({"version": float(version)}, PLAN_VERSION, "plan")
         saved: dict[str, Any] = {name: self._texts(name)[head[0]] or None for name in TEXT_COLUMNS}
         for name in (*YES_OR_NO, "extended") if version > 1 else YES_OR_NO:
-            saved[name] = choice(self._texts(name)[head[0]].lower(), ("yes", "no"), name) == "yes"
+            saved[name] = self._yes(name)
         for name, kind in OF_PLAN.items():
             value = float(self._numbers(name, kind, head, blank=name == "grid")[0])
             saved[name] = None if math.isnan(value) else value
@@ -101,7 +116,7 @@ class _Reader:
             saved["order"] = self._order()
             if redeploy:
                 saved["schedule"] = self._schedule(saved["positions"])
-        saved["network"] = self._network()
+        saved["network"] = self._network() | (self._of_the_source() if version > 3 else {})
         try:
             return Plan.from_dict(saved)
         except InputError:  # If a relay's value is at fault, these checks name its cell.
@@ -154,6 +169,28 @@ class _Reader:
             )
         units = "SI" if self.converter.saw_unit else None
         return network | {"transmitter": first, "relays": rest, "units": units}
+
+    def _of_the_source(self) -> dict[str, Any]:
+        """The climb, and how the network was stated."""
+        head, ids = self.rows["transmitter"], self._texts("id")
+        text, keys = self._texts("stated")[head[0]], self._texts("own")
+        with within(self.body.where(head[0], "stated")):
+            stated = checked_stated(parse_document(text, ".json")) if text else None
+        if stated is not None:
+            own = {key: list[str | None]() for key in stated.get("own", ())}
+            for row in head + self.rows["relay"]:
+                for key in keys[row].split():
+                    own.setdefault(key, []).append(None if row in head else ids[row])
+            stated = {**stated, "own": own}
+        return {
+            "climb": float(self._numbers("climb", FRICTION, head)[0]),
+            "radio_follows_route": self._yes("radio_follows_route"),
+            "stated": stated,
+        }
+
+    def _yes(self, name: str) -> bool:
+        word = self._texts(name)[self.rows["transmitter"][0]].lower()
+        return choice(word, ("yes", "no"), name) == "yes"
 
     def _order(self) -> list[int]:
         ranks = self._numbers("order", NUMBER, self.rows["relay"], blank=True)

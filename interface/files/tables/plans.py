@@ -6,6 +6,7 @@ columns to the right.
 """
 
 import itertools
+import json
 import math
 import re
 from typing import Any
@@ -16,11 +17,13 @@ from relaylife.files.tables import earth_rows, route_rows
 from relaylife.files.tables.headings import AXES
 from relaylife.formulations.problem.columns import node_keys_used
 from relaylife.formulations.problem.fields import BASIC_FIELDS
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import ROUTE_OUTCOMES, USES
 from relaylife.quantities.display import printable
 from relaylife.quantities.route_text import written_limits
 from relaylife.quantities.units import (
     ENERGY,
+    FRICTION,
     KIND_OF_UNIT,
     KINDS,
     LENGTH,
@@ -37,6 +40,7 @@ ALWAYS_SAVED = ("battery", *BASIC_FIELDS)
 """Any other field has a column only if a node sets it, so other plans are saved as ever."""
 TEXT_COLUMNS = ("status", "objective", "method", "reason")
 YES_OR_NO = ("swap", "optional_relays", "redeploy")
+OF_THE_SOURCE = ("radio_follows_route", "stated", "own")
 OF_PLAN = {"lifetime": TIME, "upper_bound": TIME, "grid": NUMBER, "seconds": NUMBER}
 OF_NETWORK = {"alpha": NUMBER, "amplifier": NUMBER, "reserve": ENERGY, "reserve_share": NUMBER}
 
@@ -67,6 +71,8 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
     )
     if format_version(plan) > 1:
         kinds |= {"voltage": VOLTAGE, "extended": NUMBER}
+    if format_version(plan) > 3:
+        kinds |= {"climb": FRICTION} | dict.fromkeys(OF_THE_SOURCE, NUMBER)
     kinds |= route_rows.columns_for(network)
 
     def at(names: list[str], point: Any) -> dict[str, Any]:
@@ -84,6 +90,8 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
         variant_of(plan)
     )
     rows[0] |= {"voltage": network.voltage, "plan_version": format_version(plan)}
+    rows[0] |= {"climb": network.climb, "radio_follows_route": network.radio_follows_route}
+    _add_stated(rows, network)
     rows[-1] |= dict.fromkeys(targets)
     for row in rows:
         row["order"] = None if math.isnan(row["order"]) else int(row["order"])
@@ -102,6 +110,16 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
         f"{name} ({kind.si})" if network.units and kind.si else name for name, kind in kinds.items()
     ]
     return [header, *([_cell(row.get(name)) for name in kinds] for row in rows)]
+
+
+def _add_stated(rows: list[dict[str, Any]], network: Network) -> None:
+    """Each node's row names its own keys, since one cell could not list all their owners."""
+    if network.stated is None:
+        return
+    own = {key: set(owners) for key, owners in network.stated.get("own", {}).items()}
+    rows[0]["stated"] = json.dumps({**network.stated, "own": dict.fromkeys(own, ())})
+    for name, row in zip([None, *network.ids], rows, strict=False):
+        row["own"] = " ".join(key for key in own if name in own[key]) or None
 
 
 def _cell(value: Any) -> Cell:

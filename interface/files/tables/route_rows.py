@@ -8,6 +8,7 @@ from relaylife.files.tables.cells import Body
 from relaylife.formulations.errors import choice
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route_keys import LIST_KEYS, ListKey
+from relaylife.formulations.problem.slopes import without_slopes
 from relaylife.quantities.units import KIND_OF_UNIT, Kind
 
 ROLES = tuple(key.entry for key in LIST_KEYS.values())
@@ -19,7 +20,7 @@ def _kinds(key: ListKey) -> dict[str, Kind]:
 
 def columns_for(network: Network) -> dict[str, Kind]:
     """The columns that its lists need."""
-    used = (key for name, key in LIST_KEYS.items() if getattr(network, name))
+    used = (key for name, key in LIST_KEYS.items() if without_slopes(getattr(network, name)))
     return {part: kind for key in used for part, kind in _kinds(key).items()}
 
 
@@ -28,7 +29,7 @@ def rows_for(network: Network) -> list[dict[str, Any]]:
     return [
         {"role": key.entry, **entry}
         for name, key in LIST_KEYS.items()
-        for entry in getattr(network, name)
+        for entry in without_slopes(getattr(network, name))
     ]
 
 

@@ -21,7 +21,7 @@ from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.scoring.written import as_written
 from relaylife.quantities import display
 from relaylife.quantities.display import Unit, duration, printable
-from relaylife.solvers.plan import EXTENDED_WARNING, Plan
+from relaylife.solvers.plan import Plan, has_own_law
 
 _MAX_SUMMARY_NODES = 1000
 
@@ -72,6 +72,8 @@ def replan_facts(plan: Plan) -> list[tuple[str, str]]:
             outage = f"{duration(report['outage'], units)}, until the last arrives"
         lines.append(("Moves", f"{first_few(movers)}, as below" if movers else "none"))
         lines += [("Outage", outage)] if movers else []
+        if report.get("released"):
+            lines.append(("Go home now", first_few(report["released"])))
         if report["gain"] > NOTICEABLE * report["held"]:
             lines.append(("Moving gains", duration(report["gain"], units)))
         elif -report["gain"] > NOTICEABLE * report["held"]:
@@ -92,7 +94,7 @@ def summary_rows(plan: Plan) -> list[list[str | float | None]]:
         ("Status", f"{plan.status}: no plan outlasts {duration(plan.upper_bound, network.units)}"),
         *(replan_facts(plan) if "replan" in plan.details else ()),
         ("Unused", first_few(unused, network.name) if unused.size else None),
-        ("Note", EXTENDED_WARNING if plan.extended else None),
+        ("Note", "It solves an extended Pyomo model." if plan.extended else None),
         ("Note", "Relays move again later." if len(run.times) > 1 else None),
         *(("Note", str(note)) for note in plan.details.get("notes", ())),
         ("Clocks", clocks(network, run)),
@@ -134,6 +136,8 @@ def _node_columns(plan: Plan, run: Replay) -> dict[str, Floats]:
         energy.heading("left"): nodes.energy[:, -1] / energy.size,
         time.heading("dies"): nodes.dies / time.size,
     }
+    if has_own_law(plan):
+        rounded = {length.heading("hop"): nodes.hop}
     metres = {length.heading(name): values for name, values in places.items()}
     return (
         targets_in_degrees(network, run)

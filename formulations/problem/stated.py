@@ -1,0 +1,71 @@
+"""How a network was stated in its file, where the plain numbers no longer show that.
+
+No method reads this. It lets a change to a saved network, such as another alpha, have the effect
+that it would have had on the file. It has up to four keys:
+
+- "radio": `{"at", "alpha"}`. The radio's figures were given for the distance `at`, and the
+  amplifier or the steps' ranges were worked out from them with this alpha.
+- "own": for a key, the ids of the relays that have their own value, and null for the transmitter.
+  The other nodes have the shared value.
+- "units": for an SI unit, another in which the file gave quantities of that kind.
+- "order": "rows" if the relays' order is merely that of a table's rows or a map's points.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from relaylife.formulations.errors import InputError, choice, shown, table
+from relaylife.formulations.problem.arrays import ReadOnlyDict
+from relaylife.formulations.problem.checks import checked_alpha
+from relaylife.formulations.problem.fields import NODE_FIELDS
+from relaylife.formulations.problem.route_keys import PLACE_KEYS, Entries
+from relaylife.formulations.values import amount, is_list
+
+OWN_KEYS = ("battery", *(field.name for field in NODE_FIELDS), *PLACE_KEYS)
+"""The keys of which a node may have its own value."""
+_SI_UNITS = ("m", "s", "J", "W", "V", "J/m", "m/s", "dB/m")
+
+
+def checked_stated(given: Any) -> Mapping[str, Any] | None:
+    """A read-only copy, without its empty parts."""
+    if given is None:
+        return None
+    parts = table(given, "stated", (), ("radio", "own", "units", "order"))
+    stated: dict[str, Any] = {}
+    if radio := parts.get("radio"):
+        table(radio, "stated.radio", ("at", "alpha"))
+        at = amount(radio["at"], "stated.radio.at", zero=False)
+        stated["radio"] = ReadOnlyDict(at=at, alpha=checked_alpha(radio["alpha"]))
+    if own := parts.get("own"):
+        for ids in table(own, "stated.own", (), OWN_KEYS).values():
+            if not (is_list(ids) and set(map(type, ids)) <= {str, type(None)}):
+                raise InputError(f"stated.own must hold lists of ids, not {shown(ids)}.")
+        stated["own"] = ReadOnlyDict({key: tuple(own[key]) for key in OWN_KEYS if key in own})
+    if units := parts.get("units"):
+        table(units, "stated.units", (), _SI_UNITS)
+        stated["units"] = ReadOnlyDict({si: str(units[si]) for si in sorted(units)})
+    if order := parts.get("order"):
+        stated["order"] = choice(order, ["rows"], "stated.order")
+    return ReadOnlyDict(stated)
+
+
+def without(stated: Mapping[str, Any] | None, key: str) -> dict[str, Any] | None:
+    """The record less one of its parts."""
+    return None if stated is None else {name: part for name, part in stated.items() if name != key}
+
+
+def radio_for(
+    alpha: float, stated: Mapping[str, Any], amplifier: float, steps: Entries
+) -> dict[str, Any]:
+    """The `amplifier`, `power_steps` and `stated` that keep the radio's figures at a new alpha."""
+    at, before = stated["radio"]["at"], stated["radio"]["alpha"]
+    try:
+        return {
+            "amplifier": amplifier if steps else amplifier * at ** (before - alpha),
+            "power_steps": [
+                {**step, "range": at * (step["range"] / at) ** (before / alpha)} for step in steps
+            ],
+            "stated": {**stated, "radio": {"at": at, "alpha": alpha}},
+        }
+    except OverflowError:
+        raise InputError(f"With alpha {alpha:g} the radio is out of range. Check both.") from None

@@ -1,0 +1,101 @@
+"""Which files a command may write: never an input, and one that we did not write only by force."""
+
+import contextlib
+import os
+import re
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from zipfile import BadZipFile, ZipFile
+
+from relaylife.files.documents import file_name
+from relaylife.formulations.errors import InputError
+
+_OPENING_BYTES = 4096
+_OUR_OPENINGS = re.compile(
+    b"|".join(
+        [
+            rb'\{\s*"version": \d+,\s*"gap": [^,]+,\s*"objective": ',  # A plan.
+            rb'\{\s*"version": \d+,\s*"lower": [^,]+,\s*"upper": ',  # A certificate.
+            rb"(\xef\xbb\xbf)?role[,\t]id[,\t]order[,\t].*[,\t]plan_version\b",  # A plan's table.
+            rb"g3 .*# problem relaylife_",  # A model as .nl.
+            rb"\* Written by relaylife",  # A model as .gms.
+            rb"# .*\n# Found after .*, then shrunk to this one\.",  # What `crosscheck` found.
+            rb"(?s:\x89PNG.*Software\0Matplotlib|<\?xml.*<dc:title>Matplotlib v)",  # A picture.
+        ]
+    )
+)
+
+
+def require_writable(
+    outputs: Iterable[Path | None], inputs: Iterable[Path | None], *, force: bool = False
+) -> None:
+    """Before any work, refuse an output that cannot be written, or whose file would be a loss."""
+    wanted = [path for path in outputs if path is not None]
+    require_distinct(wanted, inputs)
+    for path in wanted:
+        if not (force or _may_be_replaced(path)):
+            raise InputError(
+                f"{file_name(path)} exists, and relaylife did not write it. Choose another name, "
+                "or give --force to replace it."
+            )
+
+
+def require_distinct(outputs: Iterable[Path], inputs: Iterable[Path | None]) -> None:
+    """Refuse an output that has no folder, or that is an input or another output."""
+    taken = [(path, "the input") for path in inputs if path is not None]
+    for path in outputs:
+        if path.is_dir():
+            raise InputError(f"{file_name(path)} is a folder. Name a file to write.")
+        if not path.parent.is_dir():
+            raise InputError(f"Cannot write {file_name(path)}: its folder is missing. Create it.")
+        for other, role in taken + _code_in_use(path):
+            if _same_file(path, other):
+                raise InputError(f"{file_name(path)} would overwrite {role}. Choose another name.")
+        taken.append((path, "another output"))
+
+
+def _code_in_use(output: Path) -> list[tuple[Path, str]]:
+    """The files of the user's functions are inputs too, and so are the files that those import."""
+    modules = list(sys.modules.values()) if output.resolve().suffix == ".py" else []
+    files = (getattr(module, "__dict__", {}).get("__file__") for module in modules)
+    return [(Path(file), "code that is in use") for file in files if file]
+
+
+def _same_file(output: Path, other: Path) -> bool:
+    with contextlib.suppress(OSError):
+        if str(other) == "-":  # Standard input may come from a file.
+            return output.is_file() and os.path.samestat(output.stat(), os.fstat(0))
+        return output.samefile(other)
+    return os.path.realpath(output) == os.path.realpath(other)
+
+
+def _may_be_replaced(path: Path) -> bool:
+    """Whether the file is missing, empty, a pipe or a device, or ours."""
+    from relaylife.files.maps.features import is_our_map
+
+    if not path.is_file():
+        return True
+    with contextlib.suppress(OSError, KeyError, BadZipFile), path.open("rb") as file:
+        opening = file.read(_OPENING_BYTES)
+        if opening.startswith(b"PK"):  # A sheet that the user has added makes the workbook theirs.
+            sheets = re.findall(
+                rb'<sheet [^>]*?name="(.*?)"', ZipFile(file).read("xl/workbook.xml")
+            )
+            return sheets == [b"plan", b"summary"]
+        if opening.startswith(b"%PDF"):
+            return b"/Producer (Matplotlib" in opening + file.read()
+        if opening and path.suffix in (".col", ".row"):
+            return _lists_our_names(path)
+        return not opening or bool(_OUR_OPENINGS.match(opening)) or is_our_map(opening)
+    return False
+
+
+def _lists_our_names(path: Path) -> bool:
+    """Whether this has a line for each variable, or each row, of a model of ours beside it."""
+    with path.with_suffix(".nl").open("rb") as model:
+        title, sizes = model.readline(_OPENING_BYTES), model.readline(_OPENING_BYTES).split()
+    if not _OUR_OPENINGS.match(title):
+        return False
+    count = int(sizes[0]) if path.suffix == ".col" else int(sizes[1]) + int(sizes[2])
+    return len(path.read_bytes().splitlines()) == count

@@ -1,0 +1,83 @@
+"""Place relays that draw `waiting_power` until the last of them has arrived.
+
+The wait depends on every relay's move, and no method knows it. So a method is run several times,
+each time with a deadline and with batteries less the waits that the best plan so far suggests. The
+evaluator, which charges the true waits, picks the best. The bound is that of not waiting at all.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from relaylife.formulations.errors import InputError
+from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.problem.columns import node_columns, usable_batteries
+from relaylife.formulations.problem.network import Network
+from relaylife.formulations.scoring.evaluation import replay
+from relaylife.formulations.scoring.hops import travel_times
+from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.plan import Plan
+
+_HALVINGS = 8
+"""How often the step between the deadlines that are tried is halved."""
+
+
+def without_waiting(network: Network) -> Network:
+    """The network in which waiting is free."""
+    return network.replace(waiting_power=0.0)
+
+
+def paying_for_waiting(job: Job, solve: Callable[[Network], Plan]) -> Answer:
+    """The best answer found by `solve`, which is given networks without `waiting_power`."""
+    network = job.network
+    free = solve(without_waiting(network))
+    answer = Answer(upper_bound=free.upper_bound, grid=free.grid)
+    answer.reason = (
+        free.reason or "No placement was found in which every relay can pay for its wait."
+    )
+    if free.positions is None or free.order is None:
+        return answer
+    longest, travel = 0.0, travel_times(network, free.positions)
+
+    def offer(positions: Floats, order: Indices) -> None:
+        nonlocal longest, travel
+        with contextlib.suppress(InputError):  # Someone cannot pay for the wait and the way home.
+            if (
+                lasts := job.objective.lifetime(replay(network, positions, order).deaths)
+            ) > longest:
+                longest, travel = lasts, travel_times(network, positions)
+                answer.points, answer.order, job.best = (
+                    network.points(positions, order),
+                    order,
+                    answer,
+                )
+
+    step = travel.max() / 2
+    offer(network.positions, free.order)
+    offer(free.positions, free.order)
+    for _ in range(_HALVINGS):
+        for change in (0.0, -step, step):
+            done = job.closes_gap(longest, free.upper_bound)
+            if done or not job.carry_on_or_note(answer, "Paying for the wait"):
+                return answer
+            found = solve(_after_waiting(network, max(travel.max() + change, 0.0), travel))
+            if found.positions is not None and found.order is not None:
+                offer(found.positions, found.order)
+        step /= 2
+    return answer
+
+
+def _after_waiting(network: Network, deadline: float, travel: Floats) -> Network:
+    """The network in which each node has waited for what its `travel` leaves of the `deadline`."""
+    nodes = node_columns(network, np.arange(network.relay_count))
+    waits = np.maximum(deadline - travel, 0.0)
+    batteries = np.maximum(usable_batteries(nodes) - nodes["waiting_power"] * waits, 0.0)
+    deadlines = np.where(nodes["speed"] < math.inf, deadline, math.inf)
+    return network.replace(
+        transmitter_battery=batteries[0],
+        batteries=batteries[1:],
+        deadline=np.minimum(nodes["deadline"], deadlines)[1:],
+        **dict.fromkeys(("waiting_power", "reserve", "reserve_share"), 0.0),
+    )
