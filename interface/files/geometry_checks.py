@@ -51,7 +51,7 @@ def _far_apart(network: Network) -> str:
         return ""
     relay, unit = int(gaps.argmax()), " m" if network.units else ""
     return (
-        f"the ends are {network.distance:,.6g}{unit} apart, and {shown(network.name(relay))} is "
+        f"the ends are {network.distance:,.5g}{unit} apart, and {shown(network.name(relay))} is "
         f"{gaps[relay]:,.0f}{unit} from them. Give all in the same coordinates and units. Degrees "
         "need columns called latitude and longitude, and ends as LAT,LON."
     )

@@ -92,7 +92,9 @@ class Body:
         return lambda index: f"{self.row_name(index)}: {name}"
 
     def texts(self, name: str) -> list[str]:
-        """A column's cells."""
+        """A column's cells, which are blank if there is no such column."""
+        if name not in self.columns:
+            return [""] * len(self.rows)
         place, _, _, part = self.columns[name]
         cells = [row[place].strip() for row in self.rows]
         return cells if part is None else [place_parts(cell)[part] for cell in cells]

@@ -32,7 +32,7 @@ def quantities_of(table: Body, assembly: Assembly) -> dict[str, Floats]:
             if not np.isnan(column).all():
                 least = int(np.nanargmin(column))
                 field.checked(float(column[least]), table.where(least, field.name))
-    if CHARGE in table.columns and any(table.texts(CHARGE)):
+    if any(table.texts(CHARGE)):
         battery = table.columns.get("battery")
         with _skippable(table, CHARGE):
             if battery and names_what_is_left(battery.label):

@@ -8,13 +8,7 @@ import numpy as np
 from relaylife.files.overrides import END_FLAGS, Assembly, flag, typed_coordinates
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headings import AXES, OF_SENDERS, TEXTS, how_to_skip
-from relaylife.files.tables.roles import (
-    ENDS,
-    end_named,
-    is_doubtful_id,
-    is_doubtful_role,
-    is_relay_role,
-)
+from relaylife.files.tables.roles import ENDS, end_named, first_doubtful
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.earth import ANGLES
@@ -22,7 +16,8 @@ from relaylife.formulations.problem.fields import TRANSMITTER_FIELDS
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.values import is_list
 
-_OF_MOVERS = ("friction", "speed", "deadline", "home", "limits")
+OF_MOVERS = ("friction", "speed", "deadline", "home", "limits")
+_COUNT_FROM_THE_TRANSMITTER = frozenset({*PLACE_KEYS, "sections", "obstacles", "route"})
 _IDS_OF_ENDS = frozenset({*ENDS, "tx", "rx"})
 
 
@@ -30,10 +25,7 @@ def find(table: Body, assembly: Assembly) -> dict[str, int]:
     """The row of each end that the table has. Cells that do not apply to an end are blanked."""
     found = _named_by_flags(table, assembly)
     named = set(found.values())
-    roles, ids = (
-        table.texts(name) if name in table.columns else [""] * len(table.rows)
-        for name in ("role", "id")
-    )
+    roles, ids = table.texts("role"), table.texts("id")
     ends = {role: end_named(role) for role in set(roles)}
     for row, role in enumerate(roles):
         if (end := ends[role]) and row not in named and found.setdefault(end, row) != row:
@@ -42,18 +34,14 @@ def find(table: Body, assembly: Assembly) -> dict[str, int]:
                 f"already. Keep one, or {how_to_skip(table.columns['role'].label)}"
             )
     for row, name in enumerate(ids):
-        if (
-            name.lower() in _IDS_OF_ENDS
-            and row not in found.values()
-            and not is_relay_role(roles[row])
-        ):
+        is_free = row not in found.values() and roles[row].lower() != "relay"
+        if is_free and name.lower() in _IDS_OF_ENDS:
             found.setdefault(str(end_named(name)), row)
     for end, row in found.items():
         for name, column in table.columns.items():
             of_a_sender = name not in (*TEXTS, *AXES, *ANGLES, "position")
-            if name in _OF_MOVERS or (end == "receiver" and of_a_sender):
+            if name in OF_MOVERS or (end == "receiver" and of_a_sender):
                 table.rows[row][column.place] = ""
-    _refuse_doubtful(table, set(found.values()), roles, ids)
     return found
 
 
@@ -64,7 +52,7 @@ def _named_by_flags(table: Body, assembly: Assembly) -> dict[str, int]:
         value = assembly.overrides.get(name)
         if value is None or is_list(value) or "position" in table.columns:
             continue
-        ids = table.texts("id") if "id" in table.columns else []
+        ids = table.texts("id")
         rows = [row for row, text in enumerate(ids) if text and text == str(value).strip()]
         if len(rows) > 1 or (rows and rows[0] in found.values()):
             cause = f"{len(rows)} points have that id" if rows[1:] else "that is the transmitter"
@@ -81,24 +69,16 @@ def _named_by_flags(table: Body, assembly: Assembly) -> dict[str, int]:
     return found
 
 
-def _refuse_doubtful(table: Body, end_rows: set[int], roles: list[str], ids: list[str]) -> None:
-    """Stop at a row that would count as a relay, though its role or its id suggests otherwise."""
-    rows = [row for row in range(len(ids)) if row not in end_rows]
-    words = {roles[row] for row in rows}
-    relay_words = set(filter(is_relay_role, words))
+def require_all_relays(relays: Body) -> None:
+    """Refuse a row that would count as a relay, though its role or its id suggests otherwise."""
     # A column called role has few right words; in one called type, most name a product.
-    strict = len(words) > 1 and table.columns["role"].label.lower() == "role"
-    doubtful = {w for w in words if is_doubtful_role(w) or (strict and w not in {"", *relay_words})}
-    by_id = [row for row in rows if roles[row] not in relay_words and is_doubtful_id(ids[row])]
-    if len(by_id) == len(rows) > 2:  # As in TX1, TX2, TX3: that is how these relays are named.
-        by_id = []
-    for name, suspects in (("role", [k for k in rows if roles[k] in doubtful]), ("id", by_id)):
-        if suspects:
-            raise InputError(
-                f"{table.where(suspects[0], name)}: {shown(table.texts(name)[suspects[0]])} may be "
-                "no relay. Delete it, or give it the role relay, transmitter or receiver in a "
-                "column role."
-            )
+    strict = "role" in relays.columns and relays.columns["role"].label.lower() == "role"
+    if found := first_doubtful(relays.texts("role"), relays.texts("id"), strict=strict):
+        row, name = found
+        raise InputError(
+            f"{relays.where(row, name)}: {shown(relays.texts(name)[row])} may be no relay. Delete "
+            "it, or give it the role relay, transmitter or receiver in a column role."
+        )
 
 
 def from_transmitter(
@@ -108,20 +88,19 @@ def from_transmitter(
     first, last = (positions[rows[end]] if end in rows else np.nan for end in ENDS)
     if np.isnan(first) or first == 0:
         return positions
-    given = {name for name, value in assembly.overrides.items() if value != "start"}
-    others = {*given, *table.columns, *assembly.map_options}
-    if np.isinf(first) or others & {*PLACE_KEYS, "sections", "obstacles", "route"}:
+    where = table.where(rows["transmitter"], "position")
+    if np.isinf(first):
+        raise InputError(f"{where}: give a finite position.")
+    given = {name for name, value in assembly.overrides.items() if str(value) != "start"}
+    if {*given, *table.columns, *assembly.map_options} & _COUNT_FROM_THE_TRANSMITTER:
         raise InputError(
-            f"{table.where(rows['transmitter'], 'position')}: other places, such as a home or an "
-            "obstacle, count from the transmitter. Take its position off them all, so that it is 0."
+            f"{where}: other places, such as a home or an obstacle, count from the transmitter. "
+            "Take its position off them all, so that it is 0."
         )
-    assembly.warnings.append(
-        f"Results count from the transmitter, which the table has at {first:,.10g}."
-    )
-    downward = last < first if not np.isnan(last) else np.nanmax(positions) == first
-    return np.round(
-        first - positions if downward else positions - first, 12 - int(np.log10(abs(first)))
-    )
+    assembly.warnings.append(f"Results count from the transmitter, at {first:,.10g} in the table.")
+    downward = last < first or (np.isnan(last) and np.nanmax(positions) == first)
+    decimals = 12 - int(np.log10(abs(first)))  # So that 1100.1 - 1000.1 is 100.
+    return np.round(first - positions if downward else positions - first, decimals)
 
 
 def document(table: Body, rows: Mapping[str, int], values: Mapping[str, Floats]) -> dict[str, Any]:

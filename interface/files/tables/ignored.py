@@ -38,6 +38,8 @@ _CLEAR_WITHOUT_A_UNIT = re.compile(r"friction|idle|standby|hover|harvest|batter(
 _KINDS = {"battery": units.ENERGY, "idle_power": units.POWER, CHARGE: units.SHARE} | units.KINDS
 _NO_FIELD = re.compile(r"temp|cycle|wind|\b(date|last|age|count|type|model|serial|id|no)\b")
 """Words that make a heading harmless, as in Battery temperature."""
+_DEGREES_HINT = " To place nodes by it, give --columns latitude=NAME,longitude=NAME."
+_HEIGHTS_HINT = " Heights count only as z or altitude, with three coordinates for each end."
 _IN_SERVICE = re.compile("(is )?(active|enabled|included?|use|in (use|service)|available|working)")
 _HEIGHT_MODE = re.compile("(alt|altitude|height) ?(mode|ref|reference|type|frame)|frame")
 
@@ -113,17 +115,9 @@ def require_harmless(
         raise InputError(
             f'{column} looks like {field}. If it is, give --columns "{field}={name}"{also}. {skip}'
         )
-    if named[:1] == ["z"]:
-        notes.append(
-            f"{column} is ignored. Heights count only off the line, in a column called z or "
-            "altitude, with three coordinates for each end."
-        )
-    elif meaning(label).name in ANGLES:
-        notes.append(
-            f"{column} is ignored. To use it, give --columns latitude=NAME,longitude=NAME."
-        )
-    elif named or any(_measures(unit, kind) for kind in _KINDS.values()):
-        notes.append(f"{column} is ignored.")
+    if named or any(_measures(unit, kind) for kind in _KINDS.values()):
+        is_angle, is_height = meaning(label).name in ANGLES, named[:1] == ["z"]
+        notes.append(f"{column} is ignored.{_DEGREES_HINT * is_angle}{_HEIGHTS_HINT * is_height}")
 
 
 def _measures(unit: str, kind: units.Kind) -> bool:

@@ -1,6 +1,7 @@
 """A network from a table of relays and the flags that give the rest."""
 
 import copy
+import itertools
 import re
 from typing import Any
 
@@ -44,6 +45,7 @@ def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
     end_rows = ends.find(table, assembly)
     relay_rows = [row for row in range(len(table.rows)) if row not in end_rows.values()]
     relays = table.only(relay_rows)
+    ends.require_all_relays(relays)
     ids = _ids(relays)
     axes = [axis for axis in AXES if axis in table.columns]
     values = quantities_of(table, assembly)
@@ -72,6 +74,8 @@ def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
     for name in (field.name for field in NODE_FIELDS if field.name in of_relays):
         arguments[name] = _with_shared(relays, assembly, name, of_relays[name], arguments[name])
     for name in relays.columns.keys() & PLACE_KEYS:
+        if name in assembly.overrides and relays.rows and all(relays.texts(name)):
+            assembly.refuse_unused(name)
         shared = place_value(assembly, name, assembly.overrides.get(name), flag(name))
         arguments[name] = places_of(relays, assembly, name, shared)
     if positions is None:
@@ -88,12 +92,22 @@ def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
                 left = arguments[key] * np.where(np.isnan(share), 1.0, share)
             arguments[key] = np.where(np.isnan(left), np.inf, left)[()]
     network = labelled_network(arguments, relays.label_of)
+    assembly.own |= _own_values(relays, network, shared_battery="battery" in assembly.overrides)
     if "x" in table.columns and not table.columns["x"].unit and looks_like_degrees(network):
         raise InputError(
             f"x and y look like degrees. {NOT_LENGTHS} If they are lengths, put their unit in the "
             "header, as in 'x (m)'."
         )
     return network
+
+
+def _own_values(relays: Body, network: Network, *, shared_battery: bool) -> dict[str, list[str]]:
+    """For each key, the ids of the relays whose cell gives it. A saved plan keeps that."""
+    keys = relays.columns.keys() & {*(field.name for field in NODE_FIELDS), *PLACE_KEYS}
+    cells = {key: relays.texts(key) for key in sorted(keys)}
+    if shared_battery:  # A state of charge makes even that battery the relay's own.
+        cells["battery"] = relays.texts(CHARGE if any(relays.texts(CHARGE)) else "battery")
+    return {key: list(itertools.compress(network.ids, given)) for key, given in cells.items()}
 
 
 def _places_in_degrees(
@@ -112,7 +126,7 @@ def _places_in_degrees(
     rows = sorted([*given.values(), *relay_rows])
     for part, name in enumerate(ANGLES):
         table.only(rows).filled(name, places[rows, part], "Fill it in, or delete the row.")
-    ids = table.texts("id") if "id" in table.columns else [""] * len(places)
+    ids = table.texts("id")
 
     def label(relay: int) -> str:
         row = relay_rows[relay]
@@ -171,14 +185,12 @@ def _require_true_to_scale(table: Body, layout: Layout, values: dict[str, Floats
 def _without_summary(table: Body) -> Body:
     """The table without its last rows, if those are a total, an average and the like."""
     first_number = min(column.place for name, column in table.columns.items() if name not in TEXTS)
-    places = [
-        *range(max(first_number, 1)),
-        *(table.columns[n].place for n in table.columns.keys() & {"id"}),
-    ]
+    texts = [column.place for name, column in table.columns.items() if name in TEXTS]
+    places = [*range(max(first_number, 1)), *texts]
     count = len(table.rows)
     for index in reversed(range(count)):
         labels = [plain_words(table.rows[index][place]) for place in places]
-        if any(re.fullmatch(SUMMARY, label) for label in labels):
+        if "relay" not in labels and any(re.fullmatch(SUMMARY, label) for label in labels):
             count = index
         elif not {"min", "max", "minimum", "maximum", "count"}.intersection(labels):
             break
@@ -188,7 +200,7 @@ def _without_summary(table: Body) -> Body:
 
 
 def _ids(relays: Body) -> list[str] | None:
-    ids = relays.texts("id") if "id" in relays.columns else []
+    ids = relays.texts("id")
     if not any(ids):
         return None
     if "" in ids:
@@ -211,8 +223,8 @@ def _with_shared(relays: Body, assembly: Assembly, name: str, values: Floats, sh
     """A column of nodes' own values, with the flag's value in its blank cells."""
     blank, required = np.isnan(values), name in REQUIRED_FIELDS
     if name in assembly.overrides:
-        if required and blank.size and not blank.any():
-            assembly.warn_unused(name)
+        if (required or name in ends.OF_MOVERS) and blank.size and not blank.any():
+            assembly.refuse_unused(name)
         return np.where(blank, shared, values)
     if blank.all() and not required:
         return shared

@@ -12,7 +12,7 @@ from relaylife.files.loading import read
 
 FLAGS = {"alpha": 2, "friction": 1, "transmitter_battery": 50, "amplifier": 1, "distance": 5000}
 PLANE = {"distance": None, "transmitter_position": "0,0", "receiver_position": "900,0"}
-SPACE = {"distance": None, "transmitter_position": "0,0,0", "receiver_position": "900,0,0"}
+SPACE = {"distance": None, "transmitter_position": "0,0,0", "receiver_position": "900 m,0,0"}
 NO_ENDS = {"distance": None, "transmitter_battery": None}
 
 
@@ -78,7 +78,7 @@ def test_a_state_of_charge_scales_the_flag_too_and_is_no_unit(table):
 
 @pytest.mark.parametrize("name", ["Elevation", "altitude", "Height"])
 def test_a_height_is_z(name, table):
-    text = f"Easting,Northing,{name} (ft),battery\n1,2,100,5"
+    text = f"Easting (m),Northing (m),{name} (ft),battery\n1,2,100,5"
     assert table(text, **SPACE).network.positions.tolist() == [[1, 2, 30.48]]
     assert name in table(text, **PLANE).warnings[0]
 
@@ -172,7 +172,8 @@ def test_columns_settles_a_doubt(columns, table):
     ],
 )
 def test_a_number_format_only_displays(header, stored, number_format, joules, table):
-    loaded = table(workbook(header, stored, number_format), "t.xlsx", battery=8)
+    shared = 8 if "soc" in header else None
+    loaded = table(workbook(header, stored, number_format), "t.xlsx", battery=shared)
     assert loaded.network.batteries.tolist() == pytest.approx([joules])
 
 

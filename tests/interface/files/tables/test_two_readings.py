@@ -1,6 +1,7 @@
 """A table with one reading gives the clean network. One with two stops, and its remedy works."""
 
 import io
+import json
 import math
 import re
 import shlex
@@ -267,3 +268,19 @@ def test_a_column_that_says_how_altitudes_count(network):
     in_space = network(text, MAP | high)
     assert network(relative, MAP | high, columns=columns_advised(error)[0]) == in_space
     assert network(with_column(text, "altitude mode", "absolute", "MSL"), MAP | high) == in_space
+
+
+@pytest.mark.parametrize(("label", "flag"), [("speed (m/s)", "speed"), ("home (m)", "home")])
+def test_a_flag_that_every_row_overrules_is_refused(label, flag, network):
+    given = {flag: "3 m/s" if flag == "speed" else "3 m"}
+    with pytest.raises(InputError, match=f"--{flag} would change nothing"):
+        network(with_column(CLEAN, label, 1, 2), **given)
+    assert list(getattr(network(with_column(CLEAN, label, 1, ""), **given), flag)) == [1, 3]
+
+
+def test_a_saved_network_remembers_which_cells_were_blank(network):
+    text = with_column(CLEAN.replace(",6", ","), "friction (J/m)", 9, "")
+    saved = json.dumps(network(text, battery="2 Wh").to_dict())
+    changed = {"friction": "4 J/m", "battery": "3 Wh"}
+    assert network(saved, changed) == network(text, **changed)
+    assert network(saved, changed).friction.tolist() == [9, 4]
