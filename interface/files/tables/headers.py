@@ -19,6 +19,9 @@ _ALIAS, _OUR_WORD, _CHOSEN = range(3)
 """How sure it is that a column holds a field: by another word for it, by ours, or by --columns."""
 _WAYS_TO_PLACE = "position (or x and y, or latitude and longitude)"
 _LENGTHS = ("position", "x", "y")
+_TWO_COORDINATES = re.compile(
+    r"(?i:POINT ?Z? ?\()|\d[°'\" ]*[NS]\b.*\d|\d\.\d+°?[,; ]+[-EW]?\d+\.\d"
+)
 _PLACING = frozenset({*_LENGTHS, *ANGLES, "place"})
 
 
@@ -220,22 +223,26 @@ class Finder:
 
 def _split_places(found: Candidates, below: Rows) -> None:
     """If nothing else gives coordinates, take them from a column with a whole place in a cell."""
-    for rival in [*found.pop("place", []), *found.get("position", [])]:
-        sureness, column = rival
-        cell = next(filter(None, _cells(below, column.place)), "")
-        if found.keys() & {"x", *ANGLES}:
-            return
-        if (parts := place_parts(cell))[0] != cell:
-            found["position"] = [other for other in found.get("position", []) if other != rival]
-            for part, name in enumerate([*ANGLES, "height"][: 3 if parts[2] else 2]):
-                found.setdefault(name, []).append((sureness, column._replace(unit="", part=part)))
-            if not found["position"]:
-                del found["position"]
-        elif re.search(r"\d\.\d+°?[,; ]+-?\d+\.\d", cell):
-            raise InputError(
-                f"The column {shown(column.label)} has two coordinates in a cell, {shown(cell)}. "
-                "Split it into the columns latitude and longitude, or x and y."
-            )
+    positions = found.pop("position", [])
+    rivals = [*found.pop("place", []), *positions]
+    first = {c: next(filter(None, _cells(below, c.place)), "") for _, c in rivals}
+    pairs = [(sure, c) for sure, c in rivals if _TWO_COORDINATES.search(first[c])]
+    if others := [rival for rival in positions if rival not in pairs]:
+        found["position"] = others
+    if (
+        not pairs
+        or found.keys() & {"x", *ANGLES}
+        or any(numerals.is_number(first[c]) for _, c in others)
+    ):
+        return
+    sureness, column = pairs[0]
+    if (parts := place_parts(first[column]))[0] == first[column]:
+        raise InputError(
+            f"The column {shown(column.label)} has two coordinates in a cell, {shown(parts[0])}. "
+            "Split it into the columns latitude and longitude, or x and y."
+        )
+    for part, name in enumerate([*ANGLES, "height"][: 3 if parts[2] else 2]):
+        found.setdefault(name, []).append((sureness, column._replace(unit="", part=part)))
 
 
 def _degrees_prevail(found: Candidates, below: Rows) -> bool:

@@ -112,6 +112,7 @@ def require_harmless(
     if fitting and fitting[0] not in ("position", "z"):  # Other columns place the rows.
         field = fitting[0]
         also = f" and --transmitter-{field.replace('_', '-')}" if field in OF_SENDERS else ""
+        also += ", with a gain as a negative number" if field == "margin" else ""
         raise InputError(
             f'{column} looks like {field}. If it is, give --columns "{field}={name}"{also}. {skip}'
         )

@@ -17,8 +17,8 @@ HEAD = 200
 """The header must be among this many first rows."""
 MOST_COLUMNS = 1000
 """Only so many of a header's cells are looked at."""
-MAX_ROWS, MAX_CELLS = 3_000_000, 40_000_000
-"""A text table of this size takes about 3 GB to read."""
+MAX_TEXT_ROWS, MAX_TEXT_CELLS = 3_000_000, 40_000_000
+"""A text table of this size takes under 4 GB to read."""
 _SEPARATORS = ("\t", ";", ",", "|", "│", " ")
 _ALIGNED = "  "
 """Two spaces or more part the columns of a printed table, whose cells may hold single ones."""
@@ -62,10 +62,11 @@ def split_text(text: str, fitness: Callable[[Rows], int]) -> Sheet:
             widths = set(itertools.dropwhile((1).__eq__, map(len, filled)))  # After any title.
             if len(widths) == 1 and fitness(rows) >= max(scores[" "], 1):
                 separator = _ALIGNED
-    if text.count("\n") > MAX_ROWS or text.count(separator) > MAX_CELLS:
+    cells = text.count(separator) - text.count(2 * separator)  # Empty ones cost little.
+    if text.count("\n") > MAX_TEXT_ROWS or cells > MAX_TEXT_CELLS:
         raise InputError(
-            f"The table is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Delete what "
-            "is not needed, or build a Network from arrays in Python."
+            f"The table is past the limit of {MAX_TEXT_ROWS:,} rows or {MAX_TEXT_CELLS:,} cells. "
+            "Delete what is not needed, or build a Network from arrays in Python."
         )
     return Sheet(_split(text, separator, None), separator[0])
 

@@ -235,7 +235,9 @@ def test_two_sheets_that_fit_need_a_choice(table):
     assert relays(table(workbook(catalogue, tables[0]), "t.xlsx")) == [("R1", 1, 1.125)]
 
 
-@pytest.mark.parametrize(("text", "limit"), [("1,2\n" * 30, "MAX_ROWS"), ("1," * 30, "MAX_CELLS")])
+@pytest.mark.parametrize(
+    ("text", "limit"), [("1,2\n" * 30, "MAX_TEXT_ROWS"), ("1," * 30, "MAX_TEXT_CELLS")]
+)
 def test_a_text_table_past_a_limit_is_refused(text, limit, table, monkeypatch):
     monkeypatch.setattr(sheets, limit, 25)
     with pytest.raises(InputError, match=r"past the limit of .*25"):

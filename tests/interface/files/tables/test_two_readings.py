@@ -61,6 +61,8 @@ def columns_advised(error):
         with_column(CLEAN, "tx power (dBm)", 14, 14),
         with_column(CLEAN, "range (m)", "unlimited", "inf"),
         with_column(CLEAN, "soc", 1, 1),
+        with_column(CLEAN, "WKT", "POINT (18.4 -33.9)", "POINT (18.5 -33.9)"),
+        with_column(CLEAN, "location", "33.9 18.4", "33.9 18.5"),
         "Site 4\n\nunit id  make      position (m)  battery (Wh)\n-------  --------  ------  ---\n"
         "P        Big cart  200           5\nQ        Mk 2 B    700           6\n",
         "+--+--+\n| id | position | battery |\n+====+===+\n| P | 200 m | 5 Wh |\n+---+---+\n"
@@ -98,7 +100,7 @@ def test_an_offset_chainage_cannot_go_with_other_places(network):
     [
         ("#1,200,5\n#2,700,6", ("#1", "#2")),
         ("#1,200,5\n##2,300,5\n# #3,400,5\n#4,700,6", ("#1", "#4")),
-        ("tx,0,7\n#1,200,5\n#2,700,6", ("#1", "#2")),
+        ("tx,0,7\n#1,200,5\n#2,700,6\nTotal,,18", ("#1", "#2")),
         ("1,200,5\n#2,300,5\n3,700,6", ("1", "3")),
         ("Max,200,5\nDead Horse Pass,700,6", ("Max", "Dead Horse Pass")),
     ],
