@@ -1,17 +1,24 @@
 """A plan as points and lines: where each node stands, the moves, and the hops."""
 
 import re
+import warnings
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from relaylife.files.maps.locating import places_at, ways
+from relaylife.files.maps.locating import places_at
 from relaylife.files.maps.shapes import Shape, Shapes
+from relaylife.files.maps.tracks import Track, simplified, track_of
+from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import lengths
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.quantities.display import duration, printable
 from relaylife.solvers.plan import Plan
 
+_MOST_CORNERS = 100_000
+"""About so many corners, of all its moves together, fill a map."""
 _OUR_OPENING = re.compile(
     rb'<\?xml [^>]*>\s*<gpx [^>]* creator="relaylife">'
     rb"|<\?xml [^>]*>\s*(<!-- relaylife -->\s*)?<kml [^>]*>\s*<Document>\s*"
@@ -63,20 +70,41 @@ def _shapes_of(plan: Plan) -> Shapes:
         shapes.points.append(Shape(name, place[None], {"role": role}))
     if run is None:
         return shapes
-    for time, before, after in zip(
-        run.times, [run.chain.start, *run.points], run.points, strict=False
-    ):
+    stops = [run.chain.start, *run.points]
+    ways = _way_finder(network, np.array(stops))
+    for time, before, after in zip(run.times, stops, run.points, strict=False):
         moved = lengths(after - before).round(3)
         movers = np.flatnonzero(moved)
-        for k, way in zip(
-            movers.tolist(), ways(network, before[movers], after[movers]), strict=True
-        ):
+        for k, way in zip(movers.tolist(), ways(before[movers], after[movers]), strict=True):
             about = {"role": "move", "length_m": float(moved[k])}
             about |= {"time_s": time} if len(run.times) > 1 else {}
             later = f" at {duration(time, network.units)}" if time else ""
             shapes.lines.append(Shape(f"move of {names[k]}{later}", way, about))
     hops = lengths(np.diff(points, axis=0)).round(3).tolist()
-    for k, way in enumerate(ways(network, points[:-1], points[1:])):
+    for k, way in enumerate(ways(points[:-1], points[1:])):
         about = {"role": "hop", "length_m": hops[k]}
         shapes.lines.append(Shape(f"{names[k]} to {names[k + 1]}", way, about))
     return shapes
+
+
+def _way_finder(network: Network, stops: Floats) -> Callable[[Floats, Floats], Iterable[Floats]]:
+    """A function from starts and ends to the places between each pair: straight, or on the route.
+
+    Many moves may repeat the same stretch, so a route is simplified if they would fill a map.
+    `stops` has the positions of the nodes at the start, and then after each deployment.
+    """
+    if network.dimension > 1:
+        return lambda *ends: np.stack([places_at(network, each) for each in ends], axis=1)
+    corners = track = track_of(network.earth)
+    passed = np.abs(np.diff(np.searchsorted(track.positions, stops), axis=0)).sum()
+    if passed > _MOST_CORNERS:
+        kept, error = simplified(track.places, 0.01, len(track.places) * _MOST_CORNERS / passed)
+        corners = Track(track.positions[kept], track.places[kept])
+        warnings.warn(
+            f"To keep the map small, its lines follow the route to within {error:.2f} m. The nodes "
+            "and the stated lengths are exact.",
+            stacklevel=1,
+        )
+    return lambda starts, ends: (
+        track.part(start, end, corners).places for start, end in zip(starts, ends, strict=True)
+    )

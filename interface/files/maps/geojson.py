@@ -6,9 +6,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from relaylife.files.maps.shapes import ABOVE_GROUND, Shape, Shapes, coordinates_of, places_from
+from relaylife.files.maps.shapes import Shape, Shapes, above_sea_level, coordinates_of, places_from
 from relaylife.formulations.errors import InputError, shown, within
-from relaylife.formulations.problem.arrays import Floats
 
 _GEOMETRIES = ("Point", "LineString", "Polygon")
 _GEOJSON_TYPES = (
@@ -39,33 +38,33 @@ def read_geojson(document: Mapping[str, Any]) -> Shapes:
             geometry: Any = feature.get("geometry") if feature["type"] == "Feature" else feature
             grouped = is_geojson(geometry) and geometry["type"] == "GeometryCollection"
             for part in _listed(geometry, "geometries") if grouped else [geometry]:
-                _add(shapes, part, name, properties)
+                if not _add(shapes, part, name, properties):
+                    shapes.unplaced.append(f"feature {shown(name) if name else number}")
     return shapes
 
 
-def _add(shapes: Shapes, geometry: Any, name: str, properties: Mapping[str, Any]) -> None:
+def _add(shapes: Shapes, geometry: Any, name: str, properties: Mapping[str, Any]) -> bool:
+    """Add a geometry. False if it is null or an empty point, and so lacks its place."""
     if geometry is None:
-        shapes.skipped.append("feature without a place")
-        return
+        return False
     _require_wgs84(geometry)
     kind = geometry["type"].removeprefix("Multi")
     if kind not in ("Point", "LineString"):
         shapes.skipped.append(kind)
-        return
+        return True
     given = _listed(geometry, "coordinates")
-    parts = [given] if kind == geometry["type"] else given
-    note = ABOVE_GROUND if str(properties.get("altitudeMode")).startswith("relative") else ""
+    parts = [given] if kind == geometry["type"] and given else given
 
-    def places(coordinates: Any) -> Floats:
-        found = places_from(coordinates if isinstance(coordinates, list) else [coordinates])
-        if note:  # The file was made from KML.
-            found[:, 2] = math.nan
-        return found
+    def shape(coordinates: Any) -> Shape:
+        places = places_from(coordinates if isinstance(coordinates, list) else [coordinates])
+        mode = str(properties.get("altitudeMode"))  # A file that was made from KML has one.
+        return above_sea_level(Shape(name, places, _flat(properties)), mode)
 
     if kind == "Point":
-        shapes.points += [Shape(name, places([part]), _flat(properties), note) for part in parts]
+        shapes.points += [shape([part]) for part in parts]
     else:
-        shapes.add_lines(name, map(places, parts), note)
+        shapes.add_lines(map(shape, parts))
+    return bool(parts) or kind != "Point"
 
 
 def _flat(properties: Mapping[str, Any]) -> dict[str, Any]:

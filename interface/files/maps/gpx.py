@@ -1,58 +1,60 @@
-"""GPX, through gpxpy: waypoints are points, and tracks and routes are lines."""
+"""GPX: waypoints are points, and tracks and routes are lines."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
-
-import gpxpy
-import gpxpy.gpx
+from xml.etree.ElementTree import Element
 
 from relaylife.files.maps import geodesy
-from relaylife.files.maps.safe_xml import checked_xml, local_name
 from relaylife.files.maps.shapes import Shape, Shapes, coordinates_of, places_from
-from relaylife.formulations.errors import InputError, described
+from relaylife.formulations.errors import within
 from relaylife.formulations.problem.arrays import Floats
 
 _LONGEST_PAUSE = 100.0
 """In metres. A wider gap between the segments of a track is worth a warning."""
 
 
-def read_gpx(text: str) -> Shapes:
+def read_gpx(root: Element) -> Shapes:
     """A waypoint's properties are its type and its extensions."""
-    text = checked_xml(text)
-    try:
-        document = gpxpy.parse(text, version="1.1")  # 1.0 has no extensions, and is else alike.
-    except (gpxpy.gpx.GPXException, ValueError) as error:
-        raise InputError(f"The file is not valid GPX: {described(error)}. Mend it.") from None
     shapes = Shapes()
-    for point in document.waypoints:
-        properties = dict(_extensions(point)) | ({"type": point.type} if point.type else {})
-        shapes.points.append(Shape(point.name or "", _places([point]), properties))
-    for track in document.tracks:
-        segments = [segment.points for segment in track.segments if segment.points]
+    for point in root.iterfind("wpt"):
+        members = (*point.iterfind("extensions//*"), *point.iterfind("type"))
+        properties = {each.tag: each.text for each in members if (each.text or "").strip()}
+        shapes.points.append(Shape(_name(point), _places([point]), properties))
+    for track in root.iterfind("trk"):
+        segments = [points for each in track.iter("trkseg") if (points := each.findall("trkpt"))]
         gap = geodesy.apart(
             _places(points[-1] for points in segments[:-1]),
             _places(points[0] for points in segments[1:]),
         ).max(initial=0)
-        note = f"A gap of {gap:,.0f} m between two segments of the track is bridged in a line."
-        places = _places(point for points in segments for point in points)
-        shapes.add_lines(track.name or "", [places], note if gap > _LONGEST_PAUSE else "")
-    for route in document.routes:
-        shapes.add_lines(route.name or "", [_places(route.points)])
+        note = f"Two segments of the track are joined by a straight line of {gap:,.0f} m."
+        fixes = list(track.iter("trkpt"))
+        times = [fix.findtext("time", "") for fix in fixes]
+        shapes.add_lines(
+            [Shape(_name(track), _places(fixes), {}, note if gap > _LONGEST_PAUSE else "", times)]
+        )
+    for route in root.iterfind("rte"):
+        # Garmin keeps the bends that follow a point of a route in its extensions, each as an rpt.
+        points = [each for each in route.iter() if each.tag in ("rtept", "rpt")]
+        shapes.add_lines([Shape(_name(route), _places(points), {})])
     return shapes
 
 
-def _places(points: Iterable[Any]) -> Floats:
-    return places_from((point.longitude, point.latitude, point.elevation) for point in points)
+def _name(element: Element) -> str:
+    return element.findtext("name", "").strip()
 
 
-def _extensions(point: Any) -> Iterator[tuple[str, str]]:
-    for element in (inner for extension in point.extensions for inner in extension.iter()):
-        if (element.text or "").strip():
-            yield local_name(element), element.text
+def _places(points: Iterable[Element]) -> Floats:
+    with within("not valid GPX"):
+        return places_from(
+            (point.get("lon"), point.get("lat"), point.findtext("ele", "").strip() or None)
+            for point in points
+        )
 
 
 def gpx_text(shapes: Shapes, title: str) -> str:
     """Points as waypoints, moves as routes to follow, and hops as tracks."""
+    import gpxpy.gpx
+
     document = gpxpy.gpx.GPX()
     document.creator, document.description = "relaylife", title
 

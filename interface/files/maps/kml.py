@@ -2,72 +2,97 @@
 
 import math
 import re
+from collections.abc import Collection, Iterable, Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from relaylife.files.maps.safe_xml import checked_xml, local_name
-from relaylife.files.maps.shapes import ABOVE_GROUND, Shape, Shapes, coordinates_of, places_from
+from relaylife.files.maps.shapes import (
+    Shape,
+    Shapes,
+    above_sea_level,
+    coordinates_of,
+    places_from,
+)
 from relaylife.formulations.errors import InputError, shown, within
-from relaylife.formulations.problem.arrays import Floats
 
-_NEITHER_POINT_NOR_LINE = ("NetworkLink", "Polygon", "Model", "GroundOverlay")
+_POINTS_AND_LINES = ("Point", "LineString", "LinearRing", "Track")
+_NEITHER_POINT_NOR_LINE = ("Polygon", "Model", "GroundOverlay")
 _LINE_COLOURS = {"hop": "ffb27200", "move": "ff009fe6"}
 """Blue and orange, as in the plots. KML writes opacity, blue, green and red."""
 
 
-def read_kml(text: str) -> Shapes:
-    """A placemark's properties are its extended data."""
-    root, shapes = ElementTree.fromstring(checked_xml(text)), Shapes()
-    shapes.skipped = [
-        kind for e in root.iter() if (kind := local_name(e)) in _NEITHER_POINT_NOR_LINE
-    ]
-    for number, placemark in enumerate(root.iterfind(".//{*}Placemark"), 1):
-        name = placemark.findtext("{*}name", "").strip() or placemark.get("id", "")
-        with within(f"placemark {shown(name) if name else number}"):
-            for point in placemark.iterfind(".//{*}Point"):
-                if len(places := _places(point)) != 1:
-                    raise InputError("a Point has one longitude and latitude. Mend it.")
-                data = _extended_data(placemark)
-                shapes.points.append(Shape(name, places, data, _note_on([point])))
-            lines = [e for e in placemark.iter() if local_name(e) in ("LineString", "Track")]
-            shapes.add_lines(name, map(_places, lines), _note_on(lines))
+def read_kml(roots: Iterable[Element], packed: Collection[str] = ()) -> Shapes:
+    """The shapes of a KML file, or of all those in a KMZ, whose file names are `packed`."""
+    shapes, number = Shapes(), 0
+    for element in (element for root in roots for element in root.iter()):
+        if element.tag in _NEITHER_POINT_NOR_LINE:
+            shapes.skipped.append(element.tag)
+        elif element.tag == "NetworkLink":
+            if (link := element.findtext("*/href", "").strip()).rpartition("/")[2] not in packed:
+                shapes.unplaced.append(f"the link to {shown(link)}, which is not followed")
+        elif element.tag == "Placemark":
+            _read_placemark(element, number := number + 1, shapes)
     return shapes
 
 
-def _places(geometry: Element) -> Floats:
-    text = " ".join(geometry.findtext("{*}coordinates", "").split())
+def _read_placemark(placemark: Element, number: int, shapes: Shapes) -> None:
+    """A point's properties are the placemark's extended data."""
+    name = placemark.findtext("name", "").strip() or placemark.get("id", "")
+    label, lines = f"placemark {shown(name) if name else number}", []
+    geometries = list(_geometries(placemark, ""))
+    with within(label):
+        for geometry, mode in geometries:
+            if geometry.tag in _NEITHER_POINT_NOR_LINE:
+                continue
+            shape = _shape(geometry, name, mode)
+            if geometry.tag != "Point":
+                lines.append(shape)
+            elif len(shape.places) > 1:
+                raise InputError("a Point has one longitude and latitude. Mend it.")
+            elif len(shape.places):
+                shapes.points.append(shape._replace(properties=_extended_data(placemark)))
+            else:
+                shapes.unplaced.append(label)
+    shapes.unplaced += [] if geometries else [label]
+    shapes.add_lines(lines)
+
+
+def _geometries(holder: Element, mode: str) -> Iterator[tuple[Element, str]]:
+    """Each geometry with its altitude mode, which it may inherit from a group of geometries."""
+    mode = holder.findtext("altitudeMode", "").strip() or mode
+    if holder.tag in (*_POINTS_AND_LINES, *_NEITHER_POINT_NOR_LINE):
+        yield holder, mode
+    else:
+        for member in holder:
+            yield from _geometries(member, mode)
+
+
+def _shape(geometry: Element, name: str, mode: str) -> Shape:
+    text = " ".join(geometry.findtext("coordinates", "").split())
     positions = [each.split(",") for each in re.sub(r" ?, ?", ",", text).split()]
-    positions += [(coord.text or "").split() for coord in geometry.iterfind("{*}coord")]
+    positions += [(coord.text or "").split() for coord in geometry.iterfind("coord")]
     if wrong := next((position for position in positions if len(position) > 3), None):
         raise InputError(
             f"{shown(','.join(wrong))} has over three coordinates. Write decimals with a point, "
             "and put a space between places."
         )
-    places, mode = places_from(filter(None, positions)), _altitude_mode(geometry)
-    # Unless altitudes are absolute, 0 stands for "on the ground", however high that is.
-    if mode.startswith("relative") or (mode != "absolute" and not places[:, 2].any()):
+    places = places_from(filter(None, positions))
+    if mode != "absolute" and not places[:, 2].any():  # 0 stands for "on the ground".
         places[:, 2] = math.nan
-    return places
-
-
-def _altitude_mode(geometry: Element) -> str:
-    return geometry.findtext("{*}altitudeMode", "").strip()
-
-
-def _note_on(geometries: list[Element]) -> str:
-    relative = any(_altitude_mode(each).startswith("relative") for each in geometries)
-    return ABOVE_GROUND if relative else ""
+    whens = zip(geometry.iterfind("when"), positions, strict=False)
+    times = [when.text or "" for when, position in whens if position]
+    return above_sea_level(Shape(name, places, {}, times=times), mode)
 
 
 def _extended_data(placemark: Element) -> dict[str, str]:
     """In any of its three forms: named data, a schema's fields, or elements of the author's own."""
     found: dict[str, str] = {}
-    for element in placemark.iterfind("{*}ExtendedData//*"):
-        kind, text = local_name(element), element.text or ""
+    for element in placemark.iterfind("ExtendedData//*"):
+        kind, text = element.tag, element.text or ""
         if kind in ("Data", "SimpleData"):
-            key, text = element.get("name", ""), element.findtext("{*}value", text)
+            key, text = element.get("name", ""), element.findtext("value", text)
         elif kind not in ("value", "displayName") and text.strip():
             key = kind
         else:

@@ -1,35 +1,34 @@
 """The line that `--route` and `--line` choose."""
 
 import os
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from relaylife.files.documents import file_name, read_bytes
-from relaylife.files.maps import geodesy, suspects
+from relaylife.files.maps import suspects
+from relaylife.files.maps.cleaning import cleaned
 from relaylife.files.maps.reading import shapes_in
 from relaylife.files.maps.shapes import Shape
 from relaylife.files.maps.tracks import Track, measured
 from relaylife.formulations.errors import InputError, first_few, shown, within
-from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.route_keys import MAX_ENTRIES
 from relaylife.quantities.angles import checked_degrees
 
-_LEAST_JUMP = 20.0
-"""In metres, beyond a slope of 1 in 1."""
+_LONGEST_ROUTE = 20_000_000.0
+"""In metres: half way round the Earth."""
 
 
 def read_track(path: Any, wanted: Any, warnings: list[str]) -> Track:
-    """The only line of a file, or the one whose name or number is `wanted`."""
+    """The only line of a file, or the one whose name or number is `wanted`, cleaned."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"--route must be the path of a file, not {shown(path)}.")
     content = read_bytes(path)
     with within(f"--route {file_name(path)}"):
         if (shapes := shapes_in(content)) is None:
             raise InputError("This is not GPX, KML or GeoJSON. Save the line as one of those.")
-        _, places, _, note = _chosen(shapes.lines, wanted)
+        _, places, _, note, times = _chosen(shapes.lines, wanted)
         if len(places) > MAX_ENTRIES:
             raise InputError(
                 f"The line has {len(places):,} points. Simplify it to {MAX_ENTRIES:,}."
@@ -38,28 +37,15 @@ def read_track(path: Any, wanted: Any, warnings: list[str]) -> Track:
             with within(f"point {(worst := int(np.abs(column).argmax())) + 1}"):
                 checked_degrees(float(column[worst]), name)
         suspects.refuse_lost_fix(places, lambda index: f"point {index + 1}")
-        if not places[:, 2].any():  # Programs write 0 for a height that they do not know.
-            places[:, 2] = np.nan
-        warnings += _doubts_about_heights(places)
-        if (track := measured(places)).length == 0:
+        if (track := measured(cleaned(places, times, warnings))).length == 0:
             raise InputError("The line has no length. Give it two different points.")
+        if track.length > _LONGEST_ROUTE:
+            raise InputError(
+                f"The line is {track.length / 1000:,.0f} km long, and the limit is "
+                f"{_LONGEST_ROUTE / 1000:,.0f} km. Check its points, or split the link."
+            )
     warnings += [note] if note else []
     return track
-
-
-def _doubts_about_heights(places: Floats) -> Iterator[str]:
-    heights = places[:, 2]
-    if 0 < (missing := int(np.isnan(heights).sum())) < len(heights):
-        yield (
-            f"{missing:,} of the route's {len(heights):,} points have no height. Theirs are filled "
-            "in from the nearest that do."
-        )
-    steep = np.abs(np.diff(heights)) > geodesy.apart(places[:-1], places[1:]) + _LEAST_JUMP
-    if (jumps := np.flatnonzero(steep & (heights[:-1] * heights[1:] == 0))).size:
-        yield (
-            f"At point {jumps[0] + 1:,} the route's height jumps from or to 0, which devices write "
-            "without a fix. That counts as a cliff. If it is none, delete those heights."
-        )
 
 
 def _chosen(lines: list[Shape], wanted: Any) -> Shape:

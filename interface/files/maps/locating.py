@@ -62,13 +62,6 @@ def places_at(network: Network, positions: Floats) -> Floats:
     return as_places(np.column_stack([angles, positions[:, 2:]]))
 
 
-def ways(network: Network, starts: Floats, ends: Floats) -> list[Floats]:
-    """The places on the way from each start to its end: along the route, or straight."""
-    if network.dimension == 1:
-        return list(map(track_of(network.earth).between, starts.tolist(), ends.tolist()))
-    return list(np.stack([places_at(network, starts), places_at(network, ends)], axis=1))
-
-
 def frame_in_words(network: Network) -> str:
     """What the metres of a network on Earth count from."""
     assert network.earth is not None

@@ -1,30 +1,41 @@
-"""A mission for each relay, in the plain-text format QGC WPL 110.
+"""A mission for each ground vehicle, in the plain-text format QGC WPL 110.
 
 The format has no comments: QGroundControl refuses a file with any line but an item. So what the
-user must know about the missions is given as a warning.
+user must know is given as a warning, and a mission is marked as ours by a checksum in its digits.
 """
 
 import re
 import warnings
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from relaylife.files.documents import file_name
-from relaylife.files.maps.locating import part_names, require_earth, ways
+import numpy as np
+
+from relaylife.files.documents import file_name, read_bytes
+from relaylife.files.maps.locating import places_at, require_earth
 from relaylife.files.maps.shapes import coordinates_of
-from relaylife.files.writing import require_writable, write_text
-from relaylife.formulations.errors import InputError, first_few, require_size
+from relaylife.files.maps.tracks import simplified, track_of
+from relaylife.files.outputs import require_distinct
+from relaylife.files.writing import replacing_all
+from relaylife.formulations.errors import InputError, first_few, require_size, shown
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.solvers.plan import Plan
 
+_FORMAT = "QGC WPL 110"
 _ABOVE_SEA, _ABOVE_HOME = 0, 3
 """MAVLink's MAV_FRAME_GLOBAL and MAV_FRAME_GLOBAL_RELATIVE_ALT."""
 _WAYPOINT = 16
 """MAV_CMD_NAV_WAYPOINT."""
 _LONGEST_ID_IN_NAME = 40
-_MOST_MISSIONS = 1000
+_MOST_MISSIONS, _MOST_ITEMS = 1000, 300
+"""Small autopilots store few more items than this."""
+_CLOSE_ENOUGH, _FARTHEST_OFF = 0.25, 5.0
+"""In metres from the route: what a simplified mission aims for, and what it must keep to."""
+_SEAL = re.compile(rb"(?s)([^.]*\.\d{8})000(\d{10})(\t.*)")
+"""A mission whose first latitude ends in a checksum, which moves it by about a micrometre."""
 
 
 def require_missions(network: Network, vehicle: str | None = None) -> None:
@@ -52,30 +63,57 @@ def write_missions(
     vehicle: str | None = None,
     force: bool = False,
 ) -> None:
-    """Write the missions beside `path`, each named after it and its relay."""
-    texts = _missions(plan, path)
-    require_writable(texts, inputs)
-    for file, text in texts.items():
-        write_text(file, text)
-    _warn_about(list(texts), plan.network, path)
+    """Replace the set of missions that is named after `path`, whole or not at all.
+
+    With `force`, a file that is not of the set is replaced if a mission needs its name.
+    """
+    require_missions(plan.network, vehicle)
+    contents, worst_error = {}, 0.0
+    for relay, way, error in _ways_to_targets(plan):
+        file = _file_of(plan.network, relay, path)
+        contents[file] = _sealed(_mission_text(way).encode(), file, path.stem)
+        worst_error = max(worst_error, error)
+    stale = [file for file in _earlier_set(path, contents, force) if file not in contents]
+    require_distinct([*contents, *stale], inputs)
+    replacing_all(contents, stale)
+
+    said = "No mission is written: no relay has a target."
+    if contents:
+        said = (
+            f"Wrote a mission for each relay in use: {first_few(contents, file_name, 3)}. They are "
+            "for ground vehicles, and drive straight from one waypoint to the next."
+        )
+    if worst_error:
+        said += f" To fit {_MOST_ITEMS} items, they follow the route to within {worst_error:.2f} m."
+    if stale:
+        said += f" Deleted, as of an earlier plan: {first_few(stale, file_name, 3)}."
+    warnings.warn(said, stacklevel=1)
 
 
-def _missions(plan: Plan, path: Path) -> dict[Path, str]:
-    """The file and the text of each relay in use: home at its start, then the way to its target."""
-    network = plan.network
+def _ways_to_targets(plan: Plan) -> Iterable[tuple[int, Floats, float]]:
+    """Each relay in use, the places from its start to its target, and how far they cut corners."""
     if plan.positions is None:
-        return {}
-    run = replay(network, plan)
+        return
+    network, run = plan.network, replay(plan.network, plan)
     if len(run.times) > 1:
         raise InputError(
             "In this plan relays move again later, which a mission cannot time. Save it as "
             ".geojson, .kml or .gpx, or solve without --redeploy."
         )
-    legs = ways(network, run.chain.start[1:-1], run.points[0][1:-1])
-    return {
-        _file_of(network, relay, path): _mission_text(way)
-        for relay, way in zip(run.order.tolist(), legs, strict=True)
-    }
+    track = track_of(network.earth) if network.dimension == 1 else None
+    moves = np.stack([run.chain.start[1:-1], run.points[0][1:-1]], axis=1)
+    for relay, move in zip(run.order.tolist(), moves, strict=True):
+        way, error = track.part(*move).places if track else places_at(network, move), 0.0
+        if len(way) > _MOST_ITEMS:
+            kept, error = simplified(way, _CLOSE_ENOUGH, _MOST_ITEMS)
+            way = way[kept]
+        if error > _FARTHEST_OFF:
+            raise InputError(
+                f"With {_MOST_ITEMS} items, the mission of {shown(network.name(relay))} would "
+                f"leave the route by {error:,.0f} m, and the limit is {_FARTHEST_OFF:g} m. Start "
+                "it nearer its target, or save the plan as .gpx."
+            )
+        yield relay, way, error
 
 
 def _file_of(network: Network, relay: int, path: Path) -> Path:
@@ -85,7 +123,7 @@ def _file_of(network: Network, relay: int, path: Path) -> Path:
 
 
 def _mission_text(way: Floats) -> str:
-    lines = ["QGC WPL 110"]
+    lines = [_FORMAT]
     for index, (longitude, latitude, *altitude) in enumerate(coordinates_of(way)):
         is_home = index == 0
         frame = _ABOVE_SEA if altitude or is_home else _ABOVE_HOME
@@ -96,24 +134,36 @@ def _mission_text(way: Floats) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _warn_about(written: list[Path], network: Network, path: Path) -> None:
-    """Say what the missions mean, and name those of another plan that lie beside them."""
-    altitudes = (
-        "The plan has no altitudes, so each waypoint is 0 m above home: to fly, set a height."
-    )
-    if "altitude" in part_names(network):
-        whose = "the route's own, at ground level" if network.dimension == 1 else "the plan's"
-        altitudes = f"Altitudes are {whose}, in metres above mean sea level."
-    warnings.warn(
-        f"Wrote a mission for each relay in use: {first_few(written, file_name, 3)}. {altitudes} "
-        "The legs are straight, and know nothing of terrain or airspace. There is no take-off or "
-        "landing. Check each mission in your ground station."
-        if written
-        else "No mission is written: no relay has a target.",
-        stacklevel=1,
-    )
-    alike = re.compile(rf"{re.escape(path.stem)}-[0-9]+-.*{re.escape(path.suffix)}")
-    if stale := sorted({p for p in path.parent.iterdir() if alike.fullmatch(p.name)} - {*written}):
-        warnings.warn(
-            f"Not of this plan, and left as they were: {first_few(stale, file_name)}.", stacklevel=1
+def _sealed(mission: bytes, file: Path, set_name: str) -> bytes:
+    """The mission with a checksum of it, its name and its set. An edit or a copy breaks that."""
+    checksum = zlib.crc32(ascii([set_name, file.name]).encode() + mission)
+    end = mission.index(b"\t", mission.index(b"."))
+    return b"%b000%010d%b" % (mission[:end], checksum, mission[end:])
+
+
+def _set_of(file: Path, content: bytes) -> str | None:
+    """The name of the set for which we wrote this file. go-2-1-A may be of go, or of go-2."""
+    if not (parts := _SEAL.fullmatch(content)):
+        return None
+    names = (file.name[: dash.start()] for dash in re.finditer("-", file.name))
+    return next((n for n in names if _sealed(parts[1] + parts[3], file, n) == content), None)
+
+
+def _earlier_set(path: Path, wanted: Iterable[Path], force: bool) -> list[Path]:
+    """The files of the set that `path` names. Refuse to replace another, or to mix with one."""
+    named_alike = re.compile(rf"{re.escape(path.stem)}-[0-9]+-.*{re.escape(path.suffix)}")
+    ours, in_the_way = [], []
+    for file in sorted(path.parent.glob("*-*")):
+        if named_alike.fullmatch(file.name) and file.is_file():
+            owner = _set_of(file, content := read_bytes(file))
+            if owner == path.stem:
+                ours.append(file)
+            elif content if file in wanted else owner is None and _FORMAT.encode() in content:
+                in_the_way.append(file)
+    if in_the_way and not force:
+        raise InputError(
+            f"Named like a mission of {file_name(path)}, but edited or not written for it: "
+            f"{first_few(in_the_way, file_name, 3)}. Move that away, or choose another name. "
+            "--force replaces what has the name of a new mission, and leaves the rest."
         )
+    return ours

@@ -1,5 +1,6 @@
 """From latitude and longitude to metres: onto a flat map, or along a route."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -8,24 +9,22 @@ import numpy as np
 
 from relaylife.files.maps import geodesy, suspects
 from relaylife.files.maps.lines import read_track
-from relaylife.files.maps.slopes import length_over_ground
-from relaylife.files.maps.tracks import Track, measured, track_of
+from relaylife.files.maps.tracks import Nearest, Track, track_of
 from relaylife.files.maps.typed_places import typed_place
 from relaylife.files.overrides import END_FLAGS, Assembly, flag
 from relaylife.files.tables.roles import ENDS
-from relaylife.formulations.errors import InputError
+from relaylife.formulations.errors import InputError, first_few
 from relaylife.formulations.problem.arrays import Floats, Label
 from relaylife.formulations.problem.earth import read_earth
 from relaylife.formulations.values import is_list
 
-_ON_THE_ROUTE, _NEAR_THE_ROUTE, _NEAR_AS_SHARE = 10.0, 50.0, 0.01
-"""A node within the first, in metres, is put on a route without a word. One beyond the second and
-beyond that share of the route's length is refused."""
-_SAME_LENGTH, _STEEP = 1e-3, 0.02
-"""The shares by which a route's length may differ, without a warning, from the file's distance and
-from its length over the ground."""
-_ROUND_TRIP = 0.1
-"""A route whose ends are closer than this share of its length may go there and back."""
+_ON_THE_ROUTE = 10.0
+"""In metres. A node this near a route is on it, for all that two satellite fixes can tell."""
+_SAME_LENGTH = 1e-3
+"""The share by which a route's length may differ from the file's distance without a warning."""
+_ROUND_TRIP, _CLOSED, _SAME_SPOT = 0.1, 0.005, 2 * _ON_THE_ROUTE
+"""A route whose ends are closer than a tenth of its length may go there and back. It surely does
+if they are also within 0.5% of its length, or as near as two fixes of one spot."""
 _SHORTEST_ROUTE = 0.01
 ROUTE_WITH_AXES = (
     "--route cannot go with x and y. Give the nodes in latitude and longitude, or as positions "
@@ -88,7 +87,7 @@ def placed(
         track = track_of(earth)
     else:
         return _on_flat_map(document, earth, ends, places, label, assembly)
-    positions = _onto(track, given.relays, given.label, assembly.warnings)
+    positions = _positions_along(track, given.relays, given.label)
     return {**document, "earth": earth, "distance": track.length}, positions
 
 
@@ -125,8 +124,8 @@ def _on_flat_map(
         )
     origin = np.array(earth["origin"]) if earth else ends["transmitter"].place[:2]
     others = origin[None] if earth else places[len(ends) :]
-    for end in ends.values():
-        suspects.check_not_swapped(end.place, others, end.label, assembly.warnings)
+    for end in (end for end in ends.values() if end.typed):
+        suspects.check_not_swapped(end.place, others, end.label)
     suspects.refuse_too_wide(origin, places, label)
     points = geodesy.flattened(origin, places)
     if _in_space(ends, places, label, assembly.warnings):
@@ -163,11 +162,7 @@ def _in_space(ends: dict[str, _End], places: Floats, label: Label, warnings: lis
             f"{label(int(known.argmin()))} has no altitude, while {label(int(known.argmax()))} has "
             "one. Give every node one or, for a flat map, give the ends as LAT,LON."
         )
-    if len(relays := places[len(ends) :]) and not relays[:, 2].any():
-        warnings.append(
-            "Every relay's altitude is 0, which is read as sea level. If it stands for the ground, "
-            "give the real altitudes or, for a flat map, give the ends as LAT,LON."
-        )
+    suspects.refuse_false_altitudes(places, [end.typed for end in ends.values()], label)
     return True
 
 
@@ -178,26 +173,19 @@ def _chosen_track(document: Mapping[str, Any], ends: dict[str, _End], assembly: 
     options, warnings = assembly.map_options, assembly.warnings
     track = read_track(options["route"], options.get("line"), warnings)
     if ends:
-        cuts = dict(zip(ENDS, (0.0, track.length), strict=True))
+        passes = dict(zip(ENDS, ([0.0], [track.length]), strict=True))
         for name, end in ends.items():
-            cuts[name] = _onto(track, end.place[None], [end.label].__getitem__, warnings)[0]
-        track = measured(track.between(*cuts.values()))
+            best, _, rival = _nearest(track, end.place[None], [end.label].__getitem__)
+            passes[name] = [*best, *rival[~np.isnan(rival)]]
+        # Where the line passes an end twice, the route is the shortest way between the two ends.
+        start, finish = min(itertools.product(*passes.values()), key=np.ptp)
+        track = track.part(start, finish)
         if track.length < _SHORTEST_ROUTE:
             raise InputError(
                 "The two ends fall on one point of the route. Place both, apart; by default the "
                 "transmitter is at its first point, and the receiver at its last."
             )
-    _warn_about_route(track, document, assembly)
-    return track
-
-
-def _warn_about_route(track: Track, document: Mapping[str, Any], assembly: Assembly) -> None:
-    warnings = assembly.warnings
-    if (gap := geodesy.apart(*track.places[[0, -1]])[0]) < _ROUND_TRIP * track.length:
-        warnings.append(
-            f"The route is {track.length:,.0f} m long, and ends {gap:,.0f} m from where it begins. "
-            "If it goes there and back, give --receiver-position to use a part of it."
-        )
+    _check_for_round_trip(track, warnings)
     if (stated := document.get("distance")) is not None:
         stated = assembly.length(stated, "distance")
         if not math.isclose(stated, track.length, rel_tol=_SAME_LENGTH):
@@ -205,32 +193,57 @@ def _warn_about_route(track: Track, document: Mapping[str, Any], assembly: Assem
                 f"The route is {track.length:,.1f} m long, which replaces the file's distance of "
                 f"{stated:,.1f} m."
             )
-    if track.has_heights and (more := length_over_ground(track) / track.length - 1) > _STEEP:
-        warnings.append(
-            f"The route is steep: over the ground it is {more:.0%} longer than on the map, where "
-            "hops and moves are measured. Allow for that with --margin and --friction."
+    return track
+
+
+def _check_for_round_trip(track: Track, warnings: list[str]) -> None:
+    rises = np.nan_to_num(track.places[:, 2] - track.places[0, 2])
+    gaps = np.hypot(geodesy.apart(track.places[0], track.places), rises)
+    if gaps[-1] < _ROUND_TRIP * track.length:
+        said = (
+            f"The route is {track.length:,.0f} m long, and ends {gaps[-1]:,.0f} m from where it "
+            "begins. If it goes there and back, give --receiver-position: its farthest point is "
+            f"{_as_typed(track.places[gaps.argmax()])}."
         )
+        if gaps[-1] < max(_SAME_SPOT, _CLOSED * track.length):
+            raise InputError(f"{said} For a ring, give --distance in place of --route.")
+        warnings.append(f"{said} As it is, every hop is measured along the whole of it.")
 
 
-def _onto(track: Track, places: Floats, label: Label, warnings: list[str]) -> Floats:
-    """The position along the track of each place."""
+def _positions_along(track: Track, places: Floats, label: Label) -> Floats:
+    """The position along the track of each relay."""
     if not len(places):
         return np.empty(0)
-    positions, offsets, rivals = track.nearest(places)
-    worst, limit = int(offsets.argmax()), max(_NEAR_THE_ROUTE, _NEAR_AS_SHARE * track.length)
-    away = f"{label(worst)} is {offsets[worst]:,.0f} m from the route"
-    if offsets[worst] > limit:
-        suspects.check_not_swapped(places[worst], track.places, label(worst), [])
-        raise InputError(
-            f"{away}, and the limit is {limit:,.0f} m. Check its place, and that it lies between "
-            "the two ends. Without --route, relays move freely."
-        )
-    if offsets[worst] > _ON_THE_ROUTE:
-        warnings.append(f"{away}. Each node is put on the nearest point, and that costs nothing.")
+    positions, _, rivals = _nearest(track, places, label)
     if (doubtful := np.flatnonzero(~np.isnan(rivals))).size:
         k = int(doubtful[0])
-        warnings.append(
-            f"The route passes {label(k)} more than once. It is put at {positions[k]:,.0f} m along "
-            f"it, not at {rivals[k]:,.0f} m."
+        raise InputError(
+            f"The route passes {label(k)} twice, at {positions[k]:,.0f} m and at {rivals[k]:,.0f} "
+            "m along it. Give the relays a position along it in place of degrees, or place the "
+            "ends so that it passes once."
         )
     return positions
+
+
+def _nearest(track: Track, places: Floats, label: Label) -> Nearest:
+    """Where on the track each place is. One that is off it is refused: the way there is unknown."""
+    positions, offsets, _ = nearest = track.nearest(places)
+    if (off := np.flatnonzero(offsets > _ON_THE_ROUTE)).size:
+        suspects.check_not_swapped(places[off[0]], track.places, label(off[0]))
+
+        def described(k: int) -> str:
+            return (
+                f"{label(k)} is {offsets[k]:,.0f} m from the route's point at {positions[k]:,.0f} "
+                f"m, {_as_typed(track.at(positions[[k]])[0])}"
+            )
+
+        raise InputError(
+            f"A node must be within {_ON_THE_ROUTE:g} m of the route, between its two ends: "
+            f"{first_few(off, described, 5)}. Give that point as its place, and a relay the "
+            "battery that it has left on arriving there. Without --route, relays move freely."
+        )
+    return nearest
+
+
+def _as_typed(place: Floats) -> str:
+    return f"{place[0]:.6f},{place[1]:.6f}"

@@ -3,16 +3,22 @@
 import io
 import re
 import zipfile
-from typing import Any
+from pathlib import PurePosixPath
+from typing import TYPE_CHECKING, Any
 
 from relaylife.files import foreign
 from relaylife.files.documents import decode, parse_document
 from relaylife.files.maps.geojson import is_geojson, read_geojson
-from relaylife.files.maps.safe_xml import require_modest_xml
 from relaylife.files.maps.shapes import Shapes
 from relaylife.formulations.errors import InputError, described
 
-_ROOT_ELEMENT = re.compile(r"<(?:!DOCTYPE\s+|\w+:)?(gpx|kml)\b")
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
+
+MAX_XML_BYTES = 32 * 2**20
+_MOST_ELEMENTS, _DEEPEST_ELEMENT = 1_000_000, 100
+_SAVE_LESS = "Save only the points or the line that you need."
+_MAP_ELEMENT = re.compile(r"<([\w.-]+:)?(gpx|kml)\b")
 _OPENING_BYTES = 100_000
 
 
@@ -22,42 +28,77 @@ def shapes_in(content: bytes) -> Shapes | None:
         return _zipped_kml(content)
     # Without its zeros, UTF-16 reads as ASCII does.
     opening = content[:_OPENING_BYTES].replace(b"\0", b"").decode("ascii", "ignore").lstrip()
-    if opening.startswith("<") and (root := _ROOT_ELEMENT.search(opening)):
-        require_modest_xml(len(content))
-        return _xml_shapes(root[1], decode(content))
+    if opening.startswith("<") and _MAP_ELEMENT.search(opening):
+        from relaylife.files.maps.gpx import read_gpx
+        from relaylife.files.maps.kml import read_kml
+
+        root = _parsed_xml(content)
+        if root.tag == "gpx":
+            return read_gpx(root)
+        return read_kml([root]) if root.tag == "kml" else None
     if opening.startswith("{") and '"type"' in (text := decode(content)):
         document: Any = parse_document(text)
         return read_geojson(document) if is_geojson(document) else None
     return None
 
 
-def _xml_shapes(kind: str, text: str) -> Shapes:
-    if kind == "gpx":
-        from relaylife.files.maps.gpx import read_gpx
-
-        return read_gpx(text)
-    from relaylife.files.maps.kml import read_kml
-
-    return read_kml(text)
-
-
 def _zipped_kml(content: bytes) -> Shapes | None:
     """All the KML files in a KMZ, since some programs write one for each layer."""
+    from relaylife.files.maps.kml import read_kml
+
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
     except Exception:  # The workbook's reader reports the damage.
         return None
-    entries = [entry for entry in archive.infolist() if entry.filename.lower().endswith(".kml")]
-    require_modest_xml(sum(entry.file_size for entry in entries))
-    shapes = Shapes()
-    for entry in entries:
-        try:
-            with archive.open(entry) as file:
-                unpacked = file.read(entry.file_size)
-        except Exception as error:
-            raise InputError(f"The KMZ is damaged: {described(error)}. Save it again.") from None
-        layer = _xml_shapes("kml", decode(unpacked))
-        shapes.points += layer.points
-        shapes.lines += layer.lines
-        shapes.skipped += layer.skipped
-    return shapes if entries else None
+    entries = [
+        entry
+        for entry in archive.infolist()
+        # A Mac adds ._NAME, which holds the attributes of the file NAME.
+        if re.fullmatch(r"(?i)(?!\._).*\.kml", PurePosixPath(entry.filename).name)
+    ]
+    _require_modest_xml(sum(entry.file_size for entry in entries))
+    try:
+        layers = [archive.open(entry).read(entry.file_size) for entry in entries]
+    except Exception as error:
+        raise InputError(f"The KMZ is damaged: {described(error)}. Save it again.") from None
+    packed = {PurePosixPath(entry.filename).name for entry in entries}
+    return read_kml(map(_parsed_xml, layers), packed) if entries else None
+
+
+def _require_modest_xml(size: int) -> None:
+    if size > MAX_XML_BYTES:
+        raise InputError(
+            f"The XML is larger than the limit of {MAX_XML_BYTES / 2**20:g} MB. {_SAVE_LESS}"
+        )
+
+
+def _parsed_xml(content: bytes) -> "Element":
+    """The root element. No tag keeps its namespace, of which GPX and KML each have several."""
+    from defusedxml import DefusedXmlException, ElementTree
+
+    _require_modest_xml(len(content))
+    events = ElementTree.iterparse(io.BytesIO(content.lstrip()), ("start", "end"), forbid_dtd=True)
+    depth = 0
+    try:
+        for count, (event, element) in enumerate(events):
+            depth += 1 if event == "start" else -1
+            element.tag = element.tag.rpartition("}")[2]
+            if depth > _DEEPEST_ELEMENT or count > 2 * _MOST_ELEMENTS:
+                break
+        else:
+            root: Element = element
+            return root
+    except DefusedXmlException:
+        raise InputError(
+            "The XML has a DOCTYPE, whose entities could fetch other files or fill the memory. GPX "
+            "and KML need none. Delete it."
+        ) from None
+    except (ElementTree.ParseError, ValueError, LookupError) as error:
+        raise InputError(
+            f"The file is not valid XML: {error}. Mend it, check that it is complete, and save it "
+            'as UTF-8 with encoding="UTF-8" in its first line.'
+        ) from None
+    raise InputError(
+        f"The XML has over {_MOST_ELEMENTS:,} elements, or over {_DEEPEST_ELEMENT} inside each "
+        f"other. {_SAVE_LESS}"
+    )

@@ -10,11 +10,6 @@ import numpy as np
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.arrays import Floats
 
-ABOVE_GROUND = (
-    "Altitudes that count from the ground (relativeToGround) are left out, since the height of the "
-    "ground is not known."
-)
-
 
 class Shape(NamedTuple):
     """A point, which has one place, or a line."""
@@ -24,6 +19,8 @@ class Shape(NamedTuple):
     properties: Mapping[str, Any]
     note: str = ""
     """A warning for whoever uses this shape."""
+    times: Sequence[str] = ()
+    """When each place of a recorded track was reached, as the file has it."""
 
 
 @dataclass
@@ -33,16 +30,35 @@ class Shapes:
     points: list[Shape] = field(default_factory=list)
     lines: list[Shape] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
-    """The kind of each thing that is neither, such as a polygon or a link."""
+    """The kind of each thing that is neither, such as a polygon."""
+    unplaced: list[str] = field(default_factory=list)
+    """Whatever may stand for a point and has no coordinates, in words."""
 
-    def add_lines(self, name: str, parts: Iterable[Floats], note: str = "") -> None:
+    def add_lines(self, parts: Iterable[Shape]) -> None:
         """The parts of one line. Those that join end to start stay one, also across 180°."""
-        runs: list[list[Floats]] = []
-        for part in filter(len, parts):
-            if not runs or ((runs[-1][-1][-1, :2] - part[0, :2]) % 360).any():
+        runs: list[list[Shape]] = []
+        for part in (part for part in parts if len(part.places)):
+            if not runs or ((runs[-1][-1].places[-1, :2] - part.places[0, :2]) % 360).any():
                 runs.append([])
             runs[-1].append(part)
-        self.lines += [Shape(name, np.vstack(run), {}, note) for run in runs]
+        for run in runs:
+            places = np.vstack([part.places for part in run])
+            times = [time for part in run for time in part.times]
+            self.lines.append(run[0]._replace(places=places, times=times))
+
+
+def above_sea_level(shape: Shape, mode: str) -> Shape:
+    """The shape without its altitudes, if KML's altitude `mode` says that they mean otherwise."""
+    if not mode.startswith(("relative", "clamp")):
+        return shape
+    note = (
+        f"Altitudes in the mode {shown(mode)} are left out, since they do not count from sea "
+        "level. If they do, set the mode to absolute."
+    )
+    return shape._replace(
+        places=shape.places * [1, 1, math.nan],
+        note=note if np.nan_to_num(shape.places[:, 2]).any() else "",
+    )
 
 
 def places_from(coordinates: Iterable[Sequence[Any]]) -> Floats:

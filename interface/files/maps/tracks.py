@@ -1,9 +1,11 @@
-"""A line on the map, measured along the ellipsoid, so that it may be of any length."""
+"""A line on the map, measured over the ellipsoid and along its slopes."""
 
+import heapq
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relaylife.files.maps import geodesy
 from relaylife.formulations.problem.arrays import Floats
@@ -12,6 +14,10 @@ _LONGEST_CHORD = 1000.0
 """In metres. A chord this long stays within 2 cm of the ground."""
 _ABOUT_AS_NEAR, _ANOTHER_STRETCH = 5.0, 100.0
 """In metres: the error of a satellite fix, and how far along a track is somewhere else."""
+_SLOPE_RUN = 50.0
+"""In metres. Slopes are taken over about this much, or the noise in heights would add length."""
+_SHAFT_DEPTH = 10.0
+"""In metres. Two points at one place are the ends of a shaft if their heights differ by more."""
 
 
 class Nearest(NamedTuple):
@@ -43,35 +49,40 @@ class Track(NamedTuple):
     def at(self, positions: Floats) -> Floats:
         """The places so far along."""
         legs = np.searchsorted(self.positions[1:-1], positions, side="right")
-        azimuths, _ = geodesy.course(self.places[legs], self.places[legs + 1])
-        found = geodesy.ahead(self.places[legs], azimuths, positions - self.positions[legs])
+        azimuths, runs = geodesy.course(self.places[legs], self.places[legs + 1])
+        lengths = np.maximum(self.positions[legs + 1] - self.positions[legs], np.finfo(float).tiny)
+        shares = (positions - self.positions[legs]) / lengths
+        found = geodesy.ahead(self.places[legs], azimuths, shares * runs)
         return np.column_stack([found, np.interp(positions, self.positions, self.places[:, 2])])
 
-    def between(self, start: float, end: float) -> Floats:
-        """The places on the way from one position to another, in either direction."""
+    def part(self, start: float, end: float, corners: "Track | None" = None) -> "Track":
+        """The way from one position to another, in either direction, perhaps by fewer corners."""
+        positions, places = corners or self
         low, high = sorted((start, end))
-        inner = self.places[
-            np.searchsorted(self.positions, low, "right") : np.searchsorted(self.positions, high)
-        ]
+        inner = np.arange(
+            np.searchsorted(positions, low, "right"), np.searchsorted(positions, high)
+        )
+        inner = inner if start < end else inner[::-1]
         first, last = self.at(np.array([start, end]))
-        return np.vstack([first, inner if start < end else inner[::-1], last])
+        return Track(
+            np.abs(np.concatenate([[start], positions[inner], [end]]) - start),
+            np.vstack([first, places[inner], last]),
+        )
 
     def nearest(self, places: Floats) -> Nearest:
         """Where the track comes closest to each place."""
         cuts = np.union1d(self.positions, np.arange(0, self.length, _LONGEST_CHORD))
         corners = geodesy.geocentric(self.at(cuts))
         chords = np.diff(corners, axis=0)
-        squares = np.maximum(np.einsum("ij,ij->i", chords, chords), np.finfo(float).eps)
 
         def closest(point: Floats) -> tuple[float, float, float]:
-            towards = point - corners[:-1]
-            shares = (np.einsum("ij,ij->i", towards, chords) / squares).clip(0, 1)
-            offsets = np.linalg.norm(towards - shares[:, None] * chords, axis=1)
-            along = cuts[:-1] + shares * np.diff(cuts)
+            shares, offsets = _nearest_on_chords(point - corners[:-1], chords)
+            along = np.minimum(cuts[:-1] + shares * np.diff(cuts), self.length)
             best = offsets.argmin()
             elsewhere = np.abs(along - along[best]) > _ANOTHER_STRETCH + 2 * offsets[best]
-            rivals = along[elsewhere & (offsets < offsets[best] + _ABOUT_AS_NEAR)]
-            return min(along[best], self.length), offsets[best], next(iter(rivals), math.nan)
+            others = np.where(elsewhere, offsets, math.inf)
+            is_near = others.min() < offsets[best] + _ABOUT_AS_NEAR
+            return along[best], offsets[best], along[others.argmin()] if is_near else math.nan
 
         points, which = np.unique(geodesy.geocentric(places), axis=0, return_inverse=True)
         return Nearest(*np.array([closest(point) for point in points])[which.ravel()].T)
@@ -84,12 +95,48 @@ class Track(NamedTuple):
 
 def measured(places: Floats) -> Track:
     """The track through these places. A repeated one is dropped, and a missing height filled in."""
-    positions = np.append(0.0, np.cumsum(geodesy.apart(places[:-1], places[1:])))
-    positions, first = np.unique(positions, return_index=True)
-    places = places[first]
+    runs = geodesy.apart(places[:-1], places[1:])
+    is_new = (runs > 0) | (np.abs(np.diff(places[:, 2])) > _SHAFT_DEPTH)
+    places, runs = places[np.append(True, is_new)], runs[is_new]
     if (known := ~np.isnan(places[:, 2])).any():
-        places[:, 2] = np.interp(positions, positions[known], places[known, 2])
-    return Track(positions, places)
+        along = np.append(0.0, np.maximum(runs, 1e-6).cumsum())
+        places[:, 2] = heights = np.interp(along, along[known], places[known, 2])
+        # Heights count at both ends of the line and of each long step, and else at intervals.
+        is_long = np.hypot(runs, np.diff(heights)) > _SLOPE_RUN / 2
+        counts = np.append(True, is_long | (np.diff(along // _SLOPE_RUN) > 0))
+        counts |= np.append(is_long, True)
+        runs = np.hypot(runs, np.diff(np.interp(along, along[counts], heights[counts])))
+    return Track(np.append(0.0, runs.cumsum()), places)
+
+
+def simplified(
+    places: Floats, tolerance: float, most: float = math.inf
+) -> tuple[NDArray[np.int64], float]:
+    """The indices of the places that keep a line's shape, and how far off any other is on the map.
+
+    This is Douglas and Peucker's method. It adds the place that is farthest from the line so far,
+    until that is within `tolerance` metres or `most` places are kept.
+    """
+    points = geodesy.geocentric(places)
+
+    def farthest(first: int, last: int) -> tuple[float, int, int, int]:
+        towards = points[first : last + 1] - points[first]
+        offsets = _nearest_on_chords(towards, towards[-1])[1][:-1]
+        return -offsets.max(), first, first + int(offsets.argmax()), last
+
+    stretches = [farthest(0, len(places) - 1)]
+    while -stretches[0][0] > tolerance and len(stretches) + 1 < most:
+        _, first, middle, last = heapq.heappop(stretches)
+        heapq.heappush(stretches, farthest(first, middle))
+        heapq.heappush(stretches, farthest(middle, last))
+    return np.sort([0, *(last for *_, last in stretches)]), -stretches[0][0]
+
+
+def _nearest_on_chords(towards: Floats, chords: Floats) -> tuple[Floats, Floats]:
+    """For points that lie `towards` from the starts of chords: the share along, and the offset."""
+    squares = np.maximum(np.einsum("...i,...i", chords, chords), np.finfo(float).eps)
+    shares = (np.einsum("...i,...i", towards, chords) / squares).clip(0, 1)
+    return shares, np.linalg.norm(towards - shares[:, None] * chords, axis=1)
 
 
 def track_of(earth: Any) -> Track:

@@ -1,21 +1,22 @@
 """A plan keeps its place on Earth, and other programs read what is written of it."""
 
 import dataclasses
-import itertools
 import json
 import math
 import pickle
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
 import gpxpy
 import numpy as np
 import pytest
-from pymavlink import mavwp
 
 import relaylife
 from relaylife import InputError, in_degrees, load, solve
 from relaylife.files.loading import read
+from relaylife.files.maps import features
+from relaylife.files.maps.features import is_our_map
 from relaylife.files.saving import save_plan
 
 import sites
@@ -59,7 +60,7 @@ def test_saved_plans_keep_their_place(make, suffix):
         plan.positions.tolist(),
         [],
     )
-    assert network != network.replace(earth=None)
+    assert network != network.replace(earth=None, climb=0)
     assert load(f"plan{suffix}", alpha=2).earth == network.earth
 
 
@@ -67,8 +68,7 @@ def test_saved_plans_keep_their_place(make, suffix):
 def test_frames_and_copies_keep_it(make):
     plan = make()
     assert load(plan.to_frame()) == pickle.loads(pickle.dumps(plan.network)) == plan.network
-    assert (plan.to_dict()["version"], plan.network.to_dict()["version"]) == (3, 2)
-    assert "earth" not in plan.network.replace(earth=None).to_dict()
+    assert "earth" not in plan.network.replace(earth=None, climb=0).to_dict()
 
 
 def test_an_end_of_a_saved_plan_is_given_in_degrees():
@@ -88,7 +88,6 @@ def test_an_end_of_a_saved_plan_is_given_in_degrees():
     [
         ({"route": "route.geojson"}, "place on Earth already"),
         ({"receiver_position": ALPS}, "cannot move an end of a saved route"),
-        ({"climb": 5}, "count them twice"),
     ],
 )
 def test_what_a_saved_route_refuses(flags, words):
@@ -107,7 +106,8 @@ def test_degrees_edited_in_a_table_are_not_lost_in_silence():
     save_plan(plan := across_180(), "plan.csv")
     latitude = repr(round(float(in_degrees(plan.network, plan.positions)[0, 0]), 9))
     saved("plan.csv", Path("plan.csv").read_text().replace(latitude, "-16.81"))
-    assert "row 3, target_latitude and target_longitude do not" in read("plan.csv").warnings[0]
+    with pytest.raises(InputError, match="row 3, target_latitude and target_longitude are"):
+        read("plan.csv")
 
 
 def test_the_other_commands_keep_it_or_say_so(cli):
@@ -178,52 +178,45 @@ def test_ids_stay_text_in_xml():
         assert root.find(".//{*}b") is None
 
 
-def mission(name):
-    loader = mavwp.MAVWPLoader()
-    return [loader.wp(index) for index in range(loader.load(str(name)))]
+@pytest.mark.parametrize("suffix", [".geojson", ".kml", ".gpx"])
+def test_only_our_own_maps_count_as_ours(suffix):
+    save_plan(on_route(), f"plan{suffix}")
+    content = Path(f"plan{suffix}").read_bytes()
+    unmarked = content.replace(b"<!-- relaylife -->\n", b"").replace(
+        b'"generator": "relaylife", ', b""
+    )
+    assert is_our_map(content) and is_our_map(unmarked)
+    point = sites.placemark("relaylife", "Point", [ALPS])
+    others = sites.kml(point), sites.gpx("<name>relaylife</name>"), sites.collection()
+    assert not any(is_our_map(f'<?xml version="1.0"?>{text}'.encode()) for text in others)
+    assert not is_our_map(others[-1].encode())
 
 
-@pytest.mark.parametrize(
-    ("dimension", "frame", "words"), [(3, 0, "sea level"), (2, 3, "above home")]
-)
-def test_pymavlink_loads_a_mission_for_each_relay(dimension, frame, words):
-    Path("out").mkdir()
-    with pytest.warns(UserWarning, match=f"{words}.* nothing of terrain or airspace"):
-        save_plan(across_180(dimension, ODD_IDS), "out/fly.waypoints")
-    files = sorted(Path().rglob("*.waypoints"))
-    assert [(file.parent.name, file.name[:6]) for file in files] == [
-        ("out", "fly-1-"),
-        ("out", "fly-2-"),
-    ]
-    for k, file in enumerate(files):
-        home, target = mission(file)
-        assert metres((home.x, home.y), STARTS[k]) < 0.01
-        assert metres((target.x, target.y), away(FIJI, 90, 400 * (k + 1))) < 0.01
-        altitude = 10 + 80 * (k + 1) / 3 if dimension == 3 else 0
-        assert (target.command, target.frame, target.z) == (
-            16,
-            frame,
-            pytest.approx(altitude, abs=1e-3),
-        )
-
-
-def test_a_mission_follows_the_route_and_older_ones_are_named():
-    saved("m-3-C.waypoints", "")
-    with pytest.warns(UserWarning, match=r"Not of this plan.*m-3-C"):
-        save_plan(on_route(), "m.waypoints")
-    places = [(item.x, item.y) for item in mission("m-2-B.waypoints")]
-    legs = [*itertools.starmap(metres, itertools.pairwise(places))]
-    assert legs == pytest.approx([500, 200 / 3], abs=0.01)
+def test_moves_that_would_fill_a_map_are_simplified(monkeypatch):
+    monkeypatch.setattr(features, "_MOST_CORNERS", 300)
+    line = [away(ALPS, 0.1 * k, 1000) for k in range(900)]
+    relays = saved("t.csv", "position" + "\n0" * 9)
+    plan = solve(load(relays, **SHARED, route=sites.route(line)), method=spread_out)
+    with pytest.warns(UserWarning, match="to within") as said:
+        save_plan(plan, "plan.gpx")
+    stated = float(re.search(r"within (\S+) m", str(said[0].message))[1])
+    moves = gpxpy.parse(Path("plan.gpx").read_text()).routes
+    assert sum(len(move.points) for move in moves) < 350
+    for move, target in zip(moves, in_degrees(plan.network, plan.positions), strict=True):
+        places = np.array([(point.latitude, point.longitude) for point in move.points])
+        assert metres(places[-1], target) < 1e-3
+        middles = (places[:-1] + places[1:]) / 2
+        assert 1000 - min(metres(ALPS, middle) for middle in middles) < stated + 0.01 < 1
 
 
 def test_later_moves_are_mapped_and_no_mission_holds_them():
     plan = on_route()
     steps = [{"time": 0, "positions": plan.positions}, {"time": 60, "positions": [400, 700]}]
-    plan = dataclasses.replace(plan, network=plan.network.replace(sections=None), schedule=steps)
+    plan = dataclasses.replace(plan, network=plan.network.replace(climb=0), schedule=steps)
     save_plan(plan, "plan.gpx")
     assert gpxpy.parse(Path("plan.gpx").read_text()).routes[-1].name == "move of B at 60 s"
     with pytest.raises(InputError, match="a mission cannot time"):
-        save_plan(plan, "m.waypoints")
+        save_plan(plan, "m.waypoints", vehicle="ground")
 
 
 def test_outputs_are_refused_before_solving(cli):
@@ -249,15 +242,15 @@ def test_the_plot_counts_metres_from_the_transmitter(make, receiver):
     assert (axes.get_xlabel(), len(axes.patches)) == ("east of the transmitter (m)", 2)
 
 
-def test_evaluate_saves_a_plan_as_it_stands_and_solve_names_the_options_it_lost(cli):
+def test_evaluate_saves_a_plan_as_it_stands(cli):
     mast = away(ALPS, 90, 900)
     fleet = sites.table([away(ALPS, 85, 600), away(ALPS, 95, 300), away(ALPS, 0, 20_000)])
     ends = ("--transmitter-position", typed(ALPS), "--receiver-position", typed(mast))
     cli("solve", fleet, *FLAGS, *ends, "--swap", "--optional-relays", "-o", "plan.json")
     plan = read("plan.json").plan
     assert plan.order.tolist() == [1, 0]
-    for name in ("same.json", "plan.waypoints"):
-        assert cli("evaluate", "plan.json", "-o", name).code == 0
+    assert cli("evaluate", "plan.json", "-o", "same.json").code == 0
+    assert cli("evaluate", "plan.json", "-o", "plan.waypoints", "--vehicle", "ground").code == 0
     assert read("same.json").plan == plan
     assert sorted(p.name for p in Path().glob("*.waypoints")) == [
         "plan-1-A.waypoints",
@@ -268,16 +261,6 @@ def test_evaluate_saves_a_plan_as_it_stands_and_solve_names_the_options_it_lost(
     assert fainter.lifetime == pytest.approx(plan.lifetime / 10**0.3)
     assert (fainter.status, fainter.upper_bound) == ("feasible", math.inf)
     assert (fainter.positions == plan.positions).all()
-
-    for command in (["solve"], ["what-if", "--margin", "1 dB"], ["compare", "--method", "exact"]):
-        assert "solved with --optional-relays," in cli(*command, "plan.json", "--swap").err
-    assert "solved with" not in cli("solve", "plan.json", "--swap", "--optional-relays").err
     assert "no plan to save" in cli("evaluate", fleet, *FLAGS, *ends, "-o", "x.kml").err
     assert "is a map" in cli("evaluate", "plan.json", "x.kml").err
     assert cli("evaluate", "same.json", "plan.json", "-o", "plan.json").code == 2
-
-
-def test_a_study_of_friction_says_that_it_scales_the_climbing():
-    network = load(sites.table([ALPS]), route=sites.route(BEND), climb=5, **SHARED)
-    with pytest.warns(UserWarning, match="scales the cost of climbing"):
-        relaylife.study({"network": network, "friction": [1, 2]}, "results")

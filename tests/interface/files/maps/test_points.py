@@ -11,7 +11,7 @@ import pytest
 
 from relaylife import InputError, evaluate, in_degrees, load
 from relaylife.files.loading import read
-from relaylife.files.maps import safe_xml
+from relaylife.files.maps import reading
 from relaylife.files.maps.geodesy import MAX_RADIUS
 
 import sites
@@ -59,7 +59,9 @@ def as_kml():
 
 def as_kmz():
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-        archive.writestr("doc.kml", sites.kml(""))
+        link = "<NetworkLink><Link><href>layers/relays.kml</href></Link></NetworkLink>"
+        archive.writestr("doc.kml", sites.kml(link))
+        archive.writestr("__MACOSX/._doc.kml", b"\0\5\x16\7")
         unnamed = re.sub("><name>(.*?)</name>", r' id="\1">', as_kml())  # As GDAL writes a layer.
         archive.writestr("layers/relays.kml", unnamed)
     return content.getvalue()
@@ -69,12 +71,23 @@ def in_utf16():
     return ('<?xml version="1.0" encoding="UTF-16"?>' + as_gpx()).encode("utf-16")
 
 
+def with_prefix():
+    return re.sub(r"<(/?)(?!/|x:)", r"<\1g:", as_gpx()).replace("xmlns=", "xmlns:g=")
+
+
+def after_a_comment():
+    return f"<!-- Converted from <gpx> -->{as_kml()}"
+
+
 def as_table():
     rows = (f"{name},{typed(place)},2" for name, place in PLACES.items())
     return "\n".join(["name,GPS Lat,GPS Lng,Elevation,Battery [Wh]", *rows])
 
 
-@pytest.mark.parametrize("content", [as_geojson, as_gpx, as_kml, as_kmz, in_utf16, as_table])
+@pytest.mark.parametrize(
+    "content",
+    [as_geojson, as_gpx, with_prefix, as_kml, after_a_comment, as_kmz, in_utf16, as_table],
+)
 def test_every_format_gives_the_same_network(content):
     flags = BY_ID | {"battery": None, "transmitter_battery": None}
     network, _, warnings, _ = read(saved("points", content()), flags)
@@ -172,17 +185,52 @@ def test_refused_with_the_cause(text, flags, words):
 
 @pytest.mark.parametrize("content", [as_kml, as_kmz])
 def test_huge_xml_is_refused(content, monkeypatch):
-    monkeypatch.setattr(safe_xml, "MAX_XML_BYTES", 100)
+    monkeypatch.setattr(reading, "MAX_XML_BYTES", 100)
     with pytest.raises(InputError, match="larger than the limit"):
         load(saved("input", content()), **BY_ID)
 
 
-def test_a_link_is_not_followed():
-    saved("other.kml", sites.kml(sites.placemark("B", "Point", [ALPS])))
-    link = "<NetworkLink><Link><href>other.kml</href></Link></NetworkLink>"
-    loaded = read(saved("a.kml", sites.kml(POINT + link)), ENDS)
-    assert loaded.network.ids == ("A",)
-    assert "Left out: 1 NetworkLink" in loaded.warnings[0]
+@pytest.mark.parametrize(
+    ("whole", "lost", "words"),
+    [
+        (sites.kml, "<Placemark><name>B</name><address>Quay 4</address></Placemark>", "mark 'B'"),
+        (sites.kml, "<Placemark><Point><coordinates/></Point></Placemark>", "placemark 3"),
+        (sites.kml, "<NetworkLink><Link><href>b.kml</href></Link></NetworkLink>", "to 'b.kml'"),
+        (collection, {"type": "Feature", "geometry": None, "id": "B"}, "feature 'B'"),
+        (collection, feature("Point", []), "feature 3"),
+    ],
+)
+def test_what_lacks_a_place_stops_the_relays_and_not_the_route(whole, lost, words):
+    saved("b.kml", sites.kml(sites.placemark("B", "Point", [ALPS])))
+    line = [ALPS, away(ALPS, 30, 700)]
+    parts = [POINT, sites.placemark("", "LineString", line)]
+    if whole is collection:
+        parts = [feature("Point", lon_lat(ALPS), name="A"), feature("LineString", [])]
+        parts[1] = feature("MultiLineString", [[], [*map(lon_lat, line)]])
+
+    def file(*members):
+        return saved("map", whole(*members) if whole is collection else whole("".join(members)))
+
+    with pytest.raises(InputError, match=f"no coordinates for .*{words}"):
+        load(file(*parts, lost), **ENDS)
+    assert load(sites.table([ALPS]), **SHARED, route="map").distance == pytest.approx(700)
+    assert load(file(*parts), **ENDS).ids == ("A",)
+
+
+def test_points_that_share_a_name_are_numbered_unless_one_is_listed_twice():
+    marks = [
+        sites.placemark(name, "Point", [away(ALPS, 70, 99 * k)]) for k, name in enumerate("PQP")
+    ]
+    assert load(saved("a.kml", sites.kml("".join(marks))), **ENDS).ids == ("P 1", "Q", "P 3")
+    with pytest.raises(InputError, match="'P 1'"):
+        load(saved("a.kml", sites.kml(marks[0] * 2)), **ENDS)
+
+
+@pytest.mark.parametrize("encoding", ["ISO-8859-2", "windows-1250", "UTF-8", "UTF-16"])
+def test_xml_is_read_in_the_encoding_that_it_declares(encoding):
+    text = f'<?xml version="1.0" encoding="{encoding}"?>{as_kml().replace(">A<", ">Żółć<")}'
+    flags = BY_ID | {"battery": None, "transmitter_battery": None}
+    assert load(saved("a.kml", text.encode(encoding)), **flags).ids == ("Żółć",)
 
 
 @pytest.mark.parametrize(
@@ -212,14 +260,53 @@ def points_with(altitude=None, **properties):
 def test_heights_that_are_not_above_sea_level_never_become_altitudes():
     assert read(points_with(), BY_ID).network.dimension == 3
     assert read(points_with(altitude=0), BY_ID).network.dimension == 2
-    relative = read(points_with(altitudeMode="relativeToGround"), BY_ID)
-    assert relative.network.dimension == 2 and "from the ground" in relative.warnings[0]
-    high_ends = {key: f"{ENDS[key]},600" for key in ("transmitter_position", "receiver_position")}
-    at_zero = read(sites.table([(47.262, 11.385, 0)]), SHARED | high_ends)
-    assert "read as sea level" in at_zero.warnings[0]
+    for mode in ("relativeToGround", "clampToGround"):
+        other = read(points_with(altitudeMode=mode), BY_ID)
+        assert other.network.dimension == 2 and mode in other.warnings[0]
+    high_ends = {key: f"{ENDS[key]},900" for key in ("transmitter_position", "receiver_position")}
     for label in ("Altitude AGL (m)", "altitude_agl"):
         with pytest.raises(InputError, match="counts from the ground"):
             load(saved("agl.csv", f"lat,lon,{label}\n47.262,11.385,30"), **SHARED, **high_ends)
+
+
+def in_kml(height, mode):
+    return sites.kml(sites.placemark("A", "Point", [(47.262, 11.385, height)], mode=mode))
+
+
+@pytest.mark.parametrize(
+    ("text", "words", "mended"),
+    [
+        ("lat,lon,alt\n47.262,11.385,0", "has the altitude 0", ("5,0", "5,880")),
+        ("lat,lon,alt\n47.262,11.385,890\n47.265,11.39,0", "row 3 has the", ("9,0", "9,880")),
+        ("lat,lon,alt\n47.262,11.385,40", "seem to count from the ground", (",40", ",940")),
+        (in_kml(0, "absolute"), "has the altitude 0", (",0<", ",880<")),
+        (in_kml(700, "clampToGround"), "has no altitude", ("clampToGround", "absolute")),
+    ],
+)
+def test_false_altitudes_stop_a_plan_in_space(text, words, mended):
+    ends = {key: f"{ENDS[key]},900" for key in ("transmitter_position", "receiver_position")}
+    with pytest.raises(InputError, match=words):
+        load(saved("input", text), **SHARED, **ends)
+    assert read("input", ENDS).network.dimension == 2
+    assert load(saved("input", text.replace(*mended)), **SHARED, **ends).positions[:, 2].min() > 600
+
+
+def test_sea_level_is_an_altitude():
+    ends = {key: f"{ENDS[key]},60" for key in ("transmitter_position", "receiver_position")}
+    assert load(sites.table([(47.262, 11.385, 0.01)]), **SHARED, **ends).positions[0, 2] == 0.01
+    ends["receiver_position"] = f"{ENDS['receiver_position']},0"
+    assert load(sites.table([(47.262, 11.385, 0)]), **SHARED, **ends).positions[0, 2] == 0
+    assert load(sites.table([(47.262, 11.385, 50)]), **SHARED, **ends).chain.start[-1, 2] == 0
+
+
+def test_a_swapped_end_stops_also_where_the_angles_are_alike():
+    relays = "role,lat,lon\nrelay,30.101,30.302"
+    ends = {"transmitter_position": "30.1,30.3", "receiver_position": "30.31,30.11"}
+    with pytest.raises(InputError, match=r"--receiver-position looks swapped.* as 30.11,30.31"):
+        load(saved("t.csv", relays), **SHARED, **ends)
+    meant = saved("t.csv", relays + "\nreceiver,30.31,30.11")
+    network = load(meant, **SHARED, transmitter_position="30.1,30.3")
+    assert network.distance == pytest.approx(metres((30.1, 30.3), (30.31, 30.11)))
 
 
 def test_a_hemisphere_in_its_own_column_is_refused():
@@ -230,7 +317,7 @@ def test_a_hemisphere_in_its_own_column_is_refused():
 
 def test_properties_in_odd_places_are_not_lost():
     assert read(points_with(id=None), BY_ID).network.ids == ("A",)
-    assert "status battery" in read(points_with(status={"battery": 5}), BY_ID).warnings[0]
+    assert "status colour" in read(points_with(status={"colour": 5}), BY_ID).warnings[0]
 
     def kml_with(data):
         data = f'<ExtendedData xmlns:d="d">{data}</ExtendedData>'
@@ -240,12 +327,3 @@ def test_properties_in_odd_places_are_not_lost():
     assert kml_with("<d:battery>5 Wh</d:battery>").batteries.tolist() == [18_000]
     with pytest.raises(InputError, match="'battery' twice"):
         kml_with("".join(f'<Data name="battery"><value>{v}</value></Data>' for v in (1, 2)))
-
-
-@pytest.mark.parametrize(
-    ("heights", "words"), [((500, None, None), "2 of the route's 3"), ((0, 500, 510), "cliff")]
-)
-def test_doubtful_heights_on_a_route_are_named(heights, words):
-    places = [away(ALPS, 90, 100 * k, height) for k, height in enumerate(heights)]
-    loaded = read(sites.table([ALPS]), SHARED | {"route": sites.route(places), "climb": 5})
-    assert words in loaded.warnings[0]
