@@ -166,7 +166,9 @@ class _Jumps:
         beside = np.arange(max(first - _STEPS_AROUND, 0), last + 1 + _STEPS_AROUND)
         beside = beside[(beside < first) | (beside > last) & (beside < len(self.lengths))]
         lengths = np.where(self.in_excursion[beside], self.usual[beside], self.lengths[beside])
-        return bool(lengths.max() < max(_UNEVEN * np.median(lengths), _SHORTEST_JUMP))
+        return len(lengths) >= _MOST_AT_AN_END and bool(
+            lengths.max() < max(_UNEVEN * np.median(lengths), _SHORTEST_JUMP)
+        )
 
     def judge_end(self, inward: slice) -> None:
         """Look for a jump among the first steps, as seen in the direction `inward`."""

@@ -30,7 +30,9 @@ def flat_plan(ids="ABC", **flags):
 
 
 def plan_along(line):
-    network = load(saved("t.csv", "id,position\nA,0"), **SHARED | {"battery": 1e6}, route=sites.route(line))
+    network = load(
+        saved("t.csv", "id,position\nA,0"), **SHARED | {"battery": 1e6}, route=sites.route(line)
+    )
     return solve(network, method=spread_out)
 
 

@@ -17,6 +17,7 @@ from relaylife import InputError, in_degrees, load, solve
 from relaylife.files.loading import read
 from relaylife.files.maps import features
 from relaylife.files.maps.features import is_our_map
+from relaylife.files.maps.missions import write_missions
 from relaylife.files.saving import save_plan
 
 import sites
@@ -111,7 +112,7 @@ def test_degrees_edited_in_a_table_are_not_lost_in_silence():
 
 
 def test_the_other_commands_keep_it_or_say_so(cli):
-    sites.route(BEND)
+    sites.route([place[:2] for place in BEND])
     source = [saved("t.csv", "id,position\nA,0\nB,100"), "--route", "route.geojson", *FLAGS]
     ran = cli("solve", *source, "-o", "plan.json", "--certificate", "proof.json")
     network, plan, *_ = read("plan.json")
@@ -216,7 +217,7 @@ def test_later_moves_are_mapped_and_no_mission_holds_them():
     save_plan(plan, "plan.gpx")
     assert gpxpy.parse(Path("plan.gpx").read_text()).routes[-1].name == "move of B at 60 s"
     with pytest.raises(InputError, match="a mission cannot time"):
-        save_plan(plan, "m.waypoints", vehicle="ground")
+        write_missions(plan, Path("m.waypoints"), [], vehicle="ground")
 
 
 def test_outputs_are_refused_before_solving(cli):

@@ -317,7 +317,8 @@ def test_a_hemisphere_in_its_own_column_is_refused():
 
 def test_properties_in_odd_places_are_not_lost():
     assert read(points_with(id=None), BY_ID).network.ids == ("A",)
-    assert "status colour" in read(points_with(status={"colour": 5}), BY_ID).warnings[0]
+    with pytest.raises(InputError, match="'status battery' looks like battery"):
+        read(points_with(status={"battery": 5}), BY_ID)
 
     def kml_with(data):
         data = f'<ExtendedData xmlns:d="d">{data}</ExtendedData>'
