@@ -23,38 +23,32 @@ def require_one_frame(network: Network) -> None:
     if network.dimension == 1:  # There, a relay must start between the ends.
         return
     points = network.chain.start
-    if network.relay_count and (cause := _far_apart(network)):
-        raise InputError(f"The ends and the relays are not in one frame: {cause}")
-    if (
-        network.units
-        and not network.earth
-        and (width := np.ptp(points, axis=0).max()) < _NARROWEST_NETWORK
-    ):
+    gaps = np.linalg.norm(network.positions[:, None] - points[[0, -1]], axis=2).min(axis=1)
+    if network.relay_count and _are_too_far(network, gaps):
+        relay, unit = int(gaps.argmax()), " m" if network.units else ""
+        raise InputError(
+            "The ends and the relays are not in one frame: the ends are "
+            f"{network.distance:,.5g}{unit} apart, and {shown(network.name(relay))} is "
+            f"{gaps[relay]:,.0f}{unit} from them. Give all in the same coordinates and units. "
+            "Degrees need columns called latitude and longitude, and ends as LAT,LON."
+        )
+    width = np.ptp(points, axis=0).max()
+    if network.units and not network.earth and width < _NARROWEST_NETWORK:
         raise InputError(
             f"The whole network is {width:.2g} m wide, so its coordinates look like degrees or "
             "kilometres. Call degrees latitude and longitude, and give lengths their unit."
         )
 
 
-def _far_apart(network: Network) -> str:
-    ends = network.chain.start[[0, -1]]
-    gaps = np.linalg.norm(network.positions[:, None] - ends, axis=2).min(axis=1)
+def _are_too_far(network: Network, gaps: Floats) -> bool:
+    """`gaps` has each relay's distance from the nearer end."""
     lengths = gaps / network.distance
-    if network.units:
-        stranded = (lengths > _OUT_OF_REACH) & (
-            gaps * np.maximum(network.friction, 1e-300) > network.batteries
-        )
-        mismatched = (stranded | (lengths > _ALL_FAR)).all() or lengths.max() > _ONE_FAR
-    else:  # Plain numbers may describe anything, so only the grossest mismatch counts.
-        mismatched = lengths.min() > _ONE_FAR
-    if not mismatched:
-        return ""
-    relay, unit = int(gaps.argmax()), " m" if network.units else ""
-    return (
-        f"the ends are {network.distance:,.5g}{unit} apart, and {shown(network.name(relay))} is "
-        f"{gaps[relay]:,.0f}{unit} from them. Give all in the same coordinates and units. Degrees "
-        "need columns called latitude and longitude, and ends as LAT,LON."
-    )
+    if not network.units:  # Plain numbers may describe anything: only a gross mismatch counts.
+        return bool(lengths.min() > _ONE_FAR)
+    if lengths.min() <= _OUT_OF_REACH:
+        return bool(lengths.max() > _ONE_FAR)
+    stranded = gaps * network.friction > network.batteries
+    return bool((stranded | (lengths > _ALL_FAR)).all() or lengths.max() > _ONE_FAR)
 
 
 def looks_like_degrees(network: Network) -> bool:

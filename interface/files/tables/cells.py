@@ -11,7 +11,7 @@ import numpy as np
 
 from relaylife.files.tables.headers import Layout
 from relaylife.files.tables.headings import TEXTS, place_parts
-from relaylife.files.tables.roles import SUMMARY, end_named, plain_words
+from relaylife.files.tables.roles import SUMMARY_WORDS, end_named, plain_words
 from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.errors import InputError, counted, first_few, shown, within
 from relaylife.formulations.problem.arrays import Floats, Label
@@ -161,7 +161,9 @@ class Body:
         if all(self.columns[name].place for name in self._numeric):  # The first cell is a name.
             names = {k for k in valued if re.match(r"#\w", marked[k])}
             rows = (row for row in self.without(marked).rows if not any(map(end_named, row)))
-            others = [row[0] for row in rows if not re.fullmatch(SUMMARY, plain_words(row[0]))]
+            others = [
+                row[0] for row in rows if not re.fullmatch(SUMMARY_WORDS, plain_words(row[0]))
+            ]
             if not others:
                 return marked.keys() - (names or valued)
             numbered = [k for k in names if marked[k][1:].isdigit()]

@@ -15,7 +15,7 @@ from relaylife.files.tables.cells import Body
 from relaylife.files.tables.columns import places_of, quantities_of
 from relaylife.files.tables.headers import Layout
 from relaylife.files.tables.headings import AXES, CHARGE, TEXTS, how_to_skip
-from relaylife.files.tables.roles import SUMMARY, plain_words
+from relaylife.files.tables.roles import SUMMARY_WORDS, plain_words
 from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem import file_format
@@ -190,7 +190,7 @@ def _without_summary(table: Body) -> Body:
     count = len(table.rows)
     for index in reversed(range(count)):
         labels = [plain_words(table.rows[index][place]) for place in places]
-        if "relay" not in labels and any(re.fullmatch(SUMMARY, label) for label in labels):
+        if "relay" not in labels and any(re.fullmatch(SUMMARY_WORDS, label) for label in labels):
             count = index
         elif not {"min", "max", "minimum", "maximum", "count"}.intersection(labels):
             break

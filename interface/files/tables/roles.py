@@ -6,14 +6,14 @@ from relaylife.quantities.numerals import tidy
 
 ENDS = ("transmitter", "receiver")
 OUT_OF_SERVICE = "broken|failed|faulty|dead|offline|retired|inactive|disabled|out of service"
-SUMMARY = "(grand |sub ?)?(totals?|sum|summe|average|avg|mean|median)"
+SUMMARY_WORDS = "(grand |sub ?)?(totals?|sum|summe|average|avg|mean|median)"
 
 _SURE = {
     "transmitter": "transmitter|tx|sender|source|src",
     "receiver": "receiver|rx|sink|destination|dest",
 }
 _STATION_OR_SPARE = "gcs|gateway|gw|coordinator|(base|ground) ?station|spare|backup|unused"
-_NO_RELAY = "|".join([_STATION_OR_SPARE, OUT_OF_SERVICE, SUMMARY, *_SURE.values()])
+_NO_RELAY = "|".join([_STATION_OR_SPARE, OUT_OF_SERVICE, SUMMARY_WORDS, *_SURE.values()])
 _NO_RELAY_IF_ALONE = "base|server|master|root|origin|start|end|end ?point|terminal|target"
 _RELAY = re.compile("relay|repeater|router|rover|robot|drone|uav|ugv|mobile|fixed|^node$")
 _DOUBTFUL_ROLE = re.compile(rf"\b({_NO_RELAY})(?![a-z])|^({_NO_RELAY_IF_ALONE})$")
