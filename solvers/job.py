@@ -1,12 +1,12 @@
 """What a method is given, what it hands back, and how it hears the time limit and Ctrl-C."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.placements import Schedule
 from relaylife.formulations.scoring.objectives import Objective
@@ -23,13 +23,18 @@ UNWATCHED_WORK = CHUNK_WORK // 10
 """A loop with less work ends in a blink, even if a bisection repeats it, and is never cut short."""
 _GRACE_FOR_BOUND, _GRACE_FOR_PLAN = 0.2, 0.6
 """The seconds past the limit in which a bound, and then the plan that goes with it, may finish."""
-_WORTH_A_SOLVE = 1.0
-"""A time limit is not shared out in parts of fewer seconds than this."""
+_WORTH_A_SOLVE, _NO_TIME = 1.0, 1e-9
+"""A time limit is not shared out in parts under a second. A solve past it gets an instant."""
 OUT_OF_TIME = "The time limit stopped the method early."
 
 
 class OutOfTimeError(Exception):
     """The time limit cut a loop short, so that it has no result."""
+
+
+def score_work(chain: Chain) -> int:
+    """What scoring one node of this chain counts for in `CHUNK_WORK`."""
+    return 1 if chain.route is None else 8
 
 
 def always() -> bool:
@@ -67,7 +72,7 @@ class SharedLimit:
         """The `time_limit` for a solve that may take one of this many parts of the time left."""
         if self.seconds is None:
             return None
-        left = max(self.seconds - (time.perf_counter() - self.started), math.ulp(0.0))
+        left = max(self.seconds - (time.perf_counter() - self.started), _NO_TIME)
         return min(left, max(left / parts, _WORTH_A_SOLVE))
 
     def in_time(self) -> bool:

@@ -7,6 +7,7 @@ survivor is nearest.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,14 @@ from relaylife.formulations.physics.law import energy_after, longest_hop, path_l
 from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import Ledger, follow, new_ledger
+from relaylife.solvers.job import always, chunks
 from relaylife.solvers.transmission.box import Box
 
 _PLACES = 24
 _SLOTS = 2 * _PLACES
 """The stretches into which a relay's places are cut, and the partial plans kept for it."""
+_NODE_WORK = 10_000
+"""About what the partial plans of one relay cost, in nodes scored."""
 _TIE_BREAK = 1e-6
 """The weight of the cost beside the survivor's place: only enough to settle ties."""
 
@@ -42,7 +46,9 @@ class _Beam(NamedTuple):
     """The slot behind each entry of the ledger."""
 
 
-def beam_search(chain: Chain, box: Box, target: float) -> Floats | None:
+def beam_search(
+    chain: Chain, box: Box, target: float, carry_on: Callable[[], bool] = always
+) -> Floats | None:
     """Points in a legal box that last until `target`, if the beam finds some."""
     size = len(chain.start)
     place, death = np.full((2, size * _SLOTS), -1.0)
@@ -50,7 +56,14 @@ def beam_search(chain: Chain, box: Box, target: float) -> Floats | None:
     place[-_SLOTS], death[-_SLOTS] = chain.start[-1], math.inf
     scratch = np.empty(_SLOTS), chain.start.copy(), new_ledger(chain), np.arange(size)
     beam = _Beam(target, place, death, heir, parent, *scratch)
-    return beam.points if _fill(chain, box, beam) else None
+    for first, last in chunks(size - 1, _NODE_WORK, carry_on):
+        _fill(chain, box, beam, first, last)
+    if death[1] < math.inf:  # The transmitter's slot for the nearest survivor.
+        return None
+    slot = 1
+    for i in range(size):
+        beam.points[i], slot = place[slot], parent[slot]
+    return beam.points
 
 
 @inner_kernel
@@ -121,8 +134,9 @@ def _extend(chain: Chain, box: Box, beam: _Beam, i: int, low: float, high: float
 
 
 @loop_kernel
-def _fill(chain: Chain, box: Box, beam: _Beam) -> bool:
-    for i in range(len(chain.battery) - 1, -1, -1):
+def _fill(chain: Chain, box: Box, beam: _Beam, done: int, until: int) -> None:
+    """Go on from the receiver back, after `done` nodes, until `until` have their partial plans."""
+    for i in range(len(chain.battery) - 1 - done, len(chain.battery) - 1 - until, -1):
         high, first = box.high[i], (i + 1) * _SLOTS
         for k in range(_SLOTS):
             beam.keys[k] = math.inf
@@ -133,9 +147,3 @@ def _fill(chain: Chain, box: Box, beam: _Beam) -> bool:
             if beam.death[slot] >= 0.0:
                 _lay_out(beam, i, slot)
                 _extend(chain, box, beam, i, max(box.low[i], high - 2.0 * hop), high)
-    if beam.death[1] < math.inf:  # The transmitter's slot for the nearest survivor.
-        return False
-    slot = 1
-    for i in range(len(beam.points)):
-        beam.points[i], slot = beam.place[slot], beam.parent[slot]
-    return True

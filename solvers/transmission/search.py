@@ -1,5 +1,6 @@
 """Method `search`: the cheap heuristics, then runs of differential evolution, then a polish."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator
@@ -15,7 +16,14 @@ from relaylife.formulations.scoring.objectives import TRANSMISSION
 from relaylife.solvers.grid.binary_search import grid_optimum
 from relaylife.solvers.grid.request import DEFAULT_STEPS
 from relaylife.solvers.heuristics.move_toward import move_toward
-from relaylife.solvers.job import CHUNK_WORK, WATCHED_RELAYS, Answer, Job
+from relaylife.solvers.job import (
+    CHUNK_WORK,
+    WATCHED_RELAYS,
+    Answer,
+    Job,
+    OutOfTimeError,
+    score_work,
+)
 from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.numerics.bisection import bisect_lifetime
 from relaylife.solvers.transmission.backbone import backbone
@@ -134,11 +142,13 @@ def _by_beam(best: Incumbent, land: Landscape) -> Floats | None:
 
     def reaches(target: float) -> bool:
         nonlocal found
-        points = beam_search(best.chain, land.box, target) if best.carry_on("Beam search") else None
+        points = beam_search(best.chain, land.box, target, lambda: best.carry_on("Beam search"))
         found = found if points is None else points
         return points is not None
 
-    bisect_lifetime(reaches, best.lifetime, min(best.bound, 10 * best.lifetime), _BEAM_PRECISION)
+    longest = min(best.bound, 10 * best.lifetime)
+    with contextlib.suppress(OutOfTimeError):
+        bisect_lifetime(reaches, best.lifetime, longest, _BEAM_PRECISION)
     return found
 
 
@@ -156,7 +166,7 @@ def climb(
     """
     population = new_population(members, random)
     generations = min(100 * members.shape[1], RUN_WORK // members.size)
-    stride = CHUNK_WORK // members.size + 1
+    stride = CHUNK_WORK // (members.size * score_work(land.chain)) + 1
     for done in range(0, generations, stride):
         converged = evolve(land, population, min(stride, generations - done), known, give_up)
         if converged or not carry_on():

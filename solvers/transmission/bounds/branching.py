@@ -7,7 +7,7 @@ import numpy as np
 
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.problem.arrays import Floats, Indices
-from relaylife.solvers.job import CHUNK_WORK
+from relaylife.solvers.job import CHUNK_WORK, score_work
 from relaylife.solvers.transmission.bounds.quick import box_bound, rounding_margin
 from relaylife.solvers.transmission.box import Box, enclosing_box
 from relaylife.solvers.transmission.incumbent import Incumbent
@@ -78,7 +78,8 @@ def branch_and_bound(best: Incumbent, work: float) -> float:
     if capacity < 4 * size or best.closed():
         return math.inf  # Too few boxes to halve each relay's interval even twice.
     searches = [_Search(best, capacity, width_weight) for width_weight in _WIDTH_WEIGHTS]
-    done, chunk = 0, min(200 * cost, CHUNK_WORK)
+    largest = CHUNK_WORK // score_work(best.chain)
+    done, chunk = 0, min(200 * cost, largest)
     while done < work and best.carry_on("Branch and bound", done / work or None):
         for search in searches:
             search.grow(chunk // cost + 1)
@@ -87,7 +88,7 @@ def branch_and_bound(best: Incumbent, work: float) -> float:
                 best.answer.notes.append(_TREE_FULL)
             if search.open in (0, capacity) or best.closed():
                 return search.bound
-        chunk = min(2 * chunk, CHUNK_WORK)
+        chunk = min(2 * chunk, largest)
         if done > min(work / 5, 10 * CHUNK_WORK):
             searches = [min(searches, key=lambda search: search.bound)]
     return min(search.bound for search in searches)
