@@ -3,6 +3,7 @@
 import contextlib
 import io
 import math
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 import pyomo
 import pyomo.environ as pyo
 from pyomo.common import tee as pyomo_tee
+from pyomo.common.config import ConfigDict
 from pyomo.common.log import LoggingIntercept
 
 from relaylife.formulations.errors import InputError, described, shown
@@ -23,12 +25,20 @@ from relaylife.solvers.solve import cheap_bound
 from relaylife.solvers.user_model.by_ipopt import UserAttempts
 from relaylife.solvers.user_model.checks import checked_program
 from relaylife.solvers.user_model.judge import Judge
-from relaylife.solvers.user_model.meanwhile import added, held, switched_off
+from relaylife.solvers.user_model.meanwhile import held, switched_off
+from relaylife.solvers.user_model.scaled_copy import MULTIPLIER_SUFFIXES, load_solution, scaled_copy
 from relaylife.solvers.user_model.warm_start import WarmStart
 
 _NO_SOLUTION = ("NoFeasibleSolutionError", "NoSolutionError", "InfeasibleConstraintException")
 """The exceptions by which Pyomo's solvers say that they have no solution to load."""
 _PYSCIPOPT = ("scip_direct", "scip_persistent")
+_DEAF_TO_TIMELIMIT = ("IPOPT", "PyomoCyIpoptSolver")
+"""Pyomo's classes that kill IPOPT at the keyword `timelimit`, or refuse it."""
+_OUT_OF_TIME, _CTRL_C = "maxTimeLimit", ("interrupted", "userInterrupt")
+_SECONDS_TO_MEND = 0.5
+"""IPOPT may take this long over a solver's point, even when the solver used up the time."""
+_A_MOMENT = 1e-6
+"""A share of a typical lifetime that a working link reaches."""
 _NEARLY_WHOLE, _WIDE_TOLERANCE = 1e-5, 1e-3
 """How far from whole an integer, and how broken a scaled row, a solver's tolerance may explain."""
 _POLISHED = (
@@ -76,6 +86,18 @@ def _log_left_alone() -> Iterator[None]:
         pyomo_tee.OVERRIDE_CAPTURE_OUTPUT = usual
 
 
+@contextlib.contextmanager
+def _settings_kept(solver: Any) -> Iterator[None]:
+    """Some of Pyomo's solvers keep the keywords of one call for the next."""
+    config = getattr(solver, "config", None)
+    before = config.value() if isinstance(config, ConfigDict) else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            solver.config.set_value(before)
+
+
 class OtherSolver:
     """One run of a solver that is not ours."""
 
@@ -96,6 +118,7 @@ class OtherSolver:
         self.job, self.judge, self.options, self.tee = job, judge, options, tee
         self.solver, self.name = available_solver(solver)
         self.warm, self.best = warm, End(0.0, job.network.chain.start)
+        self._rough = judge.model.origin.typical().chain.rough_lifetime()
         self.answer = Answer(details={"formulation": judge.model.origin.formulation})
 
     def run(self) -> Answer:
@@ -104,55 +127,64 @@ class OtherSolver:
         A global solver may never end while the lifetime has no upper limit, so it is given one.
         """
         model, answer = self.judge.model, self.answer
-        free = [
-            variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed
+        unfilled = [
+            suffix
+            for suffix in model.component_objects(pyo.Suffix, active=True)
+            if suffix.import_enabled()
+            and (self.name in _PYSCIPOPT or suffix.local_name not in MULTIPLIER_SUFFIXES)
         ]
-        suffixes = model.component_objects(pyo.Suffix, active=True)
-        unfilled = [each for each in suffixes if each.import_enabled() and self.name in _PYSCIPOPT]
-        answer.notes += [f"SCIP does not fill the suffix '{each.name}'." for each in unfilled]
-        for cap in self._caps():
-            self._begin(free)
-            with added(model, pyo.Constraint(expr=model.lifetime <= cap)), switched_off(unfilled):
-                answer.details["termination"] = outcome = self._outcome()
-            solved = any(not variable.stale for variable in free)
-            if (solved and pyo.value(model.lifetime) < 0.99 * cap) or self.job.seconds_left() <= 0:
+        answer.notes += [f"The suffix '{each.name}' is not filled." for each in unfilled]
+        for estimate, cap in self._estimates_and_caps():
+            with switched_off(unfilled):
+                copy = self._copy(estimate, cap)
+            self.job.carry_on(f"Solver {self.name}")
+            answer.details["termination"] = outcome = self._outcome(copy)
+            solved = load_solution(copy, model)
+            cut_short = outcome in (_OUT_OF_TIME, *_CTRL_C) or self.job.seconds_left() <= 0
+            if cut_short or (solved and pyo.value(model.lifetime) < 0.99 * cap):
                 break
         ended = f"Solver '{self.name}' ended with '{outcome}'"
-        answer.reason = f"{ended}, and no solution. Check that the constraints can all be met."
+        remedy = "Give it more time." if cut_short else "Check that the constraints can all be met."
+        answer.reason = f"{ended}, and no solution. {remedy}"
         if solved:
-            self.best = self._judged(free)
+            self.best = self._judged()
             broken = f"breaks '{self.judge.broken}'" if self.judge.broken else "carries no link"
-            answer.reason = f"{ended}, at a point that {broken}."
+            answer.reason = f"{ended}, at a point that {broken}. {remedy}"
         if self.best.lifetime > 0:
             answer.points, answer.lifetime = self.best.points, self.best.lifetime
             answer.notes.append(f"{ended}. The status and the bound here do not rely on that.")
+            self.job.best = answer
+        if outcome in _CTRL_C:  # SCIP catches it.
+            raise KeyboardInterrupt
+        if self.job.seconds_left() <= 0:
+            self.job.note_out_of_time(answer)
         return answer
 
-    def _caps(self) -> list[float]:
-        """Limits on the lifetime to try in turn: one above the bound or, with none, ever larger."""
+    def _estimates_and_caps(self) -> list[tuple[float, float]]:
+        """Sizes of the lifetime, each with a limit: above the bound or, with none, ever larger."""
         bound = cheap_bound(self.job) if self.judge.changes.keeps_physics else math.inf
-        rough = self.judge.model.origin.typical().chain.rough_lifetime()
-        return [1.1 * (bound or rough)] if bound < math.inf else [rough * 1e3**k for k in (1, 2, 3)]
+        if bound < math.inf:
+            return [(bound or self._rough, 1.1 * (bound or self._rough))]
+        return [(self._rough * 1e3**k, self._rough * 1e3 ** (k + 1)) for k in range(3)]
 
-    def _begin(self, free: list[Any]) -> None:
-        """Set the first point, and mark the variables so that a solution shows by being fresh."""
+    def _copy(self, estimate: float, cap: float) -> Any:
+        """The model as the solver gets it: at a first point, scaled, and with a cap on lifetime."""
         model, network, warm = self.judge.model, self.job.network, self.warm
         start_at(model, network, spread_out(network.chain) if warm is None else warm.points)
-        set_lifetime(
-            model, (warm and warm.lifetime) or model.origin.typical().chain.rough_lifetime()
-        )
-        for variable in free:
-            variable.stale = True
-        self.job.carry_on(f"Solver {self.name}")
+        set_lifetime(model, (warm and warm.lifetime) or self._rough)
+        return scaled_copy(model, estimate, cap, float(self.judge.given.row_size[-1]))
 
-    def _outcome(self) -> str:
+    def _outcome(self, copy: Any) -> str:
         """Run the solver, which loads its solution if it has one. Returns how it says it ended."""
         try:
-            with _log_left_alone() if self.name in _PYSCIPOPT else contextlib.nullcontext():
-                results = self.solver.solve(self.judge.model, **self._keywords())
+            with (
+                _log_left_alone() if self.name in _PYSCIPOPT else contextlib.nullcontext(),
+                _settings_kept(self.solver),
+            ):
+                results = self.solver.solve(copy, **self._keywords())
         except Exception as error:
             if type(error).__name__ in _NO_SOLUTION or "solution was not found" in str(error):
-                return "no feasible solution"
+                return "no feasible solution" if self.job.seconds_left() > 0 else _OUT_OF_TIME
             raise InputError(
                 f"Solver '{self.name}' failed: {described(error)}. Check solver_options, and that "
                 "it takes a model of this kind."
@@ -162,27 +194,34 @@ class OtherSolver:
 
     def _keywords(self) -> dict[str, Any]:
         """Pyomo has two families of solvers, whose keywords differ."""
-        older = hasattr(self.solver, "options")
-        seconds = self.job.seconds_left()
+        config = getattr(self.solver, "config", ())
+        older = hasattr(self.solver, "options") or "options" in config
+        seconds = max(self.job.seconds_left(), 1e-3)
         keywords: dict[str, Any] = {"tee": True} if self.tee else {}
-        quiet = {"display/verblevel": 0} if self.name in _PYSCIPOPT and not self.tee else {}
-        if options := quiet | dict(self.options):
-            keywords["options" if older else "solver_options"] = options
-        if seconds < math.inf:
-            keywords["timelimit" if older else "time_limit"] = max(seconds, 0.0)
-        if not older and "raise_exception_on_nonoptimal_result" in getattr(
-            self.solver, "config", ()
-        ):
+        options: dict[str, Any] = {}
+        if self.name in _PYSCIPOPT and not self.tee:
+            options["display/verblevel"] = 0
+        if seconds < math.inf and type(self.solver).__name__ in _DEAF_TO_TIMELIMIT:
+            options["max_cpu_time"] = seconds
+        elif seconds < math.inf:
+            keywords["timelimit" if older else "time_limit"] = seconds
+        if options or self.options:  # Those of a call would replace the solver's own.
+            own = dict(getattr(self.solver, "options", None) or {})
+            keywords["options" if older else "solver_options"] = options | own | dict(self.options)
+        if not older and "raise_exception_on_nonoptimal_result" in config:
             keywords["raise_exception_on_nonoptimal_result"] = False
         return keywords
 
-    def _judged(self, free: list[Any]) -> End:
-        for variable in free:  # A solver's integers are whole only to its tolerance.
+    def _judged(self) -> End:
+        # A solver's integers are whole only to its tolerance.
+        for variable in self.judge.model.component_data_objects(pyo.Var):
             if variable.is_integer() and variable.value is not None:
                 whole = round(variable.value)
                 if np.isclose(variable.value, whole, rtol=0, atol=_NEARLY_WHOLE):
                     variable.set_value(whole, skip_validation=True)
         claimed = pyo.value(self.judge.model.lifetime, exception=False) or 0.0
+        if self.judge.changes.objective is not None:  # It may be content with a lifetime of 0.
+            claimed = max(claimed, _A_MOMENT * self._rough)
         nearly_right = claimed > 0 and self.judge.violation(claimed).share <= _WIDE_TOLERANCE
         ceiling, points = self.judge.made_legal(claimed)
         end = self.judge.end(points, claimed, ceiling) if ceiling > 0 else End(0.0, points)
@@ -205,7 +244,9 @@ class OtherSolver:
         discrete += [v for special in special_sets for v in special.get_variables()]
         with held(v for v in discrete if v.value is not None), switched_off(special_sets):
             judge = Judge(model, checked_program(model, changes.objective, for_ipopt=True), changes)
-            once = replace(self.job, options=replace(self.job.options, starts=1))
+            seconds = max(self.job.seconds_left(), _SECONDS_TO_MEND)
+            options = replace(self.job.options, starts=1, time_limit=seconds)
+            once = replace(self.job, options=options, started=time.perf_counter())
             attempts = UserAttempts(once, judge, {}, near)
             attempts.run()
         return attempts.best

@@ -4,9 +4,6 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import pyomo.environ as pyo
-from pyomo.common.modeling import unique_component_name
-
 
 @contextlib.contextmanager
 def switched_off(rows: Iterable[Any]) -> Iterator[None]:
@@ -27,15 +24,3 @@ def held(variables: Iterable[Any]) -> Iterator[None]:
                 variable.fix()
                 undo.callback(variable.unfix)
         yield
-
-
-@contextlib.contextmanager
-def added(model: Any, component: Any) -> Iterator[None]:
-    """Give the model this component for a while."""
-    model.add_component(unique_component_name(model, "added_by_relaylife"), component)
-    try:
-        yield
-    finally:
-        for suffix in model.component_objects(pyo.Suffix):
-            suffix.clear_value(component)
-        model.del_component(component)
