@@ -4,16 +4,19 @@ import contextlib
 import functools
 import inspect
 import re
+import signal
 import sys
+import threading
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError, described, within
+from relaylife.formulations.errors import InputError, described, is_interrupt, within
 from relaylife.formulations.physics.tolerances import SLACK
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.network import Network
@@ -21,6 +24,10 @@ from relaylife.formulations.problem.placements import checked_positions
 from relaylife.formulations.scoring.evaluation import PlanLike, replay
 from relaylife.solvers.grid.points import off_grid
 from relaylife.solvers.job import Answer, Job
+
+_Result = TypeVar("_Result")
+_GRACE_SECONDS = 0.5
+"""Past the time limit, so that code which watches the clock itself can return."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,8 @@ class Algorithm:
         try:
             found = self(*bound[0], **bound[1])
         except (Exception, SystemExit) as error:
+            if is_interrupt(error):
+                raise KeyboardInterrupt from None
             raise InputError(
                 f"Method '{self}' raised {described(error)}{place_of(error)}."
             ) from error
@@ -90,7 +99,10 @@ class Algorithm:
         """Run it as `solve` runs a method."""
         network, grid = job.network, job.options.grid
         answer = Answer(grid=grid, reason=f"Method '{self}' returned None.")
-        if (positions := self.positions(network, grid)) is not None:
+        positions = called_in_time(job, lambda: self.positions(network, grid))
+        if positions is None and job.seconds_left() <= 0:
+            answer.reason = f"Method '{self}' returned no plan within time_limit. Raise that."
+        elif positions is not None:
             self.require_legal(network, positions)
             answer.points = network.points(positions, network.order)
             answer.reason = f"Method '{self}' returned a placement in which a node dies at once."
@@ -159,6 +171,35 @@ def as_algorithm(given: Callable[..., Any]) -> Algorithm:
     return Algorithm(
         given, re.sub(r"\W", "", str(name or type(given).__name__))[:100] or "function"
     )
+
+
+def called_in_time(job: Job, work: Callable[[], _Result]) -> _Result | None:
+    """What `work` returns, or None if it was stopped, as by Ctrl-C, at the time limit.
+
+    Only the main thread can be stopped, and not on Windows.
+    """
+    seconds, main = max(job.seconds_left(), 0.0) + _GRACE_SECONDS, threading.main_thread()
+    if (
+        seconds > threading.TIMEOUT_MAX
+        or sys.platform == "win32"
+        or threading.current_thread() is not main
+    ):
+        return work()
+    # By default SIGURG is ignored, so one that comes too late does no harm.
+    timer = threading.Timer(seconds, signal.pthread_kill, (main.ident, signal.SIGURG))
+    ends = time.perf_counter() + seconds
+    handler = signal.signal(signal.SIGURG, signal.default_int_handler)
+    try:
+        try:
+            timer.start()
+            return work()
+        finally:
+            timer.cancel()
+            signal.signal(signal.SIGURG, handler or signal.SIG_DFL)
+    except KeyboardInterrupt:
+        if time.perf_counter() < ends:
+            raise
+        return None
 
 
 def place_of(error: BaseException) -> str:

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,12 +9,16 @@ from typing import Any
 import pyomo.environ as pyo
 
 from relaylife.formulations.errors import InputError, first_few, shown
+from relaylife.formulations.physics.tolerances import NOTICEABLE
+from relaylife.formulations.problem.chain import lengths
+from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.values import switch
+from relaylife.solvers.algorithm import called_in_time
 from relaylife.solvers.first_death.ipopt import refuse_endless
 from relaylife.solvers.first_death.off_line.exact import run as off_line_exact
 from relaylife.solvers.job import Answer, Job, Progress
-from relaylife.solvers.nlp.ipopt import require_cyipopt
+from relaylife.solvers.nlp.ipopt import SLOW_TO_BEGIN, require_cyipopt
 from relaylife.solvers.nlp.ipopt_options import accepted_options
 from relaylife.solvers.options import Options
 from relaylife.solvers.plan import Plan, Status
@@ -23,18 +26,13 @@ from relaylife.solvers.solve import cheap_bound, run_and_judge
 from relaylife.solvers.transmission.ipopt import mortal_backbone
 from relaylife.solvers.user_model.by_ipopt import UserAttempts
 from relaylife.solvers.user_model.by_other_solver import OtherSolver
-from relaylife.solvers.user_model.changes import Changes, changes_of
+from relaylife.solvers.user_model.changes import Changes, changes_of, required_lifetime
 from relaylife.solvers.user_model.checks import checked_program
 from relaylife.solvers.user_model.duals import fill_suffixes
 from relaylife.solvers.user_model.judge import Judge
 from relaylife.solvers.user_model.linear_bound import constrained_bound
+from relaylife.solvers.user_model.meanwhile import frictionless
 from relaylife.solvers.user_model.warm_start import warm_start
-
-_BY_SLACK = (
-    "The objective gains when `moved` or `hop` exceeds the true length, which the model allows. "
-    "This plan has the true lengths, but is not that objective's optimum. Write such a term with "
-    "`position`."
-)
 
 
 def solve_model(
@@ -77,26 +75,64 @@ def solve_model(
         raise InputError("solve_model takes a model made by build_model. For a network, use solve.")
     job = Job(origin.network, origin.objective, _options_for(origin, solver, options), progress)
     solver_options, tee = _checked_options(solver_options), switch(tee, "tee")
-    changes = changes_of(model)
-    judge = Judge(
-        model, checked_program(model, changes.objective, for_ipopt=solver is None), changes
-    )
-    warm = None if initial is None else warm_start(model, initial)
-    runner: UserAttempts | OtherSolver
-    if solver is None:
-        for_ipopt = accepted_options(require_cyipopt(), solver_options) | {"tee": tee}
-        runner = UserAttempts(job, judge, for_ipopt, warm)
+    if origin.network.relay_count <= SLOW_TO_BEGIN:
+        changes = changes_of(model)
+    elif (in_time := called_in_time(job, lambda: changes_of(model))) is not None:
+        changes = in_time
     else:
-        runner = OtherSolver(job, judge, solver, solver_options, tee, warm)
-    if not changes:
-        _refuse_endless(job)
-    answer = runner.answer
-    answer.extended, answer.notes = bool(changes), list(_notes(changes))
-    answer.upper_bound = None if changes.keeps_physics else math.inf
-    plan = run_and_judge(job, runner.name, lambda job: _solve(job, runner))
+        reason = "The time ran out while the model was read. Raise time_limit."
+        unread = Answer(upper_bound=math.inf, extended=True, reason=reason)
+        return run_and_judge(job, "solve_model", lambda job: unread)
+    with frictionless(model, changes.unpriced):
+        job.network = model.origin.network
+        program = checked_program(model, changes.objective, for_ipopt=solver is None)
+        judge = Judge(model, program, changes)
+        warm = None if initial is None else warm_start(model, initial)
+        runner: UserAttempts | OtherSolver
+        if solver is None:
+            for_ipopt = accepted_options(require_cyipopt(), solver_options) | {"tee": tee}
+            runner = UserAttempts(job, judge, for_ipopt, warm)
+        else:
+            runner = OtherSolver(job, judge, solver, solver_options, tee, warm)
+        if not changes:
+            _refuse_endless(job)
+        answer = runner.answer
+        answer.extended, answer.notes = bool(changes), list(_notes(changes))
+        answer.upper_bound = None if changes.keeps_physics else math.inf
+        plan = run_and_judge(job, runner.name, lambda job: _solve(job, runner))
+    if plan.status == Status.NOT_FOUND and plan.upper_bound < math.inf:
+        return _ruled_out(plan, required_lifetime(model, changes))
+    if changes.unpriced:
+        return _with_friction(plan, origin.network)
     if changes.objective is not None and plan.status == Status.OPTIMAL:
         return replace(plan, status=Status.FEASIBLE)  # The bound says nothing of that objective.
     return plan
+
+
+def _ruled_out(plan: Plan, required: float) -> Plan:
+    """The plan as infeasible, if its model requires more than its bound allows."""
+    if required <= plan.upper_bound * (1 + NOTICEABLE):
+        return plan
+    reason = (
+        f"The model requires a lifetime of {required:,.7g}, and no placement lasts longer than "
+        f"{plan.upper_bound:,.7g}. Require less."
+    )
+    return replace(plan, status=Status.INFEASIBLE, upper_bound=0.0, reason=reason)
+
+
+def _with_friction(plan: Plan, network: Network) -> Plan:
+    """The plan on the user's own network, unless that network could not make its moves."""
+    chain = network.chain
+    points = (
+        chain.start if plan.positions is None else network.points(plan.positions, network.order)
+    )
+    if (lengths(points - chain.start)[:-1] <= chain.reach()).all():
+        return replace(plan, network=network)
+    note = (
+        "A relay moves further than the network's friction would allow. So this plan's network has "
+        "a friction of 0 wherever `energy` is switched off or changed."
+    )
+    return replace(plan, details={**plan.details, "notes": [*plan.details["notes"], note]})
 
 
 def _options_for(origin: Origin, solver: Any, given: Mapping[str, Any]) -> Options:
@@ -133,6 +169,9 @@ def _solve(job: Job, runner: UserAttempts | OtherSolver) -> Answer:
     judge, answer = runner.judge, runner.answer
     try:
         runner.run()
+    except InputError:
+        runner.best = runner.best._replace(values=())
+        raise
     finally:
         judge.load(runner.best.values or judge.initial)
     if answer.points is not None:
@@ -140,9 +179,6 @@ def _solve(job: Job, runner: UserAttempts | OtherSolver) -> Answer:
             answer.notes += fill_suffixes(judge.model, runner.best_run)
         if judge.changes.objective is not None:
             answer.details["objective_value"] = pyo.value(judge.changes.objective)
-        if judge.gained_by_slack:
-            answer.notes.append(_BY_SLACK)
-            warnings.warn(_BY_SLACK, stacklevel=5)
     if judge.changes.keeps_physics and not job.objective.relays_may_die:
         _tighten(job, judge, answer)
     return answer
@@ -180,7 +216,5 @@ def _notes(changes: Changes) -> Iterator[str]:
     if not changes.keeps_physics:
         cause = f"own {altered} is switched off or changed" if changes.altered else "power is yours"
         yield (
-            f"The model's {cause}, so the "
-            "network's bound does not apply, and this plan has none. The network's batteries, "
-            "friction and ranges still cap each move and hop: change the network to lift those."
+            f"The model's {cause}, so the network's bound does not apply, and this plan has none."
         )

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -18,12 +19,17 @@ from relaylife.solvers.nlp import ipopt_options
 from relaylife.solvers.nlp.program import Program
 
 _MUMPS = threading.Lock()  # IPOPT's linear solver is not thread-safe.
-OUT_OF_TIME, _INVALID_OPTION = 5, -12
+_SOLVED, _STEP_TOO_SMALL, OUT_OF_TIME, _INVALID_OPTION = 0, 3, 5, -12
+SLOW_TO_BEGIN = 1_000
+"""With more relays, setting up takes so long that the clock is watched between its steps."""
+_AT_A_KINK = 1e-5
+"""Where a relay stays put off the line, rounding keeps IPOPT's errors from vanishing, and it ends
+for lack of a step. With errors below this, it is at the optimum."""
 _STATUSES = {
-    0: "solved",
+    _SOLVED: "solved",
     1: "solved to an acceptable level",
     2: "locally infeasible",
-    3: "step too small",
+    _STEP_TOO_SMALL: "step too small",
     4: "diverging",
     OUT_OF_TIME: "out of time",
     -1: "iteration limit",
@@ -144,12 +150,16 @@ def minimise(
         **options: IPOPT's.
     """
     require_cyipopt()
+    if len(model.hop) > SLOW_TO_BEGIN and not carry_on():
+        return Run(OUT_OF_TIME, 0, math.inf, math.inf, 0.0, Multipliers({}, {}))
     with PauseGC():
         program = _Watched(model, goal, sizes, scale_goal=scale_goal)
     program.carry_on = carry_on
     z: Floats = program.smooth_initial()
     code, prices, on_bounds = 0, np.zeros(len(program.rows)), np.zeros((len(z), 2))
-    if len(z):
+    if len(model.hop) > SLOW_TO_BEGIN and not carry_on():
+        code = OUT_OF_TIME
+    elif len(z):
         end, info = _run_ipopt(program, z, options, tee, earlier)
         code, prices = info["status"], info["mult_g"] / program.row_size[:-1]
         on_bounds = np.column_stack([-info["mult_x_L"], info["mult_x_U"]]) / program.size[:, None]
@@ -160,11 +170,13 @@ def minimise(
             "name a file that cannot be written."
         )
     program.load(z)
-    goal_size = program.row_size[-1]
+    goal_size, violation = program.row_size[-1], float(program.violations(z).max(initial=0.0))
+    if code == _STEP_TOO_SMALL and max(violation, program.dual_infeasibility) < _AT_A_KINK:
+        code = _SOLVED
     return Run(
         code,
         program.iterations,
-        float(program.violations(z).max(initial=0.0)),
+        violation,
         program.dual_infeasibility if len(z) else 0.0,
         program.objective(z) * goal_size,
         Multipliers(

@@ -1,10 +1,13 @@
 """How a user's model differs from the one that `build_model` gave."""
 
+import contextlib
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 from pyomo.core.expr.visitor import identify_variables
 
 from relaylife.formulations.errors import InputError, first_few
@@ -25,6 +28,8 @@ class Changes:
     added_rows: list[Any] = field(default_factory=list)
     narrowed: list[Any] = field(default_factory=list)
     """The constraints and the variables behind `added`."""
+    unpriced: list[int] = field(default_factory=list)
+    """The nodes whose `energy` row is off or rewritten, so that their friction no longer counts."""
     limits_lifetime: bool = False
     """Whether anything added speaks of a time, and not only of the placement."""
     own_law: bool = False
@@ -42,6 +47,11 @@ class Changes:
 
 def changes_of(model: Any) -> Changes:
     """Compare the model with a fresh one. A lost part is an error."""
+    if hasattr(model, "component_scaling_factor_map"):
+        raise InputError(
+            "This model was scaled by 'core.scale_model', so its variables are not in the "
+            "network's units. Give solve_model the model as it was before: it does its own scaling."
+        )
     fresh, changes = model_of(model.origin), Changes(own_law=model.origin.law is not None)
     for built in fresh.component_objects():
         if built.name not in ("objective", "goal"):
@@ -59,6 +69,19 @@ def changes_of(model: Any) -> Changes:
     changes.limits_lifetime = any(id(v) in times for v in (*changes.narrowed, *mentioned))
     changes.added, changes.altered = ([*dict.fromkeys(n)] for n in (changes.added, changes.altered))
     return changes
+
+
+def required_lifetime(model: Any, changes: Changes) -> float:
+    """The least lifetime that the user's bounds and rows allow, by interval arithmetic."""
+    copy = model.clone()
+    with contextlib.suppress(PyomoException, ArithmeticError):  # Some rows have no intervals.
+        for row in (*changes.added_rows, *reversed(changes.added_rows)):
+            fbbt(copy.find_component(row))
+    return (
+        0.0
+        if model.origin.formulation == "direct"
+        else float(compute_bounds_on_expr(copy.lifetime)[0] or 0.0)
+    )
 
 
 def placement_variables(model: Any) -> list[Any]:
@@ -109,6 +132,7 @@ def _compare(model: Any, built: Any, changes: Changes) -> None:
             if name == "lifetime":
                 raise InputError("'lifetime' was rewritten. Build the model again, and leave it.")
             changes.altered.append(name)
+            changes.unpriced += [index] if name == "energy" and index in model.paying else []
 
 
 def allowed(variable: Any) -> tuple[float, float]:

@@ -22,12 +22,12 @@ def fill_suffixes(model: Any, run: Run) -> Iterator[str]:
             continue
         suffix.clear()
         block = suffix.parent_block()
-        if name == "dual":  # A row that IPOPT was not given follows from the others.
+        if not run.converged:
+            yield f"IPOPT did not converge on this plan, so '{suffix.name}' is left empty."
+        elif name == "dual":  # A row that IPOPT was not given follows from the others.
             for row in block.component_data_objects(pyo.Constraint, active=True):
                 suffix[row] = -run.gain * run.multipliers.rows.get(id(row), 0.0)
         else:
             for variable in block.component_data_objects(pyo.Var):
                 if sides := run.multipliers.bounds.get(id(variable)):
                     suffix[variable] = -run.gain * sides[_OF_BOUNDS[name]]
-        if not run.converged:
-            yield f"IPOPT did not converge on this plan, so do not trust '{suffix.name}'."

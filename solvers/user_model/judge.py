@@ -48,9 +48,8 @@ class Judge:
         self.initial = self.values()
         self.broken = ""
         """The constraint that the last rejected end broke most."""
-        self.gained_by_slack = False
-        """Whether the user's objective was better before the lengths were set to the truth."""
-        self._claimed_merit = 0.0
+        self._claimed_merit = -math.inf
+        """The user's objective at a solver's point that meets the model, before it is made legal."""
 
     def values(self) -> Sequence[Any]:
         """The model's present values."""
@@ -72,7 +71,9 @@ class Judge:
         """
         model, chain = self.model, self.network.chain
         points = current_points(model, self.network)
-        self._claimed_merit = 0.0 if self.changes.objective is None else self._merit()
+        if self.changes.objective is not None:
+            sound = claimed > 0 and self.violation(claimed).share <= FEASIBLE
+            self._claimed_merit = self._merit() if sound else -math.inf
         if self.changes.keeps_physics:
             ceiling, points = repaired(chain, points, claimed, model.origin.objective)
         else:
@@ -103,7 +104,12 @@ class Judge:
         if changes.objective is not None:
             merit = self._merit()
             scale = self.given.row_size[-1] + abs(merit)
-            self.gained_by_slack |= self._claimed_merit - merit > _REAL_GAIN * scale
+            as_claimed = lifetime >= claimed * (1 - FEASIBLE)
+            if as_claimed and self._claimed_merit - merit > _REAL_GAIN * scale:
+                raise InputError(
+                    "The objective gains when `moved` or `hop` exceeds the true length, which the "
+                    "model allows. Write such a term with `position`, as in (position[0] - x)**2."
+                )
             lifetime = self._lengthened(lifetime, ceiling)
         # The order of deaths is a restriction of the model's. The link itself may do better.
         return End(ceiling if evaluator_decides else lifetime, points, self.values(), merit)

@@ -26,7 +26,6 @@ from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.physics.tolerances import OUTWARD, ULP
 from relaylife.formulations.problem.arrays import Floats
 from relaylife.formulations.problem.chain import Chain, lengths
-from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.programs.placement import node_position, start_at
 from relaylife.solvers.first_death.ipopt_off_line import hop_vectors
 from relaylife.solvers.first_death.off_line.bound import longest_affordable
@@ -43,7 +42,7 @@ from relaylife.solvers.user_model.warm_start import WarmStart
 def constrained_bound(job: Job, judge: Judge, points: Floats, lifetime: float) -> float:
     """The bound for a user's model, whose variables hold a plan with these points and lifetime."""
     copy = linear_copy(judge.model, judge.changes)
-    if not copy.rows or "harvest" in unknown_fields(job.network):  # No weight stands for that.
+    if not copy.rows:
         return math.inf
     start_at(copy, job.network, points)
     of_copy = Judge(copy, checked_program(copy, None, for_ipopt=True), changes_of(copy))

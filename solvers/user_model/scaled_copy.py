@@ -18,7 +18,7 @@ MULTIPLIER_SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 """The suffixes that `load_solution` can put back into the model's units."""
 _CAP = "cap_by_relaylife"
 _NEAR_ONE = 32
-"""A variable within this factor of 1 is left as it is."""
+"""Variables that all lie within this factor of 1 are left as they are."""
 _ROW_SIZE = 64
 """Above 1, so that a solver's tolerance on a row is tighter than our own check of it."""
 
@@ -36,9 +36,9 @@ def scaled_copy(model: Any, lifetime: float, cap: float, objective_size: float) 
         block.del_component("scaling_factor")
     copy.scaling_factor = factors = pyo.Suffix()
     factors[next(copy.component_data_objects(pyo.Objective, active=True))] = 1 / objective_size
-    for variable, size in zip(program.variables, program.size.tolist(), strict=True):
-        if not 1 / _NEAR_ONE < size < _NEAR_ONE:  # A power of 2 changes no digit.
-            factors[variable] = 2.0 ** -round(math.log2(size))
+    if program.size.min(initial=1) < 1 / _NEAR_ONE or program.size.max(initial=1) > _NEAR_ONE:
+        for variable, size in zip(program.variables, program.size.tolist(), strict=True):
+            factors[variable] = 2.0 ** -round(math.log2(size))  # A power of 2 changes no digit.
     for row, size in zip(program.rows, program.row_size.tolist(), strict=False):
         factors[row] = 2.0 ** round(math.log2(_ROW_SIZE / size))
     pyo.TransformationFactory("core.scale_model").apply_to(copy, rename=False)

@@ -21,7 +21,7 @@ from relaylife.formulations.physics.law import (
     sending_energy,
 )
 from relaylife.formulations.physics.tolerances import OUTWARD, TINY, ULP
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.problem.arrays import Floats, frozen
 from relaylife.formulations.problem.chain import Chain, lengths
 from relaylife.solvers.numerics.bisection import threshold
 
@@ -46,6 +46,13 @@ def widest_span(chain: Chain) -> float:
 def farthest_moves(chain: Chain, widest: float) -> Floats:
     """The longest move that counts for each node, whatever its battery."""
     return np.minimum(chain.longest_moves() * (1 + OUTWARD), widest)
+
+
+def folded_harvest(chain: Chain) -> Floats:
+    """Each node's harvest in the units of `chain.folded()`."""
+    if chain.route is None:
+        return np.zeros(len(chain.battery))
+    return np.asarray(chain.route.nodes["harvest"] / np.exp(chain.route.nodes["margin"]))
 
 
 def best_dual(chain: Chain, candidates: Iterable[Floats], best: Dual | None = None) -> Dual:
@@ -78,9 +85,15 @@ def longest_affordable(
     No hop or move is longer than `widest`. The search is skipped if it cannot beat `known`.
     """
     plain, farthest = chain.folded(), farthest_moves(chain, widest)
+    harvest = folded_harvest(chain) * (1 + OUTWARD)
+    if harvests := harvest.any():  # It comes in later, so it pays for no move.
+        farthest = np.minimum(farthest, chain.reach() * (1 + 2 * OUTWARD))
 
     def possible(lifetime: float) -> bool:
-        most = _most_in_all(plain, pulls, turns, widest, farthest, lifetime)
+        fed = plain
+        if harvests:
+            fed = plain._replace(battery=frozen(plain.battery + lifetime * harvest))
+        most = _most_in_all(fed, pulls, turns, widest, farthest, lifetime)
         return most * (1 + 16 * len(pulls) * ULP) >= needed
 
     if known < math.inf and possible(known or 1.0):
@@ -124,7 +137,8 @@ def most_afforded(
         balanced = break_even_hop(chain, friction * pull / turn, lifetime, limit)
         after_longest_move = longest_hop(chain, energy - friction * farthest, lifetime, limit)
         hop = min(hop, max(balanced, after_longest_move))
-        move = max(energy - sending_energy(chain, hop, lifetime), 0.0) / friction
+        if not 0.0 < hop <= after_longest_move:  # Else the longest move is paid for.
+            move = max(energy - sending_energy(chain, hop, lifetime), 0.0) / friction
     return pull * hop + turn * min(move, farthest)
 
 
