@@ -73,6 +73,10 @@ def solve_model(
     origin = getattr(model, "origin", None)
     if not isinstance(origin, Origin):
         raise InputError("solve_model takes a model made by build_model. For a network, use solve.")
+    if (
+        isinstance(solver, str) and solver == "cyipopt"
+    ):  # Pyomo's bridge to it needs a compiled ASL.
+        solver = None
     job = Job(origin.network, origin.objective, _options_for(origin, solver, options), progress)
     solver_options, tee = _checked_options(solver_options), switch(tee, "tee")
     if origin.network.relay_count <= SLOW_TO_BEGIN:

@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from relaylife.files.documents import FilePath, decode, file_name, parse_document, read_bytes
-from relaylife.files.loading import load
-from relaylife.files.maps.slopes import SLOPES_SCALE, has_slopes
+from relaylife.files.loading import read
+from relaylife.files.restating import require_facts
 from relaylife.formulations.errors import InputError, within
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.values import is_list
 from relaylife.quantities.numerals import unquoted
+from relaylife.quantities.units import KINDS, Converter
 from relaylife.solvers.methods import MethodChoice, method_choices
+from relaylife.solvers.plan import require_plain
 from relaylife.studies.sweep.design import Design
 
 _MAX_SPEC_BYTES = 64 * 2**20
@@ -26,7 +28,7 @@ def read_design(spec: FilePath | Mapping[str, Any], functions: Sequence[Any] = (
     """
     own = method_choices(functions)
     if isinstance(spec, Mapping):
-        return _design(spec, Path(), own)
+        return _design(spec, Path(), own, typed=False)
     content = read_bytes(spec, _MAX_SPEC_BYTES)
     with within(file_name(spec)):
         text = decode(content)
@@ -38,28 +40,49 @@ def read_design(spec: FilePath | Mapping[str, Any], functions: Sequence[Any] = (
         values = unquoted(document)
         if isinstance(document, Mapping) and isinstance(document.get("network"), str):
             values["network"] = document["network"]  # A file's name is text, even "2024".
-        return _design(values, Path(spec).parent, own)
+        return _design(values, Path(spec).parent, own, typed=True)
 
 
-def _design(document: Any, folder: Path, own: list[MethodChoice]) -> Design:
+def _design(document: Any, folder: Path, own: list[MethodChoice], *, typed: bool) -> Design:
+    """In a `typed` spec a bare number may be in doubt. One from Python is SI."""
     if not isinstance(document, Mapping):
         return Design(document)
     if "transmitter" in document:
         raise InputError(
             'This is a network, not a study. Name its file in a spec: network = "FILE"'
         )
-    network = document.get("network")
+    network, plan = document.get("network"), None
     with within("network"):
         if isinstance(network, Mapping):
             network = Network.from_dict(network)
         elif isinstance(network, str | Path):
-            network = load(folder / network)
+            network, plan, remarks, _ = read(folder / network)
+            for remark in remarks:
+                warnings.warn(remark, stacklevel=1)
+    if isinstance(network, Network) and network.units:
+        converter = Converter((network.stated or {}).get("units"))
+        document = _in_si({**document, "network": None}, "", converter, network.voltage, typed)
+        converter.require_units()
     design = Design({**_with_methods(document, own), "network": network})
-    parts = document, *(document.get("part") or ())
-    climbs = isinstance(network, Network) and network.earth and has_slopes(network)
-    if climbs and any("friction" in part for part in parts):
-        warnings.warn(SLOPES_SCALE, stacklevel=1)
+    if plan is not None:
+        require_plain(plan, "To study the network without them, name its own file.")
+        for case in design.cases if plan.network.stated is None else ():
+            require_facts(plan.network, case.nominal(), case.values)
     return design
+
+
+def _in_si(value: Any, key: str, converter: Converter, voltage: float | None, typed: bool) -> Any:
+    """A spec, or the value of one of its keys, with each quantity as a number in SI."""
+    kind = KINDS.get(key.removeprefix("transmitter_"))
+    if isinstance(value, Mapping):  # The ends and the step of a range are of its key's kind.
+        return {
+            name: _in_si(item, key if kind else str(name), converter, voltage, typed)
+            for name, item in value.items()
+        }
+    if isinstance(value, list | tuple):
+        return [_in_si(item, key, converter, voltage, typed) for item in value]
+    is_text = isinstance(value, str) or (typed and type(value) in (int, float))
+    return converter.read(str(value), kind, key, voltage) if kind and is_text else value
 
 
 def _with_methods(spec: Mapping[str, Any], own: list[MethodChoice]) -> Mapping[str, Any]:

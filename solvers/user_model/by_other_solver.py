@@ -133,7 +133,8 @@ class OtherSolver:
             if suffix.import_enabled()
             and (self.name in _PYSCIPOPT or suffix.local_name not in MULTIPLIER_SUFFIXES)
         ]
-        answer.notes += [f"The suffix '{each.name}' is not filled." for each in unfilled]
+        who = "SCIP" if self.name in _PYSCIPOPT else "solve_model"
+        answer.notes += [f"{who} does not fill the suffix '{each.name}'." for each in unfilled]
         for estimate, cap in self._estimates_and_caps():
             with switched_off(unfilled):
                 copy = self._copy(estimate, cap)

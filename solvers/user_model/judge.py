@@ -49,7 +49,7 @@ class Judge:
         self.broken = ""
         """The constraint that the last rejected end broke most."""
         self._claimed_merit = -math.inf
-        """The user's objective at a solver's point that meets the model, before it is made legal."""
+        """The user's objective at a solver's feasible point, before that is made legal."""
 
     def values(self) -> Sequence[Any]:
         """The model's present values."""

@@ -59,7 +59,8 @@ def warm_start(model: Any, initial: Any) -> WarmStart:
             raise InputError(f"initial is a plan without positions. {initial.reason}")
         lifetime = initial.lifetime if initial.lifetime < math.inf else 0.0
         multipliers = _restored(model, initial.details.get(KEPT_AS))
-        initial = relisted(initial, network).positions
+        same_relays = set(initial.network.ids) == set(network.ids)
+        initial = (relisted(initial, network) if same_relays else initial).positions
     points = network.points(checked_positions(network, initial, "initial"), network.order)
     return WarmStart(within_reach(network.chain, points), lifetime, multipliers)
 

@@ -14,6 +14,7 @@ from relaylife.formulations.values import switch, whole
 from relaylife.solvers import methods
 from relaylife.solvers.algorithm import Algorithm
 from relaylife.solvers.options import COMMON_OPTIONS, VARIANT_OPTIONS, Options
+from relaylife.solvers.waiting import without_waiting
 from relaylife.studies.sweep import axes
 from relaylife.studies.sweep.axes import GIVEN, OPTION_AXES, RANDOM_STARTS, STUDY_AXES
 from relaylife.studies.sweep.cases import Case, is_random
@@ -68,7 +69,16 @@ class Design:
 
     def to_dict(self) -> dict[str, Any]:
         """The spec with its defaults and ranges written out. Equal studies give equal ones."""
-        network = {"network": self.base.replace(voltage=None).to_dict()} if self.base else {}
+        network = {}
+        if base := self.base:  # Of how it was stated, only a radio at another alpha changes a row.
+            radio = (base.stated or {}).get("radio")
+            matters = radio and any(
+                case.values.get("alpha", base.alpha) != base.alpha
+                and "amplifier" not in case.values
+                for case in self.cases
+            )
+            stated = {"radio": radio} if matters else None
+            network = {"network": base.replace(voltage=None, stated=stated).to_dict()}
         switches = {key: getattr(self, key) for key in _VARIANCE_SWITCHES}
         named = [part | {"method": [*map(str, part["method"])]} for part in self.parts]
         parts = named[0] if len(named) == 1 else {"part": named}
@@ -105,7 +115,7 @@ class Design:
         for case in self.cases:
             identity = tuple(case.values.get(key) for key in axes.NETWORK_AXES)
             if identity not in networks:
-                networks = {identity: case.nominal()}
+                networks = {identity: without_waiting(case.nominal())}
             options = Options.checked(case.options)
             method = case.values["method"]
             methods.pick(networks[identity], case.values["objective"], method, options)

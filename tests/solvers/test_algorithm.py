@@ -1,8 +1,11 @@
 """A user's function as a method: in `solve`, `compare`, the decisions and studies."""
 
+import contextlib
 import functools
 import json
 import shutil
+import signal
+import sys
 import threading
 from pathlib import Path
 
@@ -78,6 +81,27 @@ def test_the_grid_reaches_it_by_place_or_by_name(function):
 def test_functions_that_are_refused(function, options, words):
     with pytest.raises(InputError, match=words):
         solve(LINE, method=function, **options)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot stop a function.")
+def test_a_function_that_never_ends_is_stopped_at_the_time_limit():
+    def stuck(network):
+        threading.Event().wait()
+
+    def tidy(network):
+        with contextlib.suppress(KeyboardInterrupt):
+            stuck(network)
+        return network.positions
+
+    def interrupted(network):
+        raise KeyboardInterrupt
+
+    plan = solve(LINE, method=stuck, time_limit=0.01)
+    assert (plan.status, "within time_limit" in plan.reason) == ("not-found", True)
+    assert solve(LINE, method=tidy, time_limit=0.01).lifetime == evaluate(LINE).first_death
+    with pytest.raises(KeyboardInterrupt):
+        solve(LINE, method=interrupted, time_limit=60)
+    assert signal.getsignal(signal.SIGURG) == signal.SIG_DFL
 
 
 def test_compare_gives_each_method_its_options_and_a_name_of_its_own():

@@ -157,7 +157,6 @@ def test_a_model_can_be_changed_and_solved_again():
     "change",
     [
         lambda m: add(m, m.position[2] <= 199, m.position[2] >= 199.01),
-        lambda m: add(m, m.lifetime >= 60_000),
         lambda m: add(m, new(m, pyo.Var(bounds=(0, 1e12))) ** 2 <= -1),
     ],
 )

@@ -5,6 +5,7 @@ import functools
 import math
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -130,6 +131,10 @@ class _Search:
     def run(self, most_relays: int, share: float, seed: int) -> None:
         """Try new networks until this share of all is done, or one is wrong and has been shrunk."""
         until = math.ceil(share * self.wanted)
+        # Hypothesis refuses `given` on a thread that is running a property test, such as a user's.
+        with ThreadPoolExecutor(1) as thread:
+            networks = drawn.networks(most_relays, self.examiner.grid)
+            given = thread.submit(hypothesis.given, networks).result()
 
         @hypothesis.seed(seed)
         @hypothesis.settings(
@@ -143,7 +148,7 @@ class _Search:
             derandomize=False,
             report_multiple_bugs=False,
         )
-        @hypothesis.given(drawn.networks(most_relays, self.examiner.grid))
+        @given
         def is_right(network: Network) -> None:
             if self.smallest is None and self.tried >= until:
                 raise _Enough
@@ -173,9 +178,12 @@ class _Search:
 @contextlib.contextmanager
 def _no_files_left() -> Iterator[None]:
     """Hypothesis would make a folder `.hypothesis` among the user's files."""
+    home: Any = configuration.storage_directory(intent_to_write=False)
     with tempfile.TemporaryDirectory() as folder:
         configuration.set_hypothesis_home_dir(folder)
         try:
             yield
         finally:
-            configuration.set_hypothesis_home_dir(None)
+            configuration.set_hypothesis_home_dir(
+                getattr(home, "path", home)
+            )  # Older versions give a path.

@@ -92,6 +92,54 @@ def test_a_network_file_is_found_beside_the_spec_and_kept_in_the_record(cli, und
     assert cli("study", "a/study.json", "-o", "a").code == 0
 
 
+RADIO_FILE = """distance = "200 m"
+alpha = 2
+friction = 0
+radio = "100 mW at 50 m"
+transmitter = { battery = "1 Wh" }
+relays = [{ position = "0 m", battery = "1 Wh" }]
+"""
+
+
+def means(cli, spec, folder):
+    Path("s.toml").write_text(f'network = "radio.toml"\n{spec}')
+    ran = cli("study", "s.toml", "-o", folder, "--json")
+    return ran.err if ran.code else [row["mean"] for row in ran.json()["summary"]]
+
+
+def test_a_sweep_of_alpha_keeps_the_radio_as_it_was_stated(cli, undrawn):
+    """Both hops are twice the 50 m at which the radio draws 100 mW."""
+    Path("radio.toml").write_text(RADIO_FILE)
+    expected = pytest.approx([3600 / (0.1 * 2**alpha) for alpha in (2, 3, 4)])
+    assert means(cli, "alpha = [2, 3, 4]", "a") == expected
+    assert [row["mean"] for row in relaylife.study("a/study.json", "b").summary] == expected
+    record = json.loads(Path("a/study.json").read_text())
+    del record["spec"]["network"]["stated"]  # Rows made with one amplifier for every alpha.
+    Path("a/study.json").write_text(json.dumps(record))
+    assert "its network differs" in means(cli, "alpha = [2, 3, 4]", "a")
+
+
+def test_swept_quantities_take_units_and_need_them_beside_others(cli, undrawn):
+    Path("radio.toml").write_text(RADIO_FILE)
+    assert "battery, '4', has no unit" in means(cli, "battery = [4, 9]", "a")
+    expected = pytest.approx([3600 / (0.1 * (4 / (1 + root)) ** 2) for root in (2, 3)])
+    assert means(cli, 'battery = ["4 Wh", "32400 J"]\nmax_range = "inf"', "a") == expected
+    sweep = '[[part]]\nbattery = { from = "4 Wh", to = "9 Wh", step = "5 Wh" }'
+    assert means(cli, sweep, "b") == expected
+    from_python = relaylife.study({"network": "radio.toml", "battery": [14400, 32400]}, "c")
+    assert [row["mean"] for row in from_python.summary] == expected
+    assert json.loads(Path("c/study.json").read_text())["spec"]["network"]["version"] == 1
+
+
+def test_a_saved_plan_is_swept_only_where_it_holds_the_facts(tmp_path, undrawn):
+    old = DATA / "version-1" / "plan.json"
+    with pytest.raises(InputError, match="distance at which its radio was stated"):
+        relaylife.study({"network": old, "alpha": [2, 3]}, tmp_path)
+    assert relaylife.study({"network": old, "alpha": 2, "amplifier": 1e-4}, tmp_path).summary
+    with pytest.raises(InputError, match="extended"):
+        relaylife.study({"network": DATA / "version-2" / "plan-extended.json"}, tmp_path / "b")
+
+
 def test_a_failed_solve_is_a_row_with_its_reason(cli, monkeypatch, undrawn):
     def solve(network, *arguments, **options):
         if network.alpha == 3:

@@ -1,14 +1,13 @@
 """Models whose user has changed what a lifetime is, and the plans that come of them."""
 
-import json
 import math
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo import gdp, mpec, network
+from scipy.optimize import brentq
 from scipy.sparse import csr_array
 
 import relaylife
@@ -94,6 +93,54 @@ def test_a_limit_on_the_lifetime_is_the_lifetime(limit):
     model = extended(LINE, lambda m: [])
     limit(model)
     assert solve_model(model).lifetime == pytest.approx(7, rel=1e-8)
+
+
+@pytest.mark.parametrize("solver", [None, "scip_direct"])
+@pytest.mark.parametrize("plane", [False, True])
+def test_friction_caps_no_move_once_its_row_is_replaced(plane, solver):
+    """The relay's battery would take it 0.01. Under the new law, 0.4 costs a share of 0.16."""
+    line = unit_line([1, 1], [0.1], 100)
+    ends = {"transmitter_position": [0, 0], "receiver_position": [1, 0], "distance": None}
+    plain = line.replace(**ends, positions=[[0.1, 0]]) if plane else line
+    model = build_model(plain)
+    model.energy[1].set_value(model.lifetime * model.hop[1] ** 2 + model.moved[1] ** 2 <= 1)
+    bounds = [variable.bounds for variable in model.component_data_objects(pyo.Var)]
+    plan = solve_model(model, solver=solver, starts=1)
+    place = brentq(lambda y: 1 / y**2 - (1 - (y - 0.1) ** 2) / (1 - y) ** 2, 0.1, 0.9)
+    assert (plan.lifetime, plan.network.friction) == (pytest.approx(1 / place**2, rel=1e-5), 0)
+    assert [variable.bounds for variable in model.component_data_objects(pyo.Var)] == bounds
+    model.near = pyo.Constraint(expr=model.moved[1] <= 0.005)
+    assert solve_model(model, starts=1).network == model.origin.network == plain
+
+
+@pytest.mark.parametrize("rename", [True, False])
+def test_a_model_that_pyomo_has_rescaled_is_refused(rename):
+    model = build_model(tunnel())
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.scaling_factor[model.lifetime] = 1e-3
+    with pytest.raises(InputError, match="as it was before"):
+        solve_model(
+            pyo.TransformationFactory("core.scale_model").create_using(model, rename=rename)
+        )
+    for solver in (None, "scip_direct"):
+        plan = solve_model(model, solver=solver, starts=1)
+        assert plan.lifetime == pytest.approx(solve(tunnel()).lifetime, rel=1e-5)
+
+
+@both_forms
+@pytest.mark.parametrize("solver", [None, "scip_direct"])
+@pytest.mark.parametrize(
+    "rows",
+    [lambda m, t: [2 * m.lifetime >= 2 * t], lambda m, t: [m.spare <= m.lifetime, m.spare == t]],
+)
+def test_a_lifetime_required_above_the_bound_is_infeasible(rows, solver, formulation):
+    best = solve(LINE).lifetime
+    plan = solve_model(
+        extended(LINE, lambda m: rows(m, 1.01 * best), formulation), solver=solver, starts=1
+    )
+    assert (plan.status, plan.upper_bound, "Require less" in plan.reason) == ("infeasible", 0, True)
+    less = extended(LINE, lambda m: rows(m, 0.99 * best), formulation)
+    assert solve_model(less, solver=solver, starts=1).lifetime == pytest.approx(best, rel=1e-5)
 
 
 def test_starts_are_ranked_by_the_model():
@@ -264,28 +311,25 @@ def flooded():
 
 
 @pytest.mark.parametrize("name", ["plan.json", "plan.csv", "plan.tsv", "plan.xlsx"])
-def test_every_format_remembers_and_every_command_warns(flooded, name, cli):
+def test_every_format_remembers_and_commands_stop_unless_it_is_to_be_plain(flooded, name, cli):
     save_plan(flooded, name)
     assert read(name).plan.extended
-    Path("n.json").write_text(json.dumps(tunnel().to_dict()))
     for words in (
         ["solve", name],
         ["size", name, "--target", 1000],
         ["what-if", name],
-        ["evaluate", name],
-        ["evaluate", "n.json", name],
         ["compare", name, "--method", "stay,exact"],
         ["export", name, "-o", "m.nl"],
     ):
-        assert cli(*words).err.count("extended Pyomo model") == 1, words
-    with pytest.warns(UserWarning, match="extended"):
-        relaylife.load(name)
+        ran = cli(*words)
+        assert (ran.code, "extended Pyomo model" in ran.err) == (2, True), words
+        assert cli(*words, "--plain").code == 0, words
+    assert cli("evaluate", name, "--json").json()["first_death"] == pytest.approx(flooded.lifetime)
 
 
-def test_functions_that_take_such_a_plan_warn(flooded):
+def test_functions_that_would_drop_the_constraints_stop(flooded):
     assert pickle.loads(pickle.dumps(flooded)) == Plan.from_dict(flooded.to_dict()) == flooded
     assert evaluate(tunnel(), flooded).first_death == flooded.lifetime
-    for function in (relaylife.what_if, relaylife.certify):
-        with pytest.warns(UserWarning, match="extended"):
-            function(flooded)
+    with pytest.raises(InputError, match="extended"):
+        relaylife.what_if(flooded)
     assert "extended model" in relaylife.plot(flooded).get_suptitle()

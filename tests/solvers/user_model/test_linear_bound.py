@@ -49,6 +49,14 @@ def test_a_constraint_may_push_a_relay_out_of_the_hull_of_the_starts():
     assert plan.upper_bound == pytest.approx(1 / (300**2 + 16))
 
 
+@pytest.mark.parametrize("harvest", [0.02, 0.1, 0.3])
+def test_a_harvest_below_at_and_above_the_idle_power(harvest):
+    """The relay stops at 0.3, with 0.8 left for a hop of 0.7."""
+    network = unit_line([1, 1], [0.1], 1, idle_power=0.1, harvest=harvest)
+    plan = solve_model(constrained(network, lambda m: [m.position[0] <= 0.3]))
+    assert (plan.status, plan.upper_bound) == ("optimal", pytest.approx(0.8 / (0.59 - harvest)))
+
+
 def random_rows(network, rng):
     """Rows that a random placement meets with little room, and that the optimum likely breaks."""
     inside = random_positions(network, rng)
@@ -100,8 +108,7 @@ def test_off_the_line(dimension):
     ):
         plan = solve_model(constrained(network, rows))
         assert (plan.status, plan.lifetime < 0.999 * free.lifetime) == ("optimal", True)
-    with pytest.warns(UserWarning, match="extended"):
-        certificate = certify(plan)
+    certificate = certify(plan)
     assert check(certificate)
     assert float(certificate["upper"]) == pytest.approx(free.lifetime)
 

@@ -1,6 +1,7 @@
 """`solve_model` with a solver that is not ours."""
 
 import math
+import shutil
 import types
 
 import pyomo.environ as pyo
@@ -29,15 +30,67 @@ def test_scip_finds_our_optimum(make):
     assert plan.lifetime == evaluate(tunnel(), plan).first_death
 
 
-def test_integers_put_relays_on_the_grid():
-    model = build_model(LINE)
-    model.point = pyo.Var(range(2), within=pyo.Integers, bounds=(0, 7))
-    model.on_grid = pyo.Constraint(range(2), rule=lambda m, i: 7 * m.position[i] == m.point[i])
+@pytest.mark.parametrize(
+    ("length", "energy", "time"), [(1, 1, 1), (0.4, 1e4, 1e6), (3, 8, 1e7), (9e3, 4e5, 10)]
+)
+def test_integers_put_relays_on_the_grid_in_any_units(length, energy, time):
+    network = LINE.replace(
+        distance=length,
+        positions=LINE.positions * length,
+        batteries=LINE.batteries * energy,
+        transmitter_battery=2 * energy,
+        friction=0.7 * energy / length,
+        alpha=4,
+        amplifier=energy / time / length**4,
+    )
+    model = build_model(network)
+    model.point = point = pyo.Var(range(2), within=pyo.Integers, bounds=(0, 17))
+    model.on_grid = pyo.Constraint(
+        range(2), rule=lambda m, i: 17 * m.position[i] == length * point[i]
+    )
     plan = solve_model(model, solver="scip_direct")
-    best = solve(LINE, method="exhaustive", grid=7)
+    best = solve(network, method="exhaustive", grid=17)
     assert plan.lifetime == pytest.approx(best.lifetime)
-    assert [point.value for point in model.point.values()] == (7 * best.positions).round().tolist()
-    assert plan.upper_bound == pytest.approx(solve(LINE).lifetime)
+    assert [each.value for each in point.values()] == pytest.approx(17 * plan.positions / length)
+    assert plan.upper_bound == pytest.approx(solve(network).lifetime)
+
+
+def test_cyipopt_by_name_is_our_own_ipopt():
+    assert solve_model(build_model(LINE), solver="cyipopt", time_limit=60).status == "optimal"
+
+
+def test_an_objective_that_is_content_with_any_lifetime():
+    """The least longest move that links the chain: the last relay must get from 0.3 to 0.6."""
+    model = build_model(LINE.replace(max_range=0.4))
+    model.longest = pyo.Var(bounds=(0, 1))
+    model.moves = pyo.Constraint([1, 2], rule=lambda m, k: m.moved[k] <= m.longest)
+    model.objective.set_value(-model.longest)
+    plan = solve_model(model, solver="scip_direct")
+    assert plan.details["objective_value"] == pytest.approx(-0.3)
+    assert plan.lifetime == pytest.approx(evaluate(plan.network, plan.positions).first_death)
+
+
+def test_a_solver_keeps_its_own_options_and_none_of_ours():
+    solver = pyo.SolverFactory("scip_direct")
+    solver.options["limits/solutions"] = 1
+    plan = solve_model(build_model(tunnel()), solver=solver, solver_options={"limits/gap": 0})
+    assert plan.details["termination"] != "optimal"
+    late = solve_model(build_model(tunnel()), solver=solver, time_limit=1e-9)
+    assert (late.status, "more time" in late.reason) == ("not-found", True)
+    assert (dict(solver.options), solver.config.time_limit) == ({"limits/solutions": 1}, None)
+
+
+@pytest.mark.skipif(not shutil.which("ipopt"), reason="IPOPT's executable is not installed.")
+def test_the_executable_of_ipopt_gives_our_duals_and_stops_itself_on_time():
+    def duals(**how):
+        model = build_model(tunnel())
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        plan = solve_model(model, **how)
+        return [plan.lifetime * model.dual[row] for row in model.energy.values()]
+
+    assert duals(solver="ipopt", time_limit=60) == pytest.approx(duals(), abs=1e-4)
+    stopped = solve_model(build_model(tunnel()), solver="ipopt", time_limit=1e-9)
+    assert "time limit" in " ".join(stopped.details["notes"])
 
 
 @pytest.mark.parametrize("how", ["disjunction", "square", "special set"])

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import brentq
 
-from relaylife import InputError, build_model, evaluate, solve, solve_model
+from relaylife import InputError, Network, build_model, evaluate, solve, solve_model
 
 from networks import tunnel, unit_line
 from plans import in_space
@@ -111,15 +111,28 @@ def test_an_objective_of_any_size_or_sense_replaced_in_place(scale):
     assert solve_model(model, starts=1).positions == pytest.approx([90, 180, 270, 360, 450])
 
 
-@pytest.mark.filterwarnings("error")
-def test_an_objective_that_gains_by_a_false_move_is_warned_of():
-    model = least_movement(LINE, 5)
-    solve_model(model, starts=2)
+def test_an_objective_that_gains_by_a_false_move_is_refused():
+    model = least_movement(ONE_RELAY, 1.5)
     model.movement.sense = pyo.maximize
-    with pytest.warns(UserWarning, match="exceeds the true length"):
-        plan = solve_model(model, starts=1)
-    with pytest.warns(UserWarning, match="those of the plain network"):
-        plan.to_frame()
+    with pytest.raises(InputError, match=r"exceeds the true length.*\(position\[0\] - x\)\*\*2"):
+        solve_model(model, starts=1)
+    model.movement.set_value((model.position[0] - 0.1) ** 2)
+    assert solve_model(model).positions[0] == pytest.approx(1.5**-0.5)
+
+
+def test_an_optimum_at_which_a_relay_stays_put_in_the_plane_counts_as_solved():
+    """A step saves at most 0.02 * 4 * 10 in sending, and costs 3."""
+    ends = {
+        "transmitter_position": [0, 0],
+        "receiver_position": [60, 0],
+        "transmitter_battery": 1e4,
+    }
+    network = Network(**ends, positions=[[36, 8]], batteries=1e4, alpha=2, friction=3)
+    model = build_model(network)
+    model.objective.set_value(-0.02 * (model.hop[0] ** 2 + model.hop[1] ** 2) - 3 * model.moved[1])
+    plan = solve_model(model, starts=2)
+    assert plan.details["objective_value"] == pytest.approx(-0.02 * (36**2 + 24**2 + 2 * 8**2))
+    assert [start["status"] for start in plan.details["starts"]] == ["solved"] * 2
 
 
 def test_ends_are_ranked_by_the_users_objective():

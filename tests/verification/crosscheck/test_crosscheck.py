@@ -4,8 +4,10 @@ import functools
 import re
 from pathlib import Path
 
+import hypothesis
 import numpy as np
 import pytest
+from hypothesis import configuration
 
 from relaylife import InputError, crosscheck, load, solve
 
@@ -93,3 +95,17 @@ def test_a_message_of_the_users_stays_a_comment(cli):
     assert load("fault.toml").alpha == 2
     assert cli("crosscheck", "mine.py:f", "--json").json()["passed"] is False
     assert "overwrite" in cli("crosscheck", "mine.py:f", "--output", "mine.py").err
+
+
+def test_inside_a_property_test_of_the_users_own(tmp_path):
+    @hypothesis.settings(max_examples=2)
+    @hypothesis.given(hypothesis.strategies.integers(0, 9))
+    def finds_the_fault(seed):
+        assert not crosscheck(lambda network: network.positions, seed=seed)
+        assert configuration.storage_directory().path == tmp_path
+
+    configuration.set_hypothesis_home_dir(tmp_path)
+    try:
+        finds_the_fault()
+    finally:
+        configuration.set_hypothesis_home_dir(None)
