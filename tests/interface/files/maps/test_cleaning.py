@@ -142,9 +142,7 @@ def test_a_recording_gets_its_true_length(kind, timed):
         (places, true), said = spoiled(np.random.default_rng(seed), kind), []
         found = cleaned(places, clock(len(places)) * timed, said)
         assert length(found) == pytest.approx(length(true), rel=0.02), seed
-        assert (
-            f"was {length(places):,.0f} m long on the map, and is {length(found):,.0f}" in said[0]
-        )
+        assert f"{length(places):,.0f} m became {length(found):,.0f} m" in said[0]
 
 
 def length_of_route(places):

@@ -323,7 +323,8 @@ def test_properties_in_odd_places_are_not_lost():
     def kml_with(data):
         data = f'<ExtendedData xmlns:d="d">{data}</ExtendedData>'
         marks = (sites.placemark(name, "Point", [p], data) for name, p in PLACES.items())
-        return read(saved("points.kml", sites.kml("".join(marks))), BY_ID).network
+        flags = BY_ID | {"battery": None, "transmitter_battery": None}
+        return read(saved("points.kml", sites.kml("".join(marks))), flags).network
 
     assert kml_with("<d:battery>5 Wh</d:battery>").batteries.tolist() == [18_000]
     with pytest.raises(InputError, match="'battery' twice"):
