@@ -101,7 +101,7 @@ class Algorithm:
         answer = Answer(grid=grid, reason=f"Method '{self}' returned None.")
         positions = called_in_time(job, lambda: self.positions(network, grid))
         if positions is None and job.seconds_left() <= 0:
-            answer.reason = f"Method '{self}' returned no plan within time_limit. Raise that."
+            job.note_out_of_time(answer)
         elif positions is not None:
             self.require_legal(network, positions)
             answer.points = network.points(positions, network.order)

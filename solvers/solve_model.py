@@ -73,10 +73,8 @@ def solve_model(
     origin = getattr(model, "origin", None)
     if not isinstance(origin, Origin):
         raise InputError("solve_model takes a model made by build_model. For a network, use solve.")
-    if (
-        isinstance(solver, str) and solver == "cyipopt"
-    ):  # Pyomo's bridge to it needs a compiled ASL.
-        solver = None
+    # Pyomo's own bridge to cyipopt needs a compiled library that Pyomo does not ship.
+    solver = None if isinstance(solver, str) and solver == "cyipopt" else solver
     job = Job(origin.network, origin.objective, _options_for(origin, solver, options), progress)
     solver_options, tee = _checked_options(solver_options), switch(tee, "tee")
     if origin.network.relay_count <= SLOW_TO_BEGIN:
@@ -84,8 +82,7 @@ def solve_model(
     elif (in_time := called_in_time(job, lambda: changes_of(model))) is not None:
         changes = in_time
     else:
-        reason = "The time ran out while the model was read. Raise time_limit."
-        unread = Answer(upper_bound=math.inf, extended=True, reason=reason)
+        job.note_out_of_time(unread := Answer(upper_bound=math.inf, extended=True))
         return run_and_judge(job, "solve_model", lambda job: unread)
     with frictionless(model, changes.unpriced):
         job.network = model.origin.network

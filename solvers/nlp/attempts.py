@@ -38,7 +38,8 @@ def conclude(answer: Answer, outcomes: list[dict[str, Any]]) -> None:
             f"IPOPT failed on {len(failures)} of {len(outcomes)} starts "
             f"({', '.join(sorted(set(failures)))})."
         )
-    answer.reason = (
-        "No IPOPT start ended at a placement that carries the link and meets every constraint. "
-        "Try more starts, more time, or method 'auto'."
-    )
+    if "timed_out" not in answer.details:
+        answer.reason = (
+            "No IPOPT start ended at a placement that carries the link and meets every constraint. "
+            "Try more starts, or method 'auto'."
+        )

@@ -38,11 +38,11 @@ class UserAttempts(Attempts):
         answer = super().run()
         if self.best_run is not None and self.model.origin.formulation != "direct":
             answer.details[KEPT_AS] = kept_multipliers(self.model, self.best_run.multipliers)
-        if self.changes or self.model.origin.turns:
+        if (self.changes or self.model.origin.turns) and "timed_out" not in answer.details:
             broken = f" The last one broke '{self.judge.broken}'." if self.judge.broken else ""
             answer.reason = (
                 "No IPOPT start ended at a placement that carries the link and meets every "
-                f"constraint.{broken} Try more starts or more time, and check that the "
+                f"constraint.{broken} Try more starts, and check that the "
                 "constraints can all be met. Write a lower limit or an equation on `moved`, or "
                 "on `hop` off the line, in terms of `position`."
             )

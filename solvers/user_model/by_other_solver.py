@@ -4,6 +4,7 @@ import contextlib
 import io
 import math
 import time
+import traceback
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -34,7 +35,8 @@ _NO_SOLUTION = ("NoFeasibleSolutionError", "NoSolutionError", "InfeasibleConstra
 _PYSCIPOPT = ("scip_direct", "scip_persistent")
 _DEAF_TO_TIMELIMIT = ("IPOPT", "PyomoCyIpoptSolver")
 """Pyomo's classes that kill IPOPT at the keyword `timelimit`, or refuse it."""
-_OUT_OF_TIME, _CTRL_C = "maxTimeLimit", ("interrupted", "userInterrupt")
+_CTRL_C = ("interrupted", "resourceInterrupt")
+"""How Pyomo's two families of solvers say that SCIP caught Ctrl-C."""
 _SECONDS_TO_MEND = 0.5
 """IPOPT may take this long over a solver's point, even when the solver used up the time."""
 _A_MOMENT = 1e-6
@@ -89,13 +91,16 @@ def _log_left_alone() -> Iterator[None]:
 @contextlib.contextmanager
 def _settings_kept(solver: Any) -> Iterator[None]:
     """Some of Pyomo's solvers keep the keywords of one call for the next."""
-    config = getattr(solver, "config", None)
-    before = config.value() if isinstance(config, ConfigDict) else None
+    config, options = getattr(solver, "config", None), getattr(solver, "options", None)
+    settings = config.value() if isinstance(config, ConfigDict) else None
     try:
         yield
     finally:
-        if before is not None:
-            solver.config.set_value(before)
+        if settings is not None:
+            solver.config.reset()
+            solver.config.set_value(settings)
+        if getattr(solver, "options", None) is not options:
+            solver.options = options
 
 
 class OtherSolver:
@@ -141,7 +146,7 @@ class OtherSolver:
             self.job.carry_on(f"Solver {self.name}")
             answer.details["termination"] = outcome = self._outcome(copy)
             solved = load_solution(copy, model)
-            cut_short = outcome in (_OUT_OF_TIME, *_CTRL_C) or self.job.seconds_left() <= 0
+            cut_short = outcome in ("maxTimeLimit", *_CTRL_C) or self.job.seconds_left() <= 0
             if cut_short or (solved and pyo.value(model.lifetime) < 0.99 * cap):
                 break
         ended = f"Solver '{self.name}' ended with '{outcome}'"
@@ -155,7 +160,7 @@ class OtherSolver:
             answer.points, answer.lifetime = self.best.points, self.best.lifetime
             answer.notes.append(f"{ended}. The status and the bound here do not rely on that.")
             self.job.best = answer
-        if outcome in _CTRL_C:  # SCIP catches it.
+        if outcome in _CTRL_C and self.name in _PYSCIPOPT:
             raise KeyboardInterrupt
         if self.job.seconds_left() <= 0:
             self.job.note_out_of_time(answer)
@@ -184,13 +189,18 @@ class OtherSolver:
             ):
                 results = self.solver.solve(copy, **self._keywords())
         except Exception as error:
-            if type(error).__name__ in _NO_SOLUTION or "solution was not found" in str(error):
-                return "no feasible solution" if self.job.seconds_left() > 0 else _OUT_OF_TIME
-            raise InputError(
-                f"Solver '{self.name}' failed: {described(error)}. Check solver_options, and that "
-                "it takes a model of this kind."
-            ) from error
-        condition = getattr(results, "solver", results).termination_condition
+            if type(error).__name__ not in _NO_SOLUTION and "solution was not found" not in str(
+                error
+            ):
+                raise InputError(
+                    f"Solver '{self.name}' failed: {described(error)}. Check solver_options, and "
+                    "that it takes a model of this kind."
+                ) from error
+            # The error does not say whether the model is infeasible or the solver was stopped.
+            *_, (raiser, _) = traceback.walk_tb(error.__traceback__)
+            results = raiser.f_locals.get("results")
+        results = getattr(results, "solver", results)
+        condition = getattr(results, "termination_condition", "no feasible solution")
         return str(getattr(condition, "name", condition))
 
     def _keywords(self) -> dict[str, Any]:

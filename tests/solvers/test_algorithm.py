@@ -97,7 +97,7 @@ def test_a_function_that_never_ends_is_stopped_at_the_time_limit():
         raise KeyboardInterrupt
 
     plan = solve(LINE, method=stuck, time_limit=0.01)
-    assert (plan.status, "within time_limit" in plan.reason) == ("not-found", True)
+    assert (plan.status, "more time" in plan.reason) == ("not-found", True)
     assert solve(LINE, method=tidy, time_limit=0.01).lifetime == evaluate(LINE).first_death
     with pytest.raises(KeyboardInterrupt):
         solve(LINE, method=interrupted, time_limit=60)

@@ -77,6 +77,8 @@ def test_a_solver_keeps_its_own_options_and_none_of_ours():
     assert plan.details["termination"] != "optimal"
     late = solve_model(build_model(tunnel()), solver=solver, time_limit=1e-9)
     assert (late.status, "more time" in late.reason) == ("not-found", True)
+    late = solve_model(build_model(tunnel()), solver=solver, solver_options={"limits/time": 0})
+    assert (late.details["termination"], "more time" in late.reason) == ("maxTimeLimit", True)
     assert (dict(solver.options), solver.config.time_limit) == ({"limits/solutions": 1}, None)
 
 
