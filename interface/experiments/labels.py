@@ -9,7 +9,7 @@ from relaylife.quantities.display import Unit
 from relaylife.studies.paper.results import Row
 from relaylife.studies.sweep.axes import STUDY_AXES
 
-_SI_UNITS = {field.name: field.unit for field in (BATTERY, *NODE_FIELDS)} | {
+_UNIT_OF_KEY = {field.name: field.unit for field in (BATTERY, *NODE_FIELDS)} | {
     "transmitter_battery": BATTERY.unit,
     "amplifier": "W at 1 m",
     "time_limit": "s",
@@ -45,7 +45,7 @@ def label(value: Any) -> str:
 
 def unit_of(key: str, units: str | None) -> Unit:
     """The unit of a key's values, in a study whose network has these `units`."""
-    return Unit(_SI_UNITS.get(key, "") if units or key == "time_limit" else "")
+    return Unit(_UNIT_OF_KEY.get(key, "") if units or key == "time_limit" else "")
 
 
 def caption(row: Row, keys: Iterable[str], units: str | None = None) -> str:

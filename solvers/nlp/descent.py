@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from relaylife.formulations.programs.first_death import mortal_nodes
 from relaylife.formulations.programs.origin import energy_of, power_of
 from relaylife.solvers.nlp.first_points import model_sizes
-from relaylife.solvers.nlp.ipopt import OUT_OF_TIME, Run, minimise
+from relaylife.solvers.nlp.ipopt import STOPPED_BY_CLOCK, Run, minimise
 from relaylife.solvers.nlp.ipopt_options import OFF_LINE_OPTIONS, staying_near
 
 _SHARPNESS = (2.0, 8.0, 32.0, 128.0, 512.0, 2e3, 8e3, 3.2e4, 1.28e5, 5e5)
@@ -96,6 +96,6 @@ def _descend_smoothed(
         result.iterations = iterations = iterations + result.iterations
         # The goal is (estimate / smoothed lifetime)**p / p.
         result.gain = -estimate / (p * result.goal) if result.goal else 0.0
-        if result.code == OUT_OF_TIME or result.constraint_violation > _ASTRAY:
+        if result.code == STOPPED_BY_CLOCK or result.constraint_violation > _ASTRAY:
             break
     return result, estimate

@@ -19,7 +19,7 @@ from relaylife.solvers.nlp import ipopt_options
 from relaylife.solvers.nlp.program import Program
 
 _MUMPS = threading.Lock()  # IPOPT's linear solver is not thread-safe.
-_SOLVED, _STEP_TOO_SMALL, OUT_OF_TIME, _INVALID_OPTION = 0, 3, 5, -12
+_SOLVED, _STEP_TOO_SMALL, STOPPED_BY_CLOCK, _INVALID_OPTION = 0, 3, 5, -12
 SLOW_TO_BEGIN = 1_000
 """With more relays, setting up takes so long that the clock is watched between its steps."""
 _AT_A_KINK = 1e-5
@@ -31,7 +31,7 @@ _STATUSES = {
     2: "locally infeasible",
     _STEP_TOO_SMALL: "step too small",
     4: "diverging",
-    OUT_OF_TIME: "out of time",
+    STOPPED_BY_CLOCK: "out of time",
     -1: "iteration limit",
     -2: "restoration failed",
     -3: "error in the step",
@@ -151,14 +151,14 @@ def minimise(
     """
     require_cyipopt()
     if len(model.hop) > SLOW_TO_BEGIN and not carry_on():
-        return Run(OUT_OF_TIME, 0, math.inf, math.inf, 0.0, Multipliers({}, {}))
+        return Run(STOPPED_BY_CLOCK, 0, math.inf, math.inf, 0.0, Multipliers({}, {}))
     with PauseGC():
         program = _Watched(model, goal, sizes, scale_goal=scale_goal)
     program.carry_on = carry_on
     z: Floats = program.smooth_initial()
     code, prices, on_bounds = 0, np.zeros(len(program.rows)), np.zeros((len(z), 2))
     if len(model.hop) > SLOW_TO_BEGIN and not carry_on():
-        code = OUT_OF_TIME
+        code = STOPPED_BY_CLOCK
     elif len(z):
         end, info = _run_ipopt(program, z, options, tee, earlier)
         code, prices = info["status"], info["mult_g"] / program.row_size[:-1]

@@ -207,3 +207,16 @@ def test_arguments_that_are_refused():
             solve_model(build_model(NETWORK), **{option: value})
     with pytest.raises(InputError, match="Did you mean 'epigraph'"):
         build_model(NETWORK, "epigraf")
+
+
+@pytest.mark.parametrize("plain", [True, False])
+def test_a_long_chain_that_has_no_time_is_not_handed_to_ipopt(plain):
+    """The relays start evenly spaced, so staying put is a plan."""
+    network = unit_line([1] * 1002, np.arange(1, 1002) / 1002, 1)
+    if plain:
+        plan = solve(network, method="ipopt", time_limit=1e-9)
+        assert plan.lifetime == pytest.approx(1002**2)
+        assert [start["dual_infeasibility"] for start in plan.details["starts"]] == [math.inf]
+    else:
+        plan = solve_model(build_model(network), time_limit=1e-9)
+    assert plan.details["timed_out"]
