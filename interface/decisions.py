@@ -110,7 +110,7 @@ def what_if(
     if plan is not None:
         if objective not in (None, plan.objective):
             raise InputError(f"This plan is for objective '{plan.objective}'. Leave objective out.")
-        require_plain(plan, "For the network without them, give --plain, or plan.network.")
+        require_plain(plan, "For the network without them, give plan.network.")
         objective, options = plan.objective, carried_over(plan, options)
         if not all(options[name] for name in carried_over(plan, {})):
             plan = None  # It has used a freedom that is now taken away.
@@ -122,7 +122,7 @@ def what_if(
     solver = functools.partial(
         solve, objective=objective or FIRST_DEATH.name, method=method, **options
     )
-    return failures(network, plan, solver, more, progress)
+    return failures(network, plan, solver, more, progress, Options.checked(options).time_limit)
 
 
 def replan(
@@ -157,7 +157,7 @@ def replan(
     """
     require_plan(plan)
     if not switch(plain, "plain"):
-        require_plain(plan, "To replan without them, give --plain, or plain=True.")
+        require_plain(plan, "To replan without them, give plain=True.")
     with _reading_for(plan.network) as converter:
         time = amount(converter.read(at, TIME, "at"), "at")
     plan = dataclasses.replace(plan, network=_in_units(plan.network, converter))

@@ -212,8 +212,8 @@ def require_meant_order(network: Network, swap: bool) -> None:
     if behind.max() > _WITHIN_A_DEPOT / (network.relay_count + 1):
         raise InputError(
             f"Relays send in the order listed, which doubles back at relay "
-            f"{shown(network.name(behind.argmax()))}. Give --sort to list them along the link, "
-            "--swap to have the order chosen, or --no-sort if it is meant."
+            f"{shown(network.name(behind.argmax()))}. Give sort=True to list them along the link, "
+            "swap=True to have the order chosen, or sort=False if it is meant."
         )
 
 

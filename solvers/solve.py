@@ -15,6 +15,7 @@ from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.evaluation import SCORED_FIELDS, replay, run_steps
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.solvers import diagnosis, methods
+from relaylife.solvers.heuristics.baselines import stay
 from relaylife.solvers.job import Answer, Job, Progress
 from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.options import VARIANT_OPTIONS, Options
@@ -66,16 +67,26 @@ def solve(
     checked = Options.checked(options)
     if "waiting_power" not in unknown_fields(network):
         chosen = methods.pick(network, objective, method, checked)
-        job = Job(network, chosen.objective, checked, progress)
-        return run_and_judge(job, chosen.name, chosen.run)
+        return _at_least_staying(Job(network, chosen.objective, checked, progress), chosen)
     chosen = methods.pick(without_waiting(network), objective, method, checked)
     job = Job(network, chosen.objective, checked, progress)
 
     def solve_trial(trial: Network) -> Plan:
-        same_clock = dataclasses.replace(job, network=trial, best=None)
-        return run_and_judge(same_clock, chosen.name, chosen.run)
+        return _at_least_staying(dataclasses.replace(job, network=trial, best=None), chosen)
 
     return run_and_judge(job, chosen.name, lambda job: paying_for_waiting(job, solve_trial))
+
+
+def _at_least_staying(job: Job, method: methods.Method) -> Plan:
+    """The method's plan or, where a search has lost to it, that of nobody moving."""
+    plan = run_and_judge(job, method.name, method.run)
+    if not (method.may_stay and plan.status in (Status.FEASIBLE, Status.NOT_FOUND)):
+        return plan
+    answer = stay(job)
+    answer.upper_bound, answer.multipliers = plan.upper_bound, plan.multipliers
+    if (staying := _judge(job, method.name, answer)).lifetime <= plan.lifetime:
+        return plan
+    return dataclasses.replace(staying, details=plan.details)
 
 
 def rescored(plan: Plan, network: Network) -> Plan:
@@ -182,4 +193,4 @@ def cheap_bound(job: Job) -> float:
         from relaylife.solvers.first_death.off_line.bound import best_dual, plain_vectors
 
         return best_dual(chain, plain_vectors(chain)).upper_bound
-    return optimum(chain).upper_bound
+    return optimum(chain, job=job).upper_bound

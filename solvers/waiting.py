@@ -20,7 +20,7 @@ from relaylife.formulations.scoring.hops import travel_times
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.plan import Plan
 
-_HALVINGS = 8
+_ROUNDS = 8
 """How often the step between the deadlines that are tried is halved."""
 
 
@@ -57,7 +57,7 @@ def paying_for_waiting(job: Job, solve: Callable[[Network], Plan]) -> Answer:
     step = travel.max() / 2
     offer(network.positions, free.order)
     offer(free.positions, free.order)
-    for _ in range(_HALVINGS):
+    for _ in range(_ROUNDS):
         for change in (0.0, -step, step):
             done = job.closes_gap(longest, free.upper_bound)
             if done or not job.carry_on_or_note(answer, "Paying for the wait"):

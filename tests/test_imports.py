@@ -28,7 +28,7 @@ ORDER = {
     " derivation printing prover steps",
     "verification.prover": "prove search powers translation points statements smt engine",
     "studies": "sizing path_loss replanning failures comparison paper sweep",
-    "solvers": "solve_model user_model solve methods algorithm plan plan_html diagnosis "
+    "solvers": "solve_model user_model solve waiting methods algorithm plan plan_html diagnosis "
     "route_diagnosis first_death transmission "
     "heuristics grid nlp line numerics job options",
     "formulations": "programs scoring problem physics tabular values errors",

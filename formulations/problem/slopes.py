@@ -49,7 +49,9 @@ def ground_of(earth: Earth | None) -> tuple[Floats, Floats] | None:
 def slopes(earth: Earth | None, climb: float, friction: float | Floats) -> tuple[Slope, ...]:
     """The sections in which each metre of ascent costs `climb`. Going down gives nothing back."""
     if earth is None or "route" not in earth:
-        raise InputError("climb takes its heights from a route. Give --route FILE too.")
+        raise InputError(
+            "climb takes its heights from a route on the map. Give the route's file too."
+        )
     if (ground := ground_of(earth)) is None:
         raise InputError(
             "climb needs altitudes above sea level, and the route has none. Leave it out, or add "

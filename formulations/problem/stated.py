@@ -23,7 +23,7 @@ from relaylife.formulations.values import amount, is_list
 
 OWN_KEYS = ("battery", *(field.name for field in NODE_FIELDS), *PLACE_KEYS)
 """The keys of which a node may have its own value."""
-_SI_UNITS = ("m", "s", "J", "W", "V", "J/m", "m/s", "dB/m")
+_UNITS_WITH_RIVALS = ("m", "s", "J", "W", "V", "J/m", "m/s", "dB/m")
 
 
 def checked_stated(given: Any) -> Mapping[str, Any] | None:
@@ -42,7 +42,7 @@ def checked_stated(given: Any) -> Mapping[str, Any] | None:
                 raise InputError(f"stated.own must hold lists of ids, not {shown(ids)}.")
         stated["own"] = ReadOnlyDict({key: tuple(own[key]) for key in OWN_KEYS if key in own})
     if units := parts.get("units"):
-        table(units, "stated.units", (), _SI_UNITS)
+        table(units, "stated.units", (), _UNITS_WITH_RIVALS)
         stated["units"] = ReadOnlyDict({si: str(units[si]) for si in sorted(units)})
     if order := parts.get("order"):
         stated["order"] = choice(order, ["rows"], "stated.order")

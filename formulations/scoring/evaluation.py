@@ -267,8 +267,8 @@ def _first_blocked(
                 reason = (
                     f"The hop from {ends[0]} to {ends[1]} passes {depth:,.0f} m under the ground, "
                     f"at {where:.0f} m along the route. If radio follows it, as in a tunnel, "
-                    "give --radio-follows-route. Otherwise make a relay stand on that hill: add "
-                    f'{{at = "{where:.0f} m", loss = "100 dB"}} to --obstacles.'
+                    "give radio_follows_route=True. Otherwise make a relay stand on that hill: add "
+                    f'{{at = "{where:.0f} m", loss = "100 dB"}} to the obstacles.'
                 )
                 found.append(Blocked(float(begins[sender]), reason))
             begins[sender] += duration

@@ -20,20 +20,20 @@ Plain = Annotated[
 ]
 ObjectiveName = Annotated[
     str | None,
-    Option(help="first-death (MaxFD) or transmission (MaxTL). [default: a saved plan's, or MaxFD]"),
+    Option(help="first-death (MaxFD) or transmission (MaxTL). A saved plan has its own."),
 ]
 
 
 def _option_flags(but: str = "") -> Iterator[tuple[str, Any, Any]]:
     for name, option in OPTIONS.items():
         kind: Any = float | None if name == "grid" else option.type  # So that 1e6 is a grid.
-        spelling, default = flag(name), option.default
-        if name in VARIANT_OPTIONS:  # Left unsaid, it is as in the saved plan.
-            kind, spelling, default = bool | None, f"{spelling}/{flag('no_' + name)}", None
+        spelling = flag(name)
+        if name in VARIANT_OPTIONS:  # A saved plan may have it, and the user may take it away.
+            spelling += f"/{flag('no_' + name)}"
         metavar = "M" if name == "grid" else None
         declared = Option(spelling, help=option.metadata["meaning"], metavar=metavar)
         if name != but:
-            yield name, Annotated[kind, declared], default
+            yield name, Annotated[kind, declared], option.default
 
 
 @flag_group(_option_flags(but="grid"))

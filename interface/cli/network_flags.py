@@ -52,7 +52,7 @@ def _text_flag(name: str, meaning: str) -> tuple[str, Any, Any]:
     [
         *(_text_flag(*entry) for entry in (OVERRIDES | _OF_TABLES).items()),
         ("radio_follows_route", Annotated[bool | None, _FOLLOWS], None),
-        ("sort", Annotated[bool | None, _SORT], None),
+        ("sort", Annotated[bool | None, _SORT], False),
         ("plain", Plain, False),
     ]
 )

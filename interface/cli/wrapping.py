@@ -12,9 +12,13 @@ from typing import Any, TypeVar, cast
 import typer
 
 from relaylife.cli.terminal import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, complain
+from relaylife.files.overrides import with_flags
 from relaylife.formulations.errors import InputError, InternalError, is_interrupt
+from relaylife.solvers.options import VARIANT_OPTIONS
 
 _Group = TypeVar("_Group")
+_AS_THE_FILE_SAYS = {"objective", "sort", *VARIANT_OPTIONS}
+"""Where one of these flags is left out, a command gets None, so that a saved plan can decide."""
 
 
 def command(function: Callable[..., int | None]) -> Callable[..., None]:
@@ -33,7 +37,10 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
             parameters.append(parameter)
 
     @functools.wraps(function)
-    def run(**given: Any) -> None:
+    def run(context: typer.Context, **given: Any) -> None:
+        for name in given.keys() & _AS_THE_FILE_SAYS:
+            if getattr(context.get_parameter_source(name), "name", "") == "DEFAULT":
+                given[name] = None
         try:
             with _warnings_as_lines():
                 for name, group in groups.items():
@@ -41,7 +48,7 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
                     given[name] = group(**flags)
                 status = function(**given)
         except InputError as error:
-            complain(f"Error: {error}")
+            complain(f"Error: {with_flags(str(error))}")
             status = BAD_INPUT
         except MemoryError:
             complain("Error: Out of memory. Give a smaller problem, or use a larger machine.")
@@ -56,6 +63,9 @@ def command(function: Callable[..., int | None]) -> Callable[..., None]:
             status = INTERRUPTED
         raise typer.Exit(status or 0)
 
+    parameters += [
+        inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    ]
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
     vars(run)["__signature__"] = inspect.Signature(keywords)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in keywords}

@@ -20,7 +20,9 @@ from relaylife.formulations.errors import InputError, shown, within
 from relaylife.formulations.problem.fleets import sorted_along
 from relaylife.formulations.problem.network import FRAME_KEY, Network, with_stated
 from relaylife.formulations.problem.stated import without
+from relaylife.formulations.values import decibels
 from relaylife.quantities.numerals import unquoted
+from relaylife.quantities.units import LOSS
 from relaylife.solvers.plan import Plan
 
 if TYPE_CHECKING:
@@ -51,7 +53,7 @@ def load(path: "FilePath | DataFrame", **overrides: Any) -> Network:
             `friction`, `amplifier`, `radio`, `idle_power`, `max_range`, `voltage`, `reserve`,
             `battery`, `transmitter_battery`, `transmitter_idle_power`, `transmitter_max_range`,
             `transmitter_position`, `receiver_position`, `columns`, `sheet`, `sort`; the keys
-            of a route, such as `margin`, `speed`, `home` and `obstacles`; and for a line on a map
+            of a route, such as `margin`, `speed` and `obstacles`; `extra_loss`; and for a map
             `route`, `line`, `climb` and `radio_follows_route`. A plain number is SI.
 
     Returns:
@@ -71,7 +73,7 @@ def read(path: "FilePath | DataFrame", overrides: Mapping[str, Any] | None = Non
     """`load`, with the plan that the file may hold, and the warnings as a list."""
     given = dict(overrides or {})
     layout = {name: given.pop(name, None) for name in ("columns", "sheet")}
-    sort = given.pop("sort", None)
+    sort, extra_loss = given.pop("sort", None), given.pop("extra_loss", None)
     if not isinstance(sort, bool | None):
         raise InputError(f"sort must be true or false, not {shown(sort)}.")
     if is_frame := frames.is_frame(path):
@@ -92,6 +94,11 @@ def read(path: "FilePath | DataFrame", overrides: Mapping[str, Any] | None = Non
             network = _changed(network, assembly)
         if not (assembly.is_saved or plan or "stated" in given):
             require_one_frame(network)
+    if extra_loss is not None:
+        loss = decibels(assembly.read(extra_loss, LOSS, "--extra-loss"), "--extra-loss")
+        network = network.replace(
+            margin=network.margin + loss, transmitter_margin=network.transmitter_margin + loss
+        )
     if sort is not None:
         network = with_stated(network, without(network.stated, "order"))
     network = sorted_along(network) if sort else network

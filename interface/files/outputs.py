@@ -11,7 +11,7 @@ from zipfile import BadZipFile, ZipFile
 from relaylife.files.documents import file_name
 from relaylife.formulations.errors import InputError
 
-_OPENING_BYTES = 4096
+_SIGNATURE_BYTES = 4096
 _OUR_OPENINGS = re.compile(
     b"|".join(
         [
@@ -77,7 +77,7 @@ def _may_be_replaced(path: Path) -> bool:
     if not path.is_file():
         return True
     with contextlib.suppress(OSError, KeyError, BadZipFile), path.open("rb") as file:
-        opening = file.read(_OPENING_BYTES)
+        opening = file.read(_SIGNATURE_BYTES)
         if opening.startswith(b"PK"):  # A sheet that the user has added makes the workbook theirs.
             sheets = re.findall(
                 rb'<sheet [^>]*?name="(.*?)"', ZipFile(file).read("xl/workbook.xml")
@@ -94,7 +94,7 @@ def _may_be_replaced(path: Path) -> bool:
 def _lists_our_names(path: Path) -> bool:
     """Whether this has a line for each variable, or each row, of a model of ours beside it."""
     with path.with_suffix(".nl").open("rb") as model:
-        title, sizes = model.readline(_OPENING_BYTES), model.readline(_OPENING_BYTES).split()
+        title, sizes = model.readline(_SIGNATURE_BYTES), model.readline(_SIGNATURE_BYTES).split()
     if not _OUR_OPENINGS.match(title):
         return False
     count = int(sizes[0]) if path.suffix == ".col" else int(sizes[1]) + int(sizes[2])

@@ -27,6 +27,7 @@ OVERRIDES = {
     "home": "Where relays must be able to return: start, or a position.",
     "limits": "Where relays may stand, as '100 m to 2 km'.",
     **{name: f"A list in TOML, as '{key.example}'." for name, key in LIST_KEYS.items()},
+    "extra_loss": "Added to every node's margin, as '3 dB'.",
     "radio": "The cost of sending, as '100 mW at 50 m'.",
     "amplifier": "The same, as the power at 1 m.",
     "battery": "The relays' battery. In a table, for the rows without one.",
@@ -64,6 +65,12 @@ NO_RADIO = (
 def flag(name: str) -> str:
     """An override as the command line spells it."""
     return "--" + name.replace("_", "-")
+
+
+def with_flags(message: str) -> str:
+    """A message for the command line, on which `swap=True` is spelt `--swap`."""
+    switches = r"\b(swap|sort|plain|radio_follows_route)=(True|False)\b"
+    return re.sub(switches, lambda found: flag("no_" * (found[2] == "False") + found[1]), message)
 
 
 class _Given(NamedTuple):
@@ -210,8 +217,6 @@ class Assembly(Converter):
             f"{flag(name)} would change nothing, since every relay has its own {name}. Leave it "
             "out, or delete the values that it is to replace."
         )
-
-    warn_unused = refuse_unused
 
     def _note_own_values(self, top: Mapping[str, Any]) -> None:
         transmitter, relays = top.get("transmitter"), top.get("relays")

@@ -37,7 +37,8 @@ def as_stated(network: Network, flags: Collection[str]) -> dict[str, Any]:
                 node[key] = value
             else:
                 others.add(repr(value))
-        if len(others) > 1 and key != "waiting_power":  # `replan` sets that, and no file did.
+        by_replan = key == "waiting_power" or (key == "home" and network.stated is not None)
+        if len(others) > 1 and not by_replan:
             raise InputError(
                 f"The nodes of this plan differ in {key}, and it does not record which of them the "
                 f"flag is for. Edit their values in the plan's file, or {_FROM_THE_SOURCE}."

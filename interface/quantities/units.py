@@ -263,7 +263,7 @@ class Converter:
             digits, unit = numerals.split(value) or self.chainage(value)
             number = self.scale(unit, kind).apply(numerals.value_of(digits), voltage)
         if unit or (numerals.split(value) and 0 < abs(number) < math.inf):
-            self.record(kind, unit, f"{field}, {shown(value)},")
+            self.record(kind, unit, f"{field}, {shown(value.strip())},")
         return number
 
     def chainage(self, text: str, column_unit: str = "") -> tuple[str, str]:

@@ -7,6 +7,7 @@ import numpy as np
 from rich.console import Group, RenderableType
 
 from relaylife.files.maps.locating import frame_in_words, places_at
+from relaylife.files.overrides import with_flags
 from relaylife.files.tables.summary_sheet import clocks, readable_route_columns, targets_in_degrees
 from relaylife.formulations.errors import InputError, counted, first_few
 from relaylife.formulations.physics.tolerances import SAME_TIME
@@ -67,7 +68,7 @@ def evaluation_summary(network: Network, plan: Plan | None) -> RenderableType:
         ("Transmission", duration(result.transmission, network.units, exact=True)),
         ("First to die" if empty else "Cannot send", _names(network, run, limiting)),
     ]
-    head += [("Why", result.reason)] if result.reason else []
+    head += [("Why", with_flags(result.reason))] if result.reason else []
     objective = OBJECTIVES[plan.objective] if plan else FIRST_DEATH
     tables = _tables(network, run, objective, result.transmission, limiting)
     return Group(facts(head), *tables, facts(_particulars(network, run)))
@@ -191,7 +192,10 @@ def _tables(
     short = as_written(network, run, objective, times.size)
 
     def row(k: int) -> list[str]:
-        places = *_start_and_target(short.start[k], short.points[0][k]), figure(nodes.hop[k])
+        places = (
+            *_start_and_target(network, short.start[k], short.points[0][k]),
+            figure(nodes.hop[k]),
+        )
         uses = (energies.number(use) if use < math.inf else "mains" for use in nodes.energy[k])
         dies = times.number(nodes.dies[k]) if nodes.dies[k] < math.inf else "-"
         return [node_label(network, run, k), *places, *uses, dies]
@@ -229,10 +233,11 @@ def _tables(
     return tables + _later_moves(network, run, short, times)
 
 
-def _start_and_target(start: Floats, target: Floats) -> tuple[str, str]:
-    """Only a target must work when typed back in, and one that is the start needs no digits."""
+def _start_and_target(network: Network, start: Floats, target: Floats) -> tuple[str, str]:
+    """Only a target must work when typed back in. Metres from a map have endless digits."""
     brief = place([float(f"{part:.8g}") for part in np.ravel(start)])
-    return brief, "stays" if brief != place(start) == place(target) else place(target)
+    stays = network.units and brief != place(start) == place(target)
+    return brief, "stays" if stays else place(target)
 
 
 def _later_moves(

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,3 +71,20 @@ def test_for_transmission_too_the_range_advised_is_the_least(seed):
     advised = float(re.search(r"at least (\S+) on every", best(0.1).reason)[1])
     assert best(advised * (1 + 1e-9)).lifetime > 0
     assert best(advised * (1 - 1e-4)).status == "infeasible"
+
+
+def test_rows_that_double_back_stop_until_an_order_is_chosen(cli):
+    flags = ["--alpha", 2, "--friction", 9, "--transmitter-battery", 99, "--json"]
+    flags += ["--transmitter-position", "0,0", "--receiver-position", "9,0"]
+
+    def solved(rows, *more):
+        Path("t.csv").write_text("x,y,battery\n" + "".join(f"{x},1,99\n" for x in rows))
+        return cli("solve", "t.csv", *flags, *more)
+
+    ran, best = solved([7, 2]), solved([2, 7]).json()["lifetime"]
+    assert (ran.code, "--sort" in ran.err, "--no-sort" in ran.err) == (2, True, True)
+    for remedy in ("--sort", "--swap"):
+        assert solved([7, 2], remedy).json()["lifetime"] == pytest.approx(best)
+    meant = solved([7, 2], "--no-sort", "-o", "plan.json").json()["lifetime"]
+    assert cli("solve", "plan.json", "--json").json()["lifetime"] == meant < 0.9 * best
+    assert solved([0.1, 0, 0.05]).code == 0  # Scatter within a depot.

@@ -69,16 +69,9 @@ def test_a_failure_in_the_mine(cli):
         replan(solve(example("mine").replace(deadline=1)), 0)
 
 
-def test_a_flag_replaces_the_homes_and_reserves_that_a_replan_gave_each_relay(tmp_path):
-    plan = solve(unit_line([50, 20, 30], [0.25, 0.75], 1, home="start", reserve_share=0.1))
-    save_plan(replan(plan, 9), tmp_path / "again.json")
-    loaded = read(tmp_path / "again.json", {"home": "0", "reserve": "20%"})
-    assert (loaded.network.home, loaded.network.reserve, loaded.network.reserve_share) == (
-        0,
-        0,
-        0.2,
-    )
-    assert [warning.split(". ")[1] for warning in loaded.warnings] == [
-        "--home replaces all.",
-        "--reserve replaces all.",
-    ]
+def test_a_flag_replaces_the_homes_that_a_replan_gave_each_relay_but_not_their_reserves(tmp_path):
+    network = unit_line([50, 20, 30], [0.25, 0.75], 1, home="start", reserve_share=0.1, stated={})
+    save_plan(replan(solve(network), 9), tmp_path / "again.json")
+    assert read(tmp_path / "again.json", {"home": "0"}).network.home == 0
+    with pytest.raises(InputError, match="differ in reserve"):
+        read(tmp_path / "again.json", {"reserve": "20%"})

@@ -14,7 +14,7 @@ from relaylife.formulations.errors import InputError, shown
 def compare(
     source: NetworkFlags,
     *,
-    objective: ObjectiveName = None,
+    objective: ObjectiveName = "first-death",
     method: Annotated[
         list[str] | None,
         typer.Option(help="Only these methods, or your FILE.py:NAME. Repeat it, or use commas."),

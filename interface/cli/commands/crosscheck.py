@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from relaylife.cli.flags import AsJson, Force
+from relaylife.cli.flags import AsJson, Force, ObjectiveName
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_json
 from relaylife.cli.user_code import function_named, method_named
 from relaylife.files.outputs import require_writable
@@ -20,7 +20,7 @@ def crosscheck(
     grid: Annotated[
         int | None, typer.Option(metavar="M", help="Hold it to the best on the points j·D/M.")
     ] = None,
-    objective: Annotated[str, typer.Option(help="first-death or transmission.")] = "first-death",
+    objective: ObjectiveName = "first-death",
     ratio: Annotated[float, typer.Option(help="How many times longer the optimum may last.")] = 1.0,
     where: Annotated[
         str | None, typer.Option(metavar="FILE.py:NAME", help="Try only networks that this passes.")
@@ -45,7 +45,7 @@ def crosscheck(
         found = search(
             method_named(algorithm),
             grid=grid,
-            objective=objective,
+            objective=objective or "first-death",
             ratio=ratio,
             where=None if where is None else function_named(where),
             networks=networks,

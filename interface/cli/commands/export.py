@@ -20,7 +20,7 @@ def export(
     source: NetworkFlags,
     output: Annotated[Path, typer.Option("--output", "-o", help="A name ending in .nl or .gms.")],
     formulation: Annotated[str, typer.Option(help="direct, epigraph or convex.")] = "epigraph",
-    objective: ObjectiveName = None,
+    objective: ObjectiveName = "first-death",
     death_order: Annotated[
         str | None,
         typer.Option(

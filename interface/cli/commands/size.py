@@ -24,7 +24,7 @@ def size(
         typer.Option(metavar="ID", help="The relay to add copies of. [default: the last]"),
     ] = None,
     max_added: Annotated[int | None, typer.Option(help="The most copies to add.")] = None,
-    objective: ObjectiveName = None,
+    objective: ObjectiveName = "first-death",
     flags: SolveFlags,
     as_json: AsJson = False,
     files: PlanFiles,

@@ -17,7 +17,7 @@ _ROUTE_WORK = 10
 def solve(
     source: NetworkFlags,
     *,
-    objective: ObjectiveName = None,
+    objective: ObjectiveName = "first-death",
     flags: SolveFlags,
     as_json: AsJson = False,
     files: PlanFiles,

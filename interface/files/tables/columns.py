@@ -30,7 +30,7 @@ def quantities_of(table: Body, assembly: Assembly) -> dict[str, Floats]:
         with _skippable(table, field.name):
             column = values[field.name] = table.numbers(field.name, kinds[field.name], voltages)
             if not np.isnan(column).all():
-                least = int(np.nanargmin(column))
+                least = int(np.argmax(column == np.nanmin(column)))  # A blank may precede inf.
                 field.checked(float(column[least]), table.where(least, field.name))
     if any(table.texts(CHARGE)):
         battery = table.columns.get("battery")

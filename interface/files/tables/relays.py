@@ -73,11 +73,12 @@ def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
     ends.require_transmitter_values(relays, of_relays, document, assembly)
     for name in (field.name for field in NODE_FIELDS if field.name in of_relays):
         arguments[name] = _with_shared(relays, assembly, name, of_relays[name], arguments[name])
-    for name in relays.columns.keys() & PLACE_KEYS:
-        if name in assembly.overrides and relays.rows and all(relays.texts(name)):
-            assembly.refuse_unused(name)
-        shared = place_value(assembly, name, assembly.overrides.get(name), flag(name))
-        arguments[name] = places_of(relays, assembly, name, shared)
+    for name in PLACE_KEYS:
+        arguments[name] = place_value(assembly, name, assembly.overrides.get(name), flag(name))
+        if name in relays.columns:
+            if name in assembly.overrides and relays.rows and all(relays.texts(name)):
+                assembly.refuse_unused(name)
+            arguments[name] = places_of(relays, assembly, name, arguments[name])
     if positions is None:
         points = [relays.filled(name, of_relays[name]) for name in axes or ["position"]]
         positions = np.column_stack(points) if axes else points[0]

@@ -38,7 +38,8 @@ assert pickle.loads(pickle.dumps(leaky)) == leaky
 rows = [["position", "battery", "leakage (mW)"], [2, 60, 250], [5, 60, 500]]
 Path("n.json").write_text(json.dumps(leaky.to_dict()))
 Path("n.toml").write_text(
-    'leakage = "250 mW"\nrelays = [{position=2, battery=60}, {position=5, battery=60, leakage=0.5}]'
+    'leakage = "250 mW"\nrelays = [{position=2, battery=60}, '
+    '{position=5, battery=60, leakage="0.5 W"}]'
 )
 for name, separator in (("n.csv", ","), ("n.tsv", "\t")):
     Path(name).write_text("\n".join(separator.join(map(str, row)) for row in rows))

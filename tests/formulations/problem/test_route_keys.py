@@ -108,8 +108,9 @@ def test_only_a_network_that_uses_a_key_has_the_new_version():
     )
     assert idle.to_dict() == LINE.to_dict() | {"reserve": 1}
     assert (idle.to_dict()["version"], solve(idle).to_dict()["version"]) == (1, 1)
-    mine = solve(example("mine")).to_dict()
-    assert (mine["version"], mine["network"]["version"]) == (3, 2)
+    for network, versions in ((LINE.replace(margin=1), (3, 2)), (example("mine"), (4, 3))):
+        saved = solve(network).to_dict()
+        assert (saved["version"], saved["network"]["version"]) == versions
 
 
 def test_columns_and_flags(cli):
@@ -119,10 +120,10 @@ def test_columns_and_flags(cli):
         "A,100,20,-2,,3.6,start,,10\n"
         "B,700,20,,30,,0.2 km,0.5 to 0.9,\n"
     )
-    flags = {"--distance": "1 km", "--alpha": 2, "--friction": 9, "--transmitter-battery": 9e4}
-    flags |= {"--margin": "4 dB", "--speed": "2 m/s", "--deadline": "5 min", "--home": 0}
-    flags["--sections"] = '[{from = "0.3 km", to = 400, absorption = "2 dB/100 m"}]'
-    flags["--obstacles"] = '[{"at": 500, "loss": "3 dB"}]'
+    flags = {"--distance": "1 km", "--alpha": 2, "--friction": 9, "--transmitter-battery": "9e4 J"}
+    flags |= {"--margin": "4 dB", "--speed": "2 m/s", "--deadline": "5 min"}
+    flags["--sections"] = '[{from = "0.3 km", to = "400 m", absorption = "2 dB/100 m"}]'
+    flags["--obstacles"] = '[{"at": "500 m", "loss": "3 dB"}]'
     flags["--power-steps"] = '[{range = "2 km", power = "15 mW"}]'
     ran = cli("solve", "fleet.csv", "--json", *(word for pair in flags.items() for word in pair))
     network = Network.from_dict(ran.json()["network"])
@@ -242,18 +243,21 @@ def test_the_plot_shows_the_route():
 
 
 @pytest.mark.parametrize(
-    ("heading", "cell", "warning"),
+    ("heading", "bare", "with_unit"),
     [
-        ("home", "0.05", "'home' is read as metres"),
-        ("limits", "0.1 to 0.5", "'limits' is read as metres"),
-        ("reserve", "10", "'reserve' is read as joules"),
-        ("return to", "start", "If it is home"),
-        ("home", "start", None),
-        ("limits", "0.1 to 0.5 km", None),
-        ("reserve", "10%", None),
+        ("home", "0.05", "0.05 km"),
+        ("limits", "0.1 to 0.5", "0.1 to 0.5 km"),
+        ("reserve", "10", "10%"),
     ],
 )
-def test_a_column_that_may_be_misread_is_warned_of(heading, cell, warning, tmp_path):
-    (table := tmp_path / "t.csv").write_text(f"position (km),battery (Wh),{heading}\n0.1,60,{cell}")
-    flags = {"distance": 900, "alpha": 2, "friction": 1, "amplifier": 1, "transmitter_battery": 9}
-    assert [warning in text for text in read(table, flags).warnings] == [True] * bool(warning)
+def test_a_bare_column_stops_beside_km_and_wh(heading, bare, with_unit, tmp_path):
+    def loaded(cell):
+        (tmp_path / "t.csv").write_text(f"position (km),battery (Wh),{heading}\n0.1,60,{cell}")
+        flags = {"distance": 900, "alpha": 2, "friction": 1, "amplifier": 1}
+        return load(tmp_path / "t.csv", **flags, transmitter_battery=9)
+
+    with pytest.raises(InputError, match=f"'{heading}'.* has no unit"):
+        loaded(bare)
+    network = loaded(with_unit)
+    found = network.home, network.limits, network.reserve_share
+    assert found in ((50, None, 0), (None, ((100, 500),), 0), (None, None, 0.1))

@@ -42,7 +42,7 @@ def assert_untouched(name):
 def test_inside_ipopt(cli, ctrl_c, callback):
     Path("plan.json").write_text("earlier")
     ctrl_c(ipopt._Watched, callback, 3)
-    ran = cli("solve", "network.json", "--method", "ipopt", "--output", "plan.json")
+    ran = cli("solve", "network.json", "--method", "ipopt", "--output", "plan.json", "--force")
     assert (ran.code, ran.out) == (130, "")
     assert "Interrupted" in ran.err
     assert_untouched("plan.json")
@@ -52,7 +52,9 @@ def test_inside_ipopt(cli, ctrl_c, callback):
 def test_the_best_plan_so_far_is_shown(cli, ctrl_c):
     Path("plan.json").write_text("earlier")
     ctrl_c(ipopt._Watched, "intermediate", 50)
-    ran = cli("solve", "network.json", "--method", "ipopt", "--starts", 99, "-o", "plan.json")
+    ran = cli(
+        "solve", "network.json", "--method", "ipopt", "--starts", 99, "-o", "plan.json", "--force"
+    )
     assert ran.code == 130
     assert "59,411.27" in ran.out
     assert "Interrupted" in ran.out
@@ -65,5 +67,5 @@ def test_the_best_plan_so_far_is_shown(cli, ctrl_c):
 def test_while_writing(cli, ctrl_c, command, name):
     Path(name).write_text("earlier")
     ctrl_c(os, "fsync")
-    assert cli(command, "network.json", "--output", name).code == 130
+    assert cli(command, "network.json", "--output", name, "--force").code == 130
     assert_untouched(name)

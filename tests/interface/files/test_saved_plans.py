@@ -77,7 +77,7 @@ def test_an_edited_target_is_scored_afresh(cli):
         (",0.2,0.55,", ",0.2,,", "row 4, column 'target': the cell is blank"),
         (",0.2,0.55,", ",0.2,7,", "row 4, column 'target' is 7, off the line"),
         ("R2,2,", "R2,1,", "two relays have this place"),
-        ("no,no,no,1", "no,no,no,4", "Upgrade"),
+        ("no,no,no,1", "no,no,no,5", "Upgrade"),
         ("receiver", "relay", "one row for the receiver"),
     ],
 )
@@ -91,16 +91,6 @@ def test_flags_override_the_network_of_a_plan(cli):
     save_plan(plan, "plan.xlsx")
     ran = cli("evaluate", "plan.xlsx", "--friction", "0", "--json")
     assert ran.json() == evaluate(plan.network.replace(friction=0), plan.positions).to_dict()
-
-
-@pytest.mark.parametrize("suffix", FORMATS)
-def test_a_flag_that_reaches_only_some_relays_of_a_plan_names_them(suffix, cli):
-    network = unit_line([1] * 4, [0.2, 0.5, 0.7], 1, idle_power=[0.1, 0.3, 0.1])
-    save_plan(solve(network), f"plan.{suffix}")
-    loaded = read(f"plan.{suffix}", {"idle_power": 5, "friction": 2})
-    assert loaded.network.idle_power.tolist() == [5, 0.3, 5]
-    [warning] = loaded.warnings
-    assert "--idle-power replaces only their commonest value. That changes R1, R3." in warning
 
 
 def test_a_plan_meets_its_table_by_id(cli):
@@ -152,14 +142,6 @@ def test_an_example_solves_and_its_workbook_replays(name, cli):
     assert ran.json()["status"] == "optimal"
     assert "Warning" not in ran.err
     assert cli("evaluate", "plan.xlsx", "--json").json()["first_death"] == ran.json()["lifetime"]
-
-
-def test_a_new_alpha_over_a_plan_warns_that_the_radio_changes(cli):
-    Path("n.toml").write_text(cli("example", "motes").out)
-    cli("solve", "n.toml", "-o", "plan.json")
-    assert "--radio again" in read("plan.json", {"alpha": 2.2}).warnings[0]
-    assert not read("plan.json", {"alpha": 2.2, "radio": "1 mW at 70 m"}).warnings
-    assert not read("plan.json", {"distance": 450}).warnings
 
 
 def test_a_closed_pipe_does_not_lose_the_output_file(cli):

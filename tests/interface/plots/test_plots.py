@@ -30,7 +30,7 @@ def test_batteries_and_deaths_of_a_schedule():
     moving, *others = ([bar.get_width() for bar in bars] for bars in batteries.containers)
     assert moving == pytest.approx([0, 0, (0.1 + 0.23) / 4])
     assert np.sum([moving, *others], axis=0) == pytest.approx(1)
-    assert drawn(deaths, "dies")[:2] == pytest.approx(
+    assert drawn(deaths, "runs out")[:2] == pytest.approx(
         np.array([[KINDS["schedule"].lifetime, 0], [4, 1]])
     )
 

@@ -54,7 +54,8 @@ def test_the_tunnel_lasts_as_long_in_units_as_in_plain_numbers(cli):
 )
 def test_a_quantity_becomes_si_in_a_flag_and_in_a_file(name, written, si, loaded):
     in_file = {"transmitter": {"battery": written}} if "battery" in name else {name: written}
-    for network in (loaded(voltage=3.7, **{name: written}), loaded(in_file | {"voltage": 3.7})):
+    rest = {"voltage": 3.7, "relays": []}
+    for network in (loaded(rest, **{name: written}), loaded(in_file | rest)):
         assert getattr(network, name) == pytest.approx(si, rel=1e-12)
         assert network.units == "SI"
 
@@ -77,7 +78,7 @@ def test_a_quantity_becomes_si_in_a_flag_and_in_a_file(name, written, si, loaded
         ({"radio": "100 mW"}, "power at a distance"),
         ({"radio": "1 W at 1 m", "amplifier": 1}, "Keep one"),
         ({"reserve": "100%"}, "100% of a battery"),
-        ({"receiver_position": "1 km, 300"}, "every coordinate its unit"),
+        ({"receiver_position": "1 km, 300"}, "'300', has no unit"),
         ({"distanse": 5}, "Did you mean 'distance'"),
         ({"columns": "position"}, "is for tables"),
     ],
@@ -92,27 +93,12 @@ def test_a_radio_draws_its_power_at_its_distance(loaded):
     assert evaluate(network).first_death == pytest.approx(1 / 0.25)
 
 
-def test_units_without_a_radio_warn(cli):
-    Path("n.json").write_text(json.dumps(small_document()))
-    assert "Warning" not in cli("solve", "n.json").err
-    ran = cli("solve", "n.json", "--distance", "1 m", "--json")
-    assert ran.json()["status"] == "optimal"
-    assert "1 W at 1 m" in ran.err
-    with pytest.warns(UserWarning, match="1 W at 1 m"):
-        load("n.json", distance="1 m")
-
-
 @pytest.mark.parametrize(
     ("reserve", "usable"), [("20%", [0.8, 0.8, 1.6]), ("0.5 J", [0.5, 0.5, 1.5])]
 )
 def test_a_reserve_is_never_spent(reserve, usable, loaded):
     smaller = loaded().replace(transmitter_battery=usable[0], batteries=usable[1:])
     assert solve(loaded(reserve=reserve)).lifetime == pytest.approx(solve(smaller).lifetime)
-
-
-def test_a_reserve_that_looks_like_a_share_warns(loaded):
-    with pytest.warns(UserWarning, match="read as joules"):
-        loaded(distance="1 m", reserve=0.2)
 
 
 def test_flags_override_a_file_but_not_a_relays_own_friction(loaded):

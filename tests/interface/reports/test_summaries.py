@@ -98,11 +98,13 @@ def test_what_if_names_the_relay_that_does_harm(cli):
     assert re.search("Better without +flat", ran.out)
 
 
-def test_a_target_with_a_unit_warns_of_the_assumed_radio(cli):
+def test_a_target_with_a_unit_needs_a_radio(cli):
     Path("t.csv").write_text("position,battery\n1,100\n")
     flags = ["--distance", 2, "--alpha", 2, "--friction", 1, "--transmitter-battery", 100]
-    assert "1 W at 1 m" in cli("size", "t.csv", *flags, "--target", "1 min").err
-    assert "1 W at 1 m" not in cli("size", "t.csv", *flags, "--target", 60).err
+    ran = cli("size", "t.csv", *flags, "--target", "1 min")
+    assert (ran.code, "what sending costs" in ran.err) == (2, True)
+    assert cli("size", "t.csv", *flags, "--target", 60).code == 0
+    assert cli("size", "t.csv", *flags, "--target", "1 min", "--radio", "1 W at 1.1 m").code == 0
 
 
 def typed_back(text, plan):
@@ -187,7 +189,10 @@ def test_a_node_on_mains_is_not_drawn_as_drained():
 
 def test_radiated_power_is_not_battery_draw(cli):
     Path("n.toml").write_text(cli("example", "motes").out)
-    assert "not the battery draw" in cli("solve", "n.toml", "--radio", "14 dBm at 70 m").err
+    assert (
+        "Error: 'n.toml': --radio is in dBm"
+        in cli("solve", "n.toml", "--radio", "14 dBm at 70 m").err
+    )
     assert cli("solve", "n.toml", "--radio", "25 mW at 70 m").err == ""
 
 
@@ -212,6 +217,31 @@ def test_a_saved_plan_keeps_its_voltage(name, cli):
 
 def test_a_plan_keeps_no_voltage_that_is_only_some_nodes(cli):
     Path("t.csv").write_text("position,battery (mAh),voltage\n1,100,3\n2,100,12\n")
-    flags = ["--distance", 3, "--alpha", 2, "--friction", 1, "--transmitter-battery", 100]
-    cli("solve", "t.csv", *flags, "--voltage", 3, "-o", "plan.json")
+    flags = ["--distance", 3, "--alpha", 2, "--friction", 1, "--transmitter-battery", "100 J"]
+    cli("solve", "t.csv", *flags, "--amplifier", 1, "--voltage", 3, "-o", "plan.json")
     assert "needs a voltage" in cli("solve", "plan.json", "--battery", "5 mAh").err
+
+
+def test_only_a_node_whose_battery_runs_out_is_said_to_die(summary):
+    plan = solve(unit_line([float("inf"), 50, 1], [0.25, 0.75], float("inf"), max_range=0.5))
+    assert plan.to_frame().dies.isna().tolist() == [True, True, False, True]
+    rows = {line.split()[0]: line.split()[-1] for line in summary(plan).splitlines() if line}
+    assert (rows["transmitter"], rows["R1"], rows["R2"]) == ("-", "-", "16")
+
+
+def test_a_hop_that_fails_by_its_losses_is_short_of_decibels():
+    network = unit_line([1, 1], [0.5], 1, max_range=0.5, obstacles=[{"at": 0.7, "loss": 12}])
+    assert evaluate(network).reason.endswith("is 0.5, and with its losses 12 dB short.")
+
+
+def test_no_figure_is_mere_rounding(summary):
+    thirds = {
+        "units": "SI",
+        "speed": 1,
+        "reserve": [0, 7200, 0],
+        "limits": [(0.3, 0.3), None, (0.7, 0.7)],
+    }
+    network = unit_line([9e3] * 4, [0.1, 1 / 3, 0.9], [1, float("inf"), 1], **thirds)
+    text = summary(solve(network))
+    assert not re.search(r"\d{9}|e-1\d(?!\))", text), text
+    assert "up to 2 Wh of a battery" in text
