@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from relaylife.files.documents import FilePath, file_name
+from relaylife.files.tables.summary_sheet import lifetime_in_words
 from relaylife.files.writing import write_bytes
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.scoring.evaluation import replay
-from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.plots import places, style
 from relaylife.plots.nodes import draw_nodes
 from relaylife.plots.rendering import NO_TEX, TRUETYPE, UNDATED, rendered, without_tex
-from relaylife.quantities.display import duration, printable
+from relaylife.quantities.display import printable
 from relaylife.solvers.plan import Plan, has_own_law, require_plan
 
 _INCHES_WIDE, PLOT_DPI = 10, 130
@@ -82,7 +82,11 @@ def _drawn(plan: Plan) -> Figure:
     network = plan.network
     run = None if plan.positions is None else replay(network, plan)
     steps = min(len(run.times), places.MAX_STEPS_DRAWN) if run else 1
-    heights = [1.9 + 0.5 * steps if network.dimension == 1 else 4.5]
+    heights = [
+        1.9 + 0.5 * steps + 0.7 * (8 < network.relay_count < style.MAX_NAMED)
+        if network.dimension == 1
+        else 4.5
+    ]
     has_route_map = bool(network.earth) and network.dimension == 1
     heights[:0] = [4.5] * has_route_map
     has_energies = run is not None and not has_own_law(plan)
@@ -98,8 +102,7 @@ def _drawn(plan: Plan) -> Figure:
     else:
         if has_energies:
             draw_nodes(panels[-1], network, run, plan.lifetime)
-        lifetime = duration(plan.lifetime, network.units)
-        title = f"Lifetime {lifetime} {OBJECTIVES[plan.objective].until} ({plan.status})"
+        title = f"Lifetime {lifetime_in_words(plan)} ({plan.status})"
         title += ", for an extended model" * plan.extended
     figure.suptitle(title, fontsize=13 if run else 10, **style.LITERAL)
     return figure

@@ -77,7 +77,9 @@ def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
                 label = "dead" if step == steps[-1] else None
                 axes.plot(*_at_height(after[~live], row).T, "x", c=VERMILION, ms=size, label=label)
             before = after
-        _names(axes, network, run, _at_height(run.points[0][1:-1], 1))
+        letters = _names(axes, network, run, _at_height(run.points[0][1:-1], 1))
+        if len(steps) == 1:  # Upright names need room above the axis.
+            axes.spines["bottom"].set_position(("outward", 5 * max(letters - 3, 0)))
     axes.set_yticks(range(len(rows)), rows)
     axes.set_ylim(len(rows) - 0.3, -0.3)
     axes.set_xlabel(length_unit(network.units).heading("position"))
@@ -142,10 +144,13 @@ def _moves(axes: Any, before: Floats, after: Floats) -> None:
     axes.add_collection(LineCollection(segments, colors=GREY, linewidths=width, zorder=1))
 
 
-def _names(axes: Any, network: Network, run: Replay, points: Floats) -> None:
-    """Name the relays of a short chain. Those too close to tell apart share a label."""
+def _names(axes: Any, network: Network, run: Replay, points: Floats) -> int:
+    """Name the relays of a short chain. Those too close to tell apart share a label.
+
+    Returns how many letters tall the labels are: 1, unless they are so crowded as to stand upright.
+    """
     if len(run.deaths) > style.MAX_NAMED:
-        return
+        return 1
     names = [style.short(node_label(network, run, k)) for k in range(1, len(run.deaths))]
     span = network.distance
     if network.earth and network.dimension == 1:  # On the map, a winding route is less wide.
@@ -161,11 +166,14 @@ def _names(axes: Any, network: Network, run: Replay, points: Floats) -> None:
     ]
     centres = np.array([points[group].mean(axis=0) for group in groups]).reshape(-1, 2)
     across, up = np.abs(np.diff(centres, axis=0)).T
-    width = span * _LETTER * (1 + max(map(len, labels), default=0))
+    letters = max(map(len, labels), default=0)
     place: dict[str, Any] = {"xytext": (0, -8), "ha": "center", "va": "top"}
     if up.sum() > across.sum():
         place = {"xytext": (8, 0), "ha": "left", "va": "center"}
-    elif (np.hypot(across, up) < width).any():  # Side by side they would overlap.
+    elif (
+        np.hypot(across, up) < span * _LETTER * (1 + letters)
+    ).any():  # Side by side they would overlap.
         place["rotation"] = 90
     for label, centre in zip(labels, centres, strict=True):
         axes.annotate(label, centre, textcoords="offset points", fontsize=9, **place, **LITERAL)
+    return letters if "rotation" in place else 1

@@ -8,7 +8,12 @@ from rich.console import Group, RenderableType
 
 from relaylife.files.maps.locating import frame_in_words, places_at
 from relaylife.files.overrides import with_flags
-from relaylife.files.tables.summary_sheet import clocks, readable_route_columns, targets_in_degrees
+from relaylife.files.tables.summary_sheet import (
+    clocks,
+    lifetime_in_words,
+    readable_route_columns,
+    targets_in_degrees,
+)
 from relaylife.formulations.errors import InputError, counted, first_few
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.arrays import Floats, Indices
@@ -44,8 +49,7 @@ def plan_summary(plan: Plan) -> RenderableType:
         return facts([("Status", plan.status.value), ("Why", plan.reason or ""), method, *notes])
     run = replay(network, plan)
     limiting = bottleneck(network, run, objective)
-    lifetime = duration(plan.lifetime, network.units, exact=True)
-    head = [("Lifetime", f"{lifetime} {objective.until}"), ("Status", _verdict(plan)), method]
+    head = [("Lifetime", lifetime_in_words(plan, exact=True)), ("Status", _verdict(plan)), method]
     tail = [
         ("Bottleneck", _bottleneck(network, run, limiting, objective)),
         ("Gain", _gain(plan)),

@@ -49,6 +49,14 @@ def targets_in_degrees(network: Network, run: Replay) -> dict[str, Floats]:
     }
 
 
+def lifetime_in_words(plan: Plan, *, exact: bool = False) -> str:
+    """As in "16.5 h until the first node dies". `exact` adds the seconds."""
+    if plan.lifetime == math.inf:
+        return "without end"
+    lifetime = duration(plan.lifetime, plan.network.units, exact=exact)
+    return f"{lifetime} {OBJECTIVES[plan.objective].until}"
+
+
 def clocks(network: Network, run: Replay) -> str | None:
     """Where a plan has a timetable, which clock each of its times is on."""
     if "arrives" not in route_columns(network, run):
@@ -83,14 +91,14 @@ def replan_facts(plan: Plan) -> list[tuple[str, str]]:
 
 def summary_rows(plan: Plan) -> list[list[str | float | None]]:
     """The verdict, and then a row for each node in use, from the transmitter outward."""
-    network, objective = plan.network, OBJECTIVES[plan.objective]
+    network = plan.network
     lines = [("Status", plan.status.value), ("Why", plan.reason)]
     if plan.positions is None:
         return [[label, printable(text)] for label, text in lines if text]
     run = replay(network, plan)
     unused = np.setdiff1d(np.arange(network.relay_count), run.order)
     lines = [
-        ("Lifetime", f"{duration(plan.lifetime, network.units)} {objective.until}"),
+        ("Lifetime", lifetime_in_words(plan)),
         ("Status", f"{plan.status}: no plan outlasts {duration(plan.upper_bound, network.units)}"),
         *(replan_facts(plan) if "replan" in plan.details else ()),
         ("Unused", first_few(unused, network.name) if unused.size else None),
