@@ -18,6 +18,8 @@ _WIDEST_HALT, _RISE_AT_A_HALT = 100.0, 3.0
 """In metres: how wide a halt may be, and how much height it may gain, unlike a spiral ramp."""
 _LONG_HALT, _BRIEF_HALT = (math.inf, 3.0), (16, 2.2)
 """A halt of up to so many fixes is crossed at least so many times, in every direction."""
+_SCATTER = 3.0
+"""The fixes of a halt lie within so many times their median distance from its middle."""
 _DENSE_STEP, _FEWEST_DENSE_FIXES = 10.0, 50
 """So many fixes, nearly all under so many metres apart, were recorded and not drawn."""
 
@@ -144,8 +146,11 @@ def _without_halts(places: Floats, most_fixes: float, crossings: float) -> tuple
     keep = np.ones(len(places), bool)
     for first, last in halts:
         halt = points[first : last + 1]
-        keep[first : last + 1] = False
-        keep[first + np.linalg.norm(halt - np.median(halt, axis=0), axis=1).argmin()] = True
+        offsets = np.linalg.norm(halt - np.median(halt, axis=0), axis=1)
+        # The run may take in some of the way to the halt and from it, which stays.
+        scattered = first + np.flatnonzero(offsets <= _SCATTER * np.median(offsets))
+        keep[scattered[0] : scattered[-1] + 1] = False
+        keep[first + offsets.argmin()] = True
     return places[keep], len(halts)
 
 
@@ -158,13 +163,16 @@ def _without_jitter(places: Floats) -> tuple[Floats, float]:
     # How far each fix lies beside its neighbours' chord changes slowly in a bend, and not in noise.
     beside = (steps[:-1] * np.exp(-1j * np.angle(steps[:-1] + steps[1:]))).imag
     deviation = float(np.median(np.abs(np.diff(beside)))) / 1.5  # The median for a deviation of 1.
-    advance = max(np.median(np.abs(points[20:] - points[:-20])) / 20, deviation / 10, 1e-3)
+    if (deviation / np.median(np.abs(steps))) ** 2 < NEGLIGIBLE_SHARE:  # The share that it adds.
+        return places, deviation
+    advance = max(np.median(np.abs(points[20:] - points[:-20])) / 20, deviation / 10)
     # A Gaussian average of this width, in fixes, leaves noise that adds 0.2% to the length.
-    width = max((6 * deviation / advance) ** (2 / 3), 0.1)
+    width = (6 * deviation / advance) ** (2 / 3)
     reach = math.ceil(3 * width)
     weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
     padded = np.pad(points, reach, "reflect", reflect_type="odd")
     shifts = np.convolve(padded, weights / weights.sum(), "valid") - points
-    shifts[np.abs(shifts) > 5 * deviation] = 0  # Beside a long step, or at a sharp corner.
-    angles = geodesy.ahead(places, 90 - np.angle(shifts, deg=True), np.abs(shifts))
+    # Beside a long step, or at a sharp corner, the average lies farther off than jitter does.
+    distances = np.minimum(np.abs(shifts), 4 * deviation)
+    angles = geodesy.ahead(places, 90 - np.angle(shifts, deg=True), distances)
     return np.column_stack([angles, places[:, 2]]), deviation

@@ -67,6 +67,8 @@ class _Steps:
         self.is_stray = np.zeros(len(fixes), bool)
         self.vectors = np.diff(points[fixes], axis=0)
         self.lengths = lengths = np.linalg.norm(self.vectors, axis=1)
+        self.padded = np.pad(lengths, 1)
+        """The lengths, with a step of 0 before the first and after the last."""
         half = min(_STEPS_AROUND, (len(lengths) - 1) // 2)
         around = sliding_window_view(lengths, 2 * half + 1)
         self.usual = np.pad(np.quantile(around, 0.7, axis=1), half, "edge")
@@ -86,9 +88,10 @@ class _Steps:
 
     def judge_excursions(self) -> None:
         """Look at each run of fixes whose jumps cancel out, but for the usual progress."""
-        jumps, doubtful, evened = np.flatnonzero(self.is_jump), [], self.lengths.copy()
-        for index, out in enumerate(jumps.tolist()):
-            if not self.is_jump[out] or not (back := self._way_back(jumps[index:])):
+        doubtful, evened = [], self.lengths.copy()
+        # Going backward takes an inner run first, so that a real long step before it stays.
+        for out in np.flatnonzero(self.is_jump)[::-1].tolist():
+            if not (back := self._way_back(out)):
                 continue
             run = slice(out, back + 1)
             self.is_jump[run] = False
@@ -107,13 +110,16 @@ class _Steps:
             else:
                 self._refuse(out + 1, back, added)
 
-    def _way_back(self, jumps: NDArray[np.intp]) -> int:
-        """The step that returns from the first of these jumps, or 0. No jump follows it at once."""
-        near = jumps[: np.searchsorted(jumps, jumps[0] + _MOST_IN_A_ROW, "right")]
+    def _way_back(self, out: int) -> int:
+        """The step that returns from this jump, or 0. No like jump leads into or out of the run."""
+        near = out + np.flatnonzero(self.is_jump[out : out + _MOST_IN_A_ROW])
         left_over = np.linalg.norm(self.vectors[near].cumsum(axis=0), axis=1)
-        progress = self.usual[near[0]] * (self.fixes[near + 1] - self.fixes[near]).cumsum()
-        cancels = left_over < np.minimum(_JUMP * progress, self.lengths[near].cumsum() / 2)
-        return int(next(iter(near[cancels & (np.diff(near, append=math.inf) > 1)]), 0))
+        progress = self.usual[out] * (self.fixes[near + 1] - self.fixes[near]).cumsum()
+        allowed = np.maximum(_JUMP * progress, self.lengths[out] / _SURE_JUMP)
+        cancels = left_over < np.minimum(allowed, self.lengths[near].cumsum() / 2)
+        outer = np.maximum(self.padded[out], self.padded[near + 2])
+        is_whole = outer < np.maximum(_JUMP * self.usual[out], self.lengths[near] / _SURE_JUMP)
+        return int(next(iter(near[cancels & is_whole]), 0))
 
     def judge_end(self, inward: NDArray[np.intp]) -> None:
         """Look for a jump among the first steps in this order, which starts at either end."""
@@ -134,7 +140,7 @@ class _Steps:
 
     def refuse_lone_jumps(self) -> None:
         """A step that was far too fast has stray fixes on one side, and nothing says on which."""
-        beside = np.maximum(np.roll(self.lengths, 1), np.roll(self.lengths, -1))
+        beside = np.maximum(self.padded[:-2], self.padded[2:])
         too_fast = self.timed & (self.excess > _SURE_JUMP) & (self.lengths > _JUMP * beside)
         for step in np.flatnonzero(self.is_jump & too_fast).tolist():
             self._refuse(step + 1, step + 1, self.lengths[step])

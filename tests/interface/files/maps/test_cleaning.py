@@ -223,3 +223,18 @@ def test_a_false_height_is_filled_in(false, where):
 def test_real_heights_stay(step, heights):
     places = on_earth(np.arange(len(heights)) * step + 0j, np.array(heights))
     assert cleaned(places, [], [])[:, 2].tolist() == heights
+
+
+def test_a_long_halt_leaves_the_bend_and_the_end_beside_it():
+    way = np.cumsum([0, *[1.5] * 100, *[1.5j] * 25, *[1.5] * 30])
+    halt = way[125] + scatter(np.random.default_rng(0), 900, 2)
+    found = cleaned(on_earth(np.insert(way, 125, halt)), [], [])
+    assert length(found) == pytest.approx(1.5 * 155, abs=6)
+    assert (found[-1, :2] == on_earth(way)[-1, :2]).all()
+
+
+def test_a_stray_fix_is_found_among_uneven_steps():
+    way = np.cumsum([0, *[9, 14, 6] * 9, 120, 11, 8, 60, *[12, 7] * 9]) * np.exp(0.3j)
+    points = way.copy()
+    points[30] += 800j
+    assert length(cleaned(on_earth(points), [], [])) == pytest.approx(abs(way[-1]))
