@@ -1,12 +1,14 @@
 """`solve_model`: solve a model from `build_model` that its user has changed."""
 
 import contextlib
+import io
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
 
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.physics.tolerances import NOTICEABLE
@@ -77,11 +79,7 @@ def solve_model(
     solver = None if isinstance(solver, str) and solver == "cyipopt" else solver
     job = Job(origin.network, origin.objective, _options_for(origin, solver, options), progress)
     solver_options, tee = _checked_options(solver_options), switch(tee, "tee")
-    if origin.network.relay_count <= SLOW_TO_BEGIN:
-        changes = changes_of(model)
-    elif (in_time := called_in_time(job, lambda: changes_of(model))) is not None:
-        changes = in_time
-    else:
+    if (changes := _changes_in_time(job, model)) is None:
         job.note_out_of_time(unread := Answer(upper_bound=math.inf, extended=True))
         return run_and_judge(job, "solve_model", lambda job: unread)
     with frictionless(model, changes.unpriced):
@@ -108,6 +106,14 @@ def solve_model(
     if changes.objective is not None and plan.status == Status.OPTIMAL:
         return replace(plan, status=Status.FEASIBLE)  # The bound says nothing of that objective.
     return plan
+
+
+def _changes_in_time(job: Job, model: Any) -> Changes | None:
+    """What the user changed. None if a large model could not be read within the time limit."""
+    if job.network.relay_count <= SLOW_TO_BEGIN:
+        return changes_of(model)
+    with LoggingIntercept(io.StringIO(), "pyomo"):  # Pyomo logs an error when it is interrupted.
+        return called_in_time(job, lambda: changes_of(model))
 
 
 def _ruled_out(plan: Plan, required: float) -> Plan:
