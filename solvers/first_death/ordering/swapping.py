@@ -74,14 +74,14 @@ def run(job: Job) -> Answer:
     if proved := orders.proved_order(best.chain):
         best.offer(proved[1])
         best.answer.upper_bound, best.answer.details["order_from"] = best.beaten, proved[0]
-        if not job.closes_gap(best.lifetime, best.beaten):
-            best.carry_on("Solving one order")
     else:
         for nodes in orders.tie_orders(best.chain):
             best.offer(nodes)
         (_by_subsets if job.network.relay_count <= subsets.most_relays(best.chain) else _by_search)(
             best
         )
+    if not (job.closes_gap(best.lifetime, best.answer.upper_bound or 0) or job.may_finish_bound()):
+        job.note_out_of_time(best.answer)  # It has cut the solve of some order short.
     leave_out_spares(job, best.answer, best.lifetime)
     return best.answer
 

@@ -1,5 +1,7 @@
 import itertools
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -154,3 +156,62 @@ def test_a_result_is_true_only_if_the_target_is_reached():
     network = unit_line([1, 1], [0.5], 0, idle_power=0.1)
     assert size(network, 2)
     assert not size(network, 11)
+
+
+def solar(**changes):
+    steps = [{"range": 600, "power": 0.05}]
+    fields = {"distance": 1000, "idle_power": 0.2, "harvest": 0.3, "power_steps": steps}
+    return unit_line([9e4, 9e4], [100], 0, units="SI", **fields).replace(**changes)
+
+
+@pytest.mark.parametrize("vary", ["battery", "all-batteries"])
+@pytest.mark.parametrize(
+    "changes", [{}, {"friction": 50}, {"harvest": 0.2499}, {"reserve_share": 0.2}], ids=str
+)
+def test_a_battery_beside_a_harvest_must_last_a_night(changes, vary):
+    with pytest.raises(InputError, match=r"12 hours take up to 3(\.00001)? Wh.*reserve"):
+        size(solar(**changes), "1 year", vary=vary)
+    assert size(solar(**changes, reserve=3 * 3600), "1 year", vary=vary).battery >= 3 * 3600
+
+
+def test_a_battery_that_outlasts_a_night_is_sized_beside_a_harvest():
+    result = size(solar(harvest=0.2), "10 days", vary="all-batteries")
+    assert result.battery == pytest.approx(0.05 * 10 * 86400)
+
+
+def hovering(**changes):
+    return Network(
+        transmitter_position=[0, 0], receiver_position=[100, 0], transmitter_battery=math.inf,
+        positions=[[0, 0]], batteries=[1000], alpha=2, amplifier=1e-4, friction=2, idle_power=1,
+        transmitter_idle_power=0, max_range=40,
+    ).replace(**changes)  # fmt: skip
+
+
+def test_no_copies_outlast_what_hovering_allows(cli):
+    Path("drones.json").write_text(json.dumps(hovering().to_dict()))
+    best = max((1000 - 2 * (100 - hop)) / (1 + 1e-4 * hop**2) for hop in np.linspace(0, 40, 4001))
+    result = size(hovering(), 1.001 * best)
+    assert (result.plan, result.proved) == (None, True)
+    assert result.ceiling == pytest.approx(best)
+    assert size(hovering(), 0.999 * best)
+    said = cli("size", "drones.json", "--target", 900).out
+    assert "out of reach" in said and "copies" not in said and "--vary all-batteries" in said
+    assert size(hovering(batteries=[1000] * 2, positions=[[0, 0]] * 2, ids=None), 900, vary="all-batteries")
+
+
+def test_more_copies_are_not_advised_of_a_relay_that_cannot_hover_so_long(cli):
+    network = hovering(positions=[[0, 0]] * 2, batteries=[5000, 1000], ids=["strong", "weak"])
+    Path("drones.json").write_text(json.dumps(network.to_dict()))
+    said = cli("size", "drones.json", "--target", 2000, "--max-added", 2).out
+    assert "more copies" not in said and "--like" in said
+    assert cli("size", "drones.json", "--target", 2000, "--like", "strong").code == 0
+
+
+@pytest.mark.parametrize("objective", ["first-death", "transmission"])
+@pytest.mark.parametrize("seed", range(15))
+def test_the_ceiling_of_other_problems_holds_for_every_fleet(seed, objective):
+    network, options = random_network(seed, 2, least=1), {"method": "exhaustive", "grid": 8}
+    pool = [*range(network.relay_count), network.relay_count - 1]
+    best = max(best_by_count(network, pool, objective=objective, **options))
+    result = size(network, 1e9, objective=objective, max_added=1, **options)
+    assert result.ceiling >= best * (1 - 1e-9)

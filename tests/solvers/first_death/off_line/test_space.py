@@ -184,3 +184,21 @@ def test_a_long_run_can_be_stopped(monkeypatch):
     with pytest.raises(Interrupted) as stop:  # A gap of 0 needs a second program.
         solve(lifted(unit_line([1, 1], [0.3], 1), 0), gap=0, progress=ctrl_c)
     assert stop.value.plan.lifetime > 0
+
+
+@pytest.mark.parametrize("spare", [0, 1e-10, 1e-8])
+@pytest.mark.parametrize("alpha", [1, 2, 2.5])
+def test_ranges_that_only_just_span_the_link_close_the_gap(alpha, spare):
+    network = Network(
+        transmitter_position=[0, 0],
+        receiver_position=[90, 0],
+        transmitter_battery=math.inf,
+        positions=[[22, 15], [70, -4]],
+        batteries=[500, 900],
+        alpha=alpha,
+        friction=22,
+        max_range=30 * (1 + spare),
+    )
+    plan = solve(network)
+    assert plan.status == "optimal"
+    assert plan.lifetime == pytest.approx((500 - 22 * 17) / 30**alpha, rel=1e-5 + 10 * spare**0.5)

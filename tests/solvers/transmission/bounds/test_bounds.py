@@ -4,6 +4,7 @@ import itertools
 import math
 
 import highspy
+import highspy
 import numpy as np
 import pytest
 
@@ -185,3 +186,20 @@ def test_a_stop_among_the_leaves_keeps_the_bound_proved_so_far(stopped_by, monke
     said = "time limit" if stopped_by == "clock" else "Interrupted"
     assert said in plan.details["notes"][0]
     assert plan.gap < 0.01 < without_it
+
+
+def test_the_users_own_runs_of_highs_may_take_more_threads(monkeypatch):
+    def own_run():
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 3)
+        highs.addVar(0, 1)
+        return highs.run()
+
+    runs, real = [], highspy.Highs.getSolution
+    monkeypatch.setattr(highspy.Highs, "getSolution", lambda own: runs.append(1) or real(own))
+    for _ in range(2):
+        runs.clear()
+        solve(scattered(8, 8, 1), "transmission", gap=0.003)
+        assert runs
+        assert own_run() == highspy.HighsStatus.kOk
