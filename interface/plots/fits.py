@@ -11,10 +11,17 @@ from relaylife.studies.path_loss import PathLoss
 
 @without_tex
 def fit_figure(fit: PathLoss) -> Figure:
-    """The readings, the median line, and below it a line for each margin."""
+    """The readings, any lost packets, the median line, and below it a line for each margin."""
     figure = Figure((7, 4.2), layout="constrained")
     axes, drawn = figure.subplots(), style.sample(len(fit.distances))
     axes.plot(fit.distances[drawn], fit.strengths[drawn], ".", c=style.GREY, ms=4, label="readings")
+    if fit.weak:
+        axes.axhline(
+            fit.limit, c=style.GREY, lw=0.8, label=f"receiver's limit: {fit.limit:.0f} dBm"
+        )
+    if (lost := fit.distances[drawn][np.isnan(fit.strengths[drawn])]).size:
+        along_foot = axes.get_xaxis_transform()
+        axes.plot(lost, [0.02] * len(lost), "|", c="black", transform=along_foot, label="lost")
     ends = np.array([fit.distances.min(), fit.distances.max()])
     axes.plot(ends, fit.at(ends), c=style.BLUE, label=f"α = {fit.alpha:.2f}")
     for (share, margin), dashes in zip(fit.margins().items(), ("--", "-.", ":"), strict=True):

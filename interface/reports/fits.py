@@ -2,12 +2,17 @@
 
 from typing import Any
 
-from relaylife.formulations.problem.checks import MAX_ALPHA
-from relaylife.studies.path_loss import PathLoss
+import numpy as np
+
+from relaylife.formulations.errors import counted
+from relaylife.studies.path_loss import PathLoss, Weak
 
 _USUAL_COVERAGE = 95
-_NARROW = 3.0
-"""Readings whose distances span less than this factor say little about the exponent."""
+_LIMITS = {
+    Weak.LOST: "The fit counts {lost} as lost, by chance or below about {limit:.0f} dBm.",
+    Weak.FLOOR: "The fit allows for a noise floor at about {limit:.0f} dBm.",
+    Weak.MISSING: "The fit allows for packets below about {limit:.0f} dBm, which the log lacks.",
+}
 
 
 def fit_document(fit: PathLoss, budget: float | None) -> dict[str, Any]:
@@ -20,7 +25,9 @@ def fit_document(fit: PathLoss, budget: float | None) -> dict[str, Any]:
         "reference_loss": None if budget is None else budget - fit.strength,
         "shadowing": fit.shadowing,
         "margins": {str(share): margin for share, margin in fit.margins().items()},
-        "readings": len(fit.distances),
+        "readings": len(fit.distances) - _lost(fit),
+        "lost": _lost(fit),
+        "limit": fit.limit if fit.weak else None,
     }
 
 
@@ -28,10 +35,13 @@ def fit_lines(fit: PathLoss, budget: float | None) -> str:
     """TOML, with the other margins as comments."""
     at, span = f"at {fit.reference:g} m", f"{fit.distances.min():g} to {fit.distances.max():g} m"
     lines = [
-        f"# {len(fit.distances):,} readings, from {span}.",
+        f"# {len(fit.distances) - _lost(fit):,} readings, from {span}.",
         f"# The strength {at} is {fit.strength:.2f} dBm. The shadowing is {fit.shadowing:.2f} dB.",
         f"alpha = {fit.alpha:.4f}  # standard error {fit.alpha_error:.2g}",
     ]
+    if fit.weak:
+        said = _LIMITS[fit.weak].format(lost=counted(_lost(fit), "packet"), limit=fit.limit)
+        lines.insert(1, f"# {said}")
     for share, margin in fit.margins().items():
         mark = "" if share == _USUAL_COVERAGE else "# "
         lines.append(f'{mark}margin = "{margin:.2f} dB"  # for {share}% of places')
@@ -42,16 +52,5 @@ def fit_lines(fit: PathLoss, budget: float | None) -> str:
     return "\n".join(lines)
 
 
-def doubts_about(fit: PathLoss) -> list[str]:
-    """What should keep the user from trusting it."""
-    doubts = []
-    if not 1 <= fit.alpha <= MAX_ALPHA:
-        doubts.append(
-            f"The fitted alpha is {fit.alpha:.3g}, and a network needs 1 to {MAX_ALPHA}. Check "
-            "that the column is a strength, which falls with distance, and not a loss."
-        )
-    if fit.distances.max() < _NARROW * fit.distances.min():
-        doubts.append(
-            "The distances are all alike, so alpha is poorly known. Measure near and far."
-        )
-    return doubts
+def _lost(fit: PathLoss) -> int:
+    return int(np.isnan(fit.strengths).sum())

@@ -8,10 +8,11 @@ import typer
 
 from relaylife.cli.flags import AsJson
 from relaylife.cli.terminal import show_json
-from relaylife.files.writing import require_writable, write_bytes
+from relaylife.files.outputs import require_writable
+from relaylife.files.writing import write_bytes
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.values import amount, decibels
-from relaylife.quantities.units import LENGTH, LOSS, Converter
+from relaylife.quantities.units import GAIN, LENGTH, Converter
 
 
 def fit(
@@ -33,7 +34,7 @@ def fit(
         str | None, typer.Option(metavar="GAIN", help="At each end of the test: '2 dBi'.")
     ] = None,
     columns: Annotated[
-        str | None, typer.Option(metavar="PAIRS", help="As in 'distance=Range,strength=GW RSSI'.")
+        str | None, typer.Option(metavar="NAMES", help="Pairs, as 'strength=GW RSSI', or in order.")
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook to read.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the fit: .png, .svg or .pdf.")] = None,
@@ -41,15 +42,23 @@ def fit(
 ) -> None:
     """Fit alpha and the fade margin to measured signal strengths."""
     from relaylife.files.tables.readings import read_readings
-    from relaylife.reports.fits import doubts_about, fit_document, fit_lines
+    from relaylife.reports.fits import fit_document, fit_lines
     from relaylife.studies.path_loss import fit_path_loss
 
     require_writable([plot], [file])
-    at = amount(Converter().read(reference, LENGTH, "--reference"), "--reference", zero=False)
+    converter = Converter()
+    at = amount(converter.read(reference, LENGTH, "--reference"), "--reference", zero=False)
     budget = _budget(output_power, antenna_gain)
-    distances, strengths, notes = read_readings(str(file), columns, sheet, transmitter_position)
-    found = fit_path_loss(distances, strengths, at)
-    for note in (*notes, *doubts_about(found)):
+    readings = read_readings(str(file), columns, sheet, transmitter_position, converter)
+    converter.require_units()
+    found = fit_path_loss(*readings, at)
+    if budget is not None and budget <= max(found.strength, found.at(found.distances).max()):
+        raise InputError(
+            "The fitted strength is above what the sender put out, so the loss would be negative. "
+            "Check --output-power and --antenna-gain, and give a --reference among the distances "
+            f"measured, such as '{found.distances.min():.3g} m'."
+        )
+    for note in converter.warnings:
         warnings.warn(note, stacklevel=1)
     if plot:
         from relaylife.plots.figure import PLOT_DPI, plot_format
@@ -71,5 +80,5 @@ def _budget(output_power: str | None, antenna_gain: str | None) -> float | None:
         if antenna_gain is not None:
             raise InputError("--antenna-gain counts only with --output-power. Give that too.")
         return None
-    gain = decibels(Converter().read(antenna_gain or 0, LOSS, "--antenna-gain"), "--antenna-gain")
+    gain = decibels(Converter().read(antenna_gain or 0, GAIN, "--antenna-gain"), "--antenna-gain")
     return signal_level(output_power, "--output-power") + 2 * gain
