@@ -59,8 +59,8 @@ def test_a_long_chain(friction):
 def test_ipopt_owes_nothing_to_the_exact_plan(monkeypatch):
     honest, real = solve(tunnel(), method="ipopt"), optimum
 
-    def misleading(*arguments):
-        return real(*arguments)._replace(points=None, lifetime=1.0, upper_bound=1e9)
+    def misleading(*arguments, **keywords):
+        return real(*arguments, **keywords)._replace(points=None, lifetime=1.0, upper_bound=1e9)
 
     for module in ("solve", "first_death.ipopt"):
         monkeypatch.setattr(f"relaylife.solvers.{module}.optimum", misleading)
