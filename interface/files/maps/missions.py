@@ -32,7 +32,7 @@ _WAYPOINT = 16
 _LONGEST_ID_IN_NAME = 40
 _MOST_MISSIONS, _MOST_ITEMS = 1000, 300
 """Small autopilots store few more items than this."""
-_CLOSE_ENOUGH, _FARTHEST_OFF = 0.25, 5.0
+_FINE_ENOUGH, _FARTHEST_OFF = 0.25, 5.0
 """In metres from the route: what a simplified mission aims for, and what it must keep to."""
 _SEAL = re.compile(rb"(?s)([^.]*\.\d{8})000(\d{10})(\t.*)")
 """A mission whose first latitude ends in a checksum, which moves it by about a micrometre."""
@@ -105,7 +105,7 @@ def _ways_to_targets(plan: Plan) -> Iterable[tuple[int, Floats, float]]:
     for relay, move in zip(run.order.tolist(), moves, strict=True):
         way, error = track.part(*move).places if track else places_at(network, move), 0.0
         if len(way) > _MOST_ITEMS:
-            kept, error = simplified(way, _CLOSE_ENOUGH, _MOST_ITEMS)
+            kept, error = simplified(way, _FINE_ENOUGH, _MOST_ITEMS)
             way = way[kept]
         if error > _FARTHEST_OFF:
             raise InputError(

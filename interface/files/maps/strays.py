@@ -103,11 +103,11 @@ class _Steps:
                 doubtful.append((out, back, self.lengths[run].sum() - gap))
                 evened[run] = self.usual[run]
         for out, back, added in doubtful:
-            if not _stands_out(self.lengths[[out, back]].min(), evened[:out], evened[back + 1 :]):
-                continue
+            jump, before, after = self.lengths[[out, back]].min(), evened[:out], evened[back + 1 :]
             if back == out + 1 and self.excess[[out, back]].min() > _SURE_JUMP:
-                self.is_stray[back] = True
-            else:
+                nearby = before[-_STEPS_AROUND:], after[:_STEPS_AROUND]
+                self.is_stray[back] = _stands_out(jump, *nearby)
+            elif _stands_out(jump, before, after):
                 self._refuse(out + 1, back, added)
 
     def _way_back(self, out: int) -> int:
@@ -157,7 +157,7 @@ class _Steps:
 
 def _stands_out(jump: float, before: Floats, after: Floats) -> bool:
     """Whether the steps beside a jump are as even as a recording's, or all are far shorter."""
-    beside = np.append(before[-_STEPS_AROUND:], after[:_STEPS_AROUND])
+    beside = np.append(before, after)
     return len(beside) >= _STEPS_AROUND / 2 and bool(
         beside.max() < max(_UNEVEN * np.median(beside), _SHORTEST_JUMP, jump / _JUMP)
     )

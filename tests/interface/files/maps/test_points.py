@@ -159,7 +159,7 @@ REFUSED = [
     (ONE, {"receiver_position": None}, "Add --receiver-position, as LAT,LON"),
     (ONE, {"receiver_position": "47.27,11.4,800"}, "--transmitter-position has no altitude"),
     (ONE, {"distance": 900}, "--distance cannot go with a map"),
-    (ONE, {"climb": 700}, "Give --route"),
+    (ONE, {"climb": 700}, "heights from a route"),
     (ONE, {"line": "1"}, "--line chooses among"),
     ("lat (rad),lon (rad)\n0.82,0.19", {}, "'rad' is not degrees"),
     ("id,lat\nA,47.2", {}, "no column longitude"),
