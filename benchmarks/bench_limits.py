@@ -108,6 +108,7 @@ REQUESTS = [
     (sized, route, 500, {}),
     (sized, route, 5000, {"vary": "all-batteries"}),
     (sized, line, 5000, SWAP),
+    (sized, depot, 5000, {"method": "stay"}),
     (sized, plane, 2000, {}),
     (sized, line, 30, LINK),
     *((what_if, kind, 5000, {}) for kind in (line, route, plane)),

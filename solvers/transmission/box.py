@@ -10,6 +10,8 @@ from relaylife.formulations.problem.route import Route
 from relaylife.formulations.scoring.route_costs import nearest_open, piece_at
 from relaylife.solvers.line.node import Trial, room_of
 
+_SORTED_BY_INSERTION = 1200
+
 
 class Box(NamedTuple):
     """An interval per node, the receiver too. Neither end ever falls along the chain."""
@@ -51,12 +53,17 @@ def _fill(chain: Chain, slack: float, passing: bool, box: Box) -> None:
 @inner_kernel
 def confine(box: Box, points: Floats) -> None:
     """Sort the relays' points, then clip them into the box, which keeps them sorted."""
-    for i in range(2, len(box.low) - 1):
-        moving, k = points[i], i
-        while k > 1 and points[k - 1] > moving:
-            points[k] = points[k - 1]
-            k -= 1
-        points[k] = moving
+    step = 1  # Shell's sort. Insertion alone would take seconds for a long chain in disorder.
+    while step * _SORTED_BY_INSERTION < len(box.low):
+        step = 8 * step + 1
+    while step:
+        for i in range(1 + step, len(box.low) - 1):
+            moving, k = points[i], i
+            while k > step and points[k - step] > moving:
+                points[k] = points[k - step]
+                k -= step
+            points[k] = moving
+        step //= 8
     for i in range(len(box.low)):
         points[i] = max(box.low[i], min(box.high[i], points[i]))
 

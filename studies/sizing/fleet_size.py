@@ -23,7 +23,7 @@ from relaylife.formulations.problem.fleets import runs_of_equals, with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers.first_death.off_line.shadow import shadow
-from relaylife.solvers.job import OutOfTimeError
+from relaylife.solvers.job import OutOfTimeError, chunks
 from relaylife.solvers.plan import Plan
 from relaylife.studies.sizing import fewest
 from relaylife.studies.sizing.question import Question, Sizing
@@ -173,7 +173,9 @@ def _search(
             if question.reaches(plan):
                 break
     elif not question.reaches(plan_for()):
-        plan = least(functools.partial(_well_spread, network), network.relay_count)
+        plan = least(
+            functools.partial(_well_spread, network, question.carry_on), network.relay_count
+        )
     if plan is None or not question.reaches(plan):
         complete = False
         lasting = network.order[(chain.battery >= question.target * _idling(network))[1:]].tolist()
@@ -197,13 +199,19 @@ def _fleets_by_size(runs: list[list[int]]) -> list[list[list[int]]]:
     return [list(group) for _, group in itertools.groupby(sorted(fleets, key=len), key=len)]
 
 
-def _well_spread(network: Network, count: int) -> list[int]:
-    """The relays that would have the most energy left at `count` evenly spaced points."""
+def _well_spread(network: Network, carry_on: Callable[[], bool], count: int) -> list[int]:
+    """The relays that would have the most energy left at `count` evenly spaced points.
+
+    Matching takes cubic time, so the points of a large fleet are matched some at a time.
+    """
     from scipy.optimize import linear_sum_assignment
 
-    chain = network.chain
+    chain, free = network.chain, np.arange(1, network.relay_count + 1)
     slots = chain.spaced(np.ones(count + 1))[1:-1].reshape(count, 1, -1)
-    away = np.linalg.norm(slots - chain.start[1:-1].reshape(network.relay_count, -1), axis=2)
-    left = np.minimum(chain.battery[1:], _HUGE) - np.minimum(chain.friction[1:], _HUGE**2) * away
-    cost = _NEARNESS * away / network.distance - np.log(np.maximum(left, 1 / _HUGE))
-    return sorted(network.order[linear_sum_assignment(cost)[1]].tolist())
+    battery, friction = np.minimum(chain.battery, _HUGE), np.minimum(chain.friction, _HUGE**2)
+    for first, last in chunks(count, 4 * len(free), carry_on):
+        away = np.linalg.norm(slots[first:last] - chain.start[free].reshape(len(free), -1), axis=2)
+        left = battery[free] - friction[free] * away
+        cost = _NEARNESS * away / network.distance - np.log(np.maximum(left, 1 / _HUGE))
+        free = np.delete(free, linear_sum_assignment(cost)[1])
+    return sorted(np.delete(network.order, free - 1).tolist())

@@ -97,7 +97,9 @@ def test_chunks_change_nothing_and_a_stop_leaves_a_true_bound(options, request):
 def test_a_hurried_placement_lasts_as_long():
     network, trial = route(300), route_pass.Trial(100.0, 0.0)
     failing, trace = route_pass.carry_front(network.chain, trial, False)
-    points, _ = route_pass.place_on_route(network.chain, trial, trace, route_pass.ALL, lambda: False)
+    points, _ = route_pass.place_on_route(
+        network.chain, trial, trace, route_pass.ALL, lambda: False
+    )
     assert failing == -1
     assert evaluate(network, network.listed(points, network.order)).first_death >= 100 * (1 - 1e-9)
 

@@ -198,11 +198,10 @@ class LeafSearch:
 
     def _solve(self, leaf: Leaf, routes: Routes, hops: Hops) -> Solution | None:
         """Solve the program, and keep in the leaf its flows, its basis and the hops that matter."""
-        work, most = self.budget.work, self.budget.left()
-        work[0] += _ROUND_WORK
+        self.budget.work[0] += _ROUND_WORK
         try:
             found = solve_program(
-                leaf.stops, routes.node, hops, self.mortal, leaf.basis, work, most
+                leaf.stops, routes.node, hops, self.mortal, leaf.basis, self.budget
             )
         except (ImportError, MemoryError, RuntimeError):
             found = None  # The weights so far are as valid as any.

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relaylife.formulations.problem.arrays import Floats, Indices, Mask
+from relaylife.solvers.transmission.bounds.weights import Budget
 
 _MOST_FLOW = 2.0
 """Keeps the program bounded where a chain costs nothing."""
@@ -21,6 +22,8 @@ _OPTIONS = {"output_flag": False, "presolve": "off", "simplex_strategy": 4, "thr
 _AT_LOWER, _BASIC, _AT_UPPER = range(3)
 _SETUP_WORK, _PIVOT_WORK = 40, 6
 """What building a program costs in pivots, and what a pivot costs a row in hops looked at."""
+_RUN_WORK = 3e7
+"""HiGHS hears neither the clock nor Ctrl-C, so it is stopped and resumed after this much work."""
 
 Basis = tuple[Indices, Indices]
 """The names of the basic columns and of the tight rows. They carry over to a similar program."""
@@ -94,8 +97,7 @@ def solve_program(
     hops: Hops,
     mortal: Mask,
     basis: Basis | None,
-    work: Indices,
-    most_work: float,
+    budget: Budget,
 ) -> Solution | None:
     """`stops` names the stops, and `node` says whose each is. None if HiGHS finds no optimum."""
     import highspy
@@ -104,7 +106,7 @@ def solve_program(
     width, height, filled = len(rows), len(row_names), rows >= 0
     pivot_work = _PIVOT_WORK * (height + width // 4)
     highs: Any = highspy.Highs()
-    for option in (_OPTIONS | {"simplex_iteration_limit": int(most_work // pivot_work)}).items():
+    for option in _OPTIONS.items():
         highs.setOptionValue(*option)
     cost = np.append(-1.0 * (hops.senders == 0), np.zeros(width - len(hops.names)))
     starts = np.append(0, np.cumsum(filled.sum(axis=1))).astype(np.int32)
@@ -121,11 +123,16 @@ def solve_program(
         start.row_status = statuses[np.where(tight, _AT_UPPER, _BASIC)].tolist()
         start.alien = start.valid = True  # HiGHS then repairs it if it is no basis.
         highs.setBasis(start)
-    # HiGHS keeps one scheduler, and refuses a run that asks it for another number of threads.
-    highspy.Highs.resetGlobalScheduler(True)
-    highs.run()
-    highspy.Highs.resetGlobalScheduler(True)
-    work[0] += (max(highs.getInfo().simplex_iteration_count, 0) + _SETUP_WORK) * pivot_work
+    budget.work[0] += _SETUP_WORK * pivot_work
+    while pivots := int(min(budget.left(), _RUN_WORK) // pivot_work):
+        highs.setOptionValue("simplex_iteration_limit", pivots)
+        # HiGHS keeps one scheduler, and refuses a run that asks it for another number of threads.
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
+        highspy.Highs.resetGlobalScheduler(True)
+        budget.work[0] += max(highs.getInfo().simplex_iteration_count, 1) * pivot_work
+        if highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit:
+            break
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     found, basic, count = highs.getSolution(), highs.getBasicVariables()[1], len(hops.names)

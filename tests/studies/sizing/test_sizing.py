@@ -196,7 +196,9 @@ def test_no_copies_outlast_what_hovering_allows(cli):
     assert size(hovering(), 0.999 * best)
     said = cli("size", "drones.json", "--target", 900).out
     assert "out of reach" in said and "copies" not in said and "--vary all-batteries" in said
-    assert size(hovering(batteries=[1000] * 2, positions=[[0, 0]] * 2, ids=None), 900, vary="all-batteries")
+    assert size(
+        hovering(batteries=[1000] * 2, positions=[[0, 0]] * 2, ids=None), 900, vary="all-batteries"
+    )
 
 
 def test_more_copies_are_not_advised_of_a_relay_that_cannot_hover_so_long(cli):

@@ -4,7 +4,6 @@ import itertools
 import math
 
 import highspy
-import highspy
 import numpy as np
 import pytest
 
