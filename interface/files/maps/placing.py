@@ -125,7 +125,8 @@ def _on_flat_map(
     origin = np.array(earth["origin"]) if earth else ends["transmitter"].place[:2]
     others = origin[None] if earth else places[len(ends) :]
     for end in (end for end in ends.values() if end.typed):
-        suspects.check_not_swapped(end.place, others, end.label)
+        if_right = " An end that is right can go into the file, with its role."
+        suspects.check_not_swapped(end.place, others, end.label, if_right)
     suspects.refuse_too_wide(origin, places, label)
     points = geodesy.flattened(origin, places)
     if _in_space(ends, places, label, assembly.warnings):

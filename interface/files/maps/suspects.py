@@ -29,7 +29,7 @@ def refuse_lost_fix(places: Floats, label: Label) -> None:
             )
 
 
-def check_not_swapped(end: Floats, others: Floats, label: str, _: object = None) -> None:
+def check_not_swapped(end: Floats, others: Floats, label: str, if_right: str = "") -> None:
     """Refuse an end that is far from the other places, and near them if it is read lon, lat."""
     if abs(end[1]) > 90 or not len(others):
         return
@@ -38,8 +38,7 @@ def check_not_swapped(end: Floats, others: Floats, label: str, _: object = None)
         raise InputError(
             f"{label} looks swapped: it is {gap / 1000:,.1f} km from the nearest point, and would "
             f"be {if_swapped / 1000:,.1f} km as {end[1]:.10g},{end[0]:.10g}. Give latitude first, "
-            "and check the order in the file too. An end that is right can go into the file, with "
-            "its role."
+            f"and check the order in the file too.{if_right}"
         )
 
 
