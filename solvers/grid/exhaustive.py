@@ -21,11 +21,8 @@ from relaylife.solvers.grid.points import Grid, point
 from relaylife.solvers.grid.request import offer, on_grid, steps_of, stopped
 from relaylife.solvers.job import CHUNK_WORK, Answer, Job
 
-_MAX_PLACEMENTS = {
-    FIRST_DEATH: (5 * 10**9, "'binary-search', which finds the same optimum"),
-    TRANSMISSION: (10**9, "'search' or 'exact'"),
-}
-"""The limit on placements, counting those of only the last few relays too, and what else to use."""
+_MAX_PLACEMENTS = {FIRST_DEATH: 5 * 10**9, TRANSMISSION: 10**9}
+"""The limit on placements, counting those of only the last few relays too."""
 
 
 class _Odometer(NamedTuple):
@@ -39,7 +36,9 @@ class _Odometer(NamedTuple):
 def run(job: Job) -> Answer:
     """The grid optimum, for either objective."""
     count, steps = job.network.relay_count, steps_of(job)
-    limit, instead = _MAX_PLACEMENTS[job.objective]
+    limit, instead = _MAX_PLACEMENTS[job.objective], "'auto' with none"
+    if job.objective is FIRST_DEATH and job.network.chain.route is None:
+        instead = "'binary-search', which finds the same optimum"
     if log_placements(count, steps + 1) > math.log10(limit):
         raise InputError(
             f"Method 'exhaustive' would try {power_of_ten(log_placements(count, steps))} "

@@ -9,9 +9,10 @@ from relaylife.formulations.problem.arrays import Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.evaluation import node_name
+from relaylife.formulations.scoring.evaluation import evaluate, node_name
 from relaylife.solvers.grid.points import Grid, lay_out, positions_of
 from relaylife.solvers.job import OUT_OF_TIME, Answer, Job
+from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.options import MAX_GRID
 
 DEFAULT_STEPS = 200
@@ -68,16 +69,8 @@ def on_grid(job: Job, algorithm: Algorithm) -> Answer:
     """Run a grid algorithm on the job's grid."""
     network, answer = job.network, Answer(grid=steps_of(job))
     assert answer.grid is not None
-    if job.options.epsilon is not None:
-        obstacle = lemma_obstacle(network)
-        answer.details["guarantee"] = obstacle is None
-        if obstacle:
-            answer.notes.append(
-                f"Lemma 7's guarantee does not apply, because {obstacle}. The gap shown is still "
-                "the true one."
-            )
     chain, grid = lay_out(network.chain, answer.grid)
-    remedy = "Use another grid, or method 'exact'."
+    remedy = "Use another grid, or method 'auto' with none."
     if (stranded := grid.first > grid.last).any():
         node = int(stranded.argmax())
         name = node_name(network, network.order, node)
@@ -87,12 +80,29 @@ def on_grid(job: Job, algorithm: Algorithm) -> Answer:
             f"{name} at {chain.start[node]:.10g} {cause}. {remedy}"
         )
         return answer
-    answer.reason = (
-        f"The grid is the cause: no placement found on its {grid.steps:,} steps carries the link. "
-        f"{remedy}"
-    )
+    answer.reason = f"No placement found on the {grid.steps:,} steps carries the link. {remedy}"
     offer(job, grid, answer, algorithm(job, chain, grid, answer))
+    if epsilon := job.options.epsilon:
+        answer.details["guarantee"] = _keeps_promise(job, answer, epsilon)
     return answer
+
+
+def _keeps_promise(job: Job, answer: Answer, epsilon: float) -> bool:
+    """Whether the plan is known to be within `epsilon`: by Lemma 7, or else by comparison."""
+    if answer.points is None or "timed_out" in answer.details:
+        return False
+    if obstacle := lemma_obstacle(job.network):
+        best = optimum(job.network.chain, job=job)
+        answer.upper_bound = best.upper_bound
+        lifetime = evaluate(job.network, job.network.listed(answer.points, job.network.order))
+        if lifetime.first_death * (1 + epsilon) < best.lifetime:
+            raise InputError(
+                f"epsilon {epsilon:g} cannot be kept: its grid gives {lifetime.first_death:.6g} of "
+                f"the best {best.lifetime:.6g}. Lemma 7 does not apply, because {obstacle}. Use "
+                "method 'exact' without epsilon, or give grid in its place."
+            )
+        return lifetime.first_death * (1 + epsilon) >= best.upper_bound
+    return True
 
 
 def offer(job: Job, grid: Grid, answer: Answer, indices: Indices | None) -> None:
@@ -102,8 +112,6 @@ def offer(job: Job, grid: Grid, answer: Answer, indices: Indices | None) -> None
 
 
 def stopped(job: Job, answer: Answer) -> None:
-    """Note that the time limit cut a grid algorithm short, which voids its promise."""
+    """Note that the time limit cut a grid algorithm short."""
     job.note_out_of_time(answer)
     answer.reason = f"{OUT_OF_TIME} Allow more time, or use a coarser grid."
-    if "guarantee" in answer.details:
-        answer.details["guarantee"] = False

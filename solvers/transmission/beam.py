@@ -23,7 +23,7 @@ from relaylife.solvers.transmission.box import Box
 _PLACES = 24
 _SLOTS = 2 * _PLACES
 """The stretches into which a relay's places are cut, and the partial plans kept for it."""
-_NODE_WORK = 10_000
+_RELAY_WORK = 10_000
 """About what the partial plans of one relay cost, in nodes scored."""
 _TIE_BREAK = 1e-6
 """The weight of the cost beside the survivor's place: only enough to settle ties."""
@@ -56,7 +56,7 @@ def beam_search(
     place[-_SLOTS], death[-_SLOTS] = chain.start[-1], math.inf
     scratch = np.empty(_SLOTS), chain.start.copy(), new_ledger(chain), np.arange(size)
     beam = _Beam(target, place, death, heir, parent, *scratch)
-    for first, last in chunks(size - 1, _NODE_WORK, carry_on):
+    for first, last in chunks(size - 1, _RELAY_WORK, carry_on):
         _fill(chain, box, beam, first, last)
     if death[1] < math.inf:  # The transmitter's slot for the nearest survivor.
         return None

@@ -51,8 +51,8 @@ def test_replacing_against_every_placement_on_a_grid():
 
 
 def test_an_energy_as_extra_follows_theorem_2():
-    result = what_if(unit_line([1, 1], [0.5], 0), extra="3 J")
-    assert result.gain == pytest.approx([9 - 4, 9 - 4])
+    result = what_if(unit_line([1, 1], [0.5], 0, amplifier=2), extra="3 J")
+    assert result.gain == pytest.approx([(9 - 4) / 2] * 2)
     assert result.plan.network.units == "SI"
 
 

@@ -9,6 +9,7 @@ from relaylife.formulations.physics.tolerances import NOTICEABLE, SHORTEST
 from relaylife.formulations.problem.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.ordering.subsets import passing_order
+from relaylife.solvers.job import Job
 from relaylife.solvers.line.optimum import Optimum, first_failure, optimum
 
 
@@ -59,7 +60,7 @@ def tie_orders(chain: Chain) -> Iterator[Indices]:
     yield by_key(start, np.where(rank % 2, rank, -rank))  # The strongest walk farthest, both ways.
 
 
-def gain_from_ties(chain: Chain, optional: bool = False) -> float | None:
+def gain_from_ties(chain: Chain, optional: bool = False, job: Job | None = None) -> float | None:
     """A longer lifetime that relays which share a start reach in another order, if one is found.
 
     In a short chain every such order is tried; in a long one, three.
@@ -67,7 +68,7 @@ def gain_from_ties(chain: Chain, optional: bool = False) -> float | None:
     start = chain.start[1:-1]
     if not ((start[1:] == start[:-1]) & _differences(chain, starts=False)).any():
         return None
-    needed = max(optimum(chain, optional).upper_bound * (1 + NOTICEABLE), SHORTEST)
+    needed = max(optimum(chain, optional, job).upper_bound * (1 + NOTICEABLE), SHORTEST)
     orders = list(tie_orders(chain))
     if (
         len(start) <= (_ALL_TIES if chain.route is None else _ALL_TIES_ON_ROUTE)
@@ -76,14 +77,14 @@ def gain_from_ties(chain: Chain, optional: bool = False) -> float | None:
     ):
         found = passing_order(chain, needed, False, after=2 ** np.searchsorted(start, start) - 1)
         orders += [] if found is None else [found]
-    longest = max(optimum(chain.select(nodes), optional).lifetime for nodes in orders)
+    longest = max(optimum(chain.select(nodes), optional, job).lifetime for nodes in orders)
     return longest if longest >= needed and needed < np.inf else None
 
 
-def gain_from_leaving_out(chain: Chain) -> Optimum | None:
+def gain_from_leaving_out(chain: Chain, job: Job | None = None) -> Optimum | None:
     """The optimum with optional relays, if it outlasts every plan that uses them all."""
-    needed = max(optimum(chain).upper_bound * (1 + NOTICEABLE), SHORTEST)
+    needed = max(optimum(chain, job=job).upper_bound * (1 + NOTICEABLE), SHORTEST)
     if needed == np.inf or not first_failure(chain, needed, optional=True).passed:
         return None
-    found = optimum(chain, optional=True)
+    found = optimum(chain, True, job)
     return found if found.points is not None and found.lifetime >= needed else None

@@ -6,6 +6,7 @@ import pytest
 
 from relaylife import InputError, Network, evaluate, solve
 from relaylife.solvers.grid.dp import plain_recurrence
+from relaylife.solvers.grid.request import lemma_obstacle
 
 from networks import case_name, cases, random_network, unit_line
 
@@ -119,8 +120,23 @@ def test_epsilon_says_when_it_promises_nothing(changes, cause):
     network = unit_line([1, 1, 1], [0.2, 1], 0.1).replace(**changes)
     plan = solve(network, epsilon=0.5)
     assert plan.method == "binary-search"
-    assert plan.lifetime > 0 and not plan.details["guarantee"]
-    assert "does not apply" in plan.details["notes"][0] and cause in plan.details["notes"][0]
+    assert plan.details["guarantee"] and plan.lifetime * 1.5 >= solve(network).lifetime
+    assert cause in lemma_obstacle(network)
+
+
+def test_an_epsilon_that_the_grid_does_not_keep_is_refused():
+    network = unit_line([1, 1], [0], 0.1, obstacles=[{"at": 0.4142, "loss": 20}])
+    with pytest.raises(InputError, match=r"epsilon 0.1 cannot be kept.*obstacles.*'exact'.*grid"):
+        solve(network, epsilon=0.1)
+    assert solve(network, method="exact").lifetime > 1.1 * solve(network, grid=124).lifetime > 0
+
+
+@pytest.mark.parametrize("objective", ["first-death", "transmission"])
+def test_exhaustive_names_a_method_that_takes_a_route(objective):
+    network = unit_line([1] * 9, [0.5] * 8, 1, margin=1)
+    with pytest.raises(InputError, match="'auto' with none"):
+        solve(network, objective, "exhaustive")
+    assert solve(network, objective, gap=0.5).lifetime > 0
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -128,7 +144,7 @@ def test_epsilon_says_when_it_promises_nothing(changes, cause):
 def test_a_relay_that_reaches_no_point_is_named(method, friction):
     plan = solve(unit_line([1, 1], [0.3], friction), method=method, grid=2)
     assert (plan.status, plan.positions) == ("not-found", None)
-    assert all(word in plan.reason for word in ("grid is the cause", "'R1'", "'exact'"))
+    assert all(word in plan.reason for word in ("grid is the cause", "'R1'", "'auto'"))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -151,7 +167,7 @@ def test_a_fixed_relay_is_on_the_grid_to_rounding(method):
         ({"epsilon": 0.1, "grid": 5}, "only one"),
         ({"method": "dp", "grid": 10**9}, "MB .* 'binary-search'"),
         ({"method": "exhaustive"}, r"1.2e\+28 placements .* 'binary-search'"),
-        ({"method": "exhaustive", "objective": "transmission"}, "placements .* 'search'"),
+        ({"method": "exhaustive", "objective": "transmission"}, "placements .* 'auto'"),
     ],
 )
 def test_bad_requests(options, message):

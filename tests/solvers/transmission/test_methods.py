@@ -184,7 +184,7 @@ def test_a_relay_in_the_way_is_no_obstacle_to_the_link():
     ("method", "options", "remedy"),
     [
         ("dp", {"grid": 10**6}, "'search'"),
-        ("exhaustive", {"grid": 1000}, "'search'"),
+        ("exhaustive", {"grid": 1000}, "'auto'"),
         ("exhaustive", {"redeploy": True}, "'search'"),
         ("exact", {"redeploy": True}, "'search'"),
         ("dp", {"epsilon": 0.1}, "first-death"),
