@@ -38,7 +38,7 @@ _DROWNED = 6.0
 _BLUR, _FLOOR_BLUR = (0.3, 1.0), (0.7, 2.5)
 """The least and the most dB by which a receiver's limit, or its floor, varies between packets."""
 _STRAY = 20.0
-"""A stray reading is so many dB off the line of the others, and six times their scatter."""
+"""A stray reading is so many dB off the line of the others, and many times their scatter."""
 _ODDS = (-20.0, 20.0)
 """Log-odds that stand for never and always."""
 _FREE = (None, None)
@@ -264,7 +264,8 @@ def _refuse_strays(distances: Floats, strengths: Floats) -> None:
     decades, sample = np.log10(distances), np.argsort(distances)[:: len(distances) // 500 + 1]
     robust = siegelslopes(strengths[sample], decades[sample])
     off = strengths - robust.intercept - robust.slope * decades
-    strays = abs(off) > max(_STRAY, 6 * median_abs_deviation(off, scale="normal"))
+    deviations = 6 + 60 / len(off)  # A short log may understate its scatter.
+    strays = abs(off) > max(_STRAY, deviations * median_abs_deviation(off, scale="normal"))
     if 0 < strays.mean() < 0.15 and np.ptp(decades[~strays]):
         slopes = [np.polyfit(decades[rows], strengths[rows], 1)[0] for rows in (~strays, ...)]
         if not math.isclose(*slopes, rel_tol=0.1):
