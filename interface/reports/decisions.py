@@ -9,7 +9,7 @@ from rich.text import Text
 
 from relaylife.files.tables.summary_sheet import replan_facts
 from relaylife.formulations.errors import counted, first_few
-from relaylife.formulations.physics.tolerances import NOTICEABLE
+from relaylife.formulations.physics.tolerances import NOTICEABLE, SLACK
 from relaylife.formulations.problem.fleets import runs_of_equals
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.objectives import OBJECTIVES
@@ -39,9 +39,9 @@ def sizing_summary(network: Network, result: Sizing) -> RenderableType:
         if result.proved:
             lines += [("Answer", "out of reach"), ("Ceiling", ceiling)]
         else:
-            best = f"the best tried lasts {duration(result.best, units, exact=True)}"
+            best = f": the best tried lasts {duration(result.best, units, exact=True)}"
             outcome = "not found within the time limit" if result.timed_out else "not reached"
-            lines += [("Answer", f"{outcome}: {best if result.best else 'no link was found'}")]
+            lines += [("Answer", outcome + best * bool(result.best))]
             lines += [("Ceiling", ceiling)] if result.ceiling < math.inf else []
         return facts([*lines, ("Try", _advice(network, result))])
     less = "no fewer of these" if result.vary == "relays" else "no smaller one"
@@ -71,7 +71,7 @@ def _answer(result: Sizing) -> str:
     if result.battery is None:
         return counted(result.relays or 0, "relay")
     unit = energy_unit(result.battery, result.units)
-    battery = f"{rounded_up(result.battery / unit.size):,.6g} {unit.name}".rstrip()
+    battery = f"{rounded_up(result.battery * (1 - SLACK) / unit.size):,.6g} {unit.name}".rstrip()
     return f"a battery of {battery} in every {'relay' if result.vary == 'battery' else 'node'}"
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.physics.tolerances import NOTICEABLE
+from relaylife.formulations.physics.tolerances import NOTICEABLE, SLACK
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
 from relaylife.formulations.problem.network import Network
@@ -93,7 +93,9 @@ def _require_a_night(plan: Plan, varied: NDArray[np.bool_], target: float) -> No
     # A target of less than a night, as in a network without units, asks only for some battery.
     needed = draws * (_NIGHT if target > _NIGHT else NOTICEABLE * target)
     if (energies_after_moves(chain, points)[senders] < needed).any():
-        night = rounded_up(float(draws.max()) * _NIGHT / (3600 if network.units else 1))
+        night = rounded_up(
+            float(draws.max()) * (1 - SLACK) * _NIGHT / (3600 if network.units else 1)
+        )
         raise InputError(
             "The harvest would leave next to no battery to size, but it is steady, and knows no "
             f"night. Without it, 12 hours take up to {night:.6g}{' Wh' if network.units else ''}. "

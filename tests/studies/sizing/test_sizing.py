@@ -169,7 +169,7 @@ def solar(**changes):
     "changes", [{}, {"friction": 50}, {"harvest": 0.2499}, {"reserve_share": 0.2}], ids=str
 )
 def test_a_battery_beside_a_harvest_must_last_a_night(changes, vary):
-    with pytest.raises(InputError, match=r"12 hours take up to 3(\.00001)? Wh.*reserve"):
+    with pytest.raises(InputError, match=r"12 hours take up to 3 Wh.*reserve"):
         size(solar(**changes), "1 year", vary=vary)
     assert size(solar(**changes, reserve=3 * 3600), "1 year", vary=vary).battery >= 3 * 3600
 
