@@ -17,7 +17,7 @@ Example:
     36
 """
 
-from relaylife.verification.derivation import Derivation
+from relaylife.verification.derivation import Derivation, Fact
 from relaylife.verification.model import (
     B,
     D,
@@ -49,6 +49,7 @@ __all__ = [
     "B",
     "D",
     "Derivation",
+    "Fact",
     "R",
     "T",
     "a",

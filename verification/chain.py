@@ -6,20 +6,27 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from relaylife.formulations.errors import InputError, within
+from relaylife.formulations.errors import InputError, first_few, within
 from relaylife.verification.derivation import Derivation, Fact, Line
-from relaylife.verification.printing import written
+from relaylife.verification.printing import domains, written
 from relaylife.verification.prover import points
-from relaylife.verification.prover.search import DEFAULT_BUDGET, Decision, decide
+from relaylife.verification.prover.instances import (
+    Instance,
+    contradiction,
+    counter_example,
+    witness,
+)
+from relaylife.verification.prover.rules import derive
+from relaylife.verification.prover.search import DEFAULT_BUDGET, ContradictionError, Decision
 from relaylife.verification.prover.statements import (
-    UNKNOWN_FUNCTIONS,
-    fits,
+    fits_everywhere,
     instance,
     replaced,
     worked_out,
 )
 from relaylife.verification.steps import (
     PROSE,
+    STANDING,
     Claim,
     Hypothesis,
     Kind,
@@ -33,10 +40,9 @@ _HOLDS = Decision(Outcome.HOLDS)
 _AS_PREMISE = {
     Verdict.PROVED: Outcome.HOLDS,
     Verdict.REPAIRED: Outcome.HOLDS,
+    Verdict.ARGUED: Outcome.ARGUED,
     Verdict.CHECKED: Outcome.UNDECIDED,
 }
-_SMALL_BUDGET = DEFAULT_BUDGET // 10
-"""The budget for finding fault with what is only assumed."""
 
 
 class Checked(NamedTuple):
@@ -58,23 +64,21 @@ class Chain:
         self.borrowed: dict[Any, object] = {}
         """For each quantity in a conclusion that was used: the claim, and the terms put in it."""
         self.done: dict[object, Checked] = {}
+        self.clashing: set[object] = set()
+        """The keys of the lines from which sound steps have led to a contradiction."""
 
     def claim(self) -> Claim:
         """The whole derivation, checked."""
         lines = self.derivation._lines
         hypotheses = [line for line in lines if line.kind is None]
-        # This raises at a contradiction. Those about sequences are sought where a step uses them.
-        plain = [
-            line.statement for line in hypotheses if not line.statement.has(*UNKNOWN_FUNCTIONS)
-        ]
-        if plain:
-            decide(sp.false, plain, _SMALL_BUDGET)
         labels = {line.key: f"H{number}" for number, line in enumerate(hypotheses, 1)}
         labels |= {line.key: str(number) for number, line in enumerate(lines[len(labels) :], 1)}
         for line in lines:
             with within(f"Step {labels[line.key]}"):
                 self.add(line)
-        needed = self.needed()
+        found = self._witness({labels[line.key]: line for line in hypotheses})
+        ends = (x for x in lines if x.kind is Kind.CONCLUSION or x.role is Role.CORRECTION)
+        needed = self._resting_on({line.key for line in ends})
         steps = [each for each in self.done.values() if each.line.kind is not None]
         return Claim(
             self.derivation.id,
@@ -84,31 +88,89 @@ class Chain:
             hypotheses=tuple(line.statement for line in hypotheses),
             conclusion=next((x.statement for x in lines if x.kind is Kind.CONCLUSION), None),
             for_all=self.derivation.for_all,
+            witness=found.values if isinstance(found, Instance) else None,
+            witness_note=found.caveat if isinstance(found, Instance) else found,
+            domains=domains(
+                [each.statement for each in self.done.values()], self.derivation.for_all
+            ),
             given=tuple(Hypothesis(line.text, *written(line.statement)) for line in hypotheses),
             quantities=frozenset(self.quantities),
             premises=tuple(x.premise for x in steps if x.premise and x.line.key in needed),
         )
 
-    def needed(self) -> set[object]:
-        """The keys of the conclusion, of the corrections, and of all that they rest on."""
-        keys: set[object] = set()
-        for key, (line, _, used, _, _) in reversed(self.done.items()):
-            if key in keys or line.kind is Kind.CONCLUSION or line.role is Role.CORRECTION:
-                keys |= {key, *used}
+    def _resting_on(self, keys: set[object]) -> set[object]:
+        """These keys, and those of all the lines that they rest on."""
+        for key, each in reversed(self.done.items()):
+            keys = keys.union(each.used) if key in keys else keys
         return keys
+
+    def _witness(self, hypotheses: dict[str, Line]) -> Instance | str:
+        """Values that meet the hypotheses, or why there are none. A contradiction is an error."""
+        statements = {label: line.statement for label, line in hypotheses.items()}
+        for_all, given = self.derivation.for_all, self.derivation._witness
+        everything = sp.Tuple(*(each.statement for each in self.done.values()))
+        if absent := [old for old in given if not everything.has(old)]:
+            raise InputError(f"It has no {absent[0]} for a witness to fix. Use its own symbol.")
+        labels = [label for label, line in hypotheses.items() if line.key in self.clashing]
+        if not self.clashing:
+            lines = [each.line for each in self.done.values()]
+            used = self._premises([fact for x in lines for fact in x.using if fact.instances])
+            # Hypotheses that repeat another claim's are often met by that claim's witness.
+            others = [each.premise.witness for each in self.done.values() if each.premise]
+            for values in [given] if given else [{}, *filter(None, others)]:
+                if isinstance(found := witness(statements, for_all, values, used), Instance):
+                    return found
+        if not (labels := contradiction(statements, for_all) or labels) and not self.clashing:
+            return found
+        formulas = (f"{x} ({written(statements[x])[0] or statements[x]})" for x in labels)
+        varying = sp.Tuple(*(statements[x] for x in labels)).free_symbols & set(for_all)
+        raise InputError(
+            f"The hypotheses are contradictory: no values meet {', '.join(formulas)} and what the "
+            "symbols assume. "
+            + (
+                f"Each holds for every {first_few(sorted(varying, key=str))}. Add a guard, as in "
+                "Implies(i <= n, ...), or take a symbol that is fixed out of for_all."
+                if varying
+                else "Correct one of them, and write an equation with sympy.Eq."
+            )
+        )
 
     def add(self, line: Line) -> Checked:
         """Check the next line."""
         used = [fact.key for fact in line.using if fact.key in self.done]
-        if line.kind is None:
-            checked = Checked(line, line.statement, [], _HOLDS)
-        elif line.kind in PROSE:
-            checked = self._prose(line)
-        elif line.kind is Kind.CLAIM:
-            checked = self._use(line, used)
-        else:
-            checked = Checked(line, line.statement, used, self._decided(line))
+        try:
+            if line.kind is None:
+                checked = Checked(line, line.statement, [], _HOLDS)
+            elif line.kind is Kind.CLAIM:
+                checked = self._use(line, used)
+            elif line.kind in PROSE:
+                checked = self._tried(self._prose(line, used))
+            else:
+                checked = self._tried(Checked(line, line.statement, used, self._decided(line)))
+        except ContradictionError:
+            keys = self._resting_on(set(used))
+            if all(self.done[key].decision for key in keys):
+                self.clashing = self.clashing or keys
+            decision = Decision(Outcome.FAILS, reason="What it uses is contradictory.")
+            checked = Checked(line, line.statement, used, decision)
         self.done[line.key] = checked
+        return checked
+
+    def _tried(self, checked: Checked) -> Checked:
+        """A step that is not decided fails if a small instance meets the hypotheses and not it."""
+        if checked.decision.outcome in (Outcome.HOLDS, Outcome.FAILS):
+            return checked
+        lines = [each.line for each in self.done.values()]
+        numbers = {x: y for line in lines if line.kind is Kind.EXACT for x, y in line.terms.items()}
+        hypotheses = [line.statement for line in lines if line.kind is None]
+        hypotheses += [sp.Eq(symbol, number) for symbol, number in numbers.items()]
+        for part in sp.ordered(_parts(checked.statement)):
+            assumed = _linked_to(part, hypotheses, self.derivation.for_all)
+            # Only words say what the other quantities are, so no instance can give them values.
+            if not sp.Tuple(part, *assumed).has(*self.quantities - numbers.keys()):
+                found = counter_example(part, (), assumed, self.derivation.for_all)
+                if found is not None:
+                    return checked._replace(decision=found)
         return checked
 
     def _premises(self, facts: Sequence[Fact]) -> list[Any]:
@@ -128,38 +190,31 @@ class Chain:
         if line.kind is Kind.INDUCTION:
             k, zero = line.subject, sp.S.Zero
             at_zero = [instance(premise, {k: zero}) for premise in premises]
-            base = decide(replaced(statement, {k: zero}), at_zero)
+            base = _follows(replaced(statement, {k: zero}), at_zero)
             if not base:
                 return _about(f"The base, {k} = 0", base)
-            step = decide(sp.Implies(statement, replaced(statement, {k: k + 1})), premises)
+            step = _follows(sp.Implies(statement, replaced(statement, {k: k + 1})), premises)
             return _about(f"The step from {k} to {k} + 1", step)
+        if line.kind is Kind.RULE:
+            return _about("Its conditions", _follows(sp.And(*line.needs), premises))
         if line.kind is Kind.CONCLUSION:
             prose = [each.statement for each in self.done.values() if each.line.kind in PROSE]
             if _parts(statement) <= set().union(*map(_parts, prose)):
                 return Decision(Outcome.UNDECIDED, reason="Prose states all of the conclusion.")
-        return decide(statement, premises)
+        return _follows(statement, premises)
 
-    def _prose(self, line: Line) -> Checked:
-        """Prose joins checked steps. It stands if they state what it needs, and it is not false."""
+    def _prose(self, line: Line, used: list[object]) -> Checked:
+        """Prose joins checked steps. It stands if they state what it needs."""
         assert line.kind is not None
         stated = {part: key for key, each in self.done.items() for part in _parts(each.statement)}
         needs = [part for need in line.needs for part in sp.And.make_args(need)]
-        used = [stated[need] for need in needs if need in stated and need is not sp.true]
+        used += [stated[need] for need in needs if need in stated and need is not sp.true]
         decision = Decision(Outcome(line.kind.value))
         if missing := [need for need in needs if need not in stated and need is not sp.true]:
             reason = f"It needs this, which no earlier step states: {written(missing[0])[0]}"
             decision = Decision(Outcome.UNDECIDED, reason=reason)
         elif all(self.done[key].line.kind is None for key in used):
             decision = Decision(Outcome.UNDECIDED, reason="It is prose, and needs no checked step.")
-        hypotheses = [each.statement for each in self.done.values() if each.line.kind is None]
-        assumed = _linked_to(line.statement, hypotheses)
-        everything = sp.Tuple(line.statement, *assumed)
-        is_open = everything.has(*UNKNOWN_FUNCTIONS, *self.quantities) or any(
-            hypothesis.has(*self.derivation.for_all) for hypothesis in assumed
-        )
-        if not is_open:
-            attempt = decide(line.statement, assumed, _SMALL_BUDGET)
-            decision = attempt if attempt.outcome is Outcome.FAILS else decision
         return Checked(line, line.statement, used, decision)
 
     def _use(self, line: Line, used: list[object]) -> Checked:
@@ -171,12 +226,13 @@ class Chain:
         self._require_no_clash(other, line)
         self._borrow_quantities(other, line)
         ours = {each.statement: key for key, each in self.done.items() if each.line.kind is None}
-        if decision:
-            decision, premises = _HOLDS, self._premises(line.using)
+        if decision.outcome in STANDING:
+            decision, premises = Decision(decision.outcome), self._premises(line.using)
             for name, duty in _duties(other, line.terms):
                 if duty in ours:
                     used.append(ours[duty])
-                elif duty is not sp.true and not (decision := _about(name, decide(duty, premises))):
+                elif duty is not sp.true and not (met := _about(name, _follows(duty, premises))):
+                    decision = met
                     break
         return Checked(line, replaced(other.conclusion, line.terms), used, decision, other)
 
@@ -210,11 +266,16 @@ class Chain:
                 raise InputError(f"{min(clash, key=str)} is not free in {other.id}. {remedy}")
 
 
-def _linked_to(statement: Any, hypotheses: list[Any]) -> list[Any]:
-    """The hypotheses that share a symbol or a function with it, directly or through others."""
+def _follows(goal: Any, premises: list[Any]) -> Decision:
+    return derive(goal, premises, DEFAULT_BUDGET)
+
+
+def _linked_to(statement: Any, hypotheses: list[Any], for_all: Sequence[Any]) -> list[Any]:
+    """The hypotheses that share a fixed symbol or function with it, directly or through others."""
 
     def names(part: Any) -> set[Any]:
-        return {*part.free_symbols, *(call.func for call in part.atoms(AppliedUndef))}
+        calls = (call.func for call in part.atoms(AppliedUndef))
+        return {*part.free_symbols, *calls} - set(for_all)
 
     linked = [statement]
     for part in linked:
@@ -225,14 +286,7 @@ def _linked_to(statement: Any, hypotheses: list[Any]) -> list[Any]:
 def _duties(other: Claim, terms: Any) -> Iterator[tuple[str, Any]]:
     """What must be shown before another claim's conclusion may be used."""
     for old, new in terms.items():
-        if isinstance(new, sp.Lambda):
-            anywhere = tuple(
-                sp.Symbol(f"argument {k}", real=True) for k in range(len(new.variables))
-            )
-            value = old[anywhere] if isinstance(old, sp.IndexedBase) else old(*anywhere)
-            yield f"What {old} assumes", fits(new(*anywhere), value)
-        else:
-            yield f"What {old} assumes", fits(new, old)
+        yield f"What {old} assumes", fits_everywhere(new, old, real=True)
     for number, hypothesis in enumerate(other.hypotheses, 1):
         yield f"H{number} of {other.id}", replaced(hypothesis, terms) if terms else hypothesis
 

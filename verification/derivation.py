@@ -5,10 +5,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy as sp
-from sympy.core.function import UndefinedFunction
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from relaylife.formulations.errors import InputError, choice, shown
-from relaylife.verification.prover.statements import read_statement, read_statements, read_term
+from relaylife.verification.prover.statements import (
+    Defined,
+    read_goal,
+    read_statement,
+    read_term,
+    replaced,
+    worked_out,
+)
 from relaylife.verification.steps import Kind, Role
 
 TEXTBOOK = (
@@ -58,7 +65,7 @@ class Line:
     using: tuple[Fact, ...] = ()
     role: Role = Role.PROOF
     needs: tuple[Any, ...] = ()
-    """For prose: the statements that it starts from."""
+    """The statements that prose starts from, or the conditions of a rule."""
     terms: Mapping[Any, Any] = field(default_factory=dict)
     """The values of an exact step, or the replacements in another claim."""
     subject: Any = None
@@ -93,6 +100,7 @@ class Derivation:
         self._lines: list[Line] = []
         self._trials: list[Trial] = []
         self._quantities: set[Any] = set()
+        self._witness: dict[Any, Any] = {}
 
     def __repr__(self) -> str:
         return f"Derivation({self.id!r})"
@@ -108,11 +116,23 @@ class Derivation:
         self._name(symbols)
         self.assume(text, sp.true)
 
+    def witness(self, values: Mapping[Any, Any]) -> None:
+        """Give values that meet the hypotheses, if `verify` finds none. It seeks any that you omit.
+
+        A symbol takes a number, and a sequence or a function takes a `sympy.Lambda`.
+        """
+        for old, new in _replacements(values).items():
+            if old in self.for_all:
+                raise InputError(f"{old} is in for_all, so a witness cannot fix it. Leave it out.")
+            if new.free_symbols or new.has(AppliedUndef):
+                raise InputError(f"A witness takes numbers, and {old} is given as {shown(new)}.")
+            self._witness[old] = worked_out(new)
+
     def show(
         self, text: str, statement: Any, using: Iterable[Fact] | None = None, *, role: str = "proof"
     ) -> Fact:
         """Add a step that `prove` must decide."""
-        statement = read_statement(statement, "A step")
+        statement = read_goal(statement, "A step")
         kind = Kind.IDENTITY if isinstance(statement, sp.Eq) else Kind.INEQUALITY
         return self._add(Line(kind, text, statement, self._facts(using), _role(role)))
 
@@ -125,8 +145,49 @@ class Derivation:
             raise InputError(
                 f"Induct on a symbol of for_all that is integer and nonnegative, not {shown(on)}."
             )
-        statement = read_statement(statement, "A step")
+        statement = read_goal(statement, "A step")
         return self._add(Line(Kind.INDUCTION, text, statement, self._facts(using), subject=on))
+
+    def jensen(
+        self,
+        text: str,
+        function: Any,
+        total: Any,
+        using: Iterable[Fact] | None = None,
+        *,
+        concave: bool = False,
+    ) -> Fact:
+        """Add Jensen's inequality for a `sympy.Lambda` f, and a `Sum` or `Integral` of some term.
+
+        It states that length·f(total / length) is at most the total of f(term), or at least that if
+        f is `concave`. `prove` must decide that the length is above 0, and that f is convex, or
+        concave, over the numbers of the term's sign.
+        """
+        is_total = isinstance(total, sp.Sum | sp.Integral) and [*map(len, total.limits)] == [3]
+        if not (is_total and isinstance(function, sp.Lambda) and len(function.variables) == 1):
+            raise InputError(
+                "jensen takes a Lambda of one variable, and a Sum or an Integral over one range, "
+                f"not {shown(function)} and {shown(total)}."
+            )
+        ((index, first, last),) = total.limits
+        if index in function.free_symbols:
+            raise InputError(f"The function must not depend on the index {index}.")
+        length = last - first + int(isinstance(total, sp.Sum))
+        term = total.function.xreplace({index: sp.Dummy(real=True)})
+        sign = {key: True for key in ("positive", "nonnegative") if getattr(term, f"is_{key}")}
+        u, v, w = sp.symbols("u v w", cls=sp.Dummy, real=True, **sign)
+        below = sp.Ge if concave else sp.Le
+
+        def at(point: Any) -> Any:
+            return replaced(function.expr, {function.variables[0]: point})
+
+        chord = below((w - u) * at(v), (w - v) * at(u) + (v - u) * at(w), evaluate=False)
+        conditions = (length > 0, sp.Implies((u <= v) & (v <= w), chord))
+        spent = total.func(at(total.function), *total.limits)
+        bound = below(length * at(total / length), spent, evaluate=False)
+        statement = sp.Implies(Defined(total) & Defined(spent), bound)
+        text = f"Jensen's inequality: {_words(text, 'text')}"
+        return self._add(Line(Kind.RULE, text, statement, self._facts(using), needs=conditions))
 
     def exact(
         self,
@@ -137,7 +198,7 @@ class Derivation:
         role: str = "proof",
     ) -> Fact:
         """Add a statement about numbers that you computed. `values` gives each a new symbol."""
-        statement = read_statement(statement, "A step")
+        statement = (read_goal if values else read_statement)(statement, "A step")
         numbers = {symbol: read_term(x, str(symbol)) for symbol, x in (values or {}).items()}
         if any(not x.is_number or x.has(sp.Float) for x in numbers.values()):
             raise InputError(f"An exact step takes exact numbers, not {shown(values)}.")
@@ -157,20 +218,11 @@ class Derivation:
 
         `terms` replaces its symbols by expressions, and its sequences by a `sympy.Lambda`.
         """
-        replacements = {}
-        for old, new in (terms or {}).items():
-            is_function = isinstance(old, sp.IndexedBase | UndefinedFunction)
-            if not (isinstance(new, sp.Lambda) if is_function else isinstance(old, sp.Symbol)):
-                raise InputError(
-                    f"Cannot replace {shown(old)} by {shown(new)}. Replace a symbol by an "
-                    "expression, and a sequence or a function by a Lambda."
-                )
-            replacements[old] = read_term(new, str(old))
-        facts = self._facts(using)
+        replacements, facts = _replacements(terms or {}), self._facts(using)
         return self._add(Line(Kind.CLAIM, text, sp.true, facts, terms=replacements, subject=claim))
 
     def cite(self, theorem: str, text: str, statement: Any, needs: Any = ()) -> Fact:
-        """Add what a named textbook theorem gives. Earlier steps must state what it `needs`."""
+        """Add what a named textbook theorem gives. It takes `needs` as `argue` does."""
         try:
             choice(theorem, TEXTBOOK, "textbook theorem")
         except InputError as error:
@@ -178,12 +230,12 @@ class Derivation:
         return self._prose(Kind.CITED, f"{theorem}: {_words(text, 'text')}", statement, needs)
 
     def argue(self, text: str, statement: Any, needs: Any = ()) -> Fact:
-        """Add what an argument in words gives. Earlier steps must state what it `needs`."""
+        """Add what an argument in words gives. It `needs` facts, or what earlier steps state."""
         return self._prose(Kind.ARGUED, text, statement, needs)
 
     def conclude(self, text: str, conclusion: Any, using: Iterable[Fact] | None = None) -> None:
         """State the conclusion, which `prove` must decide."""
-        conclusion = read_statement(conclusion, "The conclusion")
+        conclusion = read_goal(conclusion, "The conclusion")
         self._add(Line(Kind.CONCLUSION, text, conclusion, self._facts(using)))
 
     def sample(self, trial: Trial) -> None:
@@ -193,8 +245,16 @@ class Derivation:
         self._trials.append(trial)
 
     def _prose(self, kind: Kind, text: str, statement: Any, needs: Any) -> Fact:
-        statement, needs = read_statement(statement, "A step"), read_statements(needs, "needs")
-        return self._add(Line(kind, text, statement, needs=tuple(needs)))
+        listed = (
+            list(needs) if isinstance(needs, Iterable) and not isinstance(needs, str) else [needs]
+        )
+        facts = self._facts([need for need in listed if isinstance(need, Fact)])
+        stated = [
+            read_statement(x, "Each item of needs") for x in listed if not isinstance(x, Fact)
+        ]
+        return self._add(
+            Line(kind, text, read_goal(statement, "A step"), facts, needs=tuple(stated))
+        )
 
     def _add(self, line: Line) -> Fact:
         _words(line.text, "text")
@@ -223,6 +283,19 @@ class Derivation:
             if not isinstance(symbol, sp.Symbol) or symbol in taken:
                 raise InputError(f"A quantity needs a new symbol, and {shown(symbol)} is not one.")
             self._quantities.add(symbol)
+
+
+def _replacements(terms: Mapping[Any, Any]) -> dict[Any, Any]:
+    if not isinstance(terms, Mapping):
+        raise InputError(f"Expected a dict from symbols to their values, not {shown(terms)}.")
+    for old, new in terms.items():
+        is_function = isinstance(old, sp.IndexedBase | UndefinedFunction)
+        if not (isinstance(new, sp.Lambda) if is_function else isinstance(old, sp.Symbol)):
+            raise InputError(
+                f"Cannot replace {shown(old)} by {shown(new)}. Replace a symbol by an "
+                "expression, and a sequence or a function by a Lambda."
+            )
+    return {old: read_term(new, str(old)) for old, new in terms.items()}
 
 
 def _words(text: object, name: str) -> str:

@@ -7,8 +7,10 @@ from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, is_interrupt, shown, within
 from relaylife.formulations.tabular import Columns, Tabular, by_column
+from relaylife.verification import layout
 from relaylife.verification.chain import Chain
 from relaylife.verification.derivation import Derivation, Trial
+from relaylife.verification.prover.statements import refuse_assumptions
 from relaylife.verification.steps import Claim, Kind, Outcome, Role, Step, Verdict
 
 IDS = (
@@ -33,12 +35,27 @@ _DERIVED_WITHIN = {"lemma-1": "theorem-2", "corollary-3": "theorem-2", "corollar
 
 @dataclass(frozen=True)
 class Verification(Tabular):
-    """The claims asked for. True unless one of our steps failed: a refuted claim is a result."""
+    """The claims that `verify` was asked for. It is false if any has failed or is only `checked`.
+
+    Example:
+        >>> print(verify("lemma-6").to_text())
+        lemma-6: In an optimal plan the transmitter dies last
+        ...
+        Verdict: refuted
+    """
 
     claims: tuple[Claim, ...]
 
     def __bool__(self) -> bool:
-        return all(claim.verdict is not Verdict.FAILED for claim in self.claims)
+        return all(claim.verdict not in (Verdict.FAILED, Verdict.CHECKED) for claim in self.claims)
+
+    def to_text(self) -> str:
+        """Each derivation: its symbols, hypotheses, steps, witness and verdict."""
+        return "\n\n".join(map(layout.as_text, self.claims))
+
+    def to_latex(self) -> str:
+        """The same, to paste into a document that loads amsmath."""
+        return "\n\n".join(map(layout.as_latex, self.claims))
 
     def to_dict(self) -> dict[str, Any]:
         """The claims as strict JSON holds them."""
@@ -69,7 +86,8 @@ def verify(
         progress: Called before each claim, with its name and the share done.
 
     Returns:
-        The `claims`, each with its steps and its verdict. It is true unless one of them failed.
+        The `claims`, each with its steps and its verdict. It is false if one of them has failed
+        or is unfinished. `to_text` and `to_latex` write the derivations out.
 
     Example:
         >>> verify("lemma-6")
@@ -79,6 +97,7 @@ def verify(
         raise InputError(f"Expected claim ids, not {shown(ids)}. Choose from: {', '.join(IDS)}.")
     asked = [ids] if isinstance(ids, str | Derivation) else list(() if ids is None else ids)
     wanted = list(dict.fromkeys(map(_known, asked))) or IDS
+    refuse_assumptions()
     run, claims = _Run(), []
     for index, each in enumerate(wanted):
         if progress is not None:
@@ -126,7 +145,7 @@ class _Run:
 
     def _ours(self, name: str) -> Claim:
         try:
-            return self._checked(derivation_of(name))
+            return replace(self._checked(derivation_of(name)), is_ours=True)
         except Exception as error:
             return Claim(name, "", "", (_broke_off(error, Kind.EXACT),))
 

@@ -5,6 +5,7 @@ import functools
 import sys
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from relaylife.files.documents import file_name
 from relaylife.formulations.errors import InputError, described, shown, suggestion
@@ -17,17 +18,25 @@ def method_named(text: str) -> MethodChoice:
     return function_named(text) if ":" in text or text.endswith(".py") else text
 
 
-def function_named(text: str) -> Algorithm:
-    """The function NAME of the Python file FILE.py."""
+def names_in(text: str, kind: str) -> tuple[dict[str, Any], str]:
+    """What the file of FILE.py:NAME defines, and NAME, which should be a function or the like."""
     file, _, name = text.rpartition(":")
     if not (file.endswith(".py") and name.isidentifier()):
-        raise InputError(f"Name a function as FILE.py:NAME, like mine.py:my_dp, not {shown(text)}.")
+        raise InputError(
+            f"Name a {kind} as FILE.py:NAME, like mine.py:my_{kind}, not {shown(text)}."
+        )
     if not Path(file).is_file():
         raise InputError(f"Cannot read {file_name(file)}: there is no such file. Check the path.")
-    names = vars(_module(Path(file).resolve(), Path(file).read_bytes()))
+    return vars(_module(Path(file).resolve(), Path(file).read_bytes())), name
+
+
+def function_named(text: str) -> Algorithm:
+    """The function NAME of the Python file FILE.py."""
+    names, name = names_in(text, "function")
     if not callable(names.get(name)):
         own = [key for key, value in names.items() if callable(value) and not key.startswith("_")]
-        raise InputError(f"{file_name(file)} has no function '{name}'. {suggestion(name, own)}")
+        file = file_name(text.rpartition(":")[0])
+        raise InputError(f"{file} has no function '{name}'. {suggestion(name, own)}")
     return Algorithm(names[name], name, prints_aside=True)
 
 

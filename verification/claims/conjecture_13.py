@@ -1,29 +1,30 @@
 """Conjecture 13: two networks on which a second deployment beats every single one."""
 
+import itertools
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import sympy as sp
 
+from relaylife.formulations.physics import formulas
 from relaylife.formulations.scoring.evaluation import evaluate
 from relaylife.solvers.solve import solve
 from relaylife.verification.derivation import Derivation, Fact
-from relaylife.verification.model import R, d
 from relaylife.verification.steps import Role
-from relaylife.verification.tools import rational, samples
-from relaylife.verification.tools.placements import SHORTER_IS_LONGER
+from relaylife.verification.tools import samples
+from relaylife.verification.tools.placements import rising
 from relaylife.verification.tools.rational import ONE, ZERO, Line, Places, Time, fractions, listing
 from relaylife.verification.tools.samples import Sample
 
 TITLE = "One deployment is enough for transmission lifetime"
 STATEMENT = (
     "Some optimal plan for transmission lifetime moves the relays only once. This is false, "
-    "whether or not a relay may pass a dead one. Both counter-examples have D = 1 and α = 2."
+    "whether or not a relay may pass a dead one. Both counter-examples have D = 1 and α = 2. In a "
+    "single deployment the nearer relay stands at y_1 and sends until t_1, and the farther stands "
+    "at y_2 and sends until t_2."
 )
-FOR_ALL = (R, d)
-
-Box = tuple[tuple[Fraction, Fraction], ...]
-_MAX_BOXES = 20_000
+y_1, y_2, t_1, t_2 = FOR_ALL = sp.symbols("y_1 y_2 t_1 t_2", nonnegative=True)
+"""The places of the nearer relay and the farther one, and how long each of them sends."""
 
 
 class Witness(NamedTuple):
@@ -59,38 +60,47 @@ WITNESSES = (
 
 
 def derive(proof: Derivation) -> None:
-    """Replay each schedule, and bound every single deployment by branch and bound."""
-    best_once = sp.symbols("T_once1 T_once2", real=True)
-    proof.let("T_once is the best that one deployment lasts, on each network below.", *best_once)
-    proof.show("A longer hop shortens a node's life.", SHORTER_IS_LONGER, [])
-    facts, beaten = [], []
-    for number, (witness, once) in enumerate(zip(WITNESSES, best_once, strict=True), 1):
-        twice, left_open = sp.symbols(f"T_twice{number} open{number}", real=True)
+    """Replay each schedule, and show that no single deployment can pay to last as long."""
+    facts, shown = [], []
+    for number, witness in enumerate(WITNESSES, 1):
+        twice, ceiling = sp.Symbol(f"T_twice{number}", real=True), sp.Rational(witness.ceiling)
         facts.append(_replay(proof, witness, twice))
-        line, ceiling = witness.line, witness.ceiling
-        swapped = line._replace(
-            batteries=(line.batteries[0], *line.batteries[:0:-1]), starts=line.starts[::-1]
-        )
-        boxes = [boxes_below(order, ceiling) for order in (line, swapped)]
-        proof.exact(
-            f"Branch and bound covers all positions, in either order, with "
-            f"{sum(filter(None, boxes))} boxes. With a box's shortest hops and cheapest moves the "
-            f"link lasts less than {float(ceiling)}, so no order is left open.",
-            sp.Eq(left_open, 0),
-            {left_open: boxes.count(None)},
-        )
-        bounded = proof.argue(
-            "From the receiver back, shorter hops and fuller batteries hasten no death. So no "
-            "deployment in a box outlasts that chain.",
-            once < sp.Rational(ceiling),
-            needs=[SHORTER_IS_LONGER, sp.Eq(left_open, 0)],
-        )
-        facts.append(bounded)
-        beaten.append(once < twice)
+        shown.append(ceiling < twice)
+        for near, far_dies_first in itertools.product((1, 2), (False, True)):
+            shown.append(falls_short(witness.line, ceiling, near, far_dies_first))
+            text = (
+                f"Deploy once, with relay {near} nearer, and let relay "
+                f"{3 - near if far_dies_first else near} stop first. If both relays can pay, the "
+                f"transmitter cannot pay to send until {float(ceiling)}."
+            )
+            facts.append(proof.show(text, shown[-1], []))
     proof.conclude(
-        "On both networks, moving twice beats every single deployment.", sp.And(*beaten), facts
+        "On both networks, moving twice beats every single deployment.", sp.And(*shown), facts
     )
     proof.sample(lambda: map(_against_solvers, WITNESSES))
+
+
+def falls_short(line: Line, time: Any, near: int, far_dies_first: bool) -> Any:
+    """The statement that no single deployment of this kind keeps the link up for this time."""
+
+    def left(relay: int, place: Any) -> Any:
+        walk = abs(place - line.starts[relay - 1])
+        return formulas.energy_left(line.batteries[relay], line.friction, walk)
+
+    def spent(place: Any, *stages: tuple[Any, Any]) -> Any:
+        return sum(span * formulas.power(target - place, line.alpha) for span, target in stages)
+
+    if far_dies_first:
+        times, by_near = (t_2, t_1), spent(y_1, (t_2, y_2), (t_1 - t_2, 1))
+        by_transmitter = spent(0, (t_1, y_1), (time - t_1, 1))
+    else:
+        times, by_near = (t_1, t_2), spent(y_1, (t_1, y_2))
+        by_transmitter = spent(0, (t_1, y_1), (t_2 - t_1, y_2), (time - t_2, 1))
+    pay = (by_near <= left(near, y_1)) & (spent(y_2, (t_2, 1)) <= left(3 - near, y_2))
+    in_order = rising(y_1, y_2, 1) & rising(*times, time)
+    # This follows from what the relay can pay. Z3 is many times quicker when told so.
+    in_reach = y_1 >= line.starts[near - 1] - line.batteries[near] / line.friction
+    return sp.Implies(in_order & in_reach & pay, by_transmitter > line.batteries[0])
 
 
 def _replay(proof: Derivation, witness: Witness, twice: Any) -> Fact:
@@ -135,26 +145,3 @@ def _until_a_death(line: Line, places: Places) -> tuple[Time, int, Line]:
     dead = left.index(ZERO, 1)
     del left[dead]
     return when, dead, line._replace(batteries=left, starts=[*places[: dead - 1], *places[dead:]])
-
-
-def boxes_below(line: Line, ceiling: Fraction) -> int | None:
-    """How many boxes show that every deployment in this order lasts less than `ceiling`."""
-    waiting: list[Box] = [((ZERO, ONE),) * len(line.starts)]
-    for count in range(_MAX_BOXES):
-        if not waiting:
-            return count
-        box = waiting.pop()
-        if _at_most(line, box) >= ceiling:
-            i = max(range(len(box)), key=lambda relay: box[relay][1] - box[relay][0])
-            (low, high), middle = box[i], sum(box[i], ZERO) / 2
-            waiting += [(*box[:i], half, *box[i + 1 :]) for half in ((low, middle), (middle, high))]
-    return None
-
-
-def _at_most(line: Line, box: Box) -> Time:
-    lows, highs = zip((ZERO, ZERO), *box, (ONE, ONE), strict=True)
-    starts = enumerate((ZERO, *line.starts))
-    energies = [line.energy(i, min(max(start, lows[i]), highs[i])) for i, start in starts]
-    if min(energies) < 0 or any(lows[i] > highs[i + 1] for i in range(len(energies))):
-        return ZERO
-    return rational.link_lifetime(energies, lambda i, j: line.draw(max(lows[j] - highs[i], ZERO)))

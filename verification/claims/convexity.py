@@ -1,16 +1,18 @@
 """Program (2) is convex after a change of variable."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from relaylife.formulations.scoring.evaluation import evaluate
 from relaylife.solvers.solve import solve
-from relaylife.verification.derivation import Derivation
-from relaylife.verification.model import T, alpha, d, power
+from relaylife.verification.derivation import Derivation, Fact
+from relaylife.verification.model import T, a, alpha, d, energy_left, j, k, m, power
 from relaylife.verification.tools import samples
+from relaylife.verification.tools.placements import show_chord, u, v, w
 from relaylife.verification.tools.samples import Sample
 
 TITLE = "Every local optimum of first death is global"
@@ -19,25 +21,59 @@ STATEMENT = (
     "T·power(hop) + a·|y − x| ≤ B at every node is then a convex program in the positions and s, "
     "on a line, in the plane or in space. So every local optimum with T > 0 is global."
 )
+FOR_ALL = (k, u, v, w, d, T)
 
-s, c = sp.symbols("s c", positive=True)
+s, s_1, s_2, c, share, reach, battery = sp.symbols("s s_1 s_2 c lambda r B", positive=True)
 p = sp.Symbol("p", nonnegative=True)
-FOR_ALL = (d, s, T)
+U, V = sp.IndexedBase("U", real=True), sp.IndexedBase("V", real=True)
+first, second, between = (sp.IndexedBase(name, nonnegative=True) for name in "PQM")
+HOP, MOVE = 0, 1
 
-T_local, T_global = sp.symbols("T_local T_global", positive=True)
-convex_energy, convex_program = sp.symbols("convex_energy convex_program")
+
+def _mean(one: Any, other: Any) -> Any:
+    return (1 - share) * one + share * other
+
+
+def _total(term: Any) -> Any:
+    """The sum over the m coordinates."""
+    return sp.Sum(term, (j, 1, m))
+
+
+def _lifetime(pace: Any) -> Any:
+    return pace ** (1 - alpha)
+
+
+def _spare(pace: Any, lengths: Any) -> tuple[Any, Any]:
+    """The energy and the range that a node has to spare."""
+    sent = _lifetime(pace) * power(lengths[HOP], c, p)
+    return energy_left(battery, lengths[MOVE]) - sent, reach - lengths[HOP]
+
+
+def _is_feasible(pace: Any, lengths: Any) -> Any:
+    return sp.And(*(spare >= 0 for spare in _spare(pace, lengths)))
 
 
 def derive(proof: Derivation) -> None:
-    """The Hessian of the energy spent, before and after the change."""
+    """Any plan between two feasible ones is feasible, and beats the worse of them."""
     steep = proof.assume("Power grows faster than the hop.", alpha > 1)
-    proof.let("T_local is any local optimum above 0, and T_global the optimum.", T_local, T_global)
-    proof.let(
-        "Two statements say that the energy spent is convex in the hop d and s, and that the "
-        "program is convex in the positions and s.",
-        convex_energy,
-        convex_program,
+    measured = proof.assume(
+        "Take two plans, and any node. Its hop is the vector U_0 in the first plan and V_0 in the "
+        "second, and its move is U_1 and V_1. These have m coordinates, and the lengths P and Q.",
+        sp.Eq(first[k] ** 2, _total(U[k, j] ** 2)) & sp.Eq(second[k] ** 2, _total(V[k, j] ** 2)),
     )
+    feasible = proof.assume(
+        "The plans last s_1^(1−α) and s_2^(1−α). In both the node pays, with an amplifier c and "
+        "idle power p, and keeps within its range r.",
+        _is_feasible(s_1, first) & _is_feasible(s_2, second),
+    )
+    mixed = proof.assume(
+        "A third plan goes any share λ of the way from the first to the second, in s and in the "
+        "positions. Hops and moves are differences of positions, so its lengths are M.",
+        (share < 1)
+        & sp.Eq(s, _mean(s_1, s_2))
+        & sp.Eq(between[k] ** 2, _total(_mean(U[k, j], V[k, j]) ** 2)),
+    )
+    proof.witness(_WITNESS)
     saddle = sp.Lt(sp.hessian(T * power(d, c), (d, T)).det(), 0, evaluate=False)
     proof.show(
         "In the hop d and T, the energy sent is not convex: its Hessian has a negative "
@@ -45,44 +81,109 @@ def derive(proof: Derivation) -> None:
         saddle,
         [],
     )
-    lasts = s ** (1 - alpha)
-    spent = lasts * power(d, c, p)
-    along_d, along_s = sp.Derivative(spent, d, 2), sp.Derivative(spent, s, 2)
-    falls, rises = sp.Derivative(lasts, s) < 0, sp.Derivative(spent, d) >= 0
-    determinant = along_d * along_s - sp.Derivative(spent, d, s) ** 2 >= 0
-    curvature = {
-        "With an amplifier c and idle power p, the energy spent curves upward in d.": along_d >= 0,
-        "It curves upward in s.": along_s >= 0,
-        "The determinant of its Hessian is never negative.": determinant,
-    }
-    curved = [proof.show(text, statement, [steep]) for text, statement in curvature.items()]
-    proof.cite(
-        "Hessian test of convexity",
-        "so it is convex in d and s.",
-        convex_energy,
-        needs=curvature.values(),
-    )
-    proof.show("It also rises with d.", rises, [])
-    proof.cite(
-        "Composition of convex functions",
-        "hops and moves are norms of differences of positions, so each energy row is convex, and "
-        "so are the ranges and the order.",
-        convex_program,
-        needs=[convex_energy, rises],
-    )
-    proof.show("T falls as s grows, so to maximise T is to minimise s.", falls, [steep])
-    best = proof.cite(
-        "Local optima of convex programs are global",
-        "and a local optimum in T is one in s.",
-        sp.Eq(T_local, T_global),
-        needs=[convex_program, falls],
+    shorter = _show_lengths_are_convex(proof, measured, mixed)
+    curved = _show_sending_is_convex(proof, steep, mixed)
+    pays = _show_it_is_feasible(proof, feasible, mixed, shorter, curved)
+    ordered = sp.Implies((U[HOP, 1] >= 0) & (V[HOP, 1] >= 0), _mean(U[HOP, 1], V[HOP, 1]) >= 0)
+    gains = sp.Implies(_lifetime(s_1) < _lifetime(s_2), _lifetime(s_1) < _lifetime(s))
+    longer = proof.show(
+        "If the second plan outlasts the first, so does the third.", gains, [steep, mixed]
     )
     proof.conclude(
-        "In s the Hessian is positive semidefinite, and every local optimum is global.",
-        sp.And(*curvature.values(), sp.Eq(T_local, T_global)),
-        [*curved, best],
+        "The third plan is feasible, and on a line it keeps the order. It is as near to the first "
+        "as we like, so a plan that another outlasts is no local optimum.",
+        _is_feasible(s, between) & ordered & gains,
+        [pays, longer, mixed],
     )
     proof.sample(_against_solvers)
+
+
+_WITNESS = {
+    **{m: 1, alpha: 2, a: 1, c: 1, p: 1, reach: 3, battery: 12},
+    **{share: sp.S.Half, s_1: 3, s_2: 1, s: 2},
+    **{U: sp.Lambda((k, j), 1), V: sp.Lambda((k, j), 2)},
+    **{first: sp.Lambda(k, 1), second: sp.Lambda(k, 2), between: sp.Lambda(k, 3 * sp.S.Half)},
+}
+
+
+def _show_lengths_are_convex(proof: Derivation, measured: Fact, mixed: Fact) -> Fact:
+    product = _total(U[k, j] * V[k, j])
+    squares = _total(U[k, j] ** 2), _total(V[k, j] ** 2)
+    cauchy = proof.show("This is Cauchy-Schwarz.", product**2 <= squares[0] * squares[1], [])
+    expanded = proof.show(
+        "Expand the square.",
+        sp.Eq(
+            _total(_mean(U[k, j], V[k, j]) ** 2),
+            (1 - share) ** 2 * squares[0]
+            + 2 * share * (1 - share) * product
+            + share**2 * squares[1],
+        ),
+        [],
+    )
+    return proof.show(
+        "So a hop or a move of the third plan is at most the mean of the other two.",
+        between[k] <= _mean(first[k], second[k]),
+        [cauchy, expanded, measured, mixed],
+    )
+
+
+def _show_sending_is_convex(proof: Derivation, steep: Fact, mixed: Fact) -> Fact:
+    chord, middle = show_chord(proof, steep), _mean(u, v) / s
+    near, far, lengths = u / s_1, v / s_2, (u >= 0) & (v >= 0)
+    scaled = proof.show(
+        "Apply that to the hops u / s_1 and v / s_2.",
+        sp.Implies(lengths, s * power(middle) <= _mean(s_1 * power(near), s_2 * power(far))),
+        [chord.at(u=near, v=middle, w=far), chord.at(u=far, v=middle, w=near), mixed],
+    )
+    law = proof.show(
+        "A hop u takes this much over the lifetime for any s, here written d.",
+        sp.Implies(u >= 0, sp.Eq(_lifetime(d) * power(u), d * power(u / d))),
+        [],
+    )
+    spent = _lifetime(s_1) * power(u), _lifetime(s_2) * power(v)
+    return proof.show(
+        "So the energy sent is convex in the hop and s.",
+        sp.Implies(lengths, _lifetime(s) * power(_mean(u, v)) <= _mean(*spent)),
+        [scaled, law.at(d=s_1), law.at(u=v, d=s_2), law.at(u=_mean(u, v), d=s), mixed],
+    )
+
+
+def _show_it_is_feasible(
+    proof: Derivation, feasible: Fact, mixed: Fact, shorter: Fact, curved: Fact
+) -> Fact:
+    plans, hop = ((s_1, first), (s_2, second)), _mean(first[HOP], second[HOP])
+
+    def saved(cost: Callable[[Any, Any], Any]) -> Any:
+        return _mean(*(cost(*plan) for plan in plans)) - cost(s, between)
+
+    sending = saved(lambda pace, lengths: _lifetime(pace) * power(lengths[HOP], c))
+    idling, moving = saved(lambda pace, _: _lifetime(pace) * p), saved(lambda _, x: a * x[MOVE])
+    rises = proof.show(
+        "A shorter hop takes less power.", power(between[HOP]) <= power(hop), [shorter.at(k=HOP)]
+    )
+    costs = (
+        proof.show(
+            "So the third plan spends at most the mean on sending.",
+            sending >= 0,
+            [rises, curved.at(u=first[HOP], v=second[HOP])],
+        ),
+        proof.show("Idling is like a hop of 1.", idling >= 0, [curved.at(u=1, v=1)]),
+        proof.show("It spends at most the mean on moving too.", moving >= 0, [shorter.at(k=MOVE)]),
+    )
+    signs = (u >= 0) & (v >= 0)
+    added = proof.show("Savings add up.", sp.Implies(signs & (w >= 0), u + v + w >= 0), [])
+    energy, room = zip(*(_spare(*plan) for plan in (*plans, (s, between))), strict=True)
+    above = proof.show(
+        "What is at least the mean of two numbers that are not negative is not negative either.",
+        sp.Implies(signs & (w >= _mean(u, v)), w >= 0),
+        [mixed],
+    )
+    rows = (above.at(u=row[0], v=row[1], w=row[2]) for row in (energy, room))
+    return proof.show(
+        "The third plan is therefore feasible at this node.",
+        _is_feasible(s, between),
+        [*costs, added.at(u=sending, v=idling, w=moving), *rows, feasible, shorter.at(k=HOP)],
+    )
 
 
 def _against_solvers() -> Iterator[Sample]:

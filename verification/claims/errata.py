@@ -119,15 +119,15 @@ def _remarks(proof: Derivation) -> None:
     low, high = (f"{float(bound.value):.4f}" for bound in (checked.lower, checked.upper))
     proof.exact(
         f"Section 5.1's optimum is {low}, by a certificate in which 1/3 and 1/6 have 16 digits.",
-        checked.proved and low == high == "401.0019",
+        sp.S(checked.proved and low == high == "401.0019"),
     )
     proof.exact(
         f"Its point stands: the grid optimum for m = 3 is {EXAMPLE_5_1.grid_optimum(3)}.",
-        EXAMPLE_5_1.grid_optimum(3) <= Fraction(3, 2),
+        sp.Le(EXAMPLE_5_1.grid_optimum(3), Fraction(3, 2)),
     )
     proof.exact(
         "Section 4's example is right: the walk to Theorem 2's 1/2 empties the relay.",
-        EXAMPLE_4.energy(1, Fraction(1, 2)) == 0,
+        sp.Eq(EXAMPLE_4.energy(1, Fraction(1, 2)), 0),
     )
 
 

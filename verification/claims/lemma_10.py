@@ -27,6 +27,7 @@ from relaylife.verification.model import (
 from relaylife.verification.steps import Role
 from relaylife.verification.tools import samples
 from relaylife.verification.tools.placements import (
+    TWO_HOPS,
     Placement,
     assume_placement,
     every_node,
@@ -148,6 +149,17 @@ def assume_test(proof: Derivation) -> Test:
     )
 
 
+TEST_OF_TWO_HOPS = {
+    _allowed: sp.Lambda(u, 1),
+    floors: sp.Lambda(i, 0),
+    _placed: sp.Lambda((tau, i), sp.Piecewise((1, (i > 0) | (tau <= 2)), (0, True))),
+    place_for: sp.Lambda(
+        (tau, i), sp.Piecewise((0, i < 1), (1, i > 1), (0, tau <= 1), (1 - 1 / tau, True))
+    ),
+}
+"""What the test finds on the network of `TWO_HOPS`, with every point allowed."""
+
+
 def assume_on_points(proof: Derivation) -> Fact:
     """The placement y competes with the test on equal terms."""
     return proof.assume("y uses allowed points.", every_relay(allowed(y[i])))
@@ -160,6 +172,7 @@ def derive(proof: Derivation) -> None:
         assume_on_points(proof),
         assume_test(proof),
     )
+    proof.witness(TWO_HOPS | TEST_OF_TWO_HOPS)
     _show_faults(proof)
     accepts = _show_it_accepts(proof, placement, on_points, test)
     passed = placed(tau, 0)
@@ -281,7 +294,7 @@ def _show_faults(proof: Derivation) -> None:
     proof.exact(
         f"Equation (7) is not monotone. With {HUMP}, the relay lasts {listing(lives)} at "
         f"{listing(places)}, so a plain bisection can miss.",
-        lives == fractions("3/4 8/9 1 0"),
+        sp.Eq(lives, fractions("3/4 8/9 1 0")),
         role=Role.CORRECTION,
     )
     trials = set(map(OFF_GRID.first_death, OFF_GRID.placements(3)))
@@ -289,7 +302,7 @@ def _show_faults(proof: Derivation) -> None:
     proof.exact(
         f"Keeping relay i right of x_(i−1) loses the optimum when starts are off the grid. With "
         f"{OFF_GRID} and m = 3 the printed test accepts at most {printed}, not {max(trials)}.",
-        (printed, max(trials)) == (Fraction(9, 4), 9),
+        sp.Eq((printed, max(trials)), (Fraction(9, 4), 9)),
         role=Role.CORRECTION,
     )
 

@@ -19,8 +19,8 @@ from relaylife.verification.tools.samples import Sample
 TITLE = "In an optimal plan the transmitter dies last"
 STATEMENT = (
     "A plan in which some relay outlives the transmitter is not optimal for transmission lifetime. "
-    "This is false where no relay may pass a dead one, as on a track. It holds if relays may move "
-    "again and pass dead ones, an empty relay counting as dead."
+    "This is false where no relay may pass a dead one, as on a track. A remark argues, in words, "
+    "that it holds if relays may move again and pass dead ones, an empty relay counting as dead."
 )
 FOR_ALL = (R, d, v)
 
@@ -76,17 +76,16 @@ def derive(proof: Derivation) -> None:
         follows,
         needs=[brackets],
     )
-    gains = proof.argue(
+    proof.argue(
         "Shortly before the end, let the nearest survivor step back a little, and each live relay "
         "behind it follow. The transmitter's hop shrinks, so it lives longer.",
         T_before < T_after,
         needs=[follows],
     )
     proof.conclude(
-        "On a track that plan is optimal, and a relay outlives the transmitter. Where relays may "
-        "pass the dead, no such plan is optimal.",
-        (T_link >= T) & (T_link < T_relay) & (T_before < T_after),
-        [bound, outlived, gains],
+        "On a track, the plan of step 2 is optimal, and a relay outlives the transmitter.",
+        (T_link >= T) & (T_link < T_relay),
+        [bound, outlived],
     )
     proof.sample(_against_exhaustive)
 

@@ -14,6 +14,7 @@ from relaylife.verification.model import B, D, T, a, epsilon, i, j, k, m, n, pow
 from relaylife.verification.steps import Role
 from relaylife.verification.tools import samples
 from relaylife.verification.tools.placements import (
+    TWO_HOPS,
     Placement,
     assume_placement,
     every_node,
@@ -82,9 +83,16 @@ def assume_rounding(proof: Derivation, accuracy: Any) -> Rounding:
     )
 
 
+def rounding_of_two_hops(steps: int) -> dict[Any, Any]:
+    """The placement of `TWO_HOPS`, on a grid with an even number of steps."""
+    rounded = {whole_steps: sp.Lambda(i, steps // 2), g: sp.Lambda(i, steps // 2 * i)}
+    return TWO_HOPS | rounded | {m: steps, sigma: sp.Rational(1, steps), longest: 0}
+
+
 def derive(proof: Derivation) -> None:
     """Bound what rounding does to each position, each hop and each battery."""
     placement, rounding = assume_placement(proof), assume_rounding(proof, epsilon)
+    proof.witness(rounding_of_two_hops(8) | {epsilon: sp.S.Half})
     on_grid, near, short = _round(proof, placement, rounding)
     small = proof.show(
         "And n steps are less than εD / n.",

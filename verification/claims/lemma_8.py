@@ -72,18 +72,31 @@ def assume_table(proof: Derivation) -> tuple[Fact, ...]:
     )
 
 
+def table_of_two_hops(steps: int, most: Any) -> dict[Any, Any]:
+    """The table for one relay and an even grid, if a lifetime is `most` less the hop."""
+    node, point = sp.symbols("i j", integer=True)
+    longest = sp.Piecewise((j, i < 1), (j - sp.floor(j / 2), True))
+    return {
+        L: sp.Lambda((i, h, j), most - (j - h)),
+        f: sp.Lambda((i, j), most - longest),
+        choice: sp.Lambda((i, point), sp.floor(abs(point) / 2)),
+        p: sp.Lambda(node, steps // 2 * abs(node)),
+    }
+
+
 def derive(proof: Derivation) -> None:
     """Show the fault in the base case, and prove the recurrence without it."""
     first, at_least, chosen, answer = assume_table(proof)
     ordered = proof.assume("g is any placement on the grid.", in_order(g.__getitem__, m))
     lasting = proof.assume("It lasts T or longer.", every_node(L[i, g[i], g[i + 1]] >= T))
+    proof.witness(table_of_two_hops(2, 2) | {n: 1, m: 2, T: 1, g: sp.Lambda(i, i)})
     printed, best = recurrence(WITNESS, 1, as_printed=True), WITNESS.grid_optimum(1)
     repaired = recurrence(WITNESS, 1, as_printed=False)
     proof.exact(
         f"With {WITNESS} and m = 1 the printed algorithm gives {printed}, and the optimum is "
         f"{best}: it puts relay 1 at 0, which relay 1 cannot reach. With the recurrence at j = 0 "
         f"too, and L = 0 for a move that cannot be paid for, it gives {repaired}.",
-        (printed, best, repaired) == (2, 1, 1),
+        sp.Eq((printed, best, repaired), (2, 1, 1)),
         role=Role.CORRECTION,
     )
     no_better = proof.induct(

@@ -72,6 +72,11 @@ def derive(proof: Derivation) -> None:
         in_turn,
         adds_up,
     )
+    least = gadgets.sizes(sp.S(2), 2)
+    rising_scales = sp.Lambda(k, 1 + k * gadgets.growth(least.epsilon, 1, 1))
+    proof.witness(
+        {n: 2, W: 2, epsilon: least.epsilon, numbers: sp.Lambda(k, 1), scales: rising_scales}
+    )
     timing = _show_gadget_timing(proof) + _show_chain_timing(proof, built)
     proof.argue(
         "No gadget is larger than that, and each dies εw_i/λ_i times as late as the unit one. So "
@@ -280,5 +285,5 @@ def _replay(proof: Derivation) -> None:
         proof.exact(
             f"{listed} {'splits' if even else 'does not split'}. With its {15 * len(listed)} "
             f"relays replayed for every choice of signs, the best score is {float(found):.2f}.",
-            found >= -6 if even else found <= -36,
+            sp.Ge(found, -6) if even else sp.Le(found, -36),
         )

@@ -203,12 +203,12 @@ def _replay(proof: Derivation) -> None:
     proof.exact(
         f"(1, 2, 3) splits in two. Its instance is {instance((1, 2, 3), 2)}. In the best order the "
         f"first death is at {first}, and the link lasts {link}.",
-        first == link == 1,
+        sp.Eq((first, link), (1, 1)),
     )
     first, link = best_replay((1, 1, 4))
     most = ceiling(instance((1, 1, 4), 2).distance)
     proof.exact(
         f"(1, 1, 4) does not. Replayed in all 24 orders, with the post in place and the hops "
         f"stretched to fit, its link lasts at most {float(link):.4f}, which is below {most}.",
-        first <= link <= most,
+        rising(first, link, most),
     )

@@ -17,6 +17,7 @@ from relaylife.verification.model import B, D, T, alpha, epsilon, i, j, k, lifet
 from relaylife.verification.steps import Role
 from relaylife.verification.tools import samples, schemes
 from relaylife.verification.tools.placements import (
+    TWO_HOPS,
     Placement,
     assume_placement,
     every_node,
@@ -82,6 +83,15 @@ def assume_bisection(proof: Derivation, least: Any, accuracy: Any) -> Bisection:
     )
 
 
+def search_of_two_hops(start: Any, count: int) -> dict[Any, Any]:
+    """The search on the network of `TWO_HOPS`. Its upper end is the optimum, so all tests pass."""
+    bracket = {
+        low: sp.Lambda(k, 2 - (2 - start) / 2 ** sp.Max(k, 0, evaluate=False)),
+        high: sp.Lambda(k, 2),
+    }
+    return lemma_10.TEST_OF_TWO_HOPS | bracket | {B_max: 1, K: count}
+
+
 def derive(proof: Derivation) -> None:
     """Show that neither printed end is one, derive both again, and count the halvings."""
     placement, on_points = assume_placement(proof), lemma_10.assume_on_points(proof)
@@ -94,6 +104,7 @@ def derive(proof: Derivation) -> None:
     )
     lemma_10.assume_test(proof)
     search = assume_bisection(proof, R_min, epsilon)
+    proof.witness(TWO_HOPS | search_of_two_hops(sp.S.One, 2) | {R_min: 1, epsilon: sp.S.Half})
     _show_faults(proof)
     longer = sp.Max(T, low[0])
     lower_end = proof.show(
@@ -189,14 +200,14 @@ def _show_faults(proof: Derivation) -> None:
     proof.exact(
         f"Staying put is no lower end on a grid. With {WITNESS} it lasts {staying}, and the "
         f"optimum for m = 1 is {coarse}.",
-        (staying, coarse) == (4, 1),
+        sp.Eq((staying, coarse), (4, 1)),
         role=Role.CORRECTION,
     )
     printed = len(WITNESS.starts) ** WITNESS.alpha * max(WITNESS.batteries)
     proof.exact(
         f"Nor is n^α·B_max / D^α an upper end, since there are n + 1 nodes. Here it is {printed}, "
         f"and the optimum for m = 2 is {WITNESS.grid_optimum(2)}.",
-        WITNESS.grid_optimum(2) > printed,
+        sp.Gt(WITNESS.grid_optimum(2), printed),
         role=Role.CORRECTION,
     )
 

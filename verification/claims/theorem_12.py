@@ -37,6 +37,8 @@ def derive(proof: Derivation) -> None:
     emptiest = proof.assume("No battery is below B_min.", every_node(B[i] >= B_min))
     lemma_10.assume_test(proof)
     search = theorem_11.assume_bisection(proof, least, third)
+    run = theorem_9.scheme_of_two_hops(28) | theorem_11.search_of_two_hops(sp.S.Half, 4)
+    proof.witness(run | {epsilon: sp.Rational(45, 49), B_min: 1})
     _show_fault(proof)
     exists = proof.use(
         "Give the grid a third of ε. Then it has a good placement, though the search never builds "
@@ -84,12 +86,12 @@ def _show_fault(proof: Derivation) -> None:
     accuracy = Fraction(9, 101)
     size = grid_steps(2, accuracy)
     promised = OFF_GRID.first_death(fractions("1/3 2/3")) / (1 + accuracy) ** 4
+    printed, repaired = (passes(OFF_GRID, size, promised, as_printed=x) for x in (True, False))
     proof.exact(
         f"With {OFF_GRID}, ε = {accuracy} and m = {size}, the grid and the search together may "
         f"lose (1 + ε)^4, which leaves {float(promised):.3f}. The printed test refuses that "
         "trial, and the repaired one accepts it.",
-        not passes(OFF_GRID, size, promised, as_printed=True)
-        and passes(OFF_GRID, size, promised, as_printed=False),
+        sp.Eq((printed, repaired), (False, True)),
         role=Role.CORRECTION,
     )
 

@@ -12,7 +12,7 @@ from relaylife.verification import model
 from relaylife.verification.derivation import Derivation, Fact
 from relaylife.verification.model import B, D, T, alpha, d, i, j, k, lifetime, n, power
 from relaylife.verification.tools import samples
-from relaylife.verification.tools.placements import CONVEX, assume_steep, every_node
+from relaylife.verification.tools.placements import assume_steep, every_node
 from relaylife.verification.tools.samples import Sample
 
 TITLE = "Without friction, hops go as the α-th root of the battery"
@@ -21,7 +21,7 @@ STATEMENT = (
     "of all n + 1 roots. The link then lasts (S / D)^α under either objective, and neither "
     "redeploying nor swapping does better (Lemma 1, Corollary 3)."
 )
-FOR_ALL = (i, k, d)
+FOR_ALL = (i, k)
 
 S, T_best, t = sp.symbols("S T_best t", positive=True)
 hop_at = sp.Function("h", nonnegative=True)
@@ -68,13 +68,16 @@ def assume_schedule(proof: Derivation) -> tuple[Fact, ...]:
 def derive(proof: Derivation) -> None:
     """Bound each hop, add the bounds up, and show that (5) meets them all."""
     steep, means, spans, pays, total, best = assume_schedule(proof)
-    proof.show("The power drawn is convex in the hop.", CONVEX, [steep])
-    steady = proof.cite(
-        "Jensen's inequality",
-        "a changing hop costs no less than its mean (Lemma 1). For a fixed hop the two sides are "
-        "the same, so first death does not need this.",
+    jensen = proof.jensen(
+        "power is convex in the hop.",
+        sp.Lambda(d, power()),
+        sp.Integral(hop_at(i, t), (t, 0, T)),
+        [steep],
+    )
+    steady = proof.show(
+        "So a changing hop costs no less than its mean (Lemma 1).",
         every_node(T * power(mean_hop[i]) <= SENT),
-        needs=[CONVEX],
+        [jensen, means, pays],
     )
     pace = formulas.frictionless_weight(T, alpha)
     covered = proof.induct(

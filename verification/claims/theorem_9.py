@@ -61,6 +61,14 @@ def assume_scheme(proof: Derivation, accuracy: Any) -> Scheme:
     return Scheme(placement, rounding, small, rescaled, lifetimes)
 
 
+def scheme_of_two_hops(steps: int) -> dict[Any, Any]:
+    """Lifetime-DP on the network of `TWO_HOPS`. L need only cross the promise in its place."""
+    accuracy = sp.Rational(4, steps)
+    loss = (1 + accuracy) ** 2
+    table = lemma_8.table_of_two_hops(steps, sp.floor(steps * loss) + 1)
+    return lemma_7.rounding_of_two_hops(steps) | table | {e: accuracy}
+
+
 def answer(node: Any) -> Any:
     """Where Lifetime-DP puts a node."""
     return sigma * p[node]
@@ -74,6 +82,7 @@ def most_steps(accuracy: Any) -> Any:
 def derive(proof: Derivation) -> None:
     """The ratio, the size of the grid, and the work."""
     scheme, promised = assume_scheme(proof, epsilon), T / (1 + epsilon)
+    proof.witness(scheme_of_two_hops(10) | {epsilon: sp.Rational(24, 25)})
     rounded = proof.use("Round y to the grid.", "lemma-7", {epsilon: e}, [])
     loss = proof.show(
         "With e in place of ε, that loses just the factor asked for.",

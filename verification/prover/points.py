@@ -8,7 +8,13 @@ from typing import Any
 import sympy as sp
 from sympy.core.evalf import PrecisionExhausted
 
-from relaylife.verification.prover.statements import NO_VALUE, Defined
+from relaylife.verification.prover.statements import (
+    NO_VALUE,
+    UNKNOWN_FUNCTIONS,
+    Defined,
+    head_and_arguments,
+    replaced,
+)
 
 Point = Mapping[Any, Any]
 
@@ -26,6 +32,7 @@ _MOST_BITS_UNDER_A_ROOT = 400
 """SymPy factorises whatever stands under a root."""
 _MOST_OPERATIONS = 30
 """The size of a number that is tested for being exactly 0."""
+_MOST_SUMMANDS = 100
 _TRIAL_VALUES = "0 1 2 3 1/2 3/2 4 1/4 10 1/10 100 1/100 1000"
 _OFFSETS = (0, sp.Rational(1, 1000), sp.Rational(1, 10), 1)
 
@@ -36,6 +43,10 @@ class UndefinedError(ArithmeticError):
 
 class UnsettledError(ArithmeticError):
     """A number is too large to work out, or too near to 0 to tell its sign."""
+
+
+class MissingError(UnsettledError):
+    """The point has no value for an entry such as B[2]. Its argument is that entry."""
 
 
 def truth(statement: Any, point: Point) -> bool:
@@ -70,8 +81,18 @@ def value(term: Any, point: Point) -> Any:
     """The term's exact value."""
     if term in NO_VALUE:
         raise UndefinedError(term)
-    if term in point or term.is_Atom:
+    if term.is_Atom and not term.is_Indexed:
         return point.get(term, term)
+    if isinstance(term, UNKNOWN_FUNCTIONS):
+        if (key := entry(term, point)) not in point:
+            raise MissingError(key)
+        return point[key]
+    if isinstance(term, sp.Sum):
+        return _sum(term, point)
+    if isinstance(term, sp.Integral | sp.Derivative):
+        if (number := replaced(term, point)).has(sp.Integral, sp.Derivative):
+            raise UnsettledError(term)
+        return value(number, {})
     if isinstance(term, sp.Piecewise):
         for branch, condition in term.args:
             if truth(condition, point):
@@ -85,6 +106,24 @@ def value(term: Any, point: Point) -> Any:
     if isinstance(term, sp.Mod) and _sign(parts[1]) == 0:
         raise UndefinedError(term)
     return term.func(*parts)
+
+
+def entry(unknown: Any, point: Point) -> Any:
+    """A symbol, or a sequence's or function's entry with its arguments as numbers."""
+    if not isinstance(unknown, UNKNOWN_FUNCTIONS):
+        return unknown
+    head, arguments = head_and_arguments(unknown)
+    numbers = tuple(value(argument, point) for argument in arguments)
+    return head[numbers] if unknown.is_Indexed else head(*numbers)
+
+
+def _sum(term: Any, point: Point) -> Any:
+    *inner, (index, *ends) = term.limits
+    body = sp.Sum(term.function, *inner) if inner else term.function
+    first, last = (value(end, point) for end in ends)
+    if last - first + 1 not in range(_MOST_SUMMANDS):
+        raise UnsettledError(term)
+    return sp.Add(*(value(body, {**point, index: first + k}) for k in range(last - first + 1)))
 
 
 def _power(term: Any, base: Any, exponent: Any) -> Any:

@@ -9,8 +9,11 @@ from typing import Any
 import sympy as sp
 
 from relaylife.formulations.errors import InputError, shown
-from relaylife.verification.prover.search import DEFAULT_BUDGET, Decision, decide
-from relaylife.verification.prover.statements import MOST_PARTS, read_statement, read_statements
+from relaylife.verification.prover.instances import counter_example
+from relaylife.verification.prover.rules import derive
+from relaylife.verification.prover.search import DEFAULT_BUDGET, Budget, Decision, decide
+from relaylife.verification.prover.statements import MOST_PARTS, read_goal, read_statements
+from relaylife.verification.steps import Outcome
 
 _MOST_BUDGET = 10**10
 """Z3 counts the work of one attempt in 32 bits."""
@@ -27,8 +30,8 @@ def prove(statement: Any, given: Any = (), *, budget: int = DEFAULT_BUDGET) -> D
 
     Returns:
         A decision, which is true only if its `outcome` is "holds". With "fails", `counterexample`
-        maps each symbol to an exact number, and has been substituted back. With "undecided",
-        `reason` says why.
+        maps each symbol, and each entry such as B[0], to an exact number, and has been substituted
+        back. With "undecided", `reason` says why.
 
     Example:
         >>> import sympy
@@ -38,22 +41,23 @@ def prove(statement: Any, given: Any = (), *, budget: int = DEFAULT_BUDGET) -> D
         >>> prove(x**2 > x, given=x >= 1).counterexample
         {x: 1}
     """
-    goal, premises = read_statement(statement, "statement"), read_statements(given, "given")
+    goal, premises = read_goal(statement, "statement"), read_statements(given, "given")
     if isinstance(budget, bool) or not isinstance(budget, int) or not 0 < budget <= _MOST_BUDGET:
         raise InputError(
             f"budget must be a whole number from 1 to {_MOST_BUDGET:.0e}, not {shown(budget)}."
         )
     if premises:
-        decide(sp.false, premises, budget // 4 + 1)  # It raises if they are contradictory.
-    decision = decide(goal, premises, budget)
+        decide(sp.false, premises, Budget(budget // 4 + 1))  # It raises if they are contradictory.
+    decision = derive(goal, premises, budget)
+    if decision.outcome is Outcome.UNDECIDED:
+        found = counter_example(goal, premises, budget=budget)
+        decision = decision if found is None else found
     if not decision and (hint := _likely_slip(statement, premises)):
         return replace(decision, reason=f"{decision.reason} {hint}")
     return decision
 
 
 def _likely_slip(statement: Any, premises: list[Any]) -> str | None:
-    if statement is False:
-        return "If you wrote ==, which Python settles at once, write sympy.Eq."
     with contextlib.suppress(RecursionError):
         parts = itertools.islice(sp.preorder_traversal(sp.Tuple(statement, *premises)), MOST_PARTS)
         names = Counter(str(symbol) for symbol in {part for part in parts if part.is_Symbol})

@@ -1,6 +1,5 @@
 """Ask Z3 for a point that meets the premises and not the goal, within a counted budget."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ from sympy.core.function import AppliedUndef
 from relaylife.formulations.errors import InputError, first_few
 from relaylife.verification.prover import engine, points, powers
 from relaylife.verification.prover.points import Point
-from relaylife.verification.prover.statements import MOST_PARTS, worked_out
+from relaylife.verification.prover.statements import MOST_PARTS, too_large, worked_out
 from relaylife.verification.prover.translation import Translation, UntranslatableError
 from relaylife.verification.steps import Outcome
 
@@ -23,6 +22,8 @@ _RECHECK_WORK = 20_000
 """The work for seeing whether a proof stands without its goal."""
 _LEAST_SECONDS, _WORK_A_SECOND = 2, 200_000
 """An attempt that is slower than this is ended, and charged a quarter of the budget."""
+_MOST_QUESTIONS = 200
+"""Each question is charged a share of the budget, however quickly Z3 answers it."""
 _LONGEST_NUMBER = 1000
 _TRUTHS = {"true": sp.true, "false": sp.false}
 _TRIAL_POINTS = 60
@@ -30,7 +31,14 @@ _TRIAL_POINTS = 60
 
 @dataclass(frozen=True)
 class Decision:
-    """What became of a statement. It is true only if the statement holds."""
+    """What `prove` made of a statement. It is true only if the statement holds.
+
+    Example:
+        >>> from relaylife.theory import d
+        >>> found = prove(d**2 > d, given=d >= 1)
+        >>> str(found.outcome), found.counterexample, found.reason
+        ('fails', {d: 1}, 'It is false at d = 1.')
+    """
 
     outcome: Outcome
     counterexample: dict[Any, Any] | None = None
@@ -43,17 +51,54 @@ class Decision:
         return f"Decision({self.outcome}{f': {self.reason}' if self.reason else ''})"
 
 
-def decide(goal: Any, premises: Sequence[Any], budget: int = DEFAULT_BUDGET) -> Decision:
-    """Whether the goal follows. A proof that needs no goal shows a contradiction, and raises."""
-    parts = itertools.chain.from_iterable(map(sp.preorder_traversal, (goal, *premises)))
+class ContradictionError(InputError):
+    """No values meet the premises."""
+
+
+class Budget:
+    """The work that is left, which several questions may share."""
+
+    def __init__(self, size: int = DEFAULT_BUDGET) -> None:
+        self.size = self.left = size
+
+
+def decide(
+    goal: Any, premises: Sequence[Any], budget: Budget, *, with_entries: bool = False
+) -> Decision:
+    """Whether the goal follows. A proof that needs no goal shows a contradiction, and raises.
+
+    `with_entries` lets a counter-example give any values to entries such as y[i] and f(x). That is
+    right only if the premises say all that is known of those sequences and functions.
+    """
+    budget.left -= budget.size // _MOST_QUESTIONS
     try:
-        if next(itertools.islice(parts, MOST_PARTS, None), None) is not None:
+        if too_large(goal, *premises):
             return _undecided(f"The statements have more than {MOST_PARTS:,} parts. Split them.")
-        return _Search(worked_out(goal), list(map(worked_out, premises)), budget).run()
+        return _Search(worked_out(goal), [*map(worked_out, premises)], budget, with_entries).run()
     except UntranslatableError as error:
         return _undecided(f"The prover has no translation for {error.args[0]}.")
     except RecursionError:
         return _undecided("The statements are nested too deeply. Split them.")
+
+
+def contradictory(premises: Sequence[Any], budget: Budget) -> bool:
+    """Whether the prover can show that no values meet the premises."""
+    try:
+        decide(sp.false, premises, budget)
+    except ContradictionError:
+        return True
+    return False
+
+
+def refuted_at(point: Point) -> Decision:
+    """The decision `fails`, with its counter-example."""
+    point = dict(sorted(point.items(), key=lambda item: str(item[0])))
+    return Decision(Outcome.FAILS, point, f"It is false{_where(point)}.")
+
+
+def _where(point: Point) -> str:
+    values = ", ".join(sorted(f"{unknown} = {number}" for unknown, number in point.items()))
+    return f" at {values}" if values else ""
 
 
 def _undecided(reason: str) -> Decision:
@@ -63,15 +108,16 @@ def _undecided(reason: str) -> Decision:
 class _Search:
     """One question. Each attempt asks both of Z3's engines, with one round of facts."""
 
-    def __init__(self, goal: Any, premises: list[Any], budget: int) -> None:
-        self.goal, self.premises, self.budget, self.left = goal, premises, budget, budget
+    def __init__(self, goal: Any, premises: list[Any], budget: Budget, with_entries: bool) -> None:
+        self.goal, self.premises, self.budget = goal, premises, budget
         self.translation = translation = Translation()
         self.assumed = [translation.statement(premise) for premise in premises]
         self.not_true, self.false = ~translation.statement(goal), translation.statement(goal, False)
         self.unknowns = dict(translation.unknowns)
+        self.innermost_first = sorted(self.unknowns, key=lambda u: u.count(sp.Basic))
         self.numeric = [u for u, v in self.unknowns.items() if translation.sorts[v.text] != "Bool"]
-        self.unknown_function = _unknown_function(self.unknowns)
-        self.limits = _limits([goal, *premises])
+        self.unknown_function = _unknown_function(self.unknowns, with_entries)
+        self.limits = limits([goal, *premises])
         self.stopped = False
         self.undefined: str | None = None
         self.last_model: Point = {}
@@ -82,7 +128,7 @@ class _Search:
         for share in _SHARES:
             still_open = []
             for known in waiting:
-                answer = self._attempt(known, max(int(self.budget * share), 1))
+                answer = self._attempt(known, max(int(self.budget.size * share), 1))
                 if isinstance(answer, Decision):
                     return answer
                 if answer == "unknown":
@@ -97,7 +143,7 @@ class _Search:
             return _undecided("Z3 took too long, or broke down, and was stopped. Split the step.")
         if waiting:
             return _undecided(
-                f"The budget of {self.budget:,} is spent. Raise it, or split the step."
+                f"The budget of {self.budget.size:,} is spent. Raise it, or split the step."
             )
         if self.unknown_function is not None:
             return _undecided(f"It does not follow from what is known of {self.unknown_function}.")
@@ -138,21 +184,21 @@ class _Search:
         if self.premises and (
             self.goal is sp.false or self._ask(known, _RECHECK_WORK, over_reals).answer == "unsat"
         ):
-            raise InputError(
+            raise ContradictionError(
                 f"The hypotheses are contradictory: no real values meet "
                 f"{first_few(self.premises)} and what the symbols assume."
             )
 
     def _ask(self, formulas: list[Any], work: int, over_reals: bool) -> engine.Reply:
-        if (work := min(work, self.left)) <= 0:
+        if (work := min(work, self.budget.left)) <= 0:
             return engine.Reply("unknown", {})
         question = self.translation.question(formulas, over_reals)
         seconds = _LEAST_SECONDS + work / _WORK_A_SECOND
         reply = engine.ask(engine.Question(question, over_reals, work, seconds))
         if reply.answer == "unknown":
-            self.left -= work
+            self.budget.left -= work
         elif reply.answer == "stopped":
-            self.left -= max(work, self.budget // 4)
+            self.budget.left -= max(work, self.budget.size // 4)
             self.stopped = True
         return reply
 
@@ -184,34 +230,38 @@ class _Search:
         trials = points.trial_points(numeric, near, self.limits, _TRIAL_POINTS if numeric else 1)
         return next((found for found in map(self._refutation, trials) if found is not None), None)
 
-    def _refutation(self, point: Point) -> Decision | None:
-        """The decision `fails`, if the premises are true at the point and the goal is false."""
+    def _refutation(self, values: Point) -> Decision | None:
+        """The decision `fails`, if the premises are true at the values and the goal is false."""
+        point: dict[Any, Any] = {}
         try:
+            for unknown in self.innermost_first:
+                point.setdefault(points.entry(unknown, point), values[unknown])
             if not all(points.truth(premise, point) for premise in self.premises):
                 return None
         except ArithmeticError:
             return None
         if not all(x in (sp.true, sp.false) or points.allows(u, x) for u, x in point.items()):
             return None
-        point = dict(sorted(point.items(), key=lambda item: str(item[0])))
-        where = ", ".join(f"{unknown} = {number}" for unknown, number in point.items())
-        where = f" at {where}" if where else ""
         try:
             if not points.truth(self.goal, point):
-                return Decision(Outcome.FAILS, point, f"It is false{where}.")
+                return refuted_at(point)
         except points.UndefinedError as error:
             self.undefined = self.undefined or (
-                f"{error.args[0]} has no real value{where}. Add a hypothesis that rules this out."
+                f"{error.args[0]} has no real value{_where(point)}. Add a hypothesis that rules "
+                "this out."
             )
         except ArithmeticError:
             pass
         return None
 
 
-def _unknown_function(unknowns: dict[Any, Any]) -> Any:
+def _unknown_function(unknowns: dict[Any, Any], with_entries: bool) -> Any:
     """A term that cannot be given a value of its own in a counter-example, if there is one."""
+    operations = [unknown for unknown in unknowns if isinstance(unknown, sp.Sum | sp.Integral)]
+    if operations or with_entries:
+        return next(iter(operations), None)
     for unknown in unknowns:
-        if isinstance(unknown, AppliedUndef | sp.Sum | sp.Integral):
+        if isinstance(unknown, AppliedUndef):
             return unknown
         if unknown.is_Indexed and not all(index.is_Integer for index in unknown.indices):
             may_coincide = [each for each in unknowns if each.is_Indexed and each != unknown]
@@ -228,7 +278,7 @@ def _root(coefficients: list[str], near: Any) -> Any:
     return min(roots, key=lambda root: abs(root.evalf(30) - near))
 
 
-def _limits(statements: Sequence[Any]) -> list[tuple[Any, Any]]:
+def limits(statements: Sequence[Any]) -> list[tuple[Any, Any]]:
     """Each symbol that is compared with a number, and that number."""
     relations = sp.ordered(sp.Tuple(*statements).atoms(sp.Rel))
     pairs = (

@@ -45,6 +45,11 @@ def number(value: Any) -> Formula:
     return Formula(f"(- {size})" if value < 0 else size)
 
 
+def with_integers(text: str) -> str:
+    """The text with 1 for 1.0, so that a sum of integers is an integer to Z3."""
+    return text.replace(".0", "")
+
+
 def call(name: str, *parts: Any) -> Formula:
     """One of SMT-LIB's functions, of formulas and numbers."""
     texts = ((part if isinstance(part, Formula) else number(part)).text for part in parts)

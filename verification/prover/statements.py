@@ -1,9 +1,12 @@
 """Statements in SymPy: reading one, working it out, and putting terms in place of its symbols."""
 
+import contextlib
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import sympy as sp
+from sympy.assumptions import global_assumptions
 from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
@@ -20,6 +23,8 @@ SIGNS: dict[str, Callable[[Any], Any]] = {
 UNKNOWN_FUNCTIONS = (AppliedUndef, sp.Indexed)
 NO_VALUE = (sp.zoo, sp.nan)
 """What SymPy makes of 1/0 and 0/0."""
+NOT_WORKED_OUT = (ArithmeticError, TypeError, ValueError, RecursionError, sp.PolynomialError)
+"""What SymPy and we raise at values that leave a statement without meaning, as √−1 < 1 is."""
 MOST_PARTS = 5_000
 """The size of the largest question that is attempted."""
 _NOT_SMOOTH = (
@@ -35,6 +40,12 @@ _NOT_SMOOTH = (
 )
 _HIGHEST_ORDER = 6
 _DIGITS_OF_A_FLOAT = 53
+_LONGEST_POWER = 100_000
+"""In bits. SymPy works out a power of numbers as soon as it is written, however long it takes."""
+_PLAIN_FUNCTIONS = (*_NOT_SMOOTH, sp.exp, sp.log, AppliedUndef)
+"""Those whose value SymPy writes down quickly at any number, unlike a factorial."""
+_TOO_LARGE = "becomes too large to work out. Use smaller numbers."
+_USE_EQ = "Python settles == and != at once, so write sympy.Eq and sympy.Ne."
 
 
 class Defined(Boolean):  # type: ignore[misc]
@@ -47,14 +58,34 @@ class Defined(Boolean):  # type: ignore[misc]
 def read_statement(value: object, field: str) -> Any:
     """`value`, if it is something that can be true or false. Text is never parsed."""
     if isinstance(value, bool):
-        return sp.true if value else sp.false
+        raise InputError(f"{field} is just {value}, which states nothing. {_USE_EQ}")
     if isinstance(value, Boolean) and not value.is_complex:  # A plain symbol is a proposition.
+        refuse_assumptions(value)
         return value
     cause = "Text is never evaluated. " if isinstance(value, str | bytes) else ""
     raise InputError(
         f"{field} must be a SymPy relation, not {shown(value)}. {cause}"
         "Build one from symbols, as in x * y <= 1 or sympy.Eq(x, y)."
     )
+
+
+def refuse_assumptions(statement: Any = sp.true) -> None:
+    """The prover would ignore what `sympy.assuming` and `sympy.Q` say, so they are errors."""
+    if global_assumptions or statement.has(sp.AppliedPredicate):
+        raise InputError(
+            "The prover does not read sympy.assuming or sympy.Q. State a relation such as x < 0 "
+            "as a hypothesis, or declare the symbol, as in Symbol('x', negative=True)."
+        )
+
+
+def read_goal(value: object, field: str) -> Any:
+    """A statement to be shown. Implies(x == y, ...) arrives as SymPy's true, so that is refused."""
+    if (goal := read_statement(value, field)) in (sp.true, sp.false):
+        raise InputError(
+            f"{field} was settled as {goal} before the prover saw it. {_USE_EQ} If SymPy settled "
+            "it from what the symbols assume, keep it open, as in sympy.Gt(x, 0, evaluate=False)."
+        )
+    return goal
 
 
 def read_statements(values: object, field: str) -> list[Any]:
@@ -73,6 +104,30 @@ def read_term(value: object, field: str) -> Any:
     if not isinstance(term, sp.Expr):
         raise InputError(f"{field} must be a number or a SymPy expression, not {shown(value)}.")
     return term
+
+
+def too_large(*statements: Any) -> bool:
+    """Whether the statements have more than `MOST_PARTS` parts in all."""
+    parts = itertools.chain.from_iterable(map(sp.preorder_traversal, statements))
+    return next(itertools.islice(parts, MOST_PARTS, None), None) is not None
+
+
+def symbols_of(*expressions: Any) -> set[Any]:
+    """The free symbols. SymPy's `free_symbols` also holds sequences' names and entries."""
+    found = set()
+    for part in expressions:
+        if isinstance(part, sp.Symbol):
+            found.add(part)
+        elif isinstance(part, sp.Sum | sp.Integral):
+            found |= symbols_of(*part.args) & part.free_symbols
+        elif not isinstance(part, sp.IndexedBase):
+            found |= symbols_of(*part.args)
+    return found
+
+
+def head_and_arguments(entry: Any) -> tuple[Any, tuple[Any, ...]]:
+    """The sequence and indices of B[i], or the function and arguments of f(x)."""
+    return (entry.base, entry.indices) if entry.is_Indexed else (entry.func, entry.args)
 
 
 def worked_out(statement: Any) -> Any:
@@ -94,16 +149,23 @@ def _carried_out(operation: Any) -> Any:
     """Only what is sure to be quick. SymPy's search for a closed form need not end."""
     if isinstance(operation, sp.Derivative):
         return _derivative(operation)
-    if len(operation.limits) > 1 or len(operation.limits[0]) != 3:
+    *inner, (index, *ends) = operation.limits
+    if len(ends) != 2:
         return operation
-    body, (index, first, last) = operation.function, operation.limits[0]
+    body = _carried_out(operation.func(operation.function, *inner)) if inner else operation.function
+    first, last = ends
     if isinstance(operation, sp.Integral):
-        return operation if body.has(index) else body * (last - first)
+        if not _is_short_polynomial(body, index):
+            return operation
+        area = body.as_poly(index).integrate().as_expr() if body.has(index) else body * index
+        return area.subs(index, last) - area.subs(index, first)
     most_terms = MOST_PARTS // len(list(sp.preorder_traversal(body)))
     few = (last - first).is_Integer and -1 <= last - first < most_terms
-    if few and _stays_small(body, index, first):
-        return sp.Add(*(body.subs(index, first + k) for k in range(last - first + 1)))
-    return operation.doit(deep=False) if _is_short_polynomial(body, index) else operation
+    if few:
+        with contextlib.suppress(*NOT_WORKED_OUT):
+            return sp.Add(*(replaced(body, {index: first + k}) for k in range(last - first + 1)))
+    is_easy = not inner and _is_short_polynomial(body, index)
+    return operation.doit(deep=False) if is_easy else operation
 
 
 def _derivative(operation: Any) -> Any:
@@ -116,22 +178,13 @@ def _derivative(operation: Any) -> Any:
     return formula if formula.has(sp.Derivative) else sp.Piecewise((formula, Defined(body)))
 
 
-def _stays_small(body: Any, index: Any, first: Any) -> bool:
-    """Whether no term of the sum can be a huge number, as 2^(2^k) or (10^k)! would."""
-    plain = (sp.Abs, sp.exp, sp.log, sp.floor, sp.ceiling, sp.Piecewise, AppliedUndef)
-    exponents = [power.exp.subs(index, 1) for power in _containing(body, sp.Pow, index)]
-    return (
-        all(isinstance(call, plain) for call in _containing(body, sp.Function, index))
-        and not any(_containing(power.exp, sp.Pow, index) for power in body.atoms(sp.Pow))
-        and all(abs(size) < 100 for size in (first, *exponents) if size.is_Number)
-    )
-
-
 def _is_short_polynomial(body: Any, index: Any) -> bool:
     powers = _containing(body, sp.Pow, index)
     return (
         not _containing(body, sp.Indexed, index)
-        and all(power.base == index and power.exp in range(1, 9) for power in powers)
+        and all(power.exp in range(1, 9) for power in powers)
+        and not any(_containing(power.base, sp.Pow, index) for power in powers if power.exp > 3)
+        and len(powers) < 9
         and bool(body.is_polynomial(index))
     )
 
@@ -147,7 +200,17 @@ def fits(term: Any, symbol: Any) -> Any:
     if rest and not sp.check_assumptions(term, **dict(rest)):
         raise InputError(f"{term} may not meet all that {symbol} assumes, so it cannot replace it.")
     whole = sp.Eq(term, sp.floor(term)) if "integer" in assumed else sp.true
-    return sp.And(Defined(term), whole, *(SIGNS[key](term) for key in SIGNS if key in assumed))
+    signs = [SIGNS[key](term) for key in SIGNS if key in assumed]
+    return sp.And(Defined(term), whole, *(signs[:1] if symbol.is_nonzero else signs))
+
+
+def fits_everywhere(new: Any, old: Any, **assumed: bool) -> Any:
+    """As `fits`, and for a `Lambda` in place of a sequence or function, at any arguments."""
+    if not isinstance(new, sp.Lambda):
+        return fits(new, old)
+    anywhere = tuple(sp.Symbol(f"argument {k}", **assumed) for k in range(len(new.variables)))
+    value = old[anywhere] if isinstance(old, sp.IndexedBase) else old(*anywhere)
+    return fits(new(*anywhere), value)
 
 
 def replaced(statement: Any, terms: Mapping[Any, Any]) -> Any:
@@ -156,27 +219,52 @@ def replaced(statement: Any, terms: Mapping[Any, Any]) -> Any:
     def rebuilt(part: Any) -> Any:
         if part in terms:
             return terms[part]
-        if isinstance(part, sp.Indexed):
-            indices = [rebuilt(index) for index in part.indices]
-            return terms[part.base](*indices) if part.base in terms else part.base[tuple(indices)]
+        if isinstance(part, UNKNOWN_FUNCTIONS):
+            head, arguments = head_and_arguments(part)
+            arguments = tuple(map(rebuilt, arguments))
+            if head in terms:
+                return terms[head](*arguments)
+            entry = head[arguments] if part.is_Indexed else head(*arguments)
+            return terms.get(entry, entry)
         if isinstance(part, sp.Sum | sp.Integral):
-            return _rebuilt_under_limits(part, terms)
+            whole = worked_out(_rebuilt_under_limits(part, terms))
+            if isinstance(whole, sp.Sum) and whole.is_number and whole != part:
+                raise InputError(f"{part} {_TOO_LARGE}")
+            return whole
+        if isinstance(part, sp.Implies):  # Where the guard is false, the rest need have no value.
+            guard = rebuilt(part.args[0])
+            return sp.true if guard is sp.false else sp.Implies(guard, rebuilt(part.args[1]))
         parts = [rebuilt(argument) for argument in part.args]
-        if isinstance(part, AppliedUndef) and part.func in terms:
-            return terms[part.func](*parts)
-        if part.is_Relational and sp.Tuple(*parts).has(*NO_VALUE):
+        if _is_huge(part, parts):
+            raise InputError(f"{part} {_TOO_LARGE}")
+        if part.is_Relational and _is_left_to_the_prover(sp.Tuple(*parts)):
             return part.func(*parts, evaluate=False)
         return part if parts == list(part.args) else part.func(*parts)
 
     return worked_out(rebuilt(worked_out(statement)))
 
 
+def _is_left_to_the_prover(sides: Any) -> bool:
+    """SymPy misjudges some quotients: it takes 10/Max(1, j − h) ≥ 1/2 to be always true."""
+    return bool(sides.has(*NO_VALUE, sp.Sum)) or any(not x.is_number for x in sides.atoms(sp.Pow))
+
+
+def _is_huge(operation: Any, parts: list[Any]) -> bool:
+    """Whether the operation, applied to these parts, could give a number of a huge length."""
+    if isinstance(operation, sp.Pow | sp.exp) and parts[-1].is_number and parts[-1].is_real:
+        base = parts[0] if operation.is_Pow else sp.S(3)
+        bits = sum((abs(x.p) * x.q).bit_length() for x in base.atoms(sp.Rational))
+        return bool(bits * abs(parts[-1]) > _LONGEST_POWER)
+    is_special = operation.is_Function and not isinstance(operation, _PLAIN_FUNCTIONS)
+    return is_special and any(part.is_Rational and abs(part) > 1000 for part in parts)
+
+
 def _rebuilt_under_limits(operation: Any, terms: Mapping[Any, Any]) -> Any:
     """The index of a sum is not replaced, and must not capture a symbol of a term."""
     *inner, (index, *ends) = operation.limits
     body = operation.func(operation.function, *inner) if inner else operation.function
-    inside = {old: new for old, new in terms.items() if old != index and body.has(old)}
-    if any(index in new.free_symbols for new in inside.values()):
+    inside = {old: new for old, new in terms.items() if old != index}
+    if any(index in new.free_symbols and body.has(old) for old, new in inside.items()):
         inside[index] = index = sp.Dummy(index.name, **index.assumptions0)
     return operation.func(replaced(body, inside), (index, *(replaced(end, terms) for end in ends)))
 

@@ -21,8 +21,15 @@ from relaylife.verification.prover.smt import (
     every,
     implies,
     number,
+    with_integers,
 )
-from relaylife.verification.prover.statements import NO_VALUE, SIGNS, UNKNOWN_FUNCTIONS, Defined
+from relaylife.verification.prover.statements import (
+    NO_VALUE,
+    SIGNS,
+    UNKNOWN_FUNCTIONS,
+    Defined,
+    head_and_arguments,
+)
 
 _HIGHEST_DEGREE = 24
 """A higher power, or a higher root, is treated as one whose exponent is a symbol."""
@@ -174,21 +181,23 @@ class Translation:
         self.sorts[name] = sort
         return Formula(name)
 
-    def _named(self, formula: Formula, sort: str = "Real") -> Formula:
+    def _named(self, formula: Formula) -> Formula:
         """An abbreviation, so that the text of a term is not repeated wherever it is used."""
         if " " not in formula.text:
             return formula
         name = f"t{len(self._definitions)}"
-        self._definitions.append(f"(define-fun {name} () {sort} {formula.text})")
+        self._definitions.append(f"(let (({name} {formula.text})) ")
         return Formula(name)
 
     def question(self, formulas: list[Formula], over_reals: bool) -> str:
-        """The text that asks for a point where the formulas hold. Z3 casts integers to reals."""
+        """The text that asks for a point where the formulas hold, with or without integers."""
         sorts = {"Int": "Real"} if over_reals else {}
         declared = (
             f"(declare-const {v} {sorts.get(sort, sort)})" for v, sort in self.sorts.items()
         )
-        return "".join((*declared, *self._definitions, *(f"(assert {f.text})" for f in formulas)))
+        body = (*self._definitions, every(*formulas).text, ")" * len(self._definitions))
+        text = "".join((*declared, "(assert ", *body, ")"))
+        return text if over_reals or "Int" not in self.sorts.values() else with_integers(text)
 
     def _unknown(self, term: Any) -> Term:
         if term.is_real is False:
@@ -200,8 +209,7 @@ class Translation:
         self.unknowns[term] = value
         if isinstance(term, sp.Symbol):
             return Term(value)
-        head, arguments = (term.base, term.indices) if term.is_Indexed else (term.func, term.args)
-        return Term(value, self._call(head, arguments, value))
+        return Term(value, self._call(*head_and_arguments(term), value))
 
     def _call(self, head: Any, arguments: tuple[Any, ...], value: Any) -> tuple[Any, ...]:
         """A function has equal values at equal arguments. Returns the arguments' conditions."""
@@ -255,23 +263,34 @@ class Translation:
             part = self.term(branch)
             value = either(taken, part.value, value)
             defined = call("or", every(taken, *part.conditions), every(passed, defined))
-        return Term(value, (self._named(defined, "Bool"),))
+        return Term(value, (self._named(defined),))
 
     def _sum(self, term: Any) -> Term:
         """A sum is a function of its upper end, which grows by its last term."""
         (index, first, last), body = term.limits[0], term.function
         # One with a number for its end is here because it was too large to write out.
-        in_range = index.is_integer and first.is_integer and last.is_integer and not last.is_number
-        anywhere = body.xreplace({index: _INDEX})
-        if len(term.limits) > 1 or not in_range or not anywhere.is_real:
+        if len(term.limits) > 1 or not (first.is_integer and last.is_integer) or last.is_number:
             raise UntranslatableError(term)
+        anywhere = body.xreplace({index: _INDEX})
+        defined = () if anywhere.is_real else (self._all_defined(anywhere, first, last),)
         whole, shorter = self.variable(integer=bool(anywhere.is_integer)), self.variable()
         for end, value in ((last, whole), (last - 1, shorter)):
             self._call((anywhere, first), (end,), value)
             self.facts.append(implies(self.term(end - first).value == -1, value == 0))
-        self.facts.append(whole == shorter + self.term(body.subs(index, last)).value)
+        added = self.term(body.subs(index, last))
+        self.facts.append(
+            implies(every(*defined, *added.conditions), whole == shorter + added.value)
+        )
         self.unknowns[term] = whole
-        return Term(whole)
+        return Term(whole, defined)
+
+    def _all_defined(self, summand: Any, first: Any, last: Any) -> Formula:
+        """Every summand has a value. Z3 chooses the index, so it can pick one that has none."""
+        chosen = sp.Dummy("index", integer=True)
+        at, start, end = (self.term(part).value for part in (chosen, first, last))
+        conditions = self.term(summand.xreplace({_INDEX: chosen})).conditions
+        # A sum that runs backwards is, for SymPy, minus the summands between its ends.
+        return implies((start <= at) == (at <= end), every(*conditions))
 
 
 def _raised(base: Any, exponent: Any) -> Any:

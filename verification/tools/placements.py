@@ -6,16 +6,13 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from relaylife.verification.derivation import Derivation, Fact
-from relaylife.verification.model import B, D, T, alpha, d, energy_left, i, lifetime, n, power, x, y
+from relaylife.verification.model import B, D, T, a, alpha, energy_left, i, n, power, x, y
 
 Places = Callable[[Any], Any]
 """A node's position, by its index. Node n + 1 is the receiver."""
 
 u, v, w = sp.symbols("u v w", real=True)
 """Any three numbers, for the facts that a claim goes on to use at several points."""
-
-SHORTER_IS_LONGER = sp.Derivative(lifetime(), d) < 0
-CONVEX = sp.Derivative(power(), d, 2) >= 0
 
 
 def rising(*terms: Any) -> Any:
@@ -61,6 +58,13 @@ class Placement(NamedTuple):
     starts: Fact
     ordered: Fact
     lasts: Fact
+
+
+TWO_HOPS = {
+    **{n: 1, alpha: 1, a: 0, D: 1, T: 1},
+    **{B: sp.Lambda(i, 1), x: sp.Lambda(i, 0), y: sp.Lambda(i, i / 2)},
+}
+"""A placement for witnesses: one relay, midway, on a line where nothing has to be rounded."""
 
 
 def assume_steep(proof: Derivation) -> Fact:

@@ -12,10 +12,10 @@ import sympy as sp
 
 import relaylife
 from relaylife import InputError
+from relaylife.cli.commands.verify import claims_table
 from relaylife.formulations.physics import formulas
-from relaylife.reports import claims
 from relaylife.solvers.grid import binary_search, dp, request
-from relaylife.theory import T, m, n
+from relaylife.theory import T, k, m, n
 from relaylife.verification import chain, verify
 from relaylife.verification.claims import (
     conjecture_13,
@@ -32,8 +32,8 @@ from relaylife.verification.claims import (
     theorem_11,
 )
 from relaylife.verification.derivation import Line
-from relaylife.verification.prover import search
-from relaylife.verification.steps import Kind, Outcome, Step
+from relaylife.verification.prover import instances, rules, search
+from relaylife.verification.steps import PROSE, Kind, Outcome, Step
 from relaylife.verification.tools import samples
 from relaylife.verification.tools.placements import lasts
 from relaylife.verification.tools.rational import fractions
@@ -42,7 +42,7 @@ from oracles import simulate
 
 VERDICTS = {
     "theorem-2": "proved",
-    "lemma-4": "proved",
+    "lemma-4": "argued",
     "lemma-6": "refuted",
     "lemma-7": "repaired",
     "lemma-8": "repaired",
@@ -53,9 +53,9 @@ VERDICTS = {
     "conjecture-13": "refuted",
     "conjecture-14": "proved",
     "convexity": "proved",
-    "np-hard-swapping": "proved",
-    "np-hard-ordered": "proved",
-    "errata": "repaired",
+    "np-hard-swapping": "argued",
+    "np-hard-ordered": "argued",
+    "errata": "argued",
 }
 LOWERED = ("checked", "failed")
 derivation_of = functools.cache(verify.derivation_of)
@@ -79,8 +79,11 @@ def remembered(function):
 
 
 PURE = {
-    name: remembered(getattr(chain, name)) for name in ("decide", "instance", "replaced", "written")
+    name: remembered(getattr(chain, name))
+    for name in ("derive", "instance", "replaced", "written", "counter_example")
 }
+WITNESS = remembered(chain.witness)
+PURE["witness"] = lambda hypotheses, for_all, given, used: WITNESS(hypotheses, for_all, given, ())
 
 
 @pytest.fixture(autouse=True)
@@ -132,6 +135,9 @@ def test_every_claim_gets_its_verdict():
         assert all(step.formula for step in claim.steps if step.role == "proof")
         assert isinstance(claim.conclusion, sp.logic.boolalg.Boolean)
         assert not any(step.outcome == "undecided" for step in claim.steps)
+        assert claim.witness is not None and not claim.witness_note  # It holds at every index.
+        has_prose = claim.rests_on["cited"] + claim.rests_on["argued"] > 0
+        assert has_prose == (claim.verdict == "argued")
 
 
 def test_the_docs_list_the_verdicts_and_their_steps():
@@ -166,6 +172,9 @@ def with_lines(derivation, lines):
 @pytest.fixture
 def brief(monkeypatch):
     """A search that finds nothing is slow, so a changed step gets only what the real one took."""
+    monkeypatch.setattr(rules._Rules, "show", lambda *arguments: False)
+    monkeypatch.setattr(chain, "counter_example", lambda *arguments: None)
+    monkeypatch.setattr(chain, "domains", lambda *arguments: {})
     monkeypatch.setattr(search, "_SHARES", search._SHARES[:1])
     monkeypatch.setattr(
         search._Search, "_rounds", lambda self: itertools.islice(ROUNDS(self), TOOK[self.goal] or 2)
@@ -177,14 +186,46 @@ def test_every_needed_step_is_needed(name, brief):
     derivation, claim = derivation_of(name), by_id()[name]
     lines = derivation._lines
     assert verdict_of(derivation) == VERDICTS[name]
-    used = {int(label) for step in claim.steps for label in step.uses if label.isdigit()}
+    needed = (step for step in claim.steps if step.role != "extra")
+    used = {int(label) for step in needed for label in step.uses if label.isdigit()}
     assert len(used) >= sum(step.role == "proof" for step in claim.steps) - 1 > 0
     for at in (len(claim.hypotheses) + number - 1 for number in sorted(used)):
+        if not lines[at].using and lines[at].statement in claim.conclusion.args:
+            continue  # The prover decides it again as a part of the conclusion.
         truism = Line(Kind.IDENTITY, "", sp.Eq(T, T), role=lines[at].role, key=lines[at].key)
         for stand_in in ([], [truism]):
             mutant = with_lines(derivation, [*lines[:at], *stand_in, *lines[at + 1 :]])
             assert verdict_of(mutant) in LOWERED, lines[at].text
     assert verdict_of(with_lines(derivation, lines[:-1])) == "checked"
+
+
+@pytest.mark.parametrize("name", VERDICTS)
+def test_contradictory_hypotheses_leave_no_verdict_standing(name, brief, monkeypatch):
+    """No step uses the hypotheses that are added, so only the search for a witness can notice."""
+    monkeypatch.setattr(chain, "contradiction", lambda *arguments: [])  # Naming them takes longer.
+    monkeypatch.setattr(instances, "_MOST_ATTEMPTS", 2)
+    derivation, s = derivation_of(name), sp.IndexedBase("s", real=True)
+    stated = [hypothesis for hypothesis in by_id()[name].hypotheses if hypothesis is not sp.true]
+    for added in ([s[k] < s[k + 1], s[k] <= s[1]], *([~last] for last in stated[-1:])):
+        mutant = with_lines(derivation, [*(Line(None, "", x) for x in added), *derivation._lines])
+        mutant.for_all = tuple({*derivation.for_all, k})
+        assert verdict_of(mutant) == "checked"
+
+
+@pytest.mark.parametrize("name", VERDICTS)
+def test_a_reversed_inequality_in_prose_leaves_no_verdict_standing(name, brief):
+    derivation, claim = derivation_of(name), by_id()[name]
+    lines, reversals = derivation._lines, 0
+    for at, step in enumerate(claim.steps, len(claim.hypotheses)):
+        if step.kind in (*PROSE, Kind.RULE) and step.role != "extra":
+            statement = lines[at].statement
+            result = statement.args[-1:] if isinstance(statement, sp.Implies) else [statement]
+            for relation in sp.Tuple(*result).atoms(sp.Le, sp.Ge, sp.Lt, sp.Gt):
+                backwards = statement.xreplace({relation: relation.func(*relation.args[::-1])})
+                mutant = [*lines[:at], replace(lines[at], statement=backwards), *lines[at + 1 :]]
+                assert verdict_of(with_lines(derivation, mutant)) in LOWERED, step.text
+                reversals += 1
+    assert bool(reversals) == (name in ("theorem-2", "lemma-4") or name.startswith("np-hard"))
 
 
 FALSE = {
@@ -197,9 +238,9 @@ FALSE = {
     "lemma-10": lemma_10.placed(lemma_10.tau, 0),
     "theorem-11": theorem_11.low[theorem_11.K] >= T,
     "theorem-12": theorem_11.low[theorem_11.K] >= T,
-    "conjecture-13": sp.Symbol("T_once1", real=True) < 7,
-    "conjecture-14": conjecture_14.T_sorted > T,
-    "convexity": convexity.T_local > convexity.T_global,
+    "conjecture-13": sp.Symbol("T_twice1", real=True) > 9,
+    "conjecture-14": sp.Eq(conjecture_14.pair[0], 0),
+    "convexity": convexity.s < convexity.s_1,
     "np-hard-swapping": np_hard_swapping.T_first >= 1,
     "np-hard-ordered": np_hard_ordered.score >= -6,
     "errata": sp.Symbol("T_EXP", real=True) > 1,
@@ -240,8 +281,7 @@ def test_a_lowered_claim_lowers_all_that_rest_on_it(outcome, verdict):
 def test_the_paper_s_algorithms_rest_on_no_argument_in_words():
     for name in (*RESTING_ON, "theorem-12"):
         counts = by_id()[name].rests_on
-        assert (counts["argued"], counts["induction"] > 0) == (0, True)
-        assert counts["cited"] == (name in {"theorem-2", *RESTING_ON["theorem-2"]})  # Jensen's.
+        assert (counts["argued"], counts["cited"], counts["induction"] > 0) == (0, 0, True)
 
 
 def test_a_wrong_exponent_in_equation_5_is_caught(monkeypatch, cli, brief):
@@ -274,8 +314,8 @@ def test_a_method_with_too_coarse_a_grid_is_caught(monkeypatch, name, steps_for,
 def test_a_dp_that_skips_a_point_is_caught(monkeypatch):
     fill = dp._fill_row
 
-    def skipping(chain, grid, i, before, row, choices):
-        work = fill(chain, grid, i, before, row, choices)
+    def skipping(chain, grid, i, before, row, *rest):
+        work = fill(chain, grid, i, before, row, *rest)
         row[len(row) // 3] = 0
         return work
 
@@ -294,18 +334,18 @@ def test_a_derivation_that_breaks_off_fails(monkeypatch):
     monkeypatch.setattr(lemma_7, "grid_steps", lambda relays, accuracy: 0)
     result = relaylife.verify("lemma-7")
     assert not result
-    assert re.search(r"lemma-7, step \d+ \[sampling: fails", claims.claims_table(result.claims))
+    assert re.search(r"lemma-7, step \d+ \[sampling: fails", claims_table(result))
     monkeypatch.setattr(lemma_7, "derive", lambda proof: 1 / 0)
     assert repr(relaylife.verify(["lemma-7", "lemma-6"])).endswith("failed, lemma-6: refuted)")
 
 
-def test_branch_and_bound_cannot_close_below_a_real_deployment(monkeypatch):
-    monkeypatch.setattr(conjecture_13, "_MAX_BOXES", 2000)
-    line = conjecture_13.WITNESSES[0].line
-    best = line.transmission(fractions("9/25 9/25"))
-    assert best == fractions("625/81")[0]
-    assert conjecture_13.boxes_below(line, best) is None
-    assert conjecture_13.boxes_below(line, best * 1001 / 1000)
+def test_a_real_deployment_is_not_said_to_fall_short():
+    line, places = conjecture_13.WITNESSES[0].line, fractions("9/25 9/25")
+    lasts = line.transmission(places)
+    assert lasts == fractions("625/81")[0]
+    first_death = sp.S(line.lasts(2, places[1], 1))
+    at = dict(zip(conjecture_13.FOR_ALL, (*places, 0, min(first_death, lasts)), strict=True))
+    assert conjecture_13.falls_short(line, sp.S(lasts), 1, False).subs(at) is sp.false
 
 
 def test_fractions_agree_with_the_simulation():
@@ -326,11 +366,11 @@ def test_without_cyipopt_the_step_says_that_it_was_not_run(monkeypatch, cli):
 
 
 def test_latex_is_ascii_and_balanced(cli):
-    text = "\n".join(map(claims.latex, everything().claims))
+    text = everything().to_latex()
     assert text.isascii()
     for line in text.splitlines():
         assert line.count("{") == line.count("}") and line.count("$") % 2 == 0
-    assert r"1 - \epsilon < \frac{1}{\epsilon + 1}" in cli("verify", "lemma-7", "--latex").out
+    assert r"1 - \varepsilon < \frac{1}{\varepsilon + 1}" in cli("verify", "lemma-7", "--latex").out
 
 
 def test_bad_requests(cli):

@@ -1,6 +1,6 @@
 """Theorem 12's hypotheses, which hold those of Lemmas 7, 8 and 10, are met by a real run.
 
-The prover cannot rule out that hypotheses about every node contradict each other.
+Unlike the claim's own witness, this run has friction, and its tables come from the algorithms.
 """
 
 import functools

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy import Abs, And, Eq, Implies, Max, Min, Ne, Or, Piecewise, exp, log, sqrt
 
 from relaylife import InputError, prove
-from relaylife.theory import B, alpha, frictionless_lifetime
+from relaylife.theory import B, alpha, frictionless_lifetime, j, n
 from relaylife.verification.prover import engine, powers, search
 from relaylife.verification.prover.translation import Translation
 
@@ -18,6 +18,11 @@ u, v, w = sp.symbols("u v w")
 k = sp.Symbol("k", integer=True)
 f = sp.Function("f")
 P, Q = sp.symbols("P Q")
+a, b = sp.IndexedBase("a"), sp.IndexedBase("b")
+
+
+def total(summand, first=0):
+    return sp.Sum(summand, (j, first, n))
 
 
 @pytest.mark.parametrize(
@@ -41,14 +46,24 @@ P, Q = sp.symbols("P Q")
         (exp(u) < 8, [u < 2]),
         (sp.pi * x > 3 * x, []),
         (k**2 >= k, []),
-        (Ne(sp.Symbol("e", even=True), 2 * k + 1), []),
+        (Ne(sp.Symbol("e", even=True), 2 * k + 1, evaluate=False), []),
         (And(sp.floor(u) <= u, sp.ceiling(u) < u + 1, sp.Mod(k, 3) < 3, sp.sign(u) * u >= 0), []),
         (sp.Derivative(u**3, u) >= 0, []),
         (Eq(sp.Sum(2 * k, (k, 0, u)), u * (u + 1)), []),
         (Eq(f(u), f(v)), [Eq(u, v)]),
         (Q, [P, Implies(P, Q)]),
         (u < sp.oo, []),
-        (x > 0, [True, y > 0]),  # SymPy has evaluated these.
+        (sp.Gt(x, 0, evaluate=False), [y > 0]),  # SymPy has evaluated the hypothesis.
+        (total(1 / j, 1) <= 1 + log(n), []),
+        (total(a[j] * b[j]) ** 2 <= total(a[j] ** 2) * total(b[j] ** 2), []),
+        (x**2 <= (n + 1) * total(B[j] ** 2), [Eq(total(B[j]), x)]),
+        (total(1 / j, 1) <= n / 2, [n >= 5]),
+        (Implies(x < 1, total(x**j) < 1 / (1 - x)), []),
+        (total(j / 2**j) < 2, []),
+        ((2**x - 1) / x < (2**y - 1) / y, [x < y]),
+        (exp(p) >= 1 + p + p**2 / 2, []),
+        (sp.floor(u) + sp.floor(v) <= sp.floor(u + v), []),
+        (Or(k + n <= 0, k + n >= 1), []),
     ],
 )
 def test_holds(statement, given):
@@ -63,7 +78,7 @@ def test_holds(statement, given):
         (x**2 < x, [x <= 1]),  # Only at 1.
         (Ne(u**2, 2), []),  # Only at an irrational point.
         (x <= 10**6, []),
-        (Eq(x, x * (1 + sp.Rational(1, 10**30))), []),
+        (Eq(x, x * (1 + sp.Rational(1, 10**30)), evaluate=False), []),
         (exp(u) < 7, [u < 2]),
         (k**2 > k, [Ne(k, 0)]),
         (u >= 0, [u**v > 0]),  # A negative base has whole powers.
@@ -72,7 +87,13 @@ def test_holds(statement, given):
         (sp.Symbol("r", prime=True) < 3, []),
         (frictionless_lifetime(1) <= B[0], []),
         (P, [Or(P, Q)]),
-        (x < 0, [x > 1]),  # SymPy has evaluated the statement.
+        (total(B[j]) ** 2 <= total(B[j] ** 2), []),
+        (total(1 / j, 1) <= 3, []),  # Only from n = 11 on.
+        (total(1 / j, 1) <= n / 2, [n >= 4]),  # Only at the base.
+        (total(x**j) <= 1 / (1 - x), [Ne(x, 1)]),
+        (-1 / u < -1 / v, [u < v, Ne(u * v, 0)]),  # Its slope is positive, wherever it has one.
+        (f(u) >= 0, []),
+        ((y + x**alpha) / x >= 2 * y / p, [alpha > 2, Eq(y, p**alpha)]),
     ],
 )
 def test_fails_with_a_real_counter_example(statement, given):
@@ -80,7 +101,7 @@ def test_fails_with_a_real_counter_example(statement, given):
     assert (found.outcome, bool(found)) == ("fails", False)
     point = found.counterexample
     assert not any(value.has(sp.Float) for value in point.values())
-    assert statement.subs(point) == sp.false
+    assert statement.subs(point).doit().subs(point) == sp.false
     assert all(hypothesis.subs(point) == sp.true for hypothesis in given)
 
 
@@ -96,8 +117,9 @@ def test_fails_with_a_real_counter_example(statement, given):
         (sp.Integral(exp(u**2), (u, 0, x)) > 1, "no translation for Integral"),
         (sp.Lt(sp.Sum(2 ** (2**k), (k, 0, 99)), u, evaluate=False), "no translation for Sum"),
         (Eq(u, sp.I), "no translation for I"),
-        (f(u) >= 0, "what is known of f(u)"),
-        (exp(p) >= 1 + p + p**2 / 2, "no counter-example was found"),  # True, but beyond it.
+        (total(1 / j, 1) <= 30, "what is known of Sum"),  # False, but only at a huge n.
+        (total(1 / j) >= 0, "what is known of Sum"),  # Its first summand has no value.
+        (exp(p) >= 1 + p**4 / 24, "no counter-example was found"),  # True, but beyond it.
         (sp.Gt(sp.Add(*[u] * 6000, evaluate=False), 0, evaluate=False), "more than 5,000 parts"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -144,14 +166,13 @@ def test_a_model_that_does_not_substitute_back_is_no_counter_example(monkeypatch
         [x > y, y > x],
         [x >= 1, x <= 1, Ne(x, 1)],
         [x < 0],
-        [False],
         [Eq(x, y - 1), y <= 1],
         [k > 1, k < 2],
         [exp(u) < u],
     ],
 )
 def test_nothing_is_proved_from_a_contradiction(given):
-    for statement in (True, u > 0, sp.sin(u) > 0):
+    for statement in (u**2 + 1 > u, u > 0, sp.sin(u) > 0):
         with pytest.raises(InputError, match="contradictory"):
             prove(statement, given)
 
@@ -171,7 +192,19 @@ def test_bad_input(tmp_path):
 
 
 def test_common_slips_are_named():
-    assert "sympy.Eq" in prove((u + 1) ** 2 == u**2 + 2 * u + 1).reason
+    for settled in (
+        ((u + 1) ** 2 == u**2 + 1,),
+        (x != y,),
+        (Implies(x == y, x > 1),),
+        (x > 1, x != 2),
+    ):
+        with pytest.raises(InputError, match=r"sympy\.Eq and sympy\.Ne"):
+            prove(*settled)
+    with pytest.raises(InputError, match=r"sympy\.Q"):
+        prove(u < 1, sp.Q.negative(u))
+    with sp.assuming(sp.Q.negative(u)), pytest.raises(InputError, match=r"sympy\.assuming"):
+        prove(u < 1)
+    assert prove(u < 1, u < 0)
     assert "Two symbols are called x" in prove(x > 1, [sp.Symbol("x") > 2]).reason
 
 
@@ -251,6 +284,50 @@ def test_against_exact_evaluation():
             assert point.get(k, sp.S.One).is_Integer
             assert (given.subs(point), goal.subs(point)) == (True, False)
     assert min(outcomes.count("holds"), outcomes.count("fails")) >= 6
+
+
+SUMMANDS = [
+    (1 / (j + 1), lambda j, r, m: Fraction(1, j + 1)),
+    (1 / (j + 1) ** 2, lambda j, r, m: Fraction(1, j + 1) ** 2),
+    (x**j, lambda j, r, m: r**j),
+    (j / 2**j, lambda j, r, m: Fraction(j, 2**j)),
+    (sp.floor((j + k) / 2), lambda j, r, m: (j + m) // 2),
+    (Abs(j - k), lambda j, r, m: abs(j - m)),
+    ((-1) ** j, lambda j, r, m: (-1) ** j),
+]
+BOUNDS = [
+    (sp.S(2), lambda n, r, m: 2),
+    (sp.S(-1), lambda n, r, m: -1),
+    (n + 1, lambda n, r, m: n + 1),
+    (n * k, lambda n, r, m: n * m),
+    (2 - 1 / (n + 1), lambda n, r, m: 2 - Fraction(1, n + 1)),
+    (1 / (1 - x), lambda n, r, m: 1 / (1 - r)),
+    (sp.floor(n / 2) + sp.Mod(k, 2), lambda n, r, m: n // 2 + m % 2),
+]
+
+
+def test_sums_and_integers_against_exact_evaluation():
+    rng, outcomes = random.Random(0), []
+    grid = list(itertools.product(range(1, 40, 3), (Fraction(1, 9), Fraction(8, 9)), range(-3, 4)))
+    while len(outcomes) < 16:
+        (summand, term), (bound, limit) = rng.choice(SUMMANDS), rng.choice(BOUNDS)
+        (relation, compare), first = rng.choice(RELATIONS), rng.randrange(3)
+
+        def is_true(n, r, m):
+            return compare(sum(term(j, r, m) for j in range(first, n + 1)), limit(n, r, m))  # noqa: B023
+
+        # A wrong proof would most likely be of a statement that is true at first.
+        if not all(is_true(*at) for at in grid if at[0] == 1) and len(outcomes) % 4:
+            continue
+        goal = relation(total(summand, first), bound, evaluate=False)
+        found = prove(goal, [x < 1], budget=200_000)
+        outcomes.append(found.outcome)
+        assert not found or all(is_true(*at) for at in grid), goal
+        if at := found.counterexample:
+            assert 0 < at[x] < 1 and at[n] >= 1 and at.get(k, n).is_integer
+            if at[x].is_Rational:  # An equation may hold only at an irrational x.
+                assert not is_true(int(at[n]), Fraction(str(at[x])), int(at.get(k, 0))), goal
+    assert min(outcomes.count("holds"), outcomes.count("fails")) >= 3
 
 
 @pytest.mark.parametrize(
