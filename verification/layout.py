@@ -54,7 +54,7 @@ def as_latex(claim: Claim) -> str:
     heading = f"{escaped(claim.id)}: {prose(claim.title)}" if claim.title else escaped(claim.id)
     items = [(rf"\item[H{k}.] {prose(x.text)}", x.latex) for k, x in enumerate(claim.given, 1)]
     items += [(rf"\item \emph{{{label(x)}.}} {prose(words(x))}", x.latex) for x in claim.steps]
-    listed = [f"{text}\n\\[ {formula} \\]" if formula else text for text, formula in items]
+    listed = [f"{text}\n{_displayed(formula)}" if formula else text for text, formula in items]
     paragraphs = (
         rf"\paragraph{{{heading} ({claim.verdict}).}} {prose(claim.statement)}",
         " ".join(_symbols(claim, _inline)),
@@ -62,6 +62,13 @@ def as_latex(claim: Claim) -> str:
         *_ending(claim, _inline, prose),
     )
     return "\n\n".join(filter(None, paragraphs))
+
+
+def _displayed(formula: str) -> str:
+    """On lines of its own. One of many rows may run over the end of a page."""
+    if not formula.startswith(r"\begin{gathered}"):
+        return rf"\[ {formula} \]"
+    return rf"{{\allowdisplaybreaks {formula.replace('{gathered}', '{gather*}')}}}"
 
 
 def _inline(formula: Any) -> str:

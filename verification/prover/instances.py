@@ -49,7 +49,8 @@ _MOST_CASES = 600
 """How many cases of the quantified statements are written out for one question."""
 _BEYOND, _FAR = 3, 30
 """Indices run this far beyond the sizes. Then the sequences must be able to go on this far."""
-_HUGE = 10**30
+_ANY_BOUND = 10**30
+"""It stands for any bound on a sequence, and its inverse for any fixed step."""
 _MOST_REFINEMENTS = 6
 _MOST_LIKELY = 40
 """How many cases of one hypothesis the search for a contradiction takes."""
@@ -368,8 +369,8 @@ class _Finder:
         )
         entries = sp.ordered(sp.Tuple(*known).atoms(sp.Indexed))
         for entry, sign in itertools.product((x for x in entries if _at(x) == (late,)), (1, -1)):
-            drifts = sign * (entry.base[late + 1] - entry) >= sp.Rational(1, _HUGE)
-            if all(decide(x, known, budget) for x in (drifts, sign * entry <= _HUGE)):
+            drifts = sign * (entry.base[late + 1] - entry) >= sp.Rational(1, _ANY_BOUND)
+            if all(decide(x, known, budget) for x in (drifts, sign * entry <= _ANY_BOUND)):
                 return True
         return False
 
