@@ -22,6 +22,15 @@ from .solvers.solve_model import solve_model as solve_model
 from .studies.comparison import compare as compare
 from .verification.crosscheck.search import crosscheck as crosscheck
 from .verification.prover.prove import prove as prove
+from .verification.prover.search import Decision as Decision
+from .verification.steps import Claim as Claim
+from .verification.steps import Hypothesis as Hypothesis
+from .verification.steps import Kind as Kind
+from .verification.steps import Outcome as Outcome
+from .verification.steps import Role as Role
+from .verification.steps import Step as Step
+from .verification.steps import Verdict as Verdict
+from .verification.verify import Verification as Verification
 from .verification.verify import verify as verify
 
 __version__: str

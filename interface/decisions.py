@@ -6,7 +6,6 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from relaylife.files.overrides import NO_RADIO
 from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
@@ -181,9 +180,5 @@ def _reading_for(network: Network) -> Iterator[Converter]:
 
 
 def _in_units(network: Network, converter: Converter) -> Network:
-    """A question with a unit makes a network's plain numbers SI, and then it needs a radio."""
-    if network.units or not converter.saw_unit:
-        return network
-    if network.amplifier == 1 and not network.power_steps:
-        raise InputError(f"{NO_RADIO} Or leave out the unit.")
-    return network.replace(units="SI")
+    """A question with a unit makes a network's plain numbers SI."""
+    return network.replace(units="SI") if converter.saw_unit and not network.units else network

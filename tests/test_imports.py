@@ -24,9 +24,10 @@ FOLDERS = ("interface", "verification", "studies", "solvers", "formulations")
 ORDER = {
     "": "__main__ cli decisions theory reports experiments plots files quantities examples "
     "verification studies solvers formulations",
-    "verification": "crosscheck verify claims certificates tools model chain "
+    "verification": "crosscheck verify layout claims certificates tools model chain "
     " derivation printing prover steps",
-    "verification.prover": "prove search powers translation points statements smt engine",
+    "verification.prover": "prove rules instances search powers translation points statements smt "
+    "engine",
     "studies": "sizing path_loss replanning failures comparison paper sweep",
     "solvers": "solve_model user_model solve waiting methods algorithm plan plan_html diagnosis "
     "route_diagnosis first_death transmission "

@@ -102,3 +102,10 @@ def read_and_warn(file: Path, overrides: dict[str, Any]) -> "Loaded":
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=1)
     return loaded
+
+
+def require_radio(network: "Network", quantity: str) -> None:
+    """A quantity with a unit makes a file's plain numbers SI, so 1 W at 1 m is no default then."""
+    has_unit = (split(quantity) or ("", ""))[1] not in ("", "%")
+    if has_unit and not (network.units or network.power_steps) and network.amplifier == 1:
+        raise InputError(f"{NO_RADIO} Or give {shown(quantity)} without its unit.")

@@ -33,18 +33,23 @@ from relaylife.quantities.display import duration, figure, place
 from relaylife.reports.layout import facts, grid_of
 from relaylife.solvers.diagnosis import bottleneck, doubling_back, one_pass_applies
 from relaylife.solvers.first_death.ordering.orders import gain_from_leaving_out, gain_from_ties
+from relaylife.solvers.job import Job
+from relaylife.solvers.options import Options
 from relaylife.solvers.plan import Plan
 from relaylife.studies.comparison import Comparison
 
 
-def plan_summary(plan: Plan) -> RenderableType:
-    """The verdict, each node's place and energy, the bottleneck and the gain over staying put."""
+def plan_summary(plan: Plan, time_limit: float | None = None) -> RenderableType:
+    """The verdict, each node's place and energy, the bottleneck and the gain over staying put.
+
+    Its hints solve the network again, within what the plan has left of `time_limit`.
+    """
     network, objective = plan.network, OBJECTIVES[plan.objective]
     grid = f", grid {plan.grid:,}" if plan.grid else ""
     searched = ", with the order from a search" * (plan.details.get("order_from") == "search")
     method = ("Method", f"{plan.method}{grid}{searched}, {plan.seconds:.2g} s")
     notes = [("Note", str(note)) for note in plan.details.get("notes", ())]
-    notes += [("Note", hint) for hint in _hints(plan)]
+    notes += [("Note", hint) for hint in _hints(plan, time_limit)]
     if plan.positions is None:
         return facts([("Status", plan.status.value), ("Why", plan.reason or ""), method, *notes])
     run = replay(network, plan)
@@ -105,18 +110,20 @@ def _verdict(plan: Plan) -> str:
     return f"{plan.status.value}: {bound}"
 
 
-def _hints(plan: Plan) -> Iterator[str]:
+def _hints(plan: Plan, time_limit: float | None) -> Iterator[str]:
     """The options that the plan was not given, and that would lengthen its life."""
     network = plan.network
     if doubling_back(network) and not plan.swap:
         yield "--sort orders the relays from transmitter to receiver. --swap chooses the order."
     if not one_pass_applies(network, OBJECTIVES[plan.objective]):
         return
-    if not plan.swap and (lifetime := gain_from_ties(network.chain, plan.optional_relays)):
+    job = Job(network, FIRST_DEATH, Options(time_limit=time_limit))
+    job.started -= plan.seconds
+    if not plan.swap and (lifetime := gain_from_ties(network.chain, plan.optional_relays, job)):
         longer = f"would last longer in another order ({duration(lifetime, network.units)})"
         yield f"Relays that share a start {longer}. Use --swap."
     order = network.order if plan.order is None else plan.order
-    if not plan.optional_relays and (found := gain_from_leaving_out(network.chain_in(order))):
+    if not plan.optional_relays and (found := gain_from_leaving_out(network.chain_in(order), job)):
         unused = order[~found.used[1:]]
         names = first_few(unused, network.name)
         longer = duration(found.lifetime, network.units)

@@ -47,7 +47,8 @@ def solve(
     else:
         from relaylife.reports.plans import plan_summary
 
-        show(run(lambda: plan_summary(plan)))
+        time_limit = plan.seconds if code else options.get("time_limit")  # Ctrl-C leaves no time.
+        show(run(lambda: plan_summary(plan, time_limit)))
     if code:  # An interrupted run must not replace the files of a finished one.
         return code
     files.write(plan)
