@@ -56,8 +56,11 @@ class Method:
 
     @property
     def may_stay(self) -> bool:
-        """Whether it searches every placement, and so must not lose to staying put."""
-        return self.name in ("exact", "search", "ipopt")
+        """Whether it searches every placement, and so is to be checked against staying put.
+
+        The search for transmission lifetime needs no check, since staying put is its first try.
+        """
+        return self.name == "ipopt" or (self.name == "exact" and self.objective is FIRST_DEATH)
 
     def run(self, job: Job) -> Answer:
         """Run the method."""

@@ -51,19 +51,29 @@ def _fill(chain: Chain, slack: float, passing: bool, box: Box) -> None:
 
 
 @inner_kernel
+def _sort_by_insertion(points: Floats, receiver: int, step: int) -> None:
+    """Sort each set of relays that are a multiple of `step` apart."""
+    for i in range(1 + step, receiver):
+        moving, k = points[i], i
+        while k > step and points[k - step] > moving:
+            points[k] = points[k - step]
+            k -= step
+        points[k] = moving
+
+
+@loop_kernel
+def _presort(points: Floats, receiver: int) -> None:
+    """Shell's long steps. Without them, a long chain in disorder would take seconds to sort."""
+    for step in (585, 73, 9):
+        _sort_by_insertion(points, receiver, step)
+
+
+@inner_kernel
 def confine(box: Box, points: Floats) -> None:
     """Sort the relays' points, then clip them into the box, which keeps them sorted."""
-    step = 1  # Shell's sort. Insertion alone would take seconds for a long chain in disorder.
-    while step * _SORTED_BY_INSERTION < len(box.low):
-        step = 8 * step + 1
-    while step:
-        for i in range(1 + step, len(box.low) - 1):
-            moving, k = points[i], i
-            while k > step and points[k - step] > moving:
-                points[k] = points[k - step]
-                k -= step
-            points[k] = moving
-        step //= 8
+    if len(box.low) > _SORTED_BY_INSERTION:
+        _presort(points, len(box.low) - 1)
+    _sort_by_insertion(points, len(box.low) - 1, 1)
     for i in range(len(box.low)):
         points[i] = max(box.low[i], min(box.high[i], points[i]))
 

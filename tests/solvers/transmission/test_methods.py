@@ -11,7 +11,7 @@ from relaylife.formulations.scoring.objectives import TRANSMISSION
 from relaylife.solvers.grid import binary_search
 from relaylife.solvers.heuristics import move_toward
 from relaylife.solvers.solve import Interrupted
-from relaylife.solvers.transmission import exact, search
+from relaylife.solvers.transmission import box, exact, search
 from relaylife.solvers.transmission.bounds import branching
 
 from networks import case_name, cases, random_network, unit_line
@@ -242,3 +242,11 @@ def test_a_long_chain_gets_the_same_heuristics_a_step_at_a_time(monkeypatch):
     for module in (move_toward, binary_search):
         monkeypatch.setattr(module, "WATCHED_RELAYS", math.inf)
     assert np.array_equal(stepwise, placements())
+
+
+@pytest.mark.parametrize("count", [5, 3000])
+def test_a_candidate_in_disorder_is_sorted(count):
+    places = np.random.default_rng(1).random(count)
+    points = np.concatenate([[0], places, [1]])
+    box.confine(box.legal_box(unit_line([1] * (count + 1), places, 0).chain), points)
+    assert np.array_equal(points[1:-1], np.sort(places))
