@@ -50,7 +50,7 @@ def random_route(relays, sections, kind, seed=7):
 @numba.njit
 def plain_recurrence(chain, points):
     """Every pair of points for every node. Energies are tabulated, since that is plain too."""
-    best, route = np.full(len(points), np.inf), chain.route
+    best, route = np.full(len(points), np.inf), chain.equipment
     for i in range(len(chain.battery)):
         node, before, best = route_costs.node_of(chain, route, i), best, np.zeros(len(points))
         energy = np.array([route_costs.energy_on_line(route.pieces, node, y) for y in points])
@@ -80,7 +80,7 @@ def cost(network):
     assert solve(network).status == "optimal"
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([seconds, peak + sum(part.nbytes for part in network.chain.route)])
+    return np.array([seconds, peak + sum(part.nbytes for part in network.chain.equipment)])
 
 
 def growth():

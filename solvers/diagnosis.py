@@ -8,7 +8,7 @@ import numpy as np
 
 from relaylife.formulations.errors import InputError, counted, shown
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SLACK
-from relaylife.formulations.problem.arrays import Floats, Indices, frozen
+from relaylife.formulations.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
@@ -77,7 +77,7 @@ def why_infeasible(job: Job) -> str:
         return f"No plan exists with this {' and '.join(unknown)}."
     unit = " m" if network.units else ""
     optional = options.optional_relays or job.objective.relays_may_die
-    if chain.route is not None and network.dimension == 1:
+    if chain.equipment is not None and network.dimension == 1:
         return why_no_plan_on_route(network, optional)
     idlers = (chain.battery == 0) & (chain.idle_power > 0)
     if idlers[0] or (idlers.any() and not optional):

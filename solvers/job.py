@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.placements import Schedule
@@ -34,7 +34,7 @@ class OutOfTimeError(Exception):
 
 def score_work(chain: Chain) -> int:
     """What scoring one node of this chain counts for in `CHUNK_WORK`."""
-    return 1 if chain.route is None else 8
+    return 1 if chain.equipment is None else 8
 
 
 def always() -> bool:

@@ -17,6 +17,7 @@ from relaylife.formulations.problem.fields import (
     ROUTE_KEYS,
     SMOOTH_KEYS,
 )
+from relaylife.formulations.problem.fleets import folded, folding_keys
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import SCORED_FIELDS
 from relaylife.formulations.scoring.objectives import (
@@ -30,6 +31,8 @@ from relaylife.solvers.algorithm import Algorithm, as_algorithm
 from relaylife.solvers.job import Answer, Job, OutOfTimeError
 from relaylife.solvers.options import COMMON_OPTIONS, VARIANT_OPTIONS, Options
 
+_LINES = ("line", "route")
+
 
 @dataclass(frozen=True)
 class Method:
@@ -42,17 +45,29 @@ class Method:
     options: tuple[str, ...] = ()
     """What it honours beyond the common options."""
     max_relays: int = MAX_RELAYS
-    off_line: bool = False
-    """Whether it also covers the plane and space."""
+    spaces: tuple[str, ...] | None = _LINES
+    """The names of the spaces that it covers. None is any, for a method that does not search."""
     fields: tuple[str, ...] = PLAIN_KEYS
-    """The keys of a network that it knows."""
+    """The keys of a network that it knows. It also takes those that `folded` takes away."""
     for_auto: str | None = None
     """The entry that `auto` runs instead, if it spends its effort differently."""
 
     def covers(self, network: Network, options: frozenset[str]) -> bool:
         """Whether it takes this kind of network and honours these options."""
-        fits = (self.off_line or network.dimension == 1) and options.issubset(self.options)
-        return fits and not unknown_fields(network, self.fields)
+        in_space = self.spaces is None or network.space.name in self.spaces
+        return in_space and options.issubset(self.options) and not self.unknown_keys(network)
+
+    def unknown_keys(self, network: Network) -> list[str]:
+        """The keys of the network that keep this method from it."""
+        known = self.fields + (network.space.keys if self.spaces is None else ())
+        if self.fields == PLAIN_KEYS:  # A second move would take time, and change the way home.
+            known = (*known, "margin") if "redeploy" in self.options else folding_keys(network)
+        return unknown_fields(network, known)
+
+    def is_one_pass(self, network: Network, options: Options) -> bool:
+        """Whether its kernels only pass over the chain some dozens of times, and search nothing."""
+        chooses = options.swap or (options.optional_relays and network.dimension > 1)
+        return (self.objective, self.name) == (FIRST_DEATH, "exact") and not chooses
 
     @property
     def may_stay(self) -> bool:
@@ -68,10 +83,15 @@ class Method:
             return _with_our_bound(self.entry, job)
         module, function = self.entry.split(":")
         run = getattr(importlib.import_module(f"{__package__}.{module}"), function)
+        network = job.network
+        if self.fields == PLAIN_KEYS and unknown_fields(network):
+            job.network = folded(network)
         try:
             answer: Answer = run(job)
         except OutOfTimeError:
             job.note_out_of_time(answer := job.best or Answer())
+        finally:
+            job.network = network
         return answer
 
 
@@ -79,7 +99,7 @@ _first_death = functools.partial(Method, FIRST_DEATH)
 _transmission = functools.partial(Method, TRANSMISSION)
 _GRID, _GRID_OR_EPSILON, _GRID_AGAIN = ("grid",), ("grid", "epsilon"), ("redeploy", "grid")
 _ON_ROUTES, _ON_SMOOTH_ROUTES = (*PLAIN_KEYS, *ROUTE_KEYS), (*PLAIN_KEYS, *SMOOTH_KEYS)
-_off_line = functools.partial(_first_death, off_line=True, fields=(*PLAIN_KEYS, *OFF_LINE_KEYS))
+_off_line = functools.partial(_first_death, spaces=(*_LINES, "euclidean"), fields=(*PLAIN_KEYS, *OFF_LINE_KEYS))
 _QUICK = "transmission.exact:quick"
 
 METHODS = (  # The first row that fits is taken, so those that swap or redeploy come later.
@@ -94,7 +114,7 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
         "first_death.ipopt:run",
         ("formulation", "starts"),
         max_relays=20_000,
-        off_line=True,
+        spaces=(*_LINES, "euclidean"),
         fields=_ON_SMOOTH_ROUTES,
         for_auto="first_death.ipopt:auto",
     ),
@@ -104,9 +124,9 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
         "exhaustive", "grid.exhaustive:run", _GRID_OR_EPSILON, max_relays=100_000, fields=_ON_ROUTES
     ),
     _first_death("move-toward", "heuristics.move_toward:run"),
-    _first_death("stay", "heuristics.baselines:stay", off_line=True, fields=_ON_ROUTES),
+    _first_death("stay", "heuristics.baselines:stay", spaces=None, fields=_ON_ROUTES),
     _first_death(
-        "frictionless", "heuristics.baselines:frictionless", off_line=True, fields=_ON_ROUTES
+        "frictionless", "heuristics.baselines:frictionless", spaces=(*_LINES, "euclidean"), fields=_ON_ROUTES
     ),
     _transmission("exact", "transmission.exact:run", for_auto=_QUICK),
     _transmission("search", "transmission.search:run", ("starts",), for_auto=_QUICK),
@@ -195,15 +215,20 @@ def fitting_names(network: Network, objective: str, options: frozenset[str]) -> 
 def _fitting(
     network: Network, objective: str, wanted: frozenset[str], name: MethodChoice = "auto"
 ) -> Iterator[Method]:
-    return (method for method in _named(name, objective) if method.covers(network, wanted))
+    methods = [method for method in _named(name, objective) if method.covers(network, wanted)]
+    if name != "auto":  # Of one method's rows, one that knows the keys has the better bound.
+        methods.sort(key=lambda method: bool(unknown_fields(network, method.fields)))
+    return iter(methods)
 
 
 def _named(name: MethodChoice, objective: str) -> list[Method]:
     if isinstance(name, Algorithm):  # The evaluator scores it, so it may have any network.
         options = _GRID if name.takes_grid else ()
         goal = OBJECTIVES[objective]
-        return [Method(goal, name.name, name, options, off_line=True, fields=SCORED_FIELDS)]
-    return [m for m in METHODS if m.objective.name == objective and name in ("auto", m.name)]
+        return [Method(goal, name.name, name, options, spaces=None, fields=SCORED_FIELDS)]
+    rows = [method for method in METHODS if method.objective.name == objective]
+    # A method for any space does not search, so it is no answer to `auto`.
+    return [row for row in rows if name == row.name or (name == "auto" and row.spaces)]
 
 
 def _with_our_bound(algorithm: Algorithm, job: Job) -> Answer:
@@ -238,7 +263,7 @@ def _refusal(network: Network, objective: str, name: MethodChoice, wanted: froze
     able = [method for method in named if wanted.issubset(method.options)] or named
     if not named:
         cause = f"objective '{objective}'"
-    elif unknown := min((unknown_fields(network, method.fields) for method in able), key=len):
+    elif unknown := min((method.unknown_keys(network) for method in able), key=len):
         variant = sorted(wanted & VARIANT_OPTIONS)
         cause = " and ".join(unknown) + "".join(f" with {option}" for option in variant)
     elif not any(method.covers(network, frozenset()) for method in named):

@@ -18,9 +18,8 @@ from relaylife.formulations.errors import (
     table,
 )
 from relaylife.formulations.physics.tolerances import NOTICEABLE
-from relaylife.formulations.problem.arrays import Floats, Indices, ReadOnlyDict, frozen, plain
+from relaylife.formulations.arrays import Floats, Indices, ReadOnlyDict, frozen, plain
 from relaylife.formulations.problem.fleets import with_relays
-from relaylife.formulations.problem.geometry import in_space
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.network import format_version as network_version
 from relaylife.formulations.problem.placements import (
@@ -32,6 +31,7 @@ from relaylife.formulations.problem.placements import (
 from relaylife.formulations.scoring.accounts import USES, outcome_columns
 from relaylife.formulations.scoring.evaluation import PlanLike, replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.spaces.euclidean import Euclidean
 from relaylife.formulations.tabular import Columns, Tabular
 from relaylife.formulations.values import number, whole
 from relaylife.solvers.options import MAX_GRID, Variant
@@ -176,7 +176,7 @@ class Plan(PlanLike, Tabular):
         except RecursionError:
             raise InputError("The plan's details are nested too deeply. Remove them.") from None
         if (vectors := details.pop("multipliers", None)) is not None:
-            vectors = in_space(vectors, network.dimension, "details.multipliers[{}]".format)
+            vectors = Euclidean(network.dimension).checked(vectors, "details.multipliers[{}]".format)
         return cls(
             network=network,
             objective=choice(saved["objective"], OBJECTIVES, "objective"),

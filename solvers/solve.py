@@ -7,12 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 from relaylife.formulations.errors import InputError, InternalError, is_interrupt
+from relaylife.formulations.physics.jit import compiled_as_needed
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.columns import require_known, unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
-from relaylife.formulations.problem.fleets import is_reordered
+from relaylife.formulations.problem.fleets import folding_keys, is_reordered
 from relaylife.formulations.problem.network import Network, require_network
-from relaylife.formulations.scoring.evaluation import SCORED_FIELDS, replay, run_steps
+from relaylife.formulations.scoring.evaluation import replay, require_scorable, run_steps
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.solvers import diagnosis, methods
 from relaylife.solvers.heuristics.baselines import stay
@@ -67,7 +68,9 @@ def solve(
     checked = Options.checked(options)
     if "waiting_power" not in unknown_fields(network):
         chosen = methods.pick(network, objective, method, checked)
-        return _at_least_staying(Job(network, chosen.objective, checked, progress), chosen)
+        job = Job(network, chosen.objective, checked, progress)
+        size = one_pass_work(network) if chosen.is_one_pass(network, checked) else math.inf
+        return compiled_as_needed(size, lambda: _at_least_staying(job, chosen))
     chosen = methods.pick(without_waiting(network), objective, method, checked)
     job = Job(network, chosen.objective, checked, progress)
 
@@ -75,6 +78,14 @@ def solve(
         return _at_least_staying(dataclasses.replace(job, network=trial, best=None), chosen)
 
     return run_and_judge(job, chosen.name, lambda job: paying_for_waiting(job, solve_trial))
+
+
+def one_pass_work(network: Network) -> int:
+    """About how much work the exact method is for this network, in relays of a plain line."""
+    if network.chain.equipment is None:
+        return network.relay_count
+    cuts = 2 * len(network.sections) + len(network.obstacles)
+    return 10 * network.relay_count + cuts + len(network.power_steps)
 
 
 def _at_least_staying(job: Job, method: methods.Method) -> Plan:
@@ -121,7 +132,7 @@ def run_and_judge(job: Job, method: str, run: Callable[[Job], Answer]) -> Plan:
 
 def _judge(job: Job, method: str, answer: Answer) -> Plan:
     network, options = job.network, job.options
-    require_known(network, "The evaluator", SCORED_FIELDS)
+    require_scorable(network)
     lifetime = 0.0
     found: dict[str, Any] = {}
     if answer.points is not None:
@@ -185,6 +196,8 @@ def cheap_bound(job: Job) -> float:
     if unknown_fields(job.network, (*PLAIN_KEYS, *ROUTE_KEYS)) or other_variant:
         return math.inf  # The bounds below would be for another problem.
     chain = job.network.chain
+    if job.objective.relays_may_die and not unknown_fields(job.network, folding_keys(job.network)):
+        chain = chain.folded()
     if job.objective.relays_may_die:
         from relaylife.solvers.transmission.bounds.quick import quick_bound
 

@@ -17,7 +17,7 @@ from scipy.special import log_expit, log_ndtr
 from scipy.stats import median_abs_deviation, siegelslopes
 
 from relaylife.formulations.errors import InputError, counted
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.checks import MAX_ALPHA
 
 COVERAGES = (90, 95, 99)

@@ -9,8 +9,8 @@ import numpy as np
 
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.arrays import Floats, Indices, Mask
-from relaylife.formulations.problem.chain import lengths
+from relaylife.formulations.arrays import Floats, Indices, Mask
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.network import Network
@@ -18,9 +18,8 @@ from relaylife.formulations.problem.route_keys import AT_THE_START
 from relaylife.formulations.problem.stated import without
 from relaylife.formulations.scoring.accounts import energy_split
 from relaylife.formulations.scoring.evaluation import Replay, replay
-from relaylife.formulations.scoring.hops import travel_times
+from relaylife.formulations.scoring.hops import away_from_home, travel_times, ways_home
 from relaylife.formulations.scoring.objectives import OBJECTIVES
-from relaylife.formulations.scoring.route_costs import node_of, travel_cost
 from relaylife.solvers.plan import Plan
 
 _TWO_LEGS = (
@@ -66,18 +65,15 @@ def replanned(
         **_moves(found),
     }
     details = {**found.details, "replan": report}
-    if network.dimension > 1 and network.home is not None:
+    if not network.space.holds_homes and network.home is not None:
         details["notes"] = [*details.get("notes", ()), _TWO_LEGS]
     return dataclasses.replace(_without(found, released), details=details)
 
 
 def _released(plan: Plan, deployed: Mask) -> Indices:
     """The relays that the new plan leaves unused, and that must get home from where they stand."""
-    network, everyone = plan.network, np.arange(plan.network.relay_count)
-    nodes = node_columns(network, everyone)
-    away = np.not_equal(nodes["home"][1:], np.array(None)) & (nodes["friction"][1:] < math.inf)
-    if network.dimension == 1:
-        away &= nodes["home"][1:] != network.positions
+    chain = plan.network.chain_in(everyone := np.arange(plan.network.relay_count))
+    away = away_from_home(chain, chain.start)[1:]
     return np.setdiff1d(everyone[deployed & away], everyone if plan.order is None else plan.order)
 
 
@@ -115,20 +111,17 @@ def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
     finite = np.where(batteries < math.inf, batteries, 0.0)
     reserves = np.minimum(nodes["reserve"] + nodes["reserve_share"] * finite, batteries)
     points = run.points[int(np.searchsorted(run.times, time, side="right")) - 1]
-    split, way_home = energy_split(run, time), _ways_home(run)
+    split, way_home = energy_split(run, time), ways_home(run.chain, run.points[0])
     spent = split.moving - way_home + split.sending + split.idling
-    if network.dimension > 1:
+    homes = nodes["home"][1:]
+    if network.space.holds_homes:
+        homes[homes == AT_THE_START] = network.positions[homes == AT_THE_START]
+    else:  # A relay's home becomes where it stands now, so it must keep the rest of the way.
         reserves[in_use] += way_home
     batteries[in_use] = np.maximum(batteries[in_use] - spent, reserves[in_use])
     waiting = nodes["waiting_power"]
     if (nodes["speed"] < math.inf).any():
         waiting[in_use] = nodes["idle_power"][in_use]
-    homes = nodes["home"][1:].tolist()
-    if network.dimension == 1:
-        homes = [
-            x if home == AT_THE_START else home
-            for home, x in zip(homes, network.positions, strict=True)
-        ]
     return network.replace(
         positions=network.listed(points, run.order),
         transmitter_battery=batteries[0],
@@ -136,28 +129,11 @@ def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
         transmitter_reserve=reserves[0],
         reserve=reserves[1:],
         reserve_share=0.0,
-        home=homes,
+        home=homes.tolist(),
         transmitter_waiting_power=waiting[0],
         waiting_power=waiting[1:],
         stated=without(network.stated, "order"),
     )
-
-
-def _ways_home(run: Replay) -> Floats:
-    """The energy that each node in use has set aside to get home, and so still has."""
-    chain, points, costs = run.chain, run.points[0], np.zeros(len(run.deaths))
-    if chain.route is None:
-        return costs
-    homes = chain.route.nodes["home"]
-    for node in np.flatnonzero(~np.isnan(homes)).tolist():
-        if points.ndim == 1:
-            terms = node_of(chain, chain.route, node)
-            costs[node] = travel_cost(chain.route.pieces, terms, points[node], homes[node])
-        else:
-            costs[node] = (
-                chain.cost_per_length()[node] / 2 * math.dist(points[node], chain.start[node])
-            )
-    return costs
 
 
 def _in_their_order(now: Network, run: Replay, kept: Indices) -> Indices:

@@ -32,7 +32,7 @@ ORDER = {
     "solvers": "solve_model user_model solve waiting methods algorithm plan plan_html diagnosis "
     "route_diagnosis first_death transmission "
     "heuristics grid nlp line numerics job options",
-    "formulations": "programs scoring problem physics tabular values errors",
+    "formulations": "programs scoring problem spaces physics tabular arrays values errors",
 }
 """The parts of each package. A part may import only those after it."""
 

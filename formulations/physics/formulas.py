@@ -3,9 +3,13 @@
 The compiled forms in `law` are built on these. Only the certificate checker has a copy of its own.
 """
 
+import math
 from typing import Any
 
 from relaylife.formulations.physics.tolerances import SLACK
+
+PER_DECIBEL = math.log(10) / 10
+"""Losses are kept as natural logarithms of a ratio of powers. This is one decibel."""
 
 
 def power(hop: Any, alpha: Any, amplifier: Any = 1, idle_power: Any = 0) -> Any:

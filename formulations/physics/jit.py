@@ -5,6 +5,7 @@ import contextvars
 import functools
 import hashlib
 import inspect
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,12 +14,16 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.types.containers import BaseNamedTuple
+from numba.extending import overload_method
 from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
 _NEWEST_TRIED_NUMBA = (0, 68)
 """`_load_quickly` uses Numba's private names, so later releases get Numba's own loader."""
+_SMALL_TASK, _FEW_TASKS = 100, 60
+_small_tasks = itertools.count()
 _DIGESTS: dict[str, str] = {}
 _INTERPRETING = contextvars.ContextVar("interpreting", default=False)
 _jit = functools.partial(numba.njit, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
@@ -51,6 +56,8 @@ def _facts(name: str, value: Any, source: str) -> Iterator[str]:
         parts = {key: vars(value)[key] for key in used if key in vars(value)}
     elif hasattr(value, "py_func"):  # A kernel, whose name ends in its own file's digest.
         yield f"{name} = {value.py_func.__qualname__}"
+    elif hasattr(value, "has_compiled_methods"):  # Any class beside it may stand in for it.
+        yield from (file.read_text("utf-8") for file in sorted(Path(inspect.getfile(value)).parent.glob("*.py")))
     elif hasattr(value, "_field_defaults"):  # A NamedTuple class, whose fields may be others.
         yield f"{name} = {value._fields}"
         yield from _facts(name, tuple(value._field_defaults.values()), source)
@@ -125,8 +132,33 @@ def _in_two_forms(function: _Function, inline: bool) -> _Function:
     return function if numba.config.DISABLE_JIT else cast(_Function, _Kernel(function, inline))
 
 
+def compiled_methods(base: Any, *names: str) -> None:
+    """Let kernels call these methods of any named tuple that derives from `base`."""
+    base.has_compiled_methods = True
+    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    for name in names:
+        overload = overload_method(BaseNamedTuple, name, jit_options=options, strict=False)
+        overload(functools.wraps(getattr(base, name))(_finder(name)))  # With the method's signature.
+
+
+def _finder(name: str) -> Callable[..., Any]:
+    """What Numba calls with the types of a method's arguments, to get the code to compile."""
+    return lambda owner, *_: getattr(owner.instance_class, name, None)
+
+
+def compiled_as_needed(size: float, task: Callable[[], _Result]) -> _Result:
+    """Run a task whose kernels do about as much work as solving a line of `size` relays.
+
+    Compiling takes seconds, and even loading machine code takes longer than a small task does in
+    plain Python. So the first few small tasks are interpreted, which gives the same numbers.
+    """
+    if _INTERPRETING.get() or size > _SMALL_TASK or next(_small_tasks) >= _FEW_TASKS:
+        return task()
+    return without_compiling(task)
+
+
 def without_compiling(task: Callable[[], _Result]) -> _Result:
-    """Run a task with its kernels as plain Python, which pays if it is small and runs only once.
+    """Run a task with its kernels as plain Python.
 
     Where Python's arithmetic refuses a step, it runs again compiled, so it must change nothing.
     """

@@ -9,8 +9,11 @@ from relaylife.formulations.physics.formulas import (
     frictionless_weight,
     power,
 )
-from relaylife.formulations.problem.arrays import Floats, Indices, frozen
-from relaylife.formulations.problem.route import Route
+from relaylife.formulations.arrays import Floats, Indices, frozen, lengths
+from relaylife.formulations.problem.equipment import Equipment
+from relaylife.formulations.spaces.contract import Space
+from relaylife.formulations.spaces.line import Line
+from relaylife.formulations.spaces.route import Route
 
 
 class Chain(NamedTuple):
@@ -27,9 +30,18 @@ class Chain(NamedTuple):
     max_range: Floats
     alpha: float
     amplifier: float
-    route: Route | None = None
-    """With one, the fields above are not the whole law. A kernel takes it as an argument of its own
-    to test it for None, and so is compiled with only the branch that it needs."""
+    space: Any
+    """A `Space`, of whose kind a method may know more than the contract says.
+
+    With `equipment`, even a uniform line is a `Route` here, so that one method serves both."""
+    equipment: Equipment | None = None
+    """None for the paper's model in a uniform space, where the fields above are the whole law."""
+
+    def term(self, name: str) -> Floats:
+        """One of the equipment's terms for each node, such as "margin". Without any it is 0."""
+        if self.equipment is None:
+            return np.zeros(len(self.battery))
+        return np.asarray(self.equipment.nodes[name], np.float64)
 
     def columns(self) -> dict[str, Floats]:
         """Every array of one entry per node but `start`, so that no caller need list them."""
@@ -39,47 +51,45 @@ class Chain(NamedTuple):
     def select(self, nodes: Indices) -> "Chain":
         """The chain of these nodes alone, in this order. The first must be the transmitter."""
         chosen: dict[str, Any] = {name: frozen(old[nodes]) for name, old in self.columns().items()}
-        if self.route is not None:
-            chosen["route"] = self.route._replace(nodes=frozen(self.route.nodes[nodes]))
+        chosen["equipment"] = self.equipment and self.equipment.select(nodes)
         return self._replace(start=frozen(self.start[np.append(nodes, -1)]), **chosen)
 
     def folded(self) -> "Chain":
-        """The plain chain that has a route's margins, speeds and homes at the start folded in.
+        """The plain chain with the margins, the speeds and the homes at the start folded in.
 
         A margin multiplies a node's sending. Dividing all its other energies comes to the same.
         """
-        if self.route is None:
+        if self.equipment is None:
             return self
-        nodes = self.route.nodes
-        dearer = np.exp(nodes["margin"])
+        dearer = np.exp(self.term("margin"))
         return self._replace(
             battery=frozen(self.battery / dearer),
             friction=frozen(self.cost_per_length() / dearer),
             idle_power=frozen(self.idle_power / dearer),
             max_range=frozen(self.max_range / dearer ** (1 / self.alpha)),
-            route=None,
+            space=Line(self.space.length) if isinstance(self.space, Route) else self.space,
+            equipment=None,
         )
 
     def cost_per_length(self) -> Floats:
         """What a move costs outside any section: with idling, and twice if it is to be undone."""
-        if self.route is None:
+        if self.equipment is None:
             return self.friction
-        nodes = self.route.nodes
-        there_and_back = nodes["home"] == (self.start[:-1] if self.start.ndim == 1 else 0.0)
-        return np.asarray((self.friction + nodes["idling_per_length"]) * (1 + there_and_back))
+        there_and_back = self.term("returns") * (lengths(self.equipment.homes - self.start[:-1]) == 0)
+        return np.asarray((self.friction + self.term("idling_per_length")) * (1 + there_and_back))
 
     def longest_moves(self) -> Floats:
         """What the deadline allows each node."""
-        if self.route is None:
+        if self.equipment is None:
             return np.full(len(self.battery), np.inf)
-        return np.array(self.route.nodes["longest_move"], dtype=np.float64)
+        return self.term("longest_move")
 
     def reach(self) -> Floats:
         """The longest move of each node. A section may make it longer or shorter."""
         cost = self.cost_per_length()
         walks, free = (cost > 0) & (cost < np.inf), np.where(cost == 0, np.inf, 0.0)
         reach = np.divide(self.battery, cost, out=free, where=walks)
-        return reach if self.route is None else np.minimum(reach, self.longest_moves())
+        return reach if self.equipment is None else np.minimum(reach, self.longest_moves())
 
     def shortest_hops(self) -> Floats:
         """Each node's hop if it and the next node walk toward each other as far as they can."""
@@ -119,8 +129,3 @@ class Chain(NamedTuple):
         sending = frictionless_lifetime(weight, distance, self.alpha, self.amplifier)
         least = power(self.shortest_hops(), self.alpha, self.amplifier, plain.idle_power)
         return float(1 / (1 / sending + (least[mortal] / plain.battery[mortal]).max()))
-
-
-def lengths(vectors: Floats) -> Floats:
-    """The length of each difference of points, on a line or in space."""
-    return np.abs(vectors) if vectors.ndim == 1 else np.asarray(np.linalg.norm(vectors, axis=1))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.fields import (
     BASIC_FIELDS,
     BATTERY,
@@ -67,7 +67,7 @@ def keys_used(network: Any) -> Iterator[str]:
         usual = first if field.name in RESERVE_FIELDS else field.default
         if first != usual or (relays != usual if isinstance(relays, float) else len(relays)):
             yield field.name
-    yield from (key for key in (*PLACE_KEYS, *LIST_KEYS) if stored[key] not in (None, ()))
+    yield from (key for key in dict.fromkeys((*PLACE_KEYS, *LIST_KEYS, *network.space.keys)) if stored[key] not in (None, ()))
 
 
 def unknown_fields(network: Any, known: Collection[str] = PLAIN_KEYS) -> list[str]:
@@ -77,7 +77,7 @@ def unknown_fields(network: Any, known: Collection[str] = PLAIN_KEYS) -> list[st
 
 def node_keys_used(network: Any) -> list[str]:
     """The keys beyond the plain model's that need a column in a table of the nodes."""
-    return unknown_fields(network, LIST_KEYS)
+    return unknown_fields(network, (*LIST_KEYS, *network.space.keys))
 
 
 def require_known(
@@ -90,10 +90,3 @@ def require_known(
     if unknown := unknown_fields(network, known):
         names = (f"a {key} per node" if key in RESERVE_FIELDS else key for key in unknown)
         raise InputError(f"{subject} does not cover {' and '.join(names)}. {remedy}")
-
-
-def by_axis(on_line: str, off_line: str, points: Floats) -> Columns:
-    """Points as one column or, off the line, as one per axis, whose name fills in `off_line`."""
-    if points.ndim == 1:
-        return {on_line: points}
-    return {off_line.format(axis): column for axis, column in zip("xyz", points.T, strict=False)}

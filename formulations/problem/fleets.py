@@ -1,15 +1,16 @@
-"""The same network with other relays: some of them, more of one, or all in another order."""
+"""The same network with other relays: some, more of one, in another order, or made plain."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.problem.arrays import Indices
+from relaylife.formulations.arrays import Indices
 from relaylife.formulations.problem.checks import MAX_ID_LENGTH
 from relaylife.formulations.problem.columns import node_columns
-from relaylife.formulations.problem.fields import NODE_FIELDS
+from relaylife.formulations.problem.fields import NODE_FIELDS, PLAIN_KEYS, RESERVE_FIELDS
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.problem.route_keys import PLACE_KEYS
+from relaylife.formulations.problem.route_keys import AT_THE_START, PLACE_KEYS
 from relaylife.formulations.values import is_list
 
 
@@ -70,3 +71,21 @@ def sorted_along(network: Network) -> Network:
 def is_reordered(network: Network, order: Indices) -> bool:
     """Whether any of these relays sends before one that it follows in the network's own order."""
     return bool((np.diff(np.argsort(network.order)[order]) < 0).any())
+
+
+def folding_keys(network: Network) -> tuple[str, ...]:
+    """The plain model's keys, and those that only change its constants in this network."""
+    homes = network.home if isinstance(network.home, tuple) else [network.home]
+    at_the_start = set(homes) <= {None, AT_THE_START}
+    return (*PLAIN_KEYS, "margin", "speed", *["home"] * at_the_start)
+
+
+def folded(network: Network) -> Network:
+    """The plain network in which every placement lasts as long. It has only `folding_keys`."""
+    plain = network.chain_in(np.arange(network.relay_count)).folded()
+    changes: dict[str, Any] = {"speed": None, "home": None}
+    changes |= dict.fromkeys(("margin", *RESERVE_FIELDS), 0.0)
+    for name in ("idle_power", "max_range"):
+        changes |= {f"transmitter_{name}": getattr(plain, name)[0], name: getattr(plain, name)[1:]}
+    batteries = {"transmitter_battery": plain.battery[0], "batteries": plain.battery[1:]}
+    return network.replace(**changes, **batteries, friction=plain.friction[1:])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from relaylife.formulations.errors import InputError, choice, require_size, shown
 from relaylife.formulations.problem import file_format
-from relaylife.formulations.problem.arrays import Floats, Indices, Label, frozen, plain
+from relaylife.formulations.arrays import Floats, Indices, Label, frozen, plain
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.checks import (
     checked_alpha,
@@ -20,7 +20,6 @@ from relaylife.formulations.problem.checks import (
     require_representable,
 )
 from relaylife.formulations.problem.columns import (
-    by_axis,
     keys_used,
     node_columns,
     node_keys_used,
@@ -35,27 +34,19 @@ from relaylife.formulations.problem.fields import (
     PLAIN_KEYS,
     ROUTE_KEYS,
 )
-from relaylife.formulations.problem.geometry import checked_starts
-from relaylife.formulations.problem.route import (
-    Records,
-    Route,
-    cut_into_pieces,
-    node_records,
-    step_records,
-)
+from relaylife.formulations.problem.equipment import equipment_of
+from relaylife.formulations.spaces.contract import Space
+from relaylife.formulations.spaces.euclidean import Euclidean, checked_point
+from relaylife.formulations.spaces.line import Line
+from relaylife.formulations.spaces.route import route_of
+from relaylife.formulations.values import SMALLEST
 from relaylife.formulations.problem.route_checks import (
     require_fixed_may_stand,
     require_on_line,
     require_speeds,
 )
-from relaylife.formulations.problem.route_keys import (
-    LIST_KEYS,
-    STEPS_AND_AMPLIFIER,
-    Entries,
-    checked_homes,
-    checked_limits,
-    checked_lists,
-)
+from relaylife.formulations.problem.route_keys import LIST_KEYS, STEPS_AND_AMPLIFIER, checked_homes, checked_limits, checked_lists
+from relaylife.formulations.spaces.route import Entries
 from relaylife.formulations.problem.slopes import slopes, without_slopes
 from relaylife.formulations.problem.stated import checked_stated, radio_for, without
 from relaylife.formulations.tabular import Columns, Tabular
@@ -147,6 +138,8 @@ class Network(Tabular):
     climb: float
     radio_follows_route: bool
     stated: Mapping[str, Any] | None
+    space: Space
+    """Where the nodes stand, and what lies between them."""
     order: Indices
     """The relays from the transmitter outward: by start on a line, else as listed."""
     chain: Chain
@@ -205,16 +198,16 @@ class Network(Tabular):
         )
         if isinstance(positions, list | tuple | np.ndarray) and is_list(positions):
             require_size(len(positions), MAX_RELAYS, "A network", "Split the chain.")
-        first, last = given["transmitter_position"], given["receiver_position"]
-        start = checked_starts(given["distance"], first, last, positions, label_of("position"))
-        count, on_line = len(start) - 2, start.ndim == 1
+        space, first, last = _ends(given)
+        start = frozen(np.concatenate([[first], space.checked(positions, label_of("position")), [last]]))
+        count, on_line = len(start) - 2, space.dimension == 1
         if units is None and given["earth"] is not None:
             units = "SI"
         batteries = per_relay(given["batteries"], BATTERY, count, label_of("battery"))
         stored = vars(self)
         stored.update(
             distance=float(np.linalg.norm(start[-1] - start[0])),
-            dimension=1 if on_line else start.shape[1],
+            dimension=space.dimension,
             transmitter_position=None if on_line else start[0],
             receiver_position=None if on_line else start[-1],
             positions=start[1:-1],
@@ -226,7 +219,7 @@ class Network(Tabular):
             amplifier=amount(given["amplifier"], "amplifier", zero=False),
             units=None if units is None else choice(units, ["SI"], "units"),
             voltage=None if voltage is None else amount(voltage, "voltage", zero=False),
-            order=frozen(np.argsort(start[1:-1], kind="stable") if on_line else np.arange(count)),
+            order=frozen(space.sending_order(start[1:-1])),
             _ids=None if ids is None else checked_ids(ids, count, label_of("id")),
         )
         stored["earth"] = checked_earth(given["earth"], self.dimension, self.distance)
@@ -250,6 +243,9 @@ class Network(Tabular):
         stored["radio_follows_route"] = switch(given["radio_follows_route"], "radio_follows_route")
         if self.climb:
             stored["sections"] += slopes(self.earth, self.climb, self.friction)
+        if on_line and (self.sections or self.obstacles):
+            space = route_of(self.sections, self.obstacles, self.distance)
+        stored["space"] = space
         stored["_keys_used"] = tuple(keys_used(self))
         if self._keys_used:
             self._require_sound_route(label_of)
@@ -285,20 +281,16 @@ class Network(Tabular):
         """The transmitter and these relays, in this order."""
         if "chain" in vars(self) and order is self.order:
             return self.chain
-        on_route = not set(self._keys_used).isdisjoint(ROUTE_KEYS)
+        equipped = not set(self._keys_used).isdisjoint(ROUTE_KEYS)
         columns = node_columns(self, order, None if self._keys_used else PLAIN_KEYS)
         columns["battery"] = usable_batteries(columns)
         known: dict[str, Any] = {k: frozen(v) for k, v in columns.items() if k in Chain._fields}
         start = frozen(self.points(self.positions, order))
-        if on_route:
-            known["route"] = Route(*self._terrain, node_records(columns, start[:-1]))
-        return Chain(start=start, alpha=self.alpha, amplifier=self.amplifier, **known)
-
-    @functools.cached_property
-    def _terrain(self) -> tuple[Records, Records]:
-        """The part of a route that is the same for every order of the relays."""
-        pieces = cut_into_pieces(self.sections, self.obstacles, self.distance)
-        return pieces, step_records(self.power_steps)
+        space = self.space
+        if equipped:
+            known["equipment"] = equipment_of(columns, start[:-1], self.power_steps)
+            space = route_of((), (), self.distance) if isinstance(space, Line) else space
+        return Chain(start=start, alpha=self.alpha, amplifier=self.amplifier, space=space, **known)
 
     def points(self, positions: Floats, order: Indices) -> Floats:
         """The transmitter, these relays at `positions` and the receiver, in sending order."""
@@ -385,7 +377,7 @@ class Network(Tabular):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
             return NotImplemented
-        same_lists = all(getattr(self, key) == getattr(other, key) for key in (*LIST_KEYS, "earth"))
+        same_lists = self.space.name == other.space.name and all(getattr(self, key) == getattr(other, key) for key in (*LIST_KEYS, *self.space.keys, "earth"))
         same_facts = map(np.array_equal, self._facts(), other._facts())
         return self.ids == other.ids and same_lists and all(same_facts)
 
@@ -409,7 +401,7 @@ class Network(Tabular):
         return {
             "role": ["transmitter", *["relay"] * self.relay_count, "receiver"],
             "id": [None, *self.ids, None],
-            **by_axis("position", "{}", self.points(self.positions, as_listed)),
+            **self.space.columns(self.points(self.positions, as_listed), "position", "{}"),
             **{name: np.append(fields[name], math.nan) for name in wanted},
         }
 
@@ -431,6 +423,29 @@ FRAME_KEY = "relaylife"
 _NOT_PER_NODE = ("alpha", "amplifier", "reserve", "reserve_share", "units", "voltage", *LIST_KEYS)
 _IF_SET = ("earth", "climb", "radio_follows_route", "stated")
 _DEFAULT_ARGUMENTS = {key: p.default for key, p in inspect.signature(Network).parameters.items()}
+
+
+def _ends(given: Mapping[str, Any]) -> tuple[Space, Any, Any]:
+    """The uniform space in which the arguments put the transmitter and the receiver, and those."""
+    distance, first, last = (given[k] for k in ("distance", "transmitter_position", "receiver_position"))
+    if first is None and last is None:
+        if distance is None:
+            raise InputError(
+                "The network is missing 'distance'. Add it, or in the plane or in space give "
+                "transmitter.position and receiver.position."
+            )
+        length = amount(distance, "distance", zero=False)
+        return Line(length), 0.0, length
+    if distance is not None:
+        raise InputError(
+            "distance cannot go with transmitter.position or receiver.position. Keep distance for "
+            "a line, or the two positions for the plane or space."
+        )
+    first = checked_point(first, "transmitter.position")
+    last = checked_point(last, "receiver.position", len(first))
+    if np.linalg.norm(last - first) < SMALLEST:
+        raise InputError("transmitter.position and receiver.position are the same. Move one.")
+    return Euclidean(len(first)), first, last
 
 
 def labelled_network(arguments: Mapping[str, Any], label_of: Callable[[str], Label]) -> Network:
@@ -460,7 +475,7 @@ def restarted(network: Network, positions: Floats) -> Network:
 
     A study makes one for every sample, so it checks nothing again where the order stays the same.
     """
-    if network.chain.route is not None or np.count_nonzero(network.order[1:] < network.order[:-1]):
+    if network.chain.equipment or np.count_nonzero(network.order[1:] < network.order[:-1]):
         return network.replace(positions=positions)
     start = network.chain.start.copy()
     start[1:-1] = positions

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from relaylife.formulations.errors import InputError, shown, table
-from relaylife.formulations.problem import geometry
-from relaylife.formulations.problem.arrays import Floats, Indices, Label, frozen
+from relaylife.formulations.arrays import Floats, Indices, Label, frozen
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.values import is_list, number, whole
 
@@ -20,11 +19,7 @@ def checked_positions(
     network: Network, positions: Any, field: str, label: Label | None = None
 ) -> Floats:
     """One position per relay, of the network's dimension."""
-    label = label or f"{field}[{{}}]".format
-    if network.dimension == 1:
-        result = geometry.on_line(positions, network.distance, label)
-    else:
-        result = geometry.in_space(positions, network.dimension, label)
+    result = network.space.checked(positions, label or f"{field}[{{}}]".format)
     if len(result) != network.relay_count:
         raise InputError(
             f"{field} has {len(result)} entries, but the network has {network.relay_count} "

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.arrays import Floats, Label
+from relaylife.formulations.arrays import Floats, Label
 from relaylife.formulations.problem.fields import OFF_LINE_KEYS, ROUTE_KEYS
-from relaylife.formulations.problem.route import closed_stretches
-from relaylife.formulations.problem.route_keys import Entries
+from relaylife.formulations.spaces.route import closed_stretches
+from relaylife.formulations.spaces.route import Entries
 
 
 def require_on_line(used: Collection[str]) -> None:

@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from relaylife.formulations.errors import InputError, shown, table
-from relaylife.formulations.problem.arrays import Label, ReadOnlyDict
+from relaylife.formulations.arrays import Label, ReadOnlyDict
+from relaylife.formulations.spaces.route import Entries
 from relaylife.formulations.values import amount, decibels, is_list, number, switch
 
 MAX_ENTRIES = 200_000
@@ -16,7 +17,6 @@ AT_THE_START = "start"
 """The home of a relay that returns to where it started."""
 STEPS_AND_AMPLIFIER = "power_steps and amplifier both say what sending costs. Keep one."
 
-Entries = tuple[Mapping[str, Any], ...]
 
 
 class ListKey(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.arrays import Floats, ReadOnlyDict
+from relaylife.formulations.arrays import Floats, ReadOnlyDict
 from relaylife.formulations.problem.earth import ROUTE_POINT, Earth
 
 _SMOOTHING = 100.0

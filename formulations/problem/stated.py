@@ -15,10 +15,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, shown, table
-from relaylife.formulations.problem.arrays import ReadOnlyDict
+from relaylife.formulations.arrays import ReadOnlyDict
 from relaylife.formulations.problem.checks import checked_alpha
 from relaylife.formulations.problem.fields import NODE_FIELDS
-from relaylife.formulations.problem.route_keys import PLACE_KEYS, Entries
+from relaylife.formulations.problem.route_keys import PLACE_KEYS
+from relaylife.formulations.spaces.route import Entries
 from relaylife.formulations.values import amount, is_list
 
 OWN_KEYS = ("battery", *(field.name for field in NODE_FIELDS), *PLACE_KEYS)

@@ -34,8 +34,8 @@ def power_of(model: Any, k: int, hop: Any = None) -> Any:
     """What node k draws while it sends over `hop`, which is by default to its neighbour."""
     chain, law = model.origin.network.chain, model.origin.law
     hop, steady = model.hop[k] if hop is None else hop, float(chain.idle_power[k])
-    if chain.route is not None:  # A row with a negative draw is met, as one with none would be.
-        node = chain.route.nodes[k]
+    if chain.equipment is not None:  # A row with a negative draw is met, as one with none would be.
+        node = chain.equipment.nodes[k]
         hop, steady = math.exp(node["margin"] / chain.alpha) * hop, steady - float(node["harvest"])
     return power(hop, chain.alpha, chain.amplifier, steady) if law is None else steady + law.at(hop)
 
@@ -44,10 +44,10 @@ def energy_of(model: Any, k: int, moved: Any = None) -> Any:
     """Node k's energy after a move of length `moved`, which is by default the model's own."""
     chain = model.origin.network.chain
     energy, cost = float(chain.battery[k]), float(chain.friction[k])
-    if chain.route is not None:
+    if chain.equipment is not None:
         cost = float(chain.select(np.array([k])).cost_per_length()[0])
     if k in model.paying:
         energy = energy_left(energy, cost, model.moved[k] if moved is None else moved)
-    if chain.route is not None and k in model.way_home:
+    if chain.equipment is not None and k in model.way_home:
         energy = energy_left(energy, cost, model.way_home[k])
     return energy

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.chain import lengths
+from relaylife.formulations.arrays import Floats
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import energy_of
 
@@ -34,7 +34,7 @@ def add_placement(
 
     # A hop between two nodes that cannot move is data, not a decision.
     known = still[:-1] & still[1:]
-    mute = (chain.battery == 0) & (chain.route is None or chain.route.nodes["harvest"] == 0)
+    mute = (chain.battery == 0) & (chain.term("harvest") == 0)
     limit = np.where(mute & ~known, 0.0, chain.folded().max_range).tolist()
     model.hop = pyo.Var(nodes, bounds={k: (0, limit[k] if ranges else None) for k in nodes})
     for k, hop in zip(nodes, lengths(np.diff(chain.start, axis=0)).tolist(), strict=True):
@@ -42,7 +42,7 @@ def add_placement(
             model.hop[k].fix(hop, skip_validation=True)
     links = np.flatnonzero(~known).tolist()
     (_add_line if network.dimension == 1 else _add_space)(model, network, links, moves)
-    if chain.route is not None:
+    if chain.equipment is not None:
         _add_route(model, network)
     for k in (np.flatnonzero(still[1:-1]) + 1).tolist():
         variables = np.ravel(node_position(model, network, k))
@@ -53,12 +53,12 @@ def add_placement(
 def _add_route(model: Any, network: Network) -> None:
     """Each relay's limits, and `way_home` for those whose home is not their start."""
     chain = network.chain
-    assert chain.route is not None
-    nodes, homes = chain.route.nodes, {}
+    assert chain.equipment is not None
+    nodes, homes = chain.equipment.nodes, {}
     for k in range(1, len(nodes)) if network.dimension == 1 else ():
         position = node_position(model, network, k)
         position.bounds = float(nodes["low"][k]) or None, float(nodes["high"][k])
-        if not math.isnan(home := float(nodes["home"][k])) and home != chain.start[k]:
+        if (home := float(chain.equipment.homes[k])) != chain.start[k]:
             homes[k] = position - home
     model.way_home = way = pyo.Var(list(homes), bounds=(0, None))
     model.way_home_length = constraints(
@@ -138,8 +138,8 @@ def start_at(model: Any, network: Network, points: Floats, spare: float = 0.0) -
     if network.dimension == 1:
         assign(model.ahead, np.maximum(moves, 0.0))
         assign(model.behind, np.maximum(-moves, 0.0))
-        if network.chain.route is not None:
-            assign(model.way_home, np.abs(points[:-1] - network.chain.route.nodes["home"]))
+        if network.chain.equipment is not None:
+            assign(model.way_home, np.abs(points[:-1] - network.chain.equipment.homes))
         if model.origin.turns is not None:
             for (k, target), span in model.span.items():
                 span.set_value(float(points[target] - points[k]), skip_validation=True)

@@ -7,14 +7,14 @@ import numpy as np
 
 from relaylife.formulations.physics.formulas import power, spare_power
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SAME_TIME
-from relaylife.formulations.problem.arrays import Floats, frozen
-from relaylife.formulations.problem.chain import lengths
-from relaylife.formulations.problem.columns import by_axis
+from relaylife.formulations.arrays import Floats, frozen
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.deaths import draw_between
 from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
 from relaylife.formulations.scoring.hops import (
-    energies_after_moves,
+    draws,
+    move_costs,
+    ways_home,
     hop_terms,
     spells,
     timetable,
@@ -41,49 +41,26 @@ ROUTE_OUTCOMES = {
     "arrives": "s",
     "turns_back": "s",
 }
-"""What a plan on a route says besides, each with its unit."""
+"""What a plan says besides if its network has any key of a route, each with its unit."""
 OUTCOME_COLUMNS = ("target", "target_x", "target_y", "target_z", *_OUTCOMES, *ROUTE_OUTCOMES)
 
 
 def energy_split(run: Replay, until: float) -> EnergySplit:
-    """What each node of a replay has spent by the time `until`, or by its death if sooner."""
+    """What each node of a replay has spent by the time `until`, or by its death if sooner.
+
+    Moving includes the way home, and idling on both ways. A harvest pays for idling first.
+    """
     chain, size = run.chain, len(run.deaths)
-    if chain.route is not None:
-        return _split_on_route(run, until)
-    ends = [*run.times[1:], np.inf]
-    moving, sending = np.zeros(size), np.zeros(size)
-    before = chain.start
-    for time, end, points in zip(run.times, ends, run.points, strict=True):
+    moving, drawn, before = ways_home(chain, run.points[0]), np.zeros(size), chain.start
+    for time, end, points in zip(run.times, [*run.times[1:], np.inf], run.points, strict=True):
         if time > until:
             break
-        moved = lengths(points - before)[:-1]
-        moving += np.where(moved > 0, chain.friction, 0.0) * moved
-        before = points
+        moving, before = moving + move_costs(chain, before, points), points
         if until < np.inf:
             senders, hearers, durations = spells(np.clip(run.deaths, time, min(end, until)) - time)
-            hops = lengths(points[hearers] - points[senders])
-            sending += np.bincount(senders, durations * power(hops, chain.alpha, chain.amplifier))
+            drawn += np.bincount(senders, durations * draws(chain, points, senders, hearers))
     alive = np.minimum(run.deaths, until if until < np.inf else 0.0)
-    idling = chain.idle_power * alive
-    left = np.maximum(chain.battery - moving - sending - idling, 0.0)
-    return EnergySplit(moving, sending, idling, left)
-
-
-def _split_on_route(run: Replay, until: float) -> EnergySplit:
-    """Moving counts the way home, and idling on both ways. A harvest pays for idling first."""
-    chain, points = run.chain, run.points[0]
-    assert chain.route is not None
-    # On mains, what a node has left would not show what it has spent.
-    finite = chain._replace(battery=frozen(np.where(chain.battery < np.inf, chain.battery, 0.0)))
-    moving = finite.battery - energies_after_moves(finite, points)
-    alive = np.minimum(run.deaths, until if until < np.inf else 0.0)
-    senders, hearers, durations = spells(alive)
-    pairs = zip(senders.tolist(), hearers.tolist(), strict=True)
-    draws = np.array(
-        [draw_between(chain, sender, points, points, hearer) for sender, hearer in pairs]
-    )
-    drawn = np.bincount(senders, durations * np.where(durations > 0, draws, 0.0))
-    idling = np.maximum(-spare_power(chain.route.nodes["harvest"], chain.idle_power), 0.0) * alive
+    idling = np.maximum(-spare_power(chain.term("harvest"), chain.idle_power), 0.0) * alive
     left = np.maximum(chain.battery - moving - drawn, 0.0)
     return EnergySplit(moving, np.maximum(drawn - idling, 0.0), idling + run.waiting, left)
 
@@ -106,7 +83,7 @@ def accounts(run: Replay, until: float) -> Accounts:
     at_last = energy_split(run, float(last))
     runs_out = at_last.left <= NOTICEABLE * (at_last.sending + at_last.idling)
     return Accounts(
-        lengths(np.diff(points, axis=0)),
+        run.chain.space.hops(points[:-1], points[1:])[0],
         np.where(energy > SAME_TIME * spent, energy, 0.0),
         np.where(runs_out & (run.deaths <= last), run.deaths, math.inf),
     )
@@ -138,7 +115,7 @@ def outcome_columns(network: Network, plan: PlanLike, lifetime: float) -> Column
             )
         )
         in_use |= route_columns(network, run)
-    columns = by_axis("target", "target_{}", targets)
+    columns = network.space.columns(targets, "target", "target_{}")
     for name, values in in_use.items():
         columns[name] = np.full(len(targets), math.nan)
         columns[name][nodes] = values
@@ -147,7 +124,7 @@ def outcome_columns(network: Network, plan: PlanLike, lifetime: float) -> Column
 
 def route_columns(network: Network, run: Replay) -> dict[str, Floats]:
     """For the nodes in use, those of `ROUTE_OUTCOMES` that apply to any."""
-    if run.chain.route is None:
+    if run.chain.equipment is None:
         return {}
     travel = travel_times(network, network.listed(run.points[0], run.order))
     ends = np.minimum(run.deaths, run.deaths[0])

@@ -14,17 +14,9 @@ import numpy as np
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import draw, endurance, energy_after, in_range
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.route import Route
-from relaylife.formulations.scoring.route_costs import (
-    draw_over,
-    effective_length,
-    energy_off_line,
-    energy_on_line,
-    node_of,
-    stretched,
-)
+from relaylife.formulations.scoring.costs import draw_between, energy_after_move
 
 
 class Ledger(NamedTuple):
@@ -44,74 +36,6 @@ def new_ledger(chain: Chain) -> Ledger:
 
 
 @inner_kernel
-def separation(near: Floats, i: int, far: Floats, j: int) -> float:
-    """The hop from `near[i]` to `far[j]`. On a line, a hop backwards counts as 0."""
-    if near.ndim == 1:
-        return max(float(far[j] - near[i]), 0.0)
-    else:  # Numba drops the branch that does not fit the arrays' dimension.
-        total = widest = 0.0
-        for axis in range(near.shape[1]):
-            total += (far[j, axis] - near[i, axis]) ** 2
-            widest = max(widest, abs(far[j, axis] - near[i, axis]))
-        return math.sqrt(total) if total > 0.0 else widest  # The squares may underflow.
-
-
-@inner_kernel
-def energy_left_at(chain: Chain, route: Route | None, i: int, position: float) -> float:
-    """What node i has for sending at `position` on a line, or -1 if it may not go there."""
-    if route is None:
-        return energy_after(chain.battery[i], chain.friction[i], abs(position - chain.start[i]))
-    return energy_on_line(route.pieces, node_of(chain, route, i), position)
-
-
-@inner_kernel
-def _draw_on_line(
-    chain: Chain, route: Route | None, i: int, position: float, target: float
-) -> float:
-    """What node i's battery gives while it sends to `target`, or -1 if that is out of range."""
-    if route is None:
-        return _plain_draw(chain, i, max(target - position, 0.0))
-    node = node_of(chain, route, i)
-    length = effective_length(route.pieces, node, position, target)
-    return draw_over(route.power_steps, node, length)
-
-
-@inner_kernel
-def _draw_off_line(chain: Chain, route: Route | None, i: int, hop: float) -> float:
-    if route is None:
-        return _plain_draw(chain, i, hop)
-    node = node_of(chain, route, i)
-    return draw_over(route.power_steps, node, stretched(node, hop, 0.0))
-
-
-@inner_kernel
-def _plain_draw(chain: Chain, i: int, hop: float) -> float:
-    return draw(chain, hop, chain.idle_power[i]) if in_range(hop, chain.max_range[i]) else -1.0
-
-
-@inner_kernel
-def draw_between(chain: Chain, i: int, near: Floats, far: Floats, j: int) -> float:
-    """What node i's battery gives while it sends from `near[i]` to `far[j]`; -1 for no link."""
-    if near.ndim == 1:
-        return _draw_on_line(chain, chain.route, i, near[i], far[j])
-    else:
-        return _draw_off_line(chain, chain.route, i, separation(near, i, far, j))
-
-
-@inner_kernel
-def node_lifetime(chain: Chain, i: int, position: float, next_point: float) -> float:
-    """How long node i lasts on a line if it moves to `position` and sends to `next_point`.
-
-    A forbidden move gives -1.
-    """
-    energy = energy_left_at(chain, chain.route, i, position)
-    if energy < 0.0:
-        return -1.0
-    rate = _draw_on_line(chain, chain.route, i, position, next_point)
-    return endurance(energy, rate) if rate >= 0.0 else 0.0
-
-
-@inner_kernel
 def follow(
     chain: Chain, i: int, near: Floats, far: Floats, ledger: Ledger, until: float
 ) -> tuple[float, int, float]:
@@ -125,7 +49,7 @@ def follow(
     while True:
         end = min(ledger.death[j], until)
         if end > time:
-            rate = draw_between(chain, i, near, far, j)
+            rate = draw_between(chain, chain.equipment, i, near[i], far[j])
             if rate < 0.0:
                 return time, j, energy
             empty = time + endurance(energy, rate)
@@ -152,25 +76,11 @@ def settle(chain: Chain, near: Floats, far: Floats, ledger: Ledger, last: int) -
 
 
 @inner_kernel
-def _after_move(
-    chain: Chain, route: Route | None, i: int, before: Floats, after: Floats, energy: float
-) -> float:
-    """On a route there is one move only, from the start and on a full battery."""
-    moved = max(separation(before, i, after, i), separation(after, i, before, i))
-    if route is None:
-        return energy_after(energy, chain.friction[i], moved)
-    if after.ndim == 1:
-        return energy_on_line(route.pieces, node_of(chain, route, i), after[i])
-    else:
-        return energy_off_line(node_of(chain, route, i), moved)
-
-
-@inner_kernel
 def pay_moves(chain: Chain, before: Floats, after: Floats, energy: Floats) -> int:
     """Take each live node's move off `energy`. Returns the first node that cannot pay, or -1."""
     for i in range(len(chain.battery)):
         if energy[i] >= 0.0:
-            left = _after_move(chain, chain.route, i, before, after, energy[i])
+            left = energy_after_move(chain, chain.equipment, i, before[i], after[i], energy[i])
             if left < 0.0:
                 return i
             energy[i] = left

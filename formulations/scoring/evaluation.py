@@ -9,8 +9,9 @@ import numpy as np
 
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SLACK
-from relaylife.formulations.problem.arrays import Floats, Indices, frozen, plain
-from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.arrays import Floats, Indices, frozen, plain
+from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.columns import node_columns, require_known, unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.network import Network, require_network
@@ -22,8 +23,8 @@ from relaylife.formulations.problem.placements import (
 )
 from relaylife.formulations.problem.slopes import deepest_point, ground_of
 from relaylife.formulations.scoring.deaths import deploy, elapse, new_ledger
-from relaylife.formulations.scoring.forbidden import why_forbidden
-from relaylife.formulations.scoring.hops import hop_lengths, spells, travel_times
+from relaylife.formulations.physics.jit import compiled_as_needed
+from relaylife.formulations.scoring.hops import hop_lengths, move_costs, ranges_in_use, ways_home, spells, travel_times
 from relaylife.formulations.tabular import Columns, Tabular
 
 SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS, "waiting_power")
@@ -139,9 +140,7 @@ def _why_dead(network: Network, run: Replay) -> str:
     if run.blocked and run.blocked.time == 0:
         return run.blocked.reason
     real, hops = hop_lengths(chain, run.points[0])
-    ranges = np.minimum(
-        chain.max_range, network.power_steps[-1]["range"] if network.power_steps else math.inf
-    )
+    ranges = ranges_in_use(chain, hops)[0]
     too_long = np.flatnonzero(hops > ranges * (1 + SLACK))
     if not too_long.size:
         name = node_name(network, run.order, int(np.flatnonzero(run.deaths == 0)[-1]))
@@ -166,11 +165,16 @@ def node_name(network: Network, order: Indices, node: int | np.integer[Any]) -> 
     return f"relay {shown(network.name(int(order[node - 1])))}"
 
 
+def require_scorable(network: Network) -> None:
+    """Refuse a key that the evaluator would ignore. What shapes the space, the space honours."""
+    require_known(network, "The evaluator", (*SCORED_FIELDS, *network.space.keys))
+
+
 def replay(
     network: Network, positions: Any = None, order: Any = None, schedule: Any = None
 ) -> Replay:
     """Check and run what `evaluate` takes."""
-    require_known(require_network(network), "The evaluator", SCORED_FIELDS)
+    require_scorable(require_network(network))
     if isinstance(positions, PlanLike):
         plan = positions
         if plan.positions is None:
@@ -191,7 +195,8 @@ def replay(
     else:
         steps = checked_schedule(network, schedule)
         if len(steps) > 1:
-            require_known(network, "A schedule", remedy="For a second move, use replan.")
+            at_once = {*SCORED_FIELDS, *network.space.keys} - {"speed", "deadline", "home", "waiting_power"}
+            require_known(network, "A schedule", at_once, "For a second move, use replan.")
         if positions is not None and not np.array_equal(
             checked_positions(network, positions, "positions"), steps[0][1]
         ):
@@ -203,6 +208,13 @@ def run_steps(
     network: Network, order: Indices, steps: Sequence[tuple[float, Floats]], *, labelled: bool
 ) -> Replay:
     """Run well-formed steps (time, positions), refusing those that break the model's rules."""
+    size = len(order) * len(steps) / 10
+    return compiled_as_needed(size, lambda: _run_steps(network, order, steps, labelled))
+
+
+def _run_steps(
+    network: Network, order: Indices, steps: Sequence[tuple[float, Floats]], labelled: bool
+) -> Replay:
     chain, waiting = _after_waiting(network, order, steps[0][1])
     ledger = new_ledger(chain)
     times: list[float] = []
@@ -226,7 +238,7 @@ def run_steps(
                 )
         _require_in_order(network, order, points, live, label)
         if (node := deploy(chain, frozen(before), points, ledger)) >= 0:
-            cause = why_forbidden(chain, node, before[node], points[node], ledger.energy[node])
+            cause = _why_forbidden(chain, node, before, points, ledger.energy[node])
             raise InputError(f"{label}{node_name(network, order, node)} {cause}")
         if live is not None:
             deaths = np.where(live[:-1], time + ledger.death[:-1], deaths)
@@ -236,6 +248,22 @@ def run_steps(
     if blocked and network.stated is not None:  # Plans of earlier releases evaluate as they did.
         deaths = np.minimum(deaths, blocked.time)
     return Replay(chain, order, times, stops, deaths, waiting, blocked)
+
+
+def _why_forbidden(chain: Chain, node: int, before: Floats, after: Floats, energy: float) -> str:
+    """The rest of a sentence that begins with a relay that has `energy`, and a remedy."""
+    moved = chain.space.ways(before, after)[0, node]
+    cannot = f"cannot move {moved:.15g}"
+    if chain.friction[node] == math.inf and moved:
+        return f"{cannot}: it is fixed. Keep it nearer."
+    if moved > (allowed := chain.longest_moves()[node]) * (1 + SLACK):
+        return f"{cannot}: at its speed the deadline allows {allowed:.15g}. Keep it nearer."
+    where = after[node], chain.term("low")[node], chain.term("high")[node]
+    if chain.equipment and not chain.space.may_stand(*where):
+        return f"{chain.space.why_closed(*where)}. Move it, or leave it out of order."
+    cannot += " and then get home" if chain.term("returns")[node] else ""
+    cost = (move_costs(chain, before, after) + ways_home(chain, after))[node]
+    return f"{cannot}: that costs {cost:.15g} and its battery has {energy:.15g} left. Keep it nearer."
 
 
 def _after_waiting(
@@ -291,10 +319,7 @@ def _require_unused_still(network: Network, order: Indices, positions: Floats, l
 def _require_in_order(
     network: Network, order: Indices, points: Floats, live: Any, label: str
 ) -> None:
-    if network.dimension > 1:
-        return
-    standing = points if live is None else points[live]
-    crossed = standing[1:] < standing[:-1]
+    crossed = network.space.crossings(points if live is None else points[live])
     if crossed.any():
         nodes = np.arange(len(points)) if live is None else np.flatnonzero(live)
         first, second = nodes[crossed.argmax() :][:2]

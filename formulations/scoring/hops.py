@@ -1,20 +1,16 @@
-"""What a placement asks of each radio, and of each relay's day."""
+"""What a placement asks of each radio, and what each relay's way takes, for whole chains."""
 
 import math
 
 import numpy as np
 
-from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.arrays import Floats, Indices
-from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.arrays import Floats, Indices, Mask
+from relaylife.formulations.physics.formulas import PER_DECIBEL
+from relaylife.formulations.physics.jit import compiled_as_needed, loop_kernel
+from relaylife.formulations.physics.tolerances import SAME_TIME, SLACK
+from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.problem.route import PER_DECIBEL
-from relaylife.formulations.scoring.route_costs import (
-    effective_length,
-    energy_at,
-    node_of,
-    step_for,
-)
+from relaylife.formulations.scoring.costs import draw_between
 
 _NO_SPARE = 1e-6
 """In dB. Less is what a solver's precision leaves."""
@@ -22,64 +18,77 @@ _NO_SPARE = 1e-6
 
 def hop_lengths(chain: Chain, points: Floats) -> tuple[Floats, Floats]:
     """Each hop's length, and its effective length."""
-    hops, route = lengths(np.diff(points, axis=0)), chain.route
-    if route is None:
-        return hops, hops
-    if points.ndim > 1:
-        return hops, hops * np.exp(route.nodes["margin"] / chain.alpha)
-    ends = enumerate(zip(points.tolist(), points[1:].tolist(), strict=False))
-    return hops, np.array(
-        [effective_length(route.pieces, node_of(chain, route, i), *pair) for i, pair in ends]
-    )
+    hops, losses = chain.space.hops(points[:-1], points[1:])
+    return hops, hops * np.exp((chain.term("margin") + losses) / chain.alpha)
+
+
+def draws(chain: Chain, points: Floats, senders: Indices, hearers: Indices) -> Floats:
+    """What each sender's battery gives while it sends to its hearer; negative for no link."""
+    result = np.empty(len(senders))
+    arrays = np.array(points), np.array(senders), np.array(hearers), result
+    compiled_as_needed(len(senders) / 10, lambda: _fill_draws(chain, *arrays))
+    return result
+
+
+@loop_kernel
+def _fill_draws(
+    chain: Chain, points: Floats, senders: Indices, hearers: Indices, result: Floats
+) -> None:
+    for k, i in enumerate(senders):
+        result[k] = draw_between(chain, chain.equipment, i, points[i], points[hearers[k]])
+
+
+def ranges_in_use(chain: Chain, effective: Floats) -> tuple[Floats, Floats]:
+    """For hops of these effective lengths: each one's range, and its power step from 1, or NaN.
+
+    A hop that no step covers has the last.
+    """
+    if chain.equipment is None or not len(ranges := chain.equipment.power_steps["range"]):
+        return chain.max_range, np.full(len(effective), math.nan)
+    steps = np.searchsorted(ranges[:-1] * (1 + SLACK), effective)
+    return np.minimum(chain.max_range, ranges[steps]), (steps + 1).astype(np.float64)
 
 
 def hop_terms(chain: Chain, points: Floats) -> tuple[Floats, Floats]:
-    """The decibels that each hop has to spare at its power step, and that step, counted from 1.
+    """The decibels that each hop has to spare at its power step, and that step.
 
     NaN is for what does not apply: a radio without steps, or a hop that no loss would cut.
     """
     effective = hop_lengths(chain, points)[1]
-    ranges, steps = _ranges_in_use(chain, effective)
+    ranges, steps = ranges_in_use(chain, effective)
     with np.errstate(divide="ignore"):
         spare = chain.alpha * np.log(ranges / effective) / PER_DECIBEL
     return np.where(spare < math.inf, np.where(abs(spare) < _NO_SPARE, 0.0, spare), math.nan), steps
 
 
-def longest_as_they_are(chain: Chain, points: Floats) -> Floats:
-    """How long each hop could be, with its present losses and at its present power step."""
-    if chain.route is None:
-        return chain.max_range
-    hops, effective = hop_lengths(chain, points)
-    shrink = np.divide(hops, effective, out=np.ones_like(hops), where=effective > 0)
-    return np.asarray(_ranges_in_use(chain, effective)[0] * shrink)
+def move_costs(chain: Chain, origins: Floats, goals: Floats) -> Floats:
+    """What each node pays to go from its origin to its goal. The receiver's points are ignored."""
+    count = len(chain.battery)
+    moves, efforts = chain.space.ways(origins[:count], goals[:count])
+    friction = np.where(efforts > 0, chain.friction, 0.0)
+    return np.asarray(friction * efforts + chain.term("idling_per_length") * moves)
 
 
-def _ranges_in_use(chain: Chain, effective: Floats) -> tuple[Floats, Floats]:
-    route = chain.route
-    if route is None or not len(route.power_steps):
-        return chain.max_range, np.full(len(effective), math.nan)
-    steps = np.minimum(
-        [step_for(route.power_steps, each) for each in effective], len(route.power_steps) - 1
-    )
-    return np.minimum(chain.max_range, route.power_steps["range"][steps]), steps + 1.0
-
-
-def energies_after_moves(chain: Chain, points: Floats) -> Floats:
-    """Each node's battery, less its way to `points` and home. It may be negative."""
-    if chain.route is not None and points.ndim == 1:
-        return np.array(
-            [
-                energy_at(chain.route.pieces, node_of(chain, chain.route, i), y)
-                for i, y in enumerate(points[:-1])
-            ]
-        )
-    moves = lengths(points - chain.start)[:-1]
-    return np.asarray(chain.battery - np.where(moves > 0, chain.cost_per_length(), 0.0) * moves)
+def ways_home(chain: Chain, points: Floats) -> Floats:
+    """The energy that each node sets aside at `points` to get home."""
+    if chain.equipment is None:
+        return np.zeros(len(chain.battery))
+    return np.where(chain.term("returns"), move_costs(chain, points, chain.equipment.homes), 0.0)
 
 
 def travel_times(network: Network, positions: Floats) -> Floats:
     """How long each node takes to its place: the transmitter, and then the relays as listed."""
-    return np.append(0.0, lengths(positions - network.positions) / network.speed)
+    return np.append(0.0, network.space.ways(network.positions, positions)[0] / network.speed)
+
+
+def away_from_home(chain: Chain, points: Floats) -> Mask:
+    """Whether each node has a way home from `points`.
+
+    Where a home is only the place at which the last move began, the true one may lie behind it.
+    """
+    homes = chain.start[:-1] if chain.equipment is None else chain.equipment.homes
+    apart = chain.space.ways(points[:-1], homes)[0] > 0
+    return np.asarray((chain.term("returns") > 0) & (apart | (not chain.space.holds_homes)))
 
 
 def timetable(
@@ -89,13 +98,10 @@ def timetable(
 
     All arrive together, and the link begins then. NaN is for what does not apply.
     """
-    assert chain.route is not None
-    last, homes = travel.max(), chain.route.nodes["home"]
+    last, turns = travel.max(), away_from_home(chain, points) & (deaths < math.inf)
     arrival = np.where(travel > 0, last, math.nan)
     departure = np.where(arrival - travel < SAME_TIME * last, 0.0, arrival - travel)
-    # Off the line, a relay that holds still after a replan is away from home all the same.
-    away = np.abs(homes - points[:-1]) > 0 if points.ndim == 1 else ~np.isnan(homes)
-    return departure, arrival, np.where(away & (deaths < math.inf), last + deaths, math.nan)
+    return departure, arrival, np.where(turns, last + deaths, math.nan)
 
 
 def spells(alive: Floats) -> tuple[Indices, Indices, Floats]:

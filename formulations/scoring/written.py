@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.arrays import Floats
+from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import Replay, run_steps
-from relaylife.formulations.scoring.hops import longest_as_they_are
+from relaylife.formulations.scoring.hops import hop_lengths, ranges_in_use
 from relaylife.formulations.scoring.objectives import Objective
 
 _KEPT = 1 - 5e-4
@@ -58,9 +59,7 @@ def as_written(
 def _candidates(network: Network, run: Replay, time_unit: float) -> Iterator[Written]:
     chain = run.chain
     stays = np.all([lengths(points - chain.start) == 0 for points in run.points], axis=0)
-    at_corner = np.zeros_like(stays)
-    if chain.route is not None and network.dimension == 1:
-        at_corner = np.isin(run.points[0], chain.route.cuts)
+    at_corner = chain.space.at_an_edge(run.points[0])
     magnitude = math.ceil(math.log10(network.distance))
     most_shift = 0.5 * 10.0 ** (magnitude - _DIGITS_TRIED[0])
     for digits in _DIGITS_TRIED:
@@ -92,14 +91,16 @@ def _rounded(chain: Chain, points: Floats, decimals: int, pinned: NDArray[np.boo
     exact = np.isin(group, group[pinned])
     result = np.round(points, decimals) + 0.0
     result[exact] = points[exact]
-    return result if points.ndim > 1 else result.clip(0.0, chain.start[-1])
+    return np.asarray(chain.space.nearest(result))
 
 
 def _pulled(chain: Chain, points: Floats, last_place: float, pinned: NDArray[np.bool_]) -> Floats:
     """`points` with each hop pulled far enough inside its range to stay there when rounded."""
     result = points.reshape(len(points), -1).copy()
-    room = 1.1 if chain.route is None else 4.0  # On a route, a hop's loss changes as it shifts.
-    limits = longest_as_they_are(chain, points) - room * last_place * math.sqrt(result.shape[1])
+    real, effective = hop_lengths(chain, points)
+    shrink = np.divide(real, effective, out=np.ones_like(real), where=effective > 0)
+    safety = 1.1 if chain.equipment is None else 4.0  # A hop's loss may change as it shifts.
+    limits = ranges_in_use(chain, effective)[0] * shrink - safety * last_place * math.sqrt(result.shape[1])
     for _ in range(min(_MOST_PULLS, _PULLING_WORK // len(points))):
         hops = np.diff(result, axis=0)
         spans = np.maximum(lengths(hops), last_place)

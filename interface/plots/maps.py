@@ -7,7 +7,7 @@ from matplotlib.patches import FancyArrowPatch
 
 from relaylife.files.maps.geodesy import flattened
 from relaylife.files.maps.tracks import track_of
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.network import Network
 from relaylife.plots.style import BLUE, MAX_DRAWN, ORANGE
 

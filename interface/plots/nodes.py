@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
-from relaylife.formulations.problem.arrays import Floats, Indices, Mask
+from relaylife.formulations.arrays import Floats, Indices, Mask
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import accounts, node_label
 from relaylife.formulations.scoring.evaluation import Replay

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.problem.arrays import Indices
+from relaylife.formulations.arrays import Indices
 from relaylife.quantities.display import printable
 
 BLUE, SKY, ORANGE, VERMILION = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"

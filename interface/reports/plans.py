@@ -16,8 +16,8 @@ from relaylife.files.tables.summary_sheet import (
 )
 from relaylife.formulations.errors import InputError, counted, first_few
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.arrays import Floats, Indices
-from relaylife.formulations.problem.chain import lengths
+from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
 from relaylife.formulations.problem.fleets import is_reordered
@@ -178,7 +178,7 @@ def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
     if parts:
         whose = "every battery" if np.ptp(shares) == np.ptp(energies) == 0 else "a battery"
         lines.append(("Reserve", f"{' and '.join(parts)} of {whose}, on top of what is left"))
-    if run.chain.route is not None and np.isfinite(run.chain.route.nodes["home"]).any():
+    if run.chain.term("returns").any():
         lines.append(("Home", "moving includes the way home"))
     if note := clocks(network, run):
         lines.append(("Clocks", note))
@@ -219,7 +219,8 @@ def _tables(
         times.heading("dies", "\n"),
     ]
     # With coordinates, places and energies together are too wide for a terminal.
-    parts = [slice(1, None)] if network.dimension == 1 else [slice(1, 4), slice(4, None)]
+    too_wide = np.size(short.start[0]) > 1
+    parts = [slice(1, 4), slice(4, None)] if too_wide else [slice(1, None)]
     tables: list[RenderableType] = [
         grid_of([columns[0], *columns[part]], ([row[0], *row[part]] for row in rows))
         for part in parts

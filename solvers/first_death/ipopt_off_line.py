@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from relaylife.formulations.physics.tolerances import SHORTEST
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import Origin

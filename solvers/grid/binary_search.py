@@ -13,7 +13,7 @@ from relaylife.formulations.physics.formulas import frictionless_lifetime, frict
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import break_even_hop
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SHORTEST, ULP
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.grid.points import (
     Grid,

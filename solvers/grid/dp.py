@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.jit import inner_kernel, kernel, loop_kernel
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.grid.dp_on_route import fill_in_full, require_time
 from relaylife.solvers.grid.points import Grid, lay_out, lifetime_at, traced
@@ -34,7 +34,7 @@ def run(job: Job) -> Answer:
 def require_memory(job: Job) -> None:
     """Refuse a table past the limit."""
     count, steps = job.network.relay_count, steps_of(job)
-    if job.network.chain.route is not None:
+    if job.network.chain.equipment is not None:
         require_time(count, steps)
     size = (steps + 1) * (4 * (count + 1) + 16)
     if size > _MAX_TABLE_BYTES:
@@ -53,13 +53,13 @@ def lifetime_dp(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices |
     size, evaluations = grid.steps + 1, 0
     for i in range(nodes):
         peak = int(before.argmax())
-        for first, last in chunks(size, _POINT_WORK if chain.route is None else 4 * size):
+        for first, last in chunks(size, _POINT_WORK if chain.equipment is None else 4 * size):
             done = (i + first / size) / nodes
             if done and not job.carry_on("Dynamic programming", done):
                 stopped(job, answer)
                 return None
             part = chain, grid, i, before, row, choices[i], first, last
-            evaluations += _fill_row(*part, peak) if chain.route is None else fill_in_full(*part)
+            evaluations += _fill_row(*part, peak) if chain.equipment is None else fill_in_full(*part)
         before, row = row, before
     answer.details["evaluations"] = evaluations
     return traced(grid, choices) if before[-1] > 0 else None

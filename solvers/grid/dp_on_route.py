@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.jit import loop_kernel
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.grid.points import Grid, lifetime_at
 

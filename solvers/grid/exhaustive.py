@@ -7,15 +7,11 @@ import numpy as np
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.jit import loop_kernel
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.scoring.deaths import (
-    Ledger,
-    energy_left_at,
-    follow,
-    new_ledger,
-    node_lifetime,
-)
+from relaylife.formulations.scoring.deaths import Ledger, follow, new_ledger
+from relaylife.formulations.scoring.costs import energy_left_at
+from relaylife.formulations.scoring.costs import node_lifetime
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, TRANSMISSION
 from relaylife.solvers.grid.points import Grid, point
 from relaylife.solvers.grid.request import offer, on_grid, steps_of, stopped
@@ -37,7 +33,7 @@ def run(job: Job) -> Answer:
     """The grid optimum, for either objective."""
     count, steps = job.network.relay_count, steps_of(job)
     limit, instead = _MAX_PLACEMENTS[job.objective], "'auto' with none"
-    if job.objective is FIRST_DEATH and job.network.chain.route is None:
+    if job.objective is FIRST_DEATH and job.network.chain.equipment is None:
         instead = "'binary-search', which finds the same optimum"
     if log_placements(count, steps + 1) > math.log10(limit):
         raise InputError(
@@ -102,7 +98,7 @@ def _advance(
             continue
         points[i] = point(grid, indices[i])
         if relays_may_die:
-            ledger.energy[i] = energy_left_at(chain, chain.route, i, points[i])
+            ledger.energy[i] = energy_left_at(chain, i, points[i])
             if ledger.energy[i] < 0.0:
                 continue
             ledger.death[i], ledger.heir[i], _ = follow(chain, i, points, points, ledger, math.inf)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
-from relaylife.formulations.problem.arrays import Floats, Indices, frozen
+from relaylife.formulations.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.scoring.deaths import node_lifetime
+from relaylife.formulations.scoring.costs import node_lifetime
 
 _ON_A_POINT = 1e-14
 """A relay that cannot move is on a grid point if it is within this share of D from it."""
@@ -65,7 +65,7 @@ def edge(chain: Chain, grid: Grid, i: int, lifetime: float, good: int, bad: int,
 @loop_kernel
 def _fill_reach(chain: Chain, grid: Grid) -> None:
     for i in range(len(chain.battery)):
-        if chain.route is not None and chain.friction[i] < math.inf:
+        if chain.equipment is not None and chain.friction[i] < math.inf:
             grid.first[i], grid.last[i] = 0, grid.steps  # Its points are no interval: try them all.
             continue
         below = index_below(grid, chain.start[i])
@@ -81,7 +81,7 @@ def _all_can_move(chain: Chain) -> bool:
 
 def _immobile(chain: Chain) -> NDArray[np.bool_]:
     """Which nodes cannot move. On a route, even an empty battery may roll down a slope."""
-    return np.asarray(chain.reach() == 0 if chain.route is None else chain.friction == math.inf)
+    return np.asarray(chain.reach() == 0 if chain.equipment is None else chain.friction == math.inf)
 
 
 def lay_out(chain: Chain, steps: int) -> tuple[Chain, Grid]:

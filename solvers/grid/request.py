@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import TINY
-from relaylife.formulations.problem.arrays import Indices
+from relaylife.formulations.arrays import Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.problem.network import Network
@@ -48,7 +48,7 @@ def steps_of(job: Job) -> int:
 def lemma_obstacle(network: Network) -> str | None:
     """The first condition of Lemma 7 that this network breaks."""
     chain, count = network.chain, network.relay_count
-    if chain.route is not None:
+    if chain.equipment is not None:
         return f"the network has {' and '.join(unknown_fields(network))}"
     needed = chain.friction * network.distance * (1 + 1 / max(count, 1))
     for broken, cause in (

@@ -3,8 +3,9 @@
 import numpy as np
 
 from relaylife.formulations.errors import shown
-from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.arrays import Floats
+from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.evaluation import node_name
 from relaylife.solvers.job import Answer, Job
@@ -40,7 +41,7 @@ def _as_it_is(job: Job, points: Floats, where: str) -> Answer:
     remedy = "Use method 'auto'."
     if (node := deploy(chain, chain.start, points, ledger)) >= 0:
         name = shown(network.name(network.order[node - 1]))
-        cannot = "cannot afford the move to" if chain.route is None else "may not stand at"
+        cannot = "cannot afford the move to" if chain.equipment is None else "may not stand at"
         return Answer(reason=f"Relay {name} {cannot} its position. {remedy}")
     first = node_name(network, network.order, int(ledger.death.argmin()))
     return Answer(points, reason=f"{where}, {first} is out of range or empty at once. {remedy}")

@@ -18,8 +18,8 @@ from relaylife.formulations.physics.law import (
 )
 from relaylife.formulations.physics.tolerances import OUTWARD, ULP
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.route import Route
-from relaylife.formulations.scoring.route_costs import node_of
+from relaylife.formulations.problem.equipment import Equipment
+from relaylife.formulations.scoring.costs import node_of
 from relaylife.solvers.line.on_route import room_on_route, stand_on_route
 from relaylife.solvers.line.trial import Room, Trial
 
@@ -28,21 +28,21 @@ __all__ = ["Room", "Trial", "hop_to_keep", "next_hop_to_keep", "room_of", "stand
 
 def stand_work(chain: Chain) -> int:
     """About what `room_of` and `stand` cost, in nodes scored. On a route both are bisections."""
-    if chain.route is None:
+    if chain.equipment is None:
         return 4
-    return 500 + min(4 * len(chain.route.pieces), 10_000) + 100 * len(chain.route.power_steps)
+    return 500 + min(4 * len(chain.space.pieces), 10_000) + 100 * len(chain.equipment.power_steps)
 
 
 @inner_kernel
 def room_of(chain: Chain, i: int, trial: Trial) -> Room:
     """Node i's energy and the interval it can walk to."""
-    return _room(chain, chain.route, i, trial)
+    return _room(chain, chain.equipment, i, trial)
 
 
 @inner_kernel
-def _room(chain: Chain, route: Route | None, i: int, trial: Trial) -> Room:
-    if route is not None:
-        return room_on_route(route.pieces, route.power_steps, node_of(chain, route, i), trial)
+def _room(chain: Chain, equipment: Equipment | None, i: int, trial: Trial) -> Room:
+    if equipment is not None:
+        return room_on_route(chain.space, equipment.power_steps, node_of(chain, equipment, i), trial)
     start, battery, outward = chain.start[i], chain.battery[i], trial.slack == OUTWARD
     grown = 1.0 + trial.slack
     idles = chain.idle_power[i] > 0.0 and battery < math.inf
@@ -65,13 +65,13 @@ def stand(
 
     The interval must lie within the node's room. `kept_hop` is its `hop_to_keep`.
     """
-    return _stand(chain, chain.route, i, trial, room, low, high, kept_hop)
+    return _stand(chain, chain.equipment, i, trial, room, low, high, kept_hop)
 
 
 @inner_kernel
 def _stand(
     chain: Chain,
-    route: Route | None,
+    equipment: Equipment | None,
     i: int,
     trial: Trial,
     room: Room,
@@ -79,9 +79,9 @@ def _stand(
     high: float,
     kept_hop: float,
 ) -> tuple[float, float, float]:
-    if route is not None:
-        node = node_of(chain, route, i)
-        place, front = stand_on_route(route.pieces, route.power_steps, node, trial, low, high)
+    if equipment is not None:
+        node = node_of(chain, equipment, i)
+        place, front = stand_on_route(chain.space, equipment.power_steps, node, trial, low, high)
         return place, front, 0.0
     start, friction = chain.start[i], chain.friction[i]
     place, sending, assured = high, room.energy, 0.0

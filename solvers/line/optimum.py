@@ -20,7 +20,7 @@ from relaylife.formulations.physics.tolerances import (
     SLACK,
     ULP,
 )
-from relaylife.formulations.problem.arrays import Floats, Indices, frozen
+from relaylife.formulations.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.job import Job, OutOfTimeError, always
 from relaylife.solvers.line.node import Trial, room_of
@@ -77,7 +77,7 @@ def whole_chain(chain: Chain, optional: bool = False) -> Stretch:
 def first_failure(chain: Chain, lifetime: float, optional: bool = False) -> PassResult:
     """Where the one-pass test stops when it tries for `lifetime`, forgiving all it may."""
     trial = Trial(max(lifetime, SHORTEST), OUTWARD)
-    if chain.route is None:
+    if chain.equipment is None:
         return one_pass(chain, trial, whole_chain(chain, optional))
     node, trace = carry_front(chain, trial, optional)
     front = float(trace.fronts[min(node, len(chain.battery) - 1)])
@@ -91,7 +91,7 @@ def optimum(chain: Chain, optional: bool = False, job: Job | None = None) -> Opt
 
     On a long route, the time limit of a `job` may leave a wide gap, or no plan.
     """
-    if chain.route is not None:
+    if chain.equipment is not None:
         return _on_route(chain, optional, job)
     stretch = whole_chain(chain, optional)
     points, used = np.empty(len(chain.start)), np.ones(len(chain.battery), dtype=np.bool_)
@@ -173,7 +173,7 @@ def needed_nodes(chain: Chain, lifetime: float, carry_on: Callable[[], bool]) ->
     """Some of a chain's nodes that last `lifetime`, and would not without any one of them."""
     trial = Trial(min(lifetime, LONGEST), MOST_SLACK)
     used = np.ones(len(chain.battery), dtype=np.bool_)
-    if chain.route is None:
+    if chain.equipment is None:
         place_relays(chain, trial, NEEDED, np.empty(len(chain.start)), used)
     elif (found := carry_front(chain, trial, True, carry_on))[0] < 0:
         used = place_on_route(chain, trial, found[1], NEEDED, carry_on)[1]

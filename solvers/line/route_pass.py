@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relaylife.formulations.physics.jit import loop_kernel
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.route import Route
-from relaylife.formulations.scoring.route_costs import nearest_open, node_of
+from relaylife.formulations.problem.equipment import Equipment
+from relaylife.formulations.scoring.costs import node_of
+from relaylife.formulations.spaces.route import nearest_open
 from relaylife.solvers.job import always, chunks
 from relaylife.solvers.line.node import stand_work
 from relaylife.solvers.line.on_route import room_on_route, stand_on_route
@@ -45,27 +46,27 @@ def carry_front(
     """The first node that cannot be reached or last, or -1 if the trial passes, and the trace."""
     count = len(chain.battery)
     trace = Trace(*np.zeros((4, count)))
-    assert chain.route is not None
+    assert chain.equipment is not None
     for first, last in chunks(count, stand_work(chain), carry_on):
-        if (node := _carry(chain, chain.route, trial, optional, trace, first, last)) >= 0:
+        if (node := _carry(chain, chain.equipment, trial, optional, trace, first, last)) >= 0:
             return node, trace
     return -1 if trace.fronts[-1] >= chain.start[-1] else count, trace
 
 
 @loop_kernel
 def _carry(
-    chain: Chain, route: Route, trial: Trial, optional: bool, trace: Trace, first: int, last: int
+    chain: Chain, equipment: Equipment, trial: Trial, optional: bool, trace: Trace, first: int, last: int
 ) -> int:
     """Go on with a pass over the nodes from `first` up to `last`. Returns one that fails, or -1."""
     front = trace.fronts[first - 1] if first else 0.0
     floor = trace.lows[first - 1] if first and not optional else 0.0
     for i in range(first, last):
-        node = node_of(chain, route, i)
-        room = room_on_route(route.pieces, route.power_steps, node, trial)
+        node = node_of(chain, equipment, i)
+        room = room_on_route(chain.space, equipment.power_steps, node, trial)
         low, high = max(floor, room.lowest), min(front, room.highest if room.energy >= 0 else -1.0)
         trace.lows[i], trace.highs[i], trace.fronts[i] = low, high, front
         if low <= high:
-            place, reached = stand_on_route(route.pieces, route.power_steps, node, trial, low, high)
+            place, reached = stand_on_route(chain.space, equipment.power_steps, node, trial, low, high)
             front, floor = (max(front, reached), 0.0) if optional else (reached, low)
             trace.places[i], trace.fronts[i] = place, front
         elif i == 0 or not optional:
@@ -81,8 +82,8 @@ def place_on_route(
     From the receiver back, each relay takes the place nearest its start that serves the next one.
     Once `carry_on` says no, the rest take the places of the trace, which serve too.
     """
-    route = chain.route
-    assert route is not None
+    equipment = chain.equipment
+    assert equipment is not None
     points, used = chain.start.copy(), np.ones(len(chain.battery), dtype=np.bool_)
     ahead = float(points[-1])
     for i in range(len(used) - 1, 0, -1):
@@ -92,11 +93,11 @@ def place_on_route(
                 points[i] = ahead = best
             used[i] = not spare
             continue
-        node = node_of(chain, route, i)
-        stand = functools.partial(stand_on_route, route.pieces, route.power_steps, node, trial)
+        node = node_of(chain, equipment, i)
+        stand = functools.partial(stand_on_route, chain.space, equipment.power_steps, node, trial)
         low, high = trace.lows[i], min(trace.highs[i], ahead)
         start = low if use == NEEDED else node.start
-        first_open = nearest_open(route.pieces, max(start, low))[1]
+        first_open = nearest_open(chain.space, max(start, low))[1]
         if spare:
             may_stay = use == HELPFUL and first_open == start <= high and start < ahead
             used[i] = may_stay and stand(start, start)[1] >= ahead
@@ -105,7 +106,7 @@ def place_on_route(
             behind, front = stand(low, min(start, high)) if low <= min(start, high) else (0.0, -1.0)
             serving = [behind] if front >= ahead else []
             if serving != [start] and first_open <= high:
-                serving += _first_serving(stand, first_open, high, ahead, route.cuts)
+                serving += _first_serving(stand, first_open, high, ahead, chain.space.cuts)
             # Rounding may leave no other place than the best.
             points[i] = min(serving, key=lambda place: abs(place - start), default=best)
         ahead = float(points[i]) if used[i] else ahead

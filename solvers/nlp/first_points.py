@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from relaylife.formulations.physics.formulas import affordable_hop
-from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.arrays import Floats
+from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.network import Network
 
 _JUST_INSIDE, _WELL_INSIDE = 1 - 1e-13, 1 - 1e-7
@@ -53,9 +54,9 @@ def within_reach(chain: Chain, points: Floats, share: float = 1.0) -> Floats:
     low, high = chain.start - reach, chain.start + reach
     low = np.where(chain.start - low > reach, np.nextafter(low, math.inf), low)
     high = np.where(high - chain.start > reach, np.nextafter(high, -math.inf), high)
-    if chain.route is not None:
-        low[:-1] = np.maximum(low[:-1], chain.route.nodes["low"])
-        high[:-1] = np.minimum(high[:-1], chain.route.nodes["high"])
+    if chain.equipment is not None:
+        low[:-1] = np.maximum(low[:-1], chain.equipment.nodes["low"])
+        high[:-1] = np.minimum(high[:-1], chain.equipment.nodes["high"])
     low, high = np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]
     return np.asarray(np.maximum.accumulate(np.clip(points, low, high)))
 
@@ -73,7 +74,7 @@ def placement_sizes(model: Any, network: Network, lifetime: float) -> dict[int, 
     hops = np.clip(
         np.minimum(longest, chain.max_range), _SMALLEST_HOP_SIZE * mean_hop, span
     ).tolist()
-    if network.chain.route is not None and network.chain.route.nodes["harvest"].any():
+    if network.chain.term("harvest").any():
         hops = np.maximum(hops, mean_hop).tolist()  # A harvest pays for more than a battery does.
     moves = np.minimum(network.chain.reach(), span).tolist()
     sizes = {id(variable): mean_hop for variable in model.position.values()}

@@ -14,7 +14,7 @@ import threadpoolctl
 from pyomo.common.gc_manager import PauseGC
 
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.solvers.nlp import ipopt_options
 from relaylife.solvers.nlp.program import Program
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.solvers.nlp.rank import dependent_rows
 from relaylife.solvers.nlp.terms import Derivatives, Terms, differentiate
 

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.law import energy_after, longest_hop
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SHORTEST, SLACK
-from relaylife.formulations.problem.arrays import Floats, frozen
-from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.arrays import Floats, frozen
+from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, Objective
 from relaylife.solvers.nlp.first_points import within_reach
@@ -31,7 +32,7 @@ def repaired(
 ) -> tuple[float, Floats]:
     """The longest-lived of a few legal points very near `points`, and its lifetime."""
     best = (0.0, points)
-    empty = (chain.battery == 0) & (chain.route is None or chain.route.nodes["harvest"] == 0)
+    empty = (chain.battery == 0) & (chain.term("harvest") == 0)
     candidates = _nearby(chain, points, claimed)
     # For the link's life, an empty relay may simply die.
     if empty.any() and not objective.relays_may_die:
@@ -79,8 +80,8 @@ def _trimmed(chain: Chain, points: Floats, lifetime: float, mean_hop: float) -> 
     trimmed, shape = points.copy(), (len(points), -1)
     lifetime = min(max(lifetime, SHORTEST), LONGEST)
     folded = chain.folded()
-    if chain.route is not None:
-        harvests = chain.route.nodes["harvest"] / np.exp(chain.route.nodes["margin"])
+    if chain.equipment is not None:
+        harvests = chain.equipment.nodes["harvest"] / np.exp(chain.equipment.nodes["margin"])
         folded = folded._replace(idle_power=frozen(folded.idle_power - harvests))
     _trim_hops(
         folded, chain.start.reshape(shape), trimmed.reshape(shape), lifetime, _MOST_TRIM * mean_hop

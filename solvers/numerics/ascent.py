@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 
 _FIRST_STEP, _LAST_STEP = 0.3, 0.002
 """The most that a logarithm changes in one step, at the start of a search and at its end."""

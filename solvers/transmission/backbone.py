@@ -16,7 +16,7 @@ from relaylife.formulations.physics.tolerances import (
     OUTWARD,
     SHORTEST,
 )
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.job import UNWATCHED_WORK, always
 from relaylife.solvers.line.node import Trial, next_hop_to_keep, room_of, stand, stand_work

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import LITTLE_SLACK, OUTWARD
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.route import Route
-from relaylife.formulations.scoring.route_costs import nearest_open, piece_at
+from relaylife.formulations.problem.equipment import Equipment
+from typing import Any
+from relaylife.formulations.spaces.route import nearest_open
+from relaylife.formulations.spaces.route import piece_at
 from relaylife.solvers.line.node import Trial, room_of
 
 _SORTED_BY_INSERTION = 1200
@@ -79,18 +81,18 @@ def confine(box: Box, points: Floats) -> None:
 
 
 @inner_kernel
-def leave_closed_stretches(route: Route | None, box: Box, points: Floats, pull: float) -> None:
+def leave_closed_stretches(route: Any, equipment: Equipment | None, box: Box, points: Floats, pull: float) -> None:
     """On a route, move each point in the box to the nearest place where a relay may stand.
 
     One within `pull` of an obstacle goes to it, since no search would ever hit that single point.
     """
-    if route is None:
+    if equipment is None:
         return
     pieces = route.pieces
     for i in range(1, len(box.low) - 1):
-        k = piece_at(pieces, min(points[i] + pull, box.high[i]))
+        k = piece_at(route, min(points[i] + pull, box.high[i]))
         corner = pieces[k]["start"]
         if pieces[k]["obstacle"] > 0.0 and corner >= max(points[i] - pull, box.low[i]):
             points[i] = corner
-        below, above = nearest_open(pieces, points[i])
+        below, above = nearest_open(route, points[i])
         points[i] = max(points[i - 1], below if points[i] - below <= above - points[i] else above)

@@ -1,6 +1,6 @@
 """The best plan and the best bound of a solve so far."""
 
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.scoring.deaths import new_ledger, transmission_lifetime
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.transmission.bounds.quick import quick_bound

@@ -7,7 +7,7 @@ import numpy as np
 
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import longest_move
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import (
     Ledger,
@@ -74,6 +74,6 @@ def score(land: Landscape, candidate: Floats) -> float:
     """Make `candidate` legal, in place, and return its transmission lifetime."""
     confine(land.box, candidate)
     pull = _PULL_OF_A_CORNER * land.chain.start[-1] / len(land.chain.battery)
-    leave_closed_stretches(land.chain.route, land.box, candidate, pull)
+    leave_closed_stretches(land.chain.space, land.chain.equipment, land.box, candidate, pull)
     lifetime = max(transmission_lifetime(land.chain, candidate, land.ledger), 0.0)
     return _after_trigger(land, land.trigger, candidate, lifetime)

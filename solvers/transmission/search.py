@@ -9,7 +9,7 @@ import numpy as np
 
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import Ledger, transmission_lifetime
 from relaylife.formulations.scoring.objectives import TRANSMISSION
@@ -119,11 +119,11 @@ def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
 
     yield chain.start.copy()
     yield optimum(chain, job=job).points
-    if chain.route is not None:  # The other heuristics know only the plain law.
+    if chain.equipment is not None:  # The other heuristics know only the plain law.
         if (carried := backbone(chain, land.box, job.may_finish_bound)) is not None:
             # Those left out need a place too.
             confine(land.box, carried)
-            leave_closed_stretches(chain.route, land.box, carried, 0.0)
+            leave_closed_stretches(chain.space, chain.equipment, land.box, carried, 0.0)
         yield carried
         return
     if in_time():

@@ -89,7 +89,7 @@ def placement_variables(model: Any) -> list[Any]:
     names = _PLACEMENT if model.origin.turns else _PLACEMENT[:-1]
     other_dimension = ("step",) if model.origin.network.dimension == 1 else ("ahead", "behind")
     parts = [model.component(name) for name in names if name not in other_dimension]
-    parts += [] if model.origin.network.chain.route is None else [model.way_home]
+    parts += [] if model.origin.network.chain.equipment is None else [model.way_home]
     return [variable for part in parts if part.ctype is pyo.Var for variable in part.values()]
 
 

@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.chain import lengths
+from relaylife.formulations.arrays import Floats
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.programs.first_death import mortal_nodes
 from relaylife.formulations.programs.origin import energy_of, power_of
 from relaylife.formulations.programs.placement import current_points, start_at

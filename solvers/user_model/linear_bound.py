@@ -24,8 +24,9 @@ from pyomo.repn import generate_standard_repn
 
 from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.physics.tolerances import OUTWARD, ULP
-from relaylife.formulations.problem.arrays import Floats
-from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.arrays import Floats
+from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.programs.placement import node_position, start_at
 from relaylife.solvers.first_death.ipopt_off_line import hop_vectors
 from relaylife.solvers.first_death.off_line.bound import longest_affordable
@@ -64,7 +65,7 @@ def _bound(copy: Any, run: Run, lifetime: float) -> float:
         return prices.get(id(variable), 0.0)
 
     nodes = range(len(vectors))
-    if chain.route is not None and any(price(way) for way in copy.way_home.values()):
+    if chain.equipment is not None and any(price(way) for way in copy.way_home.values()):
         return math.inf
     on_position = np.array(
         [[price(part) for part in np.ravel(node_position(copy, network, k))] for k in nodes]

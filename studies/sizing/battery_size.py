@@ -10,9 +10,8 @@ from relaylife.formulations.physics.tolerances import NOTICEABLE, SLACK
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.deaths import draw_between
 from relaylife.formulations.scoring.evaluation import replay
-from relaylife.formulations.scoring.hops import energies_after_moves
+from relaylife.formulations.scoring.hops import draws, move_costs, ways_home
 from relaylife.solvers.diagnosis import rounded_up
 from relaylife.solvers.plan import Plan
 from relaylife.studies.sizing.question import Question, Sizing
@@ -89,12 +88,13 @@ def _require_a_night(plan: Plan, varied: NDArray[np.bool_], target: float) -> No
     dark = replay(network.replace(harvest=0, transmitter_harvest=0), plan.positions, plan.order)
     chain, points = dark.chain, dark.points[0]
     senders = np.flatnonzero(exposed[np.append(0, dark.order + 1)])
-    draws = np.array([draw_between(chain, i, points, points, i + 1) for i in senders.tolist()])
+    drawn = draws(chain, points, senders, senders + 1)
     # A target of less than a night, as in a network without units, asks only for some battery.
-    needed = draws * (_NIGHT if target > _NIGHT else NOTICEABLE * target)
-    if (energies_after_moves(chain, points)[senders] < needed).any():
+    needed = drawn * (_NIGHT if target > _NIGHT else NOTICEABLE * target)
+    left = chain.battery - move_costs(chain, chain.start, points) - ways_home(chain, points)
+    if (left[senders] < needed).any():
         night = rounded_up(
-            float(draws.max()) * (1 - SLACK) * _NIGHT / (3600 if network.units else 1)
+            float(drawn.max()) * (1 - SLACK) * _NIGHT / (3600 if network.units else 1)
         )
         raise InputError(
             "The harvest would leave next to no battery to size, but it is steady, and knows no "

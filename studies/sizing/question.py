@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.arrays import plain
+from relaylife.formulations.arrays import plain
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.tabular import Columns, Tabular, by_column
 from relaylife.solvers.job import Progress, SharedLimit

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, shown, table
-from relaylife.formulations.problem.arrays import amounts
+from relaylife.formulations.arrays import amounts
 from relaylife.formulations.problem.checks import checked_alpha
 from relaylife.formulations.problem.fields import BATTERY, MAX_RELAYS, NODE_FIELDS
 from relaylife.formulations.scoring.objectives import objective_named

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def study(
     start (transmitter, midway, receiver, uniform, normal), grid. Also samples and seed.
     """
     from relaylife.experiments.running import study as run
-    from relaylife.formulations.problem.arrays import plain
+    from relaylife.formulations.arrays import plain
     from relaylife.reports.studies import study_summary
 
     methods = [*map(method_named, method or ())]

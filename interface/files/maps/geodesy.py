@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 
 MAX_RADIUS = 200_000.0
 """How far a flat map may reach from its origin, in metres.

@@ -7,9 +7,8 @@ import numpy as np
 from relaylife.files.maps import geodesy
 from relaylife.files.maps.tracks import as_places, track_of
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.earth import ROUTE_POINT
-from relaylife.formulations.problem.geometry import in_space, on_line
 from relaylife.formulations.problem.network import Network, require_network
 
 
@@ -29,11 +28,7 @@ def in_degrees(network: Network, positions: Any) -> Floats:
         [[47.0000045, 11.0]]
     """
     require_earth(require_network(network), "in_degrees")
-    label = "positions[{}]".format
-    if network.dimension == 1:
-        places = places_at(network, on_line(positions, network.distance, label))
-    else:
-        places = places_at(network, in_space(positions, network.dimension, label))
+    places = places_at(network, network.space.checked(positions, "positions[{}]".format))
     return places[:, : len(part_names(network))]
 
 

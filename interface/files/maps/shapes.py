@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relaylife.formulations.errors import InputError, shown
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 
 
 class Shape(NamedTuple):

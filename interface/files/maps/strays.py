@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from relaylife.files.maps import geodesy
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 
 NEGLIGIBLE_SHARE = 0.01
 """A share of a line's length that is not worth a stop, or smoothing the whole line."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from relaylife.files.maps.geodesy import MAX_RADIUS, apart
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.arrays import Floats, Label
+from relaylife.formulations.arrays import Floats, Label
 
 _FAR_FROM_THE_REST = 50_000.0
 """In metres."""

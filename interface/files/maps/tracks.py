@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relaylife.files.maps import geodesy
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 
 _LONGEST_CHORD = 1000.0
 """In metres. A chord this long stays within 2 cm of the ground."""

@@ -14,7 +14,7 @@ from relaylife.files.tables.headings import TEXTS, place_parts
 from relaylife.files.tables.roles import SUMMARY_WORDS, end_named, plain_words
 from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.errors import InputError, counted, first_few, shown, within
-from relaylife.formulations.problem.arrays import Floats, Label
+from relaylife.formulations.arrays import Floats, Label
 from relaylife.quantities import numerals, units
 from relaylife.quantities.angles import degrees_in, hemisphere_in
 from relaylife.quantities.units import SI, Converter, Kind

@@ -21,8 +21,9 @@ from relaylife.formulations.physics.law import (
     sending_energy,
 )
 from relaylife.formulations.physics.tolerances import OUTWARD, TINY, ULP
-from relaylife.formulations.problem.arrays import Floats, frozen
-from relaylife.formulations.problem.chain import Chain, lengths
+from relaylife.formulations.arrays import Floats, frozen
+from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.arrays import lengths
 from relaylife.solvers.numerics.bisection import threshold
 
 _PRECISION = 1e-11
@@ -50,9 +51,7 @@ def farthest_moves(chain: Chain, widest: float) -> Floats:
 
 def folded_harvest(chain: Chain) -> Floats:
     """Each node's harvest in the units of `chain.folded()`."""
-    if chain.route is None:
-        return np.zeros(len(chain.battery))
-    return np.asarray(chain.route.nodes["harvest"] / np.exp(chain.route.nodes["margin"]))
+    return np.asarray(chain.term("harvest") / np.exp(chain.term("margin")))
 
 
 def best_dual(chain: Chain, candidates: Iterable[Floats], best: Dual | None = None) -> Dual:

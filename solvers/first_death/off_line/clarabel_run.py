@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 
 _TOLERANCE = 1e-9
 """Clarabel's own 1e-8 would often leave more than the default gap, once the points are legal."""

@@ -7,9 +7,10 @@ import numpy as np
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import energy_after, longest_hop
 from relaylife.formulations.physics.tolerances import LONGEST, SLACK
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.scoring.deaths import deploy, new_ledger, separation
+from relaylife.formulations.scoring.deaths import deploy, new_ledger
+from relaylife.formulations.spaces.euclidean import distance
 
 _PASSES, _HOP_TO_SPARE = 12, 1e-3
 """A relay that goes only part of the way back leaves this share of both its hops to spare."""
@@ -47,9 +48,9 @@ def _ease(chain: Chain, points: Floats, kept: Floats, lifetime: float) -> None:
 
 @inner_kernel
 def _lasts(chain: Chain, points: Floats, i: int, lifetime: float, spare: float) -> bool:
-    moved = separation(chain.start, i, points, i)
+    moved = distance(chain.start[i], points[i])
     energy = energy_after(chain.battery[i], chain.friction[i], moved)
     if energy < math.inf:
         energy -= lifetime * chain.idle_power[i]
     longest = longest_hop(chain, energy, lifetime, chain.max_range[i])
-    return energy >= 0.0 and separation(points, i, points, i + 1) * (1.0 + spare) <= longest
+    return energy >= 0.0 and distance(points[i], points[i + 1]) * (1.0 + spare) <= longest

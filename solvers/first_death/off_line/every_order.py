@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from relaylife.formulations.problem.arrays import Indices
+from relaylife.formulations.arrays import Indices
 from relaylife.solvers.first_death.off_line.best_order import BestOrder
 from relaylife.solvers.first_death.off_line.screen import Lesson
 

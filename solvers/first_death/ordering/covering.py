@@ -13,7 +13,7 @@ import numpy as np
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import longest_hop
 from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, SAME_TIME, SHORTEST, ULP
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.job import always, chunks, require_time_for
 from relaylife.solvers.line.node import Room, Trial, room_of, stand, stand_work
@@ -44,7 +44,7 @@ def covering_bound(
     The search for a better worth goes on while `carry_on`, and each proof while `may_finish`.
     """
     nodes = len(chain.battery)
-    if chain.route is not None:
+    if chain.equipment is not None:
         return threshold(lambda trial: _may_cover(chain, optional, trial, may_finish), SAME_TIME)
     idles = (chain.idle_power > 0) & (np.arange(nodes) < (1 if optional else nodes))
     idling = (chain.battery[idles] / chain.idle_power[idles]).min(initial=math.inf)

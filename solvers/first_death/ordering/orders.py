@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SHORTEST
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.ordering.subsets import passing_order
 from relaylife.solvers.job import Job
@@ -19,7 +21,7 @@ def proved_order(chain: Chain) -> tuple[str, Indices] | None:
     The theorems are for the basic fields. Prove them again before a route relies on one.
     """
     given = np.arange(len(chain.battery))
-    if chain.route is not None:  # Relays that differ in nothing have only one order.
+    if chain.equipment is not None:  # Relays that differ in nothing have only one order.
         return None if _differences(chain, starts=True).any() else ("equal relays", given)
     unequal = {name for name, values in chain.columns().items() if (values[1:] != values[-1]).any()}
     if (chain.reach()[1:] == np.inf).all():
@@ -33,12 +35,9 @@ def proved_order(chain: Chain) -> tuple[str, Indices] | None:
 
 def _differences(chain: Chain, *, starts: bool) -> NDArray[np.bool_]:
     """For each relay but the first, whether it differs from the one before. Starts may count."""
-    columns = [*chain.columns().values(), *([chain.start[:-1]] if starts else [])]
-    if chain.route is not None:
-        columns += [
-            np.nan_to_num(chain.route.nodes[name], nan=-1)
-            for name in chain.route.nodes.dtype.names or ()
-        ]
+    columns: list[Any] = [*chain.columns().values(), *([chain.start[:-1]] if starts else [])]
+    if chain.equipment is not None:
+        columns += [chain.equipment.nodes, chain.equipment.homes]
     return np.asarray(np.any([column[2:] != column[1:-1] for column in columns], axis=0))
 
 
@@ -71,7 +70,7 @@ def gain_from_ties(chain: Chain, optional: bool = False, job: Job | None = None)
     needed = max(optimum(chain, optional, job).upper_bound * (1 + NOTICEABLE), SHORTEST)
     orders = list(tie_orders(chain))
     if (
-        len(start) <= (_ALL_TIES if chain.route is None else _ALL_TIES_ON_ROUTE)
+        len(start) <= (_ALL_TIES if chain.equipment is None else _ALL_TIES_ON_ROUTE)
         and not optional
         and needed < np.inf
     ):

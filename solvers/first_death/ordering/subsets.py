@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from relaylife.formulations.physics.jit import kernel
 from relaylife.formulations.physics.tolerances import OUTWARD
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.job import always, chunks
 from relaylife.solvers.line.node import Trial, hop_to_keep, room_of, stand, stand_work
@@ -20,7 +20,7 @@ from relaylife.solvers.line.node import Trial, hop_to_keep, room_of, stand, stan
 
 def most_relays(chain: Chain) -> int:
     """The table takes 9 bytes a subset. On a route, each entry takes some 50 times as long."""
-    return 22 if chain.route is None else 16
+    return 22 if chain.equipment is None else 16
 
 
 def passing_order(

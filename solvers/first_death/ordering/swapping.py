@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
-from relaylife.formulations.problem.arrays import Indices
+from relaylife.formulations.arrays import Indices
 from relaylife.solvers.first_death.exact import leave_out_spares
 from relaylife.solvers.first_death.ordering import orders, subsets
 from relaylife.solvers.first_death.ordering.annealing import reordered
@@ -115,7 +115,7 @@ def _by_search(best: _Best) -> None:
     reach = np.minimum(chain.reach(), _ENDLESS_REACH * chain.start[-1])
     for lean in _LEANS:
         best.offer(orders.by_key(chain.start[:-1] + lean * reach))
-    work = SEARCH_WORK if chain.route is None else SEARCH_WORK // _DEARER_ON_ROUTE
+    work = SEARCH_WORK if chain.equipment is None else SEARCH_WORK // _DEARER_ON_ROUTE
     aim, tries = _FIRST_AIM, work // _SEARCH_ROUNDS // len(chain.battery) + 1
     for done in range(_SEARCH_ROUNDS):
         if best.job.closes_gap(best.lifetime, bound):
@@ -129,7 +129,7 @@ def _by_search(best: _Best) -> None:
         )
         aim = 2 * aim if best.lifetime >= trial else aim if improved else aim / 3
         aim = aim if aim > _LEAST_AIM else _NEW_AIM
-    if chain.route is None:  # On a route there is nothing to refine.
+    if chain.equipment is None:  # On a route there is nothing to refine.
         bound = best.covering_bound(lambda: best.carry_on("Bounding"))
     if not best.job.closes_gap(best.lifetime, bound):
         answer.notes.append(

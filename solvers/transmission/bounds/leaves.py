@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.solvers.transmission.bounds.lattice import Lattice, Region, halves
 from relaylife.solvers.transmission.bounds.program import Basis, Hops, Solution, solve_program
 from relaylife.solvers.transmission.bounds.routing import (

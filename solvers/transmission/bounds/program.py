@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.problem.arrays import Floats, Indices, Mask
+from relaylife.formulations.arrays import Floats, Indices, Mask
 from relaylife.solvers.transmission.bounds.weights import Budget
 
 _MOST_FLOW = 2.0

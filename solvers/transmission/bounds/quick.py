@@ -11,9 +11,9 @@ from relaylife.formulations.physics.law import (
 )
 from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, SHORTEST, SLACK, ULP
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.route import Route
+from relaylife.formulations.problem.equipment import Equipment
 from relaylife.formulations.scoring.deaths import Ledger, new_ledger, settle
-from relaylife.formulations.scoring.route_costs import energy_at, node_of
+from relaylife.formulations.scoring.costs import energy_at, node_of
 from relaylife.solvers.line.node import Trial, room_of
 from relaylife.solvers.numerics.bisection import bisect_lifetime
 from relaylife.solvers.transmission.backbone import farthest_front
@@ -25,7 +25,7 @@ def quick_bound(chain: Chain, redeploy: bool = False) -> float:
     box = enclosing_box(chain, redeploy)
     if farthest_front(chain, box) < chain.start[-1]:
         return 0.0
-    if chain.route is not None:
+    if chain.equipment is not None:
         if not all_have_room(chain, box):
             return 0.0
         return box_bound(chain, box, new_ledger(chain)) * rounding_margin(chain)
@@ -47,11 +47,11 @@ def all_have_room(chain: Chain, box: Box) -> bool:
 
 
 @inner_kernel
-def _most_energy(chain: Chain, route: Route | None, i: int, nearest: float) -> float:
+def _most_energy(chain: Chain, equipment: Equipment | None, i: int, nearest: float) -> float:
     """Node i has no more at any place in its box than at the one `nearest` its start."""
-    if route is None:
+    if equipment is None:
         return energy_after(chain.battery[i], chain.friction[i], abs(nearest - chain.start[i]))
-    return energy_at(route.pieces, node_of(chain, route, i), nearest)
+    return energy_at(chain.space, node_of(chain, equipment, i), nearest)
 
 
 @inner_kernel
@@ -62,7 +62,7 @@ def box_bound(chain: Chain, box: Box, ledger: Ledger) -> float:
     """
     for i in range(len(chain.battery)):
         nearest = max(box.low[i], min(box.high[i], chain.start[i]))
-        ledger.energy[i] = max(_most_energy(chain, chain.route, i, nearest), 0.0)
+        ledger.energy[i] = max(_most_energy(chain, chain.equipment, i, nearest), 0.0)
     return settle(chain, box.high, box.low, ledger, len(chain.battery) - 1)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relaylife.formulations.problem.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.solvers.numerics.ascent import Ascent
 from relaylife.solvers.transmission.bounds.lattice import Region
 

@@ -15,7 +15,7 @@ import numpy as np
 from relaylife.formulations.errors import InternalError
 from relaylife.formulations.physics.formulas import power
 from relaylife.formulations.physics.tolerances import OUTWARD
-from relaylife.formulations.problem.arrays import Floats, frozen
+from relaylife.formulations.arrays import Floats, frozen
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.transmission.box import Box
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.problem.arrays import Floats, Indices, frozen
+from relaylife.formulations.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.deaths import Ledger, deploy, elapse, new_ledger

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from relaylife.formulations.problem.arrays import Floats
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers.grid.dp import lifetime_dp, require_memory

@@ -85,7 +85,7 @@ for command in ("solve", "compare", "evaluate", "what-if", "size --target 1", "e
 # Once the evaluator and one method claim it, the rest still refuse it or stand aside.
 weak = plain.replace(batteries=[60, 0.01], positions=[2, 2])
 assert "Leaving out" in summary(weak)
-evaluation.SCORED_FIELDS = judging.SCORED_FIELDS = known = (*evaluation.SCORED_FIELDS, "leakage")
+evaluation.SCORED_FIELDS = known = (*evaluation.SCORED_FIELDS, "leakage")
 methods.METHODS = tuple(dataclasses.replace(method, fields=known) for method in METHODS)
 shown = summary(weak.replace(leakage=1e-9))
 assert ("Bottleneck" in shown, "Leaving out" in shown) == (True, False)

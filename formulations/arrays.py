@@ -13,6 +13,7 @@ from relaylife.formulations.values import LARGEST, SMALLEST, amount, is_list, nu
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Records = NDArray[np.void]
 _Array = TypeVar("_Array", bound=NDArray[Any])
 Label = Callable[[Any], str]
 """Names a list's entry in a message, given its index: `"relays[{}].battery".format`, say."""
@@ -22,6 +23,16 @@ def frozen(array: _Array) -> _Array:
     """`array` itself, made read-only."""
     array.setflags(write=False)
     return array
+
+
+def record_type(*names: str) -> np.dtype[np.void]:
+    """The type of a record of floats with these names."""
+    return np.dtype([(name, np.float64) for name in names])
+
+
+def lengths(vectors: Floats) -> Floats:
+    """The length of each vector, whether it is one number or a row of coordinates."""
+    return np.abs(vectors) if vectors.ndim == 1 else np.asarray(np.linalg.norm(vectors, axis=1))
 
 
 class ReadOnlyDict(dict[str, Any]):
