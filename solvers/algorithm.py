@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, described, is_interrupt, within
 from relaylife.formulations.physics.tolerances import SLACK
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.placements import checked_positions
 from relaylife.formulations.scoring.evaluation import PlanLike, replay

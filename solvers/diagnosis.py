@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, Indices, frozen
 from relaylife.formulations.errors import InputError, counted, shown
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SLACK
-from relaylife.formulations.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS

@@ -99,7 +99,9 @@ _first_death = functools.partial(Method, FIRST_DEATH)
 _transmission = functools.partial(Method, TRANSMISSION)
 _GRID, _GRID_OR_EPSILON, _GRID_AGAIN = ("grid",), ("grid", "epsilon"), ("redeploy", "grid")
 _ON_ROUTES, _ON_SMOOTH_ROUTES = (*PLAIN_KEYS, *ROUTE_KEYS), (*PLAIN_KEYS, *SMOOTH_KEYS)
-_off_line = functools.partial(_first_death, spaces=(*_LINES, "euclidean"), fields=(*PLAIN_KEYS, *OFF_LINE_KEYS))
+_off_line = functools.partial(
+    _first_death, spaces=(*_LINES, "euclidean"), fields=(*PLAIN_KEYS, *OFF_LINE_KEYS)
+)
 _QUICK = "transmission.exact:quick"
 
 METHODS = (  # The first row that fits is taken, so those that swap or redeploy come later.
@@ -126,7 +128,10 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
     _first_death("move-toward", "heuristics.move_toward:run"),
     _first_death("stay", "heuristics.baselines:stay", spaces=None, fields=_ON_ROUTES),
     _first_death(
-        "frictionless", "heuristics.baselines:frictionless", spaces=(*_LINES, "euclidean"), fields=_ON_ROUTES
+        "frictionless",
+        "heuristics.baselines:frictionless",
+        spaces=(*_LINES, "euclidean"),
+        fields=_ON_ROUTES,
     ),
     _transmission("exact", "transmission.exact:run", for_auto=_QUICK),
     _transmission("search", "transmission.search:run", ("starts",), for_auto=_QUICK),

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, Indices, ReadOnlyDict, frozen, plain
 from relaylife.formulations.errors import (
     InputError,
     choice,
@@ -18,7 +19,6 @@ from relaylife.formulations.errors import (
     table,
 )
 from relaylife.formulations.physics.tolerances import NOTICEABLE
-from relaylife.formulations.arrays import Floats, Indices, ReadOnlyDict, frozen, plain
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.network import format_version as network_version
@@ -176,7 +176,9 @@ class Plan(PlanLike, Tabular):
         except RecursionError:
             raise InputError("The plan's details are nested too deeply. Remove them.") from None
         if (vectors := details.pop("multipliers", None)) is not None:
-            vectors = Euclidean(network.dimension).checked(vectors, "details.multipliers[{}]".format)
+            vectors = Euclidean(network.dimension).checked(
+                vectors, "details.multipliers[{}]".format
+            )
         return cls(
             network=network,
             objective=choice(saved["objective"], OBJECTIVES, "objective"),

@@ -9,7 +9,7 @@ from typing import Any
 from relaylife.formulations.errors import InputError, InternalError, is_interrupt
 from relaylife.formulations.physics.jit import compiled_as_needed
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.columns import require_known, unknown_fields
+from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.fleets import folding_keys, is_reordered
 from relaylife.formulations.problem.network import Network, require_network

@@ -10,9 +10,9 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
+from relaylife.formulations.arrays import lengths
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.physics.tolerances import NOTICEABLE
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.values import switch

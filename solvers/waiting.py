@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError
 from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.columns import node_columns, usable_batteries
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import replay

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from relaylife.formulations.errors import require_size
 from relaylife.formulations.arrays import Floats, Indices, frozen, plain
+from relaylife.formulations.errors import require_size
 from relaylife.formulations.problem.fleets import runs_of_equals, with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import replay

@@ -16,8 +16,8 @@ from scipy.optimize import minimize
 from scipy.special import log_expit, log_ndtr
 from scipy.stats import median_abs_deviation, siegelslopes
 
-from relaylife.formulations.errors import InputError, counted
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError, counted
 from relaylife.formulations.problem.checks import MAX_ALPHA
 
 COVERAGES = (90, 95, 99)

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from relaylife.formulations.arrays import Indices, Mask, lengths
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.arrays import Floats, Indices, Mask
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.network import Network

@@ -14,9 +14,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.runtime import rtsys
 from numba.core.types.containers import BaseNamedTuple
 from numba.extending import overload_method
-from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
@@ -57,7 +57,10 @@ def _facts(name: str, value: Any, source: str) -> Iterator[str]:
     elif hasattr(value, "py_func"):  # A kernel, whose name ends in its own file's digest.
         yield f"{name} = {value.py_func.__qualname__}"
     elif hasattr(value, "has_compiled_methods"):  # Any class beside it may stand in for it.
-        yield from (file.read_text("utf-8") for file in sorted(Path(inspect.getfile(value)).parent.glob("*.py")))
+        yield from (
+            file.read_text("utf-8")
+            for file in sorted(Path(inspect.getfile(value)).parent.glob("*.py"))
+        )
     elif hasattr(value, "_field_defaults"):  # A NamedTuple class, whose fields may be others.
         yield f"{name} = {value._fields}"
         yield from _facts(name, tuple(value._field_defaults.values()), source)
@@ -138,7 +141,9 @@ def compiled_methods(base: Any, *names: str) -> None:
     options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
     for name in names:
         overload = overload_method(BaseNamedTuple, name, jit_options=options, strict=False)
-        overload(functools.wraps(getattr(base, name))(_finder(name)))  # With the method's signature.
+        overload(
+            functools.wraps(getattr(base, name))(_finder(name))
+        )  # With the method's signature.
 
 
 def _finder(name: str) -> Callable[..., Any]:

@@ -4,14 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, Indices, frozen, lengths
 from relaylife.formulations.physics.formulas import (
     frictionless_lifetime,
     frictionless_weight,
     power,
 )
-from relaylife.formulations.arrays import Floats, Indices, frozen, lengths
 from relaylife.formulations.problem.equipment import Equipment
-from relaylife.formulations.spaces.contract import Space
 from relaylife.formulations.spaces.line import Line
 from relaylife.formulations.spaces.route import Route
 
@@ -75,7 +74,9 @@ class Chain(NamedTuple):
         """What a move costs outside any section: with idling, and twice if it is to be undone."""
         if self.equipment is None:
             return self.friction
-        there_and_back = self.term("returns") * (lengths(self.equipment.homes - self.start[:-1]) == 0)
+        there_and_back = self.term("returns") * (
+            lengths(self.equipment.homes - self.start[:-1]) == 0
+        )
         return np.asarray((self.friction + self.term("idling_per_length")) * (1 + there_and_back))
 
     def longest_moves(self) -> Floats:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.arrays import Floats, Label, amounts, frozen
+from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.fields import Field
 from relaylife.formulations.values import LARGEST, amount, is_list

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError
 from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.fields import (
     BASIC_FIELDS,
     BATTERY,
@@ -19,7 +19,6 @@ from relaylife.formulations.problem.fields import (
     RESERVE_FIELDS,
 )
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
-from relaylife.formulations.tabular import Columns
 
 
 def node_columns(
@@ -67,7 +66,11 @@ def keys_used(network: Any) -> Iterator[str]:
         usual = first if field.name in RESERVE_FIELDS else field.default
         if first != usual or (relays != usual if isinstance(relays, float) else len(relays)):
             yield field.name
-    yield from (key for key in dict.fromkeys((*PLACE_KEYS, *LIST_KEYS, *network.space.keys)) if stored[key] not in (None, ()))
+    yield from (
+        key
+        for key in dict.fromkeys((*PLACE_KEYS, *LIST_KEYS, *network.space.keys))
+        if stored[key] not in (None, ())
+    )
 
 
 def unknown_fields(network: Any, known: Collection[str] = PLAIN_KEYS) -> list[str]:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from relaylife.formulations.errors import InputError, shown, table
 from relaylife.formulations.arrays import Floats, ReadOnlyDict
+from relaylife.formulations.errors import InputError, shown, table
 from relaylife.formulations.problem.route_keys import MAX_ENTRIES
 from relaylife.formulations.values import LARGEST, is_list, number
 

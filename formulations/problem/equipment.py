@@ -45,7 +45,9 @@ def equipment_of(columns: Mapping[str, Any], starts: Floats, power_steps: Entrie
     nodes["margin"], nodes["harvest"] = PER_DECIBEL * columns["margin"], columns["harvest"]
     nodes["idling_per_length"] = columns["idle_power"] / speed
     nodes["longest_move"] = np.where(speed < math.inf, speed, 1.0) * columns["deadline"]
-    nodes["low"], nodes["high"] = np.array([pair or (0.0, math.inf) for pair in columns["limits"]]).T
+    nodes["low"], nodes["high"] = np.array(
+        [pair or (0.0, math.inf) for pair in columns["limits"]]
+    ).T
     for node, home in enumerate(columns["home"]):
         if home is not None and columns["friction"][node] < math.inf:
             nodes["returns"][node] = 1.0

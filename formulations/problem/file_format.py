@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError, require_version, shown, table
 from relaylife.formulations.arrays import plain
+from relaylife.formulations.errors import InputError, require_version, shown, table
 from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS, STEPS_AND_AMPLIFIER
 from relaylife.formulations.values import is_list

@@ -9,9 +9,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from relaylife.formulations.arrays import Floats, Indices, Label, frozen, plain
 from relaylife.formulations.errors import InputError, choice, require_size, shown
 from relaylife.formulations.problem import file_format
-from relaylife.formulations.arrays import Floats, Indices, Label, frozen, plain
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.checks import (
     checked_alpha,
@@ -26,6 +26,7 @@ from relaylife.formulations.problem.columns import (
     usable_batteries,
 )
 from relaylife.formulations.problem.earth import Earth, checked_earth
+from relaylife.formulations.problem.equipment import equipment_of
 from relaylife.formulations.problem.fields import (
     BASIC_FIELDS,
     BATTERY,
@@ -34,23 +35,26 @@ from relaylife.formulations.problem.fields import (
     PLAIN_KEYS,
     ROUTE_KEYS,
 )
-from relaylife.formulations.problem.equipment import equipment_of
-from relaylife.formulations.spaces.contract import Space
-from relaylife.formulations.spaces.euclidean import Euclidean, checked_point
-from relaylife.formulations.spaces.line import Line
-from relaylife.formulations.spaces.route import route_of
-from relaylife.formulations.values import SMALLEST
 from relaylife.formulations.problem.route_checks import (
     require_fixed_may_stand,
     require_on_line,
     require_speeds,
 )
-from relaylife.formulations.problem.route_keys import LIST_KEYS, STEPS_AND_AMPLIFIER, checked_homes, checked_limits, checked_lists
-from relaylife.formulations.spaces.route import Entries
+from relaylife.formulations.problem.route_keys import (
+    LIST_KEYS,
+    STEPS_AND_AMPLIFIER,
+    checked_homes,
+    checked_limits,
+    checked_lists,
+)
 from relaylife.formulations.problem.slopes import slopes, without_slopes
 from relaylife.formulations.problem.stated import checked_stated, radio_for, without
+from relaylife.formulations.spaces.contract import Space
+from relaylife.formulations.spaces.euclidean import Euclidean, checked_point
+from relaylife.formulations.spaces.line import Line
+from relaylife.formulations.spaces.route import Entries, route_of
 from relaylife.formulations.tabular import Columns, Tabular
-from relaylife.formulations.values import amount, is_list, switch
+from relaylife.formulations.values import SMALLEST, amount, is_list, switch
 
 
 class Network(Tabular):
@@ -199,7 +203,9 @@ class Network(Tabular):
         if isinstance(positions, list | tuple | np.ndarray) and is_list(positions):
             require_size(len(positions), MAX_RELAYS, "A network", "Split the chain.")
         space, first, last = _ends(given)
-        start = frozen(np.concatenate([[first], space.checked(positions, label_of("position")), [last]]))
+        start = frozen(
+            np.concatenate([[first], space.checked(positions, label_of("position")), [last]])
+        )
         count, on_line = len(start) - 2, space.dimension == 1
         if units is None and given["earth"] is not None:
             units = "SI"
@@ -377,7 +383,10 @@ class Network(Tabular):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
             return NotImplemented
-        same_lists = self.space.name == other.space.name and all(getattr(self, key) == getattr(other, key) for key in (*LIST_KEYS, *self.space.keys, "earth"))
+        same_lists = self.space.name == other.space.name and all(
+            getattr(self, key) == getattr(other, key)
+            for key in (*LIST_KEYS, *self.space.keys, "earth")
+        )
         same_facts = map(np.array_equal, self._facts(), other._facts())
         return self.ids == other.ids and same_lists and all(same_facts)
 
@@ -427,7 +436,9 @@ _DEFAULT_ARGUMENTS = {key: p.default for key, p in inspect.signature(Network).pa
 
 def _ends(given: Mapping[str, Any]) -> tuple[Space, Any, Any]:
     """The uniform space in which the arguments put the transmitter and the receiver, and those."""
-    distance, first, last = (given[k] for k in ("distance", "transmitter_position", "receiver_position"))
+    distance, first, last = (
+        given[k] for k in ("distance", "transmitter_position", "receiver_position")
+    )
     if first is None and last is None:
         if distance is None:
             raise InputError(

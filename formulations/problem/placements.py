@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError, shown, table
 from relaylife.formulations.arrays import Floats, Indices, Label, frozen
+from relaylife.formulations.errors import InputError, shown, table
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.values import is_list, number, whole
 

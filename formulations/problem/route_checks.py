@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError
 from relaylife.formulations.arrays import Floats, Label
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.fields import OFF_LINE_KEYS, ROUTE_KEYS
-from relaylife.formulations.spaces.route import closed_stretches
-from relaylife.formulations.spaces.route import Entries
+from relaylife.formulations.spaces.route import Entries, closed_stretches
 
 
 def require_on_line(used: Collection[str]) -> None:

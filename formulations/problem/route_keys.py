@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from relaylife.formulations.errors import InputError, shown, table
 from relaylife.formulations.arrays import Label, ReadOnlyDict
+from relaylife.formulations.errors import InputError, shown, table
 from relaylife.formulations.spaces.route import Entries
 from relaylife.formulations.values import amount, decibels, is_list, number, switch
 
@@ -16,7 +16,6 @@ _MAX_POWER_STEPS = 1_000
 AT_THE_START = "start"
 """The home of a relay that returns to where it started."""
 STEPS_AND_AMPLIFIER = "power_steps and amplifier both say what sending costs. Keep one."
-
 
 
 class ListKey(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError
 from relaylife.formulations.arrays import Floats, ReadOnlyDict
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.earth import ROUTE_POINT, Earth
 
 _SMOOTHING = 100.0

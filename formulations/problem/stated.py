@@ -14,8 +14,8 @@ that it would have had on the file. It has up to four keys:
 from collections.abc import Mapping
 from typing import Any
 
-from relaylife.formulations.errors import InputError, choice, shown, table
 from relaylife.formulations.arrays import ReadOnlyDict
+from relaylife.formulations.errors import InputError, choice, shown, table
 from relaylife.formulations.problem.checks import checked_alpha
 from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.formulations.problem.route_keys import PLACE_KEYS

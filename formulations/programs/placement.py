@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from relaylife.formulations.arrays import Floats
-from relaylife.formulations.arrays import lengths
+from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import energy_of
 

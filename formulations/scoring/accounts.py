@@ -5,20 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.physics.formulas import power, spare_power
+from relaylife.formulations.arrays import Floats
+from relaylife.formulations.physics.formulas import spare_power
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SAME_TIME
-from relaylife.formulations.arrays import Floats, frozen
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
 from relaylife.formulations.scoring.hops import (
     draws,
-    move_costs,
-    ways_home,
     hop_terms,
+    move_costs,
     spells,
     timetable,
     travel_times,
+    ways_home,
 )
 from relaylife.formulations.tabular import Columns
 

@@ -140,7 +140,9 @@ def energy_after_move(
     if equipment is None:
         return energy_after(energy, chain.friction[i], effort)
     node = node_of(chain, equipment, i)
-    if not (in_range(length, node.longest_move) and chain.space.may_stand(goal, node.low, node.high)):
+    if not (
+        in_range(length, node.longest_move) and chain.space.may_stand(goal, node.low, node.high)
+    ):
         return FORBIDDEN
     if length and node.friction == math.inf:
         return FORBIDDEN

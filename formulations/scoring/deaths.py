@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
-from relaylife.formulations.physics.law import draw, endurance, energy_after, in_range
-from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
+from relaylife.formulations.physics.law import endurance
+from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.costs import draw_between, energy_after_move
 

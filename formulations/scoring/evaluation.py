@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, Indices, frozen, lengths, plain
 from relaylife.formulations.errors import InputError, shown
+from relaylife.formulations.physics.jit import compiled_as_needed
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SLACK
-from relaylife.formulations.arrays import Floats, Indices, frozen, plain
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.columns import node_columns, require_known, unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.network import Network, require_network
@@ -23,8 +23,14 @@ from relaylife.formulations.problem.placements import (
 )
 from relaylife.formulations.problem.slopes import deepest_point, ground_of
 from relaylife.formulations.scoring.deaths import deploy, elapse, new_ledger
-from relaylife.formulations.physics.jit import compiled_as_needed
-from relaylife.formulations.scoring.hops import hop_lengths, move_costs, ranges_in_use, ways_home, spells, travel_times
+from relaylife.formulations.scoring.hops import (
+    hop_lengths,
+    move_costs,
+    ranges_in_use,
+    spells,
+    travel_times,
+    ways_home,
+)
 from relaylife.formulations.tabular import Columns, Tabular
 
 SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS, "waiting_power")
@@ -195,7 +201,12 @@ def replay(
     else:
         steps = checked_schedule(network, schedule)
         if len(steps) > 1:
-            at_once = {*SCORED_FIELDS, *network.space.keys} - {"speed", "deadline", "home", "waiting_power"}
+            at_once = {*SCORED_FIELDS, *network.space.keys} - {
+                "speed",
+                "deadline",
+                "home",
+                "waiting_power",
+            }
             require_known(network, "A schedule", at_once, "For a second move, use replan.")
         if positions is not None and not np.array_equal(
             checked_positions(network, positions, "positions"), steps[0][1]
@@ -263,7 +274,9 @@ def _why_forbidden(chain: Chain, node: int, before: Floats, after: Floats, energ
         return f"{chain.space.why_closed(*where)}. Move it, or leave it out of order."
     cannot += " and then get home" if chain.term("returns")[node] else ""
     cost = (move_costs(chain, before, after) + ways_home(chain, after))[node]
-    return f"{cannot}: that costs {cost:.15g} and its battery has {energy:.15g} left. Keep it nearer."
+    return (
+        f"{cannot}: that costs {cost:.15g} and its battery has {energy:.15g} left. Keep it nearer."
+    )
 
 
 def _after_waiting(

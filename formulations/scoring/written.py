@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import Replay, run_steps
 from relaylife.formulations.scoring.hops import hop_lengths, ranges_in_use
@@ -100,7 +99,9 @@ def _pulled(chain: Chain, points: Floats, last_place: float, pinned: NDArray[np.
     real, effective = hop_lengths(chain, points)
     shrink = np.divide(real, effective, out=np.ones_like(real), where=effective > 0)
     safety = 1.1 if chain.equipment is None else 4.0  # A hop's loss may change as it shifts.
-    limits = ranges_in_use(chain, effective)[0] * shrink - safety * last_place * math.sqrt(result.shape[1])
+    limits = ranges_in_use(chain, effective)[0] * shrink - safety * last_place * math.sqrt(
+        result.shape[1]
+    )
     for _ in range(min(_MOST_PULLS, _PULLING_WORK // len(points))):
         hops = np.diff(result, axis=0)
         spans = np.maximum(lengths(hops), last_place)

@@ -4,11 +4,9 @@ A space is a named tuple that also derives from `Space`, so that compiled code c
 *point* is one number on a line, and a row of coordinates elsewhere.
 """
 
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numba
 import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices, Label, Mask

@@ -84,18 +84,3 @@ def write_bytes(path: FilePath, content: bytes) -> None:
 def write_text(path: FilePath, text: str) -> None:
     """Write UTF-8 text atomically."""
     write_bytes(path, text.encode())
-
-
-def require_writable(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Before any work, refuse an output that cannot be written, or that is an input or repeated."""
-    taken = [(path, "the input") for path in inputs if path is not None]
-    for path in filter(None, outputs):
-        if path.is_dir():
-            raise InputError(f"{file_name(path)} is a folder. Name a file to write.")
-        if not path.parent.is_dir():
-            raise InputError(f"Cannot write {file_name(path)}: its folder is missing. Create it.")
-        for other, role in taken:
-            same = path.exists() and other.exists() and path.samefile(other)
-            if same or os.path.realpath(path) == os.path.realpath(other):
-                raise InputError(f"{file_name(path)} would overwrite {role}. Choose another name.")
-        taken.append((path, "another output"))

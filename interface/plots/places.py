@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
+from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.arrays import Floats
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import node_label
 from relaylife.formulations.scoring.evaluation import Replay

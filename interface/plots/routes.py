@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from relaylife.formulations.problem.network import Network
 from relaylife.plots.style import GREY, LITERAL, ORANGE, SKY, VERMILION
 

@@ -14,10 +14,9 @@ from relaylife.files.tables.summary_sheet import (
     readable_route_columns,
     targets_in_degrees,
 )
+from relaylife.formulations.arrays import Floats, Indices, lengths
 from relaylife.formulations.errors import InputError, counted, first_few
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.arrays import Floats, Indices
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
 from relaylife.formulations.problem.fleets import is_reordered

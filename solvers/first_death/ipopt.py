@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.programs.first_death import first_death_model
 from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.programs.placement import current_points, start_at

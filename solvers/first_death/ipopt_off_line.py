@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from relaylife.formulations.physics.tolerances import SHORTEST
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.physics.tolerances import SHORTEST
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import Origin

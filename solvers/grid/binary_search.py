@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.formulas import frictionless_lifetime, frictionless_weight
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import break_even_hop
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SHORTEST, ULP
-from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.grid.points import (
     Grid,

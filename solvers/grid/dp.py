@@ -11,9 +11,9 @@ term rises, and a bisection finds the best.
 import numpy as np
 from numpy.typing import NDArray
 
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.jit import inner_kernel, kernel, loop_kernel
-from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.grid.dp_on_route import fill_in_full, require_time
 from relaylife.solvers.grid.points import Grid, lay_out, lifetime_at, traced
@@ -59,7 +59,9 @@ def lifetime_dp(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices |
                 stopped(job, answer)
                 return None
             part = chain, grid, i, before, row, choices[i], first, last
-            evaluations += _fill_row(*part, peak) if chain.equipment is None else fill_in_full(*part)
+            evaluations += (
+                _fill_row(*part, peak) if chain.equipment is None else fill_in_full(*part)
+            )
         before, row = row, before
     answer.details["evaluations"] = evaluations
     return traced(grid, choices) if before[-1] > 0 else None

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.jit import loop_kernel
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.grid.points import Grid, lifetime_at
 

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.jit import loop_kernel
-from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.scoring.costs import energy_left_at, node_lifetime
 from relaylife.formulations.scoring.deaths import Ledger, follow, new_ledger
-from relaylife.formulations.scoring.costs import energy_left_at
-from relaylife.formulations.scoring.costs import node_lifetime
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, TRANSMISSION
 from relaylife.solvers.grid.points import Grid, point
 from relaylife.solvers.grid.request import offer, on_grid, steps_of, stopped

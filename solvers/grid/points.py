@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.arrays import Floats, Indices, frozen
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.costs import node_lifetime
 

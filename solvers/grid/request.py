@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 
+from relaylife.formulations.arrays import Indices
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import TINY
-from relaylife.formulations.arrays import Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.problem.network import Network

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.errors import shown
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.evaluation import node_name
 from relaylife.solvers.job import Answer, Job

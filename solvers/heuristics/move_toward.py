@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import Ledger, new_ledger, transmission_lifetime
 from relaylife.formulations.scoring.objectives import Objective

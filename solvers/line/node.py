@@ -42,7 +42,9 @@ def room_of(chain: Chain, i: int, trial: Trial) -> Room:
 @inner_kernel
 def _room(chain: Chain, equipment: Equipment | None, i: int, trial: Trial) -> Room:
     if equipment is not None:
-        return room_on_route(chain.space, equipment.power_steps, node_of(chain, equipment, i), trial)
+        return room_on_route(
+            chain.space, equipment.power_steps, node_of(chain, equipment, i), trial
+        )
     start, battery, outward = chain.start[i], chain.battery[i], trial.slack == OUTWARD
     grown = 1.0 + trial.slack
     idles = chain.idle_power[i] > 0.0 and battery < math.inf

@@ -11,15 +11,17 @@ place that gives the farthest front is new.
 
 import math
 
+from relaylife.formulations.arrays import Records
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import longest_hop, spare_power
 from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, ULP
-from relaylife.formulations.arrays import Records
-from relaylife.formulations.scoring.costs import effective_length, Node, energy_at, net_draw, stretched
-from relaylife.formulations.spaces.route import loss_behind
-from relaylife.formulations.spaces.route import nearest_open
-from relaylife.formulations.spaces.route import piece_at
-from relaylife.formulations.spaces.route import Route
+from relaylife.formulations.scoring.costs import (
+    Node,
+    effective_length,
+    energy_at,
+    net_draw,
+)
+from relaylife.formulations.spaces.route import Route, loss_behind, nearest_open, piece_at
 from relaylife.solvers.line.trial import Room, Trial
 
 _HALVINGS = 70
@@ -92,7 +94,10 @@ def _front(route: Route, node: Node, trial: Trial, place: float, length: float) 
     while beyond - k > 1:  # The last piece that the hop reaches.
         middle = (k + beyond) >> 1
         cut = route.pieces[middle]["start"]
-        if _with_margin(node, cut - place, loss_behind(route, middle, cut, False) - behind) <= length:
+        if (
+            _with_margin(node, cut - place, loss_behind(route, middle, cut, False) - behind)
+            <= length
+        ):
             k = middle
         else:
             beyond = middle
@@ -116,7 +121,10 @@ def _front(route: Route, node: Node, trial: Trial, place: float, length: float) 
         return float(max(reached, min((place + hop) * (1.0 + ULP), end)))
     front, back = min(place + hop, end * (1.0 - ULP)), ULP * (place + hop)
     while front > reached:  # Step back until the evaluator's own sum agrees.
-        if _with_margin(node, front - place, loss_behind(route, k, front, False) - behind) <= length:
+        if (
+            _with_margin(node, front - place, loss_behind(route, k, front, False) - behind)
+            <= length
+        ):
             return float(front)
         front, back = front - back, 2.0 * back
     return float(reached)

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import growth_with_hop
 from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, SHORTEST, ULP
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.line.node import Room, Trial, next_hop_to_keep, room_of, stand
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from relaylife.formulations.arrays import Floats, Indices, frozen
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.law import sending_energy
 from relaylife.formulations.physics.tolerances import (
@@ -20,7 +21,6 @@ from relaylife.formulations.physics.tolerances import (
     SLACK,
     ULP,
 )
-from relaylife.formulations.arrays import Floats, Indices, frozen
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.job import Job, OutOfTimeError, always
 from relaylife.solvers.line.node import Trial, room_of

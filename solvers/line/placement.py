@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import growth_with_hop, longest_hop, sending_energy
 from relaylife.formulations.physics.tolerances import ULP
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.costs import node_lifetime
 from relaylife.solvers.line.node import Trial, next_hop_to_keep, room_of, stand

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.equipment import Equipment
 from relaylife.formulations.scoring.costs import node_of
@@ -55,7 +55,13 @@ def carry_front(
 
 @loop_kernel
 def _carry(
-    chain: Chain, equipment: Equipment, trial: Trial, optional: bool, trace: Trace, first: int, last: int
+    chain: Chain,
+    equipment: Equipment,
+    trial: Trial,
+    optional: bool,
+    trace: Trace,
+    first: int,
+    last: int,
 ) -> int:
     """Go on with a pass over the nodes from `first` up to `last`. Returns one that fails, or -1."""
     front = trace.fronts[first - 1] if first else 0.0
@@ -66,7 +72,9 @@ def _carry(
         low, high = max(floor, room.lowest), min(front, room.highest if room.energy >= 0 else -1.0)
         trace.lows[i], trace.highs[i], trace.fronts[i] = low, high, front
         if low <= high:
-            place, reached = stand_on_route(chain.space, equipment.power_steps, node, trial, low, high)
+            place, reached = stand_on_route(
+                chain.space, equipment.power_steps, node, trial, low, high
+            )
             front, floor = (max(front, reached), 0.0) if optional else (reached, low)
             trace.places[i], trace.fronts[i] = place, front
         elif i == 0 or not optional:

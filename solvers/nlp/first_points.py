@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.physics.formulas import affordable_hop
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.problem.network import Network
 
 _JUST_INSIDE, _WELL_INSIDE = 1 - 1e-13, 1 - 1e-7

@@ -13,8 +13,8 @@ import numpy as np
 import threadpoolctl
 from pyomo.common.gc_manager import PauseGC
 
-from relaylife.formulations.errors import InputError
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError
 from relaylife.solvers.nlp import ipopt_options
 from relaylife.solvers.nlp.program import Program
 

@@ -9,12 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from relaylife.formulations.arrays import Floats, frozen, lengths
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.law import energy_after, longest_hop
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SHORTEST, SLACK
-from relaylife.formulations.arrays import Floats, frozen
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, Objective
 from relaylife.solvers.nlp.first_points import within_reach

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.tolerances import (
     LITTLE_SLACK,
@@ -16,7 +17,6 @@ from relaylife.formulations.physics.tolerances import (
     OUTWARD,
     SHORTEST,
 )
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.job import UNWATCHED_WORK, always
 from relaylife.solvers.line.node import Trial, next_hop_to_keep, room_of, stand, stand_work

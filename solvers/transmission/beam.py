@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import energy_after, longest_hop, path_loss
-from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import Ledger, follow, new_ledger
 from relaylife.solvers.job import always, chunks

@@ -1,15 +1,13 @@
 """Where each node of a single deployment may stand, given that nobody passes anybody."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import LITTLE_SLACK, OUTWARD
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.equipment import Equipment
-from typing import Any
-from relaylife.formulations.spaces.route import nearest_open
-from relaylife.formulations.spaces.route import piece_at
+from relaylife.formulations.spaces.route import nearest_open, piece_at
 from relaylife.solvers.line.node import Trial, room_of
 
 _SORTED_BY_INSERTION = 1200
@@ -81,7 +79,9 @@ def confine(box: Box, points: Floats) -> None:
 
 
 @inner_kernel
-def leave_closed_stretches(route: Any, equipment: Equipment | None, box: Box, points: Floats, pull: float) -> None:
+def leave_closed_stretches(
+    route: Any, equipment: Equipment | None, box: Box, points: Floats, pull: float
+) -> None:
     """On a route, move each point in the box to the nearest place where a relay may stand.
 
     One within `pull` of an obstacle goes to it, since no search would ever hit that single point.

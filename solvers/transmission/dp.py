@@ -7,10 +7,10 @@ transmitter lasts longest if j is the receiver. Of equals it keeps the leftmost 
 import numpy as np
 from numpy.typing import NDArray
 
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.law import energy_after
-from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import Ledger, new_ledger, settle
 from relaylife.solvers.grid.points import Grid, point, traced

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.death_order import death_order_model, spread_deaths

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import longest_move
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import (
     Ledger,

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import Ledger, transmission_lifetime
 from relaylife.formulations.scoring.objectives import TRANSMISSION

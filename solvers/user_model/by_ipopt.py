@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.programs.placement import start_at
 from relaylife.solvers.first_death.ipopt import Attempts, End
 from relaylife.solvers.job import Answer, Job

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.arrays import Floats
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.programs.first_death import mortal_nodes
 from relaylife.formulations.programs.origin import energy_of, power_of
 from relaylife.formulations.programs.placement import current_points, start_at

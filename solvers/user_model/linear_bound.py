@@ -22,11 +22,10 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.fbbt.fbbt import fbbt
 from pyomo.repn import generate_standard_repn
 
+from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.physics.tolerances import OUTWARD, ULP
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.programs.placement import node_position, start_at
 from relaylife.solvers.first_death.ipopt_off_line import hop_vectors
 from relaylife.solvers.first_death.off_line.bound import longest_affordable

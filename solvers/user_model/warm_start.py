@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from relaylife.formulations.errors import InputError
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.placements import checked_positions
 from relaylife.solvers.nlp.first_points import within_reach
 from relaylife.solvers.nlp.ipopt import Multipliers

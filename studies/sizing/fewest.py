@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, SAME_TIME
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
 from relaylife.solvers.job import OutOfTimeError, chunks

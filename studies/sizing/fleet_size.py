@@ -13,10 +13,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import require_size
 from relaylife.formulations.physics.formulas import spare_power
 from relaylife.formulations.physics.law import endurance
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.columns import node_columns, require_known
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.fleets import runs_of_equals, with_relays

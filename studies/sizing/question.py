@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.arrays import plain
+from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.tabular import Columns, Tabular, by_column
 from relaylife.solvers.job import Progress, SharedLimit

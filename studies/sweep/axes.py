@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any
 
-from relaylife.formulations.errors import InputError, choice, shown, table
 from relaylife.formulations.arrays import amounts
+from relaylife.formulations.errors import InputError, choice, shown, table
 from relaylife.formulations.problem.checks import checked_alpha
 from relaylife.formulations.problem.fields import BATTERY, MAX_RELAYS, NODE_FIELDS
 from relaylife.formulations.scoring.objectives import objective_named

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.formulations.problem.network import Network, restarted
 from relaylife.studies.sweep.axes import FIXED_STARTS, GIVEN, OPTION_AXES, RANDOM_STARTS

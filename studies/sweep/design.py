@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from relaylife.formulations.errors import InputError, require_version, shown, table, within
 from relaylife.formulations.arrays import plain
+from relaylife.formulations.errors import InputError, require_version, shown, table, within
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.formulations.values import switch, whole

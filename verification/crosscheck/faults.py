@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import NOTICEABLE
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.formulations.scoring.objectives import Objective

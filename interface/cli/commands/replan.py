@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from relaylife.cli.flags import AsJson, Plain, SolveFlags
-from relaylife.cli.network_flags import read_and_warn
+from relaylife.cli.network_flags import read_and_warn, require_radio
 from relaylife.cli.plan_files import PlanFiles
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
 from relaylife.files.documents import file_name
@@ -35,6 +35,7 @@ def replan(
     if (plan := read_and_warn(file, {}).plan) is None:
         raise InputError(f"{file_name(file)} is no plan. Save one with solve --output.")
     files.require_fit_for(plan.network)
+    require_radio(plan.network, at)
     names = [
         name
         for text in failed or ()

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from relaylife.cli.flags import AsJson, ObjectiveName, SolveFlags
-from relaylife.cli.network_flags import NetworkFlags
+from relaylife.cli.network_flags import NetworkFlags, require_radio
 from relaylife.cli.plan_files import PlanFiles
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
 
@@ -36,6 +36,7 @@ def size(
     files.require_sound(source.inputs())
     network, objective, options, *_ = source.problem(objective, vars(flags))
     files.require_fit_for(network)
+    require_radio(network, target)
     question: dict[str, Any] = {"vary": vary, "like": like, "max_added": max_added}
     with progress_bar() as progress:
         result = decisions.size(

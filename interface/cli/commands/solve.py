@@ -1,12 +1,9 @@
 """`relaylife solve`."""
 
-import operator
-
 from relaylife.cli.flags import AsJson, ObjectiveName, SolveFlags
 from relaylife.cli.network_flags import NetworkFlags
 from relaylife.cli.plan_files import PlanFiles
 from relaylife.cli.terminal import INTERRUPTED, NO_PLAN, progress_bar, show, show_json
-from relaylife.formulations.scoring.objectives import FIRST_DEATH
 
 
 def solve(

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from relaylife.cli.flags import AsJson, ObjectiveName, SolveFlags
-from relaylife.cli.network_flags import NetworkFlags
+from relaylife.cli.network_flags import NetworkFlags, require_radio
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
 from relaylife.formulations.errors import InputError, shown
 
@@ -26,6 +26,7 @@ def what_if(
     from relaylife.reports.decisions import what_if_summary
 
     network, objective, options, plan, voltage = source.problem(objective, vars(flags))
+    require_radio(network, extra)
     converter = Converter()
     joules = converter.share_or_energy(extra, "--extra", voltage or network.voltage)[1]
     if converter.other_units and not network.units:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from relaylife.files.maps import geodesy
 from relaylife.files.maps.strays import MOST_AT_AN_END, NEGLIGIBLE_SHARE, strays_in
-from relaylife.formulations.errors import counted, first_few
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import counted, first_few
 
 _WIDEST_HALT, _RISE_AT_A_HALT = 100.0, 3.0
 """In metres: how wide a halt may be, and how much height it may gain, unlike a spiral ramp."""

@@ -9,8 +9,7 @@ import numpy as np
 from relaylife.files.maps.locating import places_at
 from relaylife.files.maps.shapes import Shape, Shapes
 from relaylife.files.maps.tracks import Track, simplified, track_of
-from relaylife.formulations.arrays import Floats
-from relaylife.formulations.arrays import lengths
+from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES

@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 
 from relaylife.files.maps import geodesy
 from relaylife.files.maps.shapes import Shape, Shapes, coordinates_of, places_from
-from relaylife.formulations.errors import within
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import within
 
 _LONGEST_PAUSE = 100.0
 """In metres. A wider gap between the segments of a track is worth a warning."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from relaylife.files.maps import geodesy
 from relaylife.files.maps.tracks import as_places, track_of
-from relaylife.formulations.errors import InputError
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.earth import ROUTE_POINT
 from relaylife.formulations.problem.network import Network, require_network
 

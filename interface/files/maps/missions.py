@@ -18,8 +18,8 @@ from relaylife.files.maps.shapes import coordinates_of
 from relaylife.files.maps.tracks import simplified, track_of
 from relaylife.files.outputs import require_distinct
 from relaylife.files.writing import replacing_all
-from relaylife.formulations.errors import InputError, first_few, require_size, shown
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError, first_few, require_size, shown
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.solvers.plan import Plan

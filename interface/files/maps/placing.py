@@ -13,8 +13,8 @@ from relaylife.files.maps.tracks import Nearest, Track, track_of
 from relaylife.files.maps.typed_places import typed_place
 from relaylife.files.overrides import END_FLAGS, Assembly, flag
 from relaylife.files.tables.roles import ENDS
-from relaylife.formulations.errors import InputError, first_few
 from relaylife.formulations.arrays import Floats, Label
+from relaylife.formulations.errors import InputError, first_few
 from relaylife.formulations.problem.earth import read_earth
 from relaylife.formulations.values import is_list
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError, shown
 
 
 class Shape(NamedTuple):

@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from relaylife.files.maps import geodesy
-from relaylife.formulations.errors import InputError
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError
 
 NEGLIGIBLE_SHARE = 0.01
 """A share of a line's length that is not worth a stop, or smoothing the whole line."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.errors import InputError, shown, within
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError, shown, within
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.values import LARGEST, is_list, number
 from relaylife.quantities import numerals

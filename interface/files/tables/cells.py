@@ -13,8 +13,8 @@ from relaylife.files.tables.headers import Layout
 from relaylife.files.tables.headings import TEXTS, place_parts
 from relaylife.files.tables.roles import SUMMARY_WORDS, end_named, plain_words
 from relaylife.files.tables.sheets import Sheet
-from relaylife.formulations.errors import InputError, counted, first_few, shown, within
 from relaylife.formulations.arrays import Floats, Label
+from relaylife.formulations.errors import InputError, counted, first_few, shown, within
 from relaylife.quantities import numerals, units
 from relaylife.quantities.angles import degrees_in, hemisphere_in
 from relaylife.quantities.units import SI, Converter, Kind

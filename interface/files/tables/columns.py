@@ -9,8 +9,8 @@ import numpy as np
 from relaylife.files.overrides import Assembly
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headings import AXES, CHARGE, how_to_skip, names_what_is_left
-from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.quantities.route_text import place_value
 from relaylife.quantities.units import KINDS, LENGTH, SHARE, VOLTAGE, Converter

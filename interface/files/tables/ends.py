@@ -9,8 +9,8 @@ from relaylife.files.overrides import END_FLAGS, Assembly, flag, typed_coordinat
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headings import AXES, OF_SENDERS, TEXTS, how_to_skip
 from relaylife.files.tables.roles import ENDS, end_named, first_doubtful
-from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.fields import TRANSMITTER_FIELDS
 from relaylife.formulations.problem.route_keys import PLACE_KEYS

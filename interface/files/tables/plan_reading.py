@@ -22,8 +22,8 @@ from relaylife.files.tables.plans import (
     place_columns,
 )
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Sheet
-from relaylife.formulations.errors import InputError, choice, require_version, shown, within
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import InputError, choice, require_version, shown, within
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS
 from relaylife.formulations.problem.file_format import to_arguments
 from relaylife.formulations.problem.network import labelled_network

@@ -16,9 +16,9 @@ import numpy as np
 from relaylife.files.tables import earth_rows, route_rows
 from relaylife.files.tables.headings import AXES
 from relaylife.formulations.problem.columns import node_keys_used, require_known
-from relaylife.formulations.problem.route_keys import LIST_KEYS
 from relaylife.formulations.problem.fields import BASIC_FIELDS
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.route_keys import LIST_KEYS
 from relaylife.formulations.scoring.accounts import ROUTE_OUTCOMES, USES
 from relaylife.quantities.display import printable
 from relaylife.quantities.route_text import written_limits
@@ -57,7 +57,9 @@ def place_columns(dimension: int) -> tuple[list[str], list[str]]:
 def plan_rows(plan: Plan) -> list[list[Cell]]:
     """The header and the rows."""
     network = plan.network
-    require_known(network, "A table", (*node_keys_used(network), *LIST_KEYS), "Save the plan as JSON.")
+    require_known(
+        network, "A table", (*node_keys_used(network), *LIST_KEYS), "Save the plan as JSON."
+    )
     starts, targets = place_columns(network.dimension)
     fields, columns = [*ALWAYS_SAVED, *node_keys_used(network)], plan._columns()
     columns |= earth_rows.node_degrees(plan)

@@ -17,8 +17,8 @@ from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headers import Column, Layout, with_units_row
 from relaylife.files.tables.headings import heading, meaning, unit_in
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Rows, Sheet, split_text
-from relaylife.formulations.errors import InputError, choice, counted, first_few, shown, within
 from relaylife.formulations.arrays import Floats, Mask
+from relaylife.formulations.errors import InputError, choice, counted, first_few, shown, within
 from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
 from relaylife.quantities.numerals import is_number
 from relaylife.quantities.units import LENGTH, LOSS, SIGNAL, Converter

@@ -17,9 +17,9 @@ from relaylife.files.tables.headers import Layout
 from relaylife.files.tables.headings import AXES, CHARGE, TEXTS, how_to_skip
 from relaylife.files.tables.roles import SUMMARY_WORDS, plain_words
 from relaylife.files.tables.sheets import Sheet
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem import file_format
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.fields import BASIC_FIELDS, NODE_FIELDS, REQUIRED_FIELDS
 from relaylife.formulations.problem.network import Network, labelled_network

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from relaylife.files.maps.locating import frame_in_words, in_degrees, part_names
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import first_few
 from relaylife.formulations.physics.tolerances import NOTICEABLE
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import (
     ROUTE_OUTCOMES,
@@ -133,7 +133,9 @@ def _node_columns(plan: Plan, run: Replay) -> dict[str, Floats]:
         display.time_unit(plan.lifetime, network.units),
     )
     energy = display.energy_unit(batteries[batteries < math.inf].max(initial=0), network.units)
-    places = network.space.columns(short.start, "start", "start {}") | network.space.columns(short.points[0], "target", "target {}")
+    places = network.space.columns(short.start, "start", "start {}") | network.space.columns(
+        short.points[0], "target", "target {}"
+    )
     rounded = {
         length.heading("hop"): nodes.hop,
         **readable_route_columns(network, run),

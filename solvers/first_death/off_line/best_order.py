@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
 from relaylife.formulations.arrays import Indices
+from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
 from relaylife.solvers.first_death.off_line.in_order import InOrder
 from relaylife.solvers.first_death.off_line.screen import Lesson, Screen
 from relaylife.solvers.job import Answer, Job

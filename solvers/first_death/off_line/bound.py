@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, frozen, lengths
 from relaylife.formulations.physics.formulas import frictionless_weight
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import (
@@ -21,9 +22,7 @@ from relaylife.formulations.physics.law import (
     sending_energy,
 )
 from relaylife.formulations.physics.tolerances import OUTWARD, TINY, ULP
-from relaylife.formulations.arrays import Floats, frozen
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.arrays import lengths
 from relaylife.solvers.numerics.bisection import threshold
 
 _PRECISION = 1e-11

@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.off_line.bound import widest_span
 from relaylife.solvers.first_death.off_line.clarabel_run import minimise_last

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import energy_after, longest_hop
 from relaylife.formulations.physics.tolerances import LONGEST, SLACK
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.spaces.euclidean import distance

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relaylife.formulations.physics.tolerances import LONGEST, MOST_SLACK, SHORTEST
 from relaylife.formulations.arrays import Floats, frozen
+from relaylife.formulations.physics.tolerances import LONGEST, MOST_SLACK, SHORTEST
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.off_line import conic
 from relaylife.solvers.first_death.off_line.bound import (

@@ -9,9 +9,8 @@ from collections import deque
 
 import numpy as np
 
+from relaylife.formulations.arrays import Indices, lengths
 from relaylife.formulations.physics.tolerances import LONGEST, TINY
-from relaylife.formulations.arrays import Indices
-from relaylife.formulations.arrays import lengths
 from relaylife.solvers.first_death.off_line.best_order import BestOrder
 from relaylife.solvers.first_death.off_line.screen import Lesson
 from relaylife.solvers.first_death.off_line.shadow import good_on_line, shadow

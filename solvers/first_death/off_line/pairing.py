@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.off_line.bound import farthest_moves, most_afforded, widest_span
 from relaylife.solvers.job import always, require_time_for

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.tolerances import ULP
-from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.off_line.bound import farthest_moves, most_afforded, widest_span
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from relaylife.formulations.arrays import Indices, frozen, lengths
 from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
-from relaylife.formulations.arrays import Indices, frozen
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.arrays import lengths
 from relaylife.formulations.spaces.line import Line
 from relaylife.solvers.first_death.ordering.annealing import reordered
 from relaylife.solvers.first_death.ordering.orders import by_key
@@ -29,7 +28,9 @@ def shadow(chain: Chain, toll: float = 0.0) -> Chain:
     aside = lengths(offsets - np.outer(shares, axis))[:-1]
     walk = toll * aside * np.where(plain.friction < np.inf, plain.friction, 0.0)
     battery = np.maximum(plain.battery - walk, _LEAST_LEFT * plain.battery)
-    return plain._replace(start=frozen(shares * distance), battery=frozen(battery), space=Line(distance))
+    return plain._replace(
+        start=frozen(shares * distance), battery=frozen(battery), space=Line(distance)
+    )
 
 
 def good_on_line(line: Chain, swap: bool, optional: bool, rng: np.random.Generator) -> Indices:

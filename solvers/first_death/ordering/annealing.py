@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.job import always, chunks
 from relaylife.solvers.line.node import Trial, hop_to_keep, room_of, stand, stand_work

@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import longest_hop
 from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, SAME_TIME, SHORTEST, ULP
-from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.job import always, chunks, require_time_for
 from relaylife.solvers.line.node import Room, Trial, room_of, stand, stand_work

@@ -1,14 +1,13 @@
 """Orders of the relays that are known to be best, or worth a try, without any search."""
 
 from collections.abc import Iterator
-
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from relaylife.formulations.physics.tolerances import NOTICEABLE, SHORTEST
 from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.physics.tolerances import NOTICEABLE, SHORTEST
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.ordering.subsets import passing_order
 from relaylife.solvers.job import Job

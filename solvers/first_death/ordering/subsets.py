@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import kernel
 from relaylife.formulations.physics.tolerances import OUTWARD
-from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.job import always, chunks
 from relaylife.solvers.line.node import Trial, hop_to_keep, room_of, stand, stand_work

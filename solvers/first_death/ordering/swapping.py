@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
 from relaylife.formulations.arrays import Indices
+from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
 from relaylife.solvers.first_death.exact import leave_out_spares
 from relaylife.solvers.first_death.ordering import orders, subsets
 from relaylife.solvers.first_death.ordering.annealing import reordered

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.physics.formulas import frictionless_weight, power
 from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.physics.formulas import frictionless_weight, power
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import Ledger, new_ledger, transmission_lifetime
 from relaylife.solvers.transmission.bounds.window import Window, cut_window

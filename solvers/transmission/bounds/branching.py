@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.solvers.job import CHUNK_WORK, score_work
 from relaylife.solvers.transmission.bounds.quick import box_bound, rounding_margin
 from relaylife.solvers.transmission.box import Box, enclosing_box

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.formulas import power, power_slope
 from relaylife.formulations.physics.jit import inner_kernel
 from relaylife.formulations.physics.tolerances import OUTWARD
-from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.transmission.box import Box
 

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from relaylife.formulations.arrays import Indices
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import TINY
-from relaylife.formulations.arrays import Indices
 from relaylife.solvers.transmission.bounds.lattice import Lattice, share_left
 from relaylife.solvers.transmission.bounds.proof import Cells, Staircase, cheapest_hop
 

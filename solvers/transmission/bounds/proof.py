@@ -23,8 +23,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.solvers.transmission.bounds.lattice import Lattice, Region, most_left, share_left
 
 _MARGIN = 1 + 1e-8

@@ -12,8 +12,8 @@ from relaylife.formulations.physics.law import (
 from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, SHORTEST, SLACK, ULP
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.equipment import Equipment
-from relaylife.formulations.scoring.deaths import Ledger, new_ledger, settle
 from relaylife.formulations.scoring.costs import energy_at, node_of
+from relaylife.formulations.scoring.deaths import Ledger, new_ledger, settle
 from relaylife.solvers.line.node import Trial, room_of
 from relaylife.solvers.numerics.bisection import bisect_lifetime
 from relaylife.solvers.transmission.backbone import farthest_front

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.solvers.transmission.bounds.lattice import Lattice, share_left, share_spent
 from relaylife.solvers.transmission.bounds.prices import Offer, best_offer
 from relaylife.solvers.transmission.bounds.proof import Staircase

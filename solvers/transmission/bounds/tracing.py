@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.solvers.transmission.bounds.lattice import Lattice, Region, share_left, share_spent
 from relaylife.solvers.transmission.bounds.proof import (
     Cells,

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from relaylife.formulations.physics.tolerances import TINY
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.physics.tolerances import TINY
 from relaylife.solvers.transmission.bounds.bottleneck import Focus, even_weights, foci
 from relaylife.solvers.transmission.bounds.lattice import Lattice, Region, lay_lattice, rescaled
 from relaylife.solvers.transmission.bounds.leaves import Leaf, LeafSearch

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats, frozen
 from relaylife.formulations.errors import InternalError
 from relaylife.formulations.physics.formulas import power
 from relaylife.formulations.physics.tolerances import OUTWARD
-from relaylife.formulations.arrays import Floats, frozen
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.transmission.box import Box
 

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from relaylife.formulations.physics.tolerances import SLACK
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.physics.tolerances import SLACK
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.line.optimum import optimum

@@ -18,7 +18,6 @@ from relaylife.files.saving import save_plan
 from relaylife.formulations.scoring import evaluation
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers import diagnosis, methods
-from relaylife.solvers import solve as judging
 from relaylife.solvers.job import Job
 from relaylife.solvers.methods import METHODS
 from relaylife.solvers.options import Options
