@@ -21,7 +21,6 @@ from relaylife.formulations.errors import (
 from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.problem.network import format_version as network_version
 from relaylife.formulations.problem.placements import (
     Schedule,
     checked_order,
@@ -133,7 +132,7 @@ class Plan(PlanLike, Tabular):
         if self.multipliers is not None:  # The format keeps them among the details.
             values["details"]["multipliers"] = plain(self.multipliers)
         return {
-            "version": format_version(self),
+            "version": PLAN_VERSION,
             **values,
             "status": self.status.value,
             "ids": list(self.network.ids),
@@ -246,13 +245,6 @@ def carried_over(plan: Plan | None, options: Mapping[str, Any]) -> dict[str, Any
     """The options that are given, and the plan's freedoms where those say nothing."""
     freedoms = {name: True for name, on in vars(variant_of(plan)).items() if on} if plan else {}
     return freedoms | {name: value for name, value in options.items() if value is not None}
-
-
-def format_version(plan: Plan) -> int:
-    """The oldest format that holds this plan, so that earlier releases read all they can."""
-    if (of_network := network_version(plan.network)) > 1:
-        return of_network + 1
-    return 2 if plan.extended or plan.network.voltage else 1
 
 
 def has_own_law(plan: Plan) -> bool:

@@ -39,7 +39,8 @@ def test_networks(name):
 def test_plans_keep_every_field(name):
     stored = json.loads((STORED / name).read_text())
     plan = Plan.from_dict(stored)
-    assert stored.items() <= plan.to_dict().items()
+    newest = {"version": 4, "network": stored["network"] | {"version": 3}}
+    assert (stored | newest).items() <= plan.to_dict().items()
     assert solve(plan.network).lifetime == pytest.approx(plan.lifetime)
 
 
@@ -105,3 +106,19 @@ def test_places_on_earth(name, places, suffix):
     assert in_degrees(network, network.chain.start).ravel() == pytest.approx(places, abs=1e-7)
     assert evaluate(network, plan).first_death == pytest.approx(plan.lifetime, rel=1e-12)
     assert warnings == []
+
+
+@pytest.mark.parametrize("name", ["plan.json", "plan.csv", "plan.xlsx", "network.json"])
+def test_version_4_keeps_how_the_network_was_stated(name):
+    """A mast with its own idle power, on a slope. The radio was given as 60 mW at 250 m."""
+    network, plan, *_ = read(STORED.parent / "version-4" / name)
+    assert (network.climb, network.radio_follows_route, network.transmitter_waiting_power) == (
+        40,
+        True,
+        0.01,
+    )
+    assert network.stated["units"] == {"J": "Wh", "W": "mW"}
+    assert plan is None or evaluate(network, plan).first_death == pytest.approx(plan.lifetime)
+    changed = load(STORED.parent / "version-4" / name, alpha=3, idle_power="30 mW")
+    assert changed.amplifier == pytest.approx(0.06 / 250**3)
+    assert changed.idle_power.tolist() == [0.03, 0.01]

@@ -14,15 +14,15 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.runtime import rtsys
 from numba.core.types.containers import BaseNamedTuple
 from numba.extending import overload_method
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
-_NEWEST_TRIED_NUMBA = (0, 68)
-"""`_load_quickly` uses Numba's private names, so later releases get Numba's own loader."""
-_SMALL_TASK, _FEW_TASKS = 100, 60
+_SMALL_TASK = 100
+"""Plain Python solves a line of this many relays sooner than machine code is loaded from disk."""
+_FEW_TASKS = 60
+"""A program that has run this many small tasks is in a loop, for which compiling pays."""
 _small_tasks = itertools.count()
 _DIGESTS: dict[str, str] = {}
 _INTERPRETING = contextvars.ContextVar("interpreting", default=False)
@@ -80,8 +80,6 @@ def _compile(function: _Function, **options: bool) -> _Function:
         return cast(_Function, jit()(function))
     if cache := getattr(compiled, "_cache", None):  # There is none under NUMBA_DISABLE_JIT.
         cache.save_overload = functools.partial(_save_if_possible, cache)
-        if numba.version_info.short <= _NEWEST_TRIED_NUMBA:
-            cache.load_overload = functools.partial(_load_quickly, cache)
     return cast(_Function, compiled)
 
 
@@ -93,16 +91,6 @@ def _save_if_possible(cache: Any, signature: Any, code: Any) -> None:
         # The index is written first, and could now point to an older file of other code.
         with contextlib.suppress(OSError, AttributeError):
             Path(cache._cache_file._index_path).unlink()
-
-
-def _load_quickly(cache: Any, signature: Any, context: Any) -> Any:
-    """Numba's `load_overload`, without first importing the rest of the compiler and SciPy.
-
-    That import is half of a short run. Compiled code needs only the runtime, unless it hashes text.
-    """
-    rtsys.initialize(context)
-    with cache._guard_against_spurious_io_errors():
-        return cache._load_overload(signature, context)
 
 
 class _CannotInterpretError(Exception):

@@ -77,9 +77,9 @@ def to_arguments(document: object) -> dict[str, Any]:
     return arguments
 
 
-def from_arguments(arguments: Mapping[str, Any], version: int) -> dict[str, Any]:
+def from_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The file that gives these checked arguments back."""
-    document: dict[str, Any] = {"version": version}
+    document: dict[str, Any] = {"version": NETWORK_VERSION}
     transmitter = {"battery": plain(arguments["transmitter_battery"])}
     if arguments["distance"] is None:
         transmitter["position"] = plain(arguments["transmitter_position"])

@@ -339,7 +339,7 @@ class Network(Tabular):
             >>> network.to_dict()["relays"][0]
             {'position': 0.25, 'battery': 1.0}
         """
-        return file_format.from_arguments(self._arguments(), format_version(self))
+        return file_format.from_arguments(self._arguments())
 
     def replace(self, **changes: Any) -> "Network":
         """A changed copy.
@@ -464,14 +464,6 @@ def labelled_network(arguments: Mapping[str, Any], label_of: Callable[[str], Lab
     network = object.__new__(Network)
     network._fill(_DEFAULT_ARGUMENTS | dict(arguments), label_of)
     return network
-
-
-def format_version(network: Network) -> int:
-    """The oldest file format that holds the network."""
-    newest = network.climb, network.radio_follows_route, "waiting_power" in network._keys_used
-    if network.stated is not None or any(newest):
-        return 3
-    return 2 if network._keys_used or network.earth else 1
 
 
 def with_stated(network: Network, stated: Mapping[str, Any] | None) -> Network:

@@ -260,6 +260,8 @@ def _digest(path: Path) -> str:
 def _difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
     for key in {**wanted, **saved}:
         there, here = saved.get(key), wanted.get(key)
+        if key == "network" and isinstance(there, dict) and here:  # Its format may be older.
+            there = there | {"version": here["version"]}
         if there == here:
             continue
         if key == "part" and isinstance(there, list) and here and len(there) == len(here):

@@ -47,6 +47,7 @@ def certify(plan: Plan) -> dict[str, Any]:
     network = plan.network.replace(
         voltage=None, stated=None, climb=0, radio_follows_route=False
     ).to_dict()
+    network["version"] = 1  # The checker reads only that format, which has all that is left.
     with precisely():
         problem = read_problem(network, plan.optional_relays)
         upper, multipliers = _upper(plan, problem)

@@ -33,12 +33,12 @@ from relaylife.quantities.units import (
     VOLTAGE,
     Kind,
 )
-from relaylife.solvers.plan import Plan, format_version, variant_of
+from relaylife.solvers.plan import PLAN_VERSION, Plan, variant_of
 
 Cell = str | float | None
 
 ALWAYS_SAVED = ("battery", *BASIC_FIELDS)
-"""Any other field has a column only if a node sets it, so other plans are saved as ever."""
+"""Any other field has a column only if a node sets it."""
 TEXT_COLUMNS = ("status", "objective", "method", "reason")
 YES_OR_NO = ("swap", "optional_relays", "redeploy")
 OF_THE_SOURCE = ("radio_follows_route", "stated", "own")
@@ -73,10 +73,8 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
     kinds |= (
         OF_PLAN | OF_NETWORK | dict.fromkeys((*TEXT_COLUMNS, *YES_OR_NO, "plan_version"), NUMBER)
     )
-    if format_version(plan) > 1:
-        kinds |= {"voltage": VOLTAGE, "extended": NUMBER}
-    if format_version(plan) > 3:
-        kinds |= {"climb": FRICTION} | dict.fromkeys(OF_THE_SOURCE, NUMBER)
+    kinds |= {"voltage": VOLTAGE, "extended": NUMBER, "climb": FRICTION}
+    kinds |= dict.fromkeys(OF_THE_SOURCE, NUMBER)
     kinds |= route_rows.columns_for(network)
 
     def at(names: list[str], point: Any) -> dict[str, Any]:
@@ -93,7 +91,7 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
     rows[0] |= {name: getattr(network, name) for name in OF_NETWORK if name not in fields} | vars(
         variant_of(plan)
     )
-    rows[0] |= {"voltage": network.voltage, "plan_version": format_version(plan)}
+    rows[0] |= {"voltage": network.voltage, "plan_version": PLAN_VERSION}
     rows[0] |= {"climb": network.climb, "radio_follows_route": network.radio_follows_route}
     _add_stated(rows, network)
     rows[-1] |= dict.fromkeys(targets)

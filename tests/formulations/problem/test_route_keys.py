@@ -102,15 +102,11 @@ def test_every_format_keeps_every_key(name, tmp_path):
             assert evaluate(loaded.network, loaded.plan).first_death == plan.lifetime
 
 
-def test_only_a_network_that_uses_a_key_has_the_new_version():
+def test_a_key_at_its_default_is_not_written():
     idle = LINE.replace(
         margin=0, sections=[], home=None, speed=None, reserve=[1, 1], transmitter_reserve=1
     )
     assert idle.to_dict() == LINE.to_dict() | {"reserve": 1}
-    assert (idle.to_dict()["version"], solve(idle).to_dict()["version"]) == (1, 1)
-    for network, versions in ((LINE.replace(margin=1), (3, 2)), (example("mine"), (4, 3))):
-        saved = solve(network).to_dict()
-        assert (saved["version"], saved["network"]["version"]) == versions
 
 
 def test_columns_and_flags(cli):
