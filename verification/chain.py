@@ -116,8 +116,16 @@ class Chain:
             lines = [each.line for each in self.done.values()]
             used = self._premises([fact for x in lines for fact in x.using if fact.instances])
             # Hypotheses that repeat another claim's are often met by that claim's witness.
-            others = [each.premise.witness for each in self.done.values() if each.premise]
-            for values in [given] if given else [{}, *filter(None, others)]:
+            others = [
+                {
+                    x: y
+                    for x, y in each.premise.witness.items()
+                    if everything.has(x) and x not in for_all
+                }
+                for each in self.done.values()
+                if each.premise and each.premise.witness
+            ]
+            for values in [given] if given else [*others, {}]:
                 if isinstance(found := witness(statements, for_all, values, used), Instance):
                     return found
         if not (labels := contradiction(statements, for_all) or labels) and not self.clashing:

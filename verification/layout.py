@@ -110,8 +110,9 @@ def _ending(
 def _equation(pair: tuple[Any, Any]) -> Any:
     name, value = pair
     if isinstance(value, sp.Lambda):
-        name = name[value.variables] if isinstance(name, sp.IndexedBase) else name(*value.variables)
-        value = value.expr
+        # SymPy calls the variable of any Lambda(i, i) x, which is a sequence in our model.
+        at = (sp.Symbol("i"),) if value is sp.S.IdentityFunction else value.variables
+        name, value = name[at] if isinstance(name, sp.IndexedBase) else name(*at), value(*at)
     return sp.Eq(name, value, evaluate=False)
 
 

@@ -193,6 +193,9 @@ class _Notation:
     def _print_Or(self, statement: Any) -> str:
         return self.word(" or ").join(map(self.clause, statement.args))
 
+    def _print_Xor(self, statement: Any) -> str:
+        return self.word(" xor ").join(map(self.clause, statement.args))
+
     def _print_Not(self, statement: Any) -> str:
         (part,) = statement.args
         return self.word("not ") + (
@@ -241,7 +244,9 @@ class _Plain(_Notation, StrPrinter):  # type: ignore[misc]
             brackets = {sp.Abs: "|{}|", sp.floor: "⌊{}⌋", sp.ceiling: "⌈{}⌉"}[part.func]
             return brackets.format(self._print(part.args[0]))
         if isinstance(part, AppliedUndef | sp.Min | sp.Max):
-            name = self._print(part.func) if part.is_Function else str(part.func).lower()
+            name = (
+                self._print(part.func) if isinstance(part, AppliedUndef) else str(part.func).lower()
+            )
             return f"{name}({', '.join(map(self._print, part.args))})"
         text = str(super()._print(part, **settings))
         return text.replace("-", "−").replace("oo", "∞") if isinstance(part, sp.Number) else text
@@ -328,8 +333,6 @@ class _Plain(_Notation, StrPrinter):  # type: ignore[misc]
 
 class _Latex(_Notation, LatexPrinter):  # type: ignore[misc]
     """LaTeX in which a symbol's name, which is the user's text, can hold no command."""
-
-    printmethod = None
 
     def word(self, text: str) -> str:
         return rf"\text{{{text}}}"

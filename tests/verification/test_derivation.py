@@ -348,6 +348,19 @@ def test_a_witness_can_be_given_and_is_checked():
             verify(proof)
 
 
+def test_another_claim_s_witness_is_tried_but_fixes_no_symbol_of_for_all():
+    large = assuming([], n >= 5000, x >= 3)
+    large.witness({n: 7777, x: 3})
+    proof = Derivation("mine")
+    for hypothesis in (n >= 5000, x >= 3):
+        proof.assume("", hypothesis)
+    proof.use("", large)
+    assert checked(proof).witness == {n: 7777, x: 3}
+    proof.for_all = (x,)
+    with pytest.raises(InputError, match="contradictory"):
+        verify(proof)
+
+
 def test_the_search_for_a_witness_is_counted(monkeypatch):
     asked = []
     monkeypatch.setattr(engine, "ask", lambda x: asked.append(x) or engine.Reply("stopped", {}))

@@ -60,7 +60,7 @@ def nasty_result():
     sequence = sp.IndexedBase(r"\end_#")
     proof = Derivation(NASTY, NASTY, NASTY)
     proof.assume(NASTY, symbol > 1 + function(sequence[0]) ** 2)
-    proof.show(NASTY, symbol > 9)
+    proof.show(NASTY, symbol > 9 * sp.pi)
     proof.conclude(NASTY, symbol**2 > 1)
     return verify(proof)
 
