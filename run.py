@@ -2,9 +2,11 @@
 """Set up relaylife, IPOPT included, and run it. Needs only Python's standard library.
 
     python3 run.py demo              solve the tunnel example by IPOPT and by the exact method
-    python3 run.py test [ARGS]       lint, types and tests; with ARGS, only pytest with those
+    python3 run.py test [ARGS]       lint, types, docs and tests; with ARGS, only pytest with those
+    python3 run.py docs              build the documentation site in build/site
     python3 run.py benchmark [NAME]  run the benchmarks, or the named ones
     python3 run.py relaylife ARGS    the command line itself
+    python3 run.py tool NAME [ARGS]  a development tool: ruff, mypy or pre_commit
 
 Everything is installed in .environment beside this file. It comes from conda-forge if micromamba,
 mamba or conda is found, else from Debian's packages and a venv. RELAYLIFE_SETUP=venv forces the
@@ -24,10 +26,14 @@ HOME = ROOT / ".environment"
 BIN = HOME / ("Scripts" if os.name == "nt" else "bin")
 SOURCES = ("formulations", "interface", "solvers", "studies", "verification")
 DEBIAN = "coinor-libipopt-dev liblapack-dev libblas-dev pkg-config g++ python3-dev python3-venv"
+DEVELOPMENT = "ipopt,dev,docs"
+# Every warning fails the build. Pages are read afresh, as a cached page would hide its warnings.
+BUILD_SITE = "sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site"
 CHECKS = (
     "ruff check",
     "ruff format --check",
     "mypy -p relaylife",
+    BUILD_SITE,
     "pytest -q -n auto --maxprocesses 4 --dist worksteal",
 )
 ADVICE = f"""relaylife needs IPOPT, and this script cannot install it here. First:
@@ -152,7 +158,7 @@ def demo(_):
 
 
 def test(arguments):
-    set_up("ipopt,dev")
+    set_up(DEVELOPMENT)
     if arguments:
         call(python(), "-m", "pytest", *arguments)
         return
@@ -163,6 +169,19 @@ def test(arguments):
             failed.append(check)
     if failed:
         sys.exit(f"Failed: {'; '.join(failed)}")
+
+
+def docs(_):
+    set_up("docs")
+    call(python(), "-m", *BUILD_SITE.split())
+    say(f"Open {(ROOT / 'build' / 'site' / 'index.html').as_uri()}")
+
+
+def tool(arguments):
+    if not arguments:
+        sys.exit("Name the tool, as in: python3 run.py tool ruff format")
+    set_up(DEVELOPMENT)
+    call(python(), "-m", *arguments)
 
 
 def benchmark(names):
@@ -176,7 +195,7 @@ def benchmark(names):
 
 
 if __name__ == "__main__":
-    commands = {command.__name__: command for command in (demo, test, benchmark, relaylife)}
+    commands = {each.__name__: each for each in (demo, test, docs, benchmark, relaylife, tool)}
     if len(sys.argv) < 2 or sys.argv[1] not in commands:
         print(__doc__)
         sys.exit(0 if sys.argv[1:] in (["-h"], ["--help"]) else 2)
