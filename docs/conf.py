@@ -4,6 +4,7 @@ The pages are plain Markdown, so that they also read on GitHub. Whatever only th
 added here while they are read: the navigation, the reference, and the names of example files.
 """
 
+import enum
 import inspect
 import re
 import shutil
@@ -25,7 +26,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
-smartquotes = False  # They would turn the two hyphens of a flag into a dash.
+smartquotes_action = "D"  # Quotation marks stay straight, as they often enclose a value to type.
 
 default_role = "py:obj"  # In a docstring, `name` is code, and a link if the name is public.
 autodoc_member_order = "bysource"
@@ -37,6 +38,7 @@ toc_object_entries_show_parents = "hide"
 # In this style one entry may describe several names, as in "alpha, amplifier: ...".
 napoleon_custom_sections = [("Attributes", "params_style"), ("Symbols", "params_style")]
 napoleon_use_param = False
+napoleon_numpy_docstring = False
 
 html_theme = "furo"
 html_static_path = ["site.css"]
@@ -44,6 +46,9 @@ html_css_files = ["site.css"]
 html_math_renderer = "mathml"
 html_copy_source = False
 html_show_copyright = False
+
+NETWORK_MEMBERS = "ids, relay_count, replace, from_dict, to_dict, to_frame"
+"""The members of `Network` that are public. Its others serve the solvers."""
 
 
 def navigation(readme):
@@ -61,9 +66,14 @@ def reference():
     """A section each for the public functions, the public classes and `theory`."""
     functions, classes = "", ""
     for name in sorted(set(relaylife.__all__) - {"theory"}):
-        if inspect.isclass(getattr(relaylife, name)):
-            classes += f".. autoclass:: relaylife.{name}\n   :members:\n"
-            classes += "   :inherited-members: BaseException, Enum, str, tuple\n"
+        value = getattr(relaylife, name)
+        if inspect.isclass(value):
+            members = NETWORK_MEMBERS if value is relaylife.Network else ""
+            classes += f".. autoclass:: relaylife.{name}\n   :members: {members}\n"
+            if issubclass(value, enum.Enum):
+                classes += "   :undoc-members:\n"
+            elif not issubclass(value, Exception):
+                classes += "   :inherited-members:\n"
         else:
             functions += f".. autofunction:: relaylife.{name}\n"
     theory = ".. automodule:: relaylife.theory\n   :members:\n"
@@ -81,6 +91,14 @@ def complete_page(app, page, source):
         source[0] += navigation(source[0])
     if page == "docs/reference":
         source[0] += reference()
+
+
+def prepare_docstring(app, kind, name, value, options, lines):
+    """Keep Napoleon, which parses the docstrings, from misreading two things in them."""
+    if kind in ("attribute", "property") and lines and ":" in lines[0]:
+        lines[0] = ": " + lines[0]  # Whatever precedes the first colon is taken for a type.
+    wrapped_names = re.compile(r"^( +(?:\w+, )*\w+,)\n +", re.MULTILINE)
+    lines[:] = wrapped_names.sub(r"\1 ", "\n".join(lines)).split("\n")
 
 
 def write_mathml(writer, node):
@@ -103,4 +121,5 @@ def setup(app):
     app.add_lexer("csv", TextLexer)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", complete_page)
+    app.connect("autodoc-process-docstring", prepare_docstring, priority=0)
     app.connect("build-finished", write_index)
