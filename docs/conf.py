@@ -47,8 +47,8 @@ html_math_renderer = "mathml"
 html_copy_source = False
 html_show_copyright = False
 
-NETWORK_MEMBERS = "ids, relay_count, replace, from_dict, to_dict, to_frame"
-"""The members of `Network` that are public. Its others serve the solvers."""
+FOR_SOLVERS = "space, order, chain, name, chain_in, points, listed"
+"""The members of `Network` that only our own code uses, and that the reference leaves out."""
 
 
 def navigation(readme):
@@ -68,8 +68,9 @@ def reference():
     for name in sorted(set(relaylife.__all__) - {"theory"}):
         value = getattr(relaylife, name)
         if inspect.isclass(value):
-            members = NETWORK_MEMBERS if value is relaylife.Network else ""
-            classes += f".. autoclass:: relaylife.{name}\n   :members: {members}\n"
+            classes += f".. autoclass:: relaylife.{name}\n   :members:\n"
+            if value is relaylife.Network:
+                classes += f"   :exclude-members: {FOR_SOLVERS}\n"
             if issubclass(value, enum.Enum):
                 classes += "   :undoc-members:\n"
             elif not issubclass(value, Exception):

@@ -1,4 +1,4 @@
-"""Run the examples in the README and the docs, each page in a folder of its own.
+"""Run the examples in the README and the docs, each page in a folder of its own; and test the site.
 
 - A block marked `title="NAME"` is saved as that file.
 - A `pycon` block is a doctest. A `python` block is executed. They share the page's variables.
@@ -10,10 +10,17 @@
 
 import doctest
 import re
+import runpy
 import shlex
+import shutil
+import subprocess
+import sys
+from inspect import getmembers, isfunction
 from pathlib import Path
 
 import pytest
+
+import relaylife
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -59,3 +66,57 @@ def test_examples(page, cli):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", page.read_text("utf-8")))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+SMALL_SITE = {
+    "README.md": """# Home
+
+## Docs
+
+| to | read |
+|---|---|
+| **first group** | [page](docs/page.md) |
+| | [reference](docs/reference.md) |
+""",
+    "docs/reference.md": "# Reference\n",
+    "docs/unlisted.md": "# Unlisted\n",
+    "docs/page.md": r"""# Page
+
+[Good](../README.md#docs), [bad](../README.md#lost-anchor), [bad](#lost-here), [bad](lost-page.md).
+
+$\frac{B}{d^\alpha}$ and $\misspelt$.
+
+```csv title="relays.csv"
+id,position
+```
+""",
+}
+
+
+def test_the_site_is_whole_and_self_contained_and_its_build_is_strict(tmp_path):
+    (tmp_path / "docs").mkdir()
+    for name in ("conf.py", "site.css"):
+        shutil.copy(ROOT / "docs" / name, tmp_path / "docs")
+    for name, text in SMALL_SITE.items():
+        (tmp_path / name).write_text(text, "utf-8")
+    command = [sys.executable, "-m", *runpy.run_path(ROOT / "run.py")["BUILD_SITE"].split()]
+    built = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    faults = ("lost-anchor", "lost-here", "lost-page", "misspelt", "unlisted")
+    assert built.returncode == 1
+    assert [fault for fault in faults if fault not in built.stderr] == []
+    assert built.stderr.count("WARNING") == len(faults), built.stderr
+
+    html = {path.stem: path.read_text("utf-8") for path in tmp_path.glob("build/site/**/*.html")}
+    assert "first group" in html["page"]
+    assert "<mfrac>" in html["page"]
+    assert "relays.csv</span>" in html["page"]
+    assert html["index"] == html["README"]
+    assert not re.search(r'(src|<link [^>]*href)="(https?:)?//', "".join(html.values()))
+
+    entries = set(re.findall(r'id="(?:module-)?relaylife\.([\w.]+)"', html["reference"]))
+    theory = [f"theory.{name}" for name, _ in getmembers(relaylife.theory, isfunction)]
+    theory += ["theory.Derivation.show", "theory.Fact"]
+    assert {*relaylife.__all__, *theory, "Plan.to_frame", "Verdict.PROVED"} - entries == set()
+    assert "Network.chain_in" not in entries
+    assert "Type<" not in html["reference"]  # The words before a docstring's colon are no type.

@@ -70,3 +70,15 @@ def test_ctrl_c_lets_the_child_finish_its_words(run, tmp_path, command, send):
         assert process.stdout.readline() == "started\n"
         getattr(os, send)(process.pid, signal.SIGINT)
         assert process.stdout.read() == "best plan\n"
+
+
+@pytest.mark.parametrize("command", ["docs", "test"])
+def test_a_site_that_fails_to_build_fails_the_run(run, tmp_path, command):
+    for passing in ("ruff.py", "mypy.py", "pytest.py"):
+        (tmp_path / passing).touch()
+    (tmp_path / "sphinx.py").write_text("raise SystemExit('a broken link')")
+    script = WITHOUT_SET_UP.replace('["argument"]', "[]")
+    options = {"cwd": tmp_path, "capture_output": True, "text": True}
+    done = subprocess.run([sys.executable, "-c", script, command], **options)
+    assert done.returncode == 1
+    assert "a broken link" in done.stderr
