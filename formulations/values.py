@@ -10,7 +10,7 @@ from relaylife.formulations.errors import InputError, shown
 SMALLEST, LARGEST = 1e-100, 1e100
 """The sizes a quantity other than 0 or infinity may have, so that products stay in range."""
 MOST_DECIBELS = 1000
-"""The same limit on a ratio of powers."""
+"""`LARGEST` as a ratio of powers."""
 
 
 def number(value: object, field: str) -> float:

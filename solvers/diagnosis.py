@@ -1,14 +1,14 @@
 """Why a network cannot be connected, and which nodes limit one that can."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices, frozen
-from relaylife.formulations.errors import InputError, counted, shown
-from relaylife.formulations.physics.tolerances import NOTICEABLE, SLACK
+from relaylife.formulations.errors import InputError, counted, first_few, shown
+from relaylife.formulations.physics.tolerances import NOTICEABLE, OUTWARD, SHORTEST, SLACK
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
@@ -17,8 +17,8 @@ from relaylife.formulations.scoring.accounts import energy_split
 from relaylife.formulations.scoring.evaluation import Replay, node_name
 from relaylife.formulations.scoring.objectives import Objective
 from relaylife.solvers.job import Job
+from relaylife.solvers.line.node import Trial, room_of
 from relaylife.solvers.line.optimum import first_failure
-from relaylife.solvers.route_diagnosis import why_no_plan_on_route
 from relaylife.solvers.transmission.backbone import farthest_front
 from relaylife.solvers.transmission.box import enclosing_box
 
@@ -29,7 +29,9 @@ _RANGE_PRECISION = 1e-8
 _WITHIN_A_DEPOT = 0.1
 """A step back by this share of an even hop is mere scatter among relays that start together."""
 _LEVEL = 1e-9
-"""Two relays this near along the link, as a share of it, are level with each other."""
+"""Two relays count as equally far along the link if they differ by this share of it."""
+_MOST_SUSPECTS = 8
+"""So many obstacles and sections near the breach are tried as causes, each in a new network."""
 
 
 class Breach(NamedTuple):
@@ -237,3 +239,86 @@ def doubling_back(network: Network) -> list[str]:
         f"The listed order doubles back{times} from relay {first} to relay {second}. The plan and "
         "its bound keep that order. To change it, sort the relays from transmitter to receiver."
     ]
+
+
+def why_no_plan_on_route(network: Network, optional: bool) -> str:
+    """Say where the link stops. Each likely cause is removed in turn, to see if that helps."""
+    chain, unit = network.chain, " m" if network.units else ""
+    stop = first_failure(chain, 0.0, optional)
+    if stop.passed:  # For transmission lifetime, where a relay must still keep its place.
+        stop = first_failure(chain, 0.0)
+        optional = False
+    node, front = node_name(network, network.order, stop.node), min(stop.front, network.distance)
+    at_receiver = stop.node == len(chain.battery)
+    room = None if at_receiver else room_of(chain, stop.node, Trial(SHORTEST, OUTWARD))
+    if room is not None and room.energy < 0 and not (optional and stop.node):
+        what = f"{node} has nowhere that it may stand, can pay to reach, and can send from"
+    elif room is not None and room.lowest <= front:
+        what = f"{node} gets only to {room.highest:.6g}{unit}, behind the relay before it"
+    else:
+        what = f"the link gets no further than {front:.6g}{unit}"
+        if room is not None and not optional:
+            what += f", and {node} comes no nearer than {room.lowest:.6g}{unit}"
+    cures, helps = [], []
+    for suspect, change in _suspects(network, front, unit):
+        found = first_failure(network.replace(**change).chain, 0.0, optional)
+        if found.passed:
+            cures.append(suspect)
+        elif (found.node, found.front) > (stop.node, stop.front * (1 + 1e-6)):
+            helps.append(suspect)
+    blame = f" There would be one without {_either(cures)}." if cures else ""
+    if helps and not cures:
+        blame = f" It would get further without {_either(helps)}."
+    return f"No plan exists: {what}.{blame} More relays, battery or range may bridge it."
+
+
+def _either(suspects: list[str]) -> str:
+    return first_few(suspects, most=6).replace(", the ", ", or the ")
+
+
+def _suspects(network: Network, front: float, unit: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """What may be at fault, and the change to the network that takes it away."""
+    if np.min(network.deadline, initial=math.inf) < math.inf:
+        seconds = f"{np.min(network.deadline):g}{' s' if unit else ''}"
+        yield f"the deadline of {seconds}", {"deadline": None}
+    for key, name in (("home", "the way home"), ("limits", "the relays' limits")):
+        if getattr(network, key) is not None:
+            yield name, {key: None}
+    obstacles, sections = network.obstacles, network.sections
+    for index in _nearest([abs(obstacle["at"] - front) for obstacle in obstacles]):
+        obstacle = obstacles[index]
+        name = f"the obstacle of {obstacle['loss']:g} dB at {obstacle['at']:g}{unit}"
+        yield name, {"obstacles": obstacles[:index] + obstacles[index + 1 :]}
+    for index in _nearest([max(each["from"] - front, front - each["to"], 0) for each in sections]):
+        section = sections[index]
+        kind = "section" if section.get("standing", True) else "stretch where no relay may stand,"
+        name = f"the {kind} from {section['from']:g} to {section['to']:g}{unit}"
+        yield name, {"sections": sections[:index] + sections[index + 1 :]}
+    if max(np.max(network.margin, initial=0), network.transmitter_margin) > 0:
+        margins = {"margin": np.minimum(network.margin, 0.0)}
+        yield "the margin", margins | {"transmitter_margin": min(network.transmitter_margin, 0.0)}
+
+
+def _nearest(distances: list[float]) -> list[int]:
+    return [int(index) for index in np.argsort(distances, kind="stable")[:_MOST_SUSPECTS]]
+
+
+def delicate_places(network: Network, positions: Any) -> list[str]:
+    """Notes on relays that stand where a step either way would undo the plan."""
+    if not (network.sections or network.obstacles):
+        return []
+    places, unit = set(np.ravel(positions).tolist()), " m" if network.units else ""
+    closed = [section for section in network.sections if not section.get("standing", True)]
+    joints = {each["from"] for each in closed} & {each["to"] for each in closed}
+    notes = [
+        f"A relay stands at {joint:g}, where two sections with standing = false meet. Their ends "
+        "are open: if that point is not, let them overlap."
+        for joint in sorted(joints & places)
+    ]
+    corners = {each["at"] for each in network.obstacles if each["loss"]} - {0, network.distance}
+    if taken := [f"{corner:g}{unit}" for corner in sorted(corners & places)]:
+        notes.append(
+            f"A relay at an obstacle ({first_few(taken)}) must see both ways: on either side of "
+            "it, a hop pays the whole loss."
+        )
+    return notes

@@ -59,6 +59,8 @@ class Method:
 
     def unknown_keys(self, network: Network) -> list[str]:
         """The keys of the network that keep this method from it."""
+        if not unknown_fields(network):
+            return []
         known = self.fields + (network.space.keys if self.spaces is None else ())
         if self.fields == PLAIN_KEYS:  # A second move would take time, and change the way home.
             known = (*known, "margin") if "redeploy" in self.options else folding_keys(network)
@@ -220,10 +222,10 @@ def fitting_names(network: Network, objective: str, options: frozenset[str]) -> 
 def _fitting(
     network: Network, objective: str, wanted: frozenset[str], name: MethodChoice = "auto"
 ) -> Iterator[Method]:
-    methods = [method for method in _named(name, objective) if method.covers(network, wanted)]
+    rows = _named(name, objective)
     if name != "auto":  # Of one method's rows, one that knows the keys has the better bound.
-        methods.sort(key=lambda method: bool(unknown_fields(network, method.fields)))
-    return iter(methods)
+        rows.sort(key=lambda row: bool(unknown_fields(network, row.fields)))
+    return (row for row in rows if row.covers(network, wanted))
 
 
 def _named(name: MethodChoice, objective: str) -> list[Method]:
@@ -237,7 +239,7 @@ def _named(name: MethodChoice, objective: str) -> list[Method]:
 
 
 def _with_our_bound(algorithm: Algorithm, job: Job) -> Answer:
-    """A user's answer, with the bound that `auto` proves. The time for that is not counted."""
+    """A user's answer, with the bound that `auto` proves. Proving it is not the user's time."""
     answer = algorithm.answer(job)
     job.best, seconds = answer, time.perf_counter() - job.started
     common = Options(**{name: getattr(job.options, name) for name in COMMON_OPTIONS})
@@ -288,4 +290,6 @@ def _remedy(network: Network, objective: str, wanted: frozenset[str]) -> str:
             if names := [f"'{name}'" for name in fitting_names(network, goal, kept)]:
                 switch = "" if goal == objective else f"objective '{goal}' with "
                 return f"Use {switch}method {' or '.join(names[:3])}{_without(wanted - kept)}."
+    if "waiting_power" in unknown_fields(network):
+        return "To do without the waits that replan has counted, set waiting_power to 0."
     return "Leave that out."

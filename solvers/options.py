@@ -71,6 +71,8 @@ class Options(Variant, Effort):
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> "Options":
         """Options from keywords. A value of None means the default."""
+        if not given:
+            return _DEFAULT_OPTIONS
         values = {
             name: OPTIONS[choice(name, OPTIONS, "option")].metadata["check"](value, name)
             for name, value in given.items()
@@ -87,6 +89,7 @@ class Options(Variant, Effort):
 
 
 OPTIONS = {option.name: option for option in dataclasses.fields(Options)}
+_DEFAULT_OPTIONS = Options()
 VARIANT_OPTIONS = frozenset(option.name for option in dataclasses.fields(Variant))
 COMMON_OPTIONS = frozenset({"seed", "gap", "time_limit"})
 """The options that every method takes."""

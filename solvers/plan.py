@@ -27,14 +27,19 @@ from relaylife.formulations.problem.placements import (
     checked_positions,
     checked_schedule,
 )
-from relaylife.formulations.scoring.accounts import USES, outcome_columns
-from relaylife.formulations.scoring.evaluation import PlanLike, replay
+from relaylife.formulations.scoring.accounts import (
+    USES,
+    accounts,
+    node_label,
+    outcome_columns,
+)
+from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.scoring.written import as_written
 from relaylife.formulations.spaces.euclidean import Euclidean
-from relaylife.formulations.tabular import Columns, Tabular
-from relaylife.formulations.values import number, whole
+from relaylife.formulations.tabular import Columns, Tabular, abridged, html_table
+from relaylife.formulations.values import in_full, number, whole
 from relaylife.solvers.options import MAX_GRID, Variant
-from relaylife.solvers.plan_html import plan_html
 
 PLAN_VERSION = 4
 """The newest format. Version 2 adds `extended` and the network's voltage, 3 routes and maps, and 4
@@ -231,9 +236,15 @@ class Plan(PlanLike, Tabular):
             f"upper bound {self.upper_bound:,.7g}, by {self.method}"
         )
         lines = [verdict, self.reason, *self.details.get("notes", ())]
-        return plan_html(
-            self.network, self, OBJECTIVES[self.objective], self.lifetime, lines, has_own_law(self)
-        )
+        rows: list[list[str]] = []
+        if self.positions is not None:
+            run = replay(self.network, self)
+            if unused := self.network.relay_count - len(run.order):
+                lines.append(f"Unused relays: {unused:,}.")
+            if len(run.times) > 1:
+                lines.append(f"Later steps, in plan.schedule: {len(run.times) - 1:,}.")
+            rows = _rows(self, run)
+        return html_table([str(line) for line in lines if line], rows)
 
 
 def variant_of(plan: Plan) -> Variant:
@@ -306,8 +317,8 @@ _SAVED_KEYS = ("gap", *(f.name for f in fields(Plan) if f.name not in ("network"
 
 
 def _read_only(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return frozen(value)
+    if value is None or isinstance(value, np.ndarray):
+        return value if value is None else frozen(value)
     if isinstance(value, dict):
         return ReadOnlyDict({key: _read_only(item) for key, item in value.items()})
     if isinstance(value, list | tuple):
@@ -322,3 +333,21 @@ def _restored(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_restored(item) for item in value]
     return float(value) if value in ("inf", "-inf") else value
+
+
+def _rows(plan: Plan, run: Replay) -> list[list[str]]:
+    """A header and a row for each node in use. Under a model's own law, energies are not known."""
+    network, nodes = plan.network, accounts(run, plan.lifetime)
+    short = as_written(network, run, OBJECTIVES[plan.objective])
+
+    def cells(k: int) -> list[str]:
+        places = [", ".join(map(in_full, np.ravel(at[k]))) for at in (short.start, short.points[0])]
+        numbers = [f"{value:.6g}" for value in (nodes.hop[k], *nodes.energy[k])]
+        dies = f"{nodes.dies[k]:.6g}" if nodes.dies[k] < math.inf else "-"
+        return [node_label(network, run, k), *places, *numbers, dies]
+
+    metres, joules, seconds = (" (m)", " (J)", " (s)") if network.units else ("", "", "")
+    lengths = [name + metres for name in ("start", "target", "hop")]
+    header = ["node", *lengths, *(use + joules for use in USES), "dies" + seconds]
+    width = 4 if has_own_law(plan) else len(header)
+    return [row[:width] for row in (header, *abridged(len(run.deaths), cells))]

@@ -16,12 +16,12 @@ from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.evaluation import replay, require_scorable, run_steps
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.solvers import diagnosis, methods
+from relaylife.solvers.diagnosis import delicate_places
 from relaylife.solvers.heuristics.baselines import stay
 from relaylife.solvers.job import Answer, Job, Progress
 from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.options import VARIANT_OPTIONS, Options
 from relaylife.solvers.plan import Plan, Status, relative_gap
-from relaylife.solvers.route_diagnosis import delicate_places
 from relaylife.solvers.waiting import paying_for_waiting, without_waiting
 
 _OUR_FAULT = "This is a fault in relaylife: please report it, with the network."
@@ -66,18 +66,15 @@ def solve(
     """
     require_network(network)
     checked = Options.checked(options)
-    if "waiting_power" not in unknown_fields(network):
-        chosen = methods.pick(network, objective, method, checked)
-        job = Job(network, chosen.objective, checked, progress)
-        size = one_pass_work(network) if chosen.is_one_pass(network, checked) else math.inf
-        return compiled_as_needed(size, lambda: _at_least_staying(job, chosen))
-    chosen = methods.pick(without_waiting(network), objective, method, checked)
+    waits = "waiting_power" in unknown_fields(network)
+    chosen = methods.pick(
+        without_waiting(network) if waits else network, objective, method, checked
+    )
     job = Job(network, chosen.objective, checked, progress)
-
-    def solve_trial(trial: Network) -> Plan:
-        return _at_least_staying(dataclasses.replace(job, network=trial, best=None), chosen)
-
-    return run_and_judge(job, chosen.name, lambda job: paying_for_waiting(job, solve_trial))
+    if waits:
+        return _with_waiting(job, chosen)
+    size = one_pass_work(network) if chosen.is_one_pass(network, checked) else math.inf
+    return compiled_as_needed(size, lambda: _at_least_staying(job, chosen))
 
 
 def one_pass_work(network: Network) -> int:
@@ -86,6 +83,15 @@ def one_pass_work(network: Network) -> int:
         return network.relay_count
     cuts = 2 * len(network.sections) + len(network.obstacles)
     return 10 * network.relay_count + cuts + len(network.power_steps)
+
+
+def _with_waiting(job: Job, method: methods.Method) -> Plan:
+    """No method knows `waiting_power`, so it solves several stand-ins, all on the job's clock."""
+
+    def solve_stand_in(network: Network) -> Plan:
+        return _at_least_staying(dataclasses.replace(job, network=network, best=None), method)
+
+    return run_and_judge(job, method.name, lambda job: paying_for_waiting(job, solve_stand_in))
 
 
 def _at_least_staying(job: Job, method: methods.Method) -> Plan:
@@ -131,6 +137,7 @@ def run_and_judge(job: Job, method: str, run: Callable[[Job], Answer]) -> Plan:
 
 
 def _judge(job: Job, method: str, answer: Answer) -> Plan:
+    """Score an answer with the evaluator, and give it a bound and the status that follows."""
     network, options = job.network, job.options
     require_scorable(network)
     lifetime = 0.0
@@ -196,12 +203,11 @@ def cheap_bound(job: Job) -> float:
     if unknown_fields(job.network, (*PLAIN_KEYS, *ROUTE_KEYS)) or other_variant:
         return math.inf  # The bounds below would be for another problem.
     chain = job.network.chain
-    if job.objective.relays_may_die and not unknown_fields(job.network, folding_keys(job.network)):
-        chain = chain.folded()
     if job.objective.relays_may_die:
         from relaylife.solvers.transmission.bounds.quick import quick_bound
 
-        return quick_bound(chain, job.options.redeploy)
+        folds = not unknown_fields(job.network, folding_keys(job.network))
+        return quick_bound(chain.folded() if folds else chain, job.options.redeploy)
     if job.network.dimension > 1:
         from relaylife.solvers.first_death.off_line.bound import best_dual, plain_vectors
 

@@ -131,8 +131,15 @@ def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
         home=homes.tolist(),
         transmitter_waiting_power=waiting[0],
         waiting_power=waiting[1:],
-        stated=without(network.stated, "order"),
+        stated=_marked(network),
     )
+
+
+def _marked(network: Network) -> dict[str, Any] | None:
+    """The new network's `stated`. One in units that has no such record must not seem to have one."""
+    if network.stated is None and network.units:
+        return None
+    return (without(network.stated, "order") or {}) | {"replanned": True}
 
 
 def _in_their_order(now: Network, run: Replay, kept: Indices) -> Indices:

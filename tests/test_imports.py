@@ -29,8 +29,8 @@ ORDER = {
     "verification.prover": "prove rules instances search powers translation points statements smt "
     "engine",
     "studies": "sizing path_loss replanning failures comparison paper sweep",
-    "solvers": "solve_model user_model solve waiting methods algorithm plan plan_html diagnosis "
-    "route_diagnosis first_death transmission "
+    "solvers": "solve_model user_model solve waiting methods algorithm plan diagnosis "
+    "first_death transmission "
     "heuristics grid nlp line numerics job options",
     "formulations": "programs scoring problem spaces physics tabular arrays values errors",
 }
@@ -77,7 +77,7 @@ def test_imports_run_one_way(package):
 
 def test_imports_form_no_circle():
     graphlib.TopologicalSorter(IMPORTS).prepare()  # It raises, naming the circle.
-    assert "solvers.plan_html" in IMPORTS["solvers.plan"]
+    assert "solvers.options" in IMPORTS["solvers.plan"]
 
 
 def test_a_job_imports_no_solver_and_files_no_study():

@@ -5,7 +5,6 @@ import contextvars
 import functools
 import hashlib
 import inspect
-import itertools
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -21,9 +20,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
 _SMALL_TASK = 100
 """Plain Python solves a line of this many relays sooner than machine code is loaded from disk."""
-_FEW_TASKS = 60
-"""A program that has run this many small tasks is in a loop, for which compiling pays."""
-_small_tasks = itertools.count()
+_WORTH_INTERPRETING = 150
+"""Small tasks that add up to more than this show a program in a loop, for which compiling pays."""
+_interpreted = 0.0
 _DIGESTS: dict[str, str] = {}
 _INTERPRETING = contextvars.ContextVar("interpreting", default=False)
 _jit = functools.partial(numba.njit, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
@@ -145,8 +144,10 @@ def compiled_as_needed(size: float, task: Callable[[], _Result]) -> _Result:
     Compiling takes seconds, and even loading machine code takes longer than a small task does in
     plain Python. So the first few small tasks are interpreted, which gives the same numbers.
     """
-    if _INTERPRETING.get() or size > _SMALL_TASK or next(_small_tasks) >= _FEW_TASKS:
+    global _interpreted
+    if _interpreted >= _WORTH_INTERPRETING or size > _SMALL_TASK or _INTERPRETING.get():
         return task()
+    _interpreted += size + 1
     return without_compiling(task)
 
 

@@ -27,7 +27,7 @@ class Radio(Protocol):
 
 @inner_kernel
 def path_loss(radio: Radio, hop: float) -> float:
-    """The power for `hop` over that for a hop of 1. Products are far quicker than powers."""
+    """`hop**alpha`. Where alpha is a small whole number, multiplying is far quicker."""
     if radio.alpha == 2.0:
         return hop * hop
     if radio.alpha == 3.0:
@@ -45,7 +45,7 @@ def sending_energy(radio: Radio, hop: float, duration: float) -> float:
 
 @inner_kernel
 def growth_with_hop(radio: Radio, sending: float) -> float:
-    """The slope of `sending_energy` in the logarithm of the hop, where that energy is `sending`."""
+    """The derivative of `sending_energy` by the hop's logarithm, given that energy itself."""
     return radio.alpha * sending
 
 
@@ -103,7 +103,7 @@ def longest_hop(radio: Radio, energy: float, duration: float, max_range: float) 
 
 @inner_kernel
 def break_even_hop(radio: Radio, friction: float, duration: float, max_range: float) -> float:
-    """The hop at which the slope of `sending_energy` is `friction`. Beyond, walking is cheaper."""
+    """The hop beyond which walking one more metre costs less than sending over that metre."""
     alpha, price = radio.alpha, duration * radio.amplifier
     if alpha == 2.0:
         return min(max_range, 0.5 * friction / price)

@@ -4,11 +4,13 @@ ULP = 2.0**-52
 """The relative spacing of floats. One operation rounds by at most half of this."""
 
 SLACK = 1e-12
-"""The relative excess on a battery, a range or a harvest that the evaluator and bounds forgive."""
+"""The share by which a placement may exceed a battery or a range, and still count as legal."""
 OUTWARD = 1.001 * SLACK
-"""The slack of a trial for a bound, which must forgive more than the evaluator does."""
+"""The slack for proving a bound. It is more than the evaluator's, so that if a lifetime fails even
+with this much, no legal placement reaches it."""
 LITTLE_SLACK, MOST_SLACK = 0.01 * SLACK, 0.99 * SLACK
-"""The slacks of a trial for a plan, which must forgive less. The larger is the last resort."""
+"""The slacks for building a plan. They are less than the evaluator's, so that it accepts the plan.
+The larger is tried only if the smaller gives none."""
 
 SAME_TIME = 1e-9
 """Two times within this share of each other are one moment: only rounding parts them."""

@@ -56,7 +56,8 @@ class Chain(NamedTuple):
     def folded(self) -> "Chain":
         """The plain chain with the margins, the speeds and the homes at the start folded in.
 
-        A margin multiplies a node's sending. Dividing all its other energies comes to the same.
+        A margin multiplies the power that a node sends with. The node lasts just as long if its
+        battery, its friction and its idle power are divided by that factor instead.
         """
         if self.equipment is None:
             return self
@@ -109,14 +110,14 @@ class Chain(NamedTuple):
         return np.asarray(points)
 
     def frictionless(self) -> Floats:
-        """Theorem 2's points. In its limit, nodes on mains share the whole distance."""
+        """The best points if moving were free (Theorem 2). Nodes on mains share the whole link."""
         weights = frictionless_weight(self.battery, self.alpha)
         if not 0 < weights.max() < np.inf:
             weights = (weights == weights.max()).astype(float)
         return self.spaced(weights)
 
     def might_last_for_ever(self) -> bool:
-        """Whether some node is on mains, and none on a battery idles. Else every plan ends."""
+        """Whether a link could last for ever: a node is on mains, and no other has idle power."""
         mortal = np.isfinite(self.battery)
         return not (mortal.all() or (self.idle_power[mortal] > 0).any())
 

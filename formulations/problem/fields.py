@@ -20,7 +20,7 @@ class Field(NamedTuple):
     """None makes it required."""
     zero: bool = True
     infinite: bool = False
-    """With `zero`, the values that are allowed besides positive numbers."""
+    """Whether it may be 0, and whether it may be infinite. Else it is a positive number."""
     at_transmitter: float | None = None
     """The transmitter's value, if it cannot be given one of its own."""
 
@@ -49,7 +49,9 @@ NODE_FIELDS = (
     Field("idle_power", "W", "Drawn all the time, as '820 mW'.", default=0.0),
     Field("max_range", "m", "The longest hop.", default=math.inf, zero=False, infinite=True),
     Field("reserve", "J", "Never spent: '20%', or an energy.", default=0.0),
-    Field("reserve_share", "", "The same as a fraction, on top of that.", default=0.0),
+    Field(
+        "reserve_share", "", "A fraction of the battery that is never spent either.", default=0.0
+    ),
     Field("margin", "dB", "A loss added to each hop, as '6 dB'.", default=0.0),
     Field("harvest", "W", "A steady income that offsets the draw.", default=0.0),
     Field(
@@ -81,12 +83,12 @@ REQUIRED_FIELDS = tuple(field.name for field in (*NODE_FIELDS, BATTERY) if field
 BASIC_FIELDS = ("friction", "idle_power", "max_range")
 """The fields of the plain model."""
 RESERVE_FIELDS = ("reserve", "reserve_share")
-"""A chain's batteries have these taken off. They count as used only where nodes differ in them."""
+"""These are taken off a chain's batteries. Only certificates mind if nodes differ in them."""
 PLAIN_KEYS = (*BASIC_FIELDS, *RESERVE_FIELDS)
-"""What all methods know. Do not add a new one: each method must claim it by itself."""
+"""The keys that all methods know. Add no new key here: each method must claim it in its row."""
 
 OFF_LINE_KEYS = ("margin", "speed", "deadline", "home")
 """The keys of a route that the plane and space have too."""
 SMOOTH_KEYS = (*OFF_LINE_KEYS, "harvest", "limits")
-"""Those that a Pyomo model takes."""
+"""The keys of a route that a Pyomo model takes."""
 ROUTE_KEYS = (*SMOOTH_KEYS, "sections", "obstacles", "power_steps")

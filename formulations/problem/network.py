@@ -35,17 +35,15 @@ from relaylife.formulations.problem.fields import (
     PLAIN_KEYS,
     ROUTE_KEYS,
 )
-from relaylife.formulations.problem.route_checks import (
-    require_fixed_may_stand,
-    require_on_line,
-    require_speeds,
-)
 from relaylife.formulations.problem.route_keys import (
     LIST_KEYS,
     STEPS_AND_AMPLIFIER,
     checked_homes,
     checked_limits,
     checked_lists,
+    require_fixed_may_stand,
+    require_on_line,
+    require_speeds,
 )
 from relaylife.formulations.problem.slopes import slopes, without_slopes
 from relaylife.formulations.problem.stated import checked_stated, radio_for, without
@@ -265,7 +263,7 @@ class Network(Tabular):
         relays = {name: column[1:] for name, column in columns.items()}
         require_speeds(relays, label_of("speed"))
         if self.dimension == 1:
-            require_fixed_may_stand(relays, self.positions, self.sections, label_of("position"))
+            require_fixed_may_stand(relays, self.positions, self.space, label_of("position"))
         else:
             require_on_line(self._keys_used)
 

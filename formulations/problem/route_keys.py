@@ -1,12 +1,18 @@
-"""Check the keys of a route that are more than one number: its lists, `home` and `limits`."""
+"""Check the keys of a route: its lists, `home` and `limits`, and that no two keys contradict."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from relaylife.formulations.arrays import Label, ReadOnlyDict
+import numpy as np
+
+from relaylife.formulations.arrays import Floats, Label, ReadOnlyDict
 from relaylife.formulations.errors import InputError, shown, table
+from relaylife.formulations.physics.jit import without_compiling
+from relaylife.formulations.problem.fields import OFF_LINE_KEYS, ROUTE_KEYS
+from relaylife.formulations.spaces.contract import Space
 from relaylife.formulations.spaces.route import Entries
 from relaylife.formulations.values import amount, decibels, is_list, number, switch
 
@@ -167,3 +173,33 @@ def _per_relay(values: Any, count: int, name: str) -> Any:
             f"There are {count} positions but {len(values)} values of {name}. Give one per relay."
         )
     return values
+
+
+def require_on_line(used: Collection[str]) -> None:
+    """Refuse, for a network off the line, the keys that only a line has."""
+    if unfit := [key for key in used if key in ROUTE_KEYS and key not in OFF_LINE_KEYS]:
+        raise InputError(
+            f"{' and '.join(unfit)} can only be given on a line. In the plane or in space the "
+            f"keys of a route are {', '.join(OFF_LINE_KEYS)} and reserve."
+        )
+
+
+def require_speeds(relays: Mapping[str, Any], label: Label) -> None:
+    """A deadline means nothing to a relay that arrives at once. `relays` has a column per field."""
+    lacking = (relays["deadline"] < math.inf) & (relays["speed"] == math.inf)
+    if (lacking := lacking & (relays["friction"] < math.inf)).any():
+        whose = f" for {label(int(lacking.argmax()))}" if (relays["speed"] < math.inf).any() else ""
+        raise InputError(f"A deadline needs a speed. Give one{whose}, like '0.4 m/s'.")
+
+
+def require_fixed_may_stand(
+    relays: Mapping[str, Any], starts: Floats, space: Space, label: Label
+) -> None:
+    """Refuse a fixed relay at a place that is forbidden to it."""
+    for relay in np.flatnonzero(relays["friction"] == math.inf).tolist():
+        where = starts[relay], *(relays["limits"][relay] or (0.0, math.inf))
+        if not without_compiling(functools.partial(space.may_stand, *where)):
+            raise InputError(
+                f"{label(relay)} is {where[0]:.15g} and that relay is fixed, but "
+                f"{space.why_closed(*where)}. Move the relay, or change that."
+            )

@@ -1,7 +1,7 @@
 """How a network was stated in its file, where the plain numbers no longer show that.
 
 No method reads this. It lets a change to a saved network, such as another alpha, have the effect
-that it would have had on the file. It has up to four keys:
+that it would have had on the file. It has these keys, each if it applies:
 
 - "radio": `{"at", "alpha"}`. The radio's figures were given for the distance `at`, and the
   amplifier or the steps' ranges were worked out from them with this alpha.
@@ -9,6 +9,7 @@ that it would have had on the file. It has up to four keys:
   The other nodes have the shared value.
 - "units": for an SI unit, another in which the file gave quantities of that kind.
 - "order": "rows" if the relays' order is merely that of a table's rows or a map's points.
+- "replanned": true if `replan` made it, and so has set its homes, reserves and waiting powers.
 """
 
 from collections.abc import Mapping
@@ -20,7 +21,7 @@ from relaylife.formulations.problem.checks import checked_alpha
 from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.spaces.route import Entries
-from relaylife.formulations.values import amount, is_list
+from relaylife.formulations.values import amount, is_list, switch
 
 OWN_KEYS = ("battery", *(field.name for field in NODE_FIELDS), *PLACE_KEYS)
 """The keys of which a node may have its own value."""
@@ -31,7 +32,7 @@ def checked_stated(given: Any) -> Mapping[str, Any] | None:
     """A read-only copy, without its empty parts."""
     if given is None:
         return None
-    parts = table(given, "stated", (), ("radio", "own", "units", "order"))
+    parts = table(given, "stated", (), ("radio", "own", "units", "order", "replanned"))
     stated: dict[str, Any] = {}
     if radio := parts.get("radio"):
         table(radio, "stated.radio", ("at", "alpha"))
@@ -47,6 +48,8 @@ def checked_stated(given: Any) -> Mapping[str, Any] | None:
         stated["units"] = ReadOnlyDict({si: str(units[si]) for si in sorted(units)})
     if order := parts.get("order"):
         stated["order"] = choice(order, ["rows"], "stated.order")
+    if switch(parts.get("replanned", False), "stated.replanned"):
+        stated["replanned"] = True
     return ReadOnlyDict(stated)
 
 

@@ -1,8 +1,9 @@
 """When each node of a chain dies, in O(n), compiled.
 
 A node's death depends only on the nodes beyond it, so the pass runs from the receiver back.
-`heir[j]` is the node that takes over j's senders when j dies. Following heirs visits ever later
-deaths, and a node that is walked past is never visited again, which makes the pass linear.
+`heir[j]` is the node that j is sending to when it dies, and so hears whoever sent to j.
+Following heirs visits ever later deaths. A node that is passed over is never visited again, which
+makes the pass linear.
 A negative energy marks a node that is already dead.
 """
 
@@ -66,8 +67,9 @@ def follow(
 def settle(chain: Chain, near: Floats, far: Floats, ledger: Ledger, last: int) -> float:
     """Fill in the deaths of nodes `last` down to 0, and return the transmitter's.
 
-    Each node sends from `near` and is reached at `far`. For a deployment both are its points.
-    The entry after `last` must be settled, unless `last` is the final relay.
+    Each node sends from its point in `near`, and is heard at its point in `far`. For a placement
+    the two are the same; a bound gives each node the best of both. The deaths of the nodes after
+    `last` must be in the ledger already.
     """
     ledger.death[len(chain.battery)] = math.inf
     for i in range(last, -1, -1):

@@ -271,7 +271,8 @@ def _why_forbidden(chain: Chain, node: int, before: Floats, after: Floats, energ
         return f"{cannot}: at its speed the deadline allows {allowed:.15g}. Keep it nearer."
     where = after[node], chain.term("low")[node], chain.term("high")[node]
     if chain.equipment and not chain.space.may_stand(*where):
-        return f"{chain.space.why_closed(*where)}. Move it, or leave it out of order."
+        cause = chain.space.why_closed(*where)
+        return f"may not stand at {after[node]:.15g}: {cause}. Move it, or leave it out of order."
     cannot += " and then get home" if chain.term("returns")[node] else ""
     cost = (move_costs(chain, before, after) + ways_home(chain, after))[node]
     return (

@@ -85,7 +85,7 @@ def _candidates(network: Network, run: Replay, time_unit: float) -> Iterator[Wri
 
 
 def _rounded(chain: Chain, points: Floats, decimals: int, pinned: NDArray[np.bool_]) -> Floats:
-    """Rounded, but for the nodes that cannot move and the neighbours that share their point."""
+    """The points rounded, except for `pinned` nodes and any that share a point with one."""
     group = np.append(0, np.cumsum(lengths(np.diff(points, axis=0)) > 0))
     exact = np.isin(group, group[pinned])
     result = np.round(points, decimals) + 0.0

@@ -40,7 +40,7 @@ class Space:
         return True
 
     def why_closed(self, point: Any, low: float, high: float) -> str:
-        """Where `may_stand` is false, the end of the sentence "The relay ..."."""
+        """Where `may_stand` is false, the reason, as the end of a sentence."""
         raise NotImplementedError
 
     def checked(self, positions: Any, label: Label) -> Floats:

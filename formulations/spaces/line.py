@@ -23,7 +23,7 @@ class OneDimensional(Space):
         return low <= point <= high
 
     def why_closed(self, point: float, low: float, high: float) -> str:
-        return f"may not stand at {point:.15g}: its limits are {low:.15g} to {high:.15g}"
+        return f"its limits are {low:.15g} to {high:.15g}"
 
     def checked(self, positions: Any, label: Label) -> Floats:
         if is_list(positions) and not (isinstance(positions, np.ndarray) and positions.ndim == 1):

@@ -98,8 +98,7 @@ class Route(_Fields, OneDimensional):
         below, above = nearest_open(self, point)
         if below == point:
             return super().why_closed(point, low, high)
-        section = f"the section from {below:.15g} to {above:.15g}"
-        return f"may not stand at {point:.15g}: {section} has standing = false"
+        return f"the section from {below:.15g} to {above:.15g} has standing = false"
 
     @property
     def cuts(self) -> Floats:
@@ -153,13 +152,13 @@ def route_of(sections: Entries, obstacles: Entries, distance: float) -> Route:
     pieces["obstacles_so_far"] = np.cumsum(pieces["obstacle"])
     pieces["obstacles_before"][1:] = pieces["obstacles_so_far"][:-1]
     pieces["start"] = pieces["closed_from"] = pieces["closed_to"] = cuts
-    for low, high in closed_stretches(sections):
+    for low, high in _closed_stretches(sections):
         within = slice(*np.searchsorted(cuts, [low, high]))
         pieces["closed_from"][within], pieces["closed_to"][within] = low, high
     return Route(distance, frozen(pieces))
 
 
-def closed_stretches(sections: Entries) -> list[tuple[float, float]]:
+def _closed_stretches(sections: Entries) -> list[tuple[float, float]]:
     """Where no relay may stand, ends excepted. Sections that only touch leave their joint open."""
     merged: list[tuple[float, float]] = []
     for low, high in sorted((s["from"], s["to"]) for s in sections if not s.get("standing", True)):

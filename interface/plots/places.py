@@ -4,21 +4,31 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.patches import FancyArrowPatch
 
+from relaylife.files.maps.geodesy import flattened
+from relaylife.files.maps.tracks import track_of
 from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import node_label
 from relaylife.formulations.scoring.evaluation import Replay
-from relaylife.plots import maps, style
-from relaylife.plots.routes import draw_route
-from relaylife.plots.style import BLUE, GREY, LITERAL, VERMILION
+from relaylife.plots import style
+from relaylife.plots.style import BLUE, GREY, LITERAL, MAX_DRAWN, ORANGE, SKY, VERMILION
 from relaylife.quantities.display import duration, length_unit
 
 MAX_STEPS_DRAWN = 6
 """A longer schedule shows its first steps and its last."""
 _DOT, _LETTER = 0.014, 0.009
 """The width of a relay's dot, and of a letter in its name, as shares of the link."""
+_MAX_LABELLED_OBSTACLES = 12
+_LOOKS: dict[str, tuple[tuple[float, float], dict[str, Any]]] = {
+    "no standing": ((0, 1), {"facecolor": "none", "edgecolor": GREY, "hatch": "///", "alpha": 0.4}),
+    "absorbing": ((0.93, 0.07), {"facecolor": SKY}),
+    "other friction": ((0, 0.07), {"facecolor": ORANGE}),
+}
+"""For each kind of stretch: its band's foot and height as shares of the panel, and its fill."""
+_MAP_AXES = ("east of the transmitter", "north of the transmitter", "altitude")
 
 
 def draw_places(panel: Any, network: Network, run: Replay | None) -> None:
@@ -58,7 +68,7 @@ def draw_into(axes: Any, network: Network, run: Replay | None) -> None:
 def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
     size = style.marker_size(network.relay_count)
     rows = ["start"]
-    draw_route(axes, network)
+    _draw_route(axes, network)
     _starts(axes, network, run, _at_height(network.positions, 0), size)
     _ends(axes, _at_height(np.array([0, network.distance]), 1 if run else 0))
     if run is not None:
@@ -88,13 +98,13 @@ def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
 
 def _in_plane(axes: Any, network: Network, run: Replay | None, pair: list[int]) -> None:
     def seen(positions: Floats) -> Floats:
-        return (maps.from_transmitter(network, positions) if network.earth else positions)[:, pair]
+        return (_from_transmitter(network, positions) if network.earth else positions)[:, pair]
 
     size = style.marker_size(network.relay_count)
     _starts(axes, network, run, seen(network.positions), size)
     _ends(axes, seen(network.chain.start[[0, -1]]))
     if network.dimension == 1:
-        maps.draw_track(axes, network)
+        _draw_track(axes, network)
     if run is not None:
         nodes = style.sample(len(run.order) + 2)
         starts, points = seen(run.chain.start[nodes]), seen(run.points[0][nodes])
@@ -102,12 +112,12 @@ def _in_plane(axes: Any, network: Network, run: Replay | None, pair: list[int]) 
             link = "link" if network.earth else None
             axes.plot(*points.T, color=BLUE, linewidth=1, zorder=2, label=link)
         if network.earth:
-            maps.draw_moves(axes, starts, points, size)
+            _draw_moves(axes, starts, points, size)
         else:
             _moves(axes, starts, points)
         _targets(axes, points[1:-1], size, label=True)
         _names(axes, network, run, points[1:-1])
-    unit, names = length_unit(network.units), maps.AXIS_NAMES if network.earth else "xyz"
+    unit, names = length_unit(network.units), _MAP_AXES if network.earth else "xyz"
     axes.set(xlabel=unit.heading(names[pair[0]]), ylabel=unit.heading(names[pair[1]]))
     axes.margins(0.08)
     if network.dimension == 3:
@@ -176,3 +186,65 @@ def _names(axes: Any, network: Network, run: Replay, points: Floats) -> int:
     for label, centre in zip(labels, centres, strict=True):
         axes.annotate(label, centre, textcoords="offset points", fontsize=9, **place, **LITERAL)
     return letters if "rotation" in place else 1
+
+
+def _draw_route(axes: Any, network: Network) -> None:
+    """Closed stretches fill the height. Absorption is a band at the top, and slopes at the foot."""
+    across = axes.get_xaxis_transform()
+    for label, ends in network.space.stretches().items():
+        heights, look = _LOOKS[label]
+        spans = [(low, high - low) for low, high in ends]
+        axes.broken_barh(spans, heights, transform=across, lw=0, zorder=0, label=label, **look)
+    if places := [obstacle["at"] for obstacle in network.obstacles]:
+        axes.vlines(places, 0, 1, VERMILION, ":", label="obstacle", transform=across, zorder=0)
+    for obstacle in network.obstacles if len(places) <= _MAX_LABELLED_OBSTACLES else ():
+        loss = f" {obstacle['loss']:g} dB"
+        axes.text(
+            obstacle["at"],
+            0.9,
+            loss,
+            transform=across,
+            va="top",
+            fontsize=8,
+            c=VERMILION,
+            **LITERAL,
+        )
+
+
+def _from_transmitter(network: Network, positions: Floats) -> Floats:
+    """Metres east and north of the transmitter and, in space, the altitude."""
+    if network.dimension == 1:
+        track = track_of(network.earth)
+        return flattened(track.places[0], track.at(positions))
+    points = positions.copy()
+    points[:, :2] -= network.chain.start[0, :2]
+    return points
+
+
+def _draw_track(axes: Any, network: Network) -> None:
+    """The route, which the link follows."""
+    cuts = np.union1d(
+        track_of(network.earth).positions, np.linspace(0, network.distance, MAX_DRAWN)
+    )
+    points = _from_transmitter(network, cuts)
+    axes.plot(*points.T, color=BLUE, linewidth=1, zorder=2, label="link, along the route")
+
+
+def _draw_moves(axes: Any, before: Floats, after: Floats, size: float) -> None:
+    """An arrow for each move. They are bent, since relays often travel along the link itself."""
+    look: dict[str, Any] = {"color": ORANGE, "linewidth": min(1.3, size / 5)}
+    moving = (before != after).any(axis=1)
+    for start, target in zip(before[moving].tolist(), after[moving].tolist(), strict=True):
+        arrow = FancyArrowPatch(
+            start,
+            target,
+            arrowstyle="->",
+            connectionstyle="arc3,rad=-0.25",
+            mutation_scale=1.6 * size,
+            shrinkB=size / 2,
+            zorder=1,
+            **look,
+        )
+        axes.add_patch(arrow)
+    if moving.any():
+        axes.plot([], [], marker="4", label="move, drawn bent", **look)

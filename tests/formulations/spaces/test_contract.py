@@ -127,7 +127,7 @@ def test_a_method_for_the_plain_model_takes_margins_speeds_and_ways_home():
 
 
 def test_an_interpreted_solve_gives_the_compiled_one_to_the_last_digit(monkeypatch):
-    monkeypatch.setattr(jit, "_FEW_TASKS", 0)
+    monkeypatch.setattr(jit, "_WORTH_INTERPRETING", 0)
     networks = [random_network(seed) for seed in range(40)]
     for network in networks + [Network.from_dict(random_route(seed, 2)) for seed in range(8)]:
         plans = solve(network), jit.without_compiling(lambda network=network: solve(network))
