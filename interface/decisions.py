@@ -1,9 +1,8 @@
 """`size`, `what_if` and `replan`: they read quantities with units, and the studies do the work."""
 
-import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, shown
@@ -59,8 +58,8 @@ def size(
         1
     """
     require_network(network)
-    with _reading_for(network) as converter:
-        lifetime = amount(converter.read(target, TIME, "target"), "target", zero=False)
+    converter = Converter()
+    lifetime = converter.positive(target, TIME, "target")
     network = _in_units(network, converter)
     require_meant_order(network, bool(options.get("swap")))
     methods.pick(network, objective, method, Options.checked(options))
@@ -113,8 +112,8 @@ def what_if(
         objective, options = plan.objective, carried_over(plan, options)
         if not all(options[name] for name in carried_over(plan, {})):
             plan = None  # It has used a freedom that is now taken away.
-    with _reading_for(network) as converter:
-        more = converter.share_or_energy(extra, "extra", network.voltage)
+    converter = Converter()
+    more = converter.share_or_energy(extra, "extra", network.voltage)
     if not any(more):
         raise InputError("extra must be more than 0, like '10%' or '2 Wh'.")
     network = _in_units(network, converter)
@@ -157,8 +156,8 @@ def replan(
     require_plan(plan)
     if not switch(plain, "plain"):
         require_plain(plan, "To replan without them, give plain=True.")
-    with _reading_for(plan.network) as converter:
-        time = amount(converter.read(at, TIME, "at"), "at")
+    converter = Converter()
+    time = amount(converter.read(at, TIME, "at"), "at")
     plan = dataclasses.replace(plan, network=_in_units(plan.network, converter))
     solver = functools.partial(
         solve,
@@ -171,14 +170,10 @@ def replan(
     return replanned(plan, time, list(names), solver)
 
 
-@contextlib.contextmanager
-def _reading_for(network: Network) -> Iterator[Converter]:
-    """A converter that refuses text without a unit, if the network's file had others than SI's."""
-    converter = Converter((network.stated or {}).get("units"))
-    yield converter
-    converter.require_units()
-
-
 def _in_units(network: Network, converter: Converter) -> Network:
-    """A question with a unit makes a network's plain numbers SI."""
+    """The network for a question that `converter` has read: in SI, if the question has a unit.
+
+    Text without a unit is refused if the network's file had units other than SI's.
+    """
+    converter.require_units((network.stated or {}).get("units"))
     return network.replace(units="SI") if converter.saw_unit and not network.units else network

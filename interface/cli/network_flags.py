@@ -9,10 +9,11 @@ from typer import Argument, Option
 
 from relaylife.cli.flags import Plain
 from relaylife.cli.wrapping import flag_group
-from relaylife.files.overrides import NO_RADIO, OVERRIDES
+from relaylife.files.overrides import OVERRIDES
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.quantities.numerals import split
+from relaylife.quantities.radios import NO_RADIO
 
 if TYPE_CHECKING:
     from relaylife.files.loading import Loaded

@@ -60,9 +60,9 @@ def _design(document: Any, folder: Path, own: list[MethodChoice], *, typed: bool
             for remark in remarks:
                 warnings.warn(remark, stacklevel=1)
     if isinstance(network, Network) and network.units:
-        converter = Converter((network.stated or {}).get("units"))
+        converter = Converter()
         document = _in_si({**document, "network": None}, "", converter, network.voltage, typed)
-        converter.require_units()
+        converter.require_units((network.stated or {}).get("units"))
     design = Design({**_with_methods(document, own), "network": network})
     if plan is not None:
         require_plain(plan, "To study the network without them, name its own file.")

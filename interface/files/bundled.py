@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from relaylife.examples import example_text, reference_cases
 from relaylife.files.documents import parse_document
 from relaylife.files.loading import network_of
-from relaylife.files.overrides import Assembly
 from relaylife.formulations.errors import choice
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.tabular import Columns, Tabular, text_table
@@ -26,7 +25,7 @@ def example(name: str) -> Network:
         >>> example("tunnel")
         Network(5 relays, distance=500, alpha=1.8)
     """
-    return network_of(parse_document(example_text(name)), Assembly({}))
+    return network_of(parse_document(example_text(name)))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Read a file's bytes, and parse JSON or TOML, with an error for everything that can go wrong."""
 
-import codecs
 import json
+import math
 import os
 import re
 import sys
@@ -13,6 +13,8 @@ from typing import Any, BinaryIO
 from relaylife.formulations.errors import InputError, shown
 
 MAX_FILE_BYTES = 256 * 2**20
+ZIP = b"PK\x03\x04"
+"""How a zip archive begins, such as an xlsx workbook or a KMZ."""
 _LONG_DOTTED_KEY = re.compile(r"(?:\.[^.=,\r\n]++){100}")
 """The TOML parser needs memory that grows with the square of a key's parts."""
 
@@ -58,19 +60,21 @@ def _read_past(file: BinaryIO, limit: int) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """Text from UTF-8, UTF-16 or, failing those, Windows-1252. A byte-order mark is dropped."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            return content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError("The file is not text, or is cut short. Save it as UTF-8.")
+    """Text from UTF-8, Windows-1252 or UTF-16, without a byte-order mark."""
+    from charset_normalizer import from_bytes
+
+    readings = from_bytes(
+        content,
+        cp_isolation=["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be"],
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    # The library ranks readings by how much they look like prose, and a table is none. So none is
+    # rejected for its looks, and a reading as UTF-8 comes first, and then one as Windows-1252.
+    for reading in sorted(readings, key=lambda r: (r.encoding != "utf_8", r.encoding != "cp1252")):
+        if "\0" not in str(reading):
+            return str(reading)
+    raise InputError("The file is not text, or is cut short. Save it as UTF-8, or as xlsx.")
 
 
 def parse_document(text: str, suffix: str = "") -> Any:

@@ -1,4 +1,9 @@
-"""Load networks and plans from JSON, TOML, tables and maps."""
+"""Load a network or a plan from JSON, TOML, a table or a map.
+
+Loading is a sequence of steps, and each returns a new value. A *document* is a network's keys, as
+parsed from JSON or TOML. `_document_network` has the steps for a document, and `table_network`
+those for a table. All that they share is a `Converter`, which logs units and warnings.
+"""
 
 import re
 import warnings
@@ -6,29 +11,41 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from relaylife.files import foreign, frames
-from relaylife.files.documents import FilePath, decode, file_name, parse_document, read_bytes
+from relaylife.files import restating
+from relaylife.files.conversion import checked_units, in_si
+from relaylife.files.documents import FilePath, file_name, parse_document, read_bytes
 from relaylife.files.geometry_checks import require_one_frame
-from relaylife.files.maps.networks import in_metres
-from relaylife.files.maps.points import sheet_of_points
-from relaylife.files.maps.reading import shapes_in
-from relaylife.files.overrides import Assembly, flag
-from relaylife.files.restating import RADIO_KEYS, as_stated, require_facts
-from relaylife.files.saving import SEPARATOR_OF
-from relaylife.files.tables.sheets import Sheet
+from relaylife.files.maps.placing import gives_a_map, in_metres
+from relaylife.files.overrides import (
+    END_FLAGS,
+    Overrides,
+    check_effects,
+    checked_overrides,
+    flag,
+    omitting,
+    typed_coordinates,
+    with_overrides,
+)
+from relaylife.files.saving import MAP_SUFFIXES, SEPARATOR_OF
+from relaylife.files.tables import sources
 from relaylife.formulations.errors import InputError, shown, within
 from relaylife.formulations.problem.fleets import sorted_along
-from relaylife.formulations.problem.network import FRAME_KEY, Network, with_stated
+from relaylife.formulations.problem.network import Network, with_stated
 from relaylife.formulations.problem.stated import without
-from relaylife.formulations.values import decibels
 from relaylife.quantities.numerals import unquoted
-from relaylife.quantities.units import LOSS
+from relaylife.quantities.units import LOSS, Converter
 from relaylife.solvers.plan import Plan
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _TOML_LINE = re.compile(r"""\[|\{|[\w."'-]+ *=""")
+_TABLE_OPTIONS = ("columns", "sheet")
+_KNOWN_SUFFIXES = ("", ".json", ".toml", ".txt", ".xlsx", ".kmz", *SEPARATOR_OF, *MAP_SUFFIXES[:3])
+_FORMATS = (
+    "relaylife reads tables as CSV, TSV or xlsx, maps as GPX, KML or GeoJSON, and networks as JSON "
+    "or TOML."
+)
 
 
 class Loaded(NamedTuple):
@@ -69,94 +86,57 @@ def load(path: "FilePath | DataFrame", **overrides: Any) -> Network:
     return loaded.network
 
 
-def read(path: "FilePath | DataFrame", overrides: Mapping[str, Any] | None = None) -> Loaded:
+def read(path: "FilePath | DataFrame", keywords: Mapping[str, Any] | None = None) -> Loaded:
     """`load`, with the plan that the file may hold, and the warnings as a list."""
-    given = dict(overrides or {})
-    layout = {name: given.pop(name, None) for name in ("columns", "sheet")}
-    sort, extra_loss = given.pop("sort", None), given.pop("extra_loss", None)
-    if not isinstance(sort, bool | None):
+    given = {name: value for name, value in (keywords or {}).items() if value is not None}
+    if not isinstance(sort := given.get("sort"), bool | None):
         raise InputError(f"sort must be true or false, not {shown(sort)}.")
-    if is_frame := frames.is_frame(path):
-        given = {name: value for name, value in given.items() if value is not None}
-        given = frames.shared_values(path, given) | given
-        if FRAME_KEY in getattr(path, "attrs", ()):
-            stated = given.get("stated") or {}
-            is_new = not set(overrides or ()).isdisjoint(RADIO_KEYS)
-            given["stated"] = without(stated, "radio") if is_new else stated
-    assembly, content = Assembly(given), b"" if is_frame else read_bytes(path)
-    with within("The data frame" if is_frame else file_name(path)):
-        if is_frame:
-            found = _table(frames.sheet_of(path), layout, assembly)
-        else:
-            found = _parse(content, Path(path).suffix.lower(), layout, assembly)
-        network, plan = (found.network, found) if isinstance(found, Plan) else (found, None)
-        if plan and (assembly.overrides or assembly.map_options):
-            network = _changed(network, assembly)
-        if not (assembly.is_saved or plan or "stated" in given):
-            require_one_frame(network)
-    if extra_loss is not None:
-        loss = decibels(assembly.read(extra_loss, LOSS, "--extra-loss"), "--extra-loss")
+    overrides = checked_overrides(omitting(given, *_TABLE_OPTIONS, "sort", "extra_loss"))
+    options = {name: given[name] for name in _TABLE_OPTIONS if name in given}
+    converter = Converter()
+    if sources.is_frame(path):
+        with within("The data frame"):
+            loaded = _from_table(path, sources.overrides_for(path, overrides), converter, **options)
+    else:
+        content, suffix = read_bytes(path), Path(path).suffix.lower()
+        try:
+            loaded = _from_file(content, suffix, overrides, options, converter)
+        except InputError as error:
+            formats = "" if suffix in _KNOWN_SUFFIXES else f" If the format is at fault: {_FORMATS}"
+            raise InputError(f"{file_name(path)}: {error}{formats}") from None
+    network = loaded.network
+    if "extra_loss" in given:
+        loss = converter.decibels(given["extra_loss"], LOSS, "--extra-loss")
         network = network.replace(
             margin=network.margin + loss, transmitter_margin=network.transmitter_margin + loss
         )
-    if sort is not None:
+    if sort is not None:  # Either answer settles the doubt about the order of a table's rows.
         network = with_stated(network, without(network.stated, "order"))
-    network = sorted_along(network) if sort else network
-    return Loaded(network, plan, assembly.warnings, assembly.voltage)
+    return loaded._replace(network=sorted_along(network) if sort else network)
 
 
-def _changed(saved: Network, assembly: Assembly) -> Network:
-    """A saved network with the overrides in."""
-    assembly.is_saved = True
-    network = network_of(as_stated(saved, assembly.flags), assembly)
-    require_facts(saved, network, assembly.flags)
-    # What an earlier release did not record stays unknown.
-    return with_stated(network, None) if saved.stated is None and saved.units else network
-
-
-def network_of(document: Any, assembly: Assembly) -> Network:
-    """The network of a parsed file, with the overrides in and the units out."""
-    resolved = assembly.resolve(in_metres(document, assembly))
-    if isinstance(document, Mapping):
-        assembly.require_units_in(document)
-    return _with_record(Network.from_dict(resolved), assembly)
-
-
-def _with_record(network: Network, assembly: Assembly) -> Network:
-    """The network with its `stated`. One of plain numbers has none unless it needs one."""
-    stated = assembly.stated(network.stated)
-    return with_stated(network, stated if network.units or any(stated.values()) else None)
-
-
-def _parse(content: bytes, suffix: str, layout: dict[str, Any], assembly: Assembly) -> Any:
-    """A network or a plan. The content decides the format, and the suffix where that is unclear."""
-    if shapes := shapes_in(content):
-        points = sheet_of_points(shapes, assembly.warnings, with_route=assembly.on_map)
-        return _table(points, layout, assembly)
-    foreign.refuse_foreign_bytes(content)
-    if content.startswith(foreign.ZIP):
-        return _table(content, layout, assembly)
-    text = decode(content)
-    try:
-        if _is_document(text, suffix):
-            return _document(text, suffix, layout, assembly)
-        return _table(text, layout, assembly)
-    except InputError:
-        foreign.refuse_foreign_text(text)
-        raise
-
-
-def _document(text: str, suffix: str, layout: dict[str, Any], assembly: Assembly) -> Network | Plan:
-    if given := [name for name, value in layout.items() if value is not None]:
-        raise InputError(f"{flag(given[0])} is for tables, and this is JSON or TOML. Leave it out.")
-    document = parse_document(text, suffix)
-    if isinstance(document, Mapping) and "network" in document:
-        return Plan.from_dict(unquoted(document))
-    if isinstance(document, Mapping) and "stated" in document:
-        as_saved = Assembly({})
-        as_saved.is_saved = True
-        return _changed(network_of(document, as_saved), assembly)
-    return network_of(document, assembly)
+def _from_file(
+    content: bytes, suffix: str, overrides: Overrides, options: dict[str, Any], converter: Converter
+) -> Loaded:
+    """The content decides the format, and the suffix where that is unclear."""
+    source = sources.opened(content)
+    if not (isinstance(source, str) and _is_document(source, suffix)):
+        return _from_table(source, overrides, converter, **options)
+    if options:
+        raise InputError(
+            f"{flag(min(options))} is for tables, and this is JSON or TOML. Leave it out."
+        )
+    document = parse_document(source, suffix)
+    if not isinstance(document, Mapping):
+        raise InputError(f"This JSON has no keys, so it is no network. {_FORMATS}")
+    if "network" in document:
+        plan = Plan.from_dict(unquoted(document))
+        return _from_saved(plan.network, plan, overrides, converter)
+    if "stated" in document:
+        return _from_saved(network_of(document), None, overrides, converter)
+    network, voltage = _document_network(document, overrides, converter)
+    require_one_frame(network)
+    return Loaded(network, None, converter.warnings, voltage)
 
 
 def _is_document(text: str, suffix: str) -> bool:
@@ -168,27 +148,65 @@ def _is_document(text: str, suffix: str) -> bool:
     return suffix not in SEPARATOR_OF and 2 * like_toml >= len(lines)
 
 
-def _table(
-    content: bytes | str | Sheet, layout: dict[str, Any], assembly: Assembly
-) -> Network | Plan:
-    from relaylife.files.tables import headers, plan_reading, relays, sheets
+def _from_table(
+    source: Any,
+    overrides: Overrides,
+    converter: Converter,
+    columns: Any = None,
+    sheet: str | None = None,
+) -> Loaded:
+    """A table of relays, or a plan that was saved as a table."""
+    from relaylife.files.tables import headers, plan_reading, relays
 
-    finder = headers.Finder(layout["columns"], with_heights=not assembly.ends_are_flat())
-    if isinstance(content, bytes):
-        from relaylife.files.tables.workbooks import read_workbook
+    # If an end is given two coordinates, the problem is flat, and heights cannot count.
+    counts = [typed_coordinates(overrides.get(name)) for name in END_FLAGS]
+    finder = headers.Finder(columns, with_heights=2 not in counts or "route" in overrides)
+    cells = sources.sheet_in(
+        source, sheet, finder.fitness, converter.warnings, with_route=gives_a_map(overrides)
+    )
+    if not cells.of_points and (layout := plan_reading.plan_layout(cells)):
+        plan = plan_reading.table_plan(cells, layout)
+        return _from_saved(plan.network, plan, overrides, converter)
+    layout = finder.layout(cells.rows, converter.warnings)
+    network, voltage = relays.table_network(cells, layout, overrides, converter)
+    if "stated" not in overrides:  # A network's own data frame is sound as it is.
+        require_one_frame(network)
+    return Loaded(network, None, converter.warnings, voltage)
 
-        sheet = read_workbook(content, layout["sheet"], finder.fitness, assembly.warnings)
-    elif layout["sheet"] is not None:
-        raise InputError("--sheet is for xlsx workbooks, and this is none. Leave it out.")
-    elif isinstance(content, Sheet):
-        sheet = content
+
+def _from_saved(
+    saved: Network, plan: Plan | None, overrides: Overrides, converter: Converter
+) -> Loaded:
+    """A saved network with the overrides in, as if they had been given with its source file."""
+    if not overrides:
+        return Loaded(saved, plan, converter.warnings, saved.voltage)
+    document = restating.as_stated(saved, overrides)
+    network, voltage = _document_network(document, overrides, converter)
+    restating.require_facts(saved, network, overrides)
+    if (
+        saved.stated is None and saved.units
+    ):  # What an earlier release did not record stays unknown.
+        network = with_stated(network, None)
+    return Loaded(network, plan, converter.warnings, voltage)
+
+
+def network_of(document: Mapping[str, Any]) -> Network:
+    """The network of a parsed file, without overrides."""
+    return _document_network(document, {}, Converter())[0]
+
+
+def _document_network(
+    document: Mapping[str, Any], overrides: Overrides, converter: Converter
+) -> tuple[Network, float | None]:
+    """The network that a document and the overrides state, and its shared voltage."""
+    placed, remaining = in_metres(document, overrides, converter)
+    check_effects(document, overrides, converter.warnings)
+    plain, voltage = in_si(with_overrides(placed, remaining), converter)
+    units = checked_units(document, overrides, converter)
+    network = Network.from_dict(plain)
+    if "stated" in document:  # A saved network knows its owners, and only flags add to them.
+        owners = dict((network.stated or {}).get("own", {}))
+        of_transmitter = restating.flagged_of_transmitter(plain["transmitter"], overrides)
     else:
-        sheet = sheets.split_text(content, finder.fitness)
-    if not sheet.of_points and (saved := plan_reading.plan_layout(sheet)):
-        return plan_reading.table_plan(sheet, saved)
-    network = relays.table_network(sheet, finder.layout(sheet.rows, assembly.warnings), assembly)
-    assembly.require_units_in({})
-    # Only a network's own frame gives "stated", and its rows are in the network's order.
-    by_rows = network.dimension > 1 and "stated" not in assembly.flags
-    network = with_stated(network, {"order": "rows"}) if by_rows else network
-    return _with_record(network, assembly)
+        owners, of_transmitter = restating.relays_own_values(network, plain), plain["transmitter"]
+    return restating.with_record(network, owners, of_transmitter, units=units), voltage

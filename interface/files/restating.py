@@ -1,27 +1,73 @@
-"""A flag on a saved network does what it would have done on the network's source file, or stops."""
+"""A flag on a saved network does what it would have done on the network's source file, or stops.
 
-from collections.abc import Collection, Iterator, Mapping
+For that, loading records how the source stated the network (see `formulations.problem.stated`),
+and `as_stated` turns a saved network back into a document of that form.
+"""
+
+from collections.abc import Collection, Mapping
 from typing import Any
 
+from relaylife.files.conversion import is_plain
+from relaylife.files.overrides import RADIO_KEYS
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS, TRANSMITTER_FIELDS
-from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.network import Network, with_stated
 from relaylife.formulations.problem.slopes import ground_of
 from relaylife.formulations.problem.stated import OWN_KEYS, without
 
-RADIO_KEYS = ("amplifier", "radio", "power_steps")
-"""The ways to say what sending costs."""
 _DEFAULTS = {field.name: field.default for field in NODE_FIELDS}
 _OF_THE_TRANSMITTER = {field.name for field in TRANSMITTER_FIELDS} - {"battery"}
+_OPTIONAL_KEYS = frozenset(OWN_KEYS) - {"battery"}
+"""The keys that a node may leave to the shared value."""
 _FROM_THE_SOURCE = "start again from the file that it was made from"
 
 
-def as_stated(network: Network, flags: Collection[str]) -> dict[str, Any]:
-    """The network as a document, in which only a node's own values stand in the way of `flags`.
+Owners = dict[str, list[str | None]]
+"""For a key, the ids of the relays that have their own value, and None for the transmitter."""
 
-    `to_dict` makes the commonest value of a key the shared one, whichever the source file shared.
+
+def relays_own_values(network: Network, document: Mapping[str, Any]) -> Owners:
+    """The values that the relays in a network's document give for themselves."""
+    owners: Owners = {}
+    for index, relay in enumerate(document["relays"]):
+        for key in () if is_plain(relay) else relay.keys() & _OPTIONAL_KEYS:
+            owners.setdefault(key, []).append(network.name(index))
+    return owners
+
+
+def with_record(
+    network: Network, owners: Owners, of_transmitter: Collection[str], **parts: Any
+) -> Network:
+    """The network with the owners of values, and any further `parts`, added to its `stated`.
+
+    `of_transmitter` has the keys that the transmitter gives for itself. A network of plain numbers
+    gets a record only if there is something in it.
     """
-    document = network.to_dict()
+    own = owners | {
+        key: list(dict.fromkeys([None, *owners.get(key, ())]))
+        for key in _OPTIONAL_KEYS.intersection(of_transmitter)
+    }
+    stated = {**(network.stated or {}), "own": own} | {k: part for k, part in parts.items() if part}
+    return with_stated(network, stated if network.units or any(stated.values()) else None)
+
+
+def flagged_of_transmitter(transmitter: Mapping[str, Any], flags: Collection[str]) -> list[str]:
+    """The transmitter's keys that flags have set. --transmitter-reserve sets a share too."""
+    return [
+        key
+        for key in transmitter
+        if f"transmitter_{key}" in flags
+        or (key in RESERVE_FIELDS and "transmitter_reserve" in flags)
+    ]
+
+
+def as_stated(network: Network, flags: Collection[str]) -> dict[str, Any]:
+    """The network as a document in which `flags` reach the nodes that they would in its source.
+
+    `to_dict` shares the commonest value of a key, which need not be the one that the source shared.
+    So for each key that a flag sets, a node keeps its value only if that was its own.
+    """
+    document: dict[str, Any] = {"stated": None, **network.to_dict()}  # That key marks it as saved.
     if not set(flags).isdisjoint(RADIO_KEYS):
         document["stated"] = without(network.stated, "radio")
     own = (network.stated or {}).get("own", {})
@@ -29,7 +75,8 @@ def as_stated(network: Network, flags: Collection[str]) -> dict[str, Any]:
     for key in (key for key in OWN_KEYS if key in changed and (key != "battery" or key in own)):
         owners, shared = set(own.get(key, ())), document.get(key, _DEFAULTS.get(key))
         others = set()
-        for name, node in _nodes(network, document, key):
+        transmitter = [(None, document["transmitter"])] if key in _OF_THE_TRANSMITTER else []
+        for name, node in (*transmitter, *zip(network.ids, document["relays"], strict=True)):
             value = node.pop(key, shared)
             # Without a record, a transmitter that differs and a fixed relay are surely special.
             special = value != shared and (name is None or (key, value) == ("friction", "inf"))
@@ -37,6 +84,7 @@ def as_stated(network: Network, flags: Collection[str]) -> dict[str, Any]:
                 node[key] = value
             else:
                 others.add(repr(value))
+        # `replan` gives each node its own value of these, where the source file had one for all.
         by_replan = key == "waiting_power" or (key == "home" and network.stated is not None)
         if len(others) > 1 and not by_replan:
             raise InputError(
@@ -44,12 +92,6 @@ def as_stated(network: Network, flags: Collection[str]) -> dict[str, Any]:
                 f"flag is for. Edit their values in the plan's file, or {_FROM_THE_SOURCE}."
             )
     return document
-
-
-def _nodes(network: Network, document: Mapping[str, Any], key: str) -> Iterator[tuple[Any, Any]]:
-    if key in _OF_THE_TRANSMITTER:
-        yield None, document["transmitter"]
-    yield from zip(network.ids, document["relays"], strict=True)
 
 
 def require_facts(saved: Network, changed: Network, flags: Collection[str]) -> None:

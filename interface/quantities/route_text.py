@@ -10,26 +10,31 @@ from typing import Any
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.route_keys import AT_THE_START, LIST_KEYS
 from relaylife.quantities import numerals
-from relaylife.quantities.units import KIND_OF_UNIT, LENGTH, Converter
+from relaylife.quantities.units import KIND_OF_UNIT, LENGTH, Converter, Kind
 
 BETWEEN_LIMITS = re.compile(r" +to +|\.\.+|[;\u2013]|, +|(?<![eE])(?<=[\w ])-| *, *(?=[^,]*$)")
 _YES_OR_NO_WORDS = {"true": True, "yes": True, "false": False, "no": False}
 
 
+def entry_kinds(name: str) -> dict[str, Kind]:
+    """What each part of an entry measures, for one of the `LIST_KEYS`."""
+    key = LIST_KEYS[name]
+    return {part: KIND_OF_UNIT[unit] for part, unit in {**key.required, **key.optional}.items()}
+
+
 def entries(converter: Converter, name: str, given: Any, field: str, voltage: float | None) -> Any:
     """One of the `LIST_KEYS` in plain numbers. From a flag it comes as TOML or JSON text."""
-    key = LIST_KEYS[name]
-    listed = _parsed(given, field, key.example) if isinstance(given, str) else given
+    listed = _parsed(given, field, LIST_KEYS[name].example) if isinstance(given, str) else given
     if not isinstance(listed, list | tuple):
         return listed
-    units = {**key.required, **key.optional}
+    kinds = entry_kinds(name)
 
     def plain(part: str, value: Any, index: int) -> Any:
-        if not isinstance(value, str) or part not in units:
+        if not isinstance(value, str) or part not in kinds:
             return value
         if part == "standing":
             return _YES_OR_NO_WORDS.get(value.strip().lower(), value)
-        return converter.read(value, KIND_OF_UNIT[units[part]], f"{field}[{index}].{part}", voltage)
+        return converter.read(value, kinds[part], f"{field}[{index}].{part}", voltage)
 
     return [
         {part: plain(part, value, index) for part, value in entry.items()}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from relaylife.formulations.errors import InputError, shown, within
 from relaylife.formulations.problem.fields import BATTERY, NODE_FIELDS
-from relaylife.formulations.values import amount
+from relaylife.formulations.values import amount, decibels
 from relaylife.quantities import numerals
 
 MAX_UNIT_LENGTH = 40
@@ -211,16 +211,16 @@ def _registry() -> Any:
 
 
 class Converter:
-    """Reads the quantities of one request, and remembers the units that they came in.
+    """Reads the quantities of one request, and keeps a log of their units and of the warnings.
 
     A number without a unit is *bare*, and is read as SI. `require_units` refuses one that may have
     been meant in another unit of the request.
     """
 
-    def __init__(self, other_units: Mapping[str, str] | None = None) -> None:
+    def __init__(self) -> None:
         self.saw_unit = False
         self.warnings: list[str] = []
-        self.other_units = dict(other_units or {})
+        self.other_units: dict[str, str] = {}
         """For an SI unit, one in which a quantity came instead, as in {"J": "Wh"}."""
         self._bare: dict[str, str] = {}
 
@@ -233,18 +233,21 @@ class Converter:
         elif scale_of(unit, kind) != SI:
             self.other_units.setdefault(kind.si, unit)
 
-    def require_units(self) -> None:
-        """Refuse a bare number if another of its kind is not in SI.
+    def require_units(self, of_source: Mapping[str, str] | None = None) -> dict[str, str]:
+        """Refuse a bare number if another of its kind is not in SI. Returns those other units.
 
-        Times are shown in hours and days, so a bare time is in doubt beside any unit but SI's.
+        `of_source` has the units of the file that a network was made from, which count too. Times
+        are shown in hours and days, so a bare time is in doubt beside any unit but SI's.
         """
+        other_units = {**self.other_units, **(of_source or {})}
         for si, subject in self._bare.items():
-            rivals = [unit for of, unit in self.other_units.items() if si in (of, TIME.si)]
+            rivals = [unit for of, unit in other_units.items() if si in (of, TIME.si)]
             if rivals:
                 raise InputError(
                     f"{subject} has no unit, while other quantities are in {shown(rivals[0])}. "
                     f"Give its unit, even if that is {si}."
                 )
+        return other_units
 
     def scale(self, unit: str, kind: Kind) -> Scale:
         """`scale_of`, where no unit means SI."""
@@ -265,6 +268,14 @@ class Converter:
         if unit or (numerals.split(value) and 0 < abs(number) < math.inf):
             self.record(kind, unit, f"{field}, {shown(value.strip())},")
         return number
+
+    def positive(self, value: Any, kind: Kind, field: str, voltage: float | None = None) -> float:
+        """`read`, for a quantity that must be finite and above 0."""
+        return amount(self.read(value, kind, field, voltage), field, zero=False)
+
+    def decibels(self, value: Any, kind: Kind, field: str) -> float:
+        """`read`, for a loss or a gain."""
+        return decibels(self.read(value, kind, field), field)
 
     def chainage(self, text: str, column_unit: str = "") -> tuple[str, str]:
         """The digits and the unit of a chainage. 1+250 is metres, also in a column of km."""

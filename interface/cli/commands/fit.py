@@ -11,7 +11,6 @@ from relaylife.cli.terminal import show_json
 from relaylife.files.outputs import require_writable
 from relaylife.files.writing import write_bytes
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.values import amount, decibels
 from relaylife.quantities.units import GAIN, LENGTH, Converter
 
 
@@ -47,7 +46,7 @@ def fit(
 
     require_writable([plot], [file])
     converter = Converter()
-    at = amount(converter.read(reference, LENGTH, "--reference"), "--reference", zero=False)
+    at = converter.positive(reference, LENGTH, "--reference")
     budget = _budget(output_power, antenna_gain)
     readings = read_readings(str(file), columns, sheet, transmitter_position, converter)
     converter.require_units()
@@ -74,11 +73,11 @@ def fit(
 
 def _budget(output_power: str | None, antenna_gain: str | None) -> float | None:
     """The strength that the test would have shown with no path loss."""
-    from relaylife.quantities.data_sheets import signal_level
+    from relaylife.quantities.radios import signal_level
 
     if output_power is None:
         if antenna_gain is not None:
             raise InputError("--antenna-gain counts only with --output-power. Give that too.")
         return None
-    gain = decibels(Converter().read(antenna_gain or 0, GAIN, "--antenna-gain"), "--antenna-gain")
+    gain = Converter().decibels(antenna_gain or 0, GAIN, "--antenna-gain")
     return signal_level(output_power, "--output-power") + 2 * gain

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relaylife.files.maps import geodesy, suspects
-from relaylife.files.maps.lines import read_track
+from relaylife.files.maps.reading import read_track
 from relaylife.files.maps.tracks import Nearest, Track, track_of
-from relaylife.files.maps.typed_places import typed_place
-from relaylife.files.overrides import END_FLAGS, Assembly, flag
-from relaylife.files.tables.roles import ENDS
+from relaylife.files.overrides import END_FLAGS, ENDS, Overrides, flag, omitting, with_key
 from relaylife.formulations.arrays import Floats, Label
-from relaylife.formulations.errors import InputError, first_few
-from relaylife.formulations.problem.earth import read_earth
-from relaylife.formulations.values import is_list
+from relaylife.formulations.errors import InputError, first_few, shown, within
+from relaylife.formulations.problem.earth import ANGLES, read_earth
+from relaylife.formulations.values import LARGEST, amount, is_list, number
+from relaylife.quantities import numerals
+from relaylife.quantities.angles import checked_degrees, degrees_in
+from relaylife.quantities.units import LENGTH, Converter
 
 _ON_THE_ROUTE = 10.0
 """In metres. A node this near a route is on it, for all that two satellite fixes can tell."""
@@ -30,6 +31,13 @@ ROUTE_WITH_AXES = (
     "--route cannot go with x and y. Give the nodes in latitude and longitude, or as positions "
     "along the route."
 )
+
+_PART_OF_KEY = {
+    **dict.fromkeys(("latitude", "lat"), 0),
+    **dict.fromkeys(("longitude", "lon", "lng"), 1),
+    **dict.fromkeys(("altitude", "alt"), 2),
+}
+"""The keys that place a node in a network file."""
 
 
 class Places(NamedTuple):
@@ -47,14 +55,71 @@ class _End(NamedTuple):
     typed: bool
 
 
-def placed(
-    document: Mapping[str, Any], given: Places, assembly: Assembly
-) -> tuple[dict[str, Any], Floats]:
-    """The document with its `earth` and its ends, and the positions of the given relays.
+class Placed(NamedTuple):
+    """The outcome of `placed`."""
 
-    The overrides that place the ends are in degrees here, and are used up.
-    """
-    ends = _ends(given, assembly)
+    document: dict[str, Any]
+    """With its `earth`, and with the ends' positions or the route's length."""
+    positions: Floats
+    """Of the relays that were given in degrees."""
+    overrides: Overrides
+    """Those that are still to be applied."""
+
+
+def gives_a_map(overrides: Overrides) -> bool:
+    """Whether the overrides give the network a place on Earth."""
+    return "route" in overrides or "earth" in overrides
+
+
+def in_metres(
+    document: Mapping[str, Any], overrides: Overrides, converter: Converter
+) -> tuple[Mapping[str, Any], Overrides]:
+    """A network's document with positions in place of degrees, and the overrides that remain."""
+    if not isinstance(relays := document.get("relays"), list):
+        return document, overrides
+    ends = [end for end in ENDS if _has_degrees(document.get(end))]
+    indices = [index for index, relay in enumerate(relays) if _has_degrees(relay)]
+    if document.get("earth") is None and not gives_a_map(overrides):
+        if not (ends or indices):
+            return document, overrides
+        _refuse_positions(document)
+    fields = [f"relays[{index}]" for index in indices]
+    places = [_place_of_node(relays[k], f"relays[{k}]", converter) for k in indices]
+    given = Places(
+        {end: _place_of_node(document[end], end, converter) for end in ends},
+        np.reshape(places, (-1, 3)),
+        fields.__getitem__,
+    )
+    bare_ends = {end: omitting(document[end], *_PART_OF_KEY) for end in ends}
+    result, positions, remaining = placed({**document, **bare_ends}, given, overrides, converter)
+    result["relays"] = list(relays)
+    for index, position in zip(indices, positions.tolist(), strict=True):
+        result["relays"][index] = omitting(relays[index], *_PART_OF_KEY) | {"position": position}
+    if "receiver" in ends and "distance" in result and result["receiver"].keys() <= {"id"}:
+        del result["receiver"]  # On a line, the distance stands for it.
+    return result, remaining
+
+
+def _has_degrees(node: Any) -> bool:
+    return isinstance(node, dict) and not _PART_OF_KEY.keys().isdisjoint(node)
+
+
+def _refuse_positions(document: Mapping[str, Any]) -> None:
+    """Beside degrees, and without a route or an origin, nothing says where a position is."""
+    relays = {f"relays[{index}]": relay for index, relay in enumerate(document["relays"])}
+    for field, node in ({end: document.get(end) for end in ENDS} | relays).items():
+        if isinstance(node, Mapping) and "position" in node:
+            raise InputError(
+                f"{field} has a position, and there are degrees too. Place every node by latitude "
+                "and longitude alone."
+            )
+
+
+def placed(
+    document: Mapping[str, Any], given: Places, overrides: Overrides, converter: Converter
+) -> Placed:
+    """Put a network on Earth. Here the overrides that place the ends are in degrees."""
+    ends = _ends(given, overrides, converter)
     labels = [end.label for end in ends.values()]
 
     def label(index: int) -> str:
@@ -62,21 +127,22 @@ def placed(
 
     places = np.vstack([*(end.place for end in ends.values()), given.relays])
     suspects.refuse_lost_fix(places, label)
-    saved = assembly.overrides.pop("earth", document.get("earth"))
+    saved = overrides.get("earth", document.get("earth"))
     earth = None if saved is None else read_earth(saved)
-    assembly.saw_unit = True  # Degrees become metres.
-    if "distance" in assembly.overrides:
+    converter.saw_unit = True  # Degrees become metres.
+    remaining = omitting(overrides, *END_FLAGS, "earth", "route", "line")
+    if "distance" in overrides:
         raise InputError(
             "--distance cannot go with a map, where the two ends or the route give the length. "
             "Leave it out."
         )
-    if "route" in assembly.map_options:
+    if "route" in overrides:
         if earth:
             raise InputError(
                 "This network has its place on Earth already, so --route cannot go with it. Start "
                 "again from the relays' own file."
             )
-        track = _chosen_track(document, ends, assembly)
+        track = _chosen_track(document, ends, overrides, converter)
         earth = read_earth(track.as_earth())
     elif earth and "route" in earth:
         if ends:
@@ -86,22 +152,24 @@ def placed(
             )
         track = track_of(earth)
     else:
-        return _on_flat_map(document, earth, ends, places, label, assembly)
+        on_map, points = _on_flat_map(document, earth, ends, places, label, converter.warnings)
+        return Placed(on_map, points, remaining)
     positions = _positions_along(track, given.relays, given.label)
-    return {**document, "earth": earth, "distance": track.length}, positions
+    return Placed({**document, "earth": earth, "distance": track.length}, positions, remaining)
 
 
-def _ends(given: Places, assembly: Assembly) -> dict[str, _End]:
+def _ends(given: Places, overrides: Overrides, converter: Converter) -> dict[str, _End]:
+    """Each end that an override or the file places. The override prevails."""
     ends = {}
     for end, name in zip(ENDS, END_FLAGS, strict=True):
         in_file = given.ends.get(end)
-        if name in assembly.overrides:
-            place = typed_place(assembly.overrides.pop(name), flag(name), assembly)
-            ends[end] = _End(place, flag(name), True)
+        if name in overrides:
+            place = typed_place(overrides[name], flag(name), converter)
+            ends[end] = _End(place, flag(name), typed=True)
             if in_file is not None and not np.array_equal(in_file[:2], place[:2]):
-                assembly.warnings.append(f"{flag(name)} overrides the file's {end}.")
+                converter.warnings.append(f"{flag(name)} overrides the file's {end}.")
         elif in_file is not None:
-            ends[end] = _End(in_file, f"the {end}", False)
+            ends[end] = _End(in_file, f"the {end}", typed=False)
     return ends
 
 
@@ -111,9 +179,9 @@ def _on_flat_map(
     ends: dict[str, _End],
     places: Floats,
     label: Label,
-    assembly: Assembly,
+    warnings: list[str],
 ) -> tuple[dict[str, Any], Floats]:
-    """`places` has the ends, and then the relays."""
+    """The document with its origin and ends, and the relays' points. `places` begins with ends."""
     if "distance" in document:
         raise InputError(
             "distance cannot go with latitude and longitude. Place the two ends, or give --route."
@@ -129,7 +197,7 @@ def _on_flat_map(
         suspects.check_not_swapped(end.place, others, end.label, if_right)
     suspects.refuse_too_wide(origin, places, label)
     points = geodesy.flattened(origin, places)
-    if _in_space(ends, places, label, assembly.warnings):
+    if _in_space(ends, places, label, warnings):
         points = np.column_stack([points, places[:, 2]])
     saved = _position_of(document, "transmitter")
     if ends and is_list(saved) and len(saved) != points.shape[1]:
@@ -137,8 +205,7 @@ def _on_flat_map(
         raise InputError(f"{label(0)} does not fit this network, which has {having}.")
     result = {**document, "earth": earth or {"origin": origin.tolist()}}
     for name, point in zip(ends, points.tolist(), strict=False):
-        node = result.get(name, {})
-        result[name] = {**node, "position": point} if isinstance(node, Mapping) else node
+        result[name] = with_key(result.get(name, {}), "position", point)
     return result, points[len(ends) :]
 
 
@@ -167,12 +234,13 @@ def _in_space(ends: dict[str, _End], places: Floats, label: Label, warnings: lis
     return True
 
 
-def _chosen_track(document: Mapping[str, Any], ends: dict[str, _End], assembly: Assembly) -> Track:
+def _chosen_track(
+    document: Mapping[str, Any], ends: dict[str, _End], overrides: Overrides, converter: Converter
+) -> Track:
     """The route from the transmitter to the receiver, which by default are its own two ends."""
     if any(_position_of(document, end) is not None for end in ENDS):
         raise InputError(ROUTE_WITH_AXES)
-    options, warnings = assembly.map_options, assembly.warnings
-    track = read_track(options["route"], options.get("line"), warnings)
+    track = read_track(overrides["route"], overrides.get("line"), converter.warnings)
     if ends:
         passes = dict(zip(ENDS, ([0.0], [track.length]), strict=True))
         for name, end in ends.items():
@@ -186,11 +254,11 @@ def _chosen_track(document: Mapping[str, Any], ends: dict[str, _End], assembly: 
                 "The two ends fall on one point of the route. Place both, apart; by default the "
                 "transmitter is at its first point, and the receiver at its last."
             )
-    _check_for_round_trip(track, warnings)
+    _check_for_round_trip(track, converter.warnings)
     if (stated := document.get("distance")) is not None:
-        stated = assembly.length(stated, "distance")
+        stated = amount(converter.read(stated, LENGTH, "distance"), "distance")
         if not math.isclose(stated, track.length, rel_tol=_SAME_LENGTH):
-            warnings.append(
+            converter.warnings.append(
                 f"The route is {track.length:,.1f} m long, which replaces the file's distance of "
                 f"{stated:,.1f} m."
             )
@@ -248,3 +316,34 @@ def _nearest(track: Track, places: Floats, label: Label) -> Nearest:
 
 def _as_typed(place: Floats) -> str:
     return f"{place[0]:.6f},{place[1]:.6f}"
+
+
+def typed_place(value: Any, field: str, converter: Converter) -> Floats:
+    """The place that LAT,LON or LAT,LON,ALT gives, as text or as a list."""
+    parts = numerals.coordinates(value) if isinstance(value, str) else value
+    if not is_list(parts) or len(parts) not in (2, 3):
+        raise InputError(
+            f"{field} must be LAT,LON or LAT,LON,ALT, like '47.26,11.39', not {shown(value)}."
+        )
+    with within(field):
+        place = [
+            degrees_in(part, name)
+            if isinstance(part, str)
+            else checked_degrees(number(part, f"the {name}"), name)
+            for name, part in zip(ANGLES, parts, strict=False)
+        ]
+        place += [number(converter.read(a, LENGTH, "the altitude"), "it") for a in parts[2:]]
+        if abs(place[-1]) > LARGEST:
+            raise InputError("the altitude must be finite. Give a number.")
+    return np.array([*place, math.nan][:3])
+
+
+def _place_of_node(node: Mapping[str, Any], field: str, converter: Converter) -> Floats:
+    """The place that a node's keys give."""
+    keys = sorted(node.keys() & _PART_OF_KEY, key=_PART_OF_KEY.__getitem__)
+    if [_PART_OF_KEY[key] for key in keys] not in ([0, 1], [0, 1, 2]) or "position" in node:
+        raise InputError(
+            f"{field} has the keys {', '.join(keys + ['position'] * ('position' in node))}. Give "
+            "latitude, longitude and perhaps altitude, once each, in place of position."
+        )
+    return typed_place([node[key] for key in keys], field, converter)

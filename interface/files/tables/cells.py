@@ -6,17 +6,24 @@ import functools
 import math
 import re
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
 from relaylife.files.tables.headers import Layout
-from relaylife.files.tables.headings import TEXTS, place_parts
-from relaylife.files.tables.roles import SUMMARY_WORDS, end_named, plain_words
+from relaylife.files.tables.headings import (
+    SUMMARY_WORDS,
+    TEXTS,
+    end_named,
+    place_parts,
+    plain_words,
+)
 from relaylife.files.tables.sheets import Sheet
-from relaylife.formulations.arrays import Floats, Label
+from relaylife.formulations.arrays import Floats, Label, Mask
 from relaylife.formulations.errors import InputError, counted, first_few, shown, within
 from relaylife.quantities import numerals, units
 from relaylife.quantities.angles import degrees_in, hemisphere_in
+from relaylife.quantities.route_text import place_value
 from relaylife.quantities.units import SI, Converter, Kind
 
 _INFINITIES = {
@@ -144,13 +151,23 @@ class Body:
             raise InputError(f"{self.where(len(result), name)}: {error}") from None
         return np.array(result)
 
+    def places(self, name: str, shared: Any = None) -> list[Any]:
+        """The column "home" or "limits" in SI, with the `shared` value for a blank cell."""
+        unit = self.columns[name].unit
+        return [
+            place_value(self.converter, name, text, self.where(row, name), unit) if text else shared
+            for row, text in enumerate(self.texts(name))
+        ]
+
     def filled(self, name: str, values: Floats, remedy: str = "Fill it in.") -> Floats:
         """`values`, if none is blank."""
-        if (blank := np.isnan(values)).any():
-            raise InputError(
-                f"{self.where(int(blank.argmax()), name)}: the cell is blank. {remedy}"
-            )
+        self.refuse(name, np.isnan(values), f"the cell is blank. {remedy}")
         return values
+
+    def refuse(self, name: str, wrong: Mask, message: str) -> None:
+        """Refuse the first cell of a column that is marked as `wrong`, if any is."""
+        if wrong.any():
+            raise InputError(f"{self.where(int(wrong.argmax()), name)}: {message}")
 
     def _comments(self) -> set[int]:
         """The rows that open with # or //, unless that is how every relay's id opens."""

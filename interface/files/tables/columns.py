@@ -2,27 +2,26 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from relaylife.files.overrides import Assembly
+from relaylife.files.conversion import override_in_si
+from relaylife.files.overrides import Given, Overrides
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headings import AXES, CHARGE, how_to_skip, names_what_is_left
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.fields import NODE_FIELDS
-from relaylife.quantities.route_text import place_value
-from relaylife.quantities.units import KINDS, LENGTH, SHARE, VOLTAGE, Converter
+from relaylife.quantities.units import KINDS, LENGTH, SHARE, VOLTAGE
 
 _VOLTS_OR_BARS = 15
 """A battery level with no unit and no value above this need not be in per cent."""
 
 
-def quantities_of(table: Body, assembly: Assembly) -> dict[str, Floats]:
+def quantities_of(table: Body, overrides: Overrides) -> dict[str, Floats]:
     """Every column of numbers in SI, with NaN for a blank cell."""
     with _skippable(table, "voltage"):
-        voltages = _voltages(table, assembly)
+        voltages = _voltages(table, overrides)
     kinds = KINDS | dict.fromkeys(AXES, LENGTH)
     names = [name for name in ("position", *AXES, "battery") if name in table.columns]
     values = {name: table.numbers(name, kinds[name], voltages) for name in names}
@@ -55,15 +54,6 @@ def _skippable(table: Body, name: str) -> Iterator[None]:
         raise InputError(f"{error} Or {how_to_skip(table.columns[name].label)}") from None
 
 
-def places_of(relays: Body, converter: Converter, name: str, shared: Any) -> list[Any]:
-    """Each relay's `home` or `limits`, with the `shared` value for a blank cell."""
-    unit = relays.columns[name].unit
-    return [
-        place_value(converter, name, text, relays.where(row, name), unit) if text else shared
-        for row, text in enumerate(relays.texts(name))
-    ]
-
-
 def _shares(table: Body) -> Floats:
     """The states of charge, infinite for mains. Per cent is told from fractions only if clear."""
     shares, column = table.numbers(CHARGE, SHARE), table.columns[CHARGE]
@@ -82,24 +72,19 @@ def _shares(table: Body) -> Floats:
             f"{table.where(row, CHARGE)}: {shown(table.texts(CHARGE)[row])} may or may not be in "
             "per cent. Write each cell with %, as in 80%."
         )
-    if (wrong := (shares < 0) | (given & (shares > 1))).any():
-        where = table.where(int(wrong.argmax()), CHARGE)
-        raise InputError(f"{where}: give 0 to 100%, or mains for a node on external power.")
+    wrong = (shares < 0) | (given & (shares > 1))
+    table.refuse(CHARGE, wrong, "give 0 to 100%, or mains for a node on external power.")
     return shares
 
 
-def _voltages(table: Body, assembly: Assembly) -> Floats:
-    """Each row's voltage, or NaN where none is given."""
-    given = "voltage" in assembly.overrides
-    shared = assembly.override("voltage", VOLTAGE, None) if given else np.nan
+def _voltages(table: Body, overrides: Overrides) -> Floats:
+    """Each row's voltage: its own, or else the shared one, or else NaN."""
+    shared = np.nan
+    if "voltage" in overrides:
+        given = Given(overrides["voltage"], "--voltage")
+        shared = override_in_si(given, VOLTAGE, table.converter, None)
     if "voltage" not in table.columns:
         return np.full(len(table.rows), shared)
-    in_column = table.numbers("voltage", VOLTAGE)
-    if (wrong := (in_column <= 0) | np.isinf(in_column)).any():
-        where = table.where(int(wrong.argmax()), "voltage")
-        raise InputError(f"{where}: give a finite voltage above 0.")
-    distinct = np.unique(np.append(in_column, shared)[~np.isnan(np.append(in_column, shared))])
-    assembly.voltages_differ = len(distinct) > 1
-    if len(distinct) == 1:  # Then it serves for the flags too.
-        assembly.voltage = float(distinct[0])
-    return np.where(np.isnan(in_column), shared, in_column)
+    own = table.numbers("voltage", VOLTAGE)
+    table.refuse("voltage", (own <= 0) | np.isinf(own), "give a finite voltage above 0.")
+    return np.where(np.isnan(own), shared, own)

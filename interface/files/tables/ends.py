@@ -5,25 +5,33 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.files.overrides import END_FLAGS, Assembly, flag, typed_coordinates
+from relaylife.files.overrides import END_FLAGS, ENDS, Overrides, flag, omitting, typed_coordinates
 from relaylife.files.tables.cells import Body
-from relaylife.files.tables.headings import AXES, OF_SENDERS, TEXTS, how_to_skip
-from relaylife.files.tables.roles import ENDS, end_named, first_doubtful
+from relaylife.files.tables.headings import (
+    AXES,
+    OF_SENDERS,
+    TEXTS,
+    end_named,
+    first_doubtful,
+    how_to_skip,
+)
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.fields import TRANSMITTER_FIELDS
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.values import is_list
+from relaylife.quantities.units import Converter
 
 OF_MOVERS = ("friction", "speed", "deadline", "home", "limits")
 _COUNT_FROM_THE_TRANSMITTER = frozenset({*PLACE_KEYS, "sections", "obstacles", "route"})
 _IDS_OF_ENDS = frozenset({*ENDS, "tx", "rx"})
 
 
-def find(table: Body, assembly: Assembly) -> dict[str, int]:
-    """The row of each end that the table has. Cells that do not apply to an end are blanked."""
-    found = _named_by_flags(table, assembly)
+def find(table: Body, overrides: Overrides) -> tuple[dict[str, int], Overrides]:
+    """The row of each end that the table has, and the overrides but for those that named a row."""
+    found = _named_by_flags(table, overrides)
+    remaining = omitting(overrides, *(f"{end}_position" for end in found))
     named = set(found.values())
     roles, ids = table.texts("role"), table.texts("id")
     ends = {role: end_named(role) for role in set(roles)}
@@ -37,19 +45,26 @@ def find(table: Body, assembly: Assembly) -> dict[str, int]:
         is_free = row not in found.values() and roles[row].lower() != "relay"
         if is_free and name.lower() in _IDS_OF_ENDS:
             found.setdefault(str(end_named(name)), row)
-    for end, row in found.items():
+    return found, remaining
+
+
+def blanked(table: Body, rows: Mapping[str, int]) -> Body:
+    """The table without the cells that do not apply to an end, such as the receiver's battery."""
+    result = table.only(range(len(table.rows)))
+    for end, row in rows.items():
+        result.rows[row] = list(table.rows[row])
         for name, column in table.columns.items():
             of_a_sender = name not in (*TEXTS, *AXES, *ANGLES, "position")
             if name in OF_MOVERS or (end == "receiver" and of_a_sender):
-                table.rows[row][column.place] = ""
-    return found
+                result.rows[row][column.place] = ""
+    return result
 
 
-def _named_by_flags(table: Body, assembly: Assembly) -> dict[str, int]:
-    """The rows whose ids the flags give for the ends. Those flags are then used up."""
+def _named_by_flags(table: Body, overrides: Overrides) -> dict[str, int]:
+    """The rows whose ids the flags give for the ends."""
     found: dict[str, int] = {}
     for end, name in zip(ENDS, END_FLAGS, strict=True):
-        value = assembly.overrides.get(name)
+        value = overrides.get(name)
         if value is None or is_list(value) or "position" in table.columns:
             continue
         ids = table.texts("id")
@@ -59,7 +74,6 @@ def _named_by_flags(table: Body, assembly: Assembly) -> dict[str, int]:
             raise InputError(f"{flag(name)} is {shown(value)}, and {cause}. Name another.")
         if rows:
             found[end] = rows[0]
-            del assembly.overrides[name]
         elif not typed_coordinates(value):
             known = f"Choose from: {first_few(list(filter(None, ids)), shown)}."
             raise InputError(
@@ -82,7 +96,7 @@ def require_all_relays(relays: Body) -> None:
 
 
 def from_transmitter(
-    table: Body, rows: Mapping[str, int], positions: Floats, assembly: Assembly
+    table: Body, rows: Mapping[str, int], positions: Floats, overrides: Overrides
 ) -> Floats:
     """Positions on a line, counted from the transmitter's row towards the receiver."""
     first, last = (positions[rows[end]] if end in rows else np.nan for end in ENDS)
@@ -91,13 +105,15 @@ def from_transmitter(
     where = table.where(rows["transmitter"], "position")
     if np.isinf(first):
         raise InputError(f"{where}: give a finite position.")
-    given = {name for name, value in assembly.overrides.items() if str(value) != "start"}
-    if {*given, *table.columns, *assembly.map_options} & _COUNT_FROM_THE_TRANSMITTER:
+    given = {name for name, value in overrides.items() if str(value) != "start"}
+    if {*given, *table.columns} & _COUNT_FROM_THE_TRANSMITTER:
         raise InputError(
             f"{where}: other places, such as a home or an obstacle, count from the transmitter. "
             "Take its position off them all, so that it is 0."
         )
-    assembly.warnings.append(f"Results count from the transmitter, at {first:,.10g} in the table.")
+    table.converter.warnings.append(
+        f"Results count from the transmitter, at {first:,.10g} in the table."
+    )
     downward = last < first or (np.isnan(last) and np.nanmax(positions) == first)
     decimals = 12 - int(np.log10(abs(first)))  # So that 1100.1 - 1000.1 is 100.
     return np.round(first - positions if downward else positions - first, decimals)
@@ -112,7 +128,8 @@ def document(table: Body, rows: Mapping[str, int], values: Mapping[str, Floats])
         }
         keys = (*(field.name for field in TRANSMITTER_FIELDS), "voltage")
         node: dict[str, Any] = {k: given[k] for k in keys if k in given and end == "transmitter"}
-        if axes := [axis for axis in AXES if axis in values]:
+        if "x" in values:
+            axes = [axis for axis in AXES if axis in values]
             if given.keys() & axes:
                 single = table.only([row])
                 node["position"] = [float(single.filled(a, values[a][[row]])[0]) for a in axes]
@@ -124,19 +141,15 @@ def document(table: Body, rows: Mapping[str, int], values: Mapping[str, Floats])
 
 def as_overrides(ends: Mapping[str, Any]) -> dict[str, Any]:
     """The values of `document`, under the names of the overrides that could give them."""
-    flat = {
-        f"{end}_{key}": value
-        for end in ("transmitter", "receiver")
-        for key, value in ends.get(end, {}).items()
-    }
+    flat = {f"{end}_{key}": value for end in ENDS for key, value in ends.get(end, {}).items()}
     return flat | {key: ends[key] for key in ends.keys() & {"distance"}}
 
 
 def require_transmitter_values(
-    relays: Body, values: Mapping[str, Floats], ends: Mapping[str, Any], assembly: Assembly
+    relays: Body, values: Mapping[str, Floats], ends: Mapping[str, Any], overrides: Overrides
 ) -> None:
     """Refuse a column of something that every sender has, if the transmitter's is not given."""
-    given = assembly.overrides.keys() | as_overrides(ends)
+    given = overrides.keys() | as_overrides(ends)
     for name, none in OF_SENDERS.items():
         column = values.get(name, np.empty(0))
         if (column[~np.isnan(column)] != none).any() and not given & {name, f"transmitter_{name}"}:
@@ -147,10 +160,13 @@ def require_transmitter_values(
 
 
 def warn_of_overrides(
-    ends: Mapping[str, Any], arguments: Mapping[str, Any], assembly: Assembly
+    ends: Mapping[str, Any],
+    arguments: Mapping[str, Any],
+    overrides: Overrides,
+    converter: Converter,
 ) -> None:
     """Say so where a flag contradicts an end's row."""
     for name, value in as_overrides(ends).items():
-        if name in assembly.overrides and not np.array_equal(value, arguments[name]):
-            unit = " (in SI)" if assembly.saw_unit else ""
-            assembly.warnings.append(f"{flag(name)} overrides the table's {value}{unit}.")
+        if name in overrides and not np.array_equal(value, arguments[name]):
+            unit = " (in SI)" if converter.saw_unit else ""
+            converter.warnings.append(f"{flag(name)} overrides the table's {value}{unit}.")

@@ -6,8 +6,15 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from relaylife.files.tables import headings, ignored
-from relaylife.files.tables.headings import AXES, CHARGE, TEXTS, heading, meaning, place_parts
-from relaylife.files.tables.roles import end_named
+from relaylife.files.tables.headings import (
+    AXES,
+    CHARGE,
+    TEXTS,
+    end_named,
+    heading,
+    meaning,
+    place_parts,
+)
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Rows
 from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.problem.earth import ANGLES

@@ -4,15 +4,16 @@ import difflib
 import re
 from collections.abc import Collection
 
+from relaylife.files.overrides import ENDS
 from relaylife.files.tables.headings import (
     CHARGE,
     OF_SENDERS,
+    OUT_OF_SERVICE,
     heading,
     how_to_skip,
     meaning,
     unit_in,
 )
-from relaylife.files.tables.roles import ENDS, OUT_OF_SERVICE
 from relaylife.files.tables.sheets import HEAD
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.earth import ANGLES

@@ -9,7 +9,6 @@ import numpy as np
 from relaylife.files.documents import parse_document
 from relaylife.files.tables import earth_rows, route_rows
 from relaylife.files.tables.cells import Body
-from relaylife.files.tables.columns import places_of
 from relaylife.files.tables.headers import Column, Layout
 from relaylife.files.tables.headings import AXES, heading
 from relaylife.files.tables.plans import (
@@ -145,7 +144,7 @@ class _Reader:
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         )
         for name in self.body.columns.keys() & PLACE_KEYS:
-            places = places_of(self.body.only(relays), self.converter, name, None)
+            places = self.body.only(relays).places(name)
             for relay, value in zip(rest, places, strict=True):
                 relay[name] = value
         first = {key: value for key, value in first.items() if key not in ("speed", "deadline")}

@@ -7,16 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relaylife.files import foreign
-from relaylife.files.documents import FilePath, decode, file_name, read_bytes
+from relaylife.files.documents import FilePath, file_name, read_bytes
 from relaylife.files.maps import geodesy, suspects
-from relaylife.files.maps.points import sheet_of_points
-from relaylife.files.maps.reading import shapes_in
-from relaylife.files.maps.typed_places import typed_place
+from relaylife.files.maps.placing import typed_place
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headers import Column, Layout, with_units_row
 from relaylife.files.tables.headings import heading, meaning, unit_in
-from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Rows, Sheet, split_text
+from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Rows
+from relaylife.files.tables.sources import opened, sheet_in
 from relaylife.formulations.arrays import Floats, Mask
 from relaylife.formulations.errors import InputError, choice, counted, first_few, shown, within
 from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
@@ -85,8 +83,14 @@ def read_readings(
             f"--columns names {unused[0]}, and the readings are placed by {', '.join(needed)}. "
             f"Leave it out, or change {_FLAG}."
         )
+
+    def fitness(rows: Rows) -> int:
+        if listed:
+            return sum(_holds_numbers(row, listed) for row in rows)
+        return max((_score(row, chosen) for row in rows), default=0)
+
     with within(file_name(path)):
-        sheet = _sheet(content, sheet_name, chosen, listed, converter.warnings)
+        sheet = sheet_in(opened(content), sheet_name, fitness, converter.warnings, of_readings=True)
         layout = _layout(sheet.rows, chosen, listed, [*needed, "strength"])
         body = Body(
             sheet, layout, converter, texts=[*layout.columns.keys() - {*needed, *_NAMES[:3]}]
@@ -101,12 +105,12 @@ def read_readings(
 def _usable(body: Body, origin: Floats | None) -> Readings:
     """The rows that measure the direct link from a known place."""
     distances = body.numbers("distance", LENGTH) if origin is None else _walked(body, origin)
-    _refuse(
-        body, "distance", (distances < 0) | np.isinf(distances), "give a finite distance above 0"
+    body.refuse(
+        "distance", (distances < 0) | np.isinf(distances), "give a finite distance above 0."
     )
     strengths = _strengths(body)
     snr = _optional(body, "snr")
-    _refuse(body, "snr", np.isinf(snr), "give a finite SNR, or leave it blank")
+    body.refuse("snr", np.isinf(snr), "give a finite SNR, or leave it blank.")
     unmeasured = (strengths == 0) | (np.isnan(strengths) & (abs(snr) > 0))
     kept = np.ones(len(distances), dtype=bool)
     for reason, rows in {
@@ -128,11 +132,6 @@ def _usable(body: Body, origin: Floats | None) -> Readings:
         strengths[heard] = _signals(gains, strengths[heard], snr[heard], body.converter.warnings)
         _require_one_link(body.only(np.flatnonzero(heard).tolist()), gains, strengths[heard])
     return Readings(distances[kept], strengths[kept])
-
-
-def _refuse(body: Body, name: str, wrong: Mask, remedy: str) -> None:
-    if wrong.any():
-        raise InputError(f"{body.where(int(wrong.argmax()), name)}: {remedy}.")
 
 
 def _optional(body: Body, name: str) -> Floats:
@@ -161,12 +160,11 @@ def _strengths(body: Body) -> Floats:
             "and is no level in dBm. Log the RSSI too, and fit that."
         )
     stated = "dbm" in f"{column.label} {column.unit}".lower()
-    _refuse(
-        body,
+    body.refuse(
         "strength",
         (strengths > _STRONGEST * stated) | (strengths < _THERMAL_NOISE),
         "this is no received level in dBm, such as -90. Add any minus sign that the log leaves "
-        "out, convert another scale to dBm, and leave the cell of a lost packet blank",
+        "out, convert another scale to dBm, and leave the cell of a lost packet blank.",
     )
     return strengths
 
@@ -176,8 +174,8 @@ def _refuse_code(body: Body, distances: Floats, strengths: Floats) -> None:
     weakest = strengths == strengths.min()
     gap = strengths[~weakest].min(initial=np.inf) - strengths.min()
     if np.ptp(distances[weakest]) and _STANDS_APART <= gap < np.inf and weakest.sum() > 2:
-        remedy = "If it marks a lost packet, leave those cells blank"
-        _refuse(body, "strength", weakest, f"this value recurs, far below all others. {remedy}")
+        remedy = "If it marks a lost packet, leave those cells blank."
+        body.refuse("strength", weakest, f"this value recurs, far below all others. {remedy}")
 
 
 def _lingering(body: Body) -> Mask:
@@ -262,12 +260,10 @@ def _walked(body: Body, origin: Floats) -> Floats:
     if "altitude" not in body.columns or not fixes.size:
         return distances
     altitudes = body.numbers("altitude", LENGTH)
-    _refuse(body, "altitude", np.isinf(altitudes), "give a finite altitude")
+    body.refuse("altitude", np.isinf(altitudes), "give a finite altitude.")
     if not np.isnan(origin[2]):
         unknown = (altitudes == 0) & (abs(origin[2]) > _HIGHEST_MAST)
-        _refuse(
-            body, "altitude", unknown, "a device writes 0 if it knows none. Blank or correct it"
-        )
+        body.refuse("altitude", unknown, "a device writes 0 if it knows none. Blank or correct it.")
         return np.asarray(np.hypot(distances, altitudes - origin[2]))
     rises = np.where(altitudes == 0, np.nan, altitudes) - altitudes[np.nanargmin(distances)]
     if np.mean(abs(rises) > distances / 2 + _HIGHEST_MAST / 5) > 0.25:
@@ -299,30 +295,6 @@ def _chosen(columns: str | None) -> tuple[dict[str, str], dict[str, Column]]:
     if items and items[0][1]:
         return {name: theirs for name, _, _, theirs in named}, {}
     return {}, {name: Column(place, name, unit) for name, place, unit, _ in named}
-
-
-def _sheet(
-    content: bytes,
-    name: str | None,
-    chosen: Mapping[str, str],
-    listed: Mapping[str, Column],
-    notes: list[str],
-) -> Sheet:
-    def fitness(rows: Rows) -> int:
-        if listed:
-            return sum(_holds_numbers(row, listed) for row in rows)
-        return max((_score(row, chosen) for row in rows), default=0)
-
-    if (shapes := shapes_in(content)) and name is None:
-        return sheet_of_points(shapes, notes, of_readings=True)
-    foreign.refuse_foreign_bytes(content)
-    if content.startswith(foreign.ZIP):
-        from relaylife.files.tables.workbooks import read_workbook
-
-        return read_workbook(content, name, fitness, notes)
-    if name is not None:
-        raise InputError("--sheet is for xlsx workbooks, and this is none. Leave it out.")
-    return split_text(decode(content), fitness)
 
 
 def _holds_numbers(row: list[str], listed: Mapping[str, Column]) -> bool:

@@ -3,19 +3,28 @@
 import copy
 import itertools
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from relaylife.files.conversion import checked_units, in_si, override_in_si
 from relaylife.files.geometry_checks import looks_like_degrees, true_to_scale
-from relaylife.files.maps.placing import ROUTE_WITH_AXES, Places, placed
-from relaylife.files.overrides import END_FLAGS, Assembly, flag
+from relaylife.files.maps.placing import ROUTE_WITH_AXES, Placed, Places, gives_a_map, placed
+from relaylife.files.overrides import END_FLAGS, Given, Overrides, flag, unused, with_overrides
+from relaylife.files.restating import Owners, with_record
 from relaylife.files.tables import ends
 from relaylife.files.tables.cells import Body
-from relaylife.files.tables.columns import places_of, quantities_of
+from relaylife.files.tables.columns import quantities_of
 from relaylife.files.tables.headers import Layout
-from relaylife.files.tables.headings import AXES, CHARGE, TEXTS, how_to_skip
-from relaylife.files.tables.roles import SUMMARY_WORDS, plain_words
+from relaylife.files.tables.headings import (
+    AXES,
+    CHARGE,
+    SUMMARY_WORDS,
+    TEXTS,
+    how_to_skip,
+    plain_words,
+)
 from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, first_few, shown
@@ -25,88 +34,169 @@ from relaylife.formulations.problem.fields import BASIC_FIELDS, NODE_FIELDS, REQ
 from relaylife.formulations.problem.network import Network, labelled_network
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.quantities import numerals
-from relaylife.quantities.route_text import place_value
-from relaylife.quantities.units import ENERGY, NOT_LENGTHS, is_usual
+from relaylife.quantities.units import ENERGY, NOT_LENGTHS, Converter, is_usual
 
 _FROM_THE_GROUND = re.compile(
     r"(?<![a-z])(agl|rel)(?![a-z])|relative|above.(ground|home)", re.IGNORECASE
 )
 
 
-def table_network(sheet: Sheet, layout: Layout, assembly: Assembly) -> Network:
-    """The network whose relays are the table's rows, but for those that are marked as its ends."""
-    table = Body(sheet, layout, assembly)
+def table_network(
+    sheet: Sheet, layout: Layout, overrides: Overrides, converter: Converter
+) -> tuple[Network, float | None]:
+    """The network whose relays are the table's rows, but for its ends, and the shared voltage."""
+    # Tell the ends' rows from the relays'.
+    table = _node_rows(sheet, layout, converter)
+    end_rows, overrides = ends.find(table, overrides)
+    table = ends.blanked(table, end_rows)
+    relay_rows = [row for row in range(len(table.rows)) if row not in end_rows.values()]
+    relays = table.only(relay_rows)
+    ends.require_all_relays(relays)
+    ids = _ids(relays)
+
+    # Read the columns, and place the nodes.
+    values = quantities_of(table, overrides)
+    if "position" in values:
+        values["position"] = ends.from_transmitter(table, end_rows, values["position"], overrides)
+    elif "x" in values and len(layout.spare_angles) == 2:
+        _require_true_to_scale(table, layout, values)
+    of_relays = {name: column[relay_rows] for name, column in values.items()}
+    document, positions, overrides = _placed(table, values, end_rows, relay_rows, overrides)
+
+    # The ends' rows and the overrides make a network without relays.
+    voltages = set(np.unique(values["voltage"][~np.isnan(values["voltage"])]).tolist())
+    if len(voltages) == 1:  # Then it serves for the flags too.
+        document["voltage"] = min(voltages)
+    _require_flags(table, overrides, document, on_a_line=positions.ndim == 1)
+    shared, voltage = in_si(with_overrides(document, overrides), converter)
+    arguments = file_format.to_arguments(shared)
+    ends.warn_of_overrides(document, arguments, overrides, converter)
+    _require_same_dimension(positions, arguments["transmitter_position"])
+    ends.require_transmitter_values(relays, of_relays, document, overrides)
+
+    # The relays' rows complete it.
+    arguments |= _relay_fields(relays, of_relays, shared, arguments, overrides)
+    arguments |= {"positions": positions, "ids": ids}
+    if voltages - {voltage}:  # A network keeps a voltage only if it is every node's.
+        arguments["voltage"] = None
+    if CHARGE in values:
+        shares = relays.filled(CHARGE, of_relays[CHARGE])
+        arguments["batteries"] = _charged(arguments["batteries"], shares)
+        if "transmitter" in end_rows:
+            share = values[CHARGE][end_rows["transmitter"]]
+            arguments["transmitter_battery"] = _charged(arguments["transmitter_battery"], share)
+    network = labelled_network(arguments, relays.label_of)
+    if "x" in table.columns and not table.columns["x"].unit and looks_like_degrees(network):
+        raise InputError(
+            f"x and y look like degrees. {NOT_LENGTHS} If they are lengths, put their unit in the "
+            "header, as in 'x (m)'."
+        )
+
+    # Record how the table stated it. Only a network's own data frame gives "stated", and the rows
+    # of that frame are in the network's order.
+    units = checked_units({}, overrides, converter)
+    order = "rows" if positions.ndim > 1 and "stated" not in overrides else None
+    owners = _own_values(relays, network, overrides)
+    return with_record(network, owners, shared["transmitter"], units=units, order=order), voltage
+
+
+def _node_rows(sheet: Sheet, layout: Layout, converter: Converter) -> Body:
+    """The rows that stand for nodes: those below the header, without comments and totals."""
+    table = Body(sheet, layout, converter)
     if not sheet.of_points:
         table = _without_summary(table)
     if not table.rows:
         raise InputError("The table has a header and no rows. Add a row for each relay.")
     _refuse_rows_above(sheet, layout)
     table.require_all_shown()
-    end_rows = ends.find(table, assembly)
-    relay_rows = [row for row in range(len(table.rows)) if row not in end_rows.values()]
-    relays = table.only(relay_rows)
-    ends.require_all_relays(relays)
-    ids = _ids(relays)
-    axes = [axis for axis in AXES if axis in table.columns]
-    values = quantities_of(table, assembly)
-    if "position" in values:
-        values["position"] = ends.from_transmitter(table, end_rows, values["position"], assembly)
-    elif "x" in values and len(layout.spare_angles) == 2:
-        _require_true_to_scale(table, layout, values)
+    return table
 
-    positions = None
+
+def _ids(relays: Body) -> list[str] | None:
+    ids = relays.texts("id")
+    if not any(ids):
+        return None
+    if "" in ids:
+        where = relays.where(ids.index(""), "id")
+        raise InputError(f"{where}: the cell is blank. Give an id, or delete the row.")
+    return ids
+
+
+def _placed(
+    table: Body,
+    values: Mapping[str, Floats],
+    end_rows: dict[str, int],
+    relay_rows: list[int],
+    overrides: Overrides,
+) -> Placed:
+    """The document of the ends' rows, and the relays' positions in metres."""
     if "latitude" in table.columns:
-        given = _places_in_degrees(table, values.pop("z", None), end_rows, relay_rows)
-        document, positions = placed(ends.document(table, end_rows, values), given, assembly)
-        axes = [] if positions.ndim == 1 else list(AXES[: positions.shape[1]])
-    else:
-        document = ends.document(table, end_rows, values)
-        if axes and "route" in assembly.map_options:
-            raise InputError(ROUTE_WITH_AXES)
-        if assembly.on_map:
-            document, _ = placed(document, Places(), assembly)
-    _require_flags(table, assembly, len(axes), document)
-    arguments = file_format.to_arguments(assembly.resolve(document))
-    ends.warn_of_overrides(document, arguments, assembly)
-    _require_same_dimension(axes, arguments["transmitter_position"])
-    of_relays = {name: column[relay_rows] for name, column in values.items()}
-    ends.require_transmitter_values(relays, of_relays, document, assembly)
-    for name in (field.name for field in NODE_FIELDS if field.name in of_relays):
-        arguments[name] = _with_shared(relays, assembly, name, of_relays[name], arguments[name])
+        given = _places_in_degrees(table, values.get("z"), end_rows, relay_rows)
+        return placed(ends.document(table, end_rows, values), given, overrides, table.converter)
+    document = ends.document(table, end_rows, values)
+    axes = [axis for axis in AXES if axis in values]
+    if axes and "route" in overrides:
+        raise InputError(ROUTE_WITH_AXES)
+    if gives_a_map(overrides):
+        document, _, overrides = placed(document, Places(), overrides, table.converter)
+    relays = table.only(relay_rows)
+    columns = [relays.filled(name, values[name][relay_rows]) for name in axes or ["position"]]
+    return Placed(document, np.column_stack(columns) if axes else columns[0], overrides)
+
+
+def _relay_fields(
+    relays: Body,
+    values: Mapping[str, Floats],
+    shared: Mapping[str, Any],
+    arguments: Mapping[str, Any],
+    overrides: Overrides,
+) -> dict[str, Any]:
+    """The arguments of `Network` that columns give, with the shared value for a blank cell."""
+    fields = {
+        name: _with_shared(relays, overrides, name, values[name], arguments[name])
+        for name in (field.name for field in NODE_FIELDS if field.name in values)
+    }
     for name in PLACE_KEYS:
-        arguments[name] = place_value(assembly, name, assembly.overrides.get(name), flag(name))
+        fields[name] = shared.get(name)
         if name in relays.columns:
-            if name in assembly.overrides and relays.rows and all(relays.texts(name)):
-                assembly.refuse_unused(name)
-            arguments[name] = places_of(relays, assembly, name, arguments[name])
-    if positions is None:
-        points = [relays.filled(name, of_relays[name]) for name in axes or ["position"]]
-        positions = np.column_stack(points) if axes else points[0]
-    arguments.update(
-        positions=positions, batteries=_batteries(relays, assembly, of_relays), ids=ids
-    )
-    if CHARGE in values:
-        shares = relays.filled(CHARGE, of_relays[CHARGE])
-        first = values[CHARGE][end_rows["transmitter"]] if "transmitter" in end_rows else np.nan
-        for key, share in (("batteries", shares), ("transmitter_battery", first)):
-            with np.errstate(invalid="ignore"):  # Mains is always full.
-                left = arguments[key] * np.where(np.isnan(share), 1.0, share)
-            arguments[key] = np.where(np.isnan(left), np.inf, left)[()]
-    network = labelled_network(arguments, relays.label_of)
-    assembly.own |= _own_values(relays, network, shared_battery="battery" in assembly.overrides)
-    if "x" in table.columns and not table.columns["x"].unit and looks_like_degrees(network):
-        raise InputError(
-            f"x and y look like degrees. {NOT_LENGTHS} If they are lengths, put their unit in the "
-            "header, as in 'x (m)'."
-        )
-    return network
+            if name in overrides and relays.rows and all(relays.texts(name)):
+                raise unused(name)
+            fields[name] = relays.places(name, shared.get(name))
+    own, battery = values.get("battery", np.full(len(relays.rows), np.nan)), None
+    if "battery" in overrides:  # In mAh, it is another energy at each voltage.
+        given = Given(overrides["battery"], "--battery")
+        distinct, which = np.unique(values["voltage"], return_inverse=True)
+        voltages = [None if np.isnan(voltage) else voltage for voltage in distinct.tolist()]
+        battery = np.array([override_in_si(given, ENERGY, relays.converter, v) for v in voltages])
+        battery = battery[which]
+    return fields | {"batteries": _with_shared(relays, overrides, "battery", own, battery)}
 
 
-def _own_values(relays: Body, network: Network, *, shared_battery: bool) -> dict[str, list[str]]:
-    """For each key, the ids of the relays whose cell gives it. A saved plan keeps that."""
+def _with_shared(relays: Body, overrides: Overrides, name: str, own: Floats, shared: Any) -> Any:
+    """A column of the relays' own values, with the shared value in its blank cells."""
+    blank, required = np.isnan(own), name in REQUIRED_FIELDS
+    if name in overrides:
+        if (required or name in ends.OF_MOVERS) and blank.size and not blank.any():
+            raise unused(name)
+    elif blank.all() and not required:
+        return shared
+    elif name in ("battery", *BASIC_FIELDS):  # Only some relays need have a harvest or a margin.
+        return relays.filled(name, own, f"Fill it in, or give {flag(name)} for the blank cells.")
+    return np.where(blank, shared, own)
+
+
+def _charged(capacities: Any, shares: Any) -> Any:
+    """The energy in batteries at these states of charge. NaN is full, and mains stays infinite."""
+    with np.errstate(invalid="ignore"):
+        left = capacities * np.where(np.isnan(shares), 1.0, shares)
+    return np.where(np.isnan(left), np.inf, left)[()]
+
+
+def _own_values(relays: Body, network: Network, overrides: Overrides) -> Owners:
+    """For each key, the ids of the relays whose cell gives it."""
     keys = relays.columns.keys() & {*(field.name for field in NODE_FIELDS), *PLACE_KEYS}
     cells = {key: relays.texts(key) for key in sorted(keys)}
-    if shared_battery:  # A state of charge makes even that battery the relay's own.
+    if "battery" in overrides:  # A state of charge makes even the shared battery a relay's own.
         cells["battery"] = relays.texts(CHARGE if any(relays.texts(CHARGE)) else "battery")
     return {key: list(itertools.compress(network.ids, given)) for key, given in cells.items()}
 
@@ -136,8 +226,8 @@ def _places_in_degrees(
     return Places({end: places[row] for end, row in given.items()}, places[relay_rows], label)
 
 
-def _require_same_dimension(axes: list[str], end: Any) -> None:
-    if axes and len(axes) != len(end):
+def _require_same_dimension(positions: Floats, end: Any) -> None:
+    if positions.ndim > 1 and len(axes := AXES[: positions.shape[1]]) != len(end):
         add = "add a column z (--columns z=NAME), or " if len(axes) == 2 else ""
         raise InputError(
             f"The table has the coordinates {', '.join(axes)}, and --transmitter-position has "
@@ -145,20 +235,20 @@ def _require_same_dimension(axes: list[str], end: Any) -> None:
         )
 
 
-def _require_flags(body: Body, assembly: Assembly, dimension: int, document: Any) -> None:
-    if dimension and "distance" in assembly.overrides:
+def _require_flags(body: Body, overrides: Overrides, document: Any, *, on_a_line: bool) -> None:
+    if not on_a_line and "distance" in overrides:
         raise InputError(
             "--distance cannot go with the table's coordinates. Give --transmitter-position and "
             "--receiver-position instead."
         )
-    if not dimension and assembly.overrides.keys() & END_FLAGS:
+    if on_a_line and overrides.keys() & END_FLAGS:
         raise InputError(
             "The table's positions lie on a line, and the ends have coordinates. Give --distance "
             "instead, or give the table columns x and y."
         )
-    needed = [*(END_FLAGS if dimension else ["distance"]), "alpha", "transmitter_battery"]
+    needed = [*(["distance"] if on_a_line else END_FLAGS), "alpha", "transmitter_battery"]
     columns = [name for name in REQUIRED_FIELDS if name not in body.columns]
-    given = assembly.overrides.keys() | ends.as_overrides(document)
+    given = overrides.keys() | ends.as_overrides(document)
     if missing := [name for name in needed + columns if name not in given]:
         absent = " or ".join(name for name in missing if name in columns)
         lacking = f", and this one has no column {absent}" if absent else ""
@@ -198,40 +288,6 @@ def _without_summary(table: Body) -> Body:
     if left_out := table.row_numbers[count:]:
         table.converter.warnings.append(f"Left out as a summary: row {first_few(left_out)}.")
     return table.only(range(count))
-
-
-def _ids(relays: Body) -> list[str] | None:
-    ids = relays.texts("id")
-    if not any(ids):
-        return None
-    if "" in ids:
-        where = relays.where(ids.index(""), "id")
-        raise InputError(f"{where}: the cell is blank. Give an id, or delete the row.")
-    return ids
-
-
-def _batteries(relays: Body, assembly: Assembly, of_relays: dict[str, Floats]) -> Any:
-    batteries = of_relays.get("battery", np.full(len(relays.rows), np.nan))
-    shared = None
-    if "battery" in assembly.overrides:
-        distinct, which = np.unique(of_relays["voltage"], return_inverse=True)
-        voltages = [None if np.isnan(voltage) else voltage for voltage in distinct.tolist()]
-        shared = np.array([assembly.override("battery", ENERGY, v) for v in voltages])[which]
-    return _with_shared(relays, assembly, "battery", batteries, shared)
-
-
-def _with_shared(relays: Body, assembly: Assembly, name: str, values: Floats, shared: Any) -> Any:
-    """A column of nodes' own values, with the flag's value in its blank cells."""
-    blank, required = np.isnan(values), name in REQUIRED_FIELDS
-    if name in assembly.overrides:
-        if (required or name in ends.OF_MOVERS) and blank.size and not blank.any():
-            assembly.refuse_unused(name)
-        return np.where(blank, shared, values)
-    if blank.all() and not required:
-        return shared
-    if name not in ("battery", *BASIC_FIELDS):  # Only some relays need have a harvest or a margin.
-        return np.where(blank, shared, values)
-    return relays.filled(name, values, f"Fill it in, or give {flag(name)} for the blank cells.")
 
 
 def _refuse_rows_above(sheet: Sheet, layout: Layout) -> None:

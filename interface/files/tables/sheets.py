@@ -43,8 +43,6 @@ class Sheet(NamedTuple):
 
 def split_text(text: str, fitness: Callable[[Rows], int]) -> Sheet:
     """The cells of a text table, by the separator whose first rows have the most `fitness`."""
-    if "\0" in text:
-        raise InputError("The file is not text, or is damaged. Save the table as CSV or xlsx.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     declared = _DECLARED.match(text)
     if declared and declared[1] != '"':

@@ -211,16 +211,24 @@ def archive(name):
 
 
 @pytest.mark.parametrize(
-    ("content", "name"),
+    ("content", "suffix"),
     [
-        ('<?xml version="1.0"?>\n<osm><node lat="1" lon="2"/></osm>', "XML"),
-        ("<table><tr><td>1</td></tr></table>", "HTML"),
-        ('[{"position": 1}]', "a JSON list"),
-        ("distance: 5\nrelays:\n  - position: 1\n", "YAML"),
-        (b"%PDF-1.7\n\xff", "a PDF"),
-        (archive("mimetype"), "an OpenDocument file"),
+        ('<?xml version="1.0"?>\n<osm><node lat="1" lon="2"/></osm>', "osm"),
+        ("<table><tr><td>1</td></tr></table>", "html"),
+        ('[{"position": 1}]', "json"),
+        ("distance: 5\nrelays:\n  - position: 1\n", "yaml"),
+        (b"%PDF-1.7\n\xff", "pdf"),
+        (archive("mimetype"), "ods"),
+        (b"\xd0\xcf\x11\xe0\0\0\0\0\x81", "xls"),
     ],
 )
-def test_another_format_is_refused_as_such(content, name, table):
-    with pytest.raises(InputError, match=f"This is {name}, a format that relaylife does not read"):
-        table(content, "input.dat")
+def test_another_format_is_refused_with_those_that_are_read(content, suffix, table):
+    with pytest.raises(InputError, match="reads tables as CSV, TSV or xlsx, maps as GPX"):
+        table(content, f"input.{suffix}")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("name", ["€0", "Çay0", "ÄÖÜ", "½§×", "é"])
+def test_ids_that_look_like_no_language_are_kept(name, encoding, table):
+    content = f"id,position,battery\n{name},1,2\n".encode(encoding)
+    assert table(content).network.ids == (name,)

@@ -1,4 +1,4 @@
-"""A radio as its data sheet gives it, turned into power steps by a link budget."""
+"""What sending costs, as people state it: a power at a distance, or a data sheet."""
 
 import math
 import re
@@ -11,17 +11,62 @@ from relaylife.formulations.values import amount, decibels, is_list
 from relaylife.quantities import numerals
 from relaylife.quantities.units import GAIN, LENGTH, LOSS, POWER, SHARE, Converter, Kind
 
+NO_RADIO = (
+    "Nothing says what sending costs. Give the power drawn for some hop, as in --radio '100 mW at "
+    "50 m', or the key radio in a file."
+)
 _FREQUENCY = Kind("a frequency", "Hz", "868 MHz")
-_LIGHT = 299_792_458.0
-"""Its speed, in m/s."""
+_SPEED_OF_LIGHT = 299_792_458.0
 _LOWEST_FREQUENCY = 1e4
 """In Hz. A plain number below it was probably meant as MHz or GHz."""
 
 
-def power_steps(
+def read_radio(
+    converter: Converter, given: Any, field: str, alpha: Any, voltage: float | None
+) -> tuple[dict[str, Any], float]:
+    """A network's `amplifier` or `power_steps`, and the distance at which the radio is stated."""
+    if isinstance(given, Mapping):
+        steps, distance = _power_steps(converter, given, alpha, voltage)
+        return {"power_steps": steps}, distance
+    form = "a power at a distance, like '100 mW at 50 m'"
+    text, distance = _at_a_distance(converter, given, field, form)
+    power = converter.positive(text, POWER, f"{field}'s power", voltage)
+    _refuse_radiated(text, field)
+    exponent = amount(alpha, "alpha")
+    if abs(exponent * math.log10(distance)) > 200:
+        raise InputError(f"{field}'s distance to the power alpha is out of range. Check both.")
+    return {"amplifier": power / distance**exponent}, distance
+
+
+def amplifier_kind(given: Any, field: str, alpha: Any) -> Kind:
+    """What an amplifier's figure measures: the power at 1 m, or a power per length^alpha."""
+    _refuse_radiated(given, field)
+    if isinstance(given, str) and "/" in given:
+        unit = f"W/m^{amount(alpha, 'alpha'):.12g}"
+        return Kind("a power per length to the power alpha", unit, f"8e-5 {unit}")
+    return POWER._replace(example="8e-5 W")  # As a kind of its own, it may be bare beside mW.
+
+
+def _refuse_radiated(power: Any, field: str) -> None:
+    if isinstance(power, str) and "dbm" in power.lower():
+        raise InputError(
+            f"{field} is in dBm, which states radiated power, and the battery gives several times "
+            "that. Give the draw while sending, in mW or mA, or give the radio's data sheet."
+        )
+
+
+def _at_a_distance(converter: Converter, given: Any, field: str, form: str) -> tuple[str, float]:
+    """The two parts of "100 mW at 50 m": the text before "at", and the distance in metres."""
+    parts = re.split(r"(?i) at |@", numerals.tidy(given)) if isinstance(given, str) else []
+    if len(parts) != 2:
+        raise InputError(f"{field} must be {form}, not {shown(given)}.")
+    return parts[0].strip(), converter.positive(parts[1].strip(), LENGTH, f"{field}'s distance")
+
+
+def _power_steps(
     converter: Converter, given: Mapping[str, Any], alpha: Any, voltage: float | None
 ) -> tuple[list[dict[str, float]], float]:
-    """The steps, and the distance at which the path loss is known whatever alpha is.
+    """A data sheet's steps, by the link budget, and the distance at which its path loss is known.
 
     A step has its mean draw, and the range at which its signal falls to the sensitivity.
     """
@@ -29,11 +74,9 @@ def power_steps(
     sheet = table(given, "radio", ("sensitivity", "steps"), optional)
     converter.saw_unit = True  # The ranges are in metres.
     loss, at = _reference(converter, sheet)
-    gain = _decibels(converter, sheet.get("antenna_gain", 0), GAIN, "radio.antenna_gain")
+    gain = converter.decibels(sheet.get("antenna_gain", 0), GAIN, "radio.antenna_gain")
     sensitivity = signal_level(sheet["sensitivity"], "radio.sensitivity")
-    duty = amount(
-        converter.read(sheet.get("duty", 1), SHARE, "radio.duty"), "radio.duty", zero=False
-    )
+    duty = converter.positive(sheet.get("duty", 1), SHARE, "radio.duty")
     if duty > 1:
         raise InputError(f"radio.duty is {duty:g}. Give a share of the time, like '10%'.")
     if not (is_list(sheet["steps"]) and len(sheet["steps"])):
@@ -75,14 +118,8 @@ def signal_level(value: Any, field: str) -> float:
     elif isinstance(value, str):
         if parts and parts[1].lower().startswith("db"):
             raise InputError(f"{field} is {shown(value)}. Give a level in dBm, like '14 dBm'.")
-        value = 30 + 10 * math.log10(
-            amount(Converter().read(value, POWER, field), field, zero=False)
-        )
+        value = 30 + 10 * math.log10(Converter().positive(value, POWER, field))
     return decibels(value, field)
-
-
-def _decibels(converter: Converter, value: Any, kind: Kind, field: str) -> float:
-    return decibels(converter.read(value, kind, field), field)
 
 
 def _reference(converter: Converter, sheet: Mapping[str, Any]) -> tuple[float, float]:
@@ -97,13 +134,12 @@ def _reference(converter: Converter, sheet: Mapping[str, Any]) -> tuple[float, f
         frequency = amount(converter.read(sheet["frequency"], _FREQUENCY, field), field)
         if frequency < _LOWEST_FREQUENCY:
             raise InputError(f"{field} is {frequency:g} Hz. Give its unit, as in '868 MHz'.")
-        return 20 * math.log10(4 * math.pi * frequency / _LIGHT), 1.0  # Free space, at 1 m.
-    field, written = "radio.reference_loss", sheet["reference_loss"]
-    parts = re.split(r"(?i) at |@", numerals.tidy(written)) if isinstance(written, str) else []
-    if len(parts) != 2:
-        raise InputError(f"{field} must be like '91 dB at 1 km', not {shown(written)}.")
-    at = amount(converter.read(parts[1].strip(), LENGTH, field), f"{field}'s distance", zero=False)
-    if (loss := _decibels(converter, parts[0].strip(), LOSS, field)) < 0:
+        return 20 * math.log10(
+            4 * math.pi * frequency / _SPEED_OF_LIGHT
+        ), 1.0  # Free space, at 1 m.
+    field = "radio.reference_loss"
+    text, at = _at_a_distance(converter, sheet["reference_loss"], field, "like '91 dB at 1 km'")
+    if (loss := converter.decibels(text, LOSS, field)) < 0:
         raise InputError(
             f"{field} is {loss:g} dB, and a path loss is above 0. Drop the minus or, for a "
             "measured strength, give the output and both antennas' gains less that strength."

@@ -1,0 +1,201 @@
+"""Convert a network's document, with the overrides in it, from the user's units to SI."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from relaylife.files.overrides import ENDS, RADIO_KEYS, Given, Overrides, omitting, with_overrides
+from relaylife.formulations.errors import InputError, shown
+from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
+from relaylife.formulations.problem.stated import checked_stated
+from relaylife.formulations.values import amount, is_list
+from relaylife.quantities import numerals, radios, route_text, units
+from relaylife.quantities.units import KINDS, LENGTH, Converter, Kind
+
+_PLAIN = frozenset({float, int})
+_SINGLE_QUANTITIES = {**KINDS, "alpha": units.NUMBER, "distance": LENGTH, "climb": units.FRICTION}
+"""The keys of a network or of a node that hold one quantity."""
+_KIND_OF_KEY = {
+    **_SINGLE_QUANTITIES,
+    **dict.fromkeys((*PLACE_KEYS, "altitude", "alt"), LENGTH),
+    **{part: kind for name in LIST_KEYS for part, kind in route_text.entry_kinds(name).items()},
+    "draw": units.POWER,
+}
+"""All the keys that hold a quantity, at whatever depth."""
+
+
+class Converted(NamedTuple):
+    """A document in plain numbers. `Network` has yet to check them."""
+
+    document: dict[str, Any]
+    voltage: float | None
+    """The shared voltage. The document keeps it only if no node has another."""
+
+
+def in_si(document: Mapping[str, Any], converter: Converter) -> Converted:
+    """The document with a number for each quantity, and with an amplifier or steps for `radio`."""
+    shared = _Scope(converter, "", None, is_saved="stated" in document).within(document, "")
+    voltages = {shared.voltage}
+
+    def node_in_si(node: Any, prefix: str) -> Any:
+        if not isinstance(node, Mapping):
+            return node
+        scope = shared.within(node, prefix)
+        voltages.add(scope.voltage)
+        return scope.quantities(node) | scope.reserve(node)
+
+    result = shared.quantities(document)
+    result |= {end: node_in_si(document[end], f"{end}.") for end in ENDS if end in document}
+    if isinstance(document.get("relays"), list):
+        result["relays"] = [
+            relay if is_plain(relay) else node_in_si(relay, f"relays[{index}].")
+            for index, relay in enumerate(document["relays"])
+        ]
+    result |= shared.reserve(document)
+    result = omitting(result, "radio") | (shared.radio(result) if "alpha" in result else {})
+    result["voltage"] = shared.voltage if len(voltages) == 1 else None
+    if converter.saw_unit or document.get("units") == "SI":
+        result["units"] = "SI"
+        # `Network.to_dict` leaves out an amplifier of 1, and always gives a version.
+        was_written = "version" in document and document.get("units") == "SI"
+        if not (
+            document.keys() & {"amplifier", "radio"} or result.get("power_steps") or was_written
+        ):
+            raise InputError(radios.NO_RADIO)
+    return Converted(result, shared.voltage)
+
+
+def is_plain(relay: Any) -> bool:
+    """Whether a relay has just two numbers and perhaps an id, as most do in a long file."""
+    return (
+        type(relay) is dict
+        and type(relay.get("position")) in _PLAIN
+        and type(relay.get("battery")) in _PLAIN
+        and len(relay) == 2 + ("id" in relay)
+    )
+
+
+class _Scope(NamedTuple):
+    """Converts the keys of the whole network, or those of one node."""
+
+    converter: Converter
+    prefix: str
+    """What messages put before a key, as "relays[3]."."""
+    voltage: float | None
+    is_saved: bool
+    """Whether relaylife wrote the document, so that its numbers are surely SI."""
+
+    def within(self, holder: Mapping[str, Any], prefix: str) -> "_Scope":
+        """The scope of the network or of a node, which may have a voltage of its own."""
+        voltage, field = self.voltage, f"{prefix}voltage"
+        if "voltage" in holder:
+            volts = self._quantity(holder["voltage"], units.VOLTAGE, field)
+            voltage = amount(volts, field, zero=False)
+        return _Scope(self.converter, prefix, voltage, self.is_saved)
+
+    def quantities(self, holder: Mapping[str, Any]) -> dict[str, Any]:
+        """All of a holder's keys but its voltage. `reserve` and `radio` convert their own."""
+        return {key: self._value(key, holder[key]) for key in holder if key != "voltage"}
+
+    def reserve(self, holder: Mapping[str, Any]) -> dict[str, float]:
+        """The `reserve` as an energy, and `reserve_share` if it is written in per cent."""
+        written = holder.get("reserve")
+        value, field = self._named("reserve", written)
+        if value is None:
+            return {}
+        share, energy = self.converter.share_or_energy(value, field, self.voltage)
+        ending = str(value).strip()[-1]
+        # A number from Python, or in a saved network, is SI.
+        was_typed = isinstance(value, str) or not (isinstance(written, Given) or self.is_saved)
+        if self.converter.saw_unit and 0 < energy < 1 and was_typed and ending.isdigit():
+            raise InputError(f"{field} may be a share or an energy. Write it as '20%' or '0.2 J'.")
+        if ending != "%":
+            return {"reserve": energy}
+        if holder.get("reserve_share") and self._value("reserve_share", holder["reserve_share"]):
+            raise InputError("reserve and reserve_share both give a share. Keep one.")
+        return {"reserve": energy, "reserve_share": share}
+
+    def radio(self, document: Mapping[str, Any]) -> dict[str, Any]:
+        """The `amplifier` or the `power_steps`, and in `stated` the distance they were given at."""
+        if len(ways := [key for key in RADIO_KEYS if document.get(key) not in (None, [])]) > 1:
+            raise InputError(f"{ways[1]} and {ways[0]} both say what sending costs. Keep one.")
+        alpha = document["alpha"]
+        if "radio" in document:
+            value, field = self._named("radio", document["radio"])
+            keys, distance = radios.read_radio(self.converter, value, field, alpha, self.voltage)
+            stated = checked_stated(document.get("stated")) or {}
+            return keys | {"stated": {**stated, "radio": {"at": distance, "alpha": alpha}}}
+        if "amplifier" in document:
+            kind = radios.amplifier_kind(*self._named("amplifier", document["amplifier"]), alpha)
+            return {"amplifier": self._quantity(document["amplifier"], kind, "amplifier")}
+        return {}
+
+    def _named(self, key: str, written: Any) -> Given:
+        return written if isinstance(written, Given) else Given(written, self.prefix + key)
+
+    def _value(self, key: str, written: Any) -> Any:
+        value, field = self._named(key, written)
+        if key in LIST_KEYS:
+            return route_text.entries(self.converter, key, value, field, self.voltage)
+        if key in PLACE_KEYS:
+            return route_text.place_value(self.converter, key, value, field)
+        if key == "position" and isinstance(written, Given):
+            return [self.converter.read(part, LENGTH, field) for part in _coordinates(value, field)]
+        if key == "position" and isinstance(value, list):
+            return [self._quantity(part, LENGTH, f"{field}[{k}]") for k, part in enumerate(value)]
+        if key in _SINGLE_QUANTITIES and key != "reserve":
+            return self._quantity(written, _SINGLE_QUANTITIES[key], field)
+        return written
+
+    def _quantity(self, written: Any, kind: Kind, field: str) -> Any:
+        if isinstance(written, Given):
+            return override_in_si(written, kind, self.converter, self.voltage)
+        if isinstance(written, str) and numerals.is_number(written):
+            return self.converter.read(written, kind, field, self.voltage)
+        return written
+
+
+def override_in_si(given: Given, kind: Kind, converter: Converter, voltage: float | None) -> Any:
+    """An override's quantity. Its sign is checked here, where the error can name the flag."""
+    number = converter.read(given.value, kind, given.field, voltage)
+    return number if kind is units.LOSS else amount(number, given.field, infinite=True)
+
+
+def _coordinates(value: Any, field: str) -> Any:
+    parts = numerals.coordinates(value) if isinstance(value, str) else value
+    if not is_list(parts) or len(parts) not in (2, 3):
+        raise InputError(
+            f"{field} must be 2 or 3 coordinates, like '0,40' or '1.2 km, 300 m', not "
+            f"{shown(value)}. On a line, give --distance."
+        )
+    return parts
+
+
+def checked_units(
+    document: Mapping[str, Any], overrides: Overrides, converter: Converter
+) -> dict[str, str]:
+    """Refuse a bare number that may be meant in another unit. Returns the units other than SI's.
+
+    A file that says that it is in SI has no such doubt. A saved network is in SI too, but a flag
+    on it is held to the units of the file that it was made from.
+    """
+    of_source: Mapping[str, str] = {}
+    if "SI" in (document.get("units"), overrides.get("units")) or document.get("earth"):
+        of_source = (checked_stated(document.get("stated")) or {}).get("units", {})
+        if not of_source:
+            return {}
+    elif converter.other_units:
+        _record_bare(with_overrides(document, overrides), "", None, converter)
+    return converter.require_units(of_source)
+
+
+def _record_bare(value: Any, field: str, kind: Kind | None, converter: Converter) -> None:
+    """Tell the converter of the numbers that a file gives without quotation marks."""
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            _record_bare(item, f"{field}.{key}", _KIND_OF_KEY.get(key), converter)
+    elif isinstance(value, list):
+        for index, item in enumerate(value):
+            _record_bare(item, f"{field}[{index}]", kind, converter)
+    elif kind and type(value) in _PLAIN and 0 < abs(value) < math.inf:
+        converter.record(kind, "", f"{field[1:]}, {shown(value)},")
