@@ -9,12 +9,15 @@ import sys
 import tempfile
 from pathlib import Path
 
-from released import COMMIT, released
-
 from measure import best_time, print_table
 
 TUNNEL = Path(__file__).resolve().parent.parent / "interface" / "examples" / "tunnel.toml"
-REQUESTS = ((), ("--objective", "transmission"))
+COMMAND = ("-m", "relaylife", "solve", TUNNEL)
+REQUESTS = {
+    "solve tunnel.toml": COMMAND,
+    "the same from Python": ("-c", "import relaylife as r; r.solve(r.example('tunnel'))"),
+    "solve tunnel.toml --objective transmission": (*COMMAND, "--objective", "transmission"),
+}
 
 
 def seconds(*arguments):
@@ -29,33 +32,29 @@ def start_up():
         yield " ".join(("relaylife solve tunnel.toml", *flags)), own, peer, own / peer
 
 
-def processor_seconds(flags, environment):
-    command = [sys.executable, "-m", "relaylife", "solve", TUNNEL, *flags]
+def processor_seconds(arguments, environment):
+    command = [sys.executable, *arguments]
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     subprocess.run(command, env=environment, check=True, capture_output=True)
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-def cold_and_warm(flags, environment):
+def cold_and_warm(arguments):
     """With an empty cache of compiled code, and the median of three runs after that."""
     with tempfile.TemporaryDirectory() as cache:
-        environment = environment | {"NUMBA_CACHE_DIR": cache}
-        cold, *warm = (processor_seconds(flags, environment) for _ in range(4))
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        cold, *warm = (processor_seconds(arguments, environment) for _ in range(4))
     return cold, statistics.median(warm)
 
 
 def first_run():
-    with released() as earlier:
-        for flags in REQUESTS:
-            (cold, warm), (was_cold, was_warm) = (
-                cold_and_warm(flags, dict(environment)) for environment in (os.environ, earlier)
-            )
-            name = " ".join(("solve tunnel.toml", *flags))
-            yield name, cold, warm, cold / warm, was_cold / was_warm, cold / was_cold
+    for name, arguments in REQUESTS.items():
+        cold, warm = cold_and_warm(arguments)
+        yield name, cold, warm, cold / warm
 
 
 if __name__ == "__main__":
-    columns = ("command", "cold, s", "warm, s", "ratio", f"ratio in {COMMIT}", "cold, in its colds")
+    columns = ("request", "cold, s", "warm, s", "ratio")
     print_table("The first run, in processor time", columns, first_run())
     columns = ("command", "seconds", "import cvxpy, s", "ratio")
     print_table("Start-up, after the first run", columns, start_up())

@@ -1,16 +1,11 @@
 """Transmission lifetime: the search, the bounds, and the paper's heuristics."""
 
 import itertools
-import os
 import statistics
-import subprocess
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pyscipopt
-from released import COMMIT, released
 from scipy.optimize import differential_evolution
 
 from relaylife import Network, solve
@@ -25,17 +20,6 @@ NETWORKS = {case["name"]: Network.from_dict(case["network"]) for case in CASES}
 SCIP_SECONDS = 20
 FIRST_SEED = 100
 """The method's constants were tuned on seeds below this."""
-SOLVER = """
-import sys, time
-from measure import random_line
-from relaylife import solve
-for warm_up in (random_line(8, 8), random_line(250, 5)):
-    solve(warm_up, "transmission", gap=0.001)
-for line in sys.stdin:
-    network, started = random_line(*eval(line)), time.process_time()
-    plan = solve(network, "transmission")
-    print(plan.lifetime, plan.gap, time.process_time() - started, flush=True)
-"""
 
 
 def link(network, method="auto", **options):
@@ -144,44 +128,34 @@ def proved_in_ten_seconds():
         yield row
 
 
-def solver(environment):
-    """A process that answers a line of arguments for `random_line` with a line of figures."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    command = [sys.executable, "-c", SOLVER]
-    return subprocess.Popen(command, cwd=Path(__file__).parent, env=environment, **pipes)
+def gaps_of(counts, shares, alphas, **keys):
+    """`auto` on a random line for each setting, a row for each size, and one for all."""
+    seeds, everything = itertools.count(FIRST_SEED), []
+    for count in counts:
+        figures = []
+        for share, alpha in itertools.product(shares, alphas):
+            network = random_line(count, share * count, alpha, next(seeds)).replace(**keys)
+            started = time.process_time()
+            figures.append((link(network).gap, time.process_time() - started))
+        everything += figures
+        yield count, *summary(figures)
+    yield "all", *summary(everything)
 
 
-def answer(process, arguments):
-    print(arguments, file=process.stdin, flush=True)
-    return [float(figure) for figure in process.stdout.readline().split()]
-
-
-def beside_the_release(both, counts, shares, alphas):
-    """`auto` now and then, in turn on each network, and a summary."""
-    figures = []
-    for seed, setting in enumerate(itertools.product(counts, shares, alphas), FIRST_SEED):
-        count, share, alpha = setting
-        now, then = (answer(process, (count, share * count, alpha, seed)) for process in both)
-        figures.append((now[1], then[1], now[2], then[2], now[2] / then[2], now[0] / then[0]))
-        yield f"{count}, {share:g}n, {alpha}", *comparison(figures[-1])
-    yield "median", *comparison(np.median(figures, axis=0))
-    yield "worst", *comparison([*np.max(figures, axis=0)[:-1], np.min(figures, axis=0)[-1]])
-    now, then = np.sum(figures, axis=0)[2:4]
-    yield "in all", "", "", now, then, now / then, ""
-
-
-def comparison(figures):
-    gap, was, *times, lifetime = figures
-    return f"{gap:.2%}", f"{was:.2%}", *times, f"{lifetime - 1:+.2%}"
+def summary(figures):
+    gaps, seconds = np.transpose(figures)
+    return f"{np.median(gaps):.2%}", f"{gaps.max():.2%}", np.median(seconds), seconds.max()
 
 
 def gaps_at_size():
-    columns = ("relays, friction, α", "gap", "then", "seconds", "then", "ratio", "lifetime")
-    with released() as earlier, solver(os.environ) as now, solver(earlier) as then:
-        rows = beside_the_release((now, then), (8, 16, 32, 100, 1000), (0.3, 0.6, 1), (2, 3))
-        print_table(f"auto at high friction, beside {COMMIT}", columns, rows)
-        rows = beside_the_release((now, then), (16, 100, 1000), (0.03, 0.1), (2,))
-        print_table("The same at low friction", columns, rows)
+    link(random_line(16, 8))  # Compile first.
+    columns = ("relays", "median gap", "worst gap", "median seconds", "most seconds")
+    print_table(
+        "auto at high friction", columns, gaps_of((8, 16, 32, 100, 1000), (0.3, 0.6, 1), (2, 3))
+    )
+    print_table("auto at low friction", columns, gaps_of((16, 100, 1000), (0.03, 0.1), (2,)))
+    rows = gaps_of((8, 16), (0.3, 0.6, 1), (2, 3), margin=0.001)
+    print_table("auto at high friction, with a margin of 0.001 dB", columns, rows)
 
 
 def gaps_with_limits():

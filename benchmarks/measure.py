@@ -8,6 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from relaylife import Network
+from relaylife.formulations.physics import jit
+
+jit._WORTH_INTERPRETING = 0  # These time a program that is under way, so nothing is interpreted.
 
 
 def best_time(function, repeats=5):

@@ -201,7 +201,7 @@ def pick(network: Network, objective: str, given: Any, options: Options) -> Meth
     if method is None and options.formulation == "epigraph":  # The default, merely spelt out.
         wanted -= {"formulation"}
         method = next(_fitting(network, objective, wanted, name), None)
-    if method is None:
+    if method is None or (name == "auto" and method.spaces is None):  # That would be `stay`.
         raise InputError(_refusal(network, objective, name, wanted))
     if network.relay_count > method.max_relays:
         remedy = _larger(network, objective, wanted)
@@ -233,9 +233,7 @@ def _named(name: MethodChoice, objective: str) -> list[Method]:
         options = _GRID if name.takes_grid else ()
         goal = OBJECTIVES[objective]
         return [Method(goal, name.name, name, options, spaces=None, fields=SCORED_FIELDS)]
-    rows = [method for method in METHODS if method.objective.name == objective]
-    # A method for any space does not search, so it is no answer to `auto`.
-    return [row for row in rows if name == row.name or (name == "auto" and row.spaces)]
+    return [m for m in METHODS if m.objective.name == objective and name in ("auto", m.name)]
 
 
 def _with_our_bound(algorithm: Algorithm, job: Job) -> Answer:
@@ -267,6 +265,7 @@ def _without(options: frozenset[str]) -> str:
 def _refusal(network: Network, objective: str, name: MethodChoice, wanted: frozenset[str]) -> str:
     named = _named(name, objective)
     subject = "No method covers" if name == "auto" else f"Method '{name}' does not cover"
+    named = [method for method in named if name != "auto" or method.spaces]
     able = [method for method in named if wanted.issubset(method.options)] or named
     if not named:
         cause = f"objective '{objective}'"

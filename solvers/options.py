@@ -56,11 +56,15 @@ class Effort:
     epsilon: float | None = _option(
         None, _epsilon, "dp, binary-search: last at least the optimum / (1 + epsilon)."
     )
-    gap: float = _option(1e-6, amount, "A plan this near its bound is optimal.")
+    gap: float = _option(
+        1e-6,
+        amount,
+        "A plan this near its bound is optimal, and an optional relay that adds less is left out.",
+    )
     time_limit: float | None = _option(
         None,
         functools.partial(amount, zero=False, infinite=True),
-        "Seconds; then return the best so far.",
+        "Seconds for the whole question; then return the best so far.",
     )
 
 

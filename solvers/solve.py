@@ -170,7 +170,7 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
             f"Method '{method}' found a plan that lasts {lifetime:.12g}, above its own bound of "
             f"{bound:.12g}, so one of the two is wrong. {_OUR_FAULT}"
         )
-    bound = max(bound, lifetime)
+    bound = float(max(bound, lifetime))  # An interpreted kernel gives a NumPy number.
     if found:
         closed = relative_gap(lifetime, bound) <= options.gap
         status, reason = Status.OPTIMAL if closed else Status.FEASIBLE, None

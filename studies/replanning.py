@@ -136,7 +136,7 @@ def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
 
 
 def _marked(network: Network) -> dict[str, Any] | None:
-    """The new network's `stated`. One in units that has no such record must not seem to have one."""
+    """The new network's `stated`. A plan of an earlier release must not seem to have one."""
     if network.stated is None and network.units:
         return None
     return (without(network.stated, "order") or {}) | {"replanned": True}

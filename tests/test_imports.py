@@ -130,7 +130,7 @@ def test_every_public_name_is_documented_with_an_example_that_runs(name, cli):
         assert [key for key in inspect.signature(value).parameters if key not in described] == []
     shutil.copy(TUNNEL, ".")
     names = {key: getattr(relaylife, key) for key in relaylife.__all__}
-    names["network"] = unit_line([1, 1, 1], [0.25, 0.75], 0.5)  # As docs/api.md says.
+    names["network"] = unit_line([1, 1, 1], [0.25, 0.75], 0.5)  # As docs/reference.md says.
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
     for example in doctest.DocTestFinder().find(value, globs=names):
         runner.run(example)

@@ -133,3 +133,4 @@ def test_an_interpreted_solve_gives_the_compiled_one_to_the_last_digit(monkeypat
         plans = solve(network), jit.without_compiling(lambda network=network: solve(network))
         compiled, interpreted = (plan.to_dict() | {"seconds": 0} for plan in plans)
         assert compiled == interpreted
+        assert {type(plans[1].lifetime), type(plans[1].upper_bound)} == {float}
