@@ -1,4 +1,8 @@
-"""What a method is given, what it hands back, and how it hears the time limit and Ctrl-C."""
+"""What a method is given, what it hands back, and how it obeys the time limit and Ctrl-C.
+
+Compiled code notices neither. So a long loop is cut into chunks, and between them Python calls a
+function named `carry_on`, which says whether there is time for more.
+"""
 
 import time
 from collections.abc import Callable, Iterator
@@ -16,15 +20,17 @@ Progress = Callable[[str, float | None], None]
 """Called now and then with what is being done, and the share of it that is done, if known."""
 
 WATCHED_RELAYS = 10_000
-"""Below this, a few hundred passes over the chain end in a blink, and nobody watches the clock."""
+"""With fewer relays, a few hundred passes over the chain are too quick to need the clock."""
 CHUNK_WORK = 2_000_000
-"""The nodes that a compiled search scores between two looks at the clock: some 20 ms."""
+"""The work between two looks at the clock, some 20 ms. The unit is scoring one plain node."""
 UNWATCHED_WORK = CHUNK_WORK // 10
-"""A loop with less work ends in a blink, even if a bisection repeats it, and is never cut short."""
+"""A loop with less work is never cut short. It is quick even if a bisection repeats it."""
 _GRACE_FOR_BOUND, _GRACE_FOR_PLAN = 0.2, 0.6
 """The seconds past the limit in which a bound, and then the plan that goes with it, may finish."""
 _WORTH_A_SOLVE, _NO_TIME = 1.0, 1e-9
-"""A time limit is not shared out in parts under a second. A solve past it gets an instant."""
+"""In seconds: the least part of a shared limit that a solve gets while that much is left, and the
+token limit of a solve that begins when no time is left.
+"""
 OUT_OF_TIME = "The time limit stopped the method early."
 
 
@@ -43,7 +49,7 @@ def always() -> bool:
 
 
 def require_time_for(work: float, carry_on: Callable[[], bool]) -> None:
-    """Raise `OutOfTimeError` if `carry_on` says no, unless so little work is not worth asking."""
+    """Raise `OutOfTimeError` if `carry_on` says no. It is not asked about very little work."""
     if work > UNWATCHED_WORK and not carry_on():
         raise OutOfTimeError
 
@@ -51,9 +57,9 @@ def require_time_for(work: float, carry_on: Callable[[], bool]) -> None:
 def chunks(
     count: int, work_each: int, carry_on: Callable[[], bool] = always
 ) -> Iterator[tuple[int, int]]:
-    """Cut `range(count)` into chunks for a compiled loop, which hears neither clock nor Ctrl-C.
+    """Cut `range(count)` into chunks for a compiled loop, each as its first index and its end.
 
-    `work_each` is in the units of `CHUNK_WORK`. Once `carry_on` says no, `OutOfTimeError` follows.
+    `work_each` is in the units of `CHUNK_WORK`. Raises `OutOfTimeError` once `carry_on` says no.
     """
     stride = CHUNK_WORK // work_each + 1
     for first in range(0, count, stride):
@@ -96,7 +102,7 @@ class Answer:
     extended: bool = False
     """Whether it solves a user's Pyomo model, and not the network alone."""
     lifetime: float | None = None
-    """What that model allows at these points. None leaves it to the evaluator."""
+    """What the user's model allows at these points. None leaves it to the evaluator."""
     grid: int | None = None
     reason: str = "This method found no placement that carries the link. Try method 'auto'."
     """Shown only if there is no plan."""
@@ -122,11 +128,14 @@ class Job:
         return (self.options.time_limit or float("inf")) - (time.perf_counter() - self.started)
 
     def may_finish_bound(self) -> bool:
-        """Whether a search may go on without which there would be no bound, or no plan at all."""
+        """Whether essential work may go on: a search without which there is no bound, or no plan.
+
+        Such work may run a little past the time limit.
+        """
         return self.seconds_left() > -_GRACE_FOR_BOUND
 
     def may_finish_plan(self) -> bool:
-        """Whether there is still time to turn what such a search has found into positions."""
+        """Whether there is still time to turn the result of essential work into positions."""
         return self.seconds_left() > -_GRACE_FOR_PLAN
 
     def carry_on(self, task: str, done: float | None = None) -> bool:
@@ -153,6 +162,10 @@ class Job:
         return bound <= lifetime * (1 + self.options.gap)
 
     def as_good_as(self, lifetime: float, bound: float) -> float:
-        """The shortest lifetime that is within the gap of this one, and optimal if this one is."""
+        """The shortest lifetime that may replace `lifetime`, given this upper `bound`.
+
+        It is within the gap asked for of `lifetime`, and still counts as optimal if `lifetime`
+        does.
+        """
         best = bound if self.closes_gap(lifetime, bound) else lifetime
         return min(lifetime, best / (1 + 0.99 * self.options.gap))

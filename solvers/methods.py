@@ -137,7 +137,7 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
     ),
     _transmission("exact", "transmission.exact:run", for_auto=_QUICK),
     _transmission("search", "transmission.search:run", ("starts",), for_auto=_QUICK),
-    _transmission("search", "transmission.on_route:run", ("starts",), 10_000, fields=_ON_ROUTES),
+    _transmission("search", "transmission.exact:on_route", ("starts",), 10_000, fields=_ON_ROUTES),
     _transmission("ipopt", "transmission.ipopt:run", ("starts",), max_relays=1_000),
     _transmission("dp", "transmission.dp:run", _GRID, max_relays=10_000),
     _transmission("binary-search", "grid.binary_search:run", _GRID, max_relays=1_000_000),

@@ -28,9 +28,10 @@ from relaylife.solvers.grid.request import offer, on_grid, stopped
 from relaylife.solvers.job import WATCHED_RELAYS, Answer, Job
 from relaylife.solvers.numerics.bisection import halfway
 
-_ALL = 10_000
+_ENOUGH_ROUNDS = 10_000
 """More rounds than any bracket of floats takes."""
 _NARROW_BRACKET = 1.03
+"""A bracket is narrow if its ends are within this factor."""
 
 
 def run(job: Job) -> Answer:
@@ -44,7 +45,7 @@ def grid_optimum(chain: Chain, steps: int, carry_on: Callable[[], bool]) -> Floa
     if (grid.first > grid.last).any():
         return None
     bracket, indices = _opening(laid_out, grid)
-    rounds = 1 if len(chain.battery) > WATCHED_RELAYS else _ALL
+    rounds = 1 if len(chain.battery) > WATCHED_RELAYS else _ENOUGH_ROUNDS
     while bracket[0] < bracket[1] < bracket[2] and carry_on():
         _narrow(laid_out, grid, bracket, indices, rounds, rounds > 1)
     return positions_of(chain, grid, indices[0]) if bracket[0] > 0 else None
@@ -53,7 +54,7 @@ def grid_optimum(chain: Chain, steps: int, carry_on: Callable[[], bool]) -> Floa
 def _bisect(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | None:
     bracket, indices = _opening(chain, grid)
     watched = len(chain.battery) > WATCHED_RELAYS or job.options.time_limit
-    rounds = 1 if watched else _ALL
+    rounds = 1 if watched else _ENOUGH_ROUNDS
     answer.details["iterations"] = 0
     while True:
         answer.details["iterations"] += _narrow(chain, grid, bracket, indices, rounds, False)
@@ -67,9 +68,10 @@ def _bisect(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | Non
 
 
 def _opening(chain: Chain, grid: Grid) -> tuple[Floats, Indices]:
-    """The bracket (lower end, trial, upper end), and room for the best and the trial placement.
+    """The first bracket (lower end, trial, upper end), and arrays for the best and trial indices.
 
-    Staying put is no lower end, since starts may be off the grid: the first placement found is.
+    The lower end is 0 until a placement is found. Staying put would not do, since the starts may be
+    off the grid.
     """
     weight = float(frictionless_weight(chain.battery, chain.alpha).sum())
     try:
@@ -120,11 +122,12 @@ def leftmost_placement(chain: Chain, grid: Grid, lifetime: float, indices: Indic
 
 @loop_kernel
 def _narrow(
-    chain: Chain, grid: Grid, bracket: Floats, indices: Indices, rounds: int, hopeful: bool
+    chain: Chain, grid: Grid, bracket: Floats, indices: Indices, rounds: int, probe: bool
 ) -> int:
-    """Halve the bracket's logarithm until its ends are neighbouring floats. Returns the rounds.
+    """Bisect for up to `rounds` rounds, or to neighbouring floats. Returns the rounds made.
 
-    If `hopeful`, every other round in a narrow bracket asks whether its lower end is the optimum.
+    With `probe`, every other round in a narrow bracket tries just above the lower end. That end is
+    the lifetime of a real placement, and often the optimum already.
     """
     low, trial, high, done = bracket[0], bracket[1], bracket[2], 0
     while low < trial < high and done < rounds:
@@ -137,7 +140,7 @@ def _narrow(
         else:
             high = trial
         trial = halfway(low, high) if high > 2 * low else (low + high) / 2
-        if hopeful and done % 2 and high < _NARROW_BRACKET * low:
+        if probe and done % 2 and high < _NARROW_BRACKET * low:
             trial = min(trial, low * (1.0 + ULP))
     bracket[0], bracket[1], bracket[2] = low, trial, high
     return done

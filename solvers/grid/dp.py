@@ -1,11 +1,13 @@
 """Method `dp` for first death: Lifetime-DP (Algorithm 1) in O(n·m·log m).
 
-f(i, j) is the best first death of nodes 0 to i when node i sends to point j:
+Let L_i(h, j) be how long node i lasts at grid point h while it sends to point j. Let f(i, j) be the
+best first death of nodes 0 to i when node i sends to point j:
 
     f(i, j) = max over h <= j of min(f(i - 1, h), L_i(h, j)).
 
-Both terms have one peak in h. So at any h, every better point lies on the side where the smaller
-term rises, and a bisection finds the best.
+On a plain line both terms have one peak in h. So at any h, every better point lies on the side
+where the smaller term rises, and a bisection finds the best. On a route they may have several
+peaks, so every h is tried.
 """
 
 import numpy as np
@@ -13,9 +15,8 @@ from numpy.typing import NDArray
 
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.physics.jit import inner_kernel, kernel, loop_kernel
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.problem.chain import Chain
-from relaylife.solvers.grid.dp_on_route import fill_in_full, require_time
 from relaylife.solvers.grid.points import Grid, lay_out, lifetime_at, traced
 from relaylife.solvers.grid.request import on_grid, steps_of, stopped
 from relaylife.solvers.job import Answer, Job, chunks
@@ -23,19 +24,23 @@ from relaylife.solvers.job import Answer, Job, chunks
 _MAX_TABLE_BYTES = 2**30
 _POINT_WORK = 4
 """About the evaluations of L for one entry of the table, on a plain line."""
+_MAX_PAIRS = 10**10
 
 
 def run(job: Job) -> Answer:
     """The grid optimum by dynamic programming."""
-    require_memory(job)
+    require_small_table(job)
     return on_grid(job, lifetime_dp)
 
 
-def require_memory(job: Job) -> None:
-    """Refuse a table past the limit."""
+def require_small_table(job: Job) -> None:
+    """Refuse a table that would take too much memory or, on a route, more than minutes to fill."""
     count, steps = job.network.relay_count, steps_of(job)
-    if job.network.chain.equipment is not None:
-        require_time(count, steps)
+    if job.network.chain.equipment is not None and count * steps**2 / 2 > _MAX_PAIRS:
+        raise InputError(
+            f"On a route, method 'dp' tries every pair of points for every relay, up to "
+            f"{_MAX_PAIRS:.0e} in all. Use a coarser grid than {steps:,} steps, or method 'exact'."
+        )
     size = (steps + 1) * (4 * (count + 1) + 16)
     if size > _MAX_TABLE_BYTES:
         raise InputError(
@@ -60,7 +65,7 @@ def lifetime_dp(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices |
                 return None
             part = chain, grid, i, before, row, choices[i], first, last
             evaluations += (
-                _fill_row(*part, peak) if chain.equipment is None else fill_in_full(*part)
+                _fill_row(*part, peak) if chain.equipment is None else _fill_row_in_full(*part)
             )
         before, row = row, before
     answer.details["evaluations"] = evaluations
@@ -71,11 +76,14 @@ def lifetime_dp(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices |
 def _best_point(
     chain: Chain, grid: Grid, i: int, j: int, before: Floats, peak: int, h: int
 ) -> tuple[float, int, int]:
-    """f(i, j), its h, and the evaluations of L that it took. The search strides out from `h`."""
+    """f(i, j), the h that gives it, and the number of evaluations of L that it took.
+
+    `before` is f(i - 1, ·), which is highest at `peak`. The search strides out from the guess `h`.
+    """
     low, high = grid.first[i], min(j, grid.last[i])
     if low > high:
         return 0.0, low, 0
-    # An empty battery lives for ever on a hop of 0, which no slope at the points before shows.
+    # Try a hop of 0 first: an empty battery lasts for ever there, which no slope would reveal.
     best, choice, work = min(before[high], lifetime_at(chain, grid, i, high, j)), high, 1
     high, stride = high - 1, 1
     while low <= high:
@@ -120,17 +128,34 @@ def _fill_row(
     return total
 
 
-@kernel
-def _plain(chain: Chain, grid: Grid) -> float:
-    f = np.full(grid.steps + 1, np.inf)
-    for i in range(len(chain.battery)):
-        before, f = f, np.zeros(grid.steps + 1)
-        for j in range(grid.steps + 1):
-            for h in range(grid.first[i], min(j, grid.last[i]) + 1):
-                f[j] = max(f[j], min(before[h], lifetime_at(chain, grid, i, h, j)))
-    return float(f[-1])
+@loop_kernel
+def _fill_row_in_full(
+    chain: Chain,
+    grid: Grid,
+    i: int,
+    before: Floats,
+    row: Floats,
+    choices: NDArray[np.int32],
+    first: int,
+    last: int,
+) -> int:
+    """`_fill_row` by trying every h, which needs no single peak."""
+    work = 0
+    for j in range(first, last):
+        row[j], choices[j] = 0.0, 0
+        for h in range(min(j, grid.last[i]), grid.first[i] - 1, -1):
+            if before[h] > row[j]:
+                work += 1
+                lasts = min(before[h], lifetime_at(chain, grid, i, h, j))
+                if lasts > row[j]:
+                    row[j], choices[j] = lasts, h
+    return work
 
 
 def plain_recurrence(chain: Chain, steps: int) -> float:
-    """The grid optimum by the recurrence as it reads, in O(n·m²): the reference for `dp`."""
-    return _plain(*lay_out(chain, steps))
+    """The grid optimum by trying every h, in O(n·m²): the reference for `dp` on a plain line."""
+    chain, grid = lay_out(chain, steps)
+    row, choices = np.full(steps + 1, np.inf), np.empty(steps + 1, dtype=np.int32)
+    for i in range(len(chain.battery)):
+        _fill_row_in_full(chain, grid, i, row.copy(), row, choices, 0, steps + 1)
+    return float(row[-1])

@@ -17,7 +17,7 @@ from relaylife.solvers.grid.request import offer, on_grid, steps_of, stopped
 from relaylife.solvers.job import CHUNK_WORK, Answer, Job
 
 _MAX_PLACEMENTS = {FIRST_DEATH: 5 * 10**9, TRANSMISSION: 10**9}
-"""The limit on placements, counting those of only the last few relays too."""
+"""The limit on the placements to try. Partial ones, of only the last few relays, count too."""
 
 
 class _Odometer(NamedTuple):
@@ -82,10 +82,10 @@ def _advance(
     best: float,
     i: int,
 ) -> tuple[float, int]:
-    """Turn the odometer for a while from node i. Returns the best lifetime and where to go on.
+    """Try a chunk of placements, from node i on. Returns the best lifetime and the node to resume.
 
-    For first death the ledger holds the earliest death from each node on, and a part that is
-    already no better than the best is not completed.
+    For first death the ledger holds the earliest death from each node on, and a partial placement
+    that is already no better than the best is not completed.
     """
     indices, points = state.indices, state.points
     for _ in range(CHUNK_WORK):

@@ -14,7 +14,7 @@ from relaylife.formulations.scoring.costs import node_lifetime
 _ON_A_POINT = 1e-14
 """A relay that cannot move is on a grid point if it is within this share of D from it."""
 _ROUNDED = 1e-9
-"""The same for a position from other people's code, which may have rounded it."""
+"""A position from a user's own algorithm is on a grid point if it is within this share of D."""
 
 
 class Grid(NamedTuple):
@@ -49,9 +49,10 @@ def lifetime_at(chain: Chain, grid: Grid, i: int, h: int, j: int) -> float:
 
 @inner_kernel
 def edge(chain: Chain, grid: Grid, i: int, lifetime: float, good: int, bad: int, j: int) -> int:
-    """From `good` toward `bad`, the last point where node i lasts `lifetime` sending to point j.
+    """Bisect from `good` toward `bad` for the last point where node i lasts `lifetime`.
 
-    Beyond point j its hop counts as 0, so j = 0 asks only whether it can walk there and idle.
+    It sends to point j. Beyond that point its hop counts as 0, so j = 0 asks only whether it can
+    walk there and idle.
     """
     while abs(bad - good) > 1:
         middle = (good + bad) // 2
@@ -66,7 +67,7 @@ def edge(chain: Chain, grid: Grid, i: int, lifetime: float, good: int, bad: int,
 def _fill_reach(chain: Chain, grid: Grid) -> None:
     for i in range(len(chain.battery)):
         if chain.equipment is not None and chain.friction[i] < math.inf:
-            grid.first[i], grid.last[i] = 0, grid.steps  # Its points are no interval: try them all.
+            grid.first[i], grid.last[i] = 0, grid.steps  # On a route its points may have gaps.
             continue
         below = index_below(grid, chain.start[i])
         grid.first[i] = edge(chain, grid, i, 0.0, below + 1, -1, 0)
@@ -85,16 +86,14 @@ def _immobile(chain: Chain) -> NDArray[np.bool_]:
 
 
 def lay_out(chain: Chain, steps: int) -> tuple[Chain, Grid]:
-    """The grid, and the chain with its immobile relays exactly on the points they nearly are on."""
+    """The chain, with immobile relays snapped to points that they only just miss, and its grid."""
     size, distance = len(chain.battery), float(chain.start[-1])
     grid = Grid(steps, distance, np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64))
-    if _all_can_move(chain):
-        _fill_reach(chain, grid)
-        return chain, grid
-    immobile = np.append(_immobile(chain), False)
-    nearest = nearest_points(distance, steps, chain.start)
-    snaps = immobile & (np.abs(nearest - chain.start) <= _ON_A_POINT * distance)
-    chain = chain._replace(start=frozen(np.where(snaps, nearest, chain.start)))
+    if not _all_can_move(chain):
+        immobile = np.append(_immobile(chain), False)
+        nearest = nearest_points(distance, steps, chain.start)
+        snaps = immobile & (np.abs(nearest - chain.start) <= _ON_A_POINT * distance)
+        chain = chain._replace(start=frozen(np.where(snaps, nearest, chain.start)))
     _fill_reach(chain, grid)
     return chain, grid
 
@@ -109,16 +108,10 @@ def traced(grid: Grid, choices: NDArray[np.int32]) -> Indices | None:
     return indices
 
 
-def points_of(grid: Grid, indices: Indices) -> Floats:
-    """`point` for an array."""
+def positions_of(chain: Chain, grid: Grid, indices: Indices) -> Floats:
+    """The positions of these grid points, with `lay_out`'s snapping of immobile relays undone."""
     points = indices * grid.distance / grid.steps
     points[indices == grid.steps] = grid.distance
-    return points
-
-
-def positions_of(chain: Chain, grid: Grid, indices: Indices) -> Floats:
-    """The real chain's points: a grid point that holds an immobile relay is that relay's start."""
-    points = points_of(grid, indices)
     if _all_can_move(chain):
         return points
     immobile = np.append(_immobile(chain), True)

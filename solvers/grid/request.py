@@ -20,7 +20,7 @@ DEFAULT_STEPS = 200
 Algorithm = Callable[[Job, Chain, Grid, Answer], Indices | None]
 """Returns each node's grid point, the receiver's too, or None. It may add details to the answer."""
 _JUST_ENOUGH = 1 - 1e-15
-"""A battery that was set to exactly what Lemma 7 asks may have been rounded down."""
+"""A battery of this share of what Lemma 7 asks counts as enough, since it may have been rounded."""
 
 
 def steps_for(epsilon: float, relay_count: int, alpha: float) -> int:
@@ -67,9 +67,8 @@ def lemma_obstacle(network: Network) -> str | None:
 
 def on_grid(job: Job, algorithm: Algorithm) -> Answer:
     """Run a grid algorithm on the job's grid."""
-    network, answer = job.network, Answer(grid=steps_of(job))
-    assert answer.grid is not None
-    chain, grid = lay_out(network.chain, answer.grid)
+    chain, grid = lay_out(job.network.chain, steps_of(job))
+    network, answer = job.network, Answer(grid=grid.steps)
     remedy = "Use another grid, or method 'auto' with none."
     if (stranded := grid.first > grid.last).any():
         node = int(stranded.argmax())
@@ -106,7 +105,7 @@ def _keeps_promise(job: Job, answer: Answer, epsilon: float) -> bool:
 
 
 def offer(job: Job, grid: Grid, answer: Answer, indices: Indices | None) -> None:
-    """Make this placement the answer, and the one to keep if the job is interrupted."""
+    """Make this placement the answer, which is also what an interrupted job returns."""
     if indices is not None:
         answer.points, job.best = positions_of(job.network.chain, grid, indices), answer
 

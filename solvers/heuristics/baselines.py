@@ -24,7 +24,7 @@ def frictionless(job: Job) -> Answer:
 
 
 def ideal_points(chain: Chain) -> Floats:
-    """Theorem 2's points. A relay in place but for rounding stays, since it may be fixed."""
+    """Theorem 2's points. A relay within rounding of its point stays, since it may be fixed."""
     points = chain.frictionless()
     if points.ndim == 1:
         near = abs(points - chain.start) <= _IN_PLACE * points[-1]
@@ -35,6 +35,7 @@ def ideal_points(chain: Chain) -> Floats:
 
 
 def _as_it_is(job: Job, points: Floats, where: str) -> Answer:
+    """These points as the answer, with the reason to show if they do not carry the link."""
     network, chain = job.network, job.network.chain
     ledger = new_ledger(chain)
     remedy = "Use method 'auto'."

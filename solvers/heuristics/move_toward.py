@@ -14,7 +14,7 @@ from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import Ledger, new_ledger, transmission_lifetime
 from relaylife.formulations.scoring.objectives import Objective
 from relaylife.solvers.heuristics.baselines import ideal_points
-from relaylife.solvers.job import WATCHED_RELAYS, Answer, Job
+from relaylife.solvers.job import WATCHED_RELAYS, Answer, Job, always
 
 NONE_CARRIES = (
     "No affordable share of the way to Theorem 2's positions carries the link. Use method 'auto'."
@@ -22,7 +22,7 @@ NONE_CARRIES = (
 
 
 def run(job: Job) -> Answer:
-    """The best percentage for the job's objective; of equals, the least."""
+    """The best percentage for the job's objective. Of equally good ones it takes the lowest."""
     answer = Answer(reason=NONE_CARRIES)
     carry_on = functools.partial(job.carry_on_or_note, answer, "Trying each percentage")
     answer.points, percent = move_toward(job.network.chain, job.objective, carry_on)
@@ -31,7 +31,7 @@ def run(job: Job) -> Answer:
 
 
 def move_toward(
-    chain: Chain, objective: Objective, carry_on: Callable[[], bool] = lambda: True
+    chain: Chain, objective: Objective, carry_on: Callable[[], bool] = always
 ) -> tuple[Floats, int]:
     """The points and the percentage that last longest. A long chain asks `carry_on` after each."""
     goal, points, ledger = ideal_points(chain), np.empty(len(chain.start)), new_ledger(chain)

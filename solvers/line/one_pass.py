@@ -11,17 +11,20 @@ from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.line.node import Room, Trial, next_hop_to_keep, room_of, stand
 
 _AT_FULL_RANGE = 1.0 - 1e-9
-"""A hop this near its range is held by the range, whatever rounding says."""
+"""A hop of this share of its range counts as limited by the range, whatever rounding says."""
 _OVERSHOOT = 0.4
 """Newton's step goes this share of the tolerance too far, so that the bracket closes."""
 _LARGE_STEP = 0.2
-"""A step of this share of the bracket is worth taking, whichever node suggests it."""
+"""A Newton step of this share of the bracket is taken even if its node may not be the bottleneck.
+"""
 _GUIDED_PASSES = 60
 """After this many passes the bracket is only halved: on a flat front Newton would creep."""
 FIRST_STRIDE, _LONGEST_STRIDE = 0.1, 200.0
-"""In the logarithm of the lifetime. The longest keeps its exponential finite."""
+"""Steps in the logarithm of the lifetime while one end of the bracket is unknown. The cap on them
+keeps the exponential finite.
+"""
 _NODES_AHEAD, _NODES_BEHIND = 16, 32
-"""A failing stretch is widened by these, so that the next failure is less often just outside."""
+"""A failing stretch is widened by this many nodes, so that it often holds the next failure too."""
 
 
 class Stretch(NamedTuple):
@@ -32,7 +35,9 @@ class Stretch(NamedTuple):
     last: int
     """The last node to reach; the receiver is node n + 1."""
     exits: Floats
-    """Empty if every relay is needed. Else, per node, the least front that can still go on."""
+    """Empty if every relay must be used. With optional relays it has, for each node, the least
+    front from which that node, a later relay or the receiver can take the link over.
+    """
 
 
 class PassResult(NamedTuple):
@@ -40,9 +45,13 @@ class PassResult(NamedTuple):
 
     passed: bool
     node: int
-    """The first node that could not be reached or could not last; else the nearest to that."""
+    """The first node that could not be reached or last. If the trial passed, the closest to
+    failing.
+    """
     anchor: int
-    """The last node before it that stood where it liked, and so owed nothing to earlier ones."""
+    """The last node before `node` that stood at its unconstrained best place. The nodes before the
+    anchor have no effect on the front after it.
+    """
     front: float
     change: float
     """Newton's estimate of the change in log(lifetime) that makes the trial just pass."""
@@ -102,7 +111,10 @@ def _slope(
     follows_front: bool,
     slope: float,
 ) -> float:
-    """The derivative of the new front. It only steers the search, which checks every guess."""
+    """The derivative of the front after node i in log(lifetime), given the `slope` before it.
+
+    It only steers the search, which checks every guess.
+    """
     friction, moved = chain.friction[i], place - chain.start[i]
     if not follows_front:
         if moved > 0.0 and friction > 0.0:
@@ -118,11 +130,11 @@ def _slope(
 def longest_passing(
     chain: Chain, slack: float, stretch: Stretch, guess: float, stride: float
 ) -> tuple[float, float]:
-    """Two lifetimes close together: the first passes or is 0, the second fails or is infinite.
+    """A narrow bracket: a lifetime that passes, or 0, and one that fails, or infinity.
 
-    Newton's method finishes the work, once the node that fails is known to be the one that
-    matters. Until then, and wherever the front jumps, the search cuts the bracket instead, or
-    strides outward from `guess` while one side of it is still unknown.
+    The search strides away from `guess` until it has both ends of a bracket. It takes Newton steps
+    once the node that fails is known to be the bottleneck. Until then, and wherever the front
+    jumps, it cuts the bracket.
     """
     tolerance = (16.0 + stretch.last - stretch.first) * ULP
     low, high, lifetime = 0.0, math.inf, min(max(guess, SHORTEST), LONGEST)
@@ -148,7 +160,7 @@ def longest_passing(
         matters = sure or -step > _LARGE_STEP * math.log(high / low)
         if not (matters and low < proposal < high and abs(step) < 0.5 * step_before):
             if low > 0.0 and high < math.inf:
-                width = math.log(high / low)  # From a pass, Newton overshoots by up to twice.
+                width = math.log(high / low)  # From below, Newton's step may be twice too long.
                 trusted = 0.0 < headroom < width and passes < _GUIDED_PASSES
                 proposal = low * math.exp(0.5 * (headroom if trusted else width))
                 headroom = math.inf
@@ -162,10 +174,11 @@ def longest_passing(
 
 @loop_kernel
 def longest_by_stretches(chain: Chain, exits: Floats, guess: float) -> tuple[float, float]:
-    """`longest_passing` for an outward trial, run only on the stretches that fail, in one walk.
+    """`longest_passing` for an outward trial, searching only the stretches that fail.
 
-    In a long chain a short stretch usually decides the lifetime, so this costs little more than
-    one pass. If every relay is needed, the second lifetime is a bound. The first is a guess.
+    In a long chain a short stretch usually decides the lifetime, so this costs little more than one
+    pass. The bracket's lower end is only a guess. Its upper end is a bound if every relay must be
+    used.
     """
     receiver = len(chain.battery)
     low, high, first, last = guess, math.inf, 0, 0

@@ -32,26 +32,35 @@ from relaylife.solvers.line.one_pass import (
     longest_passing,
     one_pass,
 )
-from relaylife.solvers.line.placement import can_all_stay, place_relays
-from relaylife.solvers.line.route_pass import Trace, carry_front, place_on_route
-from relaylife.solvers.line.trial import ALL, HELPFUL, NEEDED
+from relaylife.solvers.line.placement import (
+    ALL,
+    HELPFUL,
+    NEEDED,
+    Trace,
+    can_all_stay,
+    carry_front,
+    place_on_route,
+    place_relays,
+)
 from relaylife.solvers.numerics.bisection import bisect_lifetime, threshold
 
 _NO_EXITS = np.empty(0)
 _WIDE_STRIDE, _FINE_STRIDE = 1e-3, 1e-11
-"""How far a search first strides from a rough guess, and from one that is all but right."""
+"""The first stride of `longest_passing`, from a rough guess and from a nearly exact one."""
 _SHORT_CHAIN = 16
 """Up to this many nodes, any failing stretch would be widened to the whole chain."""
 _ROUTE_PRECISION = 4e-12
-"""Of a lifetime on a route: far below the usual gap."""
+"""The relative precision of a lifetime on a route: far below the usual gap."""
 _LONG_CHAIN = 100
-"""Beyond this many nodes, a pass costs enough to aim a hair low and save several."""
+"""Beyond this many nodes, the plan aims just below the bound, which saves several passes."""
 ON_THE_EDGE = (
     "This network is on the very edge of connecting: a move takes a whole battery or a hop its "
     "whole range, and rounding decides. Treat it as infeasible, and add battery, range or a relay."
 )
-_OPEN_GAP, _TRACE, _MULTIPLIED = 1.001, 1 + 1e-7, 100
-"""A plan lives on rounding if its gap is open, and a trace more battery multiplies its life."""
+_OPEN_GAP, _MORE_BATTERY, _MULTIPLIED = 1.001, 1 + 1e-7, 100
+"""The factors of `lives_on_rounding`: on the plan's lifetime for its bound to count as far away, on
+the batteries, and on the lifetime that those larger batteries must then reach.
+"""
 
 
 class Optimum(NamedTuple):
@@ -59,7 +68,7 @@ class Optimum(NamedTuple):
 
     upper_bound: float
     lifetime: float
-    """The trial that `points` passes. The evaluator may find a hair more or less."""
+    """The trial lifetime that `points` passes. The evaluator's may differ by rounding."""
     points: Floats | None
     used: NDArray[np.bool_]
     """Per node, whether it takes part."""
@@ -75,7 +84,7 @@ def whole_chain(chain: Chain, optional: bool = False) -> Stretch:
 
 
 def first_failure(chain: Chain, lifetime: float, optional: bool = False) -> PassResult:
-    """Where the one-pass test stops when it tries for `lifetime`, forgiving all it may."""
+    """Where an outward trial of `lifetime` fails, if it does."""
     trial = Trial(max(lifetime, SHORTEST), OUTWARD)
     if chain.equipment is None:
         return one_pass(chain, trial, whole_chain(chain, optional))
@@ -122,7 +131,7 @@ def optimum(chain: Chain, optional: bool = False, job: Job | None = None) -> Opt
         return Optimum(0.0, 0.0, None, used)
 
     best = Trial(0.0, 0.0)
-    for slack in (0.0, LITTLE_SLACK, MOST_SLACK):  # Lean on forgiveness only for a real gain.
+    for slack in (0.0, LITTLE_SLACK, MOST_SLACK):  # Use more slack only if that really gains.
         lifetime = longest_passing(chain, slack, stretch, low, _FINE_STRIDE)[0]
         if lifetime > best.lifetime * (1 + SAME_TIME):
             best = Trial(lifetime, slack)
@@ -137,7 +146,7 @@ def optimum(chain: Chain, optional: bool = False, job: Job | None = None) -> Opt
 
 
 def _on_route(chain: Chain, optional: bool, job: Job | None) -> Optimum:
-    """The front jumps at every obstacle and power step, so its slope is no guide: bisect."""
+    """`optimum` by bisection. The front jumps at obstacles and power steps, so Newton fails."""
     for_bound, for_plan = (job.may_finish_bound, job.may_finish_plan) if job else (always, always)
     reached, best = 0.0, Trial(0.0, 0.0)
     best_trace: Trace | None = None
@@ -181,10 +190,14 @@ def needed_nodes(chain: Chain, lifetime: float, carry_on: Callable[[], bool]) ->
 
 
 def lives_on_rounding(chain: Chain, optional: bool, best: Optimum) -> bool:
-    """Whether the plan is far from its bound, and a trace more battery would multiply its life."""
+    """Whether the plan connects only thanks to the evaluator's allowance for rounding.
+
+    The signs are that it is far from its bound, and that a tiny bit more battery would multiply its
+    lifetime.
+    """
     if best.points is None or not _OPEN_GAP * best.lifetime < best.upper_bound < math.inf:
         return False
-    richer = chain._replace(battery=frozen(chain.battery * _TRACE))
+    richer = chain._replace(battery=frozen(chain.battery * _MORE_BATTERY))
     return first_failure(richer, _MULTIPLIED * best.lifetime, optional).passed
 
 
@@ -204,7 +217,7 @@ def _guess(chain: Chain, optional: bool) -> float:
 
 @loop_kernel
 def _fill_exits(chain: Chain, exits: Floats) -> None:
-    """Per node, the farthest back that it, a later relay or the receiver could ever come."""
+    """For each node, the leftmost place that it, a later relay or the receiver could reach."""
     least = chain.start[-1]
     for i in range(len(exits) - 1, -1, -1):
         least = exits[i] = min(least, room_of(chain, i, Trial(0.0, OUTWARD)).lowest)

@@ -1,60 +1,116 @@
-"""Positions for a lifetime that can be reached, with no needless movement."""
+"""Positions that reach a trial lifetime, with no needless movement.
 
+A forward pass records each node's best place and the front after it. Then, from the receiver back,
+each relay takes the place nearest its start from which it still *serves* the next node: it can send
+there for the whole lifetime. The way back differs between a plain line and a route.
+"""
+
+import functools
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from relaylife.formulations.arrays import Floats
+from relaylife.formulations.arrays import Floats, Mask
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import growth_with_hop, longest_hop, sending_energy
 from relaylife.formulations.physics.tolerances import ULP
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.scoring.costs import node_lifetime
-from relaylife.solvers.line.node import Trial, next_hop_to_keep, room_of, stand
-from relaylife.solvers.line.trial import ALL, NEEDED
+from relaylife.formulations.scoring.costs import node_lifetime, node_of
+from relaylife.formulations.spaces.route import nearest_open
+from relaylife.solvers.job import always, chunks
+from relaylife.solvers.line.node import (
+    Trial,
+    next_hop_to_keep,
+    room_of,
+    stand,
+    stand_on_route,
+    stand_work,
+)
 
+ALL, HELPFUL, NEEDED = range(3)
+"""Which relays a placement uses.
+
+ALL uses every relay. HELPFUL uses those that the lifetime needs, and also those that can shorten a
+hop without moving. NEEDED puts each relay as far back as it can go, so that none could be spared.
+"""
+
+_NEAR_ENOUGH = 1e-10
+"""On a route, the nearest place that serves is found to within this share of the move."""
+_UNHURRIED_RELAYS = 100
+"""On a route, this many relays get their nearest place even after the time limit. That is quick."""
+
+BestBetween = Callable[[float, float], tuple[float, float]]
+"""A node's best place between two limits, and the front from there."""
 _NO_PLAY = 1e-10
-"""A relay whose front passes the next node by only this share of the hop has no choice of place."""
+"""A relay whose front passes the next node by only this share of the hop keeps its best place."""
 _NEWTON_STEPS = 50
-"""Far more than it takes. If they run out, the best place is still right."""
+"""A cap on Newton's method. If it is reached, the relay keeps its best place, which also serves."""
 
 
-def place_relays(
-    chain: Chain, trial: Trial, use: int, points: Floats, used: NDArray[np.bool_]
-) -> bool:
-    """Fill `points` and `used` for an inward trial. Returns whether the trial passes."""
-    size = len(chain.battery)
-    return _place(chain, trial, use, points, used, np.empty(size), np.empty(size))
+class Trace(NamedTuple):
+    """What the forward pass found, with one entry per node."""
+
+    lows: Floats
+    highs: Floats
+    """The node may stand from `lows` to `highs`. If it can stand nowhere, the two cross."""
+    places: Floats
+    """The place that carries the front farthest."""
+    fronts: Floats
+    """The front after the node."""
+
+
+def carry_front(
+    chain: Chain, trial: Trial, optional: bool, carry_on: Callable[[], bool] = always
+) -> tuple[int, Trace]:
+    """The forward pass, in chunks between which `carry_on` is asked.
+
+    Returns the first node that cannot be reached or cannot last, or -1 if the trial passes, and the
+    trace.
+    """
+    count = len(chain.battery)
+    trace = Trace(*np.zeros((4, count)))
+    for first, last in chunks(count, stand_work(chain), carry_on):
+        if (node := _carry(chain, trial, optional, trace, first, last)) >= 0:
+            return node, trace
+    return -1 if trace.fronts[-1] >= chain.start[-1] else count, trace
+
+
+@loop_kernel
+def _carry(chain: Chain, trial: Trial, optional: bool, trace: Trace, first: int, last: int) -> int:
+    """Extend the trace over the nodes from `first` up to `last`. Returns one that fails, or -1."""
+    front = trace.fronts[first - 1] if first else 0.0
+    floor = trace.lows[first - 1] if first and not optional else 0.0
+    kept_hop = -1.0
+    for i in range(first, last):
+        room = room_of(chain, i, trial)
+        kept_hop = next_hop_to_keep(chain, i, trial, kept_hop)
+        low, high = max(floor, room.lowest), min(front, room.highest if room.energy >= 0 else -1.0)
+        trace.lows[i], trace.highs[i], trace.fronts[i] = low, high, front
+        if low <= high:
+            place, reached, _ = stand(chain, i, trial, room, low, high, kept_hop)
+            front, floor = (max(front, reached), 0.0) if optional else (reached, low)
+            trace.places[i], trace.fronts[i] = place, front
+        elif i == 0 or not optional:
+            return i
+    return -1
+
+
+def place_relays(chain: Chain, trial: Trial, use: int, points: Floats, used: Mask) -> bool:
+    """On a plain line, fill `points` and `used` for an inward trial. Returns whether it passes."""
+    return _place(chain, trial, use, points, used, np.empty((3, len(chain.battery))))
 
 
 @loop_kernel
 def _place(
-    chain: Chain,
-    trial: Trial,
-    use: int,
-    points: Floats,
-    used: NDArray[np.bool_],
-    fronts: Floats,
-    floors: Floats,
+    chain: Chain, trial: Trial, use: int, points: Floats, used: Mask, scratch: Floats
 ) -> bool:
-    """A forward pass records each node's best place and front. Then, from the receiver back, each
-    relay takes the point nearest its start that serves the next one and that the front reaches.
-    `ahead` is where that next one stands.
-    """
+    """On the way back, `ahead` is the place of the next node in use."""
     receiver, distance, optional = len(chain.battery), chain.start[-1], use != ALL
-    front, floor, kept_hop = 0.0, 0.0, -1.0
-    for i in range(receiver):
-        room = room_of(chain, i, trial)
-        kept_hop = next_hop_to_keep(chain, i, trial, kept_hop)
-        low, high = max(floor, room.lowest), min(front, room.highest)
-        if room.energy >= 0.0 and low <= high:
-            points[i], reached, _ = stand(chain, i, trial, room, low, high, kept_hop)
-            front, floor = (max(front, reached), 0.0) if optional else (reached, low)
-        elif i == 0 or not optional:
-            return False
-        fronts[i], floors[i] = front, low
-    if front < distance:
+    floors, fronts = scratch[0], scratch[1]
+    trace = Trace(lows=floors, highs=scratch[2], places=points, fronts=fronts)
+    if _carry(chain, trial, optional, trace, 0, receiver) >= 0 or fronts[-1] < distance:
         return False
 
     ahead = points[receiver] = distance
@@ -80,7 +136,7 @@ def _place(
 
 @inner_kernel
 def _nearest(chain: Chain, i: int, trial: Trial, point: float, best: float, ahead: float) -> float:
-    """The first place from `point`, which does not serve `ahead`, to `best`, which does."""
+    """The first place that serves `ahead`, between `point`, which does not, and `best`."""
     room, friction = room_of(chain, i, trial), chain.friction[i]
     left = room.energy - friction * max(point - chain.start[i], 0.0)
     point = max(point, ahead - longest_hop(chain, left, trial.lifetime, room.max_range))
@@ -107,3 +163,72 @@ def can_all_stay(chain: Chain, lifetime: float) -> bool:
         if ahead < start or node_lifetime(chain, i, start, ahead) < lifetime:
             return False
     return True
+
+
+def place_on_route(
+    chain: Chain, trial: Trial, trace: Trace, use: int, carry_on: Callable[[], bool]
+) -> tuple[Floats, Mask]:
+    """On a route, the points and the nodes in use, for an inward trial that left this trace.
+
+    Once `carry_on` says no, the remaining relays take the trace's places. Those serve too, but may
+    be further from their starts.
+    """
+    equipment = chain.equipment
+    assert equipment is not None
+    points, used = chain.start.copy(), np.ones(len(chain.battery), dtype=np.bool_)
+    ahead = float(points[-1])
+    for i in range(len(used) - 1, 0, -1):
+        needless, best = use != ALL and trace.fronts[i - 1] >= ahead, min(trace.places[i], ahead)
+        if len(used) - i > _UNHURRIED_RELAYS and not carry_on():
+            if not needless:
+                points[i] = ahead = best
+            used[i] = not needless
+            continue
+        node = node_of(chain, equipment, i)
+        best_between = functools.partial(
+            stand_on_route, chain.space, equipment.power_steps, node, trial
+        )
+        low, high = trace.lows[i], min(trace.highs[i], ahead)
+        start = low if use == NEEDED else node.start
+        first_open = nearest_open(chain.space, max(start, low))[1]
+        if needless:
+            may_stay = use == HELPFUL and first_open == start <= high and start < ahead
+            used[i] = may_stay and best_between(start, start)[1] >= ahead
+        else:
+            # Behind its start only the last open place is worth trying.
+            behind, front = (
+                best_between(low, min(start, high)) if low <= min(start, high) else (0.0, -1.0)
+            )
+            serving = [behind] if front >= ahead else []
+            if serving != [start] and first_open <= high:
+                serving += _first_serving(best_between, first_open, high, ahead, chain.space.cuts)
+            # Rounding may leave no other place than the best.
+            points[i] = min(serving, key=lambda place: abs(place - start), default=best)
+        ahead = float(points[i]) if used[i] else ahead
+    return points, used
+
+
+def _first_serving(
+    best_between: BestBetween, low: float, high: float, ahead: float, cuts: Floats
+) -> list[float]:
+    """The first place from `low` to `high` that serves `ahead`, as a list of one or none.
+
+    The places that serve need not form an interval. So the bisection is on a limit, and asks
+    whether any place up to that limit serves.
+    """
+    if best_between(low, low)[1] >= ahead:
+        return [low]
+    too_near, (place, front) = low, best_between(low, high)
+    if front < ahead:
+        return []
+    step = 0.0  # The first try is just short of the best place, since there may be no other.
+    while place - too_near > (near := _NEAR_ENOUGH * (place - low) + math.ulp(place)):
+        tried, front = best_between(low, limit := place - (step or near))
+        place, too_near = (tried, too_near) if front >= ahead else (place, limit)
+        step = (place - too_near) / 2
+    # Prefer a corner to a place just past it, where the hop to this relay would suffer its loss.
+    for cut in cuts[slice(*np.searchsorted(cuts, (too_near, place)))].tolist():
+        tried, front = best_between(low, cut)
+        if front >= ahead:
+            return [tried]
+    return [place]

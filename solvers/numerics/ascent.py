@@ -1,4 +1,7 @@
-"""The search for the weights of a bound. Any weights give a valid bound; this finds good ones."""
+"""Gradient ascent on the Lagrange multipliers, or *weights*, of a bound.
+
+Any weights give a valid bound, so this search affects only how tight the bound is.
+"""
 
 import numpy as np
 
@@ -11,7 +14,7 @@ _FLAT = 1e-9
 
 
 class Ascent:
-    """Weights that sum to 1, moved by Adam's rule on their logarithms with shrinking steps."""
+    """Weights that sum to 1, moved by the Adam optimiser on their logarithms."""
 
     def __init__(self, weights: Floats) -> None:
         self.weights = weights / weights.sum()

@@ -34,9 +34,10 @@ def bisect_lifetime(
 
 
 def threshold(possible: Callable[[float], bool], tolerance: float) -> float:
-    """About the least lifetime that `possible` rules out: 0 if all are, infinite if none is.
+    """About the least lifetime for which `possible` is false.
 
-    If the time runs out, it is the least that was ruled out by then.
+    It is 0 if no lifetime is possible, and infinite if all are. If the time runs out, it is the
+    least lifetime that was ruled out by then.
     """
     ruled_out = math.inf
 

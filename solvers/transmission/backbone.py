@@ -24,7 +24,7 @@ from relaylife.solvers.numerics.bisection import bisect_lifetime
 from relaylife.solvers.transmission.box import Box
 
 _BACKBONE_PRECISION = 1e-10
-"""Of its lifetime: far below any gap that the bounds can prove."""
+"""The relative precision of the lifetime: far below any gap that the bounds can prove."""
 
 
 def farthest_front(chain: Chain, box: Box) -> float:
@@ -35,14 +35,14 @@ def farthest_front(chain: Chain, box: Box) -> float:
 
 
 def backbone(chain: Chain, box: Box, carry_on: Callable[[], bool] = always) -> Floats | None:
-    """The points of the best backbone in a legal box, or the best when `carry_on` says to stop."""
+    """The points of the best backbone in a legal box, or the best so far if `carry_on` says no."""
     points, fronts = np.empty(len(chain.start)), np.empty(len(chain.start))
     context, bracket = (LITTLE_SLACK, chain, box, points, fronts), (SHORTEST, LONGEST)
 
     def carries(lifetime: float) -> bool:
         return carry_on() and _carry(lifetime, *context)
 
-    # A long chain is bisected in Python, which hears the clock and Ctrl-C between its passes.
+    # A long chain is bisected in Python, which can be stopped between its passes.
     if len(points) * stand_work(chain) > UNWATCHED_WORK and _carry(SHORTEST, *context):
         bracket = bisect_lifetime(carries, *bracket, _BACKBONE_PRECISION)
     return points if _best(chain, box, points, fronts, *bracket) else None
@@ -52,6 +52,7 @@ def backbone(chain: Chain, box: Box, carry_on: Callable[[], bool] = always) -> F
 def _carry(
     lifetime: float, slack: float, chain: Chain, box: Box, points: Floats, fronts: Floats
 ) -> bool:
+    """The one-pass test within the box. Fills in each node's best place and the front after it."""
     trial, front, kept_hop = Trial(lifetime, slack), 0.0, -1.0
     for i in range(len(chain.battery)):
         room = room_of(chain, i, trial)
@@ -68,6 +69,7 @@ def _carry(
 
 @loop_kernel
 def _best(chain: Chain, box: Box, points: Floats, fronts: Floats, low: float, high: float) -> bool:
+    """Bisect from `low` to `high` and fill `points`. Returns whether there is any backbone."""
     for slack in (LITTLE_SLACK, MOST_SLACK):
         if _carry(SHORTEST, slack, chain, box, points, fronts):
             break
@@ -83,7 +85,7 @@ def _best(chain: Chain, box: Box, points: Floats, fronts: Floats, low: float, hi
             target = points[i]
         else:
             points[i] = -1.0
-    for i in range(1, len(chain.battery)):  # Those left out stay as near home as the order allows.
+    for i in range(1, len(chain.battery)):  # The others stay as near their starts as they can.
         if points[i] < 0.0:
             points[i] = max(points[i - 1], chain.start[i])
     for i in range(len(chain.battery) - 1, 0, -1):

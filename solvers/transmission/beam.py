@@ -1,8 +1,9 @@
 """A beam search for a deployment that lasts a target time. It suits chains too long for evolution.
 
-It goes from the receiver back. All that the nodes still to be placed see of the others is where
-the nearest live one stands at each moment. For each stretch of places that the current relay might
-take, two partial plans are kept: the one that is cheapest to send to, and the one whose nearest
+It places the relays from the receiver back. To the nodes that are still to be placed, all that
+matters of a partial plan is where its nearest live node stands at each moment. A *survivor* is a
+node that lasts until the target. The current relay's interval is cut into stretches, and two
+partial plans are kept for each: the one that is cheapest to send to, and the one whose first
 survivor is nearest.
 """
 
@@ -19,14 +20,16 @@ from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.deaths import Ledger, follow, new_ledger
 from relaylife.solvers.job import always, chunks
 from relaylife.solvers.transmission.box import Box
+from relaylife.solvers.transmission.parameters import (
+    SEARCH,
+)
 
-_PLACES = 24
-_SLOTS = 2 * _PLACES
-"""The stretches into which a relay's places are cut, and the partial plans kept for it."""
+_SLOTS = 2 * SEARCH.beam_places
+"""The partial plans kept for each relay."""
 _RELAY_WORK = 10_000
-"""About what the partial plans of one relay cost, in nodes scored."""
+"""About what extending all partial plans by one relay costs, in nodes scored."""
 _TIE_BREAK = 1e-6
-"""The weight of the cost beside the survivor's place: only enough to settle ties."""
+"""Between plans whose survivors are equally near, the cheaper to send to wins by this weight."""
 
 
 class _Beam(NamedTuple):
@@ -37,9 +40,11 @@ class _Beam(NamedTuple):
     death: Floats
     """Infinite for a node that lasts until the target; negative in an empty slot."""
     heir: Indices
+    """The slot of the node that this one sends to when it dies."""
     parent: Indices
+    """The slot of the next node, whose partial plan this one extends."""
     keys: Floats
-    """For the current node's slots, what each is to minimise."""
+    """For each slot of the current node, the score of its plan. Lower is better."""
     points: Floats
     ledger: Ledger
     slots: Indices
@@ -58,7 +63,7 @@ def beam_search(
     beam = _Beam(target, place, death, heir, parent, *scratch)
     for first, last in chunks(size - 1, _RELAY_WORK, carry_on):
         _fill(chain, box, beam, first, last)
-    if death[1] < math.inf:  # The transmitter's slot for the nearest survivor.
+    if death[1] < math.inf:  # Slot 1 has the transmitter's plan with the nearest survivor.
         return None
     slot = 1
     for i in range(size):
@@ -68,7 +73,10 @@ def beam_search(
 
 @inner_kernel
 def _lay_out(beam: _Beam, i: int, slot: int) -> float:
-    """Put the heirs of a partial plan after node i in the ledger. Returns its survivor's place."""
+    """Write the partial plan in `slot` into the ledger, as node i would see it.
+
+    That is its first node, that node's heir, and so on. Returns the first survivor's place.
+    """
     while True:
         i += 1
         beam.points[i], beam.slots[i] = beam.place[slot], slot
@@ -89,9 +97,9 @@ def _life(chain: Chain, beam: _Beam, i: int, place: float) -> tuple[float, int]:
 
 @loop_kernel
 def _offer(chain: Chain, beam: _Beam, i: int, place: float, low: float, step: float) -> bool:
-    """Extend the plan in the ledger by node i at `place`. Returns whether it lasts to the end."""
+    """Extend the plan in the ledger by node i at `place`. Returns whether node i survives."""
     death, heir = _life(chain, beam, i, place)
-    stretch = min(max(int((place - low) / step), 0), _PLACES - 1) if step > 0.0 else 0
+    stretch = min(max(int((place - low) / step), 0), SEARCH.beam_places - 1) if step > 0.0 else 0
     sender = min(place, low + (stretch - 4) * step)
     cost, since, until, at, j = 0.0, 0.0, death, place, heir
     while True:
@@ -112,11 +120,11 @@ def _offer(chain: Chain, beam: _Beam, i: int, place: float, low: float, step: fl
 
 @loop_kernel
 def _extend(chain: Chain, box: Box, beam: _Beam, i: int, low: float, high: float) -> None:
-    """Try node i at home, at even steps, and as far back as it can stand and still last."""
-    top, step = min(high, beam.points[i + 1]), (high - low) / (_PLACES - 1)
+    """Try node i at its start, at even steps, and as far back as it can stand and survive."""
+    top, step = min(high, beam.points[i + 1]), (high - low) / (SEARCH.beam_places - 1)
     _offer(chain, beam, i, max(box.low[i], min(chain.start[i], top)), low, step)
     short = -1.0
-    for k in range(_PLACES):
+    for k in range(SEARCH.beam_places):
         place = min(low + k * step, top)
         if _offer(chain, beam, i, place, low, step):
             if short >= 0.0:
@@ -135,7 +143,7 @@ def _extend(chain: Chain, box: Box, beam: _Beam, i: int, low: float, high: float
 
 @loop_kernel
 def _fill(chain: Chain, box: Box, beam: _Beam, done: int, until: int) -> None:
-    """Go on from the receiver back, after `done` nodes, until `until` have their partial plans."""
+    """Extend the plans over more nodes. `done` and `until` count nodes from the receiver back."""
     for i in range(len(chain.battery) - 1 - done, len(chain.battery) - 1 - until, -1):
         high, first = box.high[i], (i + 1) * _SLOTS
         for k in range(_SLOTS):

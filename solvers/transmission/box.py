@@ -11,10 +11,11 @@ from relaylife.formulations.spaces.route import nearest_open, piece_at
 from relaylife.solvers.line.node import Trial, room_of
 
 _SORTED_BY_INSERTION = 1200
+"""Up to this many nodes, insertion sort alone is quickest: candidates are nearly in order."""
 
 
 class Box(NamedTuple):
-    """An interval per node, the receiver too. Neither end ever falls along the chain."""
+    """An interval for each node and the receiver. Both `low` and `high` are sorted."""
 
     low: Floats
     high: Floats
@@ -44,7 +45,7 @@ def _fill(chain: Chain, slack: float, passing: bool, box: Box) -> None:
         low[i], high[i] = max(room.lowest, 0.0), min(room.highest, chain.start[-1])
     for i in range(1, len(low)):
         k = len(low) - 1 - i
-        if passing:  # A dead relay blocks nobody, so the ends are made to rise by widening.
+        if passing:  # A dead relay may be passed, so the ends are sorted by widening intervals.
             low[k], high[i] = min(low[k], low[k + 1]), max(high[i], high[i - 1])
         else:
             low[i], high[k] = max(low[i], low[i - 1]), min(high[k], high[k + 1])
@@ -63,7 +64,7 @@ def _sort_by_insertion(points: Floats, receiver: int, step: int) -> None:
 
 @loop_kernel
 def _presort(points: Floats, receiver: int) -> None:
-    """Shell's long steps. Without them, a long chain in disorder would take seconds to sort."""
+    """Shell sort's long steps. Without them, a long chain in disorder would take seconds."""
     for step in (585, 73, 9):
         _sort_by_insertion(points, receiver, step)
 
@@ -84,7 +85,8 @@ def leave_closed_stretches(
 ) -> None:
     """On a route, move each point in the box to the nearest place where a relay may stand.
 
-    One within `pull` of an obstacle goes to it, since no search would ever hit that single point.
+    A point within `pull` of an obstacle is put on it. That is often the best place, and a random
+    search would never hit it exactly.
     """
     if equipment is None:
         return

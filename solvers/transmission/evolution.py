@@ -1,4 +1,8 @@
-"""Differential evolution, compiled: current-to-best mutation, with rates that learn (JADE)."""
+"""Differential evolution on the transmission lifetime of one deployment, or of two in turn.
+
+It is a compiled form of JADE: current-to-best mutation, with a step factor and a crossover rate
+that adapt to the trials that succeed.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,13 +12,86 @@ from numpy.typing import NDArray
 
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
+from relaylife.formulations.physics.law import longest_move
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.solvers.transmission.box import Box
-from relaylife.solvers.transmission.landscape import Landscape, score
+from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.scoring.deaths import (
+    Ledger,
+    deploy,
+    elapse,
+    new_ledger,
+    transmission_lifetime,
+)
+from relaylife.solvers.transmission.box import Box, confine, leave_closed_stretches, legal_box
+from relaylife.solvers.transmission.parameters import (
+    SEARCH,
+)
 
 Random = NDArray[np.uint64]
 """The state of a random generator: one number."""
 _GOLDEN = 0x9E3779B97F4A7C15
+"""2⁶⁴ over the golden ratio, the usual multiplier for hashing."""
+
+
+class Landscape(NamedTuple):
+    """What is needed to score candidates.
+
+    A candidate is the chain's points. With a `trigger`, they are followed by each node's second
+    move.
+    """
+
+    chain: Chain
+    box: Box
+    ledger: Ledger
+    trigger: int | None
+    """The relay at whose death the others move again, or None for a single deployment."""
+    later: Floats
+    """The second points of the candidate that was scored last."""
+
+
+def landscape(chain: Chain) -> Landscape:
+    """The landscape of single deployments."""
+    return Landscape(chain, legal_box(chain), new_ledger(chain), None, np.empty(len(chain.start)))
+
+
+@loop_kernel
+def _with_second_moves(land: Landscape, candidate: Floats, time: float) -> float:
+    """The lifetime when the live relays make as much of their second moves as they can."""
+    chain, _, ledger, _, later = land
+    size = len(later)
+    elapse(chain, candidate, ledger, time, time)
+    floor = later[0] = 0.0
+    for i in range(1, size - 1):
+        later[i] = candidate[i]
+        if ledger.energy[i] >= 0.0:
+            reach = min(longest_move(ledger.energy[i], chain.friction[i]), chain.start[-1])
+            candidate[size + i] = max(-reach, min(reach, candidate[size + i]))
+            later[i] = floor = max(floor, min(chain.start[-1], later[i] + candidate[size + i]))
+    later[-1] = chain.start[-1]
+    if ledger.energy[0] < 0.0 or deploy(chain, candidate, later, ledger) >= 0:
+        return float(time)
+    return float(time + ledger.death[0])
+
+
+@inner_kernel
+def _after_trigger(
+    land: Landscape, trigger: int | None, candidate: Floats, lifetime: float
+) -> float:
+    if trigger is not None:  # As an argument, a trigger of None lets Numba skip compiling this.
+        time = land.ledger.death[trigger]
+        if time < lifetime < math.inf:
+            return _with_second_moves(land, candidate, time)
+    return lifetime
+
+
+@inner_kernel
+def score(land: Landscape, candidate: Floats) -> float:
+    """Make `candidate` legal, in place, and return its transmission lifetime."""
+    confine(land.box, candidate)
+    pull = SEARCH.corner_pull * land.chain.start[-1] / len(land.chain.battery)
+    leave_closed_stretches(land.chain.space, land.chain.equipment, land.box, candidate, pull)
+    lifetime = max(transmission_lifetime(land.chain, candidate, land.ledger), 0.0)
+    return _after_trigger(land, land.trigger, candidate, lifetime)
 
 
 class Population(NamedTuple):
@@ -61,6 +138,7 @@ def scatter(box: Box, centre: Floats, radius: float, members: Floats, random: Ra
 
 @inner_kernel
 def _breed(population: Population, k: int, factor: float, crossover: float) -> None:
+    """Write member k's mutant into `population.trial`. Its leader is the best of five at random."""
     members, scores, _, _, random = population
     size, length = members.shape
     leader = int(_uniform(random) * size)
@@ -81,7 +159,8 @@ def evolve(
 ) -> bool:
     """Run up to this many generations. Returns whether the population has converged.
 
-    While no member outlasts the lifetime `known`, it need only agree to within a share `give_up`.
+    That is when all its lifetimes agree. While none exceeds the lifetime `known`, they need only
+    agree to within the share `give_up`.
     """
     members, scores, trial, rates, random = population
     for _ in range(generations):

@@ -1,4 +1,4 @@
-"""Method `exact` for transmission lifetime, and its quicker form that `auto` runs."""
+"""The transmission methods that prove a gap: `exact`, its quicker form `auto`, and routes."""
 
 import math
 
@@ -6,29 +6,23 @@ from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.transmission.bounds.branching import branch_and_bound
 from relaylife.solvers.transmission.bounds.weighted import weighted_bound
 from relaylife.solvers.transmission.incumbent import Incumbent
+from relaylife.solvers.transmission.parameters import (
+    BRANCHING,
+    SEARCH,
+)
 from relaylife.solvers.transmission.search import Search
-
-QUICK_WORK, FULL_WORK = 60_000_000, 800_000_000
-"""The nodes that branch and bound may score for `auto`, and for `exact` with no time limit."""
-_GLANCE = 6_000_000
-"""The same for a first look, before the longer search."""
-_NEARLY_CLOSED, _HOPEFUL = 0.003, 0.03
-"""After that look, branch and bound goes on first if its gap is below the first share. Otherwise
-it goes on last, and only if it is within the second share of the weighted bound."""
-_MANY_RUNS_UP_TO, _MANY_RUNS, _FEW_RUNS = 20, 13, 5
-"""The runs of the search, for up to that many relays and for more."""
 
 
 def run(job: Job) -> Answer:
     """Go on from where `quick` ends, until the gap closes or the time, memory or work runs out."""
     best = _quick(job)
     weighted_bound(best, effort=6)
-    branch_and_bound(best, math.inf if job.options.time_limit else FULL_WORK)
+    branch_and_bound(best, math.inf if job.options.time_limit else BRANCHING.exact_work)
     return best.answer
 
 
 def quick(job: Job) -> Answer:
-    """The search, and the bounds that some seconds buy."""
+    """What `auto` runs: the search, and the bounds that take a few seconds."""
     return _quick(job).answer
 
 
@@ -36,14 +30,32 @@ def _quick(job: Job) -> Incumbent:
     best = Incumbent(job)
     search = Search(best)
     search.run_up_to(1)
-    glimpsed = branch_and_bound(best, _GLANCE)  # This often ends it.
-    runs = _MANY_RUNS if job.network.relay_count <= _MANY_RUNS_UP_TO else _FEW_RUNS
+    glimpsed = branch_and_bound(best, BRANCHING.glance_work)  # This often closes the gap.
+    many, few = SEARCH.auto_runs
+    runs = many if job.network.relay_count <= SEARCH.short_chain else few
     search.run_up_to(job.options.starts or runs)
-    if glimpsed <= best.lifetime * (1 + _NEARLY_CLOSED):
-        branch_and_bound(best, QUICK_WORK)
+    if glimpsed <= best.lifetime * (1 + BRANCHING.nearly_closed):
+        branch_and_bound(best, BRANCHING.auto_work)
         weighted_bound(best, effort=1)
     else:
         weighted_bound(best, effort=1)
-        if glimpsed - best.bound <= _HOPEFUL * best.lifetime:
-            branch_and_bound(best, QUICK_WORK)
+        if glimpsed - best.bound <= BRANCHING.hopeful * best.lifetime:
+            branch_and_bound(best, BRANCHING.auto_work)
     return best
+
+
+def on_route(job: Job) -> Answer:
+    """The search on a route, with branch and bound.
+
+    The box bound needs only that power never falls as a hop is lengthened. The other bounds rest on
+    the paper's energy law, so a route cannot use them.
+    """
+    best = Incumbent(job)
+    if best.bound > 0:
+        search, runs = Search(best), job.options.starts or SEARCH.route_runs
+        search.run_up_to(runs)
+        searched = best.lifetime
+        branch_and_bound(best, BRANCHING.route_work)
+        if best.lifetime > searched:  # This makes no new run, and only polishes the new plan.
+            search.run_up_to(runs)
+    return best.answer

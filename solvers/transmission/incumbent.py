@@ -7,7 +7,7 @@ from relaylife.solvers.transmission.bounds.quick import quick_bound
 
 
 class Incumbent:
-    """Every stage of a solve improves this, so a time limit or Ctrl-C loses nothing."""
+    """Every stage of a solve improves this one object, so a time limit or Ctrl-C loses nothing."""
 
     def __init__(self, job: Job) -> None:
         self.job, self.chain = job, job.network.chain

@@ -30,34 +30,27 @@ from relaylife.solvers.transmission.backbone import backbone
 from relaylife.solvers.transmission.beam import beam_search
 from relaylife.solvers.transmission.box import confine, leave_closed_stretches
 from relaylife.solvers.transmission.evolution import (
+    Landscape,
     Random,
     evolve,
+    landscape,
     new_population,
     new_random,
     scatter,
 )
 from relaylife.solvers.transmission.incumbent import Incumbent
-from relaylife.solvers.transmission.landscape import Landscape, landscape
+from relaylife.solvers.transmission.parameters import (
+    SEARCH,
+)
 
-DEFAULT_RUNS = 4
-RUN_WORK = 20_000_000
-"""The most nodes that one run scores."""
-BEAM_RELAYS = range(50, 10_001)
-"""Shorter chains need no beam search, and longer ones cannot afford it."""
-_BEAM_PRECISION = 1e-3
-"""The beam's places are coarse, so evolution finds the rest."""
-_POLISH_RADIUS = 1e-3
-"""The size of the last population, as a share of the box."""
-_GIVE_UP_RUN, _GIVE_UP_POLISH = 0.1, 1e-3
-"""A lone run and its polish are hasty: with nothing new found, they end at this agreement."""
 _NO_LOSS = 1e-15
-"""Sending relays home may cost this share of the lifetime, which is rounding."""
+"""Sending relays back to their starts may cost this share of the lifetime, which is rounding."""
 
 
 def run(job: Job) -> Answer:
     """The best plan that the search finds, with the quick bound."""
     best = Incumbent(job)
-    Search(best).run_up_to(job.options.starts or DEFAULT_RUNS, hasty=job.options.starts == 1)
+    Search(best).run_up_to(job.options.starts or SEARCH.runs, hasty=job.options.starts == 1)
     return best.answer
 
 
@@ -74,7 +67,10 @@ class Search:
                 self.seeds.append(points)
 
     def run_up_to(self, runs: int, hasty: bool = False) -> None:
-        """Make new runs until there have been this many, and then polish the best plan."""
+        """Make new runs until there have been this many, and then polish the best plan.
+
+        If `hasty`, a run that finds nothing better ends early.
+        """
         best, land = self.best, self.land
         size = min(3 * len(best.chain.start), 60)
         if size * len(best.chain.start) > CHUNK_WORK:
@@ -85,10 +81,10 @@ class Search:
                 break
             members = np.empty((size, len(land.box.low)))
             scatter(land.box, land.box.low, 1.0, members, self.random)
-            if self.runs % 2 == 0:  # The others owe nothing to the seeds, and so explore elsewhere.
+            if self.runs % 2 == 0:  # The other runs begin without seeds, to explore elsewhere.
                 members[: len(self.seeds)] = self.seeds
             known = best.lifetime if hasty else 0.0
-            best.offer(climb(land, members, self.random, carry_on, known, _GIVE_UP_RUN))
+            best.offer(climb(land, members, self.random, carry_on, known, SEARCH.hasty_spreads[0]))
             self.runs += 1
         self._polish(hasty)
 
@@ -100,17 +96,17 @@ class Search:
         carry_on = functools.partial(best.carry_on, "Polishing")
         if carry_on():
             members = np.empty((min(2 * len(points), 40), len(points)))
-            scatter(land.box, points, _POLISH_RADIUS, members, self.random)
+            scatter(land.box, points, SEARCH.polish_radius, members, self.random)
             members[0], known = points, best.lifetime if hasty else 0.0
-            best.offer(climb(land, members, self.random, carry_on, known, _GIVE_UP_POLISH))
-        if len(points) ** 2 <= RUN_WORK:
+            best.offer(climb(land, members, self.random, carry_on, known, SEARCH.hasty_spreads[1]))
+        if len(points) ** 2 <= SEARCH.run_work:
             points = np.array(best.answer.points)
             _go_home(best.chain, points, land.ledger)
             best.offer(points, tolerance=_NO_LOSS)
 
 
 def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
-    """Staying put comes first, so that nobody moves for no gain."""
+    """The heuristics' plans. Staying put comes first, so that nobody moves for no gain."""
     chain, job = best.chain, best.job
 
     def in_time() -> bool:
@@ -121,7 +117,7 @@ def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
     yield optimum(chain, job=job).points
     if chain.equipment is not None:  # The other heuristics know only the plain law.
         if (carried := backbone(chain, land.box, job.may_finish_bound)) is not None:
-            # Those left out need a place too.
+            # The relays outside the backbone need a legal place too.
             confine(land.box, carried)
             leave_closed_stretches(chain.space, chain.equipment, land.box, carried, 0.0)
         yield carried
@@ -130,14 +126,15 @@ def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
         yield move_toward(chain, TRANSMISSION, in_time)[0]
     if in_time():
         yield grid_optimum(chain, DEFAULT_STEPS, in_time)
-    if not best.lifetime or in_time():  # This one finds a plan whenever there is one.
+    if not best.lifetime or in_time():  # A backbone is found whenever any plan exists.
         yield backbone(chain, land.box, job.may_finish_bound)
-    if job.network.relay_count in BEAM_RELAYS and 0 < best.lifetime < math.inf:
+    fewest, most = SEARCH.beam_relays
+    if fewest <= job.network.relay_count <= most and 0 < best.lifetime < math.inf:
         yield _by_beam(best, land)
 
 
 def _by_beam(best: Incumbent, land: Landscape) -> Floats | None:
-    """Bisect on the target of the beam search."""
+    """The longest-lived plan that the beam search finds, by bisection on its target."""
     found: Floats | None = None
 
     def reaches(target: float) -> bool:
@@ -148,7 +145,7 @@ def _by_beam(best: Incumbent, land: Landscape) -> Floats | None:
 
     longest = min(best.bound, 10 * best.lifetime)
     with contextlib.suppress(OutOfTimeError):
-        bisect_lifetime(reaches, best.lifetime, longest, _BEAM_PRECISION)
+        bisect_lifetime(reaches, best.lifetime, longest, SEARCH.beam_precision)
     return found
 
 
@@ -165,7 +162,7 @@ def climb(
     `evolve` says what `known` and `give_up` mean.
     """
     population = new_population(members, random)
-    generations = min(100 * members.shape[1], RUN_WORK // members.size)
+    generations = min(100 * members.shape[1], SEARCH.run_work // members.size)
     stride = CHUNK_WORK // (members.size * score_work(land.chain)) + 1
     for done in range(0, generations, stride):
         converged = evolve(land, population, min(stride, generations - done), known, give_up)

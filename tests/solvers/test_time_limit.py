@@ -13,7 +13,7 @@ from relaylife import Network, compare, evaluate, size, solve, what_if
 from relaylife.solvers import job
 from relaylife.solvers.first_death.ordering import annealing, subsets
 from relaylife.solvers.grid import dp
-from relaylife.solvers.line import route_pass
+from relaylife.solvers.line import placement
 from relaylife.solvers.transmission import beam
 from relaylife.studies.sizing import fewest
 
@@ -40,20 +40,20 @@ def ticking(monkeypatch):
     set_clock(monkeypatch, itertools.count(step=0.01).__next__)
     monkeypatch.setattr(job, "CHUNK_WORK", 0)
     monkeypatch.setattr(job, "UNWATCHED_WORK", 0)
-    monkeypatch.setattr(route_pass, "_UNHURRIED_RELAYS", 0)
+    monkeypatch.setattr(placement, "_UNHURRIED_RELAYS", 0)
 
 
 LOOPS = {  # The request, its compiled loop, and the seconds that one item of that loop takes.
-    "a route": (solve, route(20_000), {}, route_pass, "_carry", 2e-5),
-    "its bound": (solve, route(20_000), {"method": "stay"}, route_pass, "_carry", 2e-5),
-    "dp": (solve, route(2), {"method": "dp", "grid": 5000}, dp, "fill_in_full", 1e-3),
-    "compare": (compare, route(2), {"methods": "dp", "grid": 5000}, dp, "fill_in_full", 1e-3),
+    "a route": (solve, route(20_000), {}, placement, "_carry", 2e-5),
+    "its bound": (solve, route(20_000), {"method": "stay"}, placement, "_carry", 2e-5),
+    "dp": (solve, route(2), {"method": "dp", "grid": 5000}, dp, "_fill_row_in_full", 1e-3),
+    "compare": (compare, route(2), {"methods": "dp", "grid": 5000}, dp, "_fill_row_in_full", 1e-3),
     "subsets": (solve, route(16), {"swap": True}, subsets, "_grow_subsets", 2e-4),
     "annealing": (solve, route(30), {"swap": True}, annealing, "_descend", 5e-4),
     "beam": (solve, line(300), {"objective": "transmission"}, beam, "_fill", 2e-3),
     "size": (size, route(1000), {"target": 1e4}, fewest, "_fronts_by_count", 1e-2),
-    "what-if": (what_if, route(20), {}, route_pass, "_carry", 1e-4),
-    "a battery": (size, route(20), {"target": 9, "vary": "battery"}, route_pass, "_carry", 1e-4),
+    "what-if": (what_if, route(20), {}, placement, "_carry", 1e-4),
+    "a battery": (size, route(20), {"target": 9, "vary": "battery"}, placement, "_carry", 1e-4),
 }
 
 
@@ -95,11 +95,9 @@ def test_chunks_change_nothing_and_a_stop_leaves_a_true_bound(options, request):
 
 
 def test_a_hurried_placement_lasts_as_long():
-    network, trial = route(300), route_pass.Trial(100.0, 0.0)
-    failing, trace = route_pass.carry_front(network.chain, trial, False)
-    points, _ = route_pass.place_on_route(
-        network.chain, trial, trace, route_pass.ALL, lambda: False
-    )
+    network, trial = route(300), placement.Trial(100.0, 0.0)
+    failing, trace = placement.carry_front(network.chain, trial, False)
+    points, _ = placement.place_on_route(network.chain, trial, trace, placement.ALL, lambda: False)
     assert failing == -1
     assert evaluate(network, network.listed(points, network.order)).first_death >= 100 * (1 - 1e-9)
 

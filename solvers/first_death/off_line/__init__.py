@@ -1,5 +1,5 @@
-"""First death in the plane and in space, which the code calls "off the line".
+"""First death in the plane and in 3D, which the code calls "off the line".
 
-One order: read `exact`, `in_order`, `conic` and `bound`. A choice of orders: `best_order`,
-`screen` and `every_order`; and for large fleets `order_search`, `shadow` and `pairing`.
+For one order, read `exact`, `in_order`, `conic` and `bound`. For a choice of orders, go on to
+`best_order`, and for large fleets to `order_search` and `shadow`.
 """

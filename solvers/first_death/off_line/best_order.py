@@ -1,33 +1,60 @@
-"""The best order so far off the line, and the test of another against it."""
+"""The best order so far off the line, and how to rule out others without solving them.
 
+The bound in `bound` holds for any vectors. So the Lagrange multipliers that Clarabel found for one
+order can be lent to another, and often prove that it cannot beat the best. For a small fleet,
+`settle_all` solves or rules out every order and subset in this way.
+
+An order is a row of nodes: the transmitter, the relays in use, and then the receiver's number as
+padding until the row is full.
+"""
+
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.arrays import Indices
-from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
+from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.physics.jit import loop_kernel
+from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST, ULP
+from relaylife.formulations.problem.chain import Chain
+from relaylife.solvers.first_death.off_line.bound import farthest_moves, most_afforded, widest_span
 from relaylife.solvers.first_death.off_line.in_order import InOrder
-from relaylife.solvers.first_death.off_line.screen import Lesson, Screen
 from relaylife.solvers.job import Answer, Job
 
 _FINEST_GAP, _COARSEST_GAP = 1e-8, 1e-6
-"""Of each order's own solve. Clarabel can go no finer, and coarser saves no time."""
+"""Limits on the gap to which one order is solved. Clarabel can go no finer, and a coarser gap saves
+no time.
+"""
+MOST_SWAPPED, MOST_OPTIONAL = 8, 16
+"""The relays for which all orders, and all subsets in one order, fit in a list of 110,000."""
+_MOST_SOLVED = 2_000
+"""More than the 1,957 orders of all subsets of six relays, which are therefore always settled."""
+
+
+class Lesson(NamedTuple):
+    """An order that was solved, and its multipliers."""
+
+    nodes: Indices
+    vectors: Floats
 
 
 class BestOrder:
-    """Of equals the first stays, so nobody swaps, or is left out, for nothing."""
+    """The best order so far. A tie keeps the earlier, so nobody swaps or drops out for nothing."""
 
     def __init__(self, job: Job) -> None:
         self.job, self.chain = job, job.network.chain
         self.swap, self.optional = job.options.swap, job.options.optional_relays
-        self.screen, self.answer = Screen(self.chain), Answer(upper_bound=math.inf)
+        self.plain, self.widest = self.chain.folded(), widest_span(self.chain)
+        self.farthest = farthest_moves(self.chain, self.widest)
+        self.answer = Answer(upper_bound=math.inf)
         self.lifetime, self.points = 0.0, self.chain.start
         self.programs = 0
         self.unsettled = 0.0
         """No order that was solved outlasts this."""
         everyone = np.arange(len(self.chain.battery))
         self.lesson = Lesson(everyone, np.zeros_like(self.chain.start[1:]))
-        """Of the best order."""
+        """The best order and its multipliers."""
 
     @property
     def to_beat(self) -> float:
@@ -36,9 +63,10 @@ class BestOrder:
         return min(max(worthwhile, SHORTEST), LONGEST)
 
     def offer(self, nodes: Indices, enough: float | None = None) -> Lesson:
-        """Solve this order, far enough to know if it is the new best. Padding is dropped.
+        """Solve this order just far enough to know whether it is the new best.
 
-        Given `enough`, an order that lasts so long takes the place of the best, even of a better.
+        If `enough` is given, an order that lasts so long replaces the best, even if the best lasts
+        longer.
         """
         nodes = nodes[nodes < len(self.chain.battery)]
         solved = InOrder(self.chain.select(nodes), lambda: self.carry_on("Choosing the order"))
@@ -53,6 +81,108 @@ class BestOrder:
             self.job.best = self.answer
         return lesson
 
+    def surplus(self, orders: Indices, lesson: Lesson, lifetime: float) -> Floats:
+        """For each order, the right side of `bound`'s inequality less the left, at `lifetime`.
+
+        The vectors are the lesson's. An order with a surplus below 0 cannot last so long.
+        """
+        places = np.full(len(self.farthest), -1)
+        places[lesson.nodes] = np.arange(len(lesson.nodes))
+        surpluses = np.empty(len(orders))
+        vectors = np.array(lesson.vectors, order="C")
+        _fill_surpluses(
+            self.plain, self.widest, self.farthest, orders, vectors, places, lifetime, surpluses
+        )
+        return surpluses
+
     def carry_on(self, task: str, done: float | None = None) -> bool:
         """Report progress, and note the time limit when it strikes."""
         return self.job.carry_on_or_note(self.answer, task, done)
+
+
+@loop_kernel
+def _fill_surpluses(
+    chain: Chain,
+    widest: float,
+    farthest: Floats,
+    orders: Indices,
+    vectors: Floats,
+    places: Indices,
+    lifetime: float,
+    surpluses: Floats,
+) -> None:
+    """Lend the vectors in two ways, by place in the order and by relay, and keep the lower result.
+
+    `places` has each node's place in the order that the vectors come from, or -1.
+    """
+    receiver = len(chain.battery)
+    for row in range(len(orders)):
+        surpluses[row] = math.inf
+        for by_relay in (False, True):
+            surplus = size = 0.0
+            lent = 0
+            for place in range(receiver):
+                node, after, earlier = orders[row, place], orders[row, place + 1], lent
+                if not by_relay:
+                    lent = min(place, len(vectors) - 1)
+                elif places[node] >= 0:
+                    lent = places[node]
+                pull = turn = 0.0
+                for axis in range(vectors.shape[1]):
+                    pull += vectors[lent, axis] ** 2
+                    turn += (vectors[lent, axis] - vectors[earlier, axis]) ** 2
+                    needed = vectors[lent, axis] * (
+                        chain.start[after, axis] - chain.start[node, axis]
+                    )
+                    surplus, size = surplus - needed, size + abs(needed)
+                pull, turn = math.sqrt(pull), math.sqrt(turn)
+                most = most_afforded(chain, node, pull, turn, widest, farthest[node], lifetime)
+                surplus, size = surplus + most, size + max(most, 0.0)
+                if after == receiver:
+                    break
+            surpluses[row] = min(surpluses[row], surplus + 16 * receiver * ULP * size)
+            if surpluses[row] < 0.0:
+                break
+
+
+def settle_all(best: BestOrder) -> bool:
+    """Solve the most promising order, rule out others with its multipliers, and repeat.
+
+    Returns whether every order was solved or ruled out. If so, the answer's bound is set.
+    """
+    count = len(best.chain.battery) - 1
+    if count > (MOST_SWAPPED if best.swap else MOST_OPTIONAL):
+        return False
+    orders = _candidates(count, best.swap, best.optional)
+    total, surpluses = len(orders), np.full(len(orders), math.inf)
+    lessons: list[Lesson] = [best.lesson]
+    applied, screened_at = 0, best.to_beat
+    for _ in range(_MOST_SOLVED):
+        if best.to_beat > screened_at:  # Against a better plan, the old lessons rule out more.
+            applied, screened_at = 0, best.to_beat
+        for lesson in reversed(lessons[applied:]):
+            surpluses = np.minimum(surpluses, best.surplus(orders, lesson, screened_at))
+            orders, surpluses = orders[surpluses >= 0], surpluses[surpluses >= 0]
+        applied = len(lessons)
+        if not len(orders) or best.lifetime == math.inf:
+            best.answer.upper_bound = max(best.unsettled, screened_at if best.lifetime else 0.0)
+            return True
+        if not best.carry_on("Trying every order", 1 - len(orders) / total):
+            break
+        chosen = int(surpluses.argmax())
+        lessons.append(best.offer(orders[chosen]))
+        surpluses[chosen] = -1.0
+    return False
+
+
+def _candidates(count: int, swap: bool, optional: bool) -> Indices:
+    choose = itertools.permutations if swap else itertools.combinations
+    sizes = range(count, -1, -1) if optional else [count]
+    padding = (count + 1,) * (count + 1)
+    return np.array(
+        [
+            (0, *used, *padding[size:])
+            for size in sizes
+            for used in choose(range(1, count + 1), size)
+        ]
+    )

@@ -1,13 +1,20 @@
-"""A bound on first death in the plane or in space, from any one vector u per hop.
+"""Bounds on first death in the plane or in 3D.
 
-With y the positions and x the starts, the sum of u_i·(x_(i+1) - x_i) equals the sum of
-u_i·(y_(i+1) - y_i) + (u_i - u_(i-1))·(y_i - x_i). So it is at most the sum over the nodes of
-|u_i|·hop + |u_i - u_(i-1)|·move. If the most that the nodes can pay for falls short of it, the
-lifetime is out of reach. Good vectors make the bound tight; poor ones only make it loose.
+The main bound is for a given order. It takes any one vector u per hop, as a Lagrange multiplier.
+With y the positions and x the starts,
+
+    Σ u_i·(x_(i+1) - x_i) = Σ u_i·(y_(i+1) - y_i) + (u_i - u_(i-1))·(y_i - x_i)
+                         <= Σ |u_i|·hop_i + |u_i - u_(i-1)|·move_i.
+
+The code calls |u_i| node i's *pull*, and |u_i - u_(i-1)| its *turn*. If the hops and moves that the
+nodes can pay for cannot bring the right side up to the left, the lifetime is out of reach. Good
+vectors make the bound tight; poor ones only make it loose.
+
+`pairing_bound` holds for every order and subset.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +28,13 @@ from relaylife.formulations.physics.law import (
     longest_move,
     sending_energy,
 )
-from relaylife.formulations.physics.tolerances import OUTWARD, TINY, ULP
+from relaylife.formulations.physics.tolerances import OUTWARD, SAME_TIME, TINY, ULP
 from relaylife.formulations.problem.chain import Chain
+from relaylife.solvers.job import always, require_time_for
 from relaylife.solvers.numerics.bisection import threshold
 
 _PRECISION = 1e-11
-"""Of the bound: well below the gap that a solver leaves."""
+"""The relative precision of the bound: well below the gap that a solver leaves."""
 _NOISE = 1e-6
 """A multiplier below this share of the largest may be 0 but for a solver's tolerance."""
 
@@ -39,7 +47,10 @@ class Dual(NamedTuple):
 
 
 def widest_span(chain: Chain) -> float:
-    """No hop or move need be longer: pulling a plan into the hull of the starts lengthens none."""
+    """The diagonal of the box around the starts, which no hop or move need exceed.
+
+    Projecting a plan onto the convex hull of the starts lengthens no hop and no move.
+    """
     return float(np.linalg.norm(np.ptp(chain.start, axis=0))) * (1 + OUTWARD)
 
 
@@ -84,7 +95,7 @@ def longest_affordable(
     """
     plain, farthest = chain.folded(), farthest_moves(chain, widest)
     harvest = folded_harvest(chain) * (1 + OUTWARD)
-    if harvests := harvest.any():  # It comes in later, so it pays for no move.
+    if harvests := harvest.any():  # A harvest arrives after the move, so cannot pay for it.
         farthest = np.minimum(farthest, chain.reach() * (1 + 2 * OUTWARD))
 
     def possible(lifetime: float) -> bool:
@@ -100,7 +111,7 @@ def longest_affordable(
 
 
 def with_and_without_noise(vectors: Floats) -> Iterator[Floats]:
-    """A solver's multipliers, then the same with the faint ones set to 0."""
+    """A solver's multipliers as they are, and then with the tiny ones set to 0."""
     yield vectors
     sizes = lengths(vectors)
     if (faint := (sizes > 0) & (sizes < _NOISE * sizes.max())).any():
@@ -148,3 +159,42 @@ def _most_in_all(
     for i in range(len(pulls)):
         total += most_afforded(chain, i, pulls[i], turns[i], widest, farthest[i], lifetime)
     return total
+
+
+def pairing_bound(
+    chain: Chain, swap: bool, optional: bool, carry_on: Callable[[], bool] = always
+) -> float:
+    """A lifetime at which the senders cannot each be matched to a hearer of their own.
+
+    A pair must start no further apart than the sender's walk and hop plus the hearer's walk. A
+    relay that is left out counts as its own hearer. This bound notices a weak relay far from the
+    others, which the covering bound on the chain's shadow does not.
+    """
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+    from scipy.spatial.distance import cdist
+
+    plain, widest, count = chain.folded(), widest_span(chain), len(chain.battery)
+    farthest, apart = farthest_moves(chain, widest), cdist(chain.start[:-1], chain.start[1:])
+    steps = np.arange(1, count + 1) - np.arange(count)[:, None]  # From each sender to each hearer.
+    allowed = steps != 0 if swap else steps > 0
+    reaches, walks = np.zeros((2, count + 1))
+
+    def possible(lifetime: float) -> bool:
+        require_time_for(apart.size, carry_on)
+        _fill_reaches(plain, widest, farthest, lifetime, reaches, walks)
+        near = apart <= (reaches[:-1, None] + walks[1:]) * (1 + SAME_TIME)
+        pairs = csr_matrix((near & allowed) | (optional & (steps == 0)))
+        return bool((maximum_bipartite_matching(pairs) >= 0).all())
+
+    return threshold(possible, SAME_TIME)
+
+
+@loop_kernel
+def _fill_reaches(
+    chain: Chain, widest: float, farthest: Floats, lifetime: float, reaches: Floats, walks: Floats
+) -> None:
+    """How far from its start each node can be heard, and how far it can walk."""
+    for i in range(len(farthest)):
+        reaches[i] = most_afforded(chain, i, 1.0, 1.0, widest, farthest[i], lifetime)
+        walks[i] = most_afforded(chain, i, 0.0, 1.0, widest, farthest[i], lifetime)

@@ -1,32 +1,44 @@
 """First death in a fixed order as a conic program, written straight into Clarabel's matrices.
 
-Each node has a move vector z, a bound m on its length, and a hop d that it pays for. With a
-trial lifetime T₀, the lifetime is T = T₀·s^(1-α), and t stands for T / T₀:
+Each node has a move vector z, a bound m on its length, and a hop d that it pays for. With a trial
+lifetime T₀, the lifetime is T = T₀·s^(1-α), and t stands for T / T₀:
 
     |z| <= m,   |next position - position| <= d,   caps on m and d,   t >= s^(1-α),
     T₀·amplifier·d^α <= (battery - friction·m - T₀·idle_power·t)·s^(α-1).
 
-`longest_life` minimises s. At α = 1 that says nothing about T. So `most_room` holds T at T₀, and
-minimises the share that all batteries lack, which is negative if they have energy to spare.
+`longest_life` minimises s. At α = 1 that says nothing about T. So `most_to_spare` holds T at T₀,
+and minimises the share that all batteries lack, which is negative if they have energy to spare.
 
-Each node's z, m, d and energy are in units of its own, so a weak relay is resolved like any other.
+Each node's z, m, d and energy are in units of its own, so that a weak relay is solved as accurately
+as any other.
 """
 
 import math
+import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relaylife.formulations.arrays import Floats
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.off_line.bound import widest_span
-from relaylife.solvers.first_death.off_line.clarabel_run import minimise_last
 
 _LONGEST_HOP_UNIT, _FINEST_ROW_UNIT = 3.0, 1e-4
-"""In even hops. Rows in a finer unit would hold numbers too large for Clarabel."""
+"""Limits on the units, as multiples of the hop of evenly spaced relays. Rows in a finer unit would
+hold numbers too large for Clarabel.
+"""
+_TOLERANCE = 1e-9
+"""Clarabel's own 1e-8 would often leave more than the default gap, once the points are legal."""
+_STEP_SHARES, _STALLED = (0.99, 0.8), ("InsufficientProgress", "NumericalError", "MaxIterations")
+"""Steps that go nearly to the edge of a power cone may stall there. Shorter ones are then tried."""
+_WATCHED_ROWS, _WATCH_SECONDS = 5_000, 0.05
+"""A program with this many rows or more runs in a thread, so that the time limit and Ctrl-C can
+stop it. They are checked at this interval.
+"""
 
 
 class Solution(NamedTuple):
@@ -34,7 +46,7 @@ class Solution(NamedTuple):
 
     points: Floats
     vectors: Floats
-    """The multipliers on the hops. If the program has no solution, they are the proof of that."""
+    """The Lagrange multipliers of the hops. If the program is infeasible, they prove that."""
     lifetime: float
     """What the points should last, were they exact."""
 
@@ -46,8 +58,11 @@ def longest_life(chain: Chain, trial: float, carry_on: Callable[[], bool]) -> So
         return Solution(points, vectors, float(trial * np.abs(s) ** (1 - chain.alpha)))
 
 
-def most_room(chain: Chain, trial: float, carry_on: Callable[[], bool]) -> Solution:
-    """Solve for the placement that lasts `trial` most easily, or comes nearest. It may be inf."""
+def most_to_spare(chain: Chain, trial: float, carry_on: Callable[[], bool]) -> Solution:
+    """Solve for the placement that lasts `trial` with most energy to spare, or lacks least.
+
+    `trial` may be infinite.
+    """
     points, vectors, _ = _Program(chain, trial, held=True).solve(carry_on)
     return Solution(points, vectors, trial)
 
@@ -86,7 +101,7 @@ class _Program:
             for parts in zip(*(np.broadcast_arrays(*entry) for entry in self.entries), strict=True)
         )
         constants = np.concatenate(self.constants)
-        x, duals = minimise_last(rows, columns, values, constants, self.cones, carry_on)
+        x, duals = _minimise_last(rows, columns, values, constants, self.cones, carry_on)
         points = self.chain.start.copy()
         points[:-1] += self.move_unit[:, None] * x[self.z]
         return points, -duals[self.hop_rows] / self.row_unit[:, None], x[-1]
@@ -114,7 +129,7 @@ class _Program:
         return rows
 
     def _cap_lengths(self, cone: Any) -> None:
-        """Each row is `1 - length / cap`. A length that has no unit is merely kept finite."""
+        """Each row is `1 - length / cap`. A length whose unit is 0 is merely kept finite."""
         rows = self._block(np.ones((2, self.count)), [cone])
         units, caps = np.array([self.move_unit, self.hop_unit]), np.array([self.reach, self.range])
         shares = np.divide(units, caps, out=np.ones_like(units), where=units > 0)
@@ -169,3 +184,51 @@ def _power_cone(clarabel: Any, alpha: float) -> tuple[Any, Floats]:
     if alpha == 2:
         return clarabel.SecondOrderConeT(3), np.array([[0.5, 0.5, 0], [0.5, -0.5, 0], [0, 0, 1]])
     return clarabel.PowerConeT(1 / alpha), np.eye(3)
+
+
+def _minimise_last(
+    rows: Indices,
+    columns: Indices,
+    values: Floats,
+    constants: Floats,
+    cones: list[Any],
+    carry_on: Callable[[], bool],
+) -> tuple[Floats, Floats]:
+    """Minimise the last variable, with `constants + matrix @ variables` in the cones.
+
+    The matrix has `values` at `rows` and `columns`. Returns the variables and the rows'
+    multipliers, however the run ended.
+    """
+    import clarabel
+    from scipy.sparse import csc_matrix
+
+    width, kept = int(columns.max()) + 1, np.flatnonzero(values)
+    kept = kept[np.lexsort([rows[kept], columns[kept]])]
+    first_entries = np.searchsorted(columns[kept], np.arange(width + 1))
+    matrix = csc_matrix((-values[kept], rows[kept], first_entries), (len(constants), width))
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.direct_solve_method = False, "qdldl"  # One thread, so repeatable.
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
+    costs = [0.0] * (width - 1) + [1.0]
+    program = csc_matrix((width, width)), costs, matrix, constants.tolist(), cones
+    for share in _STEP_SHARES:
+        settings.max_step_fraction = share
+        solver = clarabel.DefaultSolver(*program, settings)
+        solution = solver.solve() if len(constants) < _WATCHED_ROWS else _watched(solver, carry_on)
+        if str(solution.status) not in _STALLED:
+            break
+    return np.array(solution.x), np.array(solution.z)
+
+
+def _watched(solver: Any, carry_on: Callable[[], bool]) -> Any:
+    """Solve in another thread, since Clarabel would swallow a Ctrl-C that struck its callback."""
+    stop = threading.Event()
+    solver.set_termination_callback(lambda _: stop.is_set())
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            run = pool.submit(solver.solve)
+            while wait([run], _WATCH_SECONDS).not_done and carry_on():
+                pass
+        finally:
+            stop.set()
+    return run.result()

@@ -1,19 +1,24 @@
-"""Method `exact` in the plane and in space: in the listed order, or with a choice of relays."""
+"""Method `exact` in the plane and in 3D: in the listed order, or with a choice of relays."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
+from relaylife.formulations.physics.law import energy_after, longest_hop
+from relaylife.formulations.physics.tolerances import LONGEST, SLACK
+from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.fleets import is_reordered, order_along
+from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.evaluation import evaluate
-from relaylife.solvers.first_death.off_line import every_order
-from relaylife.solvers.first_death.off_line.best_order import BestOrder
-from relaylife.solvers.first_death.off_line.easing import eased
+from relaylife.formulations.spaces.euclidean import distance
+from relaylife.solvers.first_death.off_line.best_order import BestOrder, settle_all
+from relaylife.solvers.first_death.off_line.bound import pairing_bound
 from relaylife.solvers.first_death.off_line.in_order import InOrder
 from relaylife.solvers.first_death.off_line.order_search import leave_out_spares, search
-from relaylife.solvers.first_death.off_line.pairing import pairing_bound
 from relaylife.solvers.first_death.off_line.shadow import shadow
 from relaylife.solvers.first_death.ordering.covering import covering_bound
 from relaylife.solvers.job import Answer, Job
@@ -22,6 +27,10 @@ _AT_THE_EDGE = (
     "The network is at the very edge of connecting: no placement that floating point can hold was "
     "found, and none is ruled out. Give the ranges or the batteries a little more, such as 0.001%."
 )
+_PASSES, _HOP_TO_SPARE = 12, 1e-3
+"""The passes of `_ease` over the chain, and the share of both its hops that a relay leaves to spare
+if it goes only part of the way back.
+"""
 
 
 def run(job: Job) -> Answer:
@@ -37,7 +46,7 @@ def run(job: Job) -> Answer:
         if solved.lifetime:
             answer.points, job.best = solved.points, answer
     if solved.lifetime:
-        answer.points = eased(solved.chain, solved.points, solved.lifetime)
+        answer.points = _eased(solved.chain, solved.points, solved.lifetime)
     answer.details["programs"] = solved.programs
     return answer
 
@@ -67,12 +76,12 @@ def choose(job: Job) -> Answer:
     best.offer(best.lesson.nodes)  # The listed order.
     if best.swap and is_reordered(job.network, along := order_along(job.network)):
         best.offer(np.append(0, 1 + along))
-    if best.lifetime < math.inf and not every_order.settle_all(best):
+    if best.lifetime < math.inf and not settle_all(best):
         _by_search(best)
     if best.optional and best.lifetime:
         leave_out_spares(best)
     if answer.points is not None:
-        answer.points = eased(best.chain.select(best.lesson.nodes), best.points, best.lifetime)
+        answer.points = _eased(best.chain.select(best.lesson.nodes), best.points, best.lifetime)
     answer.details["programs"] = best.programs
     return answer
 
@@ -101,3 +110,47 @@ def _by_search(best: BestOrder) -> None:
             "Not every choice of relays was tried, so a better one may exist. The bound holds for "
             "them all, but overlooks most of what walking sideways costs."
         )
+
+
+def _eased(chain: Chain, points: Floats, lifetime: float) -> Floats:
+    """`points` with relays at or nearer their starts, where that costs none of `lifetime`.
+
+    An interior-point solver ends in the middle of all the optima, so it makes needless moves.
+    """
+    nearer = np.array(points)
+    _ease(chain.folded(), nearer, np.array(points), min(lifetime, LONGEST))
+    for candidate in (np.array(chain.start), nearer):
+        ledger = new_ledger(chain)
+        legal = deploy(chain, chain.start, candidate, ledger) < 0
+        if legal and ledger.death.min() >= lifetime * (1 - SLACK):
+            return candidate
+    return points
+
+
+@loop_kernel
+def _ease(chain: Chain, points: Floats, kept: Floats, lifetime: float) -> None:
+    """Try each relay at its start, and then halfway back. `kept` has the last points that held."""
+    for _ in range(_PASSES):
+        for i in range(1, len(chain.battery)):
+            for share in (0.0, 0.5):
+                for axis in range(points.shape[1]):
+                    move = kept[i, axis] - chain.start[i, axis]
+                    points[i, axis] = chain.start[i, axis] + share * move
+                spare = _HOP_TO_SPARE if share else 0.0
+                holds = _lasts(chain, points, i - 1, lifetime, spare)
+                holds = holds and _lasts(chain, points, i, lifetime, spare)
+                for axis in range(points.shape[1]):
+                    points[i, axis] = kept[i, axis] = (points if holds else kept)[i, axis]
+                if holds:
+                    break
+
+
+@inner_kernel
+def _lasts(chain: Chain, points: Floats, i: int, lifetime: float, spare: float) -> bool:
+    """Whether node i would last `lifetime` here, even with a hop longer by the share `spare`."""
+    moved = distance(chain.start[i], points[i])
+    energy = energy_after(chain.battery[i], chain.friction[i], moved)
+    if energy < math.inf:
+        energy -= lifetime * chain.idle_power[i]
+    longest = longest_hop(chain, energy, lifetime, chain.max_range[i])
+    return energy >= 0.0 and distance(points[i], points[i + 1]) * (1.0 + spare) <= longest

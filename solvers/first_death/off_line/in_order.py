@@ -20,17 +20,23 @@ from relaylife.solvers.nlp.repair import gathered, repaired
 from relaylife.solvers.numerics.bisection import halfway
 
 _MOST_PROGRAMS, _DIRECT_PROGRAMS = 50, 2
-"""For one chain, and how many of them solve for the lifetime itself. The rest hold it fixed."""
+"""The most programs for one chain, and how many of them maximise the lifetime. The later ones hold
+a trial lifetime fixed.
+"""
 _NEARLY_LINEAR = 1.05
-"""Below this α the lifetime hardly depends on s, so Clarabel cannot solve for it."""
+"""Below this α the lifetime hardly depends on `conic`'s variable s, so Clarabel cannot maximise it.
+"""
 _RANGE_MARGINS = (0.0, 1e-9, 1e-8, 1e-7, 1e-6)
 """The share of each range that the programs keep back, in turn, for Clarabel's own errors."""
 _MOST_IN_VAIN, _A_STEP = 5, 1 + 1e-8
 """Give up after this many programs in a row that move neither plan nor bound by this factor."""
 _TAUT, _WIDENINGS = 1e-7, (1e-6, 1e-7, 1e-8)
-"""Ranges with less than this share to spare are taut, and are widened by these in turn."""
+"""Ranges are *taut* if their sum exceeds the distance by less than this share. They are then
+widened by these shares in turn.
+"""
 _USED = 0.998
-"""The share of their play that a plan takes. The rest is for Clarabel's own errors."""
+"""The share of what taut ranges have to spare that a plan uses. The rest covers Clarabel's errors.
+"""
 _STRIDE = 1e3
 """How far a trial lifetime moves while there is no bound, or no plan, to aim by."""
 
@@ -45,13 +51,13 @@ class InOrder:
         self.programs = 0
 
     def solve(self, gap: float, to_beat: float = 0.0) -> None:
-        """Close the gap, if some scale lets Clarabel do so. One program nearly always does.
+        """Solve programs until `gap` is closed, which the first nearly always does, or they stall.
 
-        Stop as soon as the bound shows that the chain cannot outlast `to_beat`.
+        It stops as soon as the bound shows that the chain cannot outlast `to_beat`.
         """
         chain, in_vain = self.chain, 0
         if to_beat:
-            self._take(conic.most_room(chain, to_beat, self.carry_on), to_beat)
+            self._take(conic.most_to_spare(chain, to_beat, self.carry_on), to_beat)
             if self.dual.upper_bound <= to_beat:
                 return
         self._try_for_ever()
@@ -61,7 +67,7 @@ class InOrder:
                 return
             low, high = self.lifetime, self.dual.upper_bound
             direct = chain.alpha > _NEARLY_LINEAR and turn < _DIRECT_PROGRAMS
-            program = conic.longest_life if direct else conic.most_room
+            program = conic.longest_life if direct else conic.most_to_spare
             ranges = frozen(chain.max_range * (1 - _RANGE_MARGINS[turn % len(_RANGE_MARGINS)]))
             trial = min(max(trial, SHORTEST), LONGEST)
             self._take(program(chain._replace(max_range=ranges), trial, self.carry_on))
@@ -77,7 +83,7 @@ class InOrder:
         return self.dual.upper_bound <= self.lifetime * (1 + gap)
 
     def _next_trial(self, trial: float, gap: float, *, bisect: bool) -> float:
-        """Just under the bound, which is quick like Newton's method, or halfway, which is sure."""
+        """A lifetime just under the bound, which converges fast, or halfway, which is sure to."""
         low, high = self.lifetime, self.dual.upper_bound
         if high == math.inf:
             return max(trial, low) * _STRIDE
@@ -90,16 +96,16 @@ class InOrder:
         chain, mortal = self.chain, np.isfinite(self.chain.battery)
         if not chain.might_last_for_ever():
             return
-        found = conic.most_room(chain, math.inf, self.carry_on)
+        found = conic.most_to_spare(chain, math.inf, self.carry_on)
         points = gathered(chain, within_reach(chain, found.points), mortal)
         self._take(found._replace(points=points))
 
     def _offer_taut(self, trial: float, gap: float) -> None:
-        """Ranges that only just span the link leave less play than Clarabel can resolve.
+        """Find a plan for ranges that only just span the link, where Clarabel is too inexact.
 
-        So solve with wider ranges, and scale the solution back. Offsets along the link go with the
-        spare range, and offsets across it with the square root. The pull along the link, which is
-        the multipliers' common part, goes with the inverse of that root.
+        It solves with wider ranges, and scales the solution back. Offsets along the link are
+        proportional to the spare range, and offsets across it to its square root. The multipliers'
+        common part, along the link, is proportional to the inverse of that root.
         """
         chain, ranges = self.chain, self.chain.folded().max_range
         if not np.isfinite(ranges).all():
@@ -108,7 +114,7 @@ class InOrder:
         distance = np.linalg.norm(taut[-1] - taut[0])
         spare = _USED * (ranges.sum() / distance - 1 + MOST_SLACK)
         axis = (taut[-1] - taut[0]) / distance
-        program = conic.longest_life if chain.alpha > _NEARLY_LINEAR else conic.most_room
+        program = conic.longest_life if chain.alpha > _NEARLY_LINEAR else conic.most_to_spare
         for widening in _WIDENINGS if 0 < spare < _TAUT else ():
             if self.is_closed(gap) or not self.carry_on():
                 break

@@ -11,17 +11,18 @@ import numpy as np
 
 from relaylife.formulations.arrays import Indices, lengths
 from relaylife.formulations.physics.tolerances import LONGEST, TINY
-from relaylife.solvers.first_death.off_line.best_order import BestOrder
-from relaylife.solvers.first_death.off_line.screen import Lesson
+from relaylife.solvers.first_death.off_line.best_order import BestOrder, Lesson
 from relaylife.solvers.first_death.off_line.shadow import good_on_line, shadow
 
 _TOLLS = (0.0, 0.5, 1.0)
-"""The shares of the walk to the line that the first orders are charged."""
+"""The first orders come from shadows that charge each relay these shares of its walk to the line.
+"""
 _SEARCH_PROGRAMS, _SEARCH_NODES = 400, 30_000
 """The conic programs that a search may run, and the nodes that they may have in all."""
 _BATCH, _DRY_BATCHES, _LESSONS_KEPT = 40, 10, 10
-"""The changes drawn at once; the batches in a row with nothing to solve that end the search;
-and the latest solves whose multipliers screen a batch."""
+"""The orders drawn at once; the batches in a row with nothing to solve that end the search; and the
+number of recent solves whose multipliers screen a batch.
+"""
 _TWO_CHANGES = 0.3
 """The share of neighbours that differ from the best in two changes, and not one."""
 
@@ -43,23 +44,23 @@ def search(best: BestOrder, bound: float) -> None:
     while fruitless < _DRY_BATCHES and not is_over():
         orders, before, fruitless = _neighbours(best, rng), best.lesson, fruitless + 1
         for lesson in (before, *lessons):
-            orders = orders[best.screen.room(orders, lesson, best.to_beat) >= 0]
+            orders = orders[best.surplus(orders, lesson, best.to_beat) >= 0]
         while len(orders) and best.lesson is before and not is_over():
             order, orders = orders[0], orders[1:]
             if order.tobytes() not in tried:
                 tried.add(order.tobytes())
                 lessons.append(best.offer(order))
-                orders = orders[best.screen.room(orders, lessons[-1], best.to_beat) >= 0]
+                orders = orders[best.surplus(orders, lessons[-1], best.to_beat) >= 0]
                 fruitless = 0
 
 
 def leave_out_spares(best: BestOrder) -> None:
-    """Drop, one at a time, the relays that add less than the gap. It may cost a search's work."""
+    """Drop, one at a time, the relays that add less than the gap, within the work of one search."""
     padding, first = len(best.chain.battery), best.programs
     aim = min(best.job.as_good_as(best.lifetime, best.answer.upper_bound or math.inf), LONGEST)
     for relay in best.lesson.nodes[:0:-1]:
         rest = best.lesson.nodes[best.lesson.nodes != relay]
-        if best.screen.room(np.append(rest, padding)[None], best.lesson, aim)[0] >= 0:
+        if best.surplus(np.append(rest, padding)[None], best.lesson, aim)[0] >= 0:
             if best.programs - first > _SEARCH_NODES // len(rest) or not best.carry_on(
                 "Leaving out"
             ):
@@ -68,7 +69,7 @@ def leave_out_spares(best: BestOrder) -> None:
 
 
 def _neighbours(best: BestOrder, rng: np.random.Generator) -> Indices:
-    """A batch of orders near the best, each changed where the multipliers show most strain."""
+    """A batch of orders near the best. Places beside large multipliers are changed most often."""
     count, pulls = len(best.chain.battery), lengths(best.lesson.vectors)
     strain = np.cumsum(pulls[1:] + pulls[:-1] + TINY)
     orders = np.full((_BATCH, count + 1), count)

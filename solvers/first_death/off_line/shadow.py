@@ -1,4 +1,7 @@
-"""A chain's shadow on the line between its ends. The line's methods then give hints and a bound."""
+"""A chain's *shadow*: its projection onto the line between its ends.
+
+The line's methods, run on the shadow, give promising orders and a bound.
+"""
 
 import numpy as np
 
@@ -19,8 +22,9 @@ _AIMS, _WORK_PER_AIM = (1.0, 0.2, 0.2, 0.05, 0.05, 0.05, 0.02, 0.02, 0.01, 0.01,
 def shadow(chain: Chain, toll: float = 0.0) -> Chain:
     """The chain with each start at its nearest point between the ends, and with no deadline.
 
-    A shadow is never longer than its hop or move. So with no `toll`, every plan has a shadow that
-    covers the line and lasts as long. `toll` is the share of the walk to the line that is charged.
+    Projection lengthens no hop and no move. So with no `toll`, every plan has a shadow that covers
+    the line and lasts as long. `toll` is the share of each relay's walk to the line that is taken
+    off its battery.
     """
     plain, axis = chain.folded(), chain.start[-1] - chain.start[0]
     distance, offsets = float(np.linalg.norm(axis)), chain.start - chain.start[0]

@@ -34,7 +34,10 @@ def _shortfall(chain: Chain, trial: Trial, nodes: Indices, optional: bool) -> fl
 
 @inner_kernel
 def _change(nodes: Indices, source: int, target: int, exchange: bool) -> None:
-    """Exchange two places, or move one's relay to the other. The reverse call undoes it."""
+    """Exchange the relays at `source` and `target`, or else move the one at `source` to `target`.
+
+    Calling it again with `source` and `target` exchanged undoes it.
+    """
     moving = nodes[source]
     if exchange:
         nodes[source] = nodes[target]
@@ -57,7 +60,10 @@ def _descend(
     first: int,
     last: int,
 ) -> bool:
-    """Try the changes from `first` up to `last`. Returns whether the order then passes."""
+    """Try the changes from `first` up to `last`. Returns whether the order then passes.
+
+    Change k is kept unless it multiplies the shortfall by more than `allowances[k]`.
+    """
     current = _shortfall(chain, trial, nodes, optional)
     for k in range(first, last):
         if current <= 0.0:
@@ -80,7 +86,7 @@ def reordered(
     rng: np.random.Generator,
     carry_on: Callable[[], bool] = always,
 ) -> Indices:
-    """`nodes` after random changes, near and far, that leave less short of `lifetime`.
+    """`nodes` after `tries` random changes, each kept if it brings the order nearer to `lifetime`.
 
     Early on, a change for the worse may be kept too, as in simulated annealing.
     """

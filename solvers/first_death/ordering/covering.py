@@ -1,8 +1,9 @@
 """A bound that holds for every order and subset: the hops must cover the line.
 
-Give each point of the line a worth. A node covers one interval, which starts where it stands and
-is no longer than the hop it can then pay for. If the nodes' most valuable intervals add up to less
-than the whole line, the lifetime is out of reach. Even worth gives Theorem 2's bound.
+Give each point of the line a *worth*, which is the Lagrange multiplier for covering that point. A
+node covers one interval, which starts where it stands and is no longer than the hop that it can
+then pay for. If the nodes' most valuable intervals add up to less than the worth of the whole line,
+the lifetime is out of reach. The same worth everywhere gives Theorem 2's bound.
 """
 
 import math
@@ -21,15 +22,17 @@ from relaylife.solvers.numerics.ascent import Ascent
 from relaylife.solvers.numerics.bisection import threshold
 
 _CELLS_PER_NODE, _WORTH_ROUNDS, _WORTH_WORK = 6, 300, 40_000_000
-"""The search for a worth: its cells, its most rounds, and the cells it may visit in all."""
+"""The worth is constant in each of this many cells per node. The gradient ascent on it makes at
+most this many rounds, and visits at most this many cells in all.
+"""
 _FEWEST_ROUNDS = 20
-"""With work for fewer, the worth would hardly move from even."""
+"""The ascent is skipped if the work allows fewer rounds, since the worth would hardly change."""
 _ROUGH_PIECES, _FINE_PIECES = 8, 160
-"""What a node's room is cut into: while a worth is sought, and at most when it is proved."""
+"""The pieces into which a node's room is cut: during the ascent, and at most for the bound."""
 _DAMPING = 0.3
-"""Each round moves the trial this share of the way to where the cover would just suffice."""
+"""Each round moves the trial lifetime this share of the way to where the line is just covered."""
 _LEAST_STRIDE = 1e-9
-"""In cells. It keeps the walk through a room of no width from standing still."""
+"""The shortest piece, in cells, so that the loop over a room of no width still ends."""
 
 
 def covering_bound(
@@ -39,9 +42,10 @@ def covering_bound(
     carry_on: Callable[[], bool],
     may_finish: Callable[[], bool] = always,
 ) -> float:
-    """A lifetime that no order outlasts. `reached` is that of some plan.
+    """A lifetime that no order outlasts. `reached` is the lifetime of some plan.
 
-    The search for a better worth goes on while `carry_on`, and each proof while `may_finish`.
+    The ascent on the worth goes on while `carry_on` allows. The bisections that turn a worth into a
+    bound go on while `may_finish` allows.
     """
     nodes = len(chain.battery)
     if chain.equipment is not None:
@@ -70,9 +74,9 @@ def covering_bound(
 
 
 def _may_cover(chain: Chain, optional: bool, lifetime: float, carry_on: Callable[[], bool]) -> bool:
-    """On a route: whether the front gets through if each place may go to whichever relay suits it.
+    """On a route: whether the link gets through if every hop may use the best relay for it.
 
-    A relay may then take several places, so no real order gets further.
+    A relay may then be used several times, so no real order gets further.
     """
     count, trial = len(chain.battery), Trial(lifetime, OUTWARD)
     lows, highs = np.empty((2, count))
@@ -89,7 +93,10 @@ def _may_cover(chain: Chain, optional: bool, lifetime: float, carry_on: Callable
 
 @loop_kernel
 def _fill_rooms(chain: Chain, trial: Trial, lows: Floats, highs: Floats) -> float:
-    """Where each node may stand, with a high of -1 for nowhere. Returns the first front."""
+    """Fill in where each node may stand, with a high of -1 for nowhere.
+
+    Returns the transmitter's front.
+    """
     for i in range(len(lows) - 1, -1, -1):
         room = room_of(chain, i, trial)
         lows[i], highs[i] = room.lowest, room.highest if room.energy >= 0.0 else -1.0
@@ -100,7 +107,10 @@ def _fill_rooms(chain: Chain, trial: Trial, lows: Floats, highs: Floats) -> floa
 def _advance(
     chain: Chain, trial: Trial, lows: Floats, highs: Floats, front: float, hops: int
 ) -> float:
-    """The front after more hops. A relay that has tried its whole room is struck out of `highs`."""
+    """The front after up to `hops` more hops.
+
+    A relay whose whole room the front has passed can add nothing more, so its high becomes -1.
+    """
     for _ in range(hops):
         before = front
         for i in range(1, len(lows)):
@@ -115,10 +125,12 @@ def _advance(
 
 
 def _running(worth: Floats) -> Floats:
+    """The worth of the line up to each cell's edge, as a share of the whole."""
     return np.append(0.0, np.cumsum(worth / worth.sum()))
 
 
 def _proved(chain: Chain, worth: Floats, pieces: int, carry_on: Callable[[], bool]) -> float:
+    """The least lifetime that this worth rules out."""
     running, cover = _running(worth), np.empty(len(worth))
     margin = 64 * len(chain.battery) * ULP * (1 + len(worth) * np.diff(running).max())
     needed = running[-1] - margin
@@ -132,7 +144,7 @@ def _proved(chain: Chain, worth: Floats, pieces: int, carry_on: Callable[[], boo
 
 @inner_kernel
 def _worth_up_to(running: Floats, place: float) -> float:
-    """`place` is in cells."""
+    """The worth of the line up to `place`, which is measured in cells."""
     if place >= len(running) - 1:
         return float(running[-1])
     cell = int(place)
@@ -143,9 +155,11 @@ def _worth_up_to(running: Floats, place: float) -> float:
 def _best_cover(
     chain: Chain, running: Floats, lifetime: float, pieces: int, cover: Floats
 ) -> float:
-    """The sum of each node's most valuable interval. `cover` gets how often each cell is in one.
+    """The total worth of each node's most valuable interval.
 
-    A node's room is cut into at least `pieces`, each within a cell and given its longest hop.
+    `cover` receives the number of those intervals that cover each cell. A node's room is cut into
+    at least `pieces`, each within one cell, and every place in a piece is allowed the piece's
+    longest hop.
     """
     cell, total = chain.start[-1] / len(cover), 0.0
     for k in range(len(cover)):

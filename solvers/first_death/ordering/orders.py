@@ -13,11 +13,14 @@ from relaylife.solvers.first_death.ordering.subsets import passing_order
 from relaylife.solvers.job import Job
 from relaylife.solvers.line.optimum import Optimum, first_failure, optimum
 
+_ALL_TIES, _ALL_TIES_ON_ROUTE = 14, 8
+"""Up to this many relays, trying every order adds no noticeable time to a summary."""
+
 
 def proved_order(chain: Chain) -> tuple[str, Indices] | None:
-    """The nodes in an order that no other beats, with the reason, if a theorem gives one.
+    """If a theorem gives an order that no other beats: the theorem's name, and the nodes in order.
 
-    The theorems are for the basic fields. Prove them again before a route relies on one.
+    The theorems are proved only for a chain without equipment.
     """
     given = np.arange(len(chain.battery))
     if chain.equipment is not None:  # Relays that differ in nothing have only one order.
@@ -33,15 +36,14 @@ def proved_order(chain: Chain) -> tuple[str, Indices] | None:
 
 
 def _differences(chain: Chain, *, starts: bool) -> NDArray[np.bool_]:
-    """For each relay but the first, whether it differs from the one before. Starts may count."""
+    """For each relay but the first, whether it differs from the relay before it.
+
+    A different start counts only with `starts`.
+    """
     columns: list[Any] = [*chain.columns().values(), *([chain.start[:-1]] if starts else [])]
     if chain.equipment is not None:
         columns += [chain.equipment.nodes, chain.equipment.homes]
     return np.asarray(np.any([column[2:] != column[1:-1] for column in columns], axis=0))
-
-
-_ALL_TIES, _ALL_TIES_ON_ROUTE = 14, 8
-"""Up to this many relays, trying every order adds no noticeable time to a summary."""
 
 
 def by_key(*keys: Floats | Indices) -> Indices:
@@ -50,7 +52,7 @@ def by_key(*keys: Floats | Indices) -> Indices:
 
 
 def tie_orders(chain: Chain) -> Iterator[Indices]:
-    """The starting order with each group that shares a start rearranged by battery."""
+    """Three variants of the starting order, in which relays that share a start go by battery."""
     start, battery = chain.start[:-1], chain.battery
     yield by_key(start, battery)
     yield by_key(start, -battery)

@@ -19,7 +19,10 @@ from relaylife.solvers.line.node import Trial, hop_to_keep, room_of, stand, stan
 
 
 def most_relays(chain: Chain) -> int:
-    """The table takes 9 bytes a subset. On a route, each entry takes some 50 times as long."""
+    """The most relays for which the program is run.
+
+    Its table takes 9 bytes a subset, and on a route each entry takes some 50 times as long.
+    """
     return 22 if chain.equipment is None else 16
 
 
@@ -30,10 +33,10 @@ def passing_order(
     carry_on: Callable[[], bool] = always,
     after: Indices | None = None,
 ) -> Indices | None:
-    """Nodes, the transmitter first, that pass an outward trial; None proves that none do.
+    """An order of the nodes that passes an outward trial. None proves that there is no such order.
 
-    If `optional`, no part of them passes, in any order. `after[k]` is the set, as bits, of the
-    relays that relay k must follow.
+    The transmitter comes first. If `optional`, the result may leave relays out, and then no part of
+    it passes in any order. `after[k]` is the set, as bits, of the relays that relay k must follow.
     """
     count, trial = len(chain.battery) - 1, Trial(lifetime, OUTWARD)
     after = np.zeros(count, dtype=np.int64) if after is None else after

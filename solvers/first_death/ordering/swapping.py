@@ -19,18 +19,21 @@ from relaylife.solvers.numerics.bisection import halfway
 SEARCH_WORK, _SEARCH_ROUNDS = 60_000_000, 40
 """The nodes that the search tests in all, and the rounds that share them."""
 _DEARER_ON_ROUTE = 50
+"""Testing a node on a route takes about this many times as long, so the search tests fewer."""
 _BETTER = 1 + 1e-10
-"""An order must gain this much, which is more than two equal ones differ by in rounding."""
+"""An order must outlast the best by this factor, so that rounding never decides."""
 _FIRST_AIM, _LEAST_AIM, _NEW_AIM = 0.05, 1e-4, 0.2
-"""The gain that a round aims for. It shrinks after a failure, until it starts afresh."""
+"""The relative gain that a round of the search aims for: at first; the least, to which failures
+shrink it; and the value to which it is then reset.
+"""
 _LEANS = (-0.5, 0.1, 0.5)
 """The first orders tried sort the relays as if each had walked this share of its reach."""
 _ENDLESS_REACH = 1e6
-"""In distances. It stands in for the reach of a relay that moves for free, so that sums work."""
+"""The reach, in lengths of the link, that stands in for infinity if a relay moves for free."""
 
 
 class _Best:
-    """The best order so far. Of equals the first stays, so nobody swaps for nothing."""
+    """The best order so far. A tie keeps the earlier order, so nobody swaps for nothing."""
 
     def __init__(self, job: Job) -> None:
         self.job, self.chain, self.optional = job, job.network.chain, job.options.optional_relays
@@ -60,7 +63,7 @@ class _Best:
         return self.job.carry_on_or_note(self.answer, task, done)
 
     def covering_bound(self, carry_on: Callable[[], bool] = lambda: False) -> float:
-        """Lower the answer's bound to the covering bound, which `carry_on` lets be refined."""
+        """Lower the answer's bound to the covering bound, which is refined while `carry_on`."""
         bound = covering_bound(
             self.chain, self.optional, self.lifetime, carry_on, self.job.may_finish_bound
         )
@@ -77,17 +80,19 @@ def run(job: Job) -> Answer:
     else:
         for nodes in orders.tie_orders(best.chain):
             best.offer(nodes)
-        (_by_subsets if job.network.relay_count <= subsets.most_relays(best.chain) else _by_search)(
-            best
-        )
+        few = job.network.relay_count <= subsets.most_relays(best.chain)
+        (_by_subsets if few else _by_search)(best)
     if not (job.closes_gap(best.lifetime, best.answer.upper_bound or 0) or job.may_finish_bound()):
-        job.note_out_of_time(best.answer)  # It has cut the solve of some order short.
+        job.note_out_of_time(best.answer)  # The limit cut the solve of some order short.
     leave_out_spares(job, best.answer, best.lifetime)
     return best.answer
 
 
 def _by_subsets(best: _Best) -> None:
-    """Ask for an order that beats all so far, until there is none. Every other try aims higher."""
+    """Ask for an order that beats all so far, until there is none.
+
+    Every other trial aims well above the best so far, so that small gains do not take many rounds.
+    """
     best.answer.details["order_from"] = "subsets"
     high = best.covering_bound()
     low, bold = best.beaten, False
@@ -108,6 +113,7 @@ def _by_subsets(best: _Best) -> None:
 
 
 def _by_search(best: _Best) -> None:
+    """Rounds of simulated annealing, each aiming somewhat above the best so far; then the bound."""
     chain, answer, rng = best.chain, best.answer, np.random.default_rng(best.job.options.seed)
     answer.details["order_from"] = "search"
     answer.reason = "The search found no order that carries the link. Try another seed."

@@ -10,16 +10,15 @@ from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.solvers.job import CHUNK_WORK, score_work
 from relaylife.solvers.transmission.bounds.quick import box_bound, rounding_margin
 from relaylife.solvers.transmission.box import Box, enclosing_box
+from relaylife.solvers.transmission.evolution import Landscape, landscape, score
 from relaylife.solvers.transmission.incumbent import Incumbent
-from relaylife.solvers.transmission.landscape import Landscape, landscape, score
+from relaylife.solvers.transmission.parameters import (
+    BRANCHING,
+)
 
-MAX_TREE_BYTES = 2**28
-"""The memory cap on the open boxes."""
 _TREE_FULL = "Branch and bound reached its memory cap."
-_WIDTH_WEIGHTS = (0.03, 1.5)
-"""The first suits a chain with one bottleneck, the second a chain in which every relay matters."""
 _JUST_BELOW = 1 - 1e-15
-"""So that a gap that is just closed still is, once it has been rounded."""
+"""Boxes are dropped just inside the gap asked for, so that rounding cannot reopen it."""
 
 
 class _Tree(NamedTuple):
@@ -34,7 +33,7 @@ class _Tree(NamedTuple):
     child: Box
     middle: Floats
     champion: Floats
-    """The best middle of a box so far."""
+    """The best plan so far among the midpoints of the boxes."""
 
 
 class _Search:
@@ -69,15 +68,17 @@ class _Search:
 def branch_and_bound(best: Incumbent, work: float) -> float:
     """Tighten the incumbent until its gap closes, or about `work` nodes have been scored.
 
-    Two rules for splitting take turns for a few chunks. The one with the lower bound goes on.
-    Returns the bound that this alone has reached.
+    Two trees with different rules for splitting take turns at first. Then only the tree with the
+    lower bound goes on. Returns that tree's bound, which may be above the incumbent's.
     """
     size = len(best.chain.start)
     cost = 2 * size * size
-    capacity = int(min(MAX_TREE_BYTES // (16 * size + 16), work / cost + CHUNK_WORK / cost + 2))
+    capacity = int(
+        min(BRANCHING.tree_bytes // (16 * size + 16), work / cost + CHUNK_WORK / cost + 2)
+    )
     if capacity < 4 * size or best.closed():
         return math.inf  # Too few boxes to halve each relay's interval even twice.
-    searches = [_Search(best, capacity, width_weight) for width_weight in _WIDTH_WEIGHTS]
+    searches = [_Search(best, capacity, width_weight) for width_weight in BRANCHING.width_weights]
     largest = CHUNK_WORK // score_work(best.chain)
     done, chunk = 0, min(200 * cost, largest)
     while done < work and best.carry_on("Branch and bound", done / work or None):
@@ -111,9 +112,9 @@ def _half_bound(land: Landscape, tree: _Tree, i: int, upper: int) -> float:
 
 @inner_kernel
 def _choose(land: Landscape, tree: _Tree, bound: float, target: float) -> int:
-    """The relay whose split lowers the bound most, or 0 if no interval can be halved.
+    """The relay whose split lowers the bound most toward `target`, or 0 if none can be split.
 
-    A share of the width counts too, since two bottlenecks may each hide the other's progress.
+    An interval's width counts too. With two bottlenecks, no single split may lower the bound.
     """
     low, high = tree.parent
     widest, choice, most = 0.0, 0, -math.inf

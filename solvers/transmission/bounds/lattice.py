@@ -1,9 +1,10 @@
-"""Evenly spaced points on which no chain costs more than the real chains that it stands for.
+"""A *lattice*: evenly spaced points, with costs lowered so that its cheapest chain is a bound.
 
 Shift a real chain right by a random share of a step, and round it down to the points. Order is
-kept, and each position and each hop keeps its mean. So the rounded chain's mean cost is the real
-chain's, measured by the straight lines between the costs at the points. Here those costs are
-lowered until the lines lie under the true curves.
+kept, and each position and each hop keeps its expected value. So the rounded chain's expected cost
+is the real chain's cost under linear interpolation between the points. The costs at the points are
+lowered until that interpolation lies under the true curves. Then the cheapest chain on the lattice
+costs no more than any real chain.
 """
 
 from typing import NamedTuple
@@ -18,27 +19,28 @@ from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.transmission.box import Box
 
 _SPARE = 1e-8
-"""Taken off every walk, in steps, and added to every battery's share. It covers rounding."""
+"""Covers rounding: it is taken off every walk, in steps, and added to every share left."""
 
 
 class Lattice(NamedTuple):
     """A chain with its lengths in steps, and its energies in shares of each node's battery."""
 
     sending: Floats
-    """The power for a hop of k steps, lowered and convex. The receiver is at its last index."""
+    """The power for a hop of k steps, lowered and convex. Its last index is the receiver's point.
+    """
     span: Indices
     """Each node's longest hop."""
     home: Floats
     """Each node's start."""
     pace: Floats
-    """The share that a node spends on walking one step."""
+    """The share of its battery that a node spends on walking one step."""
     drain: Floats
-    """The share that a unit of energy is: 0 on mains, and for an empty node, which has no span."""
+    """One over each battery. It is 0 on mains, and for an empty node, whose span is 0."""
     idle_power: Floats
 
 
 class Region(NamedTuple):
-    """The first and the last point at which each node may stand. Neither falls along the chain."""
+    """The first and the last point at which each node may stand. Both arrays are sorted."""
 
     first: Indices
     last: Indices
@@ -59,7 +61,10 @@ def lay_lattice(chain: Chain, box: Box, steps: int) -> tuple[Lattice, Region]:
 
 
 def _lowered_powers(chain: Chain, step: float, steps: int) -> Floats:
-    """The lower of the two steps' tangents at each point, with the slopes made to rise."""
+    """Powers at the points whose linear interpolation is convex and under the true curve.
+
+    Each step gets a tangent of the curve, and each point takes the lower of its two tangents.
+    """
     alpha, left = chain.alpha, np.arange(steps + 1) * step
     touch = left + step / 2
     if alpha > 1:  # Touch earlier where the tangent would fall below 0 within its step.
@@ -91,12 +96,12 @@ def share_spent(lattice: Lattice, i: int, hop: int, lifetime: float) -> float:
 
 
 def halves(region: Region, i: int, cut: int) -> tuple[Region, Region]:
-    """The plans with node i up to `cut`, and those with it from there on. Nobody passes it."""
+    """Split a region into the plans with node i at or before `cut`, and at or beyond it."""
     first, last = region.first.copy(), region.last.copy()
     last[: i + 1], first[i:] = np.minimum(last[: i + 1], cut), np.maximum(first[i:], cut)
     return Region(region.first, last), Region(first, region.last)
 
 
 def rescaled(region: Region, steps: int, new_steps: int) -> Region:
-    """A region of another lattice of the same chain that holds this one."""
+    """The least region that holds this one, on a lattice of the same chain with `new_steps`."""
     return Region(region.first * new_steps // steps, -(-region.last * new_steps // steps))

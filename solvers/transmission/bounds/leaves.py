@@ -1,9 +1,11 @@
 """The search for weights by column generation, in regions that are split where it helps.
 
-A *leaf* is a region with a sample of its points, the stops. The linear program shares the link's
-life among the hops found so far. Its duals are weights, and the cheapest routes under those bring
-new hops. The program may put a relay in two places, each for part of the life. A split between
-them forbids that.
+A *leaf* is a region together with a sample of its points, the *stops*. The linear program in
+`program` shares the link's life among the hops found so far. Its duals are weights, and the
+cheapest paths under those weights bring new hops as columns.
+
+The program may put a relay in two places, each for part of the life. Splitting the leaf between the
+two places forbids that, as in branch and price.
 """
 
 import math
@@ -14,44 +16,36 @@ import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.solvers.transmission.bounds.lattice import Lattice, Region, halves
-from relaylife.solvers.transmission.bounds.program import Basis, Hops, Solution, solve_program
-from relaylife.solvers.transmission.bounds.routing import (
-    Routes,
-    find_routes,
-    follow_routes,
+from relaylife.solvers.transmission.bounds.paths import (
+    Paths,
+    find_paths,
+    follow_paths,
     hop_shares,
-    new_routes,
+    new_paths,
 )
+from relaylife.solvers.transmission.bounds.program import Basis, Hops, Solution, solve_program
 from relaylife.solvers.transmission.bounds.weights import Budget, Weighting, break_even
+from relaylife.solvers.transmission.parameters import (
+    COLUMNS,
+)
 
-_STOPS_PER_HOP, _HALF_RING = 16, 32
-"""The heaviest node's stops, near its place in the plan. Each ring further out is half as dense."""
-_THINNING = 0.6
-"""A lighter node's stops are wider apart, by this power of the ratio of the weights."""
 _NEARLY_SPENT = 0.5 ** np.arange(2, 11)
 """A relay also has stops where these shares of its battery are left."""
-_BLENDS = (0.02, 0.5, 0.85)
-"""Routes are sought at the program's duals, moved by these shares toward the best weights."""
-_KEPT_LOSS = 0.005
-"""A hop stays in the program while it would lose less than this share of its sender's weight."""
 _LARGEST_SHARE = 1e8
-"""A hop that takes more could carry no flow that HiGHS can see."""
-_NO_FLOW, _MUCH_FLOW = 1e-9, 0.01
-"""New hops are sought onward from the stops with much flow."""
-_MOST_ROUNDS, _ESTIMATE_STEPS = 60, 5
+"""A hop that takes more batteries than this could carry no flow large enough for HiGHS to see."""
+_CUT_OFFSETS = np.outer([-1, 1], COLUMNS.split_offsets).ravel()
+_NO_FLOW = 1e-9
 _ROUND_WORK = 300_000
-"""What a round costs beside its routes and pivots."""
-_MOST_AUDITS, _AUDIT_STOPS = 3, 20_000
-"""Weights tuned to a sample flatter the bound, so they are tried on about this many stops too."""
-_LEAST_RISE, _MOST_RISE = 3e-4, 0.02
-"""How far above the lifetime that the hops can carry the program is solved."""
-_HEAVIEST_STOPS, _CUT_OFFSETS = 60, np.outer([-1, 1], [0.003, 0.01, 0.03, 0.1, 0.3]).ravel()
-"""A split is sought beside this many stops, at these shares of the node's interval from them."""
+"""What a round costs beside its paths and pivots, in hops looked at."""
 
 
 @dataclass
 class Leaf(Weighting):
-    """A stop is named by its node and its point, and a hop by its two stops."""
+    """A region with its weights, its stops, and the hops of its linear program.
+
+    A stop is stored as one integer made of its node and its point, and a hop as one made of its two
+    stops.
+    """
 
     stops: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     hops: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
@@ -89,8 +83,8 @@ class LeafSearch:
         nodes, weights = np.arange(len(places)), weighting.weights
         named = np.append(nodes * self.size + places, self.receiver)
         lightness = np.where(self.mortal, weights.max() / weights.clip(min=1e-30), 1.0)
-        doublings = np.round(_THINNING * np.log2(lightness)).clip(max=20).astype(np.int64)
-        strides = math.ceil(self.mean_hop / _STOPS_PER_HOP) * 2**doublings
+        doublings = np.round(COLUMNS.thinning * np.log2(lightness)).clip(max=20).astype(np.int64)
+        strides = math.ceil(self.mean_hop / COLUMNS.stops_per_hop) * 2**doublings
         stops = [named]
         for i, (first, last) in enumerate(zip(*weighting.region, strict=True)):
             points = self._sample(i, places[i], strides[i], first, last)
@@ -101,38 +95,41 @@ class LeafSearch:
         return leaf
 
     def _sample(self, i: int, place: int, stride: int, first: int, last: int) -> Floats:
+        """Node i's stops: densest around `place`, where they are `stride` apart."""
         home, pace = self.lattice.home[i], self.lattice.pace[i]
         points = [np.array([first, last, round(home)])]
         if pace > 0 and stride < last - first:
             points += [home + side * (1 - _NEARLY_SPENT) / pace for side in (-1, 1)]
         while True:
-            points.append((place // stride + np.arange(-_HALF_RING, _HALF_RING + 1)) * stride)
+            points.append(
+                (place // stride + np.arange(-COLUMNS.ring_stops, COLUMNS.ring_stops + 1)) * stride
+            )
             if points[-1][0] <= first and points[-1][-1] >= last:
                 return np.concatenate(points)
             stride *= 2
 
-    def routes(self, leaf: Leaf) -> Routes:
-        """Room for the routes through a leaf's stops."""
-        return new_routes(*np.divmod(leaf.stops, self.size))
+    def paths(self, leaf: Leaf) -> Paths:
+        """Empty paths through a leaf's stops."""
+        return new_paths(*np.divmod(leaf.stops, self.size))
 
     def cheapest(
-        self, routes: Routes, weights: Floats, lifetime: float
+        self, paths: Paths, weights: Floats, lifetime: float
     ) -> tuple[float, float, Floats]:
-        """Fill in the routes. Returns the least charge, its slope, and each node's use."""
-        charge = find_routes(self.lattice, routes, weights, lifetime, self.budget.work)
-        flow, use = np.zeros(len(routes.node)), np.zeros(len(weights))
+        """Fill in the paths. Returns the least charge, its slope, and each node's use."""
+        charge = find_paths(self.lattice, paths, weights, lifetime, self.budget.work)
+        flow, use = np.zeros(len(paths.node)), np.zeros(len(weights))
         flow[0] = 1.0
-        return charge, follow_routes(self.lattice, routes, lifetime, flow, use), use
+        return charge, follow_paths(self.lattice, paths, lifetime, flow, use), use
 
-    def _try(self, leaf: Leaf, routes: Routes, weights: Floats, lifetime: float) -> Indices:
-        """Keep these weights if they are the best yet. Returns the hops of their best routes."""
-        charge, slope, use = self.cheapest(routes, weights, lifetime)
-        flow = np.append(1.0, leaf.flows[1:] > _MUCH_FLOW)
-        follow_routes(self.lattice, routes, lifetime, flow, use)
+    def _try(self, leaf: Leaf, paths: Paths, weights: Floats, lifetime: float) -> Indices:
+        """Keep these weights if they are the best yet. Returns the hops of their best paths."""
+        charge, slope, use = self.cheapest(paths, weights, lifetime)
+        flow = np.append(1.0, leaf.flows[1:] > COLUMNS.much_flow)
+        follow_paths(self.lattice, paths, lifetime, flow, use)
         senders = np.flatnonzero(flow[:-1])
-        targets = np.stack([routes.short[senders], routes.long[senders]])
+        targets = np.stack([paths.short[senders], paths.long[senders]])
         hops = leaf.stops[senders] * (self.receiver + 1) + leaf.stops[targets]
-        for steps_left in reversed(range(_ESTIMATE_STEPS)):
+        for steps_left in reversed(range(COLUMNS.estimate_steps)):
             estimate = max(self.reached, break_even(lifetime, charge, slope))
             if estimate >= leaf.estimate:
                 break
@@ -141,86 +138,93 @@ class LeafSearch:
                 leaf.weights, leaf.estimate, leaf.slope = weights, estimate, slope
                 break
             lifetime = min(estimate, 2 * lifetime)
-            charge, slope, use = self.cheapest(routes, weights, lifetime)
+            charge, slope, use = self.cheapest(paths, weights, lifetime)
         return np.asarray(hops.ravel())
 
     def improve(self, leaf: Leaf, lifetime: float, enough: float) -> None:
         """Lower a leaf's estimate until it is `enough`, or near the least that weights can give."""
-        for _ in range(_MOST_AUDITS):
+        for _ in range(COLUMNS.most_audits):
             self._generate(leaf, lifetime, enough)
             lifetime = min(leaf.estimate, 2 * lifetime)
             if self._audit(leaf, lifetime) or not self.budget.left():
                 return
 
     def _audit(self, leaf: Leaf, lifetime: float) -> bool:
-        """Whether the estimate holds among many more stops. If not, add those that undo it."""
-        parts = int(np.clip(_AUDIT_STOPS // len(leaf.stops), 3, 16))
+        """Whether the estimate still holds with many more stops. The useful ones are kept."""
+        parts = int(np.clip(COLUMNS.audit_stops // len(leaf.stops), 3, 16))
         gaps = np.diff(leaf.stops) * (np.diff(leaf.stops // self.size) == 0)
         between = leaf.stops[:-1, None] + np.outer(gaps, np.arange(parts)) // parts
         fine = replace(leaf, estimate=math.inf, flows=np.zeros(len(leaf.stops)))
         fine.add_stops(between)
-        hops = self._try(fine, self.routes(fine), leaf.weights, lifetime)
+        hops = self._try(fine, self.paths(fine), leaf.weights, lifetime)
         holds = fine.estimate <= leaf.estimate * (1 + self.tolerance(leaf.estimate))
         leaf.add_stops(np.array(np.divmod(hops, self.receiver + 1)))
         leaf.estimate, leaf.slope = fine.estimate, fine.slope
         return holds
 
     def _generate(self, leaf: Leaf, lifetime: float, enough: float) -> None:
-        routes, leaf.estimate, floor = self.routes(leaf), math.inf, self.reached
-        new = [self._try(leaf, routes, leaf.weights, lifetime)]
-        for _ in range(_MOST_ROUNDS):
+        """Column generation on the leaf's present stops.
+
+        The leaf's estimate falls, and `floor`, the lifetime that its hops can carry, rises to meet
+        it.
+        """
+        paths, leaf.estimate, floor = self.paths(leaf), math.inf, self.reached
+        new = [self._try(leaf, paths, leaf.weights, lifetime)]
+        for _ in range(COLUMNS.most_rounds):
             if leaf.estimate <= enough or not self.budget.left():
                 break
             hops = self._columns(
-                leaf, routes, np.unique(np.concatenate([leaf.hops, *new])), lifetime
+                leaf, paths, np.unique(np.concatenate([leaf.hops, *new])), lifetime
             )
-            if not (found := self._solve(leaf, routes, hops)):
+            if not (found := self._solve(leaf, paths, hops)):
                 break
             carried = leaf.flows[0]
             floor = max(floor, lifetime * min(carried, 1.0) ** (1 / max(leaf.slope, 0.3)))
             if leaf.estimate <= floor * (1 + self.tolerance(leaf.estimate)):
                 break
             duals, best = found.weights / max(found.weights.sum(), _NO_FLOW), leaf.weights
-            blends = [(1 - blend) * duals + blend * best for blend in _BLENDS]
-            new = [self._try(leaf, routes, blend / blend.sum(), lifetime) for blend in blends]
-            # The duals say most at a lifetime that the hops just fail to carry.
+            blends = [(1 - blend) * duals + blend * best for blend in COLUMNS.blends]
+            new = [self._try(leaf, paths, blend / blend.sum(), lifetime) for blend in blends]
+            # The duals are most informative at a lifetime that the hops just fail to carry.
+            least, most = COLUMNS.rise_limits
             rise = 0.3 * (leaf.estimate / floor - 1)
-            lifetime = floor * (
-                1 + np.clip(rise, _LEAST_RISE, _MOST_RISE if carried < 1 - 1e-7 else 1.0)
-            )
+            lifetime = floor * (1 + np.clip(rise, least, most if carried < 1 - 1e-7 else 1.0))
 
-    def _columns(self, leaf: Leaf, routes: Routes, names: Indices, lifetime: float) -> Hops:
+    def _columns(self, leaf: Leaf, paths: Paths, names: Indices, lifetime: float) -> Hops:
         senders, targets = np.searchsorted(leaf.stops, np.divmod(names, self.receiver + 1))
         shares = np.empty(len(names))
-        hop_shares(self.lattice, routes, senders, targets, shares)
+        hop_shares(self.lattice, paths, senders, targets, shares)
         usable = shares * lifetime < _LARGEST_SHARE
         return Hops(names[usable], senders[usable], targets[usable], shares[usable] * lifetime)
 
-    def _solve(self, leaf: Leaf, routes: Routes, hops: Hops) -> Solution | None:
+    def _solve(self, leaf: Leaf, paths: Paths, hops: Hops) -> Solution | None:
         """Solve the program, and keep in the leaf its flows, its basis and the hops that matter."""
         self.budget.work[0] += _ROUND_WORK
         try:
             found = solve_program(
-                leaf.stops, routes.node, hops, self.mortal, leaf.basis, self.budget
+                leaf.stops, paths.node, hops, self.mortal, leaf.basis, self.budget
             )
         except (ImportError, MemoryError, RuntimeError):
             found = None  # The weights so far are as valid as any.
         leaf.basis = found.basis if found else None
         if found:
             leaf.flows = np.bincount(hops.senders, found.flows, len(leaf.stops))
-            nearly = found.losses < _NO_FLOW + _KEPT_LOSS * found.weights[routes.node[hops.senders]]
+            nearly = (
+                found.losses
+                < _NO_FLOW + COLUMNS.kept_loss * found.weights[paths.node[hops.senders]]
+            )
             leaf.hops = hops.names[nearly | (found.flows > _NO_FLOW)]
         return found
 
     def _stakes(self, leaf: Leaf) -> Floats:
-        """How much each node's place matters. One on mains has no weight, yet its place does."""
+        """How much each node's place matters. A node on mains matters, though its weight is 0."""
         return np.where(self.mortal, leaf.weights, leaf.weights.max())
 
     def split(self, leaf: Leaf) -> tuple[Leaf, Leaf] | None:
-        """Two leaves that hold all of this one's plans, and each cut off much of its flow."""
+        """Two leaves that together hold all of this one's plans. Each excludes much of its flow."""
         node, point = np.divmod(leaf.stops[:-1], self.size)
         mass = self._stakes(leaf)[node] * leaf.flows[:-1]
-        heavy = np.argsort(-mass, kind="stable")[:_HEAVIEST_STOPS]
+        heavy = np.argsort(-mass, kind="stable")[: COLUMNS.split_stops]
         node, point, mass = node[heavy], point[heavy], mass[heavy]
         widths = (leaf.region.last - leaf.region.first)[node]
         cuts = (point[:, None] + np.outer(widths, _CUT_OFFSETS)).astype(np.int64).reshape(-1, 1)

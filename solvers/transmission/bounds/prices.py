@@ -8,15 +8,18 @@ from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import TINY
 from relaylife.solvers.transmission.bounds.lattice import Lattice, share_left
 from relaylife.solvers.transmission.bounds.proof import Cells, Staircase, cheapest_hop
+from relaylife.solvers.transmission.parameters import (
+    PROOF,
+)
 
-_CLOSE_ENOUGH = 2e-5
-"""The search for a price stops once it could gain less than this share of the node's weight."""
 _MOST_TRIES = 64
+"""A cap on the search for one price, which needs far fewer tries."""
 _OFFER_WORK = 25
 """What an offer costs beside its scans, in hops looked at."""
 _FEWEST_CELLS = 8
+"""No cell is wider than a node's interval divided by this."""
 _HOP_PARTS = 4
-"""A cell's ends speak for its inside only if this many such cells fit into their hops."""
+"""A cell is judged by its two ends only if their hops are this many times its width."""
 
 
 class Offer(NamedTuple):
@@ -25,8 +28,11 @@ class Offer(NamedTuple):
     price: float
     charge: float
     short: int
-    """An entry of the staircase: a hop that the node could afford for life, or else `long` too."""
+    """The staircase's entry for a hop that the node could afford for life. Without a tie, `long`.
+    """
     long: int
+    """The entry for a hop that the node could not afford for life, unless it can afford them all.
+    """
 
 
 class Grain(NamedTuple):
@@ -35,7 +41,7 @@ class Grain(NamedTuple):
     loss: float
     """The share of its charge that a cell may lose by having only one price."""
     most_cells: float
-    """Roughly. Where the two disagree, this wins."""
+    """A rough limit, which takes precedence over `loss`."""
 
 
 @inner_kernel
@@ -59,11 +65,11 @@ def best_offer(
     lifetime: float,
     nearby: Offer,
 ) -> Offer:
-    """The price that makes node i dearest at `point`, given the staircase's entries from `near` on.
+    """The price that gives node i its highest charge at `point`. Targets begin at entry `near`.
 
-    The charge is concave in the price. At its peak a hop that underspends ties with one that
-    overspends. So keep one of each, beginning with those of an offer `nearby`, and replace them
-    until no other hop is cheaper at the price where they tie.
+    The charge is concave in the price. At its peak a hop that underspends the battery ties with one
+    that overspends it. So keep one hop of each kind, beginning with those of the offer `nearby`,
+    and replace them until no other hop is cheaper at the price where they tie.
     """
     points, charge, work = stairs
     sending, far = lattice.sending, _last_within(points, near, point + lattice.span[i])
@@ -94,7 +100,10 @@ def best_offer(
         if overspends and price == highest:
             short = long = best
             break
-        if price < highest and least >= price * less + charge[short] - _CLOSE_ENOUGH * weight:
+        if (
+            price < highest
+            and least >= price * less + charge[short] - PROOF.price_tolerance * weight
+        ):
             break
         short, long = (short, best) if overspends else (best, long)
     return Offer(price, weight - price * spare + least, short, long)
@@ -111,9 +120,10 @@ def _strain(
     offers: tuple[Offer, Offer],
     price: float,
 ) -> float:
-    """The share of its charge that a cell loses at either end, by `price` in place of the best.
+    """The share of its charge that a cell loses at its ends, by using `price` and not their best.
 
-    A loss counts only as far as the cell could fall below the staircase.
+    A loss counts only as far as it takes the cell's charge below the staircase. Otherwise the
+    cheapest chain leaves the node out anyway.
     """
     rate, strain, undercut = price * lifetime * lattice.drain[i], 0.0, math.inf
     for side in (1, 0):
@@ -143,19 +153,19 @@ def cut_cells(
     weight: float,
     lifetime: float,
     grain: Grain,
-    room: Cells,
+    cells: Cells,
 ) -> int:
-    """Write node i's cells between two points into `room`, and return how many there are.
+    """Write node i's cells between the points `ends` into `cells`, and return how many there are.
 
     It steps along with a width that halves where a cell loses too much, and grows elsewhere. The
-    stairs must hold every point.
+    staircase must hold every point.
     """
     begin, last = ends
     home, widest = int(lattice.home[i]), (last - begin) // _FEWEST_CELLS + 1
     narrowest = (last - begin) / grain.most_cells
     here = Offer(0.0, 0.0, begin, begin)
     here = best_offer(lattice, stairs, begin, i, begin, weight, lifetime, here)
-    width, count, room.cuts[0] = 1, 0, begin
+    width, count, cells.cuts[0] = 1, 0, begin
     while begin < last or count == 0:
         end = min(begin + width, home if begin < home < last else last)
         there = best_offer(lattice, stairs, end, i, end, weight, lifetime, here)
@@ -169,7 +179,7 @@ def cut_cells(
         if strain > grain.loss and end - begin > least:
             width = max((end - begin) // 2, least)
         else:
-            room.prices[count], room.cuts[count + 1], count = price, end, count + 1
+            cells.prices[count], cells.cuts[count + 1], count = price, end, count + 1
             growth = min(2.0, 0.8 * grain.loss / (strain + TINY))
             width = max(least, min(int((end - begin) * growth) + 1, widest))
             begin, here = end, there

@@ -1,4 +1,6 @@
-"""The linear program whose duals are the weights: share the link's life among some given hops.
+"""The master problem of column generation: a linear program whose duals are the weights.
+
+It shares the link's life among some given hops. A *stop* is a node at one point.
 
     maximise   the flow out of the transmitter, in lifetimes
     such that  what flows into a relay's stop flows out of it, and
@@ -21,22 +23,24 @@ _OPTIONS = {"output_flag": False, "presolve": "off", "simplex_strategy": 4, "thr
 """The primal simplex method, since new columns leave the last basis feasible."""
 _AT_LOWER, _BASIC, _AT_UPPER = range(3)
 _SETUP_WORK, _PIVOT_WORK = 40, 6
-"""What building a program costs in pivots, and what a pivot costs a row in hops looked at."""
+"""For the budget: building a program counts as this many pivots, and a pivot as this many hops
+looked at for each row.
+"""
 _RUN_WORK = 3e7
-"""HiGHS hears neither the clock nor Ctrl-C, so it is stopped and resumed after this much work."""
+"""HiGHS notices neither the clock nor Ctrl-C, so it is stopped and resumed after this much work."""
 
 Basis = tuple[Indices, Indices]
 """The names of the basic columns and of the tight rows. They carry over to a similar program."""
 
 
 class Hops(NamedTuple):
-    """The columns."""
+    """The program's columns: hops from one stop to another."""
 
     names: Indices
     senders: Indices
     targets: Indices
     shares: Floats
-    """Of the sender's energy left, if the hop were used for a whole lifetime."""
+    """The share of the sender's energy left that each hop would take in a whole lifetime."""
 
 
 class Solution(NamedTuple):
@@ -44,7 +48,7 @@ class Solution(NamedTuple):
 
     flows: Floats
     losses: Floats
-    """How much a unit of flow over each hop would lower the optimum."""
+    """Reduced costs: how much a unit of flow over each hop would lower the optimum."""
     weights: Floats
     basis: Basis
 

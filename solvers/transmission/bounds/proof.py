@@ -1,8 +1,9 @@
 """The step of the weighted bound that must be right: given any prices, it rules out a lifetime.
 
-Give each node a weight w of 0 or more. Cut the points where it may stand into cells, and give
-each cell a price p for energy, from 0 to w / (the most that the node has left in the cell). While
-the node is alive at a point of that cell, charge it at the rate
+It is a Lagrangian relaxation. Give each node a *weight* w of 0 or more, as its multiplier. Cut the
+points where it may stand into *cells*, and give each cell a *price* p for energy, from 0 to
+w / (the most that the node has left in the cell). Energies are shares of the node's battery. While
+the node is alive at a point of that cell, *charge* it at the rate
 
     w - p * (share left at the point)  +  p * (share that its hop would take in a whole life).
 
@@ -12,8 +13,8 @@ the node is alive at a point of that cell, charge it at the rate
    charge of those chains is at most the sum of the weights.
 3. So if every chain is charged more than that sum, no plan lasts this long.
 
-Step 1 holds with redeployment too if each node has a single cell, which holds its start. The first
-part of the rate then charges for its distance from there, which is no more than it has walked.
+Step 1 holds with redeployment too if each node has a single cell, which holds its start. With the
+price w, the rate then charges for its distance from there, which is no more than it has walked.
 `lattice` shows why it is enough to look at chains on the points.
 """
 
@@ -30,11 +31,14 @@ from relaylife.solvers.transmission.bounds.lattice import Lattice, Region, most_
 _MARGIN = 1 + 1e-8
 """Covers the rounding of the sums."""
 _DEAR_ENOUGH = 1.03
-"""A charge beyond this many times the sum of the weights need not be known."""
+"""Charges are capped at this multiple of the sum of the weights, since any above 1 is a proof."""
 
 
 class Staircase(NamedTuple):
-    """The least charge for carrying the link on from each of some rising points. It never rises."""
+    """For each of some sorted points, the least charge for carrying the link from there to the end.
+
+    The charge never rises from one point to the next.
+    """
 
     points: Indices
     charge: Floats
@@ -63,7 +67,7 @@ def least_charge(
     cells_of: Callable[[int, Staircase], Cells | None],
     work: Indices,
 ) -> float:
-    """The least charge of a chain in `region`, over the sum of the weights, or less than that.
+    """A lower bound on the charge of any chain in `region`, over the sum of the weights.
 
     Above 1, it proves that no plan in the region lasts for `lifetime`. The pass goes from the
     receiver back, and `cells_of` may look at the staircase so far to choose the cells.

@@ -26,19 +26,19 @@ def quick_bound(chain: Chain, redeploy: bool = False) -> float:
     if farthest_front(chain, box) < chain.start[-1]:
         return 0.0
     if chain.equipment is not None:
-        if not all_have_room(chain, box):
+        if not _all_can_stand(chain, box):
             return 0.0
         return box_bound(chain, box, new_ledger(chain)) * rounding_margin(chain)
-    return _both(chain, box, new_ledger(chain)) * rounding_margin(chain)
+    return _box_and_hop_bound(chain, box, new_ledger(chain)) * rounding_margin(chain)
 
 
 def rounding_margin(chain: Chain) -> float:
-    """The factor that covers the evaluator's forgiveness and the rounding of a bound's sums."""
+    """The factor on a bound that covers its own rounding, and the evaluator's allowance for it."""
     return 1 + chain.alpha * (4 * SLACK + 8 * len(chain.start) * ULP)
 
 
 @loop_kernel
-def all_have_room(chain: Chain, box: Box) -> bool:
+def _all_can_stand(chain: Chain, box: Box) -> bool:
     """On a route, a relay that is to die at once must still have a place to stand."""
     for i in range(len(chain.battery)):
         if box.low[i] > box.high[i] or room_of(chain, i, Trial(0.0, OUTWARD)).energy < 0.0:
@@ -48,7 +48,7 @@ def all_have_room(chain: Chain, box: Box) -> bool:
 
 @inner_kernel
 def _most_energy(chain: Chain, equipment: Equipment | None, i: int, nearest: float) -> float:
-    """Node i has no more at any place in its box than at the one `nearest` its start."""
+    """The most energy that node i can have left in its box: at the place `nearest` its start."""
     if equipment is None:
         return energy_after(chain.battery[i], chain.friction[i], abs(nearest - chain.start[i]))
     return energy_at(chain.space, node_of(chain, equipment, i), nearest)
@@ -56,7 +56,7 @@ def _most_energy(chain: Chain, equipment: Equipment | None, i: int, nearest: flo
 
 @inner_kernel
 def box_bound(chain: Chain, box: Box, ledger: Ledger) -> float:
-    """The link's life if each node has its box's shortest hops and its cheapest move at once.
+    """The lifetime if each node had both the shortest hops and the cheapest move in its box.
 
     Shorter hops and fuller batteries hasten no death, so no placement in the box lasts longer.
     """
@@ -91,7 +91,7 @@ def _hops_add_up(lifetime: float, chain: Chain) -> bool:
 
 
 @loop_kernel
-def _both(chain: Chain, box: Box, ledger: Ledger) -> float:
+def _box_and_hop_bound(chain: Chain, box: Box, ledger: Ledger) -> float:
     """Lower the box bound until the mean hops add up to the distance (Lemma 4, Theorem 2)."""
     high = box_bound(chain, box, ledger)
     if high <= SHORTEST or _hops_add_up(min(high, LONGEST), chain):

@@ -1,7 +1,7 @@
 """The cheapest chain on a whole coarse lattice, where each node has one cell at the highest price.
 
-That is the charge which holds with redeployment. It also guides the weights of a single deployment
-where too many relays walk too far for a sample of the points to do.
+Only that charge is valid with redeployment. It also guides the weights of a single deployment if so
+many relays walk so far that a sample of the points would be too large.
 """
 
 from typing import NamedTuple
@@ -21,18 +21,19 @@ from relaylife.solvers.transmission.bounds.proof import (
 )
 
 _DEAREST_CHAIN = 1.3
-"""Chains are sought up to this charge."""
+"""Charges are capped at this multiple of the sum of the weights."""
 
 
 class _Trail(NamedTuple):
     """The working arrays of a pass, and what it leaves for tracing the chain."""
 
     offsets: Indices
-    """Node i's entry for a point is this plus the point."""
+    """Node i's entry in `onward` for a point is `offsets[i]` plus the point."""
     onward: NDArray[np.int32]
     """Per entry, the point that the node sends to, or -1 if the chain is better off without it."""
     stands: Indices
-    """Per point, where the node stands whose charge the staircase has there."""
+    """For each point, the place of the node that takes the link over from a hop that gets so far.
+    """
     own: Floats
     targets: Indices
     cell: Cells
@@ -50,7 +51,7 @@ class Tracer:
         self._trail = _Trail(offsets, onward, stands, np.empty(size), targets, cell)
 
     def __call__(self, weights: Floats, lifetime: float) -> tuple[float, float, Floats]:
-        """Its charge, the part of that for sending, and the share of each battery that it uses."""
+        """The chain's charge, the energy part of it, and the share of each battery that it uses."""
         stairs, use = (
             new_staircase(self._lattice, _DEAREST_CHAIN, self._work),
             np.zeros(len(weights)),

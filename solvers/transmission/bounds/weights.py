@@ -1,4 +1,4 @@
-"""The search for weights by gradient steps, and what a charge says about the bound."""
+"""Gradient ascent on the weights, and the estimate of the bound that some weights would prove."""
 
 import math
 from collections.abc import Callable
@@ -9,22 +9,24 @@ import numpy as np
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.solvers.numerics.ascent import Ascent
 from relaylife.solvers.transmission.bounds.lattice import Region
+from relaylife.solvers.transmission.parameters import (
+    WEIGHTS,
+)
 
-_AIM_ABOVE = 0.02
-"""Steps are taken this far above the bound, which favours weights that rule it out clearly."""
 _LEAST_SLOPE = 0.05
+"""Newton's estimate assumes at least this slope, so that it stays finite."""
 
 Cheapest = Callable[[Floats, float], tuple[float, float, Floats]]
-"""From weights and a lifetime: the least charge, its part for energy, and each node's use."""
+"""Given weights and a lifetime: the least charge, its energy part, and each node's use."""
 
 
 @dataclass
 class Budget:
-    """Work is counted in hops looked at, some 10 ns each, so that one seed gives one answer."""
+    """The work allowed, in hops looked at. `work` holds one number: the hops so far."""
 
     limit: float
     carry_on: Callable[[float], bool]
-    """Is told the share done, and says whether there is time for more."""
+    """Takes the share of the work that is done, and says whether there is time for more."""
     work: Indices
 
     def left(self) -> float:
@@ -35,13 +37,13 @@ class Budget:
 
 @dataclass
 class Weighting:
-    """Weights that sum to 1 for the plans in a region, and what they should prove."""
+    """Weights that sum to 1 for the plans in a region, and an `estimate` of the bound from them."""
 
     region: Region
     weights: Floats
     estimate: float = math.inf
     slope: float = 1.0
-    """Of the least charge, in the logarithm of the lifetime."""
+    """The derivative of the least charge in the logarithm of the lifetime."""
 
 
 def break_even(lifetime: float, charge: float, slope: float) -> float:
@@ -72,7 +74,9 @@ def ascend(
             estimates[-1],
             slope,
         )
-        lifetime = min(estimates[-1], 2 * min(estimates)) * (1 + _AIM_ABOVE * (1 - 0.9 * done))
+        lifetime = min(estimates[-1], 2 * min(estimates)) * (
+            1 + WEIGHTS.aim_above * (1 - 0.9 * done)
+        )
         if use.any():
             totals = np.bincount(groups, weights)
             mean = np.bincount(groups, weights * use) / np.where(totals > 0, totals, 1.0)

@@ -1,4 +1,4 @@
-"""A schedule that is built one step at a time, in the evaluator's own arithmetic."""
+"""A *course*: a schedule that is built one step at a time, in the evaluator's own arithmetic."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

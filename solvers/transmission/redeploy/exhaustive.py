@@ -50,7 +50,7 @@ def run(job: Job) -> Answer:
 
 
 def log_schedules(chain: Chain, steps: int) -> float:
-    """The base-10 logarithm of the most schedules that this grid has, counting 100 relays."""
+    """The base-10 logarithm of a bound on this grid's schedules. At most 100 relays are counted."""
     grid = lay_out(chain, steps)[1]
     widths = np.sort((grid.last - grid.first + 1)[1:].clip(min=1))[::-1][:100]
     within_reach = enumerate(np.cumsum(np.log10(widths)), start=1)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
-from relaylife.solvers.grid.dp import lifetime_dp, require_memory
+from relaylife.solvers.grid.dp import lifetime_dp, require_small_table
 from relaylife.solvers.grid.points import lay_out, positions_of
 from relaylife.solvers.grid.request import on_grid, steps_of
 from relaylife.solvers.heuristics.move_toward import NONE_CARRIES, move_toward
@@ -13,11 +13,12 @@ from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.transmission.redeploy.course import Course
 
 Placer = Callable[[Chain], Floats | None]
+"""Gives the points for a chain of survivors, or None if it finds none."""
 
 
 def dp(job: Job) -> Answer:
     """Method `dp` with `redeploy`."""
-    require_memory(job)
+    require_small_table(job)
     return _answer(job, on_grid(job, lifetime_dp), by_dp(job))
 
 

@@ -1,9 +1,10 @@
 """Method `search` with `redeploy`: choose a deployment together with the one after it.
 
-For each relay whose death might trigger the second move, evolution searches both at once. The
-best pair's first step is kept, and the survivors are then searched in the same way. The
-schedules that place the survivors afresh at every death are tried too, and for a few relays every
-schedule on a coarse grid, so it never loses to those.
+For each relay whose death might trigger the second move, evolution searches both deployments at
+once. The best pair's first step is kept, and the survivors are then searched in the same way.
+
+It also tries the greedy schedules, which place the survivors afresh at every death, and for a few
+relays every schedule on a coarse grid. So it never does worse than those methods.
 """
 
 import math
@@ -18,39 +19,30 @@ from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.transmission import exact
 from relaylife.solvers.transmission.bounds.weighted import weighted_bound
+from relaylife.solvers.transmission.evolution import landscape, score
 from relaylife.solvers.transmission.incumbent import Incumbent
-from relaylife.solvers.transmission.landscape import landscape, score
+from relaylife.solvers.transmission.parameters import (
+    REDEPLOY,
+    SEARCH,
+)
 from relaylife.solvers.transmission.redeploy.course import Course, Moment
 from relaylife.solvers.transmission.redeploy.exhaustive import best_so_far, log_schedules
 from relaylife.solvers.transmission.redeploy.greedy import at_every_death, by_dp, by_moving
-from relaylife.solvers.transmission.search import DEFAULT_RUNS, Search, climb
+from relaylife.solvers.transmission.search import Search, climb
 
 _SECOND_MOVES = "Searching for second moves"
-_STEP_WORK = 150_000_000
-"""About the most nodes that the search for one step scores."""
-_MAX_ADDED_STEPS, _MAX_MOVING_AGAIN = 8, 200
-"""The most steps that evolution adds, and the longest chain that gets any."""
-_WORTH_A_STEP = 1 + 1e-7
-"""A step must gain this much."""
-_COARSE_GRIDS, _COARSE_SCHEDULES = (16, 8, 4), 3e6
-"""The finest of these grids with at most this many schedules is searched in full.
-
-That takes a few hundredths of a second, and allows 16 steps for any three relays.
-"""
-_NOISE_MOVE = 1e-7
-"""A move below this share of the distance is only what evolution had not yet settled."""
 
 
 def run(job: Job) -> Answer:
     """The best schedule that the search finds, with the quick bound."""
     best = Incumbent(job)
-    Search(best).run_up_to(job.options.starts or DEFAULT_RUNS)
+    Search(best).run_up_to(job.options.starts or SEARCH.runs)
     _add_steps(best)
     return best.answer
 
 
 def with_bound(job: Job) -> Answer:
-    """What `auto` runs: from its best single deployment on, and with the weighted bound."""
+    """What `auto` runs: its best single deployment, then further steps and the weighted bound."""
     best = Incumbent(job)
     once = replace(job, options=replace(job.options, redeploy=False))
     try:
@@ -66,9 +58,9 @@ def with_bound(job: Job) -> Answer:
 def _add_steps(best: Incumbent) -> None:
     if best.answer.points is None:
         return
-    if best.job.network.relay_count > _MAX_MOVING_AGAIN:
+    if best.job.network.relay_count > REDEPLOY.most_relays:
         best.answer.notes.append(
-            f"Beyond {_MAX_MOVING_AGAIN} relays the search tries no second move."
+            f"Beyond {REDEPLOY.most_relays} relays the search tries no second move."
         )
         return
     points, rng = best.answer.points, np.random.default_rng(best.job.options.seed)
@@ -80,7 +72,7 @@ def _add_steps(best: Incumbent) -> None:
         leader = None
         for longer in at_every_death(course, place, lambda: best.carry_on("Redeploying")):
             leader, course = (course if _offer(best, longer) else leader), longer
-        if leader and (moment := leader.at_death()):  # Its last step may well be improved.
+        if leader and (moment := leader.at_death()):  # Try to improve the step that last gained.
             last = place(moment.rest)
             _in_pairs(best, (leader, moment), moment.rest.start if last is None else last, rng)
     if (course := _best_on_coarse_grid(best)) and _offer(best, course, 1 + SLACK):
@@ -89,8 +81,8 @@ def _add_steps(best: Incumbent) -> None:
 
 def _best_on_coarse_grid(best: Incumbent) -> Course | None:
     """SuperEXP, where it is quick. It finds the gains that take three steps or more."""
-    for steps in _COARSE_GRIDS:
-        if log_schedules(best.chain, steps) <= math.log10(_COARSE_SCHEDULES):
+    for steps in REDEPLOY.coarse_grids:
+        if log_schedules(best.chain, steps) <= math.log10(REDEPLOY.coarse_schedules):
             if not best.job.carry_on_or_note(best.answer, "Trying every coarse schedule"):
                 break
             return [None, *(course for course, _ in best_so_far(best.chain, steps))][-1]
@@ -108,7 +100,8 @@ def _improve_steps(best: Incumbent, course: Course, rng: np.random.Generator) ->
         past = past.then(moment, live_points)
 
 
-def _offer(best: Incumbent, course: Course, worth: float = _WORTH_A_STEP) -> bool:
+def _offer(best: Incumbent, course: Course, worth: float = REDEPLOY.least_gain) -> bool:
+    """Keep this course if it outlasts the incumbent by the factor `worth`, and say if it did."""
     better = course.lifetime > best.lifetime * worth
     if better:
         best.lifetime = course.lifetime
@@ -119,11 +112,15 @@ def _offer(best: Incumbent, course: Course, worth: float = _WORTH_A_STEP) -> boo
 def _in_pairs(
     best: Incumbent, past: tuple[Course, Moment] | None, points: Floats, rng: np.random.Generator
 ) -> None:
-    """Improve on `points` as the step at the moment `past`, or as the first, and go on from it."""
-    for depth in range(1, _MAX_ADDED_STEPS):
+    """Add steps one at a time, planning each together with the next.
+
+    `past` is the course so far and the moment of the next step, or None to begin at time 0.
+    `points` is a first guess at that step.
+    """
+    for depth in range(1, REDEPLOY.most_steps):
         chain = past[1].rest if past else best.chain
         live = past[1].live if past else np.arange(len(chain.battery))
-        if not (pair := _best_pair(best, chain, points, rng, _STEP_WORK // depth**2)):
+        if not (pair := _best_pair(best, chain, points, rng, REDEPLOY.step_work // depth**2)):
             return
         first, trigger, second = pair
         course = past[0].then(past[1], first) if past else Course.begin(chain, first)
@@ -140,9 +137,12 @@ def _in_pairs(
 def _best_pair(
     best: Incumbent, chain: Chain, points: Floats, rng: np.random.Generator, work: int
 ) -> tuple[Floats, int, Floats] | None:
-    """The first points, the trigger and the second points that most outlast `points` alone."""
+    """The best two deployments in turn, if they outlast `points` alone.
+
+    Returns the first points, the relay whose death triggers the second move, and the second points.
+    """
     single, size = landscape(chain), len(points)
-    longest, found = score(single, points.copy()) * _WORTH_A_STEP, None
+    longest, found = score(single, points.copy()) * REDEPLOY.least_gain, None
     if size < 3 or longest == math.inf:
         return None
     triggers = np.argsort(single.ledger.death[1:-1], kind="stable") + 1
@@ -163,10 +163,12 @@ def _best_pair(
         candidates = np.hstack([first, second - first])
         random = rng.bit_generator.random_raw(1)
         winner = climb(land, candidates, random, lambda: best.carry_on(_SECOND_MOVES))
-        still = winner.copy()  # The same, without first moves that are mere noise.
-        noise = np.abs(winner[:size] - chain.start) < _NOISE_MOVE * chain.start[-1]
+        still = winner.copy()  # The winner without its first moves that are mere noise.
+        noise = np.abs(winner[:size] - chain.start) < REDEPLOY.noise_move * chain.start[-1]
         still[:size][noise] = chain.start[noise]
-        winner = still if score(land, still) * _WORTH_A_STEP >= score(land, winner) else winner
+        winner = (
+            still if score(land, still) * REDEPLOY.least_gain >= score(land, winner) else winner
+        )
         lifetime = score(land, winner)
         if lifetime > longest:
             longest, found = lifetime, (winner[:size].copy(), trigger, land.later.copy())

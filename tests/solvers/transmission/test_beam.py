@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from relaylife import solve
-from relaylife.solvers.transmission import search
 from relaylife.solvers.transmission.beam import beam_search
 from relaylife.solvers.transmission.box import legal_box
 
 from networks import random_network, unit_line
 from oracles import simulate
+from tuning import tune
 
 
 def test_it_keeps_its_promise_and_comes_near_the_best_plan():
@@ -32,7 +32,7 @@ def test_it_improves_the_seeds_of_a_long_chain(monkeypatch):
     rng = np.random.default_rng(1)
     starts = rng.random(300)
     network = unit_line([1, *rng.uniform(0.5, 1.5, 300)], starts, 90)
-    monkeypatch.setattr(search, "RUN_WORK", 0)
+    tune(monkeypatch, "SEARCH", run_work=0)
     with_beam = solve(network, "transmission", "search").lifetime
-    monkeypatch.setattr(search, "BEAM_RELAYS", range(0))
+    tune(monkeypatch, "SEARCH", beam_relays=(0, 0))
     assert with_beam > 1.1 * solve(network, "transmission", "search").lifetime

@@ -12,10 +12,10 @@ from relaylife.solvers.grid import binary_search
 from relaylife.solvers.heuristics import move_toward
 from relaylife.solvers.solve import Interrupted
 from relaylife.solvers.transmission import box, exact, search
-from relaylife.solvers.transmission.bounds import branching
 
 from networks import case_name, cases, random_network, unit_line
 from oracles import Refused, simulate
+from tuning import tune
 
 CHEAP = ("stay", "frictionless", "move-toward", "binary-search")
 CROWD = unit_line([1] * 5, [0.5] * 4, 2.5)
@@ -149,10 +149,9 @@ def test_exact_closes_the_gap_asked_for():
 
 def test_exact_stops_at_its_work_its_memory_or_its_time(monkeypatch):
     monkeypatch.setattr(exact, "weighted_bound", lambda *_, **__: None)
-    monkeypatch.setattr(exact, "QUICK_WORK", 1e5)
-    monkeypatch.setattr(exact, "FULL_WORK", 1e6)
+    tune(monkeypatch, "BRANCHING", auto_work=1e5, exact_work=1e6)
     counted, timed = link(HARD, "exact"), link(HARD, "exact", time_limit=1e-4)
-    monkeypatch.setattr(branching, "MAX_TREE_BYTES", 50_000)
+    tune(monkeypatch, "BRANCHING", tree_bytes=50_000)
     capped = link(HARD, "exact", time_limit=600)
     for plan in (counted, timed, capped):
         assert plan.status == "feasible"

@@ -8,7 +8,7 @@ import pytest
 
 from relaylife import InputError, Network, certify, evaluate, solve
 from relaylife.formulations.problem.fleets import sorted_along, with_relays
-from relaylife.solvers.first_death.off_line import every_order, order_search
+from relaylife.solvers.first_death.off_line import best_order, order_search
 
 from networks import lifted, random_network, unit_line, with_weak_relays
 
@@ -19,8 +19,8 @@ MODES = [SWAP, OPTIONAL, SWAP | OPTIONAL]
 @pytest.fixture
 def as_if_large(monkeypatch):
     def switch():
-        monkeypatch.setattr(every_order, "MOST_SWAPPED", -1)
-        monkeypatch.setattr(every_order, "MOST_OPTIONAL", -1)
+        monkeypatch.setattr(best_order, "MOST_SWAPPED", -1)
+        monkeypatch.setattr(best_order, "MOST_OPTIONAL", -1)
         monkeypatch.setattr(order_search, "_SEARCH_PROGRAMS", 20)
 
     return switch

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from relaylife import InputError, Network, build_model, certify, check, solve, solve_model
-from relaylife.solvers.first_death.off_line import clarabel_run, in_order
+from relaylife.solvers.first_death.off_line import conic, in_order
 from relaylife.solvers.first_death.off_line.bound import best_dual
 from relaylife.solvers.solve import Interrupted
 
@@ -161,7 +161,7 @@ def test_relays_that_need_not_move_stay():
 
 def test_ipopt_closes_a_gap_that_clarabel_leaves(monkeypatch):
     network = Network.from_dict(cases("space")[0]["network"])
-    monkeypatch.setattr(clarabel_run, "_TOLERANCE", 0.1)
+    monkeypatch.setattr(conic, "_TOLERANCE", 0.1)
     monkeypatch.setattr(in_order, "_MOST_PROGRAMS", 1)
     assert solve(network).status == "optimal"
     monkeypatch.setitem(sys.modules, "cyipopt", None)
@@ -171,7 +171,7 @@ def test_ipopt_closes_a_gap_that_clarabel_leaves(monkeypatch):
 def test_a_long_run_can_be_stopped(monkeypatch):
     rng = np.random.default_rng(0)
     network = lifted(unit_line(np.ones(1001), np.sort(rng.random(1000)), 100), 0, 0.001)
-    monkeypatch.setattr(clarabel_run, "_WATCH_SECONDS", 1e-4)
+    monkeypatch.setattr(conic, "_WATCH_SECONDS", 1e-4)
     stopped = solve(network, time_limit=1e-6)
     assert "time limit" in stopped.details["notes"][0]
     assert stopped.lifetime < solve(network).lifetime <= stopped.upper_bound

@@ -12,12 +12,13 @@ from relaylife.formulations.scoring.objectives import TRANSMISSION
 from relaylife.solvers.job import Job
 from relaylife.solvers.options import Options
 from relaylife.solvers.solve import Interrupted
-from relaylife.solvers.transmission.bounds import bottleneck, weighted
+from relaylife.solvers.transmission.bounds import weighted
 from relaylife.solvers.transmission.bounds.branching import branch_and_bound
 from relaylife.solvers.transmission.incumbent import Incumbent
 from relaylife.solvers.transmission.search import Search
 
 from networks import random_network, random_positions, unit_line
+from tuning import tune
 
 
 def scattered(count, friction, seed):
@@ -48,10 +49,9 @@ def from_a_poor_plan(network, **options):
 @pytest.fixture
 def hasty(monkeypatch):
     """A small part of the usual work. A bound must hold however little is done."""
-    settings = {"_BASE_WORK": 2e6, "_WORK_PER_NODE": 0, "_PROOF_WORK": 0, "_FEWEST_STEPS": 2000}
-    for name, value in (settings | {"_SAMPLED_ROUNDS": 15, "_TRACED_ROUNDS": 40}).items():
-        monkeypatch.setattr(weighted, name, value)
-    monkeypatch.setattr(weighted, "_SAMPLED_STEPS", 500)
+    tune(monkeypatch, "WEIGHTS", base_work=2e6, work_per_node=0)
+    tune(monkeypatch, "WEIGHTS", sampled_rounds=15, traced_rounds=40, sampled_steps=500)
+    tune(monkeypatch, "PROOF", work_for_precision=0, fewest_steps=2000)
 
 
 def random_schedule(network, rng):
@@ -99,10 +99,8 @@ def test_no_bound_is_below_a_real_plan(block, hasty):
 
 @pytest.mark.parametrize("walkers", [0, 100], ids=["traced", "sampled"])
 def test_no_bound_from_a_narrow_window_is_below_a_real_plan(walkers, hasty, monkeypatch):
-    narrow = {"_NODES_BEFORE": 4, "_NODES_BEYOND": 2, "_BEYOND_PER_WALKER": 0, "_WIDE": 4}
-    for name, value in (narrow | {"_FEW_WALKERS": walkers, "_FEW_ON_AVERAGE": 100}).items():
-        monkeypatch.setattr(bottleneck, name, value)
-    monkeypatch.setattr(weighted, "_MOST_SAMPLED", 0)
+    tune(monkeypatch, "WINDOW", nodes_before=4, nodes_beyond=2, beyond_per_walker=0, wide_side=4)
+    tune(monkeypatch, "WINDOW", local_walkers=walkers, local_mean_walkers=100, most_sampled=0)
     close = 0
     for seed in range(25):
         network = random_network(seed, 12, least=7)
@@ -140,8 +138,7 @@ def test_high_friction_is_proved_closely_and_one_seed_gives_one_bound():
 
 def test_a_long_chain_is_proved_on_a_window(monkeypatch):
     """The beam search leaves this plan's longest hop away from the real bottleneck."""
-    monkeypatch.setattr(weighted, "_WORK_PER_NODE", 0)
-    monkeypatch.setattr(weighted, "_BASE_WORK", 4e7)
+    tune(monkeypatch, "WEIGHTS", base_work=4e7, work_per_node=0)
     best = seeded(scattered(400, 400, 3), gap=0.02)
     assert best.bound > 1.5 * best.lifetime
     weighted.weighted_bound(best, effort=1)
@@ -168,7 +165,7 @@ def test_if_the_linear_program_fails_the_gradient_steps_still_give_a_bound(raise
 def test_a_stop_among_the_leaves_keeps_the_bound_proved_so_far(stopped_by, monkeypatch):
     without_it = solve(scattered(8, 8, 1), "transmission", "search").gap
     split, splits = weighted.LeafSearch.split, itertools.count()
-    monkeypatch.setattr(weighted, "_PROOF_WORK", 0)
+    tune(monkeypatch, "PROOF", work_for_precision=0)
 
     def stop(search, leaf):
         if next(splits):

@@ -18,6 +18,7 @@ from relaylife.solvers.transmission.incumbent import Incumbent
 from relaylife.solvers.transmission.search import Search
 
 from networks import random_network, random_positions, unit_line
+from tuning import tune
 
 SPLIT = unit_line([1, 1.4, 0.6, 1.1], [0.05, 0.1, 0.9], 3)
 REPLAYED = {
@@ -56,7 +57,7 @@ def recorded(network, monkeypatch):
     monkeypatch.setattr(weighted, "least_charge", spy)
     monkeypatch.setattr(weighted._Bounding, "prove", prove)
     monkeypatch.setattr(weighted._Bounding, "_steps_for", lambda *_: 100)
-    monkeypatch.setattr(weighted, "_ROUGH_ROOM", 1e9)
+    tune(monkeypatch, "PROOF", rough_headroom=1e9)
     best = Incumbent(Job(network, TRANSMISSION, Options(gap=0.004)))
     Search(best).run_up_to(2)
     weighted.weighted_bound(best, effort=1)

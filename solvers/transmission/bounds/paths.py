@@ -1,4 +1,8 @@
-"""The cheapest chains through a sample of the points. They show how to improve the weights."""
+"""The cheapest chains through a sample of the points: the pricing step of column generation.
+
+A *stop* is a node at one point of the sample. The cheapest chain is a shortest path through the
+stops, found from the receiver back.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,11 +16,11 @@ from relaylife.solvers.transmission.bounds.prices import Offer, best_offer
 from relaylife.solvers.transmission.bounds.proof import Staircase
 
 
-class Routes(NamedTuple):
-    """*Stops*, each a node at a point, sorted by node and point, and the best way on from each.
+class Paths(NamedTuple):
+    """The stops, sorted by node and point, and the cheapest way on from each.
 
-    The first stop is the transmitter and the last the receiver. The link leaves a stop by a short
-    hop and by a long one in turn.
+    The first stop is the transmitter and the last the receiver. From a stop the link uses two
+    targets, `short` and `long`, sharing its time between them so that the battery just lasts.
     """
 
     node: Indices
@@ -27,36 +31,38 @@ class Routes(NamedTuple):
     long: Indices
 
 
-def new_routes(node: Indices, point: Indices) -> Routes:
-    """Room for the routes through these stops."""
-    return Routes(node, point, *np.zeros((2, len(node))), *np.zeros((2, len(node)), dtype=np.int64))
+def new_paths(node: Indices, point: Indices) -> Paths:
+    """Empty paths through these stops."""
+    return Paths(node, point, *np.zeros((2, len(node))), *np.zeros((2, len(node)), dtype=np.int64))
 
 
-def find_routes(
-    lattice: Lattice, routes: Routes, weights: Floats, lifetime: float, work: Indices
+def find_paths(
+    lattice: Lattice, paths: Paths, weights: Floats, lifetime: float, work: Indices
 ) -> float:
-    """Fill in `routes`, and return the least charge of a chain."""
-    points, owners, merged = np.empty((3, len(routes.node)), dtype=np.int64)
+    """Fill in `paths`, and return the least charge of a chain."""
+    points, owners, merged = np.empty((3, len(paths.node)), dtype=np.int64)
     stairs = Staircase(points, np.empty(len(points)), work)
-    _go_back(lattice, routes, weights, lifetime, stairs, owners, merged)
-    return float(routes.charge[0])
+    _go_back(lattice, paths, weights, lifetime, stairs, owners, merged)
+    return float(paths.charge[0])
 
 
 @loop_kernel
 def _go_back(
     lattice: Lattice,
-    routes: Routes,
+    paths: Paths,
     weights: Floats,
     lifetime: float,
     stairs: Staircase,
     owners: Indices,
     merged: Indices,
 ) -> None:
-    """The staircase's entries are the stops `owners`, and lie from `head` to the arrays' end.
+    """Give every stop its charge and its targets, node by node from the receiver back.
 
-    Each node's stops are merged with the staircase up to `entry`, where they stop mattering.
+    The staircase fills its arrays from index `head` to the end, and `owners` has the stop behind
+    each entry. After each node, its stops are merged into the staircase's entries before `entry`.
+    The later entries stay as they are.
     """
-    point, charge, size = routes.point, routes.charge, len(routes.point)
+    point, charge, size = paths.point, paths.charge, len(paths.point)
     count, merged[0], entry, begin = 1, size - 1, size, size - 1
     for i in range(len(weights) - 1, -1, -1):
         head = entry - count
@@ -65,14 +71,14 @@ def _go_back(
             stairs.points[head + k], stairs.charge[head + k] = point[stop], charge[stop]
 
         end, near, offer = begin, head, Offer(0.0, 0.0, head, head)
-        while begin > 0 and routes.node[begin - 1] == i:
+        while begin > 0 and paths.node[begin - 1] == i:
             begin -= 1
         for stop in range(begin, end):
             while stairs.points[near] < point[stop]:
                 near += 1
             offer = best_offer(lattice, stairs, near, i, point[stop], weights[i], lifetime, offer)
-            charge[stop], routes.price[stop] = offer.charge, offer.price
-            routes.short[stop], routes.long[stop] = owners[offer.short], owners[offer.long]
+            charge[stop], paths.price[stop] = offer.charge, offer.price
+            paths.short[stop], paths.long[stop] = owners[offer.short], owners[offer.long]
 
         count, entry, stop, least = 0, head, begin, math.inf
         while stop < end or (entry < size and stairs.charge[entry] >= least):
@@ -85,19 +91,20 @@ def _go_back(
 
 
 @loop_kernel
-def follow_routes(
-    lattice: Lattice, routes: Routes, lifetime: float, flow: Floats, use: Floats
+def follow_paths(
+    lattice: Lattice, paths: Paths, lifetime: float, flow: Floats, use: Floats
 ) -> float:
-    """Send the `flow` at each stop on to the receiver. Returns the part of its charge for energy.
+    """Send the `flow` at each stop on to the receiver. Returns the energy part of its charge.
 
-    Adds to each node's `use` the share of its time or of its energy that this takes, if more.
+    Adds to each node's `use` the share of its time or of its energy that this takes, whichever is
+    larger.
     """
-    point, for_energy = routes.point, 0.0
+    point, for_energy = paths.point, 0.0
     for stop in range(len(flow) - 1):
-        if routes.charge[stop] == math.inf:
+        if paths.charge[stop] == math.inf:
             flow[stop] = 0.0
         elif flow[stop] > 0.0:
-            i, short, long = routes.node[stop], routes.short[stop], routes.long[stop]
+            i, short, long = paths.node[stop], paths.short[stop], paths.long[stop]
             left = share_left(lattice, i, point[stop])
             less = share_spent(lattice, i, point[short] - point[stop], lifetime)
             more = share_spent(lattice, i, point[long] - point[stop], lifetime)
@@ -106,17 +113,17 @@ def follow_routes(
             flow[long] += flow[stop] * part
             spent = less + part * (more - less)
             use[i] += flow[stop] * max(spent / left, 1.0)
-            for_energy += flow[stop] * routes.price[stop] * spent
+            for_energy += flow[stop] * paths.price[stop] * spent
     return for_energy
 
 
 @loop_kernel
 def hop_shares(
-    lattice: Lattice, routes: Routes, senders: Indices, targets: Indices, shares: Floats
+    lattice: Lattice, paths: Paths, senders: Indices, targets: Indices, shares: Floats
 ) -> None:
     """Fill in the share of its sender's energy left that each hop takes in a unit of time."""
     for k in range(len(shares)):
-        i, point = routes.node[senders[k]], routes.point[senders[k]]
-        hop = max(routes.point[targets[k]] - point, 0)
+        i, point = paths.node[senders[k]], paths.point[senders[k]]
+        hop = max(paths.point[targets[k]] - point, 0)
         spent = share_spent(lattice, i, hop, 1.0) if hop <= lattice.span[i] else math.inf
         shares[k] = spent / share_left(lattice, i, point)
