@@ -2,13 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.formulations.values import amount, is_list, switch, whole
+from relaylife.quantities.route_text import entries
 from relaylife.quantities.units import TIME, Converter
 from relaylife.solvers import methods
 from relaylife.solvers.diagnosis import require_meant_order
@@ -128,6 +129,8 @@ def replan(
     at: float | str,
     *,
     failed: Sequence[str] | str = (),
+    obstacles: Sequence[Mapping[str, Any]] | str = (),
+    radio_follows_route: bool = False,
     plain: bool = False,
     method: str | Callable[..., Any] = "auto",
     progress: Progress | None = None,
@@ -140,6 +143,8 @@ def replan(
             redeploy carry over.
         at: The time since its link began: a number, or as "4 h".
         failed: The ids of the relays that are lost.
+        obstacles: Obstacles to add to the network's, such as a hill that a longer hop would cross.
+        radio_follows_route: From now on, hops may follow the route through a hill.
         plain: For the plan of an extended Pyomo model: go on without its constraints and laws.
         method, progress, **options: As for `solve`.
 
@@ -158,7 +163,14 @@ def replan(
         require_plain(plan, "To replan without them, give plain=True.")
     converter = Converter()
     time = amount(converter.read(at, TIME, "at"), "at")
-    plan = dataclasses.replace(plan, network=_in_units(plan.network, converter))
+    added = entries(converter, "obstacles", obstacles, "obstacles", None)
+    if not is_list(added):
+        raise InputError(f"obstacles must be a list, not {shown(obstacles)}.")
+    network = _in_units(plan.network, converter)
+    changes: dict[str, Any] = {"obstacles": [*network.obstacles, *added]} if len(added) else {}
+    if switch(radio_follows_route, "radio_follows_route"):
+        changes["radio_follows_route"] = True
+
     solver = functools.partial(
         solve,
         objective=plan.objective,
@@ -167,7 +179,9 @@ def replan(
         **carried_over(plan, options),
     )
     names: Any = failed if is_list(failed) or isinstance(failed, set | frozenset) else [failed]
-    return replanned(plan, time, list(names), solver)
+    return replanned(
+        dataclasses.replace(plan, network=network), time, list(names), solver, **changes
+    )
 
 
 def _in_units(network: Network, converter: Converter) -> Network:

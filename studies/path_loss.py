@@ -244,8 +244,9 @@ def _require_sound(fit: PathLoss, plain_alpha: float) -> None:
             f"noise floor, alpha is near {fit.alpha:.1f}, not {plain_alpha:.1f}. Add a column snr, "
             f"or blank each strength below {fit.limit + _DROWNED:.0f} dBm as too weak to measure."
         )
-    if fit.weak is not Weak.FLOOR:
-        _refuse_strays(*(each[~np.isnan(fit.strengths)] for each in (fit.distances, fit.strengths)))
+    clear = fit.strengths > (fit.limit + _DROWNED if fit.weak is Weak.FLOOR else -math.inf)
+    if len(np.unique(fit.distances[clear])) >= _FEWEST_DISTANCES:
+        _refuse_strays(fit.distances[clear], fit.strengths[clear])
     narrow = fit.distances.max() < _NARROW * fit.distances.min()
     if fit.alpha_error > (_VAGUE if narrow else max(fit.alpha, 1)):
         raise InputError(
@@ -260,7 +261,10 @@ def _require_sound(fit: PathLoss, plain_alpha: float) -> None:
 
 
 def _refuse_strays(distances: Floats, strengths: Floats) -> None:
-    """Refuse a few readings that lie far off the line of the others, and tilt it by a tenth."""
+    """Refuse a few readings that lie far off the line of the others.
+
+    They pass if they change neither its slope nor the scatter about it by a tenth.
+    """
     decades, sample = np.log10(distances), np.argsort(distances)[:: len(distances) // 500 + 1]
     robust = siegelslopes(strengths[sample], decades[sample])
     off = strengths - robust.intercept - robust.slope * decades
@@ -268,7 +272,7 @@ def _refuse_strays(distances: Floats, strengths: Floats) -> None:
     strays = abs(off) > max(_STRAY, deviations * median_abs_deviation(off, scale="normal"))
     if 0 < strays.mean() < 0.15 and np.ptp(decades[~strays]):
         slopes = [np.polyfit(decades[rows], strengths[rows], 1)[0] for rows in (~strays, ...)]
-        if not math.isclose(*slopes, rel_tol=0.1):
+        if not math.isclose(*slopes, rel_tol=0.1) or off.std() > 1.1 * off[~strays].std():
             raise InputError(
                 f"The reading of {strengths[strays][0]:g} dBm at {distances[strays][0]:g} m is "
                 f"{abs(off[strays][0]):.0f} dB off the line of the others, as a relayed packet or "

@@ -28,9 +28,12 @@ _TWO_LEGS = (
 
 
 def replanned(
-    plan: Plan, time: float, failed: Sequence[Any], solve: Callable[[Network], Plan]
+    plan: Plan, time: float, failed: Sequence[Any], solve: Callable[[Network], Plan], **changes: Any
 ) -> Plan:
-    """The plan for what is left of this one at `time`, without the `failed` relays."""
+    """The plan for what is left of this one at `time`, without the `failed` relays.
+
+    The `changes`, which are arguments of `Network`, hold from then on.
+    """
     network = plan.network
     if plan.positions is None:
         raise InputError(f"This plan is {plan.status}, so there is nothing to replan. Solve anew.")
@@ -47,7 +50,7 @@ def replanned(
     dead = run.order[run.deaths[1:] < min(time, lifetime) * (1 - SAME_TIME)].tolist()
     now = _as_it_stands(network, run, time)
     kept = _in_their_order(now, run, np.setdiff1d(np.arange(network.relay_count), [*lost, *dead]))
-    left = with_relays(now, kept)
+    left = with_relays(now, kept).replace(**changes)
     found = solve(left)
     released = _released(found, np.isin(kept, run.order))
 

@@ -35,14 +35,18 @@ def with_relays(network: Network, relays: Sequence[int] | Indices) -> Network:
     for key in (key for key in PLACE_KEYS if isinstance(getattr(network, key), tuple)):
         per_relay[key] = [getattr(network, key)[relay] for relay in chosen]
     starts, batteries = network.positions[chosen], network.batteries[chosen]
-    if network.stated and (own := network.stated.get("own")):
+    if network.stated:
+        own, charge = network.stated.get("own", {}), network.stated.get("charge", {})
         originals = {
             None: None,
             **{name: network.ids[k] for name, k in zip(ids, chosen, strict=True)},
         }
         owners = {key: set(names) for key, names in own.items()}
         kept = {key: [name for name, of in originals.items() if of in owners[key]] for key in own}
-        per_relay["stated"] = {**network.stated, "own": kept}
+        shares = {
+            name or "": charge[of or ""] for name, of in originals.items() if (of or "") in charge
+        }
+        per_relay["stated"] = {**network.stated, "own": kept, "charge": shares}
     return network.replace(positions=starts, batteries=batteries, ids=ids, **per_relay)
 
 

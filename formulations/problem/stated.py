@@ -7,6 +7,8 @@ that it would have had on the file. It has these keys, each if it applies:
   amplifier or the steps' ranges were worked out from them with this alpha.
 - "own": for a key, the ids of the relays that have their own value, and null for the transmitter.
   The other nodes have the shared value.
+- "charge": by id, and "" for the transmitter, the state of charge of each node whose battery was
+  given as a capacity that is not full. It is infinite for a node on mains.
 - "units": for an SI unit, another in which the file gave quantities of that kind.
 - "order": "rows" if the relays' order is merely that of a table's rows or a map's points.
 - "replanned": true if `replan` made it, and so has set its homes, reserves and waiting powers.
@@ -32,7 +34,7 @@ def checked_stated(given: Any) -> Mapping[str, Any] | None:
     """A read-only copy, without its empty parts."""
     if given is None:
         return None
-    parts = table(given, "stated", (), ("radio", "own", "units", "order", "replanned"))
+    parts = table(given, "stated", (), ("radio", "own", "charge", "units", "order", "replanned"))
     stated: dict[str, Any] = {}
     if radio := parts.get("radio"):
         table(radio, "stated.radio", ("at", "alpha"))
@@ -43,6 +45,11 @@ def checked_stated(given: Any) -> Mapping[str, Any] | None:
             if not (is_list(ids) and set(map(type, ids)) <= {str, type(None)}):
                 raise InputError(f"stated.own must hold lists of ids, not {shown(ids)}.")
         stated["own"] = ReadOnlyDict({key: tuple(own[key]) for key in OWN_KEYS if key in own})
+    if charge := parts.get("charge"):
+        if not isinstance(charge, Mapping):
+            raise InputError(f"stated.charge must give a share for each id, not {shown(charge)}.")
+        shares = {name: amount(charge[name], "stated.charge", infinite=True) for name in charge}
+        stated["charge"] = ReadOnlyDict(shares)
     if units := parts.get("units"):
         table(units, "stated.units", (), _UNITS_WITH_RIVALS)
         stated["units"] = ReadOnlyDict({si: str(units[si]) for si in sorted(units)})

@@ -180,9 +180,11 @@ def _from_saved(
     """A saved network with the overrides in, as if they had been given with its source file."""
     if not overrides:
         return Loaded(saved, plan, converter.warnings, saved.voltage)
+    restating.require_fit_for_replan(saved, overrides)
     document = restating.as_stated(saved, overrides)
     network, voltage = _document_network(document, overrides, converter)
     restating.require_facts(saved, network, overrides)
+    network = restating.with_charges(network, overrides)
     if (
         saved.stated is None and saved.units
     ):  # What an earlier release did not record stays unknown.

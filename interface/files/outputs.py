@@ -9,19 +9,27 @@ from pathlib import Path
 from zipfile import BadZipFile, ZipFile
 
 from relaylife.files.documents import file_name
+from relaylife.files.writing import UNSEALED, archive_seal, sealed
 from relaylife.formulations.errors import InputError
 
-_SIGNATURE_BYTES = 4096
+_SIGNATURE_BYTES = 2**15
+_SEAL = re.compile(rb"relaylife-[0-9a-f]{8}")
 _OUR_OPENINGS = re.compile(
     b"|".join(
         [
             rb'\{\s*"version": \d+,\s*"gap": [^,]+,\s*"objective": ',  # A plan.
             rb'\{\s*"version": \d+,\s*"lower": [^,]+,\s*"upper": ',  # A certificate.
-            rb"(\xef\xbb\xbf)?role[,\t]id[,\t]order[,\t].*[,\t]plan_version\b",  # A plan's table.
             rb"g3 .*# problem relaylife_",  # A model as .nl.
             rb"\* Written by relaylife",  # A model as .gms.
             rb"# .*\n# Found after .*, then shrunk to this one\.",  # What `crosscheck` found.
             rb"(?s:\x89PNG.*Software\0Matplotlib|<\?xml.*<dc:title>Matplotlib v)",  # A picture.
+            # The tables and maps of version 0.2, which have no seal, and no column "stated".
+            rb"(?!.*\bstated\b)(\xef\xbb\xbf)?role[,\t]id[,\t]order[,\t].*[,\t]plan_version\b",
+            rb'<\?xml [^>]*>\s*<gpx [^>]* creator="relaylife">',
+            rb"<\?xml [^>]*>\s*<kml [^>]*>\s*<Document>\s*"
+            rb'<name>(Lifetime|No plan:) [^<]*</name>\s*<Style id="node">',
+            rb'\{"type": "FeatureCollection", "description": "(Lifetime|No plan:) [^"]*", '
+            rb'"features": \[\r?\n',
         ]
     )
 )
@@ -36,8 +44,8 @@ def require_writable(
     for path in wanted:
         if not (force or _may_be_replaced(path)):
             raise InputError(
-                f"{file_name(path)} exists, and relaylife did not write it. Choose another name, "
-                "or give --force to replace it."
+                f"{file_name(path)} exists, and relaylife did not write it as it is now. Choose "
+                "another name, or give --force to replace it."
             )
 
 
@@ -71,24 +79,33 @@ def _same_file(output: Path, other: Path) -> bool:
 
 
 def _may_be_replaced(path: Path) -> bool:
-    """Whether the file is missing, empty, a pipe or a device, or ours."""
-    from relaylife.files.maps.features import is_our_map
-
+    """Whether the file is missing, empty, a pipe or a device, or ours and unedited."""
     if not path.is_file():
         return True
     with contextlib.suppress(OSError, KeyError, BadZipFile), path.open("rb") as file:
         opening = file.read(_SIGNATURE_BYTES)
-        if opening.startswith(b"PK"):  # A sheet that the user has added makes the workbook theirs.
-            sheets = re.findall(
-                rb'<sheet [^>]*?name="(.*?)"', ZipFile(file).read("xl/workbook.xml")
-            )
-            return sheets == [b"plan", b"summary"]
+        if opening.startswith(b"PK"):
+            return _is_our_workbook(ZipFile(file))
         if opening.startswith(b"%PDF"):
             return b"/Producer (Matplotlib" in opening + file.read()
         if opening and path.suffix in (".col", ".row"):
             return _lists_our_names(path)
-        return not opening or bool(_OUR_OPENINGS.match(opening)) or is_our_map(opening)
+        if seal := _SEAL.search(opening):
+            content = opening + file.read()
+            if sealed(content.replace(seal[0], UNSEALED.encode(), 1)) == content:
+                return True
+        return not opening or bool(_OUR_OPENINGS.match(opening))
     return False
+
+
+def _is_our_workbook(archive: ZipFile) -> bool:
+    """Whether its seal is whole. One of version 0.2 has our two sheets, and no column "stated"."""
+    if archive.comment:
+        return archive.comment == archive_seal(archive)
+    sheets = re.findall(rb'<sheet [^>]*?name="(.*?)"', archive.read("xl/workbook.xml"))
+    return sheets == [b"plan", b"summary"] and not any(
+        b">stated<" in archive.read(name) for name in archive.namelist()
+    )
 
 
 def _lists_our_names(path: Path) -> bool:

@@ -36,8 +36,6 @@ OVERRIDES = {
     "climb": "The cost of a metre of ascent on that route, as '700 J/m'.",
 }
 """What may be given over a file, as a flag or a keyword of `load`, and what it means."""
-_RIVALS = (RADIO_KEYS, RESERVE_FIELDS)
-"""Keys that say one thing in different ways. An override for one replaces the file's others."""
 _OF_RELAYS_ALONE = (*(f.name for f in NODE_FIELDS if f not in TRANSMITTER_FIELDS), *PLACE_KEYS)
 _NO_QUANTITIES = ("units", "radio_follows_route", "stated", "earth")
 """Further overrides, which go into a document as they are."""
@@ -75,8 +73,7 @@ def omitting(mapping: Mapping[str, Any], *keys: str) -> dict[str, Any]:
 
 def with_overrides(document: Mapping[str, Any], overrides: Overrides) -> dict[str, Any]:
     """The document with each override in the place of what it replaces."""
-    replaced = (key for keys in _RIVALS if overrides.keys() & keys for key in keys)
-    result = omitting(document, *replaced)
+    result = omitting(document, *_replaced_keys(document, overrides))
     for name, value in omitting(overrides, "route", "line").items():
         given = Given(value, flag(name))
         end, _, key = name.partition("_")
@@ -85,13 +82,26 @@ def with_overrides(document: Mapping[str, Any], overrides: Overrides) -> dict[st
         elif name != "battery":
             result[name] = value if name in _NO_QUANTITIES else given
         elif isinstance(relays := result.get("relays"), list):
-            # In a plan made from a table, --battery is only for the rows that had none.
-            only_blanks = "battery" in (document.get("stated") or {}).get("own", ())
+            only_blanks = _battery_fills_blanks(document)
             result["relays"] = [
                 relay if only_blanks and name in relay else with_key(relay, name, given)
                 for relay in relays
             ]
     return result
+
+
+def _replaced_keys(document: Mapping[str, Any], overrides: Overrides) -> list[str]:
+    """The keys that say in another way what an override says."""
+    keys = list(RADIO_KEYS) if overrides.keys() & RADIO_KEYS else []
+    is_share = str(document.get("reserve")).rstrip().endswith("%")
+    if "reserve" in overrides or ("reserve_share" in overrides and is_share):
+        keys += RESERVE_FIELDS
+    return keys
+
+
+def _battery_fills_blanks(document: Mapping[str, Any]) -> bool:
+    """In a plan that was made from a table, --battery is only for the rows that had none."""
+    return "battery" in (document.get("stated") or {}).get("own", ())
 
 
 def with_key(node: Any, key: str, value: Any) -> Any:
@@ -102,7 +112,7 @@ def with_key(node: Any, key: str, value: Any) -> Any:
 def check_effects(document: Mapping[str, Any], overrides: Overrides, warnings: list[str]) -> None:
     """Refuse an override that would change nothing, and warn of one that replaces a whole list."""
     if isinstance(relays := document.get("relays"), list) and relays:
-        for name in _OF_RELAYS_ALONE:
+        for name in (*_OF_RELAYS_ALONE, *["battery"] * _battery_fills_blanks(document)):
             if name in overrides and all(isinstance(r, Mapping) and name in r for r in relays):
                 raise unused(name)
     for name in ("sections", "obstacles"):

@@ -7,13 +7,16 @@ and `as_stated` turns a saved network back into a document of that form.
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from relaylife.files.conversion import is_plain
-from relaylife.files.overrides import RADIO_KEYS
+from relaylife.files.overrides import RADIO_KEYS, Overrides, flag, omitting
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS, TRANSMITTER_FIELDS
 from relaylife.formulations.problem.network import Network, with_stated
 from relaylife.formulations.problem.slopes import ground_of
 from relaylife.formulations.problem.stated import OWN_KEYS, without
+from relaylife.quantities.numerals import is_number
 
 _DEFAULTS = {field.name: field.default for field in NODE_FIELDS}
 _OF_THE_TRANSMITTER = {field.name for field in TRANSMITTER_FIELDS} - {"battery"}
@@ -51,6 +54,29 @@ def with_record(
     return with_stated(network, stated if network.units or any(stated.values()) else None)
 
 
+def charged(capacities: Any, shares: Any) -> Any:
+    """The energy in batteries at these states of charge. Mains is infinite, and always full."""
+    with np.errstate(invalid="ignore"):
+        left = capacities * shares
+    return np.where(np.isnan(left), np.inf, left)[()]
+
+
+def with_charges(network: Network, flags: Collection[str]) -> Network:
+    """The network in which each battery that a flag has set is at its recorded state of charge."""
+    stated = network.stated or {}
+    if not (charge := stated.get("charge")):
+        return network
+    own = set(stated.get("own", {}).get("battery", ()))
+    shares = [
+        1 if name in own or "battery" not in flags else charge.get(name, 1) for name in network.ids
+    ]
+    first = charge.get("", 1) if "transmitter_battery" in flags else 1
+    return network.replace(
+        transmitter_battery=charged(network.transmitter_battery, first),
+        batteries=charged(network.batteries, np.array(shares)),
+    )
+
+
 def flagged_of_transmitter(transmitter: Mapping[str, Any], flags: Collection[str]) -> list[str]:
     """The transmitter's keys that flags have set. --transmitter-reserve sets a share too."""
     return [
@@ -67,11 +93,16 @@ def as_stated(network: Network, flags: Collection[str]) -> dict[str, Any]:
     `to_dict` shares the commonest value of a key, which need not be the one that the source shared.
     So for each key that a flag sets, a node keeps its value only if that was its own.
     """
-    document: dict[str, Any] = {"stated": None, **network.to_dict()}  # That key marks it as saved.
+    stated = network.stated
     if not set(flags).isdisjoint(RADIO_KEYS):
-        document["stated"] = without(network.stated, "radio")
-    own = (network.stated or {}).get("own", {})
-    changed = {*flags, *(() if set(flags).isdisjoint(RESERVE_FIELDS) else RESERVE_FIELDS)}
+        stated = without(stated, "radio")
+    own = (stated or {}).get("own", {})
+    if stated and _is_replanned(network):  # Its batteries are what is left now, not capacities.
+        own = omitting(own, "battery")
+        stated = {**omitting(stated, "charge"), "own": own}
+    document = network.to_dict()
+    document["stated"] = stated  # Even as None, this key marks a document as saved.
+    changed = {*flags, *(RESERVE_FIELDS if "reserve" in flags else ())}
     for key in (key for key in OWN_KEYS if key in changed and (key != "battery" or key in own)):
         owners, shared = set(own.get(key, ())), document.get(key, _DEFAULTS.get(key))
         others = set()
@@ -85,13 +116,42 @@ def as_stated(network: Network, flags: Collection[str]) -> dict[str, Any]:
             else:
                 others.add(repr(value))
         # `replan` gives each node its own value of these, where the source file had one for all.
-        by_replan = key == "waiting_power" or (key == "home" and network.stated is not None)
-        if len(others) > 1 and not by_replan:
+        by_replan = key in ("waiting_power", "home") and _is_replanned(network)
+        if len(others) > 1 and not by_replan and key != "battery":  # Charges make those differ.
             raise InputError(
                 f"The nodes of this plan differ in {key}, and it does not record which of them the "
                 f"flag is for. Edit their values in the plan's file, or {_FROM_THE_SOURCE}."
             )
     return document
+
+
+def _is_replanned(network: Network) -> bool:
+    """Whether `replan` made the network. Without a record, its waiting powers show that."""
+    if network.stated is None:
+        return bool(np.any(network.waiting_power) or network.transmitter_waiting_power)
+    return "replanned" in network.stated
+
+
+def require_fit_for_replan(saved: Network, overrides: Overrides) -> None:
+    """Refuse a flag for something that `replan` has worked out from the plan before."""
+    if not _is_replanned(saved):
+        return
+    names = [name for name in overrides if name.removeprefix("transmitter_") in RESERVE_FIELDS]
+    if "home" in overrides and not is_number(str(overrides["home"])):
+        names.append("home")
+    if names:
+        raise InputError(
+            "This plan comes from replan, which has fixed the reserves and homes as they were at "
+            f"the first start, so {flag(names[0])} cannot change them. Give it when you solve the "
+            "first plan, and replan that."
+        )
+    had_speed = np.isfinite(saved.speed).any()
+    names = ["idle_power", "transmitter_idle_power"] if had_speed else ["speed"]
+    if (given := overrides.keys() & names) and "waiting_power" not in overrides:
+        raise InputError(
+            "This plan comes from replan, in which nodes idle while others move, and "
+            f"{flag(min(given))} changes what that takes. Give --waiting-power too."
+        )
 
 
 def require_facts(saved: Network, changed: Network, flags: Collection[str]) -> None:

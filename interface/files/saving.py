@@ -4,7 +4,7 @@ from pathlib import Path
 
 from relaylife.files.documents import FilePath, file_name, json_text
 from relaylife.files.maps.locating import require_earth
-from relaylife.files.writing import replacing, write_text
+from relaylife.files.writing import replacing, sealed, write_bytes, write_text
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.network import Network
 from relaylife.solvers.plan import Plan
@@ -42,7 +42,7 @@ def save_plan(plan: Plan, path: FilePath) -> None:
     elif suffix in MAP_SUFFIXES:
         from relaylife.files.maps.features import map_text
 
-        write_text(path, map_text(plan, suffix))
+        write_bytes(path, sealed(map_text(plan, suffix).encode()))
     else:
         _save_table(plan, path, suffix)
 
@@ -51,7 +51,7 @@ def _save_table(plan: Plan, path: FilePath, suffix: str) -> None:
     from relaylife.files.tables.plans import delimited, plan_rows
 
     if suffix in SEPARATOR_OF:
-        write_text(path, delimited(plan_rows(plan), SEPARATOR_OF[suffix]))
+        write_bytes(path, sealed(delimited(plan_rows(plan), SEPARATOR_OF[suffix]).encode()))
         return
     from relaylife.files.tables.summary_sheet import summary_rows
     from relaylife.files.tables.workbooks import write_workbook

@@ -3,12 +3,28 @@
 import contextlib
 import os
 import shutil
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from zipfile import ZipFile
 
 from relaylife.files.documents import FilePath, file_name
 from relaylife.formulations.errors import InputError
+
+UNSEALED = "relaylife-00000000"
+"""Stands in a file's text where `sealed` is to put the checksum."""
+
+
+def sealed(content: bytes) -> bytes:
+    """The content with its own checksum in it. A later edit breaks that seal."""
+    return content.replace(UNSEALED.encode(), b"relaylife-%08x" % zlib.crc32(content), 1)
+
+
+def archive_seal(archive: ZipFile) -> bytes:
+    """The comment that seals a zip archive: a checksum of its members' checksums."""
+    members = ascii([(member.filename, member.CRC) for member in archive.infolist()])
+    return b"relaylife-%08x" % zlib.crc32(members.encode())
 
 
 @contextlib.contextmanager

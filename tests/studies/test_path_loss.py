@@ -140,6 +140,15 @@ def test_a_deep_floor_stops_and_blanking_it_gives_the_law(cli):
     assert found["alpha"] == pytest.approx(ALPHA, abs=0.2)
 
 
+@pytest.mark.parametrize("row", [45, 89])
+def test_a_reading_that_was_cut_short_is_named(row):
+    distances = np.geomspace(20, 1500, 90)
+    levels = signals(np.random.default_rng(5), distances, 3)
+    levels[row] = -1
+    with pytest.raises(InputError, match=r"reading of -1 dBm .* 1 in all"):
+        fit_path_loss(distances, levels, 1)
+
+
 def test_a_stray_that_tilts_the_line_is_named():
     distances = np.geomspace(20, 1000, 30)
     levels = signals(np.random.default_rng(5), distances, 3)

@@ -73,5 +73,5 @@ def test_a_flag_replaces_the_homes_that_a_replan_gave_each_relay_but_not_their_r
     network = unit_line([50, 20, 30], [0.25, 0.75], 1, home="start", reserve_share=0.1, stated={})
     save_plan(replan(solve(network), 9), tmp_path / "again.json")
     assert read(tmp_path / "again.json", {"home": "0"}).network.home == 0
-    with pytest.raises(InputError, match="differ in reserve"):
+    with pytest.raises(InputError, match="has fixed the reserves"):
         read(tmp_path / "again.json", {"reserve": "20%"})

@@ -22,6 +22,13 @@ def replan(
     failed: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="A lost relay. Repeat it, or use commas.")
     ] = None,
+    obstacles: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="""To add, as '[{at = "750 m", loss = "100 dB"}]'."""),
+    ] = None,
+    radio_follows_route: Annotated[
+        bool, typer.Option("--radio-follows-route", help="From now on, hops may follow the route.")
+    ] = False,
     plain: Plain = False,
     flags: SolveFlags,
     as_json: AsJson = False,
@@ -43,7 +50,14 @@ def replan(
     ]
     with progress_bar() as progress:
         found = decisions.replan(
-            plan, at, failed=names, plain=plain, progress=progress, **vars(flags)
+            plan,
+            at,
+            failed=names,
+            obstacles=obstacles or (),
+            radio_follows_route=radio_follows_route,
+            plain=plain,
+            progress=progress,
+            **vars(flags),
         )
     show_result(found, replan_summary, as_json)
     files.write(found)

@@ -1,6 +1,5 @@
 """A plan as points and lines: where each node stands, the moves, and the hops."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterable
 
@@ -18,23 +17,10 @@ from relaylife.solvers.plan import Plan
 
 _MOST_CORNERS = 100_000
 """About so many corners, of all its moves together, fill a map."""
-_OUR_OPENING = re.compile(
-    rb'<\?xml [^>]*>\s*<gpx [^>]* creator="relaylife">'
-    rb"|<\?xml [^>]*>\s*(<!-- relaylife -->\s*)?<kml [^>]*>\s*<Document>\s*"
-    rb'<name>(Lifetime|No plan:) [^<]*</name>\s*<Style id="node">'
-    rb'|\{"type": "FeatureCollection", ("generator": "relaylife", )?'
-    rb'"description": "(Lifetime|No plan:) [^"]*", "features": \[\r?\n'
-)
-"""How our GPX, KML and GeoJSON begin. Version 0.2 named itself in GPX alone."""
-
-
-def is_our_map(content: bytes) -> bool:
-    """Whether `map_text` wrote this. A map that another program saved again is not ours."""
-    return _OUR_OPENING.match(content) is not None
 
 
 def map_text(plan: Plan, suffix: str) -> str:
-    """The content of a .geojson, .kml or .gpx file."""
+    """The content of a .geojson, .kml or .gpx file, to be `sealed`."""
     shapes, title = _shapes_of(plan), f"No plan: {plan.status}"
     if plan.positions is not None:
         lifetime = duration(plan.lifetime, plan.network.units)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from relaylife.files.maps.shapes import Shape, Shapes, above_sea_level, coordinates_of, places_from
+from relaylife.files.writing import UNSEALED
 from relaylife.formulations.errors import InputError, shown, within
 
 _GEOMETRIES = ("Point", "LineString", "Polygon")
@@ -110,7 +111,7 @@ def geojson_text(shapes: Shapes, title: str) -> str:
         for shape in (*shapes.points, *shapes.lines)
     ]
     listed = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)
-    head = '"type": "FeatureCollection", "generator": "relaylife"'
+    head = f'"type": "FeatureCollection", "generator": "{UNSEALED}"'
     return f'{{{head}, "description": {json.dumps(title)}, "features": [\n{listed}\n]}}\n'
 
 

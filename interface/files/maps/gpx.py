@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 
 from relaylife.files.maps import geodesy
 from relaylife.files.maps.shapes import Shape, Shapes, coordinates_of, places_from
+from relaylife.files.writing import UNSEALED
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import within
 
@@ -56,7 +57,7 @@ def gpx_text(shapes: Shapes, title: str) -> str:
     import gpxpy.gpx
 
     document = gpxpy.gpx.GPX()
-    document.creator, document.description = "relaylife", title
+    document.creator, document.description = UNSEALED, title
 
     def made(kind: Any, shape: Shape) -> list[Any]:
         # GPX has no longitude of +180°.

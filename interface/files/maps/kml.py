@@ -15,6 +15,7 @@ from relaylife.files.maps.shapes import (
     coordinates_of,
     places_from,
 )
+from relaylife.files.writing import UNSEALED
 from relaylife.formulations.errors import InputError, shown, within
 
 _POINTS_AND_LINES = ("Point", "LineString", "LinearRing", "Track")
@@ -105,7 +106,7 @@ def _extended_data(placemark: Element) -> dict[str, str]:
 def kml_text(shapes: Shapes, title: str, *, in_space: bool) -> str:
     """A folder each of nodes, moves and hops. Unless `in_space`, all lie on the ground."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = SubElement(root, "Document")
+    document = SubElement(root, "Document", id=UNSEALED)
     SubElement(document, "name").text = title
     for kind in ("node", *_LINE_COLOURS):
         style = SubElement(document, "Style", id=kind)
@@ -123,7 +124,7 @@ def kml_text(shapes: Shapes, title: str, *, in_space: bool) -> str:
             SubElement(folders[kind], "name").text = f"{kind}s"
         _add_placemark(folders[kind], shape, kind, in_space)
     ElementTree.indent(root)
-    head = '<?xml version="1.0" encoding="UTF-8"?>\n<!-- relaylife -->'
+    head = '<?xml version="1.0" encoding="UTF-8"?>'
     return f"{head}\n{ElementTree.tostring(root, 'unicode')}\n"
 
 

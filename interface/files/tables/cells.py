@@ -159,7 +159,9 @@ class Body:
             for row, text in enumerate(self.texts(name))
         ]
 
-    def filled(self, name: str, values: Floats, remedy: str = "Fill it in.") -> Floats:
+    def filled(
+        self, name: str, values: Floats, remedy: str = "Fill it in, or delete the row."
+    ) -> Floats:
         """`values`, if none is blank."""
         self.refuse(name, np.isnan(values), f"the cell is blank. {remedy}")
         return values

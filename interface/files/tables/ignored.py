@@ -42,6 +42,12 @@ _NO_FIELD = re.compile(r"temp|cycle|wind|\b(date|last|age|count|type|model|seria
 _DEGREES_HINT = " To place nodes by it, give --columns latitude=NAME,longitude=NAME."
 _HEIGHTS_HINT = " Heights count only as z or altitude, with three coordinates for each end."
 _IN_SERVICE = re.compile("(is )?(active|enabled|included?|use|in (use|service)|available|working)")
+_STATUS = re.compile(r"((relay|node|robot|device|unit) )?(status|condition)")
+_FINE = (
+    "ok(ay)?|good|fine|normal|healthy|new|ready|active|online|on|up|alive|enabled|available|working"
+    "|running|operational|deployed|in (use|service)|idle|standby|charg(ed|ing)|full|y|yes|true"
+)
+"""In a column called status, any other word may mean that a relay is out of service."""
 _HEIGHT_MODE = re.compile("(alt|altitude|height) ?(mode|ref|reference|type|frame)|frame")
 
 
@@ -81,6 +87,8 @@ def require_harmless(
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\W\d]+", " ", label[:200].partition("(")[0])
     words, values = words.lower().strip(), {cell.lower() for cell in cells[1:]} - {""}
     off = "no|n|false|0" if _IN_SERVICE.fullmatch(words) else OUT_OF_SERVICE
+    if _STATUS.fullmatch(words):
+        off = f"(?!(?:{_FINE})$).*[a-z].*"
     if meaning(label).name != "id" and (found := [v for v in values if re.fullmatch(off, v)]):
         row = next(k for k, cell in enumerate(cells) if k and cell.lower() in found)
         raise InputError(

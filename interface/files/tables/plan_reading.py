@@ -47,6 +47,7 @@ _TEXTS = (
     "id",
     "extended",
     "standing",
+    "checksum",
     *PLACE_KEYS,
     *TEXT_COLUMNS,
     *YES_OR_NO,
@@ -181,6 +182,12 @@ class _Reader:
                 for key in keys[row].split():
                     own.setdefault(key, []).append(None if row in head else ids[row])
             stated = {**stated, "own": own}
+            if "stated_charge" in self.body.columns:
+                names = ["", *(ids[row] for row in self.rows["relay"])]
+                shares = self._numbers(
+                    "stated_charge", NUMBER, head + self.rows["relay"], blank=True
+                )
+                stated["charge"] = {n: s for n, s in zip(names, shares, strict=True) if s >= 0}
         return {
             "climb": float(self._numbers("climb", FRICTION, head)[0]),
             "radio_follows_route": self._yes("radio_follows_route"),

@@ -13,8 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from relaylife.files.overrides import omitting
 from relaylife.files.tables import earth_rows, route_rows
 from relaylife.files.tables.headings import AXES
+from relaylife.files.writing import UNSEALED
 from relaylife.formulations.problem.columns import node_keys_used, require_known
 from relaylife.formulations.problem.fields import BASIC_FIELDS
 from relaylife.formulations.problem.network import Network
@@ -75,6 +77,7 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
     )
     kinds |= {"voltage": VOLTAGE, "extended": NUMBER, "climb": FRICTION}
     kinds |= dict.fromkeys(OF_THE_SOURCE, NUMBER)
+    kinds |= {"stated_charge": NUMBER} if "charge" in (network.stated or ()) else {}
     kinds |= route_rows.columns_for(network)
 
     def at(names: list[str], point: Any) -> dict[str, Any]:
@@ -115,13 +118,16 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
 
 
 def _add_stated(rows: list[dict[str, Any]], network: Network) -> None:
-    """Each node's row names its own keys, since one cell could not list all their owners."""
+    """What `stated` records of a node goes into its row, since one cell could not hold it all."""
     if network.stated is None:
         return
     own = {key: set(owners) for key, owners in network.stated.get("own", {}).items()}
-    rows[0]["stated"] = json.dumps({**network.stated, "own": dict.fromkeys(own, ())})
+    rows[0]["stated"] = json.dumps(
+        {**omitting(network.stated, "charge"), "own": dict.fromkeys(own, ())}
+    )
     for name, row in zip([None, *network.ids], rows, strict=False):
         row["own"] = " ".join(key for key in own if name in own[key]) or None
+        row["stated_charge"] = network.stated.get("charge", {}).get(name or "")
 
 
 def _cell(value: Any) -> Cell:
@@ -137,7 +143,7 @@ def _cell(value: Any) -> Cell:
 
 
 def delimited(rows: list[list[Cell]], separator: str) -> str:
-    """CSV or TSV. An apostrophe keeps text that looks like a formula from being run."""
+    """CSV or TSV, to be `sealed`. An apostrophe keeps text such as =A1 from being run."""
 
     def written(cell: Cell) -> str:
         if not isinstance(cell, str):
@@ -146,5 +152,9 @@ def delimited(rows: list[list[Cell]], separator: str) -> str:
         # Spreadsheets split at either separator, whichever the file uses.
         return '"' + text.replace('"', '""') + '"' if re.search('[,;"]', text) else text
 
-    text = "".join(separator.join(map(written, row)) + "\n" for row in rows)
+    last = ["checksum", UNSEALED, *[None] * (len(rows) - 2)]
+    text = "".join(
+        separator.join(map(written, [*row, cell])) + "\n"
+        for row, cell in zip(rows, last, strict=True)
+    )
     return text if text.isascii() else "\ufeff" + text  # Excel needs the mark to see UTF-8.

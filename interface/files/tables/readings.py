@@ -96,6 +96,9 @@ def read_readings(
             sheet, layout, converter, texts=[*layout.columns.keys() - {*needed, *_NAMES[:3]}]
         )
         body.require_all_shown()
+        headings = [row[: layout.width] for row in sheet.rows[: layout.first]]
+        # A logger writes its header again when it restarts.
+        body = body.without({k for k, row in enumerate(body.rows) if row in headings})
         body.rows = [
             ["" if _NO_VALUE.fullmatch(c.strip()) else c for c in row] for row in body.rows
         ]

@@ -12,7 +12,7 @@ from relaylife.files.conversion import checked_units, in_si, override_in_si
 from relaylife.files.geometry_checks import looks_like_degrees, true_to_scale
 from relaylife.files.maps.placing import ROUTE_WITH_AXES, Placed, Places, gives_a_map, placed
 from relaylife.files.overrides import END_FLAGS, Given, Overrides, flag, unused, with_overrides
-from relaylife.files.restating import Owners, with_record
+from relaylife.files.restating import Owners, charged, with_record
 from relaylife.files.tables import ends
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.columns import quantities_of
@@ -79,12 +79,9 @@ def table_network(
     arguments |= {"positions": positions, "ids": ids}
     if voltages - {voltage}:  # A network keeps a voltage only if it is every node's.
         arguments["voltage"] = None
-    if CHARGE in values:
-        shares = relays.filled(CHARGE, of_relays[CHARGE])
-        arguments["batteries"] = _charged(arguments["batteries"], shares)
-        if "transmitter" in end_rows:
-            share = values[CHARGE][end_rows["transmitter"]]
-            arguments["transmitter_battery"] = _charged(arguments["transmitter_battery"], share)
+    shares = _charge_shares(relays, values, end_rows, of_relays)
+    arguments["transmitter_battery"] = charged(arguments["transmitter_battery"], shares[0])
+    arguments["batteries"] = charged(arguments["batteries"], shares[1:])
     network = labelled_network(arguments, relays.label_of)
     if "x" in table.columns and not table.columns["x"].unit and looks_like_degrees(network):
         raise InputError(
@@ -97,7 +94,9 @@ def table_network(
     units = checked_units({}, overrides, converter)
     order = "rows" if positions.ndim > 1 and "stated" not in overrides else None
     owners = _own_values(relays, network, overrides)
-    return with_record(network, owners, shared["transmitter"], units=units, order=order), voltage
+    charge = {network.name(k - 1) if k else "": shares[k] for k in np.flatnonzero(shares != 1)}
+    parts = {"units": units, "order": order, "charge": charge}
+    return with_record(network, owners, shared["transmitter"], **parts), voltage
 
 
 def _node_rows(sheet: Sheet, layout: Layout, converter: Converter) -> Body:
@@ -185,19 +184,25 @@ def _with_shared(relays: Body, overrides: Overrides, name: str, own: Floats, sha
     return np.where(blank, shared, own)
 
 
-def _charged(capacities: Any, shares: Any) -> Any:
-    """The energy in batteries at these states of charge. NaN is full, and mains stays infinite."""
-    with np.errstate(invalid="ignore"):
-        left = capacities * np.where(np.isnan(shares), 1.0, shares)
-    return np.where(np.isnan(left), np.inf, left)[()]
+def _charge_shares(
+    relays: Body,
+    values: Mapping[str, Floats],
+    end_rows: Mapping[str, int],
+    of_relays: Mapping[str, Floats],
+) -> Floats:
+    """The state of charge of the transmitter, and then of each relay. Without one, it is 1."""
+    if CHARGE not in values:
+        return np.ones(len(relays.rows) + 1)
+    first = values[CHARGE][end_rows["transmitter"]] if "transmitter" in end_rows else np.nan
+    return np.append(1.0 if np.isnan(first) else first, relays.filled(CHARGE, of_relays[CHARGE]))
 
 
 def _own_values(relays: Body, network: Network, overrides: Overrides) -> Owners:
     """For each key, the ids of the relays whose cell gives it."""
     keys = relays.columns.keys() & {*(field.name for field in NODE_FIELDS), *PLACE_KEYS}
     cells = {key: relays.texts(key) for key in sorted(keys)}
-    if "battery" in overrides:  # A state of charge makes even the shared battery a relay's own.
-        cells["battery"] = relays.texts(CHARGE if any(relays.texts(CHARGE)) else "battery")
+    if "battery" in overrides:
+        cells["battery"] = relays.texts("battery")
     return {key: list(itertools.compress(network.ids, given)) for key, given in cells.items()}
 
 
@@ -216,7 +221,7 @@ def _places_in_degrees(
     given = {end: row for end, row in end_rows.items() if not np.isnan(places[row, :2]).all()}
     rows = sorted([*given.values(), *relay_rows])
     for part, name in enumerate(ANGLES):
-        table.only(rows).filled(name, places[rows, part], "Fill it in, or delete the row.")
+        table.only(rows).filled(name, places[rows, part])
     ids = table.texts("id")
 
     def label(relay: int) -> str:

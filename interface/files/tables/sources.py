@@ -141,7 +141,7 @@ def overrides_for(frame: Any, overrides: Overrides) -> Overrides:
     if FRAME_KEY not in frame.attrs:
         return overrides
     shared = {name: value for name, value in frame.attrs[FRAME_KEY].items() if value}
-    stated = shared.get("stated", {})
+    stated = omitting(shared.get("stated", {}), "charge")  # Its batteries are what is left.
     if "power_steps" in shared:
         del shared["amplifier"]
     if overrides.keys() & RADIO_KEYS:

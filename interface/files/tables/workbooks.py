@@ -20,6 +20,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from relaylife.files.tables.sheets import HEAD, Rows, Sheet
+from relaylife.files.writing import archive_seal
 from relaylife.formulations.errors import InputError, choice, first_few, shown
 from relaylife.quantities import numerals, units
 
@@ -192,19 +193,17 @@ def write_workbook(path: Path, record: Cells, summary: Cells) -> None:
             code = getattr(errno, str(error).removeprefix("IO_"), errno.EIO)
             raise OSError(code, os.strerror(code)) from None
         raise
-    _require_whole(content)
+    with zipfile.ZipFile(content, "a") as archive:
+        _require_whole(archive)
+        archive.comment = archive_seal(archive)
     path.write_bytes(content.getvalue())
 
 
-def _require_whole(content: io.BytesIO) -> None:
+def _require_whole(archive: zipfile.ZipFile) -> None:
     """lxml says nothing if its very last write fails, and the sheet is then cut short."""
-    with zipfile.ZipFile(content) as archive:
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/sheet"):
-                with archive.open(name) as sheet:
-                    sheet.seek(-len(_SHEET_END), os.SEEK_END)
-                    if sheet.read() != _SHEET_END:
-                        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/sheet") and not archive.read(name).endswith(_SHEET_END):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
 def _fill(sheet: Any, rows: Cells, header: int) -> None:

@@ -1,5 +1,6 @@
 """No command destroys a file of the user's."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -52,6 +53,26 @@ def test_an_empty_file_is_no_loss_and_a_workbook_with_a_new_sheet_is(cli):
     book.create_sheet("notes")
     book.save("plan.xlsx")
     assert cli("solve", "n.toml", "-o", "plan.xlsx").code == 2
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "geojson", "kml", "gpx", "xlsx"])
+def test_a_plan_that_its_user_has_edited_is_theirs(cli, suffix):
+    command = ["solve", "n.toml", "-o", output := Path(f"plan.{suffix}")]
+    cli(*command)
+    if suffix == "xlsx":
+        book = openpyxl.load_workbook(output)
+        book["summary"]["H1"] = "Ask Ana about the bridge"
+        book.save(output)
+    else:
+        output.write_text(output.read_text().replace("R1", "Ana"))
+    edited = output.read_bytes()
+    assert ("--force" in cli(*command).err, output.read_bytes()) == (True, edited)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_a_plan_of_an_earlier_release_is_ours(cli, suffix):
+    shutil.copy(Path(__file__).parents[2] / "data" / "version-3" / f"plan.{suffix}", ".")
+    assert cli("solve", "n.toml", "-o", f"plan.{suffix}").code == 0
 
 
 def test_a_models_lists_of_names_are_outputs_too(cli):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from relaylife import InputError, evaluate, load, solve
+from relaylife import InputError, evaluate, load, replan, solve
 from relaylife.files.loading import read
 from relaylife.files.saving import save_plan
 
@@ -71,6 +71,10 @@ def random_source(rng):
         )
         return "n.json", flags
     del relays[0]["battery"]
+    if rng.random() < 0.6:
+        relays.append({"id": "tx", "position": "0 m"})
+        for relay in relays:
+            relay["soc"] = rng.choice(["60%", "90%", "100%", "mains"])
     header = list(dict.fromkeys(key for relay in relays for key in relay))
     rows = [header, *([relay.get(key, "") for key in header] for relay in relays)]
     Path("n.csv").write_text("\n".join(map(",".join, rows)))
@@ -218,3 +222,53 @@ def test_degrees_and_metres_in_a_table_must_agree(cli):
     assert evaluated({latitude: "", longitude: ""}).out == evaluated({}).out
     new_x, new_y = (part.split()[0] for part in ran.err.split(" to ")[1:])
     assert evaluated(moved | {x: new_x, y: new_y}).json() != evaluated({}).json()
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
+def test_a_new_capacity_keeps_each_state_of_charge(cli, suffix):
+    Path("t.csv").write_text("id,position,battery,soc\ntx,0,,90%\nA,1,,40%\nB,2,30,50%\nC,3,,mains")
+    flags = {"distance": 4, "alpha": 2, "friction": 1, "transmitter_battery": 50, "battery": 20}
+    save_plan(plan := solve(load("t.csv", **flags)), saved := f"plan.{suffix}")
+    network = load(saved, battery=100, transmitter_battery=10)
+    assert [network.transmitter_battery, *network.batteries] == [9, 40, 15, float("inf")]
+    assert load(saved, alpha=3).batteries[0] == 8
+    save_plan(replan(plan, 0, failed="C"), saved)  # From here on, a battery is what is left.
+    assert load(saved, battery=100).batteries.tolist() == [100, 100]
+
+
+@pytest.mark.parametrize(("reserve", "energy"), [("5 J", 5), ("20%", 0)])
+def test_a_reserve_share_replaces_only_the_share(cli, reserve, energy):
+    document = unit_line([90, 90], [0.5], 1).to_dict() | {"reserve": reserve, "amplifier": 2}
+    Path("n.json").write_text(json.dumps(document))
+    save_plan(solve(load("n.json")), "plan.json")
+    for file in ("n.json", "plan.json"):
+        network = load(file, reserve_share=0.1)
+        assert (network.reserve, network.reserve_share) == (energy, 0.1)
+
+
+def test_a_flag_does_not_undo_what_replan_worked_out(cli):
+    network = unit_line([9, 9, 9], [0.1, 0.2], 1, idle_power=0.5, speed=2, home="start")
+    save_plan(replan(solve(network), at=1), "plan.json")
+    for flags in ({"home": "start"}, {"reserve": 1}, {"transmitter_reserve_share": 0.1}):
+        with pytest.raises(InputError, match="Give it when you solve the first plan"):
+            load("plan.json", **flags)
+    with pytest.raises(InputError, match="--waiting-power too"):
+        load("plan.json", idle_power=1)
+    changed = load("plan.json", idle_power=1, waiting_power=1, home=0)
+    assert (changed.waiting_power, changed.transmitter_waiting_power, changed.home) == (1, 1, 0)
+
+
+def test_replan_takes_both_remedies_for_a_hill(cli):
+    hill = {"route": [[0, 45, 10, 0], [500, 45.0045, 10, 60], [1000, 45.009, 10, 0]]}
+    network = unit_line([1e9] * 3, [0.1, 0.5], 1).replace(distance=1000, earth=hill, stated={})
+    network = network.replace(
+        positions=[100, 500], friction=[1, float("inf")], batteries=[1e8, 1e9], units="SI"
+    )
+    save_plan(solve(network), "plan.json")
+    command = ["replan", "plan.json", "--at", "1 s", "--failed", "R2", "--json"]
+    said = cli(*command).err
+    assert "--radio-follows-route" in said
+    through = cli(*command, "--radio-follows-route").json()
+    assert through["positions"][0] > 700 and through["details"]["replan"]["held"] > 0
+    obstacle = said[said.index("{") : said.index("}") + 1]
+    assert cli(*command, "--obstacles", obstacle).json()["positions"] == pytest.approx([500], abs=1)

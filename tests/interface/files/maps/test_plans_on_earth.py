@@ -16,8 +16,8 @@ import relaylife
 from relaylife import InputError, in_degrees, load, solve
 from relaylife.files.loading import read
 from relaylife.files.maps import features
-from relaylife.files.maps.features import is_our_map
 from relaylife.files.maps.missions import write_missions
+from relaylife.files.outputs import _may_be_replaced
 from relaylife.files.saving import save_plan
 
 import sites
@@ -183,9 +183,13 @@ def test_ids_stay_text_in_xml():
 def test_only_our_own_maps_count_as_ours(suffix):
     save_plan(on_route(), f"plan{suffix}")
     content = Path(f"plan{suffix}").read_bytes()
-    unmarked = content.replace(b"<!-- relaylife -->\n", b"").replace(
-        b'"generator": "relaylife", ', b""
-    )
+
+    def is_our_map(content):
+        Path("other").write_bytes(content)
+        return _may_be_replaced(Path("other"))
+
+    unmarked = re.sub(rb' id="relaylife-\w+"|"generator": "relaylife-\w+", ', b"", content)
+    unmarked = re.sub(rb"relaylife-\w+", b"relaylife", unmarked)  # As version 0.2 wrote it.
     assert is_our_map(content) and is_our_map(unmarked)
     point = sites.placemark("relaylife", "Point", [ALPS])
     others = sites.kml(point), sites.gpx("<name>relaylife</name>"), sites.collection()

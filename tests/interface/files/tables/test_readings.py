@@ -109,3 +109,12 @@ def test_a_code_for_lost_packets_stops_and_a_blank_or_a_word_counts_as_lost(cli)
 def test_tables_that_are_refused(text, flags, words, cli):
     ran = cli("fit", "-", *flags, stdin=text)
     assert (ran.code, words in ran.err) == (2, True), ran.err
+
+
+def test_a_header_that_comes_again_is_passed_over(cli):
+    header, near, far = "distance (m),rssi\n", "10,-60\n20,-67\n", "100,-80\n1000,-100\n"
+    whole, restarted = (header + near + again + far for again in ("", header))
+    assert (
+        cli("fit", "-", "--json", stdin=restarted).json()
+        == cli("fit", "-", "--json", stdin=whole).json()
+    )

@@ -136,6 +136,7 @@ def test_a_role_settles_a_doubtful_id(network):
     ("cells", "words"),
     [
         (("status", "ok", "Broken"), "row 3 may be out of service"),
+        (("Status", "Ready", "In repair"), "row 3 may be out of service"),
         (("In use?", "no", "yes"), "row 2 may be out of service"),
         (("what", "", "receiver"), "mark the two ends"),
         (("alpha", 2, 3), "cannot differ by node"),
