@@ -271,4 +271,5 @@ def test_replan_takes_both_remedies_for_a_hill(cli):
     through = cli(*command, "--radio-follows-route").json()
     assert through["positions"][0] > 700 and through["details"]["replan"]["held"] > 0
     obstacle = said[said.index("{") : said.index("}") + 1]
-    assert cli(*command, "--obstacles", obstacle).json()["positions"] == pytest.approx([500], abs=1)
+    summit = float(obstacle.split('"')[1].removesuffix(" m"))
+    assert cli(*command, "--obstacles", obstacle).json()["positions"] == pytest.approx([summit])
