@@ -14,6 +14,7 @@ from relaylife.solvers.methods import fitting_names, method_choices, options_tak
 from relaylife.solvers.options import COMMON_OPTIONS, VARIANT_OPTIONS, Options
 from relaylife.solvers.plan import Plan
 from relaylife.solvers.solve import solve
+from relaylife.solvers.waiting import without_waiting
 
 _COMPARED = ("method", "grid", "status", "lifetime", "upper_bound", "gap", "seconds")
 
@@ -81,9 +82,10 @@ def compare(
     grids: Any = grid if is_list(grid) else [grid]
     settings = [options | {"grid": each} for each in grids] or [options]
     special = [Options.checked(setting) for setting in settings][-1].special()
-    problem = special & VARIANT_OPTIONS  # A method without these has nothing to compare.
-    if methods is None and not (methods := fitting_names(network, objective, problem)):
-        pick(network, objective, "auto", Options.checked(options))  # Says why.
+    problem = special & VARIANT_OPTIONS  # A method that ignored these would solve another problem.
+    as_methods_see_it = without_waiting(network)  # `solve` itself pays for the waiting.
+    if methods is None and not (methods := fitting_names(as_methods_see_it, objective, problem)):
+        pick(as_methods_see_it, objective, "auto", Options.checked(options))  # It raises the cause.
     if not (names := method_choices(methods)):
         raise InputError("methods is empty. Name some, or leave it out for all that apply.")
     taken = problem.union(*(options_taken(name, objective) for name in names))
