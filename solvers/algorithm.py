@@ -26,8 +26,10 @@ from relaylife.solvers.grid.points import off_grid
 from relaylife.solvers.job import Answer, Job
 
 _Result = TypeVar("_Result")
+_Arguments = tuple[tuple[Any, ...], dict[str, Any]]
+"""The positional and the keyword arguments that follow the network in a call."""
 _GRACE_SECONDS = 0.5
-"""Past the time limit, so that code which watches the clock itself can return."""
+"""A function is stopped this long after the time limit, so that it can first return by itself."""
 
 
 @dataclass(frozen=True)
@@ -52,25 +54,23 @@ class Algorithm:
 
     @property
     def takes_grid(self) -> bool:
-        """Whether it has a place for a grid."""
-        return self._arguments(None, 1) is not None
+        """Whether the function has an argument for a grid."""
+        return self._arguments(1) is not None
 
-    def require_callable(self, grid: int | None) -> None:
-        """Refuse a function that cannot be called with this grid, or with none."""
-        if self._arguments(None, grid) is not None:
-            return
+    def require_callable(self, grid: int | None) -> _Arguments:
+        """The arguments that pass this grid, or none. A function they do not fit is refused."""
+        if arguments := self._arguments(grid):
+            return arguments
         if grid is None and self.takes_grid:
             raise InputError(f"Method '{self}' needs a grid. Give one.")
         wanted = "a network" if grid is None else "a network and a grid"
         raise InputError(f"Method '{self}' must be a function of {wanted}, and of nothing more.")
 
     def positions(self, network: Network, grid: int | None) -> Floats | None:
-        """What it returns, if that is a position per relay or None. Its errors are `InputError`."""
-        self.require_callable(grid)
-        bound = self._arguments(network, grid)
-        assert bound is not None
+        """Call the function. An error in it, or a result of the wrong shape, is an `InputError`."""
+        by_place, by_name = self.require_callable(grid)
         try:
-            found = self(*bound[0], **bound[1])
+            found = self(network, *by_place, **by_name)
         except (Exception, SystemExit) as error:
             if is_interrupt(error):
                 raise KeyboardInterrupt from None
@@ -96,7 +96,7 @@ class Algorithm:
                 ) from None
 
     def answer(self, job: Job) -> Answer:
-        """Run it as `solve` runs a method."""
+        """Run the function as `solve` runs a method."""
         network, grid = job.network, job.options.grid
         answer = Answer(grid=grid, reason=f"Method '{self}' returned None.")
         positions = called_in_time(job, lambda: self.positions(network, grid))
@@ -114,15 +114,14 @@ class Algorithm:
                 answer.notes.append(f"Method '{self}' returned positions that are off its grid.")
         return answer
 
-    def _arguments(self, network: Any, grid: int | None) -> tuple[tuple[Any, ...], Any] | None:
+    def _arguments(self, grid: int | None) -> _Arguments | None:
         """The grid goes by name, or else to a second argument that has no default."""
-        ways: list[tuple[tuple[Any, ...], Any]] = [((network,), {})]
-        if grid is not None:
-            ways = [((network,), {"grid": grid})]
-            ways += [] if self._arguments(network, None) else [((network, grid), {})]
+        ways: list[_Arguments] = [((), {} if grid is None else {"grid": grid})]
+        if grid is not None and self._arguments(None) is None:
+            ways.append(((grid,), {}))
         for by_place, by_name in ways:
             with contextlib.suppress(TypeError):
-                self._signature.bind(*by_place, **by_name)
+                self._signature.bind("network", *by_place, **by_name)
                 return by_place, by_name
         return None
 
@@ -174,7 +173,7 @@ def as_algorithm(given: Callable[..., Any]) -> Algorithm:
 
 
 def called_in_time(job: Job, work: Callable[[], _Result]) -> _Result | None:
-    """What `work` returns, or None if it was stopped, as by Ctrl-C, at the time limit.
+    """What `work` returns, or None if a `KeyboardInterrupt` had to stop it at the time limit.
 
     Only the main thread can be stopped, and not on Windows.
     """
@@ -215,7 +214,7 @@ def place_of(error: BaseException) -> str:
 
 
 def _tidied(network: Network, found: Any) -> Any:
-    """Positions as an array. One that only rounding puts past an end of the line is at that end."""
+    """The function's result, with any position that rounding put past an end moved to that end."""
     found = list(found) if isinstance(found, Iterator) else found
     if network.dimension == 1 and isinstance(found, list | tuple | np.ndarray):
         with contextlib.suppress(TypeError, ValueError):

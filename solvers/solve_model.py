@@ -26,14 +26,16 @@ from relaylife.solvers.options import Options
 from relaylife.solvers.plan import Plan, Status
 from relaylife.solvers.solve import cheap_bound, run_and_judge
 from relaylife.solvers.transmission.ipopt import mortal_backbone
-from relaylife.solvers.user_model.by_ipopt import UserAttempts
+from relaylife.solvers.user_model.by_ipopt import UserAttempts, fill_suffixes
 from relaylife.solvers.user_model.by_other_solver import OtherSolver
-from relaylife.solvers.user_model.changes import Changes, changes_of, required_lifetime
-from relaylife.solvers.user_model.checks import checked_program
-from relaylife.solvers.user_model.duals import fill_suffixes
+from relaylife.solvers.user_model.changes import (
+    Changes,
+    changes_of,
+    required_lifetime,
+    without_friction,
+)
 from relaylife.solvers.user_model.judge import Judge
 from relaylife.solvers.user_model.linear_bound import constrained_bound
-from relaylife.solvers.user_model.meanwhile import frictionless
 from relaylife.solvers.user_model.warm_start import warm_start
 
 
@@ -82,10 +84,9 @@ def solve_model(
     if (changes := _changes_in_time(job, model)) is None:
         job.note_out_of_time(unread := Answer(upper_bound=math.inf, extended=True))
         return run_and_judge(job, "solve_model", lambda job: unread)
-    with frictionless(model, changes.unpriced):
+    with without_friction(model, changes.unpriced):
         job.network = model.origin.network
-        program = checked_program(model, changes.objective, for_ipopt=solver is None)
-        judge = Judge(model, program, changes)
+        judge = Judge(model, changes, for_ipopt=solver is None)
         warm = None if initial is None else warm_start(model, initial)
         runner: UserAttempts | OtherSolver
         if solver is None:
@@ -93,7 +94,7 @@ def solve_model(
             runner = UserAttempts(job, judge, for_ipopt, warm)
         else:
             runner = OtherSolver(job, judge, solver, solver_options, tee, warm)
-        if not changes:
+        if not changes:  # A changed model may limit a lifetime that the network does not.
             _refuse_endless(job)
         answer = runner.answer
         answer.extended, answer.notes = bool(changes), list(_notes(changes))
@@ -117,7 +118,7 @@ def _changes_in_time(job: Job, model: Any) -> Changes | None:
 
 
 def _ruled_out(plan: Plan, required: float) -> Plan:
-    """The plan as infeasible, if its model requires more than its bound allows."""
+    """Mark the plan infeasible if the model requires a lifetime above the plan's bound."""
     if required <= plan.upper_bound * (1 + NOTICEABLE):
         return plan
     reason = (
@@ -128,7 +129,7 @@ def _ruled_out(plan: Plan, required: float) -> Plan:
 
 
 def _with_friction(plan: Plan, network: Network) -> Plan:
-    """The plan on the user's own network, unless that network could not make its moves."""
+    """Give the plan its original network back, if that network's friction allows the moves."""
     chain = network.chain
     points = (
         chain.start if plan.positions is None else network.points(plan.positions, network.order)
@@ -143,6 +144,7 @@ def _with_friction(plan: Plan, network: Network) -> Plan:
 
 
 def _options_for(origin: Origin, solver: Any, given: Mapping[str, Any]) -> Options:
+    """The checked options of `solve`. One that does not apply to a finished model is refused."""
     options = Options.checked(given)
     unmet = options.special() - {"starts"}
     if options.formulation in ("epigraph", origin.formulation):
@@ -173,10 +175,11 @@ def _refuse_endless(job: Job) -> None:
 
 
 def _solve(job: Job, runner: UserAttempts | OtherSolver) -> Answer:
+    """Run the solver, leave its best solution in the model, and add the duals and the bound."""
     judge, answer = runner.judge, runner.answer
     try:
         runner.run()
-    except InputError:
+    except InputError:  # After an error the model keeps its values.
         runner.best = runner.best._replace(values=())
         raise
     finally:
@@ -192,9 +195,9 @@ def _solve(job: Job, runner: UserAttempts | OtherSolver) -> Answer:
 
 
 def _tighten(job: Job, judge: Judge, answer: Answer) -> None:
-    """Give the answer the plain network's bound, and then the one with the linear constraints."""
+    """Bound the lifetime: first of the plain network, then with the user's linear constraints."""
 
-    def is_open() -> bool:
+    def worth_tightening() -> bool:
         assert answer.upper_bound is not None
         closed = job.closes_gap(answer.lifetime or 0.0, answer.upper_bound)
         return not closed and job.seconds_left() > 0
@@ -202,11 +205,16 @@ def _tighten(job: Job, judge: Judge, answer: Answer) -> None:
     if answer.upper_bound is None:
         answer.upper_bound = cheap_bound(job)
     quiet = replace(job, options=Options(time_limit=job.options.time_limit), best=None)
-    if job.network.dimension > 1 and is_open():
+    if job.network.dimension > 1 and worth_tightening():
         plain = off_line_exact(quiet)
         answer.upper_bound, answer.multipliers = plain.upper_bound, plain.multipliers
     with contextlib.suppress(InputError):  # Without cyipopt, the bound stays as it is.
-        if answer.points is not None and judge.changes.added and answer.lifetime and is_open():
+        if (
+            answer.points is not None
+            and judge.changes.added
+            and answer.lifetime
+            and worth_tightening()
+        ):
             bound = constrained_bound(quiet, judge, answer.points, answer.lifetime)
             answer.upper_bound = min(bound, answer.upper_bound or math.inf)
 

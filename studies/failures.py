@@ -22,7 +22,7 @@ _Item = TypeVar("_Item")
 _WHAT_IF_VERSION = 1
 _MAX_WHAT_IF_RELAYS = 5_000
 _A_GAIN = 1 + 1e-8
-"""Two solves of one problem may differ by less than this."""
+"""A lifetime must grow by this factor to count as a gain. Two solves may differ by less."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,13 +75,17 @@ def failures(
     progress: Progress | None = None,
     time_limit: float | None = None,
 ) -> WhatIf:
-    """Solve once for each failure and each larger battery. `extra` is a share and an energy."""
+    """Solve once for each failure and each larger battery.
+
+    A battery grows by the share `extra[0]` of itself, plus the energy `extra[1]`.
+    """
     require_size(network.relay_count, _MAX_WHAT_IF_RELAYS, "what-if", "Split the chain.")
     runs, limit = runs_of_equals(network), SharedLimit(time_limit)
     count = len(runs) + network.relay_count + 2
     gaps_closed, cut_short = list[bool](), list[bool]()
 
     def best(changed: Network, parts: int) -> Plan:
+        """Solve in at most 1 / `parts` of the time that is left, and note how the solve ended."""
         if progress is not None:
             progress("Trying each change", len(gaps_closed) / count)
         found = solve(changed, time_limit=limit.share(parts))
@@ -90,7 +94,7 @@ def failures(
         return found
 
     def longest(changed: Network) -> float:
-        """NaN if the time ran out before there was a plan."""
+        """The best lifetime found, or NaN if the time ran out before there was a plan."""
         found = best(changed, count - len(gaps_closed))
         return math.nan if cut_short[-1] and not found.lifetime else found.lifetime
 
@@ -133,6 +137,7 @@ def failures(
 
 
 def _held(plan: Plan, failed: int) -> float:
+    """The plan's lifetime if one relay is missing and the others stand where it puts them."""
     if plan.positions is None:
         return 0.0
     network, positions = plan.network, plan.positions.copy()

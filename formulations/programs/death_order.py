@@ -1,10 +1,11 @@
-"""MaxTL as a Pyomo model. Once the order of deaths is fixed, it is smooth.
+"""Transmission lifetime (the paper's MaxTL) as a Pyomo model, for a fixed order of deaths.
 
 Node k dies at `death[turns[k]]`. Turns count from 1, the transmitter has the last, and a relay with
 turn 0 never sends. Two turns may fall at one moment.
 
-A node sends to its neighbour, then to each farther node that outlives all those between. Its
-energy row adds up those spells. A node that could outlast its turn only lengthens the real life.
+A node sends to its neighbour, then to each farther node that outlives all those between. The time
+that it sends to one target is a *spell*, and its energy row adds up its spells. If a node could
+outlast its turn, the real link only lasts longer than the model says.
 """
 
 import math
@@ -53,8 +54,8 @@ def turns_of(network: Network, death_order: Any) -> tuple[int, ...]:
 def death_order_model(origin: Origin, *, for_user: bool = False) -> Any:
     """Maximise the transmitter's life, with each node dying in its turn.
 
-    Method `ipopt` gives one turn to nodes that die together. A user's order has no such ties, so
-    there a later spell may be out of range if it takes no time.
+    Method `ipopt` gives one turn to nodes that die together. A user's order cannot state such ties,
+    so `for_user` a spell after the first may be out of range, provided that it takes no time.
     """
     network, turns = origin.network, origin.turns
     assert turns is not None
@@ -98,7 +99,7 @@ def death_order_model(origin: Origin, *, for_user: bool = False) -> Any:
 
 
 def spread_deaths(model: Any, lifetime: float) -> None:
-    """Set the turns evenly over this lifetime."""
+    """Set the times of death at even intervals over this lifetime."""
     last = len(model.death) - 1
     for turn, death in model.death.items():
         if not death.fixed:

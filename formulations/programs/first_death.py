@@ -1,7 +1,7 @@
-"""MaxFD as Pyomo models, in the network's own units.
+"""First death (the paper's MaxFD) as Pyomo models, in the network's own units.
 
-All three share the placement: `position[i]` for each relay as listed, and along the chain
-(node 0 is the transmitter) `hop[k]` and `moved[k]`. Each then says what `lifetime` is.
+All three formulations share the placement: `position[i]` for each relay as listed, and along the
+chain (node 0 is the transmitter) `hop[k]` and `moved[k]`. Each then says what `lifetime` is.
 """
 
 from collections.abc import Iterator
@@ -25,7 +25,10 @@ from relaylife.formulations.programs.placement import (
 
 
 def first_death_model(origin: Origin, *, for_user: bool = False) -> Any:
-    """Moves that cost nothing are left out of the model, unless a user may want to limit them."""
+    """Maximise the time to the first death.
+
+    Moves that cost nothing get variables only `for_user`, who may want to limit them.
+    """
     network, formulation = origin.network, origin.formulation
     add_goal, most, remedy = _FORMULATIONS[choice(formulation, _FORMULATIONS, "formulation")]
     require_smooth(network, f"The {formulation} model", harvest=formulation != "direct")
@@ -45,7 +48,7 @@ def first_death_model(origin: Origin, *, for_user: bool = False) -> Any:
 
 
 def require_smooth(network: Network, subject: str, *, harvest: bool) -> None:
-    """Refuse the keys that make a power or a cost jump. Unless `harvest`, that is one too."""
+    """Refuse the keys that make a power or a cost jump, and a harvest unless `harvest` is true."""
     known = [key for key in (*PLAIN_KEYS, *SMOOTH_KEYS) if harvest or key != "harvest"]
     require_known(network, subject, known, "Use solve, whose method 'auto' takes every route.")
 
@@ -98,7 +101,8 @@ _FORMULATIONS = {
     "epigraph": (_epigraph, 20_000, "Use method 'exact'."),
     "convex": (_convex, 20_000, "Use method 'exact'."),
 }
-"""For each: what adds its rows and returns its goal, the most relays, and what to use beyond."""
+"""For each formulation: the function that adds its rows and returns what it maximises, the most
+relays that it takes, and the advice for more."""
 
 
 def _add_energy_rows(model: Any) -> None:

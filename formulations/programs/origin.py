@@ -7,18 +7,18 @@ import numpy as np
 
 from relaylife.formulations.physics.formulas import energy_left, power
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.programs.user_law import UserLaw, likeness
+from relaylife.formulations.programs.user_law import UserLaw, similar_network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, TRANSMISSION, Objective
 
 
 class Origin(NamedTuple):
-    """What a model was built from. It rides along as `model.origin`."""
+    """What a model was built from. Every model keeps it as `model.origin`."""
 
     network: Network
     formulation: str = "epigraph"
     law: UserLaw | None = None
     turns: tuple[int, ...] | None = None
-    """For transmission lifetime, when each node dies. See `death_order`."""
+    """For transmission lifetime, each node's turn to die. See `death_order`."""
 
     @property
     def objective(self) -> Objective:
@@ -27,21 +27,23 @@ class Origin(NamedTuple):
 
     def typical(self) -> Network:
         """A plain network whose hops and lifetime are of the same size as the model's."""
-        return self.network if self.law is None else likeness(self.law, self.network)
+        return self.network if self.law is None else similar_network(self.law, self.network)
 
 
 def power_of(model: Any, k: int, hop: Any = None) -> Any:
     """What node k draws while it sends over `hop`, which is by default to its neighbour."""
     chain, law = model.origin.network.chain, model.origin.law
     hop, steady = model.hop[k] if hop is None else hop, float(chain.idle_power[k])
-    if chain.equipment is not None:  # A row with a negative draw is met, as one with none would be.
+    if chain.equipment is not None:
+        # A margin acts as a longer hop. A harvest may make the draw negative, which does no harm:
+        # the node's energy row is then met, as it is with a draw of 0.
         node = chain.equipment.nodes[k]
         hop, steady = math.exp(node["margin"] / chain.alpha) * hop, steady - float(node["harvest"])
     return power(hop, chain.alpha, chain.amplifier, steady) if law is None else steady + law.at(hop)
 
 
 def energy_of(model: Any, k: int, moved: Any = None) -> Any:
-    """Node k's energy after a move of length `moved`, which is by default the model's own."""
+    """Node k's energy after a move of length `moved`, by default the model's, and its way home."""
     chain = model.origin.network.chain
     energy, cost = float(chain.battery[k]), float(chain.friction[k])
     if chain.equipment is not None:

@@ -33,24 +33,27 @@ def add_placement(
 
     # A hop between two nodes that cannot move is data, not a decision.
     known = still[:-1] & still[1:]
-    mute = (chain.battery == 0) & (chain.term("harvest") == 0)
-    limit = np.where(mute & ~known, 0.0, chain.folded().max_range).tolist()
+    empty = (chain.battery == 0) & (chain.term("harvest") == 0)
+    limit = np.where(empty & ~known, 0.0, chain.folded().max_range).tolist()
     model.hop = pyo.Var(nodes, bounds={k: (0, limit[k] if ranges else None) for k in nodes})
     for k, hop in zip(nodes, lengths(np.diff(chain.start, axis=0)).tolist(), strict=True):
         if known[k]:
             model.hop[k].fix(hop, skip_validation=True)
     links = np.flatnonzero(~known).tolist()
-    (_add_line if network.dimension == 1 else _add_space)(model, network, links, moves)
+    (_add_line if network.dimension == 1 else _add_plane_or_3d)(model, network, links, moves)
     if chain.equipment is not None:
-        _add_route(model, network)
+        _add_limits_and_homes(model, network)
     for k in (np.flatnonzero(still[1:-1]) + 1).tolist():
         variables = np.ravel(node_position(model, network, k))
         for variable, value in zip(variables, np.ravel(chain.start[k]).tolist(), strict=True):
             variable.fix(value)
 
 
-def _add_route(model: Any, network: Network) -> None:
-    """Each relay's limits, and `way_home` for those whose home is not their start."""
+def _add_limits_and_homes(model: Any, network: Network) -> None:
+    """On a line, keep each relay within its `limits`, and add `way_home` for a home elsewhere.
+
+    The way back to a home at the start needs no variable: it doubles the cost of the move.
+    """
     chain = network.chain
     assert chain.equipment is not None
     nodes, homes = chain.equipment.nodes, {}
@@ -73,11 +76,12 @@ def _add_route(model: Any, network: Network) -> None:
 
 
 def constraints(rows: dict[Any, Any]) -> Any:
-    """An indexed constraint with these rows."""
+    """An indexed constraint with these rows, which may be none."""
     return pyo.Constraint(list(rows), rule=rows or None)
 
 
 def _add_line(model: Any, network: Network, links: list[int], reach: dict[int, float]) -> None:
+    """`links` are the nodes whose hop can vary, and `reach` has the longest move of each node."""
     model.position = pyo.Var(range(network.relay_count))
     y = [0.0, *(model.position[i] for i in network.order.tolist()), network.distance]
     x = network.chain.start.tolist()
@@ -93,7 +97,10 @@ def _add_line(model: Any, network: Network, links: list[int], reach: dict[int, f
     model.moved = pyo.Expression(list(moved), initialize=moved)
 
 
-def _add_space(model: Any, network: Network, links: list[int], reach: dict[int, float]) -> None:
+def _add_plane_or_3d(
+    model: Any, network: Network, links: list[int], reach: dict[int, float]
+) -> None:
+    """As `_add_line`. Here `step` is a hop's vector, and `hop` and `moved` only bound lengths."""
     axes = range(network.dimension)
     model.position = pyo.Var(range(network.relay_count), axes)
     y = [node_position(model, network, k) for k in range(network.relay_count + 2)]
@@ -101,6 +108,7 @@ def _add_space(model: Any, network: Network, links: list[int], reach: dict[int, 
     soft = SOFTENING * network.distance / (network.relay_count + 1)
 
     def at_least(length: Any, vector: Any) -> Any:
+        """length >= |vector|, softened, in a form that is both convex and smooth."""
         return sum(part**2 for part in vector) / (length + soft) <= length + soft
 
     model.moved = pyo.Var(list(reach), bounds={k: (0, most) for k, most in reach.items()})
@@ -131,23 +139,23 @@ def node_position(model: Any, network: Network, k: int) -> Any:
 def start_at(model: Any, network: Network, points: Floats, spare: float = 0.0) -> None:
     """Set the placement's free variables to `points`, with hops and moves longer by `spare`."""
     steps = np.diff(points, axis=0)
-    assign(model.position, network.listed(points, network.order))
-    assign(model.hop, lengths(steps) + spare)
+    _assign(model.position, network.listed(points, network.order))
+    _assign(model.hop, lengths(steps) + spare)
     moves = points - network.chain.start
     if network.dimension == 1:
-        assign(model.ahead, np.maximum(moves, 0.0))
-        assign(model.behind, np.maximum(-moves, 0.0))
+        _assign(model.ahead, np.maximum(moves, 0.0))
+        _assign(model.behind, np.maximum(-moves, 0.0))
         if network.chain.equipment is not None:
-            assign(model.way_home, np.abs(points[:-1] - network.chain.equipment.homes))
+            _assign(model.way_home, np.abs(points[:-1] - network.chain.equipment.homes))
         if model.origin.turns is not None:
             for (k, target), span in model.span.items():
                 span.set_value(float(points[target] - points[k]), skip_validation=True)
     else:
-        assign(model.moved, lengths(moves) + spare)
-        assign(model.step, steps)
+        _assign(model.moved, lengths(moves) + spare)
+        _assign(model.step, steps)
 
 
-def assign(variables: Any, values: Floats) -> None:
+def _assign(variables: Any, values: Floats) -> None:
     """Give each free variable of an indexed one the entry of `values` at its index."""
     for index, variable in variables.items():
         if not variable.fixed:

@@ -28,7 +28,7 @@ def smooth_operation(node: Any) -> str | None:
     return None
 
 
-def rough_part(expression: Any) -> str | None:
+def nonsmooth_part(expression: Any) -> str | None:
     """The name of an operation on variables in `expression` that is not smooth, such as "abs"."""
     waiting = [expression]
     while waiting:

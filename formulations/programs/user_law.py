@@ -12,7 +12,7 @@ from pyomo.core.expr.visitor import replace_expressions
 from relaylife.formulations.errors import InputError, described, shown
 from relaylife.formulations.problem.checks import MAX_ALPHA
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.programs.smooth import rough_part
+from relaylife.formulations.programs.smooth import nonsmooth_part
 
 _HOW_TO_WRITE = (
     "Write it with arithmetic, powers and Pyomo's own functions, such as pyo.exp and pyo.log. "
@@ -50,8 +50,8 @@ def user_law(function: Callable[[Any], Any], network: Network) -> UserLaw:
         ) from error
     if not (type(expression) in native_numeric_types or isinstance(expression, NumericValue)):
         raise InputError(f"power must return one expression of the hop, not {shown(expression)}.")
-    if rough := rough_part(expression):
-        raise InputError(f"power uses {rough}(), which cannot be differentiated. {_HOW_TO_WRITE}")
+    if name := nonsmooth_part(expression):
+        raise InputError(f"power uses {name}(), which cannot be differentiated. {_HOW_TO_WRITE}")
     law, even_hop = UserLaw(hop, expression), _even_hop(network)
     if not 0 < (drawn := _value(law, even_hop)) < math.inf:
         raise InputError(
@@ -60,8 +60,8 @@ def user_law(function: Callable[[Any], Any], network: Network) -> UserLaw:
     return law
 
 
-def likeness(law: UserLaw, network: Network) -> Network:
-    """The network whose plain law has this one's value and slope at an even hop.
+def similar_network(law: UserLaw, network: Network) -> Network:
+    """The network whose amplifier · hop**alpha has the value and slope of `law` at an even hop.
 
     It tells a solver how large the hops and the lifetime are likely to be, and nothing else.
     """

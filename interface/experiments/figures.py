@@ -20,7 +20,7 @@ from relaylife.studies.sweep.axes import OPTION_AXES
 
 MAX_PANELS, MAX_LINES = 12, 12
 COLOURS = (BLUE, VERMILION, "#009E73", "#CC79A7", ORANGE, SKY, "#000000")
-"""Okabe and Ito's, which colour-blind readers can tell apart."""
+"""Okabe and Ito's palette, which colour-blind readers can tell apart."""
 _MARKERS = "osD^vPX"
 _TIMES_IN_A_ROW = ("mean", "std", "ci_high")
 _SOLVER_KEYS = ("method", *OPTION_AXES)
@@ -86,9 +86,12 @@ def lifetime_figure(summary: Sequence[Row], units: str | None = None) -> Figure:
 
 
 def draw_line(axes: Axes, rows: Sequence[Row], across: str, style: int, ticks: list[Any]) -> Any:
-    """One series of means, with their intervals and spread. Returns its handle for a legend."""
+    """Draw one series of means, with their intervals and spread. Returns its legend handle.
+
+    `across` is the key along the x axis, and `ticks` are its values. `style` numbers the series.
+    """
     colour, numeric = COLOURS[style % len(COLOURS)], _numeric(ticks)
-    if rows[0].get(across) is None:  # The key does not apply to this method, so it is a level.
+    if rows[0].get(across) is None:  # The key does not apply to this method, so its line is flat.
         return axes.axhline(_column(rows, "mean")[0], color=colour, linestyle=":")
     rows = [row for row in rows if row.get(across) is not None]
     rows.sort(key=lambda row: row[across] if numeric else ticks.index(row[across]))
@@ -124,6 +127,7 @@ def draw_line(axes: Axes, rows: Sequence[Row], across: str, style: int, ticks: l
 
 
 def _finish(axes: Axes, rows: Sequence[Row], across: str, title: str) -> None:
+    """Give a panel its scales, its title and its grid."""
     means, ticks = _column(rows, "mean"), distinct(rows, across)
     positive = means[means > 0]
     if positive.size and positive.max() > 100 * positive.min():
@@ -147,10 +151,12 @@ def _numeric(values: list[Any]) -> bool:
 
 
 def _merit(values: list[Any]) -> tuple[bool, int]:
+    """How well a key with these values suits the x axis: numbers first, and then the most."""
     return _numeric([value for value in values if value != math.inf]), len(values)
 
 
 def _grouped(rows: Sequence[Row], keys: Sequence[str], units: str | None) -> dict[str, list[Row]]:
+    """The rows by the caption of their values for `keys`."""
     groups: dict[str, list[Row]] = {}
     for row in rows:
         groups.setdefault(caption(row, keys, units) or "plain" * bool(keys), []).append(row)

@@ -1,4 +1,8 @@
-"""A study's output folder: whose it is, and the chunks saved in it so far."""
+"""A study's output folder: which study it belongs to, and the rows saved in it so far.
+
+The *record*, `study.json`, holds the spec and the libraries' versions. Rows are saved in *chunks*,
+each a file of consecutive rows, so that an interrupted study can resume.
+"""
 
 import contextlib
 import gzip
@@ -9,13 +13,14 @@ import os
 import platform
 import re
 import shutil
-import sys
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+
+import filelock
 
 from relaylife.experiments.same_code import OF_SOURCE, require_same_results, source_digest
 from relaylife.files.documents import FilePath, file_name, json_text
@@ -26,14 +31,14 @@ from relaylife.studies.sweep.design import Design
 from relaylife.studies.sweep.executors import RESUME
 
 FOLDER_VERSION = 1
-"""Of the record, and of the layout of the folder and its tables."""
+"""The version of the record's format, and of the layout of the folder and its tables."""
 RECORD, RESULTS, SUMMARY, FIGURE = "study.json", "results.csv", "summary.csv", "lifetime"
 SPEC = "spec.toml"
 """Written once, by `reproduce`, for the user to edit."""
 
-_CHUNKS = "chunks"
+_CHUNKS, _LOCK = "chunks", ".lock"
 _LEDGER = ".written"
-"""The digest of each table, figure and report that was written here. Only those are replaced."""
+"""A file with the digest of each table, figure and report written here. No other is replaced."""
 _OUTPUTS = (RESULTS, SUMMARY, f"{FIGURE}.png", f"{FIGURE}.svg")
 _CHUNK_NAME = re.compile(r"([0-9]{12,})-([0-9]{12,})\.csv\.gz")
 _LIBRARIES = ("relaylife", "numpy", "scipy", "numba", "pyomo", "cyipopt", "matplotlib", "dask")
@@ -41,7 +46,7 @@ _ELSEWHERE = "Choose another output folder."
 
 
 class Folder:
-    """The folder of one design. Making this object checks that nothing else lives there."""
+    """The folder of one design. One that holds another study, or a user's files, is refused."""
 
     def __init__(self, path: FilePath, design: Design, also: tuple[str, ...] = ()) -> None:
         """`also` names further files that the caller will write."""
@@ -76,7 +81,7 @@ class Folder:
             yield
 
     def missing(self, progress: Progress) -> list[range]:
-        """The rows that no sound chunk holds. A damaged chunk is dropped, to be solved again."""
+        """The rows that no intact chunk holds. A damaged chunk is dropped, to be solved again."""
         gaps, reached = [], 0
         with self._errors():
             for rows in self._saved():
@@ -132,6 +137,7 @@ class Folder:
             raise InputError(f"A chunk in {file_name(self.path)} changed during the run. {RESUME}")
 
     def _is_foreign(self, path: Path) -> bool:
+        """Whether there is a file at `path` that this study did not write as it is."""
         return path.exists() and _digest(path) not in (self.path / _LEDGER).read_text()
 
     def _require_ours(self, names: Iterable[str]) -> None:
@@ -158,11 +164,13 @@ class Folder:
         return self.path / _CHUNKS / f"{rows.start:012}-{rows.stop:012}.csv.gz"
 
     def _saved(self) -> list[range]:
+        """The rows of each chunk file, in order."""
         names = (_CHUNK_NAME.fullmatch(path.name) for path in (self.path / _CHUNKS).iterdir())
         spans = sorted((int(name[1]), int(name[2])) for name in names if name)
         return [range(*span) for span in spans]
 
     def _read(self, rows: range) -> bytes | None:
+        """A chunk's lines of CSV, or None if it is damaged."""
         try:
             content = gzip.decompress(self._chunk(rows).read_bytes())
         except (gzip.BadGzipFile, EOFError, zlib.error):
@@ -185,7 +193,7 @@ class Folder:
             return None
         try:
             record: dict[str, Any] = json.loads((self.path / RECORD).read_bytes())
-            saved, _ = dict(record["spec"]), _releases(record)
+            saved, _ = dict(record["spec"]), _releases(record)  # Each raises on a foreign file.
             digests = {key: str(record["algorithms"][key]) for key in record.get("algorithms", ())}
         except (ValueError, KeyError, TypeError, RecursionError):
             raise InputError(
@@ -204,9 +212,12 @@ class Folder:
         return record
 
     def _note_libraries(self, gaps: list[range], *, started: bool) -> None:
-        """Record that today's libraries make these rows, whatever earlier entries say of them."""
+        """Record the versions of the libraries that will solve the `gaps`, if they have changed.
+
+        `started` says whether any saved row is kept. If not, the earlier versions are forgotten.
+        """
         record, now = self._own_record(), _libraries()
-        if record is None or all(libraries == now for libraries in _makers(record)):
+        if record is None or all(libraries == now for libraries in _library_sets(record)):
             return
         if not started:
             kept = {key: record[key] for key in record if key not in ("resumed", "resumed_with")}
@@ -226,20 +237,12 @@ class Folder:
         write_text(self.path / RECORD, json_text(record))
 
     def _lock(self, stack: contextlib.ExitStack) -> None:
-        if sys.platform == "win32":
-            return
-        import fcntl
-
-        handle = os.open(self.path, os.O_RDONLY)
-        stack.callback(os.close, handle)
         try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            stack.enter_context(filelock.FileLock(self.path / _LOCK, timeout=0))
+        except filelock.Timeout:
             raise InputError(
                 f"Another run is writing to {file_name(self.path)}. Wait for it, or stop it."
             ) from None
-        except OSError:  # Some network file systems have no locks.
-            return
 
     @contextlib.contextmanager
     def _errors(self) -> Iterator[None]:
@@ -258,6 +261,7 @@ def _digest(path: Path) -> str:
 
 
 def _difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
+    """The first difference between two specs, in words. None if they are the same study."""
     for key in {**wanted, **saved}:
         there, here = saved.get(key), wanted.get(key)
         if key == "network" and isinstance(there, dict) and here:  # Its format may be older.
@@ -274,14 +278,14 @@ def _difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
     return None
 
 
-def _makers(record: dict[str, Any]) -> list[dict[str, str]]:
+def _library_sets(record: dict[str, Any]) -> list[dict[str, str]]:
     """Each set of libraries that has worked on a study. Release 0.1.0 wrote `resumed_with`."""
     later = [entry["libraries"] for entry in record.get("resumed", ())]
     return [record["libraries"], *record.get("resumed_with", ()), *later]
 
 
 def _releases(record: dict[str, Any]) -> set[str]:
-    return {str(libraries["relaylife"]) for libraries in _makers(record)}
+    return {str(libraries["relaylife"]) for libraries in _library_sets(record)}
 
 
 def _libraries() -> dict[str, str]:

@@ -22,7 +22,7 @@ def distinct(rows: Iterable[Row], key: str) -> list[Any]:
 
 
 def swept(rows: Sequence[Row]) -> list[str]:
-    """The keys that take several values, and any that tells cases apart by being set at all."""
+    """The keys that tell cases apart: by taking several values, or by being set in some only."""
 
     def kinds(keys: list[str]) -> int:
         return len({tuple(row.get(key) for key in keys) for row in rows})
@@ -37,7 +37,7 @@ def swept(rows: Sequence[Row]) -> list[str]:
 
 
 def label(value: Any) -> str:
-    """A key's value, short."""
+    """A key's value as short text."""
     if isinstance(value, tuple):
         return " ".join(map(label, value[:6])) + (" ..." if len(value) > 6 else "")
     return f"{value:g}" if isinstance(value, float) else cell(value)

@@ -9,8 +9,8 @@ from relaylife.experiments.figures import COLOURS, draw_line
 from relaylife.formulations.physics.formulas import energy_left, power
 from relaylife.plots.rendering import without_tex
 from relaylife.studies.paper import base_station, friction
+from relaylife.studies.paper.judging import STARTS
 from relaylife.studies.paper.results import Results
-from relaylife.studies.paper.section import STARTS
 from relaylife.studies.sweep.axes import RANDOM_STARTS
 
 

@@ -18,17 +18,26 @@ from relaylife.formulations.errors import InputError, choice
 from relaylife.formulations.values import whole
 from relaylife.solvers.job import Progress
 from relaylife.studies.paper import timing
-from relaylife.studies.paper.judging import RULES
-from relaylife.studies.paper.random_starts import PAPER_SAMPLES, QUICK_SAMPLES
+from relaylife.studies.paper.base_station import BASE_STATION
+from relaylife.studies.paper.friction import RISING_FRICTION
+from relaylife.studies.paper.grids import GRID_ALGORITHMS, REFINEMENT
+from relaylife.studies.paper.judging import RULES, Finding, Section, Size
+from relaylife.studies.paper.random_starts import MONTE_CARLO, PAPER_SAMPLES, QUICK_SAMPLES
+from relaylife.studies.paper.redeployment import REDEPLOYMENT
 from relaylife.studies.paper.results import Results, Unmeasured
-from relaylife.studies.paper.section import Finding, Section, Size
-from relaylife.studies.paper.sections import SECTIONS
+from relaylife.studies.paper.scaling import PATH_LOSS, RELAY_COUNT
+from relaylife.studies.paper.timing import TIMING
 from relaylife.studies.sweep.design import MAX_SAMPLES, Design
 from relaylife.studies.sweep.dispatch import executor
 from relaylife.studies.sweep.executors import Executor
 
 REPORT, TIMES = "report.md", "timing.csv"
 TIME_COLUMNS = ("algorithm", "method", "relays", "grid", "paper_seconds", "seconds")
+_IN_ORDER = (
+    *(GRID_ALGORITHMS, REDEPLOYMENT, REFINEMENT, PATH_LOSS, RELAY_COUNT),
+    *(RISING_FRICTION, MONTE_CARLO, TIMING, BASE_STATION),
+)
+SECTIONS = {section.number: section for section in _IN_ORDER}
 
 
 @dataclass(frozen=True)
@@ -80,6 +89,7 @@ def reproduce(
 
 
 def _extras(section: Section) -> tuple[str, ...]:
+    """The files that a section writes, besides those of any study."""
     if section.number not in FIGURES:
         return SPEC, REPORT, TIMES
     stem, _ = FIGURES[section.number]
@@ -99,7 +109,7 @@ def _run(
         results, picture = Results(study.summary, study.results), FIGURE
         if section.number in FIGURES:
             stem, draw = FIGURES[section.number]
-            # The findings say which solve failed.
+            # If a solve failed there is no figure, and the findings say why.
             with contextlib.suppress(Unmeasured), folder.writing() as scratch:
                 save_figure(draw(results), scratch / stem)
                 picture = stem

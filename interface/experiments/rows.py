@@ -38,7 +38,7 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
 
 
 def solve_chunk(keys: Sequence[str], slices: list[Slice], seconds: float) -> Batch:
-    """A worker's task. It also formats and compresses, which leaves the driver little to do."""
+    """A worker's task: solve rows for about `seconds`, and compress them to spare the driver."""
     started = time.perf_counter()
     solved = list(outcomes(slices, seconds))
     content = _packed(keys, {index: case for index, case, _ in slices}, solved)
@@ -46,7 +46,7 @@ def solve_chunk(keys: Sequence[str], slices: list[Slice], seconds: float) -> Bat
 
 
 def fatal_chunk(keys: Sequence[str], lone: Slice) -> bytes:
-    """The chunk for one solve that took its worker down with it."""
+    """The chunk of one failed row, for a solve that kills every worker that runs it."""
     index, case, samples = lone
     reason = "The worker died each time it ran this solve. It may have run out of memory."
     return _packed(keys, {index: case}, [(index, Outcome(samples[0], reason=reason))])
@@ -61,7 +61,7 @@ def _packed(
 
 
 def _tidied(outcome: Outcome) -> Outcome:
-    """With a reason of one line, and no more digits of time than a clock gives."""
+    """The outcome with its reason on one line, and its seconds rounded to a clock's precision."""
     return outcome._replace(
         seconds=outcome.seconds and round(outcome.seconds, 7),
         reason=outcome.reason and printable(outcome.reason[:_MAX_REASON]),

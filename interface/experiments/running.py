@@ -99,7 +99,7 @@ def study(
 
 
 def finish_study(folder: Folder, workers: Executor, progress: Progress) -> Study:
-    """Finish the study of a claimed folder."""
+    """Solve the rows that a claimed folder lacks, and write its tables and its figure."""
     design = folder.design
     work, missing = functools.partial(solve_chunk, design.keys), folder.missing(progress)
     for rows, content in Dispatcher(design, missing, workers, work).chunks(progress):
@@ -127,6 +127,7 @@ def finish_study(folder: Folder, workers: Executor, progress: Progress) -> Study
 
 
 def _head(design: Design, index: int) -> dict[str, Any]:
+    """The cells that open each of a case's rows: its number and its values."""
     written = design.cases[index].written
     return {"case": index} | {key: written.get(key) for key in design.keys}
 

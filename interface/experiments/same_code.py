@@ -23,15 +23,15 @@ from relaylife.studies.sweep.design import Design
 from relaylife.studies.sweep.rows import outcome
 
 OF_SOURCE = "sha256:"
-"""Opens a digest of a source file. A stored digest of any other kind tells nothing."""
+"""The prefix of a digest of a source file. A stored digest without it cannot be compared."""
 _SAMPLED_ROWS, _SAMPLING_SECONDS = 20, 5.0
-"""How much is solved again when the source file is known to be unchanged."""
+"""The most rows and seconds to spend on solving again, when the source file is unchanged."""
 _REPEATS = 5
-"""A function that gives one lifetime so many times running is taken not to be random."""
+"""A function that gives the same lifetime this many times in a row is taken not to be random."""
 
 
 def source_digest(function: Any) -> str:
-    """Of its file or notebook cell, and of the numbers and texts that were bound to it at run time.
+    """A digest of a function's file or notebook cell, and of the numbers and texts bound to it.
 
     It is empty for code without a source, such as code typed at a prompt.
     """
@@ -54,8 +54,8 @@ def require_same_results(
 ) -> None:
     """Refuse saved rows that `method` does not give again.
 
-    With `same_source`, a sample of the rows is tried and a random function is excused. Without,
-    nothing else speaks for the rows, and every one must come out as it is saved.
+    With `same_source`, only a sample of the rows is solved again, and a function that proves to be
+    random is let through. Otherwise the rows are the only evidence, so every one must match.
     """
     lines = (line for text in chunks for line in text.split("\n")[:-1])
     saved = csv.DictReader(lines, result_columns(design.keys))
@@ -82,7 +82,7 @@ def require_same_results(
 
 
 def _alike(one: float | None, other: float | None) -> bool:
-    """None is the lifetime of a solve that failed."""
+    """Whether two lifetimes agree. A solve that failed has None."""
     if one is None or other is None:
         return one is other
     return math.isclose(one, other, rel_tol=NOTICEABLE)

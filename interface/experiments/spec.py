@@ -15,7 +15,7 @@ from relaylife.formulations.values import is_list
 from relaylife.quantities.numerals import unquoted
 from relaylife.quantities.units import KINDS, Converter
 from relaylife.solvers.methods import MethodChoice, method_choices
-from relaylife.solvers.plan import require_plain
+from relaylife.solvers.plan import carried_over, require_plain
 from relaylife.studies.sweep.design import Design
 
 _MAX_SPEC_BYTES = 64 * 2**20
@@ -24,7 +24,7 @@ _MAX_SPEC_BYTES = 64 * 2**20
 def read_design(spec: FilePath | Mapping[str, Any], functions: Sequence[Any] = ()) -> Design:
     """The design of a mapping, a TOML or JSON file, or the record of an earlier study.
 
-    `functions` are the user's own methods, which no file can name the code of.
+    `functions` are the user's own methods. They come apart from the spec, which never names code.
     """
     own = method_choices(functions)
     if isinstance(spec, Mapping):
@@ -44,7 +44,11 @@ def read_design(spec: FilePath | Mapping[str, Any], functions: Sequence[Any] = (
 
 
 def _design(document: Any, folder: Path, own: list[MethodChoice], *, typed: bool) -> Design:
-    """In a `typed` spec a bare number may be in doubt. One from Python is SI."""
+    """The design of a parsed spec, whose network file is looked for in `folder`.
+
+    `typed` says that the spec is from a file, where a bare number may lack its unit by mistake.
+    From Python, a bare number is SI.
+    """
     if not isinstance(document, Mapping):
         return Design(document)
     if "transmitter" in document:
@@ -63,7 +67,9 @@ def _design(document: Any, folder: Path, own: list[MethodChoice], *, typed: bool
         converter = Converter()
         document = _in_si({**document, "network": None}, "", converter, network.voltage, typed)
         converter.require_units((network.stated or {}).get("units"))
-    design = Design({**_with_methods(document, own), "network": network})
+    # A saved plan is a whole problem, so its objective and variant hold unless the spec has others.
+    defaults = {} if plan is None else {"objective": plan.objective, **carried_over(plan, {})}
+    design = Design({**defaults, **_with_methods(document, own), "network": network})
     if plan is not None:
         require_plain(plan, "To study the network without them, name its own file.")
         for case in design.cases if plan.network.stated is None else ():
@@ -86,7 +92,10 @@ def _in_si(value: Any, key: str, converter: Converter, voltage: float | None, ty
 
 
 def _with_methods(spec: Mapping[str, Any], own: list[MethodChoice]) -> Mapping[str, Any]:
-    """The spec with each of these methods where it has the name, or else beside all its methods."""
+    """The spec with the user's functions among its methods.
+
+    A function that the spec names takes the place of its name. Any other joins every list.
+    """
     if not own:
         return spec
     parts = spec["part"] if is_list(spec.get("part")) else []

@@ -34,16 +34,12 @@ def sizing_summary(network: Network, result: Sizing) -> RenderableType:
     """The answer and its plan, or why there is none."""
     units = result.units
     lines = [("Target", duration(result.target, units, exact=True))]
-    ceiling = _ceiling(result)
+    ceiling = [("Ceiling", _ceiling(result))] if result.ceiling < math.inf else []
     if result.plan is None:
-        if result.proved:
-            lines += [("Answer", "out of reach"), ("Ceiling", ceiling)]
-        else:
-            best = f": the best tried lasts {duration(result.best, units, exact=True)}"
-            outcome = "not found within the time limit" if result.timed_out else "not reached"
-            lines += [("Answer", outcome + best * bool(result.best))]
-            lines += [("Ceiling", ceiling)] if result.ceiling < math.inf else []
-        return facts([*lines, ("Try", _advice(network, result))])
+        best = f": the best tried lasts {duration(result.best, units, exact=True)}"
+        outcome = "not found within the time limit" if result.timed_out else "not reached"
+        answer = "out of reach" if result.proved else outcome + best * bool(result.best)
+        return facts([*lines, ("Answer", answer), *ceiling, ("Try", _advice(network, result))])
     less = "no fewer of these" if result.vary == "relays" else "no smaller one"
     least = f"{less} will do" if result.proved else "less is not ruled out"
     least += " within the time limit" * (result.timed_out and not result.proved)
@@ -54,8 +50,7 @@ def sizing_summary(network: Network, result: Sizing) -> RenderableType:
         spare = [name for name in network.ids if name not in chosen]
         groups = (("Added", added), ("Not needed", spare))
         lines += [(label, first_few(names)) for label, names in groups if names]
-    lines += [("Ceiling", ceiling)] if result.ceiling < math.inf else []
-    return Group(facts(lines), Text(), plan_summary(result.plan))
+    return Group(facts(lines + ceiling), Text(), plan_summary(result.plan))
 
 
 def _ceiling(result: Sizing) -> str:
@@ -127,7 +122,10 @@ def what_if_summary(result: WhatIf) -> RenderableType:
 
 
 def _findings(result: WhatIf, names: list[str]) -> list[tuple[str, str]]:
+    """The lines under the table: the worst failures, and where more battery gains most."""
+
     def those(chosen: NDArray[np.bool_], first: int = 1) -> str:
+        """The names of the chosen nodes. `first` is 0 if the mask includes the transmitter."""
         listed = first_few(np.flatnonzero(chosen) + first, names.__getitem__)
         return listed if chosen.sum() == 1 else f"any one of {listed}"
 

@@ -1,7 +1,7 @@
 """Studies and the paper's sections as the terminal shows them."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rich.console import Group, RenderableType
@@ -19,38 +19,31 @@ if TYPE_CHECKING:
     from relaylife.experiments.reproduction import Reproduced
 
 
-def _number(key: str, digits: int) -> Callable[[Row], str]:
-    return lambda row: "" if row[key] is None else figure(row[key], digits)
+def _cells(row: Row) -> dict[str, str]:
+    """One case's statistics as text, by column heading. What does not apply is empty."""
 
+    def number(key: str, digits: int) -> str:
+        return "" if row[key] is None else figure(row[key], digits)
 
-def _count(key: str) -> Callable[[Row], str]:
-    return lambda row: f"{row[key]:,}" if row[key] else ""
-
-
-def _margin(row: Row) -> str:
-    return "" if row["ci_high"] is None else f"±{figure(row['ci_high'] - row['mean'], 2)}"
-
-
-_COLUMNS = {
-    "samples": _count("samples"),
-    "lifetime": _number("mean", 6),
-    "95% of mean": _margin,
-    "std": _number("std", 3),
-    "reduction": _number("reduction", 3),
-    "no plan": _count("no_plan"),
-    "failed": _count("failed"),
-}
+    high = row["ci_high"]
+    return {
+        "samples": f"{row['samples']:,}",
+        "lifetime": number("mean", 6),
+        "95% of mean": "" if high is None else f"±{figure(high - row['mean'], 2)}",
+        "std": number("std", 3),
+        "reduction": number("reduction", 3),
+        "no plan": f"{row['no_plan']:,}" if row["no_plan"] else "",
+        "failed": f"{row['failed']:,}" if row["failed"] else "",
+    }
 
 
 def study_summary(study: Study) -> RenderableType:
     """The first cases, without the columns that are empty, and where the files are."""
     summary = study.summary
     keys, shown = swept(summary) or ["method"], summary[:MAX_ROWS_SHOWN]
-    columns = {name: text for name, text in _COLUMNS.items() if any(map(text, shown))}
-    rows = [
-        [*(label(row[key]) for key in keys), *(text(row) for text in columns.values())]
-        for row in shown
-    ]
+    cells = [{key: label(row[key]) for key in keys} | _cells(row) for row in shown]
+    columns = [name for name in cells[0] if name in keys or any(each[name] for each in cells)]
+    rows = [[each[name] for name in columns] for each in cells]
     if len(summary) > len(shown):
         rows.append([f"({len(summary) - len(shown):,} more)"])
     notes = [("Solves", f"{sum(row['samples'] for row in summary):,}")]
@@ -58,7 +51,7 @@ def study_summary(study: Study) -> RenderableType:
         first = next(row for row in study.results() if row["status"] == FAILED)
         notes.append(("Failed", f"{failed:,}, left out of the means. The first: {first['reason']}"))
     notes.append(("Saved in", str(study.folder)))
-    return Group(grid_of([*keys, *columns], rows, words=len(keys)), facts(notes))
+    return Group(grid_of(columns, rows, words=len(keys)), facts(notes))
 
 
 def reproduction_summary(sections: Sequence["Reproduced"]) -> RenderableType:

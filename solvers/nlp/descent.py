@@ -1,13 +1,17 @@
-"""Run IPOPT on one of our models, scaled for a lifetime of about a given size."""
+"""Run IPOPT on one of our lifetime models, and count and report the attempts of `starts`."""
 
-from collections.abc import Callable
-from typing import Any
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
 
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.programs.first_death import mortal_nodes
 from relaylife.formulations.programs.origin import energy_of, power_of
+from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.nlp.first_points import model_sizes
 from relaylife.solvers.nlp.ipopt import STOPPED_BY_CLOCK, Run, minimise
 from relaylife.solvers.nlp.ipopt_options import OFF_LINE_OPTIONS, staying_near
@@ -15,10 +19,12 @@ from relaylife.solvers.nlp.ipopt_options import OFF_LINE_OPTIONS, staying_near
 _SHARPNESS = (2.0, 8.0, 32.0, 128.0, 512.0, 2e3, 8e3, 3.2e4, 1.28e5, 5e5)
 """The exponents p through which `direct` tightens its smoothed minimum."""
 _SMOOTHED: dict[str, Any] = {"tol": 1e-8, "max_iter": 150}
-"""IPOPT's options for one exponent, whose result only has to start the next."""
-_AFTER_THE_LAST: dict[str, Any] = {"mu_strategy": "monotone"} | staying_near(1e-12)
+"""IPOPT's options for one exponent. They are loose, since its result only starts the next run."""
+_CONTINUING: dict[str, Any] = {"mu_strategy": "monotone"} | staying_near(1e-12)
+"""IPOPT's options for going on from the solution for the previous exponent."""
 _ASTRAY = 1e-4
-"""After a violation this large, a sharper exponent would only do worse."""
+"""If a run ends with a constraint broken by this much, a larger exponent would only do worse."""
+_Attempt = TypeVar("_Attempt")
 
 
 def set_lifetime(model: Any, lifetime: float) -> None:
@@ -44,9 +50,10 @@ def descend(
     first_share: float = 0.5,
     **options: Any,
 ) -> tuple[Run, float]:
-    """Run from the model's present placement. Returns the run, and the lifetime that it claims.
+    """Run IPOPT from the model's present placement. Returns the run and the lifetime it claims.
 
     Args:
+        estimate: A lifetime of about the right size, by which the model is scaled.
         objective: A user's own, in place of the longest lifetime.
         first_share: The lifetime to begin with, as a share of `estimate`.
         **options: For `minimise`.
@@ -77,8 +84,8 @@ def _descend_smoothed(
 ) -> tuple[Run, float]:
     """Solve `direct`, with the least lifetime smoothed to (sum of lifetime**-p)**(-1/p).
 
-    That is below the minimum by a factor of at most (n + 1)**(1/p). Each p starts where the
-    last one ended.
+    The smoothed value is below the true minimum by a factor of at most (n + 1)**(1/p). The run for
+    each p starts where the run for the previous p ended.
     """
     chain, iterations = model.origin.network.chain, 0
     nodes = [k for k in mortal_nodes(model) if chain.battery[k] > 0]
@@ -90,7 +97,7 @@ def _descend_smoothed(
                 break
             estimate = float(1 / (draws / energies).max())
         goal = sum(pyo.exp(p * pyo.log(estimate * draw / energy)) for draw, energy in pairs) / p
-        options = _SMOOTHED | (_AFTER_THE_LAST | {"mu_init": 0.01 / p**1.5} if stage else {})
+        options = _SMOOTHED | (_CONTINUING | {"mu_init": 0.01 / p**1.5} if stage else {})
         options |= given
         result = minimise(model, goal, model_sizes(model, estimate), carry_on, **options)
         result.iterations = iterations = iterations + result.iterations
@@ -99,3 +106,37 @@ def _descend_smoothed(
         if result.code == STOPPED_BY_CLOCK or result.constraint_violation > _ASTRAY:
             break
     return result, estimate
+
+
+def endless_error() -> InputError:
+    """The error for a link that never dies."""
+    return InputError(
+        "This link never dies: nodes on mains power can carry it alone, so IPOPT has no finite "
+        "optimum to find. Use method 'auto'."
+    )
+
+
+def in_turn(
+    job: Job, answer: Answer, attempts: Iterable[_Attempt], count: int
+) -> Iterator[tuple[_Attempt, Callable[[], bool]]]:
+    """The first `count` attempts, while there is time. Each comes with its `carry_on` function."""
+    for index, attempt in enumerate(itertools.islice(attempts, count)):
+        progress = f"IPOPT, start {index + 1} of {count}", index / count
+        yield attempt, functools.partial(job.carry_on, *progress)
+        if not job.carry_on_or_note(answer, *progress):
+            return
+
+
+def conclude(answer: Answer, outcomes: list[dict[str, Any]]) -> None:
+    """Tell the user about attempts that IPOPT did not finish."""
+    failures = [outcome["status"] for outcome in outcomes if not outcome["converged"]]
+    if failures:
+        answer.notes.append(
+            f"IPOPT failed on {len(failures)} of {len(outcomes)} starts "
+            f"({', '.join(sorted(set(failures)))})."
+        )
+    if "timed_out" not in answer.details:
+        answer.reason = (
+            "No IPOPT start ended at a placement that carries the link and meets every constraint. "
+            "Try more starts, or method 'auto'."
+        )

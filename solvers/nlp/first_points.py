@@ -12,15 +12,17 @@ from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
 
 _JUST_INSIDE, _WELL_INSIDE = 1 - 1e-13, 1 - 1e-7
-"""Shares of a reach that survive rounding: near the origin, and far from it."""
+"""A move cut to such a share of its reach stays within reach after rounding.
+
+`_WELL_INSIDE` is for coordinates far from 0, whose rounding errors are larger."""
 _SMALLEST_HOP_SIZE = 1e-6
-"""As a share of the mean hop. An empty battery pays for none, and a size cannot be 0."""
+"""The least typical size of a hop, as a share of the mean hop. An empty battery would give 0."""
 INITIAL_REACH = 0.9
 """The share of its battery that a relay may spend on reaching its first point."""
 
 
 def initial_placements(chain: Chain, seed: int) -> Iterator[tuple[str, Floats]]:
-    """Staying put, Theorem 2, even spacing, then random spacings without end."""
+    """Named placements: staying put, the frictionless optimum, even spacing, then random ones."""
     count = len(chain.battery)
     rng = np.random.default_rng(seed)
     yield "stay", chain.start.copy()
@@ -34,7 +36,7 @@ def initial_placements(chain: Chain, seed: int) -> Iterator[tuple[str, Floats]]:
 
 
 def spread_out(chain: Chain) -> Floats:
-    """Even spacing, as far as the relays reach. A hop of 0 may have no derivative."""
+    """Even spacing, as far as the relays reach. It avoids hops of 0, where derivatives may fail."""
     return within_reach(chain, chain.spaced(np.ones(len(chain.battery))), INITIAL_REACH)
 
 
@@ -53,7 +55,7 @@ def within_reach(chain: Chain, points: Floats, share: float = 1.0) -> Floats:
     low, high = chain.start - reach, chain.start + reach
     low = np.where(chain.start - low > reach, np.nextafter(low, math.inf), low)
     high = np.where(high - chain.start > reach, np.nextafter(high, -math.inf), high)
-    if chain.equipment is not None:
+    if chain.equipment is not None:  # Each relay may have `limits` of its own.
         low[:-1] = np.maximum(low[:-1], chain.equipment.nodes["low"])
         high[:-1] = np.minimum(high[:-1], chain.equipment.nodes["high"])
     low, high = np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]
@@ -63,7 +65,7 @@ def within_reach(chain: Chain, points: Floats, share: float = 1.0) -> Floats:
 def placement_sizes(model: Any, network: Network, lifetime: float) -> dict[int, float]:
     """Typical sizes of the placement's variables, by `id`, if the link lasts about `lifetime`.
 
-    A hop is measured against the longest that its node's battery pays for.
+    A hop's size is the longest hop that its sender's battery pays for.
     """
     chain = network.chain.folded()
     span = max(network.distance, float(np.ptp(chain.start, axis=0).max()))
@@ -86,7 +88,7 @@ def placement_sizes(model: Any, network: Network, lifetime: float) -> dict[int, 
 
 
 def variable_sizes(model: Any, typical: Network, lifetime: float) -> dict[int, float]:
-    """`placement_sizes`, with the model's times too. `typical` is its origin's."""
+    """`placement_sizes`, and those of the model's times. `typical` is `model.origin.typical()`."""
     sizes = placement_sizes(model, typical, lifetime) | {id(model.lifetime): lifetime}
     if model.origin.turns is not None:
         sizes |= {id(span): sizes[id(model.hop[k])] for (k, _), span in model.span.items()}
@@ -95,7 +97,7 @@ def variable_sizes(model: Any, typical: Network, lifetime: float) -> dict[int, f
 
 
 def model_sizes(model: Any, lifetime: float) -> dict[int, float]:
-    """`variable_sizes`, with each energy row as large as its battery."""
+    """`variable_sizes`, and for each energy row the size of its node's battery."""
     sizes = variable_sizes(model, model.origin.typical(), lifetime)
     rows = {} if model.origin.formulation == "direct" else model.energy
     return sizes | {id(row): model.origin.network.chain.battery[k] for k, row in rows.items()}

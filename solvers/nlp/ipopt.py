@@ -21,10 +21,12 @@ from relaylife.solvers.nlp.program import Program
 _MUMPS = threading.Lock()  # IPOPT's linear solver is not thread-safe.
 _SOLVED, _STEP_TOO_SMALL, STOPPED_BY_CLOCK, _INVALID_OPTION = 0, 3, 5, -12
 SLOW_TO_BEGIN = 1_000
-"""With more relays, setting up takes so long that the clock is watched between its steps."""
+"""Above this many relays, the time limit is also checked between the steps of setting IPOPT up."""
 _AT_A_KINK = 1e-5
-"""Where a relay stays put off the line, rounding keeps IPOPT's errors from vanishing, and it ends
-for lack of a step. With errors below this, it is at the optimum."""
+"""A run that ends with "step too small" counts as solved if its infeasibilities are below this.
+
+Off the line, a move's length has a kink at 0. So where a relay stays put, rounding keeps the
+infeasibilities from vanishing."""
 _STATUSES = {
     _SOLVED: "solved",
     1: "solved to an acceptable level",
@@ -42,7 +44,7 @@ _STATUSES = {
 
 
 class Multipliers(NamedTuple):
-    """How fast the goal falls as each limit is raised, in the model's own units."""
+    """Lagrange multipliers: how fast the goal falls as a limit is raised, in the model's units."""
 
     rows: dict[int, float]
     """By the `id` of each constraint."""
@@ -59,9 +61,10 @@ class Run:
     constraint_violation: float
     dual_infeasibility: float
     goal: float
+    """The last value of the function that was minimised."""
     multipliers: Multipliers
     gain: float = 1.0
-    """How fast the model's objective rises with the goal."""
+    """The derivative of the model's objective with respect to the goal. It converts multipliers."""
 
     @property
     def converged(self) -> bool:
@@ -95,7 +98,7 @@ def require_cyipopt() -> Any:
 
 @functools.cache
 def _thread_pools() -> Any:
-    """BLAS threads gain nothing on these sparse systems, and spin badly on a busy machine."""
+    """For limiting BLAS to one thread. More gain nothing here, and spin on a busy machine."""
     return threadpoolctl.ThreadpoolController()
 
 
@@ -116,7 +119,7 @@ class _Watched(Program):
 
     @contextlib.contextmanager
     def holding_ctrl_c(self) -> Iterator[None]:
-        """Keep Ctrl-C until the iteration ends: cyipopt loses one that comes during `hessian`."""
+        """Defer Ctrl-C to the end of the iteration: cyipopt swallows one raised in `hessian`."""
         handler = signal.getsignal(signal.SIGINT)
         if threading.current_thread() is not threading.main_thread() or not callable(handler):
             yield
@@ -144,10 +147,11 @@ def minimise(
     """Minimise `goal` from the model's current values, and leave the last point in the model.
 
     Args:
-        sizes: As for `Program`. Unless `scale_goal`, the goal's is 1.
+        sizes, scale_goal: As for `Program`.
+        carry_on: Asked after each iteration whether there is time for another.
         tee: Whether to print IPOPT's log.
         earlier: Multipliers to begin with, if an option tells IPOPT to read them.
-        **options: IPOPT's.
+        **options: IPOPT's own options.
     """
     require_cyipopt()
     if len(model.hop) > SLOW_TO_BEGIN and not carry_on():
@@ -156,12 +160,12 @@ def minimise(
         program = _Watched(model, goal, sizes, scale_goal=scale_goal)
     program.carry_on = carry_on
     z: Floats = program.smooth_initial()
-    code, prices, on_bounds = 0, np.zeros(len(program.rows)), np.zeros((len(z), 2))
+    code, on_rows, on_bounds = 0, np.zeros(len(program.rows)), np.zeros((len(z), 2))
     if len(model.hop) > SLOW_TO_BEGIN and not carry_on():
         code = STOPPED_BY_CLOCK
     elif len(z):
         end, info = _run_ipopt(program, z, options, tee, earlier)
-        code, prices = info["status"], info["mult_g"] / program.row_size[:-1]
+        code, on_rows = info["status"], info["mult_g"] / program.row_size[:-1]
         on_bounds = np.column_stack([-info["mult_x_L"], info["mult_x_U"]]) / program.size[:, None]
         z = end if np.isfinite(end).all() else z
     if code == _INVALID_OPTION:
@@ -180,7 +184,7 @@ def minimise(
         program.dual_infeasibility if len(z) else 0.0,
         program.objective(z) * goal_size,
         Multipliers(
-            dict(zip(map(id, program.rows), (prices * goal_size).tolist(), strict=True)),
+            dict(zip(map(id, program.rows), (on_rows * goal_size).tolist(), strict=True)),
             dict(zip(map(id, program.variables), (on_bounds * goal_size).tolist(), strict=True)),
         ),
     )

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from pyomo.common.tee import capture_output
@@ -39,7 +40,7 @@ USUAL_OPTIONS: dict[str, Any] = {
 LONG_CHAIN_ROWS = 300
 LONG_CHAIN_OPTIONS = {"perturb_always_cd": "yes"}
 # For a relay that stays put, rounding in its position keeps the dual infeasibility from vanishing,
-# and IPOPT would circle. So it may stop on the other measures: the bound judges the result anyway.
+# and IPOPT would cycle. So it may stop on its other criteria: the bound judges the result anyway.
 OFF_LINE_OPTIONS = {
     "acceptable_tol": 1e-2,
     "acceptable_iter": 1,
@@ -48,7 +49,7 @@ OFF_LINE_OPTIONS = {
     "mumps_pivot_order": 6,  # QAMD, which sets the dense column of the lifetime aside.
 }
 _USUAL_PRINT_LEVEL = 5
-_LIBRARY_OPTIONS = frozenset({"linear_solver", "hsllib", "pardisolib"})
+_LIBRARY_OPTIONS = ("linear_solver", "hsllib", "pardisolib")
 _TRIAL_RUN = """
 import json, sys, cyipopt
 options = json.loads(sys.argv[1])
@@ -66,39 +67,30 @@ def accepted_options(cyipopt: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     """A user's options, each of the type that IPOPT wants. One that it refuses is an error."""
     if not given:
         return {}
-    problem = cyipopt.Problem(1, 0, _Nothing())
+    # Options can only be tried on a problem. This one is never solved.
+    problem = cyipopt.Problem(1, 0, SimpleNamespace(objective=float, gradient=float))
     try:
         options = {name: _accepted(problem, name, value) for name, value in given.items()}
     finally:
         problem.close()
-    if options.get("linear_solver", "mumps") != "mumps":
-        _require_linear_solver({name: options[name] for name in _LIBRARY_OPTIONS & options.keys()})
-    return options
-
-
-def _require_linear_solver(options: dict[str, str]) -> None:
-    if not _runs_with(json.dumps(options, sort_keys=True)):
+    libraries = json.dumps({name: options[name] for name in _LIBRARY_OPTIONS if name in options})
+    if options.get("linear_solver", "mumps") != "mumps" and not _runs_with(libraries):
         raise InputError(
             f"IPOPT cannot load the linear_solver {shown(options['linear_solver'])}. Install its "
             "library, or leave the option out for MUMPS."
         )
+    return options
 
 
 @functools.cache
 def _runs_with(options: str) -> bool:
-    """Try in another process, since IPOPT can crash when a linear solver's library is missing."""
+    """Whether IPOPT runs with these options, as JSON. A missing library can crash its process."""
     command = [sys.executable, "-c", _TRIAL_RUN, options]
     return subprocess.run(command, capture_output=True).returncode == 0
 
 
-class _Nothing:
-    """Enough of a problem to try options on."""
-
-    objective = gradient = float
-
-
 def _accepted(problem: Any, name: str, value: Any) -> Any:
-    """IPOPT prints why it refuses an option, and says no more than that it does."""
+    """The value in a type that IPOPT takes. Only IPOPT's printout says why it refuses one."""
     complaints = io.StringIO()
     with capture_output(complaints, capture_fd=True):
         for spelling in _spellings(value):

@@ -1,31 +1,44 @@
 """A Pyomo model as the scaled callbacks that cyipopt wants, with exact sparse derivatives.
 
-Pyomo's own route to cyipopt needs a compiled ASL library that no Pyomo package ships.
+Pyomo's own interface to cyipopt needs a compiled ASL library that no Pyomo package ships.
 """
 
+import heapq
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
 from relaylife.formulations.arrays import Floats, Indices
-from relaylife.solvers.nlp.rank import dependent_rows
-from relaylife.solvers.nlp.terms import Derivatives, Terms, differentiate
+from relaylife.solvers.nlp.terms import Derivatives, Shape, Terms, differentiate
+
+_CANCELLED = 1e-10
+"""In Gaussian elimination, an entry below this share of its row's largest counts as 0."""
 
 
 class _Block(NamedTuple):
+    """All the nonlinear terms of one shape, as arrays with an entry for each term."""
+
     derivatives: Derivatives
     rows: Indices
     factors: Floats
     columns: Indices
-    """One line per variable slot."""
+    """`columns[slot, term]` is the number of the variable in that slot of that term."""
     constants: Floats
 
 
+def _block_of(shape: Shape, terms: list[tuple[Any, ...]]) -> _Block:
+    rows, factors, columns, constants = (
+        np.array(part).T.copy() for part in zip(*terms, strict=True)
+    )
+    derivatives = differentiate(shape, len(columns), len(constants))
+    return _Block(derivatives, rows, factors, columns, constants)
+
+
 class _Pattern:
-    """The distinct places among sparse entries, some of which repeat and must be summed."""
+    """A sparsity pattern, from lists of entries in which one position may occur several times."""
 
     def __init__(self, rows: list[Indices], columns: list[Indices], width: int) -> None:
         none = [np.empty(0, dtype=np.int64)]
@@ -42,9 +55,10 @@ class Program:
     """Minimise `goal` under a model's active constraints, from its variables' current values.
 
     IPOPT sees z = (x - origin) / size, and each row divided by its size. `sizes` maps the `id` of
-    a variable or constraint to its typical size. A variable with none is sized by the rows it is
-    in, else by its value. A row with none is sized by its largest derivative at the start, or by
-    its distance from its limit if that is more. The goal is the last row.
+    a variable or constraint to its typical size. A variable that is not listed is sized by the rows
+    it is in, else by its value. A row that is not listed is sized by its largest derivative at the
+    start, or by its distance from its limit if that is more. The goal is the last row. Its size is
+    1 or, with `scale_goal`, its largest derivative.
 
     A trial step may give NaN or infinity. IPOPT then shortens it, so NumPy's warnings are off.
     """
@@ -72,7 +86,7 @@ class Program:
             self.row_size[-1] = _finite(slopes).max(initial=0.0) or 1.0
 
     def _random_point(self) -> Floats:
-        """A point near the start at which nothing special happens."""
+        """A generic point near the start, at which no derivative vanishes by coincidence."""
         return self.initial + np.random.default_rng(0).uniform(0.01, 0.1, len(self.initial))
 
     def _read_variables(self, sizes: Mapping[int, float]) -> None:
@@ -91,9 +105,9 @@ class Program:
         )
 
     def _matched(self, size: Floats) -> Floats:
-        """Fill in sizes of 0 so that a linear term weighs as much as the others in its row."""
+        """Size each variable whose size is 0, so that its linear term matches others in its row."""
         rows, columns, slopes = self._linear_rows, self._linear_columns, np.abs(self._coefficients)
-        for _ in range(4):  # A variable may be defined by one that is itself added.
+        for _ in range(4):  # One user's variable may be defined by another.
             weight, found = np.zeros(len(self.rows) + 1), np.full(len(size), math.inf)
             np.fmax.at(weight, rows, slopes * size[columns])
             new = (size[columns] == 0) & (weight[rows] > 0) & (slopes > 0)
@@ -106,7 +120,7 @@ class Program:
     def _size_rows(self, sizes: Mapping[int, float], lower: Floats, upper: Floats) -> None:
         self.row_size = np.ones(len(self.rows) + 1)
         steepest = np.zeros(len(self.row_size))
-        np.maximum.at(steepest, self._first.rows, _finite(np.abs(self._slopes(self.initial))))
+        np.maximum.at(steepest, self._jacobian.rows, _finite(np.abs(self._slopes(self.initial))))
         values = self.constraints(self.initial)
         with np.errstate(invalid="ignore"):
             way = _finite(np.minimum(np.abs(values - lower), np.abs(values - upper)))
@@ -120,25 +134,16 @@ class Program:
         self._offsets = np.array(terms.offsets) + np.bincount(
             self._linear_rows, shifts, len(terms.offsets)
         )
-        self._blocks = [
-            _Block(
-                differentiate(shape, len(group.variables[0]), len(group.constants[0])),
-                np.array(group.rows),
-                np.array(group.factors),
-                np.array(group.variables).T.copy(),
-                np.array(group.constants).T.copy(),
-            )
-            for shape, group in terms.groups.items()
-        ]
+        self._blocks = [_block_of(shape, group) for shape, group in terms.groups.items()]
         width = len(self.variables)
-        self._first = _Pattern(
+        self._jacobian = _Pattern(
             [self._linear_rows, *(block.rows for block in self._blocks for _ in block.columns)],
             [self._linear_columns, *(line for block in self._blocks for line in block.columns)],
             width,
         )
-        self._jacobian_size = int(np.searchsorted(self._first.rows, len(self.rows)))
+        self._jacobian_size = int(np.searchsorted(self._jacobian.rows, len(self.rows)))
         pairs = [(b.columns[i], b.columns[j]) for b in self._blocks for i, j in b.derivatives.pairs]
-        self._second = _Pattern(
+        self._hessian = _Pattern(
             [np.maximum(*pair) for pair in pairs], [np.minimum(*pair) for pair in pairs], width
         )
 
@@ -162,8 +167,8 @@ class Program:
         entries = [self._coefficients]
         for block in self._blocks:
             entries += self._evaluate(block.derivatives.gradient, block, z)
-        scale = self.size[self._first.columns] / self.row_size[self._first.rows]
-        return np.asarray(self._first.summed(entries) * scale)
+        scale = self.size[self._jacobian.columns] / self.row_size[self._jacobian.rows]
+        return np.asarray(self._jacobian.summed(entries) * scale)
 
     def smooth_initial(self) -> Floats:
         """The start, stepped off any point where a derivative is infinite, as for log(0).
@@ -171,7 +176,7 @@ class Program:
         Variables on a bound are left: IPOPT moves those itself.
         """
         initial = self.initial.copy()
-        stuck = np.unique(self._first.columns[~np.isfinite(self._slopes(initial))])
+        stuck = np.unique(self._jacobian.columns[~np.isfinite(self._slopes(initial))])
         stuck = stuck[(self.lower < initial)[stuck] & (initial < self.upper)[stuck]]
         initial[stuck] += np.linspace(0.01, 0.1, len(stuck))  # Unequal, for log(v - u).
         return np.minimum(initial, self.upper)
@@ -179,8 +184,8 @@ class Program:
     def needless_rows(self) -> list[Any]:
         """The rows without a variable, and the equations that follow from the others.
 
-        IPOPT fails on these. Equations are compared by their slopes at a random point, so two
-        that contradict each other count too: check all rows afterwards.
+        IPOPT fails on such rows. Equations are compared by their gradients at a random point, so
+        one that contradicts another is listed too. The caller must check all rows afterwards.
         """
         from scipy.sparse import csr_array
 
@@ -211,20 +216,24 @@ class Program:
 
     def gradient(self, z: Floats) -> Floats:
         result = np.zeros(len(z))
-        result[self._first.columns[self._jacobian_size :]] = self._slopes(z)[self._jacobian_size :]
+        result[self._jacobian.columns[self._jacobian_size :]] = self._slopes(z)[
+            self._jacobian_size :
+        ]
         return result
 
     def constraints(self, z: Floats) -> Floats:
         return self._values(z)[:-1]
 
     def jacobianstructure(self) -> tuple[Indices, Indices]:
-        return self._first.rows[: self._jacobian_size], self._first.columns[: self._jacobian_size]
+        return self._jacobian.rows[: self._jacobian_size], self._jacobian.columns[
+            : self._jacobian_size
+        ]
 
     def jacobian(self, z: Floats) -> Floats:
         return self._slopes(z)[: self._jacobian_size]
 
     def hessianstructure(self) -> tuple[Indices, Indices]:
-        return self._second.rows, self._second.columns
+        return self._hessian.rows, self._hessian.columns
 
     @np.errstate(all="ignore")
     def hessian(self, z: Floats, multipliers: Floats, goal_factor: float) -> Floats:
@@ -234,8 +243,8 @@ class Program:
             for block in self._blocks
             for entry in self._evaluate(block.derivatives.hessian, block, z)
         ]
-        scale = self.size[self._second.rows] * self.size[self._second.columns]
-        return np.asarray(self._second.summed(entries) * scale)
+        scale = self.size[self._hessian.rows] * self.size[self._hessian.columns]
+        return np.asarray(self._hessian.summed(entries) * scale)
 
 
 def _finite(values: Floats) -> Floats:
@@ -246,3 +255,30 @@ def _sides(pairs: list[tuple[float | None, float | None]]) -> tuple[Floats, Floa
     """Lower and upper limits as two arrays, infinite where there is none."""
     lower, upper = np.array(pairs, dtype=np.float64).reshape(-1, 2).T
     return np.where(np.isnan(lower), -math.inf, lower), np.where(np.isnan(upper), math.inf, upper)
+
+
+def dependent_rows(matrix: Any, rows: list[int]) -> Iterator[int]:
+    """The `rows` of a CSR matrix that depend linearly on earlier ones, by Gaussian elimination."""
+    reduced: list[tuple[int, dict[int, float]]] = []  # Each pivot's column, and its row.
+    pivot_of: dict[int, int] = {}
+    for row in rows:
+        span = slice(*matrix.indptr[row : row + 2])
+        entries = dict(zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True))
+        if not all(map(math.isfinite, entries.values())):
+            continue
+        noise = _CANCELLED * max(map(abs, entries.values()), default=0.0)
+        waiting = sorted(pivot_of[column] for column in entries if column in pivot_of)
+        while waiting:
+            column, pivot_row = reduced[heapq.heappop(waiting)]
+            factor = entries.pop(column)
+            for other, value in pivot_row.items():
+                if other not in entries and other in pivot_of:
+                    heapq.heappush(waiting, pivot_of[other])
+                entries[other] = entries.get(other, 0.0) - factor * value
+        entries = {column: value for column, value in entries.items() if abs(value) > noise}
+        if not entries:
+            yield row
+            continue
+        column = max(entries, key=lambda column: abs(entries[column]))
+        pivot, pivot_of[column] = entries.pop(column), len(reduced)
+        reduced.append((column, {other: value / pivot for other, value in entries.items()}))

@@ -19,21 +19,22 @@ from relaylife.formulations.scoring.objectives import FIRST_DEATH, Objective
 from relaylife.solvers.nlp.first_points import within_reach
 
 _LONGER = 1 + 1e-11
-"""A later candidate must gain this much, so that the plainest of equals is kept."""
+"""A later candidate must last this much longer, so that of equal ones the least changed is kept."""
 _SHORTFALLS = (1e-9, 1e-8, 1e-7, 1e-6, 1e-4, 1.0)
-"""The shares of the claimed lifetime to give up, in turn, for hops that surely last."""
+"""Hops are trimmed to last the claimed lifetime less each of these shares in turn."""
 _HARDLY_MOVED, _MOST_TRIM, _STEPS_BACK = 1e-7, 1e-6, (3e-9, 3e-8, 3e-7)
-"""Shares of the mean hop. All are about as large as the errors that IPOPT's tolerance leaves."""
+"""As shares of the mean hop: a move that counts as none, the most that a hop is trimmed, and how
+far relays are taken back toward their starts. All are about as large as IPOPT's own errors."""
 
 
 def repaired(
     chain: Chain, points: Floats, claimed: float, objective: Objective = FIRST_DEATH
 ) -> tuple[float, Floats]:
-    """The longest-lived of a few legal points very near `points`, and its lifetime."""
+    """The lifetime and the points of the best of a few legal placements very near `points`."""
     best = (0.0, points)
     empty = (chain.battery == 0) & (chain.term("harvest") == 0)
     candidates = _nearby(chain, points, claimed)
-    # For the link's life, an empty relay may simply die.
+    # A node with an empty battery lasts only with a hop of 0, unless relays are allowed to die.
     if empty.any() and not objective.relays_may_die:
         candidates = (gathered(chain, candidate, empty) for candidate in candidates)
     for candidate in candidates:
@@ -49,7 +50,10 @@ def repaired(
 
 
 def gathered(chain: Chain, points: Floats, silent: NDArray[np.bool_]) -> Floats:
-    """`points` with a hop of exactly 0 for the `silent` nodes, each group at its least mobile."""
+    """`points`, with a hop of exactly 0 for each `silent` node.
+
+    Nodes that must then share a point all stand where the one with the shortest reach stands.
+    """
     groups, reach = np.append(0, np.cumsum(~silent)), np.append(chain.reach(), 0.0)
     result = points[np.lexsort([reach, groups])[np.searchsorted(groups, groups)]]
     result[-1] = chain.start[-1]
@@ -57,6 +61,7 @@ def gathered(chain: Chain, points: Floats, silent: NDArray[np.bool_]) -> Floats:
 
 
 def _nearby(chain: Chain, points: Floats, claimed: float) -> Iterator[Floats]:
+    """Placements near `points` that may undo the errors of IPOPT's tolerance."""
     mean_hop = float(np.linalg.norm(chain.start[-1] - chain.start[0])) / len(chain.battery)
     points = within_reach(chain, points)
     still = points.copy()
@@ -66,7 +71,7 @@ def _nearby(chain: Chain, points: Floats, claimed: float) -> Iterator[Floats]:
     yield points
     for shortfall in _SHORTFALLS:
         yield _trimmed(chain, points, claimed * (1 - shortfall), mean_hop)
-    if points.ndim > 1:  # A relay that spent its all on walking needs a little of it back.
+    if points.ndim > 1:  # A relay that spent its whole battery on moving must move a little less.
         moves = points - chain.start
         for back in _STEPS_BACK:
             shares = back * mean_hop / np.maximum(lengths(moves), back * mean_hop)
@@ -76,12 +81,12 @@ def _nearby(chain: Chain, points: Floats, claimed: float) -> Iterator[Floats]:
 
 
 def _trimmed(chain: Chain, points: Floats, lifetime: float, mean_hop: float) -> Floats:
+    """A copy of `points` after `_trim_hops`, for which a harvest is a negative idle power."""
     trimmed, shape = points.copy(), (len(points), -1)
     lifetime = min(max(lifetime, SHORTEST), LONGEST)
     folded = chain.folded()
-    if chain.equipment is not None:
-        harvests = chain.equipment.nodes["harvest"] / np.exp(chain.equipment.nodes["margin"])
-        folded = folded._replace(idle_power=frozen(folded.idle_power - harvests))
+    harvests = chain.term("harvest") / np.exp(chain.term("margin"))
+    folded = folded._replace(idle_power=frozen(folded.idle_power - harvests))
     _trim_hops(
         folded, chain.start.reshape(shape), trimmed.reshape(shape), lifetime, _MOST_TRIM * mean_hop
     )
@@ -92,8 +97,8 @@ def _trimmed(chain: Chain, points: Floats, lifetime: float, mean_hop: float) -> 
 def _trim_hops(chain: Chain, start: Floats, points: Floats, lifetime: float, most: float) -> None:
     """Shorten, by up to `most`, each hop that its sender cannot keep up for `lifetime`.
 
-    Going out, the far end comes nearer. Coming back, the near end does, for the hops into a
-    node that could not move.
+    A first pass, from the transmitter outward, moves each hop's hearer toward its sender. A second
+    pass, back again, moves the sender instead, which mends the hops into nodes that cannot move.
     """
     last = len(points) - 2
     for turn in range(2 * last):

@@ -9,7 +9,7 @@ import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import sympy
@@ -31,25 +31,20 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-@dataclass
-class Group:
-    """The terms of one shape. Each adds `factor * shape(variables, constants)` to its row."""
-
-    rows: list[int] = field(default_factory=list)
-    factors: list[float] = field(default_factory=list)
-    variables: list[list[int]] = field(default_factory=list)
-    constants: list[list[float]] = field(default_factory=list)
-
-
 class Terms:
     """Collects rows. Variables are numbered as they are met; fixed ones count as constants."""
 
     def __init__(self) -> None:
         self.variables: list[Any] = []
         self.column: dict[int, int] = {}
+        """Each variable's number, by its `id`."""
         self.offsets: list[float] = []
+        """Each row's constant term."""
         self.linear: list[tuple[int, int, float]] = []
-        self.groups: defaultdict[Shape, Group] = defaultdict(Group)
+        """Each linear term's row, column and coefficient."""
+        self.groups: defaultdict[Shape, list[tuple[Any, ...]]] = defaultdict(list)
+        """Each nonlinear term's row, factor, columns and constants, by its shape. The term adds
+        `factor * shape(variables, constants)` to its row."""
 
     def add_row(self, expression: Any, owner: Any = None) -> None:
         """Add `expression` as the next row: that of the constraint `owner`, or else the goal."""
@@ -83,13 +78,11 @@ class Terms:
         else:
             slots: dict[int, int] = {}
             constants: list[float] = []
-            group = self.groups[self._shape(node, slots, constants)]
-            group.rows.append(row)
-            group.factors.append(factor)
-            group.variables.append(list(slots))
-            group.constants.append(constants)
+            shape = self._shape(node, slots, constants)
+            self.groups[shape].append((row, factor, list(slots), constants))
 
     def _shape(self, node: Any, slots: dict[int, int], constants: list[float]) -> Shape:
+        """The shape of `node`. Its variables' columns go into `slots`, its numbers `constants`."""
         if _is_fixed(node):
             constants.append(_value(node))
             return "constant", len(constants) - 1

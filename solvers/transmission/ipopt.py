@@ -1,4 +1,8 @@
-"""Method `ipopt` for transmission lifetime: NLPalgo, over placements and orders of deaths."""
+"""Method `ipopt` for transmission lifetime, which stands for the paper's NLPalgo.
+
+The model is smooth only for a fixed order of deaths. So each attempt begins with a placement and
+an order, given as each node's *turn* to die (see `programs.death_order`).
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -16,8 +20,7 @@ from relaylife.formulations.programs.placement import current_points, start_at
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.objectives import TRANSMISSION
 from relaylife.solvers.job import Answer, Job
-from relaylife.solvers.nlp.attempts import conclude, endless_error, in_turn
-from relaylife.solvers.nlp.descent import descend
+from relaylife.solvers.nlp.descent import conclude, descend, endless_error, in_turn
 from relaylife.solvers.nlp.first_points import initial_placements
 from relaylife.solvers.nlp.ipopt import Run, require_cyipopt
 from relaylife.solvers.nlp.repair import repaired
@@ -26,7 +29,7 @@ from relaylife.solvers.transmission.box import legal_box
 
 _TRANSMISSION_ATTEMPTS = 8
 _REORDERINGS = 4
-"""How often an attempt may read the order of deaths off its end point and go on with that."""
+"""How often an attempt may run IPOPT, each time with the order of deaths of its last placement."""
 
 
 def run(job: Job) -> Answer:
@@ -57,7 +60,11 @@ def mortal_backbone(chain: Chain) -> Floats | None:
 def _first_points(
     chain: Chain, carried: Floats | None, seed: int
 ) -> Iterator[tuple[str, Floats, list[int]]]:
-    """All nodes dying together, then placements with their own orders, then with random orders."""
+    """Each attempt's name, placement and turns.
+
+    In the first attempt all nodes die together. The next few take the order in which the nodes of
+    their placement really die, and the rest take random orders.
+    """
     nodes, rng = len(chain.battery), np.random.default_rng(seed)
     placements = initial_placements(chain, seed)
     first = [next(placements) for _ in range(3)]
@@ -70,13 +77,14 @@ def _first_points(
 
 
 def _deaths(chain: Chain, points: Floats) -> Floats:
+    """When each node dies at this placement. All zeros if a relay cannot pay for its move."""
     ledger = new_ledger(chain)
     paid = deploy(chain, chain.start, points, ledger) < 0
     return ledger.death[:-1] if paid else np.zeros(len(chain.battery))
 
 
 def _turns(deaths: Floats) -> list[int]:
-    """The order of these deaths. Those that all but coincide share a turn."""
+    """Each node's turn, from its time of death. Deaths that nearly coincide share a turn."""
     if not 0 < deaths[0] < math.inf:
         return [1] * len(deaths)
     moments = np.round(np.minimum(deaths / deaths[0], 1.0), 5)
@@ -86,6 +94,7 @@ def _turns(deaths: Floats) -> list[int]:
 def _attempt(
     network: Network, points: Floats, turns: list[int], carry_on: Callable[[], bool]
 ) -> tuple[Run, float, Floats, list[int]]:
+    """Alternate between IPOPT and a new order of deaths, while the lifetime grows."""
     best, iterations = None, 0
     for _ in range(_REORDERINGS):
         result, lifetime, points = _descend(network, points, turns, carry_on)
@@ -104,6 +113,7 @@ def _attempt(
 def _descend(
     network: Network, points: Floats, turns: list[int], carry_on: Callable[[], bool]
 ) -> tuple[Run, float, Floats]:
+    """One run of IPOPT for these turns, with the evaluator's lifetime and the legal points."""
     chain, model = network.chain, death_order_model(Origin(network, turns=tuple(turns)))
     estimate = float(_deaths(chain, points)[0])
     estimate = estimate if 0 < estimate < math.inf else network.chain.rough_lifetime()

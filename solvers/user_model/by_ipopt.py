@@ -5,30 +5,34 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.util.subsystems import TemporarySubsystemManager
 
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.programs.placement import start_at
-from relaylife.solvers.first_death.ipopt import Attempts, End
+from relaylife.solvers.first_death.ipopt import Attempts, Solution
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.nlp.descent import descend
 from relaylife.solvers.nlp.ipopt import Run, minimise
 from relaylife.solvers.nlp.program import Program
 from relaylife.solvers.user_model.changes import placement_variables
 from relaylife.solvers.user_model.judge import Judge
-from relaylife.solvers.user_model.meanwhile import held, switched_off
 from relaylife.solvers.user_model.warm_start import KEPT_AS, WarmStart, kept_multipliers
+
+_BOUND_SUFFIXES = {"ipopt_zL_out": 0, "ipopt_zU_out": 1}
+"""The suffixes for the multipliers of lower and of upper bounds, and their places in a pair."""
 
 
 class UserAttempts(Attempts):
-    """The attempts of `solve_model`."""
+    """IPOPT's attempts on a user's model, each scored by the `Judge`."""
 
     name = "ipopt"
 
     def __init__(
         self, job: Job, judge: Judge, options: dict[str, Any], warm: WarmStart | None = None
     ) -> None:
-        """`options` are for `minimise`."""
+        """`options` are keywords for `minimise`. The first attempt begins at `warm`, if given."""
         super().__init__(job, judge.model)
         self.judge, self.changes, self.options, self.warm = judge, judge.changes, options, warm
         self.best_run: Run | None = None
@@ -55,7 +59,7 @@ class UserAttempts(Attempts):
 
     def attempt(
         self, points: Floats, estimate: float, carry_on: Callable[[], bool]
-    ) -> tuple[Run, End]:
+    ) -> tuple[Run, Solution]:
         self.judge.load(self.judge.initial)
         self._is_warm = self.warm is not None and points is self.warm.points
         if self.warm is None or not self._is_warm:
@@ -66,32 +70,34 @@ class UserAttempts(Attempts):
 
     def descend(self, estimate: float, carry_on: Callable[[], bool]) -> tuple[Run, float]:
         options = (self.warm.options() if self.warm and self._is_warm else {}) | self.options
-        with switched_off(self.judge.given.needless_rows()):
+        with TemporarySubsystemManager(to_deactivate=self.judge.given.needless_rows()):
             return descend(
                 self.model, estimate, carry_on, objective=self.changes.objective, **options
             )
 
-    def score(self, result: Run, claimed: float, carry_on: Callable[[], bool]) -> End:
-        """The end at IPOPT's placement, with true hops and moves.
+    def score(self, result: Run, claimed: float, carry_on: Callable[[], bool]) -> Solution:
+        """The solution at IPOPT's placement, with hops and moves of their true lengths.
 
-        If those break a constraint, or IPOPT had not finished, the lifetime and the user's
-        variables are solved for again with the placement held.
+        If the true lengths break a constraint, or IPOPT did not converge, the placement is fixed
+        and the lifetime and the user's variables are solved for again.
         """
         ceiling, points = self.judge.made_legal(claimed)
-        if ceiling == 0:
-            return End(0.0, points)
-        end = self.judge.end(points, claimed, ceiling)
+        solution = self.judge.solution(points, claimed, ceiling)
         model_decides = not self.changes.keeps_physics or self.changes.limits_lifetime
-        if (end.lifetime == 0 or (model_decides and not result.converged)) and carry_on():
-            again = self.judge.end(points, self._with_placement_held(claimed, carry_on), ceiling)
-            end = max(end, again, key=End.rank)
-        return end
+        doubtful = solution.lifetime == 0 or (model_decides and not result.converged)
+        if doubtful and ceiling > 0 and carry_on():
+            again = self.judge.solution(
+                points, self._with_placement_held(claimed, carry_on), ceiling
+            )
+            solution = max(solution, again, key=Solution.rank)
+        return solution
 
     def _with_placement_held(self, claimed: float, carry_on: Callable[[], bool]) -> float:
+        """Solve for all but the placement. Returns the lifetime that IPOPT then claims."""
         model, objective = self.model, self.changes.objective
         with (
-            held(placement_variables(model)),
-            switched_off(Program(model, 0.0, {}).needless_rows()),
+            TemporarySubsystemManager(to_fix=placement_variables(model)),
+            TemporarySubsystemManager(to_deactivate=Program(model, 0.0, {}).needless_rows()),
         ):
             has_goal = model.origin.formulation != "direct" or objective is not None
             if has_goal and 0 < claimed < math.inf:
@@ -99,15 +105,39 @@ class UserAttempts(Attempts):
             minimise(model, 0.0, {}, carry_on)
         return claimed
 
-    def keep(self, result: Run, end: End) -> None:
-        """Of two ends that rounding alone parts, keep the converged one: its duals are sound."""
-        hardly_better = np.isclose(end.rank(), self.best.rank(), rtol=SAME_TIME, atol=0)
+    def keep(self, result: Run, solution: Solution) -> None:
+        """Keep a better solution, unless it wins by rounding alone and has unconverged duals."""
+        hardly_better = np.isclose(solution.rank(), self.best.rank(), rtol=SAME_TIME, atol=0)
         if result.converged or not hardly_better:
-            super().keep(result, end)
-            self.best_run, self.answer.lifetime = result, end.lifetime
+            super().keep(result, solution)
+            self.best_run, self.answer.lifetime = result, solution.lifetime
 
     def is_enough(self, result: Run) -> bool:
         if self._is_warm and result.converged and self.best.lifetime > 0:
             return True
         for_lifetime = self.changes.keeps_physics and self.changes.objective is None
         return for_lifetime and super().is_enough(result)
+
+
+def fill_suffixes(model: Any, run: Run) -> Iterator[str]:
+    """Fill the suffixes that ask for multipliers, as Pyomo's own interface to IPOPT would.
+
+    Each value is the objective's gain per unit by which a limit is raised, in the model's own
+    units. Yields a note for each suffix that is not filled.
+    """
+    for suffix in model.component_objects(pyo.Suffix, active=True):
+        name = suffix.local_name
+        if not (suffix.import_enabled() and name in ("dual", *_BOUND_SUFFIXES)):
+            yield f"The suffix '{suffix.name}' is neither read nor filled."
+            continue
+        suffix.clear()
+        block = suffix.parent_block()
+        if not run.converged:
+            yield f"IPOPT did not converge on this plan, so '{suffix.name}' is left empty."
+        elif name == "dual":  # A row that IPOPT was not given follows from the others.
+            for row in block.component_data_objects(pyo.Constraint, active=True):
+                suffix[row] = -run.gain * run.multipliers.rows.get(id(row), 0.0)
+        else:
+            for variable in block.component_data_objects(pyo.Var):
+                if sides := run.multipliers.bounds.get(id(variable)):
+                    suffix[variable] = -run.gain * sides[_BOUND_SUFFIXES[name]]

@@ -2,9 +2,11 @@
 
 import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import PyomoException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
@@ -19,7 +21,7 @@ _PLACEMENT = ("position", "hop", "ahead", "behind", "moved", "step", "span")
 
 @dataclass
 class Changes:
-    """The names of the components that changed."""
+    """What the user did to a model. `added` and `altered` hold names of components."""
 
     added: list[str] = field(default_factory=list)
     """New constraints and narrowed variables. These can only shorten the lifetime."""
@@ -31,14 +33,15 @@ class Changes:
     unpriced: list[int] = field(default_factory=list)
     """The nodes whose `energy` row is off or rewritten, so that their friction no longer counts."""
     limits_lifetime: bool = False
-    """Whether anything added speaks of a time, and not only of the placement."""
+    """Whether an added constraint or bound involves a time, and not only the placement."""
     own_law: bool = False
+    """Whether `build_model` was given a `power` function."""
     objective: Any = None
     """The user's objective, if it is not the longest lifetime."""
 
     @property
     def keeps_physics(self) -> bool:
-        """Whether all that the model allows, the plain network allows too."""
+        """Whether every solution of the model is also legal in the plain network."""
         return not (self.altered or self.own_law)
 
     def __bool__(self) -> bool:
@@ -46,7 +49,7 @@ class Changes:
 
 
 def changes_of(model: Any) -> Changes:
-    """Compare the model with a fresh one. A lost part is an error."""
+    """Compare the model with a freshly built one. A missing built-in component is an error."""
     if hasattr(model, "component_scaling_factor_map"):
         raise InputError(
             "This model was scaled by 'core.scale_model', so its variables are not in the "
@@ -57,10 +60,7 @@ def changes_of(model: Any) -> Changes:
         if built.name not in ("objective", "goal"):
             _compare(model, built, changes)
     changes.objective = _own_objective(model, fresh)
-    times = set()
-    if model.origin.formulation != "direct":
-        deaths = () if model.origin.turns is None else model.death.values()
-        times = {id(variable) for variable in (*identify_variables(model.lifetime), *deaths)}
+    times = time_variables(model)
     for row in model.component_data_objects((pyo.Constraint, pyo.SOSConstraint), active=True):
         if fresh.component(row.parent_component().name) is None:
             changes.added.append(row.parent_component().name)
@@ -84,6 +84,14 @@ def required_lifetime(model: Any, changes: Changes) -> float:
     )
 
 
+def time_variables(model: Any) -> set[int]:
+    """The `id` of each variable that stands for the lifetime or for a time of death."""
+    if model.origin.formulation == "direct":
+        return set()
+    deaths = () if model.origin.turns is None else model.death.values()
+    return {id(variable) for variable in (*identify_variables(model.lifetime), *deaths)}
+
+
 def placement_variables(model: Any) -> list[Any]:
     """The model's own variables that say where the relays stand."""
     names = _PLACEMENT if model.origin.turns else _PLACEMENT[:-1]
@@ -94,6 +102,7 @@ def placement_variables(model: Any) -> list[Any]:
 
 
 def _own_objective(model: Any, fresh: Any) -> Any:
+    """The model's one active objective, or None if it is still the built-in one."""
     active = list(model.component_data_objects(pyo.Objective, active=True))
     if len(active) != 1:
         names = f" ({first_few([objective.name for objective in active], repr)})" if active else ""
@@ -108,6 +117,7 @@ def _own_objective(model: Any, fresh: Any) -> Any:
 
 
 def _compare(model: Any, built: Any, changes: Changes) -> None:
+    """Record in `changes` how the model's component differs from its freshly `built` twin."""
     name, found = built.name, model.component(built.name)
     # Pyomo lets `model.energy = ...` replace a part of the model, with only a warning.
     if found is None or found.ctype is not built.ctype or set(found.keys()) != set(built.keys()):
@@ -136,15 +146,37 @@ def _compare(model: Any, built: Any, changes: Changes) -> None:
 
 
 def allowed(variable: Any) -> tuple[float, float]:
-    """The least and the most that a variable may be. If it is fixed out of bounds, they cross."""
+    """A variable's lower and upper limit. If it is fixed outside its bounds, lower > upper."""
     low, high = variable.bounds
     low, high = -math.inf if low is None else low, math.inf if high is None else high
     return (max(low, variable.value), min(high, variable.value)) if variable.fixed else (low, high)
 
 
 def _same(part: Any, other: Any) -> bool:
+    """Whether two constraints, expressions or objectives print alike."""
     texts = (
         f"{getattr(each, 'active', True)} {getattr(each, 'sense', '')} {each.expr}"
         for each in (part, other)
     )
     return len(set(texts)) == 1
+
+
+@contextlib.contextmanager
+def without_friction(model: Any, nodes: list[int]) -> Iterator[None]:
+    """Temporarily give these nodes a friction of 0, and lift the bounds that it put on moves."""
+    origin, network = model.origin, model.origin.network
+    with contextlib.ExitStack() as undo:
+        if nodes:
+            friction = np.array(np.broadcast_to(network.friction, network.relay_count))
+            friction[network.order[np.subtract(nodes, 1)]] = 0.0
+            undo.callback(setattr, model, "origin", origin)
+            model.origin = origin._replace(network=network.replace(friction=friction))
+            on_line = network.dimension == 1
+            caps, lifted = network.chain.reach(), model.origin.network.chain.reach()
+            lifted = np.minimum(lifted, network.distance if on_line else np.inf)
+            for part in (model.ahead, model.behind) if on_line else (model.moved,):
+                for k in nodes:
+                    if part[k].ub == caps[k]:  # Any other limit is the user's own.
+                        undo.callback(part[k].setub, part[k].ub)
+                        part[k].setub(float(lifted[k]))
+        yield

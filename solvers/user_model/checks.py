@@ -1,7 +1,7 @@
 """Refuse a user's model that its solver cannot solve, or would solve as some other problem."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
@@ -9,14 +9,14 @@ from pyomo.core.base.units_container import _PyomoUnit
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_variables
+from pyomo.util.subsystems import TemporarySubsystemManager
 
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.programs.smooth import rough_part
+from relaylife.formulations.programs.smooth import nonsmooth_part
 from relaylife.solvers.nlp.first_points import placement_sizes
 from relaylife.solvers.nlp.program import Program
-from relaylife.solvers.user_model.meanwhile import switched_off
 
-_UNDERSTOOD = {
+_UNDERSTOOD_KINDS = {
     *("Var", "Constraint", "Objective", "Expression", "Param", "Block"),
     # These add no condition by themselves.
     *("Set", "RangeSet", "SetOf", "ContinuousSet", "Suffix", "Port", "BooleanVar"),
@@ -37,20 +37,27 @@ _MAKE_SMOOTH = {
 
 
 def checked_program(model: Any, objective: Any, *, for_ipopt: bool) -> Program:
-    """The smooth constraints of a model from `build_model`, once all that was added proves sound.
+    """Check all that the user added to a model, and return its smooth part as a `Program`.
 
-    `objective` is the user's own, or None. Other solvers may take what IPOPT cannot.
+    `objective` is the user's own, or None. Integers and nonsmooth rows are refused `for_ipopt`.
     """
     _require_understood(model, for_ipopt)
     rows = list(model.component_data_objects(pyo.Constraint, active=True))
     for row in rows:
-        _require_fixed_range(row)
+        sides = getattr(row.expr, "args", ())
+        if len(sides) == 3 and not all(pyo.is_fixed(side) for side in sides[::2]):
+            raise InputError(
+                f"'{row.name}' is a range with a variable end. Write it as two constraints."
+            )
     typical, goal = model.origin.typical(), 0.0 if objective is None else objective.expr
     try:
         sizes = placement_sizes(model, typical, typical.chain.rough_lifetime())
-        with switched_off([] if for_ipopt else rough_rows(model)):
+        with TemporarySubsystemManager(to_deactivate=[] if for_ipopt else nonsmooth_rows(model)):
             program = Program(
-                model, goal if for_ipopt or not rough_part(goal) else 0.0, sizes, scale_goal=True
+                model,
+                goal if for_ipopt or not nonsmooth_part(goal) else 0.0,
+                sizes,
+                scale_goal=True,
             )
         variables = (
             *program.variables,
@@ -60,7 +67,7 @@ def checked_program(model: Any, objective: Any, *, for_ipopt: bool) -> Program:
         _require_no_conversion(rows, variables)
     except InputError:
         raise
-    except (RecursionError, MemoryError, SyntaxError):  # The last two are from Python's parser.
+    except (RecursionError, MemoryError, SyntaxError):  # Python's parser raises all three.
         raise InputError(
             f"'{max(rows, key=_depth).name}' is nested too deeply. Give parts of it variables of "
             "their own, each defined by an equation."
@@ -71,17 +78,29 @@ def checked_program(model: Any, objective: Any, *, for_ipopt: bool) -> Program:
             "every parameter, bound and fixed variable a number."
         ) from None
     for variable in variables:
-        _require_sound(model, variable, for_ipopt)
+        _require_usable(model, variable, for_ipopt)
     return program
 
 
-def rough_rows(model: Any) -> list[Any]:
+def nonsmooth_rows(model: Any) -> list[Any]:
     """The active constraints that are not smooth."""
     rows = model.component_data_objects(pyo.Constraint, active=True)
-    return [row for row in rows if any(map(rough_part, getattr(row.expr, "args", ())))]
+    return [row for row in rows if any(map(nonsmooth_part, getattr(row.expr, "args", ())))]
+
+
+def smooth_program(model: Any, sizes: Mapping[int, float]) -> Program:
+    """The smooth rows, with each integer variable fixed at its value.
+
+    A free integer would make a big-M row as large as M, and a tolerance on it meaningless.
+    """
+    variables = model.component_data_objects(pyo.Var)
+    integers = [v for v in variables if not v.is_continuous() and v.value is not None]
+    with TemporarySubsystemManager(to_fix=integers, to_deactivate=nonsmooth_rows(model)):
+        return Program(model, 0.0, sizes)
 
 
 def _depth(row: Any) -> int:
+    """How deeply a row's expression is nested."""
     depth, level = 0, [row.expr]
     while level:
         below = {id(part): part for node in level for part in getattr(node, "args", ())}
@@ -89,39 +108,36 @@ def _depth(row: Any) -> int:
     return depth
 
 
-def _other_solver(model: Any) -> str:
+def _use_other_solver(model: Any) -> str:
+    """The remedy for a model that IPOPT cannot take."""
     first = "Build it as 'epigraph'. " if model.origin.formulation == "direct" else ""
     return f"{first}Name a solver that takes it, as in solve_model(model, solver='scip_direct')."
 
 
 def _require_understood(model: Any, for_ipopt: bool) -> None:
+    """Refuse a kind of component that the solver would ignore."""
     parts = list(model.component_objects(active=True))
     for part in parts:
         kind = part.ctype.__name__
-        if kind in _UNDERSTOOD or (kind == "SOSConstraint" and not for_ipopt):
+        if kind in _UNDERSTOOD_KINDS or (kind == "SOSConstraint" and not for_ipopt):
             continue
         if kind in _MAKE_SMOOTH:
             remedy = f"First run pyo.TransformationFactory('{_MAKE_SMOOTH[kind]}').apply_to(model)."
         elif kind == "Disjunct" and not any(p.ctype.__name__ == "Disjunction" for p in parts):
             remedy = "It is in no Disjunction, so put its constraints on the model itself."
         elif kind in _MAKE_DISCRETE:
-            remedy = f"First run {_MAKE_DISCRETE[kind]}. {_other_solver(model) * for_ipopt}".strip()
+            remedy = (
+                f"First run {_MAKE_DISCRETE[kind]}. {_use_other_solver(model) * for_ipopt}".strip()
+            )
         elif kind == "SOSConstraint":
-            remedy = _other_solver(model)
+            remedy = _use_other_solver(model)
         else:
             remedy = "Say the same with variables and smooth constraints."
         raise InputError(f"solve_model cannot honour '{part.name}', of kind {kind}. {remedy}")
 
 
-def _require_fixed_range(row: Any) -> None:
-    sides = getattr(row.expr, "args", ())
-    if len(sides) == 3 and not all(pyo.is_fixed(side) for side in sides[::2]):
-        raise InputError(
-            f"'{row.name}' is a range with a variable end. Write it as two constraints."
-        )
-
-
-def _require_sound(model: Any, variable: Any, for_ipopt: bool) -> None:
+def _require_usable(model: Any, variable: Any, for_ipopt: bool) -> None:
+    """Refuse a variable of another model, one with crossed bounds, and for IPOPT an integer."""
     if variable.model() is not model:
         raise InputError(
             f"A constraint uses '{variable.name}', which was replaced or belongs to another model. "
@@ -129,7 +145,7 @@ def _require_sound(model: Any, variable: Any, for_ipopt: bool) -> None:
         )
     if for_ipopt and not (variable.is_continuous() or variable.fixed):
         raise InputError(
-            f"'{variable.name}' is an integer variable; IPOPT has none. {_other_solver(model)}"
+            f"'{variable.name}' is an integer variable; IPOPT has none. {_use_other_solver(model)}"
         )
     low, high = variable.bounds
     if low is not None and high is not None and low > high:
@@ -157,7 +173,7 @@ def _has_unit(bound: Any) -> bool:
 
 
 def _common_size(parts: Iterable[Any]) -> float:
-    """The size of the unit that these terms share, or NaN. A plain 0 fits any."""
+    """The size in SI of the unit that these terms share, or NaN. A plain 0 fits any unit."""
     sizes = [_unit_size(part) for part in parts if not (type(part) in native_types and part == 0)]
     alike = all(math.isclose(size, sizes[0]) for size in sizes)
     return (sizes[0] if sizes else 1.0) if alike else math.nan

@@ -1,14 +1,16 @@
-"""A bound on first death that counts a user's linear constraints.
+"""A bound on first death that counts a user's linear constraints, by Lagrangian relaxation.
 
-Let z be the model's variables at some placement that meets the rows `low ≤ A·z ≤ high`.
+The plain bound (see `off_line.bound`) rests on an inequality that every placement meets: a weighted
+sum of the nodes' hops and moves is at least a total that the starts fix. Let z be the model's
+variables at some placement that also meets the user's rows `low ≤ A·z ≤ high`.
 
-1. Give each row a multiplier μ, and let b be its upper limit where μ > 0, else its lower limit.
-   Then μ·(b − A·z) ≥ 0.
-2. Add that to the identity behind the plain bound (see `off_line.bound`). What was a sum of
-   pull·hop + turn·move stays one: Aᵀμ only shifts each node's pull and turn, and the total needed.
-3. If the nodes cannot pay for that total at a lifetime, no such placement lasts so long.
+1. Give each row a Lagrange multiplier μ, and let b be the row's upper limit where μ > 0, else its
+   lower limit. Then μ·(b − A·z) ≥ 0.
+2. Add this to the plain inequality. It keeps its form: Aᵀμ only shifts the weight of each hop (its
+   *pull*), the weight of each move (its *turn*), and the total.
+3. If the batteries cannot pay for the total at some lifetime, no such placement lasts so long.
 
-Any multipliers give a true bound. IPOPT's, from the model of the linear rows alone, make it tight.
+Any multipliers give a true bound. IPOPT's, from a model with the linear rows alone, make it tight.
 """
 
 import contextlib
@@ -26,16 +28,21 @@ from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.physics.tolerances import OUTWARD, ULP
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.programs.models import build_model
 from relaylife.formulations.programs.placement import node_position, start_at
-from relaylife.solvers.first_death.ipopt_off_line import hop_vectors
+from relaylife.solvers.first_death.ipopt import hop_vectors
 from relaylife.solvers.first_death.off_line.bound import longest_affordable
 from relaylife.solvers.job import Job
 from relaylife.solvers.nlp.ipopt import Run
 from relaylife.solvers.user_model.by_ipopt import UserAttempts
-from relaylife.solvers.user_model.changes import changes_of
-from relaylife.solvers.user_model.checks import checked_program
+from relaylife.solvers.user_model.changes import (
+    Changes,
+    allowed,
+    changes_of,
+    placement_variables,
+    time_variables,
+)
 from relaylife.solvers.user_model.judge import Judge
-from relaylife.solvers.user_model.linear_rows import linear_copy
 from relaylife.solvers.user_model.warm_start import WarmStart
 
 
@@ -45,7 +52,7 @@ def constrained_bound(job: Job, judge: Judge, points: Floats, lifetime: float) -
     if not copy.rows:
         return math.inf
     start_at(copy, job.network, points)
-    of_copy = Judge(copy, checked_program(copy, None, for_ipopt=True), changes_of(copy))
+    of_copy = Judge(copy, changes_of(copy))
     attempts = UserAttempts(job, of_copy, {}, WarmStart(points, lifetime))
     attempts.run()
     of_copy.load(of_copy.initial)
@@ -65,7 +72,7 @@ def _bound(copy: Any, run: Run, lifetime: float) -> float:
 
     nodes = range(len(vectors))
     if chain.equipment is not None and any(price(way) for way in copy.way_home.values()):
-        return math.inf
+        return math.inf  # The inequality has no term for the way home.
     on_position = np.array(
         [[price(part) for part in np.ravel(node_position(copy, network, k))] for k in nodes]
     )
@@ -97,13 +104,14 @@ def _bound(copy: Any, run: Run, lifetime: float) -> float:
     )
     if not (np.isfinite(terms).all() and widest < math.inf):
         return math.inf
+    # Lowered by the most that rounding can have added to the sum.
     needed = float(terms.sum() - 16 * len(terms) * ULP * np.abs(terms).sum())
     weights = np.maximum(pulls, 0.0), np.maximum(turns, 0.0)
     return longest_affordable(chain, *weights, widest * (1 + OUTWARD), needed)
 
 
 def _priced_rows(copy: Any, run: Run) -> tuple[dict[int, float], list[float]]:
-    """Aᵀμ by the `id` of each variable, and each μ·b.
+    """Each variable's *price*, its entry of Aᵀμ, by its `id`. And μ·b for each row.
 
     A solver meets a limit only to its tolerance. So b is widened to the plan's own value.
     """
@@ -124,8 +132,8 @@ def _priced_rows(copy: Any, run: Run) -> tuple[dict[int, float], list[float]]:
 def _least_of_extras(copy: Any, prices: dict[int, float], start: Floats, widest: float) -> Floats:
     """The least that price·value can be, for each variable of the user's own.
 
-    At an optimum such a price is all but 0, so even a wide interval costs nothing. The rows
-    themselves give intervals to variables that have none.
+    At an optimum such a price is nearly 0, so even wide bounds on the variable cost nothing. For a
+    variable without bounds, Pyomo's bound tightening (FBBT) derives some from the rows.
     """
     priced = [variable for variable in copy.extra.values() if prices.get(id(variable))]
     if any(None in variable.bounds for variable in priced):
@@ -146,13 +154,51 @@ def _least_of_extras(copy: Any, prices: dict[int, float], start: Floats, widest:
 def _widest(chain: Chain, lifetime: float) -> float:
     """A length that no hop and no move exceeds, in any placement that lasts `lifetime`.
 
-    The plain bound pulls a plan into the hull of the starts, which a constraint may forbid.
+    The plain bound assumes that relays stay in the convex hull of the starts. A constraint may
+    force them out of it.
     """
     hull = float(np.linalg.norm(np.ptp(chain.start, axis=0)))
     plain = chain.folded()
     with np.errstate(over="ignore"):
         hops = affordable_hop(plain.battery, lifetime, chain.alpha, chain.amplifier)
     hops = np.minimum(hops, plain.max_range)
-    # Every node is joined to an end by hops that leave out any one hop, such as the longest.
+    # Each node reaches the transmitter or the receiver without using the longest hop.
     by_hops = 2 * float(np.sort(hops)[:-1].sum())
     return hull + min(2 * float(chain.reach().max()), by_hops)
+
+
+def linear_copy(model: Any, changes: Changes) -> Any:
+    """A fresh `epigraph` model, with the user's linear `rows` and the `extra` variables in them.
+
+    Leaving the other rows out, and letting integers be fractions, can only lengthen the lifetime.
+    So a bound for the copy is a bound for the user's model.
+    """
+    copy = build_model(model.origin.network)
+    copy.extra, copy.rows = pyo.VarList(), pyo.ConstraintList()
+    twins = dict(zip(map(id, placement_variables(model)), placement_variables(copy), strict=True))
+    times = time_variables(model)
+    for row in changes.added_rows:
+        low, body, high = row.to_bounded_expression(evaluate_bounds=True)
+        form = generate_standard_repn(body, quadratic=False)
+        variables = form.linear_vars
+        is_linear_limit = form.is_linear() and variables and (low, high) != (None, None)
+        if not is_linear_limit or times.intersection(map(id, variables)):
+            continue
+        for variable in variables:
+            if id(variable) not in twins:
+                twins[id(variable)] = twin = copy.extra.add()
+                twin.bounds = variable.bounds
+                twin.set_value(variable.value or 0.0, skip_validation=True)
+        terms = zip(form.linear_coefs, variables, strict=True)
+        body = form.constant + sum(factor * twins[id(variable)] for factor, variable in terms)
+        copy.rows.add(body == low if low == high else (low, body, high))
+    limited = [y for y in model.position.values() if y.bounds != (None, None)]
+    for variable in {id(each): each for each in (*changes.narrowed, *limited)}.values():
+        if id(variable) in twins and not twins[id(variable)].fixed:
+            low, high = (side if math.isfinite(side) else None for side in allowed(variable))
+            twin = twins[id(variable)]
+            if twin.parent_component() is copy.position:  # As a row, its limits get a multiplier.
+                twin.bounds = None, None
+            if (low, high) != (None, None):
+                copy.rows.add(twin == low if low == high else (low, twin, high))
+    return copy

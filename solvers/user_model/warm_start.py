@@ -21,10 +21,10 @@ from relaylife.solvers.nlp.ipopt_options import staying_near
 from relaylife.solvers.plan import Plan, relisted
 
 KEPT_AS = "ipopt_multipliers"
-"""The key in a plan's details."""
+"""The key under which a plan's details hold IPOPT's multipliers."""
 _FROM_A_POINT: dict[str, Any] = {
     "first_share": 1.0,
-    "mu_oracle": "quality-function",  # It lets the barrier fall at once when the point is good.
+    "mu_oracle": "quality-function",  # From a good point, the barrier parameter falls at once.
     "bound_mult_init_val": 1e-2,
     "max_iter": 150,  # If it takes longer, the point was no help, and the usual attempts follow.
 }
@@ -52,7 +52,7 @@ class WarmStart(NamedTuple):
 
 
 def warm_start(model: Any, initial: Any) -> WarmStart:
-    """`initial`, a plan or positions as listed, pulled within this model's reach."""
+    """Begin at `initial`, a plan or positions as listed, as far as the relays can get there."""
     network, lifetime, multipliers = model.origin.network, 0.0, None
     if isinstance(initial, Plan):
         if initial.positions is None:
@@ -66,7 +66,7 @@ def warm_start(model: Any, initial: Any) -> WarmStart:
 
 
 def kept_multipliers(model: Any, multipliers: Multipliers) -> dict[str, Any]:
-    """These multipliers as a plan's details hold them."""
+    """The multipliers as arrays by component name, which a plan's details can hold."""
     kept: dict[str, Any] = {"for": _purpose(model)}
     for kind, by_id, none in _kinds(multipliers):
         kept[kind.__name__] = {
@@ -77,12 +77,13 @@ def kept_multipliers(model: Any, multipliers: Multipliers) -> dict[str, Any]:
 
 
 def _restored(model: Any, kept: Any) -> Multipliers | None:
+    """The reverse of `kept_multipliers`. None if they were kept for another kind of model."""
     if not (isinstance(kept, Mapping) and kept.get("for") == _purpose(model)):
         return None
     multipliers = Multipliers({}, {})
     for kind, by_id, none in _kinds(multipliers):
         for part in model.component_objects(kind, active=True):
-            # A component may be new, or of another size, and then it starts without.
+            # A component may be new, or of another size, and then starts without multipliers.
             with contextlib.suppress(KeyError, TypeError, ValueError):
                 values = np.array(kept[kind.__name__][part.name], dtype=np.float64)
                 values = values.reshape(len(part), *np.shape(none))

@@ -3,9 +3,8 @@
 import itertools
 from typing import Any
 
-from relaylife.studies.paper.judging import Judgement, longer, tally, verdict
+from relaylife.studies.paper.judging import Judgement, Section, Size, longer, tally, verdict
 from relaylife.studies.paper.results import Results
-from relaylife.studies.paper.section import Section, Size
 
 SMALL, LARGE, SPAN, FRICTIONS = 100, 150, 4, (0, 10, 20)
 """Fig. 4's two batteries, its interval and its frictions."""

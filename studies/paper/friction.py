@@ -6,13 +6,23 @@ from typing import Any
 
 from relaylife.formulations.physics.formulas import frictionless_lifetime
 from relaylife.studies.paper import judging
-from relaylife.studies.paper.judging import CLOSE, Judgement, as_good, longer, tally
+from relaylife.studies.paper.judging import (
+    CLOSE,
+    NLP,
+    STARTS,
+    Judgement,
+    Section,
+    Size,
+    as_good,
+    longer,
+    tally,
+)
 from relaylife.studies.paper.results import Results, Row, by, ratio
-from relaylife.studies.paper.section import NLP, STARTS, Section, Size
 
 FIG_2_METHODS = (NLP, "exhaustive", "dp", "binary-search", "move-toward")
 WITHOUT_FRICTION = float(frictionless_lifetime(total_weight=5, distance=1, alpha=2))
 _KNEE = 2.5
+"""The friction at which, in the paper's Fig. 2, the algorithms part."""
 
 
 def _spec(size: Size) -> dict[str, Any]:
@@ -41,6 +51,8 @@ def _high(friction: float) -> bool:
 def _versus(
     first: str, test: Callable[[float], bool], second: str, frictions: Callable[[float], bool]
 ) -> Callable[[Results], Judgement]:
+    """The claim that, at these frictions, the ratio of two methods' lifetimes passes `test`."""
+
     def judge(results: Results) -> Judgement:
         measures = results.ratios(by(first), by(second), friction=frictions)
         return tally(measures, test, f"{first} over {second}")

@@ -3,9 +3,20 @@
 from itertools import combinations, product
 from typing import Any
 
-from relaylife.studies.paper.judging import CLOSE, Judgement, as_good, longer, near, tally, verdict
+from relaylife.studies.paper.judging import (
+    CLOSE,
+    HAS_IPOPT,
+    STARTS,
+    Judgement,
+    Section,
+    Size,
+    as_good,
+    longer,
+    near,
+    tally,
+    verdict,
+)
 from relaylife.studies.paper.results import Results, Row, by, ratio
-from relaylife.studies.paper.section import HAS_IPOPT, STARTS, Section, Size
 
 _CONTINUOUS = "ipopt" if HAS_IPOPT else "exact"
 

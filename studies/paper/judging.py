@@ -1,8 +1,12 @@
-"""The rules by which a statement of the paper is judged."""
+"""A section of the paper as a study with claims, and the rules by which a claim is judged."""
 
-from collections.abc import Callable, Sequence
+import importlib.util
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from relaylife.studies.paper.results import Row
+from relaylife.studies.paper.results import Results, Row, Unmeasured
+from relaylife.studies.sweep.axes import FIXED_STARTS
 
 AGREES, PARTLY, DISAGREES, UNTESTED = "agrees", "partly", "disagrees", "not tested"
 CLOSE, EQUAL, ROUGHLY = 0.01, 1e-6, 1.5
@@ -16,6 +20,10 @@ RULES = (
 
 Judgement = tuple[str, str]
 """The verdict, and what was measured."""
+STARTS = list(FIXED_STARTS)
+HAS_IPOPT = importlib.util.find_spec("cyipopt") is not None
+NLP = "ipopt" if HAS_IPOPT else "search"
+"""What stands for the paper's NLPalgo, which was MATLAB's fmincon."""
 
 
 def as_good(share: float) -> bool:
@@ -46,7 +54,10 @@ def tally(
     always: bool = False,
     style: str = ".3f",
 ) -> Judgement:
-    """Judge a claim over many settings, by `RULES`, from one number for each."""
+    """Judge a claim by `RULES`. It holds in each setting whose measured number passes `test`.
+
+    `what` names the number, and `style` formats it. `always` marks a claim of always or never.
+    """
     held = sum(test(value) for _, value in measures)
     text = f"Holds in {held} of {len(measures)} settings"
     groups = {
@@ -64,3 +75,41 @@ def tally(
         return AGREES, text
     partly = 2 * held >= len(measures) or any(map(all, groups.values()))
     return PARTLY if partly and not always else DISAGREES, text
+
+
+class Size(NamedTuple):
+    """How much to run."""
+
+    samples: int
+    """For the Monte Carlo section."""
+    full: bool
+    """Whether to run the finer sweeps."""
+
+
+class Finding(NamedTuple):
+    """The paper's statement beside what was measured."""
+
+    paper: str
+    verdict: str
+    measured: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """One section of the paper: a study, and what the paper says that it shows."""
+
+    number: str
+    title: str
+    setting: str
+    spec: Callable[[Size], dict[str, Any]]
+    claims: Mapping[str, Callable[[Results], Judgement]]
+
+    def judge(self, results: Results) -> list[Finding]:
+        """Put each claim to the test."""
+        findings = []
+        for statement, test in self.claims.items():
+            try:
+                findings.append(Finding(statement, *test(results)))
+            except Unmeasured as cause:
+                findings.append(Finding(statement, UNTESTED, str(cause)))
+        return findings

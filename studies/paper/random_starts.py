@@ -3,12 +3,12 @@
 import itertools
 from typing import Any
 
-from relaylife.studies.paper.judging import ROUGHLY, Judgement, near, tally, verdict
+from relaylife.studies.paper.judging import ROUGHLY, Judgement, Section, Size, near, tally, verdict
 from relaylife.studies.paper.results import Results, Row, Unmeasured, ratio
-from relaylife.studies.paper.section import Section, Size
 
 QUICK_SAMPLES, PAPER_SAMPLES = 1000, 50_000
 _SIDE_SAMPLES = 200
+"""The most samples for the heuristics that run beside the search."""
 _PAPER_SPREAD, _PAPER_FACTOR = 0.0496, 3
 
 
@@ -34,6 +34,7 @@ def _measured(row: Row, column: str) -> float:
 
 
 def _steps(results: Results, column: str) -> list[tuple[Row, float]]:
+    """How much a column of the summary changes with each step up in friction."""
     return [
         (after, _measured(after, column) - _measured(before, column))
         for rows in results.series("friction", method="search")

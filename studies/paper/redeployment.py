@@ -3,12 +3,22 @@
 from typing import Any
 
 from relaylife.studies.paper import judging
-from relaylife.studies.paper.judging import Judgement, as_good, longer, tally
+from relaylife.studies.paper.judging import (
+    NLP,
+    STARTS,
+    Judgement,
+    Section,
+    Size,
+    as_good,
+    longer,
+    tally,
+)
 from relaylife.studies.paper.results import Results, by, ratio
-from relaylife.studies.paper.section import NLP, STARTS, Section, Size
 
 _LOW = 0.25
+"""The highest friction that counts as near 0."""
 _SUPER = by("exhaustive", redeploy=True)
+"""The cases of the paper's SuperEXP."""
 _WITNESS = {
     "relays": 2,
     "start": [[0.4, 0.6]],
@@ -16,6 +26,7 @@ _WITNESS = {
     "transmitter_battery": 1,
     "friction": 1,
 }
+"""A network on which a second move pays, against Conjecture 13."""
 
 
 def _spec(size: Size) -> dict[str, Any]:

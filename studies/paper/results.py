@@ -16,7 +16,7 @@ class Unmeasured(Exception):
 
 @dataclass(frozen=True)
 class Results:
-    """A finished study's two tables."""
+    """A finished study's summary, with a row per case, and its results, with a row per solve."""
 
     summary: Sequence[Row]
     solves: Callable[[], Iterable[Row]]
@@ -52,7 +52,10 @@ class Results:
         return [row for row in self.solves() if row["case"] == case["case"]]
 
     def ratios(self, first: Row, second: Row, **wanted: Any) -> list[tuple[Row, float]]:
-        """Each case like `first`, with its lifetime over that of `second` on the same network."""
+        """Each case that matches `first`, with the ratio of its lifetime to its counterpart's.
+
+        The counterpart is the case that matches `second` on the same network.
+        """
         others = {setting(row): row for row in self.cases(**{**wanted, **second})}
         return [
             (row, ratio(row["mean"], others[setting(row)]["mean"]))

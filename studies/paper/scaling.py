@@ -3,9 +3,8 @@
 import itertools
 from typing import Any
 
-from relaylife.studies.paper.judging import Judgement, longer, tally
+from relaylife.studies.paper.judging import NLP, STARTS, Judgement, Section, Size, longer, tally
 from relaylife.studies.paper.results import Results, Row, by, ratio
-from relaylife.studies.paper.section import NLP, STARTS, Section, Size
 
 _HEURISTICS = ("dp", "binary-search", "move-toward")
 _LITTLE = 0.1

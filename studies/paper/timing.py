@@ -2,9 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from relaylife.studies.paper.judging import Judgement, near, verdict
+from relaylife.studies.paper.judging import NLP, Judgement, Section, Size, near, verdict
 from relaylife.studies.paper.results import Results
-from relaylife.studies.paper.section import NLP, Section, Size
 
 
 class Timed(NamedTuple):

@@ -19,14 +19,14 @@ from relaylife.studies.sizing.question import Question, Sizing
 _STEP, _MOST_STEPS = 16.0, 20
 """Batteries are tried within a factor of 16**20 of the network's own."""
 _FINE, _ROUGH = 1e-10, 1e-4
-"""The precision of the battery: where solves are exact and quick, and where they are not."""
+"""The relative precision of the battery: fine if each solve is exact and quick, else rough."""
 _NIGHT = 12 * 3600.0
 
 
 def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
     """Bisect on one battery for every relay and, with "all-batteries", for the transmitter.
 
-    Nodes on mains stay so. More battery never hurts, which makes the bisection sound.
+    Nodes on mains stay on mains. More battery never hurts, which makes the bisection sound.
     """
     present = np.append(network.transmitter_battery, network.batteries)
     varied = present < math.inf
@@ -45,6 +45,7 @@ def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
         return question.solved(fitted(battery), f"Trying a battery of {battery:.4g}")
 
     nodes = node_columns(network, np.arange(network.relay_count), RESERVE_FIELDS)
+    # A battery this small holds nothing but the reserve.
     empty = float((nodes["reserve"] / (1 - nodes["reserve_share"]))[varied].max())
     high = max(float(present[varied].max()), 2 * empty) or 1.0
     plan, ceiling = plan_for(high), _bound_on_mains(fitted(math.inf), question)
@@ -72,6 +73,7 @@ def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
 
 
 def _bound_on_mains(network: Network, question: Question) -> float:
+    """A bound for any battery, from the network in which the varied nodes are on mains."""
     try:
         return question.solve(network).upper_bound if question.carry_on() else math.inf
     except InputError:  # Some methods refuse a link that never dies.

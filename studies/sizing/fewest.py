@@ -1,7 +1,8 @@
 """First death on a line: the fewest relays that last a given time, and what any number could do.
 
-Both are the one-pass test with a change. Trials err in the network's favour, so a count
-that fails here is ruled out.
+Both adapt the one-pass test of `solvers.line`. It goes from the transmitter outward and keeps the
+*front*, the farthest point that the link can reach so far. Here it rounds in the network's favour,
+so a number of relays that fails the test is proved to be too few.
 """
 
 import contextlib
@@ -23,7 +24,8 @@ from relaylife.solvers.numerics.bisection import bisect_lifetime, threshold
 _CEILING_PRECISION = 1e-13
 """Nearly every digit, so that a target just above the ceiling is proved out of reach."""
 _NONE, _EVERY = -1, -2
-"""In place of the node that is copied. With every node, none has to wait for the front."""
+"""Special values for the node that is copied. With `_EVERY`, each node may stand wherever it can
+walk to, whether or not the link reaches that far."""
 
 
 def lasts(network: Network, lifetime: float, carry_on: Callable[[], bool]) -> bool:
@@ -56,7 +58,7 @@ def smallest_lasting_set(
 def _smallest_set(
     network: Network, lifetime: float, most: int, carry_on: Callable[[], bool]
 ) -> list[int] | None:
-    """O(n) for each of the `most` relays that the set may have."""
+    """A smallest set of at most `most` relays that lasts `lifetime`. It takes O(n · most) time."""
     chain, trial, nodes = network.chain, Trial(lifetime, OUTWARD), network.relay_count + 1
     fronts, taken = np.full(most + 1, -math.inf), np.zeros((most + 1, nodes), dtype=np.bool_)
     needed = most + 1
@@ -132,7 +134,11 @@ def _fronts_by_count(
 def _front_with_copies(
     chain: Chain, trial: Trial, copied: int, front: float, first: int, last: int
 ) -> float:
-    """Copies hand the link on in ever shorter hops, until one stands wherever it likes."""
+    """The front after the nodes from `first` up to `last`, with unlimited copies of one node.
+
+    Enough copies carry the link to any point that the copied node can walk to, so the last copy
+    is not held back by the front.
+    """
     for i in range(first, last):
         room = room_of(chain, i, trial)
         reached = _carried(chain, i, trial, room, front if i else 0.0)

@@ -33,13 +33,13 @@ MAX_FLEET_RELAYS = 5_000
 MAX_FLEETS = 128
 """Without the one-pass test, every choice of relays is solved if there are at most this many."""
 _COPIES_IN_ONE_PASS, _COPIES_BY_SOLVING = 1000, 32
-"""The most copies tried by default: where a fleet costs one pass, and where it costs a solve."""
+"""The most copies tried by default: if the one-pass test judges a fleet, and if a solve must."""
 _HUGE = 1e100
 """Stands in for mains power, and its square for a fixed relay's friction: costs must be finite."""
 _NEARNESS = 1e-3
 """Between relays with about the same energy left, this small weight prefers the nearer."""
 _BELOW_CEILING = 1 - 1e-10
-"""The ceiling itself fails the test, so the best plan is sought just below it."""
+"""No plan lasts the ceiling itself, so the best plan is sought at this share of it."""
 
 
 def fewest_relays(
@@ -84,6 +84,8 @@ def _least(passes: Callable[[int], bool], most: int) -> int | None:
 
 
 def _by_one_pass(network: Network, question: Question, copied: int | None, most: int) -> Sizing:
+    """For first death on a line, where the one-pass test finds the smallest fleet exactly."""
+
     def pool(copies: int) -> Network:
         return with_relays(network, _with_copies(range(network.relay_count), copied, copies))
 
@@ -94,7 +96,7 @@ def _by_one_pass(network: Network, question: Question, copied: int | None, most:
     try:
         copies = 0 if passes(0) else _least(passes, most)
         offered, aim = pool(most if copies is None else copies), question.target
-        if copies is None:  # Short of the target, the best that they can do is still worth knowing.
+        if copies is None:  # Short of the target, the longest lifetime is still worth knowing.
             aim = fewest.ceiling(offered, None, question.carry_on) * _BELOW_CEILING
         chosen = fewest.smallest_lasting_set(offered, aim, question.carry_on) if aim else None
     except OutOfTimeError:
@@ -107,6 +109,7 @@ def _by_one_pass(network: Network, question: Question, copied: int | None, most:
 
 
 def _by_solving(network: Network, question: Question, copied: int | None, most: int) -> Sizing:
+    """For any problem: solve one fleet after another. Out of time, keep the best that was tried."""
     tried: dict[tuple[int, ...], Plan] = {}
     ceiling = _ceiling(network, question)
     try:
@@ -114,13 +117,11 @@ def _by_solving(network: Network, question: Question, copied: int | None, most: 
     except OutOfTimeError:
         lasting = filter(question.reaches, tried.values())
         plan, proved = min(lasting, key=lambda each: each.network.relay_count, default=None), False
-    if plan is None:
-        return question.result("relays", ceiling)
     return question.result("relays", ceiling, plan, proved=proved)
 
 
 def _idling(network: Network) -> Floats:
-    """What each node's battery gives while it sends nothing."""
+    """The power that each node takes from its battery while it sends nothing."""
     nodes = node_columns(network, network.order, ("harvest", "idle_power"))
     return np.asarray(np.maximum(-spare_power(nodes["harvest"], nodes["idle_power"]), 0.0))
 
@@ -179,19 +180,21 @@ def _search(
     if plan is None or not question.reaches(plan):
         complete = False
         lasting = network.order[(chain.battery >= question.target * _idling(network))[1:]].tolist()
-        # A weak relay can hold back any number of copies, so they also get to try without it.
+        # A weak relay can hold back any number of copies, so copies are also tried without it.
         bases = (max(tried, key=lambda relays: tried[relays].lifetime), lasting, ())
         plans = (least(functools.partial(_with_copies, base, copied), most) for base in bases)
         plan = next(filter(None, plans), None)
     if plan is None:
         return None, False
-    # Among equal relays one more never hurts, since it can shadow another: bisection is sound.
+    # Among equal relays one more never hurts, since it can stand beside another. So
+    # bisection on their number is sound.
     doubts = [p for p in question.undecided if p.network.relay_count < plan.network.relay_count]
     sound = complete or len(runs) <= 1 or not plan.network.relay_count
     return plan, sound and not doubts
 
 
 def _fleets_by_size(runs: list[list[int]]) -> list[list[list[int]]]:
+    """Every distinct fleet, grouped by size. `runs` are the groups of interchangeable relays."""
     fleets = [
         sorted(itertools.chain(*parts))
         for parts in itertools.product(*([run[:k] for k in range(len(run) + 1)] for run in runs))

@@ -87,14 +87,14 @@ class Question:
         return in_time
 
     def solve(self, network: Network, parts: int = _SOLVES_AHEAD) -> Plan:
-        """Solve in one of this many parts of the time that is left."""
+        """Solve, in at most 1 / `parts` of the time that is left."""
         options = {**self.options, "time_limit": self.limit.share(parts)}
         plan = solve(network, self.objective, self.method, **options)
         self.timed_out |= "timed_out" in plan.details
         return plan
 
     def solved(self, network: Network, task: str, parts: int = _SOLVES_AHEAD) -> Plan:
-        """Solve one candidate, and keep what that shows."""
+        """Solve one candidate network, and update `best` and `undecided`."""
         if self.progress is not None:
             self.progress(task, None)
         plan = self.solve(network, parts)
@@ -104,11 +104,27 @@ class Question:
         return plan
 
     def reaches(self, plan: Plan) -> bool:
-        """Whether a plan lasts the target. A target that is the very optimum may round away."""
+        """Whether a plan lasts the target, up to rounding: the target may be the optimum itself."""
         return plan.lifetime >= self.target * (1 - SAME_TIME)
 
-    def result(self, vary: str, ceiling: float, plan: Plan | None = None, **found: Any) -> Sizing:
-        """The answer. Without a plan, only the ceiling can prove anything."""
-        found.setdefault("proved", ceiling < self.target)
-        found |= {"target": self.target, "best": self.best, "units": self.units}
-        return Sizing(vary=vary, plan=plan, ceiling=ceiling, timed_out=self.timed_out, **found)
+    def result(
+        self,
+        vary: str,
+        ceiling: float,
+        plan: Plan | None = None,
+        *,
+        battery: float | None = None,
+        proved: bool = False,
+    ) -> Sizing:
+        """The answer. Without a plan, it is proved only if the ceiling is below the target."""
+        return Sizing(
+            target=self.target,
+            vary=vary,
+            plan=plan,
+            battery=battery,
+            ceiling=ceiling,
+            proved=ceiling < self.target if plan is None else proved,
+            best=self.best,
+            units=self.units,
+            timed_out=self.timed_out,
+        )

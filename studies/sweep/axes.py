@@ -76,7 +76,8 @@ STUDY_AXES: dict[str, Callable[[Any, str], Any]] = {
     "method": methods.method_choice,
     **dict.fromkeys(OPTION_AXES, _option),
 }
-"""Each key's check. Cases run through the last key fastest. Stored studies rely on that."""
+"""Each key's check. Cases are numbered with the last key varying fastest, and stored studies rely
+on this order."""
 
 
 def values_of(given: Any, key: str) -> tuple[Any, ...]:

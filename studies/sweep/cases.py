@@ -12,9 +12,64 @@ from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.formulations.problem.network import Network, restarted
 from relaylife.studies.sweep.axes import FIXED_STARTS, GIVEN, OPTION_AXES, RANDOM_STARTS
-from relaylife.studies.sweep.starts import Starts
 
 _PASSED_ON = ("distance", "alpha", "amplifier", *(field.name for field in NODE_FIELDS))
+
+
+@dataclass(frozen=True)
+class Starts:
+    """The distribution of a random start, on a line of length 1.
+
+    It is uniform or, given a deviation, normal about the midpoint and truncated to the line.
+    """
+
+    deviation: float | None = None
+
+    def quantile(self, shares: Floats) -> Floats:
+        """The positions with these shares of the distribution to their left."""
+        if self.deviation is None:
+            return shares
+        from scipy.special import ndtr, ndtri
+
+        tail = ndtr(-0.5 / self.deviation)
+        positions = 0.5 + self.deviation * ndtri(tail + shares * (1 - 2 * tail))
+        return np.asarray(np.clip(positions, 0.0, 1.0))
+
+    def share_below(self, positions: Floats) -> Floats:
+        """The cumulative distribution function, which is the inverse of `quantile`."""
+        if self.deviation is None:
+            return positions
+        from scipy.special import ndtr
+
+        tail = ndtr(-0.5 / self.deviation)
+        shares = (ndtr((positions - 0.5) / self.deviation) - tail) / (1 - 2 * tail)
+        return np.asarray(np.clip(shares, 0.0, 1.0))
+
+    def mean_offset(self, targets: Floats) -> float:
+        """The expected sum of distances from the sorted starts to these sorted targets.
+
+        That sum is the integral over t of |starts left of t - targets left of t|. The number of
+        starts left of t is binomial, so the integrand's mean has a closed form. It is smooth
+        between the targets, where Gauss-Legendre quadrature integrates it.
+        """
+        from scipy.special import bdtr
+
+        count = len(targets)
+        if not count:
+            return 0.0
+        middle = 0.5 + (self.deviation or 1 / 16) * np.linspace(-8, 8, 129)
+        edges = np.unique(np.clip(np.concatenate([[0.0, 1.0], targets, middle]), 0.0, 1.0))
+        nodes, weights = np.polynomial.legendre.leggauss(8)
+        half = np.diff(edges) / 2
+        passed = np.searchsorted(targets, edges[:-1], side="right")
+        total = 0.0
+        for node, weight in zip(nodes, weights, strict=True):
+            share = self.share_below(edges[:-1] + half * (1 + node))
+            fewer = np.where(passed > 0, bdtr(np.maximum(passed - 1, 0), count, share), 0.0)
+            others = np.where(passed > 1, bdtr(np.maximum(passed - 2, 0), count - 1, share), 0.0)
+            shortfall = passed * fewer - count * share * others
+            total += weight * float(half @ (count * share - passed + 2 * shortfall))
+        return float(total)
 
 
 class Sample(NamedTuple):
@@ -24,7 +79,7 @@ class Sample(NamedTuple):
     seed: int
     """The `seed` option of the solve."""
     control: float | None
-    """For random starts: how far the relays are, in all, from Theorem 2's positions."""
+    """The control variate for random starts: the relays' total distance from `Sampler.targets`."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +87,7 @@ class Case:
     """Everything that a worker needs to solve any of one case's samples."""
 
     values: dict[str, Any]
-    """A key that does not apply to this case is absent."""
+    """The value of each of the spec's keys. A key that does not apply to this case is absent."""
     samples: int
     seed: int
     antithetic: bool
@@ -40,7 +95,7 @@ class Case:
 
     @functools.cached_property
     def options(self) -> dict[str, Any]:
-        """The keywords for `solve`, but for the seed."""
+        """The options for `solve`, except the seed."""
         return {key: self.values[key] for key in OPTION_AXES if key in self.values}
 
     @property
@@ -101,7 +156,7 @@ class Sampler:
 
     @functools.cached_property
     def targets(self) -> Floats:
-        """Theorem 2's positions for the nominal batteries, as shares of the distance."""
+        """The nominal network's frictionless optimum (Theorem 2), as shares of the distance."""
         return self.nominal.chain.frictionless()[1:-1] / self.nominal.distance
 
     def __call__(self, number: int) -> Sample:

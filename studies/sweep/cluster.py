@@ -7,15 +7,15 @@ import importlib.metadata
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from typing import Any, cast
 
-from relaylife.formulations.errors import InputError, shown
-from relaylife.studies.sweep.executors import RESUME, Executor, Result, WorkerLost, alone
+from relaylife.formulations.errors import InputError, described, shown
+from relaylife.studies.sweep.executors import RESUME, Executor, Result, alone
 
 CONNECT_SECONDS = 4
 _PATIENCE = 60
-"""Seconds that a scheduler which has answered before may take, when it is busy."""
+"""The seconds to wait for a scheduler that has answered once, and may now be busy."""
 _RECOUNT_SECONDS = 2
 
 
@@ -35,12 +35,12 @@ class Cluster(Executor):
             ) from None
         self._address = address
         try:
-            with ThreadPoolExecutor(1) as thread:  # A notebook's own thread has a loop already.
+            with ThreadPoolExecutor(1) as thread:  # A notebook's thread has an event loop already.
                 theirs = thread.submit(asyncio.run, _greet(address)).result()
         except Exception as error:  # Dask raises many kinds for addresses that it cannot use.
             raise InputError(
-                f"Cannot reach the Dask scheduler at {shown(address)}: {_brief(error)}. Check the "
-                "address (tcp://HOST:PORT), and that `dask scheduler` is running there."
+                f"Cannot reach the Dask scheduler at {shown(address)}: {described(error)}. "
+                "Check the address (tcp://HOST:PORT), and that `dask scheduler` is running there."
             ) from None
         self._advice = "Check that the scheduler runs, and that it and every worker have relaylife."
         if theirs != __version__:  # Near versions often work together, so it is tried.
@@ -76,23 +76,24 @@ class Cluster(Executor):
 
     @contextlib.contextmanager
     def _serving(self) -> Iterator[None]:
+        """Turn Dask's errors into `BrokenExecutor` for a dead worker, and else `InputError`."""
         from distributed import KilledWorker
 
         try:
             yield
         except KilledWorker:
-            raise WorkerLost from None
+            raise BrokenExecutor from None
         except InputError:
             raise
         except Exception as error:
             raise InputError(
-                f"The cluster at {shown(self._address)} cannot serve this study: {_brief(error)}. "
-                f"{self._advice} {RESUME}"
+                f"The cluster at {shown(self._address)} cannot serve this study: "
+                f"{described(error)}. {self._advice} {RESUME}"
             ) from None
 
 
 async def _greet(address: str) -> str:
-    """The scheduler's version of Dask. It fails fast, where a Client waits for ever."""
+    """Ask the scheduler for its version of Dask. This times out, where a `Client` would hang."""
     from distributed import Security, rpc
 
     arguments = Security().get_connection_args("client")
@@ -107,16 +108,13 @@ async def _greet(address: str) -> str:
     return str(versions["packages"]["distributed"])
 
 
-def _brief(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0][:200].rstrip(".") or type(error).__name__
-
-
 @functools.cache
 def _release() -> str:
     return importlib.metadata.version("relaylife")
 
 
 def _on_worker(release: str, work: Callable[..., Result], *arguments: Any) -> Result:
+    """Run a task, if this worker has the driver's `release` of relaylife."""
     if release != _release():
         raise InputError(
             f"A worker has relaylife {_release()} and this machine has {release}, so their results "

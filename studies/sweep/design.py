@@ -25,6 +25,7 @@ DEFAULT_SAMPLES = 100
 DEFAULT_DEVIATION = 1 / 6
 
 _PAPER = {"relays": 4, "distance": 1, "alpha": 2, "battery": 1, "start": "midway", "friction": 1}
+"""The defaults of a spec without a network: the setting of the paper's experiments."""
 _PART_KEYS = (*STUDY_AXES, "samples")
 _VARIANCE_SWITCHES = ("antithetic", "control")
 
@@ -70,7 +71,8 @@ class Design:
     def to_dict(self) -> dict[str, Any]:
         """The spec with its defaults and ranges written out. Equal studies give equal ones."""
         network = {}
-        if base := self.base:  # Of how it was stated, only a radio at another alpha changes a row.
+        if base := self.base:
+            # How the network was stated changes a row only if a radio meets another alpha.
             radio = (base.stated or {}).get("radio")
             matters = radio and any(
                 case.values.get("alpha", base.alpha) != base.alpha
@@ -111,10 +113,12 @@ class Design:
         return list(cases.values())
 
     def _check(self) -> None:
+        """Refuse, before any work, a case that no method covers or a switch that has no effect."""
         networks: dict[Any, Network] = {}
         for case in self.cases:
             identity = tuple(case.values.get(key) for key in axes.NETWORK_AXES)
             if identity not in networks:
+                # Only the latest network is kept, since cases that share one are adjacent.
                 networks = {identity: without_waiting(case.nominal())}
             options = Options.checked(case.options)
             method = case.values["method"]
@@ -161,6 +165,7 @@ def _parts(top: Mapping[str, Any], base: Network | None) -> list[Part]:
 
 
 def _part(given: Mapping[str, Any], base: Network | None) -> Part:
+    """The checked values of one part's keys, with the defaults filled in."""
     defaults: dict[str, Any] = {"objective": FIRST_DEATH.name, "method": "auto"}
     defaults |= _PAPER if base is None else {"start": GIVEN}
     part: Part = {
@@ -190,6 +195,7 @@ def _require_fit(part: Part, base: Network) -> None:
 
 
 def _require_used(key: str, parts: list[Part]) -> None:
+    """Refuse a key that has no effect in any of the `parts` that set it."""
     if not parts or key in COMMON_OPTIONS:
         return
     if key == "start_deviation":
@@ -204,14 +210,18 @@ def _require_used(key: str, parts: list[Part]) -> None:
             name for name in methods.METHOD_NAMES if key in methods.options_taken(name, asked[0][1])
         ]
         remedy = f", or add method '{takers[1]}'" if takers else ", or change the objective"
-        raise InputError(f"No method of this study takes {key}. Remove it{remedy}.")
+        undo = (
+            "Set it to false (a saved plan may set it)" if key in VARIANT_OPTIONS else "Remove it"
+        )
+        raise InputError(f"No method of this study takes {key}. {undo}{remedy}.")
 
 
 def _options_of(
     name: methods.MethodChoice, objective: str, listed: tuple[methods.MethodChoice, ...]
 ) -> frozenset[str]:
+    """The options that apply to one of the `listed` methods."""
     particular = methods.options_taken(name, objective)
-    if name == "auto":  # A grid meant for the method beside it must not turn `auto` into that one.
+    if name == "auto":  # Given the grid that is meant for `dp`, `auto` would choose `dp` too.
         for other in set(listed) - {"auto"}:
             particular -= methods.options_taken(other, objective) - VARIANT_OPTIONS
     return particular | COMMON_OPTIONS

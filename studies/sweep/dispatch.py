@@ -7,7 +7,7 @@ rate last seen, and a worker returns early, with what it has, from one that prov
 import collections
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import NamedTuple
 
 from relaylife.formulations.errors import InputError
@@ -15,18 +15,19 @@ from relaylife.formulations.values import whole
 from relaylife.solvers.job import Progress
 from relaylife.studies.sweep.cluster import Cluster
 from relaylife.studies.sweep.design import Design, Slice
-from relaylife.studies.sweep.executors import Executor, Processes, WorkerLost
+from relaylife.studies.sweep.executors import Executor, Processes
 
 CHUNK_SECONDS = 1.0
 CHUNKS_A_SECOND = 20
 """With many workers chunks grow longer, so that no more than about this many reach the driver."""
 _MAX_CHUNK_ROWS = 100_000
 _GROWTH = 8
+"""A chunk has at most about this many times the rows of the one before."""
 MAX_JOBS = 1024
 
 
 class Batch(NamedTuple):
-    """A worker's answer: the first `rows` of what it was given, in the form they are stored."""
+    """A worker's answer: how many of its rows it solved, in what time, and their stored form."""
 
     rows: int
     seconds: float
@@ -34,7 +35,7 @@ class Batch(NamedTuple):
 
 
 Work = Callable[[list[Slice], float], Batch]
-"""Solves rows for about this many seconds at most."""
+"""A task, which solves the rows of some slices and stops after about the given seconds."""
 
 
 class Dispatcher:
@@ -46,15 +47,17 @@ class Dispatcher:
         self._design, self._executor, self._work = design, executor, work
         self._waiting = collections.deque(missing)
         self._suspects: collections.deque[range] = collections.deque()
-        """Rows that were running when a worker died. They are tried again with no others."""
+        """Rows that were running when a worker died. Each range is run again alone, and halved if
+        the worker dies again, until the row that kills it is found."""
         self._running: dict[Future[Batch], range] = {}
         self._isolated = False
+        """Whether the running chunk is a suspect."""
         self._left = sum(map(len, self._waiting))
         self._size = 1
         self._seconds = CHUNK_SECONDS
 
     def chunks(self, progress: Progress) -> Iterator[tuple[range, bytes | None]]:
-        """Finished rows with their content, in any order. None: that row kills its worker."""
+        """Finished rows with their content, in any order. A row that kills its worker has None."""
         total = self._design.row_count
         while self._left:
             workers = self._executor.workers()
@@ -67,6 +70,7 @@ class Dispatcher:
                     yield rows, content
 
     def _fill(self, workers: int) -> None:
+        """Submit chunks until every worker is busy, or one suspect with nothing beside it."""
         self._seconds = max(CHUNK_SECONDS, workers / CHUNKS_A_SECOND)
         if self._suspects or (self._isolated and self._running):
             if not self._running:
@@ -88,10 +92,11 @@ class Dispatcher:
         self._running[future] = rows
 
     def _collect(self, future: Future[Batch]) -> Iterator[tuple[range, bytes | None]]:
+        """Yield what a finished task solved, queue the rest again, and size the next chunks."""
         rows = self._running.pop(future)
         try:
             batch = self._executor.result(future)
-        except WorkerLost:
+        except BrokenExecutor:
             if not self._isolated:
                 self._suspects.append(rows)
             elif len(rows) > 1:

@@ -20,7 +20,8 @@ COLUMNS = (
 )
 
 _BLOCK = 4096
-"""Even, so that no antithetic pair is split; fixed, so that sums do not depend on the chunks."""
+"""Rows are summed in blocks of this size. It is even, so that no antithetic pair is split, and
+fixed, so that rounding does not depend on how the rows were chunked."""
 _ROUNDING = 1e-8
 """A relative spread below this is the solvers' tolerance, and its reduction means nothing."""
 
@@ -31,6 +32,7 @@ class Estimate(NamedTuple):
     mean: float
     error: float
     freedom: int
+    """The degrees of freedom of Student's t."""
 
 
 class Moments:
@@ -96,6 +98,7 @@ def summarise(case: Case, control: bool, rows: Iterable[tuple[float, ...]]) -> d
 
 
 def _estimates(singles: Moments, pairs: Moments | None, known: float | None) -> dict[str, float]:
+    """The summary's statistics. `known` is the control's expectation, if the control is used."""
     plain, best = singles.estimate(), (pairs or singles).estimate(known)
     found = {"mean": best.mean, "standard_error": best.error, "std": singles.deviation()}
     found |= {"plain_mean": plain.mean, "plain_standard_error": plain.error}

@@ -23,10 +23,6 @@ Result = TypeVar("Result")
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class WorkerLost(Exception):
-    """The process that had a task died."""
-
-
 class Executor:
     """Runs each task at once, in this process. Its subclasses run them elsewhere."""
 
@@ -41,7 +37,7 @@ class Executor:
         return future
 
     def result(self, future: Future[Result]) -> Result:
-        """A finished task's value. Raises `WorkerLost` if it is worth another try."""
+        """A finished task's value. Raises `BrokenExecutor` if its worker died."""
         return future.result()
 
     def close(self) -> None:
@@ -49,7 +45,7 @@ class Executor:
 
 
 def alone(work: Callable[..., Result], *arguments: Any) -> Result:
-    """Run with one BLAS thread, and never beside another task: MUMPS is not thread-safe."""
+    """Run a task with one BLAS thread, and alone in its process: MUMPS is not thread-safe."""
     from threadpoolctl import threadpool_limits
 
     with _ONE_AT_A_TIME, threadpool_limits(1):
@@ -57,7 +53,7 @@ def alone(work: Callable[..., Result], *arguments: Any) -> Result:
 
 
 class _Worker(SpawnProcess):
-    """A spawned process that does not run the user's script again, so that needs no main guard."""
+    """A spawned process that does not import the user's script, which so needs no main guard."""
 
     def start(self) -> None:
         script = sys.modules["__main__"]
@@ -96,12 +92,6 @@ class Processes(Executor):
             self.close()
         return self._start().submit(alone, work, *arguments)
 
-    def result(self, future: Future[Result]) -> Result:
-        try:
-            return future.result()
-        except BrokenProcessPool:
-            raise WorkerLost from None
-
     def close(self) -> None:
         if self._pool is not None:
             for end in self._lifeline:
@@ -111,7 +101,7 @@ class Processes(Executor):
 
     def _start(self) -> ProcessPoolExecutor:
         context = _Context()
-        self._lifeline = context.Pipe(duplex=False)
+        self._lifeline = context.Pipe(duplex=False)  # See `_begin`.
         self._pool = ProcessPoolExecutor(self._jobs, context, _begin, (self._lifeline[0],))
         try:
             # Each task submitted to a busy pool starts a process, so they all boot side by side.
@@ -125,7 +115,10 @@ class Processes(Executor):
 
 
 def _begin(lifeline: Any) -> None:
-    """Set up a worker. It ends when the driver closes the pipe, as a killed driver does too."""
+    """Set up a worker to leave Ctrl-C to the driver, and to exit when the `lifeline` pipe closes.
+
+    The pipe also closes if the driver is killed, so no worker is left behind.
+    """
 
     def watch() -> None:
         with contextlib.suppress(EOFError, OSError):

@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
 
 
 def outcomes(slices: Sequence[Slice], seconds: float) -> Iterator[tuple[int, Outcome]]:
-    """Each row's case number and outcome, until the rows or the seconds run out. At least one."""
+    """Each row's case number and outcome, until the seconds run out, but at least one row."""
     deadline = time.perf_counter() + seconds
     for index, case, samples in slices:
         sampler = case.sampler()

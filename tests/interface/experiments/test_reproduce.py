@@ -8,10 +8,9 @@ from scipy.optimize import brentq
 import relaylife
 from relaylife.experiments import figures, reproduction
 from relaylife.experiments.paper_figures import figure_4
-from relaylife.studies.paper.judging import as_good, tally
+from relaylife.experiments.reproduction import SECTIONS
+from relaylife.studies.paper.judging import Size, as_good, tally
 from relaylife.studies.paper.results import Results
-from relaylife.studies.paper.section import Size
-from relaylife.studies.paper.sections import SECTIONS
 from relaylife.studies.sweep import rows
 from relaylife.studies.sweep.design import Design
 

@@ -3,6 +3,7 @@ import errno
 import json
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,8 @@ import relaylife
 from relaylife import InputError
 from relaylife.experiments import figures
 from relaylife.studies.sweep import rows
+
+from networks import unit_line
 
 SPEC = {"start": "uniform", "friction": [0, 2], "samples": 40, "seed": 3}
 DATA = Path(__file__).parents[2] / "data"
@@ -138,6 +141,28 @@ def test_a_saved_plan_is_swept_only_where_it_holds_the_facts(tmp_path, undrawn):
     assert relaylife.study({"network": old, "alpha": 2, "amplifier": 1e-4}, tmp_path).summary
     with pytest.raises(InputError, match="extended"):
         relaylife.study({"network": DATA / "version-2" / "plan-extended.json"}, tmp_path / "b")
+
+
+def test_a_saved_plan_brings_its_objective_and_variant_unless_the_spec_has_others(
+    tmp_path, undrawn
+):
+    network = unit_line([1, 4, 0.1], [0.2, 0.3], 0.2)
+    plain = relaylife.solve(network).lifetime
+
+    def mean(plan, **spec):
+        (path := tmp_path / "plan.json").write_text(json.dumps(plan.to_dict()))
+        folder = tempfile.mkdtemp(dir=tmp_path)
+        return relaylife.study({"network": path, **spec}, folder).summary[0]["mean"]
+
+    for key in ("swap", "optional_relays"):
+        plan = relaylife.solve(network, **{key: True})
+        assert mean(plan) == pytest.approx(plan.lifetime) != pytest.approx(plain)
+        with pytest.raises(InputError, match=f"takes {key}. Set it to false"):
+            mean(plan, method="stay")
+        assert mean(plan, method="stay", **{key: False}) == relaylife.evaluate(network).first_death
+    plan = relaylife.solve(network, "transmission", "move-toward", redeploy=True)
+    assert mean(plan, method="move-toward") == pytest.approx(plan.lifetime)
+    assert mean(plan, objective="first-death", redeploy=False) == pytest.approx(plain)
 
 
 def test_a_failed_solve_is_a_row_with_its_reason(cli, monkeypatch, undrawn):
@@ -294,7 +319,6 @@ def test_a_full_disk_leaves_the_finished_chunks_whole(tmp_path, monkeypatch, und
     assert lifetimes(resumed) == lifetimes(relaylife.study(SPEC, tmp_path / "b"))
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Folders are not locked on Windows.")
 def test_two_runs_cannot_share_a_folder(tmp_path):
     with pytest.raises(InputError, match="Another run"):
         relaylife.study(SPEC, tmp_path, progress=lambda *_: relaylife.study(SPEC, tmp_path))

@@ -14,7 +14,7 @@ import relaylife
 from relaylife import InputError, Plan, build_model, evaluate, solve, solve_model
 from relaylife.files.loading import read
 from relaylife.files.saving import save_plan
-from relaylife.solvers.nlp.rank import dependent_rows
+from relaylife.solvers.nlp.program import dependent_rows
 
 from networks import tunnel, unit_line
 from plans import in_space

@@ -1,11 +1,10 @@
 import random
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, Future
 
 import pytest
 
 from relaylife.studies.sweep.design import Design
 from relaylife.studies.sweep.dispatch import Batch, Dispatcher
-from relaylife.studies.sweep.executors import WorkerLost
 from relaylife.studies.sweep.rows import outcomes
 
 
@@ -26,7 +25,7 @@ class Unreliable:
     def result(self, future):
         samples = future.result()
         if self.fatal in samples:
-            raise WorkerLost
+            raise BrokenExecutor
         return Batch(self.rng.randint(1, len(samples)), self.rng.random() / 10, b"solved")
 
 
