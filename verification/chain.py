@@ -11,11 +11,11 @@ from relaylife.verification.derivation import Derivation, Fact, Line
 from relaylife.verification.printing import domains, written
 from relaylife.verification.prover import points
 from relaylife.verification.prover.instances import (
-    Instance,
     contradiction,
     counter_example,
     witness,
 )
+from relaylife.verification.prover.points import Point
 from relaylife.verification.prover.rules import derive
 from relaylife.verification.prover.search import DEFAULT_BUDGET, ContradictionError, Decision
 from relaylife.verification.prover.statements import (
@@ -88,12 +88,12 @@ class Chain:
             hypotheses=tuple(line.statement for line in hypotheses),
             conclusion=next((x.statement for x in lines if x.kind is Kind.CONCLUSION), None),
             for_all=self.derivation.for_all,
-            witness=found.values if isinstance(found, Instance) else None,
-            witness_note=found.caveat if isinstance(found, Instance) else found,
+            witness=None if isinstance(found, str) else dict(found),
+            why_no_witness=found if isinstance(found, str) else "",
             domains=domains(
                 [each.statement for each in self.done.values()], self.derivation.for_all
             ),
-            given=tuple(Hypothesis(line.text, *written(line.statement)) for line in hypotheses),
+            given=tuple(_shown_hypotheses(lines, labels)),
             quantities=frozenset(self.quantities),
             premises=tuple(x.premise for x in steps if x.premise and x.line.key in needed),
         )
@@ -104,7 +104,7 @@ class Chain:
             keys = keys.union(each.used) if key in keys else keys
         return keys
 
-    def _witness(self, hypotheses: dict[str, Line]) -> Instance | str:
+    def _witness(self, hypotheses: dict[str, Line]) -> Point | str:
         """Values that meet the hypotheses, or why there are none. A contradiction is an error."""
         statements = {label: line.statement for label, line in hypotheses.items()}
         for_all, given = self.derivation.for_all, self.derivation._witness
@@ -113,8 +113,6 @@ class Chain:
             raise InputError(f"It has no {absent[0]} for a witness to fix. Use its own symbol.")
         labels = [label for label, line in hypotheses.items() if line.key in self.clashing]
         if not self.clashing:
-            lines = [each.line for each in self.done.values()]
-            used = self._premises([fact for x in lines for fact in x.using if fact.instances])
             # Hypotheses that repeat another claim's are often met by that claim's witness.
             others = [
                 {
@@ -126,7 +124,7 @@ class Chain:
                 if each.premise and each.premise.witness
             ]
             for values in [given] if given else [*others, {}]:
-                if isinstance(found := witness(statements, for_all, values, used), Instance):
+                if not isinstance(found := witness(statements, for_all, values), str):
                     return found
         if not (labels := contradiction(statements, for_all) or labels) and not self.clashing:
             return found
@@ -274,6 +272,17 @@ class Chain:
                 raise InputError(f"{min(clash, key=str)} is not free in {other.id}. {remedy}")
 
 
+def _shown_hypotheses(lines: list[Line], labels: dict[object, str]) -> Iterator[Hypothesis]:
+    """The hypotheses, and the numbers of each exact step, which limit the conclusion too."""
+    for line in lines:
+        if line.kind is None:
+            yield Hypothesis(line.text, *written(line.statement))
+        elif line.kind is Kind.EXACT and line.terms:
+            values = sp.And(*(sp.Eq(*pair, evaluate=False) for pair in line.terms.items()))
+            text = f"These symbols stand for the numbers of step {labels[line.key]}."
+            yield Hypothesis(text, *written(values))
+
+
 def _follows(goal: Any, premises: list[Any]) -> Decision:
     return derive(goal, premises, DEFAULT_BUDGET)
 
@@ -294,7 +303,7 @@ def _linked_to(statement: Any, hypotheses: list[Any], for_all: Sequence[Any]) ->
 def _duties(other: Claim, terms: Any) -> Iterator[tuple[str, Any]]:
     """What must be shown before another claim's conclusion may be used."""
     for old, new in terms.items():
-        yield f"What {old} assumes", fits_everywhere(new, old, real=True)
+        yield f"What {old} assumes", fits_everywhere(new, old)
     for number, hypothesis in enumerate(other.hypotheses, 1):
         yield f"H{number} of {other.id}", replaced(hypothesis, terms) if terms else hypothesis
 

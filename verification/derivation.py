@@ -14,6 +14,7 @@ from relaylife.verification.prover.statements import (
     read_statement,
     read_term,
     replaced,
+    require_whole_limits,
     worked_out,
 )
 from relaylife.verification.steps import Kind, Role
@@ -126,7 +127,7 @@ class Derivation:
                 raise InputError(f"{old} is in for_all, so a witness cannot fix it. Leave it out.")
             if new.free_symbols or new.has(AppliedUndef):
                 raise InputError(f"A witness takes numbers, and {old} is given as {shown(new)}.")
-            self._witness[old] = worked_out(new)
+            self._witness[old] = new
 
     def show(
         self, text: str, statement: Any, using: Iterable[Fact] | None = None, *, role: str = "proof"
@@ -169,6 +170,7 @@ class Derivation:
                 "jensen takes a Lambda of one variable, and a Sum or an Integral over one range, "
                 f"not {shown(function)} and {shown(total)}."
             )
+        require_whole_limits(total)
         ((index, first, last),) = total.limits
         if index in function.free_symbols:
             raise InputError(f"The function must not depend on the index {index}.")
@@ -295,7 +297,7 @@ def _replacements(terms: Mapping[Any, Any]) -> dict[Any, Any]:
                 f"Cannot replace {shown(old)} by {shown(new)}. Replace a symbol by an "
                 "expression, and a sequence or a function by a Lambda."
             )
-    return {old: read_term(new, str(old)) for old, new in terms.items()}
+    return {old: worked_out(read_term(new, str(old))) for old, new in terms.items()}
 
 
 def _words(text: object, name: str) -> str:

@@ -101,7 +101,7 @@ def _ending(
     if claim.witness:
         equations = sorted(map(_equation, claim.witness.items()), key=_simplest_first)
         values = ", ".join(map(show, equations))
-        yield f"Witness that the hypotheses can hold: {values}. {claim.witness_note}".strip()
+        yield f"Witness that the hypotheses can hold: {values}."
     counts = ", ".join(f"{count} {sort}" for sort, count in claim.rests_on.items())
     yield f"Steps it rests on: {counts}."
     yield f"Verdict: {claim.verdict}" + (f". {prose(claim.reason)}" if claim.reason else "")

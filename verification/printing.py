@@ -43,6 +43,12 @@ _TEXT_SIGNS = {
     "`": r"\textasciigrave{}",
     '"': r"\texttt{\char34}",
 }
+_KNOWN_TO_PDFLATEX = re.compile(
+    r"[ -~ßøØłŁæÆœŒ°§\u2013\u2014\u2018\u2019\u201c\u201d]"
+    r"|[AEIOUaeiou][\u0300-\u0302\u0308]|[AONaon]\u0303|[Aa]\u030a|[OUou]\u030b"
+    r"|[CNSYZcnsyz]\u0301|[CENRSZcenrsz]\u030c|[CScs]\u0327"
+)
+"""Decomposed into a letter and its accent."""
 _NAME = re.compile(r"\\?([^\W\d_]+)(?:_([^\W_]+)|_\{([^\W_]+)\}|(\d+))?")
 """A name with at most one subscript: alpha, B_max, T_{max} or x1."""
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "<": "<", ">": ">"}
@@ -70,8 +76,14 @@ def latex(formula: Any) -> str:
 
 def escaped(text: str) -> str:
     """LaTeX that prints this text and does nothing else."""
-    text = "".join(_TEXT_SIGNS.get(sign, sign) for sign in one_line(text))
-    return re.sub("-(?=-)", "-{}", text)
+    return re.sub("-(?=-)", "-{}", "".join(map(_escaped_sign, one_line(text))))
+
+
+def _escaped_sign(sign: str) -> str:
+    """pdfLaTeX stops at a character that it lacks, so it gets the code point in place of one."""
+    if sign in _TEXT_SIGNS or _KNOWN_TO_PDFLATEX.fullmatch(unicodedata.normalize("NFD", sign)):
+        return _TEXT_SIGNS.get(sign, sign)
+    return rf"\ifdefined\Umathcode {sign}\else[U+{ord(sign):04X}]\fi{{}}"
 
 
 def one_line(text: str) -> str:
@@ -391,6 +403,20 @@ def _rows(statement: Any) -> list[str]:
     rows = []
     for sign, side in (("", first), *links):
         is_long = side.is_Add and len(plain(side)) >= _ROW_LENGTH
-        start, *rest = printer.summands(side) if is_long else [printer.side(side)]
+        start, *rest = _packed(printer.summands(side)) if is_long else [printer.side(side)]
         rows += [f"{printer.sign(sign)} {start}".strip(), *rest]
+    return rows
+
+
+def _packed(summands: list[str]) -> list[str]:
+    """As many summands in each row as fit, with a command counted as one character."""
+    rows = summands[:1]
+    for summand in summands[1:]:
+        if (
+            len(re.sub(r"\\[a-z]+", "x", re.sub("[{}_^ ]", "", rows[-1] + summand)))
+            < _ROW_LENGTH // 2
+        ):
+            rows[-1] += f" {summand}"
+        else:
+            rows.append(summand)
     return rows

@@ -151,8 +151,7 @@ class Claim:
     for_all: tuple[Any, ...] = ()
     witness: dict[Any, Any] | None = field(default=None, hash=False)
     """Exact values that meet the hypotheses, if any were found."""
-    witness_note: str = field(default="", repr=False)
-    """Why there is no witness, or how far the hypotheses were checked at it."""
+    why_no_witness: str = field(default="", repr=False)
     domains: dict[str, tuple[Any, ...]] = field(default_factory=dict, repr=False, hash=False)
     """The symbols, sequences and functions, by the words for the values that they take."""
     is_ours: bool = field(default=False, repr=False)
@@ -190,7 +189,7 @@ class Claim:
             return "It has no conclusion."
         if steps := self._steps_that_are(Outcome.UNDECIDED):
             return f"The prover could not decide {steps}."
-        return self.witness_note if self.witness is None else None
+        return self.why_no_witness if self.witness is None else None
 
     def _steps_that_are(self, *outcomes: Outcome) -> str:
         """The needed steps with these outcomes, as "steps 2, 5". It is empty if there are none."""
@@ -218,7 +217,6 @@ class Claim:
             "rests_on": self.rests_on,
             "domains": {words: list(map(str, names)) for words, names in self.domains.items()},
             "witness": self.witness and {str(x): str(value) for x, value in self.witness.items()},
-            "witness_note": self.witness_note or None,
             "for_all": list(map(str, self.for_all)),
             "hypotheses": [dict(vars(hypothesis)) for hypothesis in self.given],
             "steps": [step.to_dict() for step in self.steps],

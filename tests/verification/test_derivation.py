@@ -280,9 +280,20 @@ def test_a_witness_meets_the_hypotheses():
     spread = every_node(s[i + 1] - s[i] >= B[i] ** alpha)
     claim = checked(assuming([i], n >= 5, alpha > 3, sp.Eq(TOTAL, D), spread))
     at = claim.witness
-    assert (claim.verdict, claim.witness_note) == ("proved", "")
+    assert claim.verdict == "proved"
     assert at[n] >= 5 and at[alpha] > 3 and sum(at[B[x]] for x in range(at[n] + 1)) == at[D]
     assert all(at[s[x + 1]] - at[s[x]] >= at[B[x]] ** at[alpha] > 0 for x in range(at[n] + 1))
+
+
+def test_a_witness_meets_a_hypothesis_about_every_index_however_far_out():
+    at = checked(assuming([i], s[i] < s[i + 1], s[i] <= D)).witness
+    assert all(at[s](far) < at[s](far + 1) <= at[D] for far in (0, 1, 2, 50, 10**9))
+
+
+def test_the_numbers_of_an_exact_step_are_shown_as_a_hypothesis():
+    proof = Derivation("mine")
+    proof.conclude("", x**2 > y, [proof.exact("", x > y, {x: 3, y: 2})])
+    assert [hypothesis.formula for hypothesis in checked(proof).given] == ["x = 3 and y = 2"]
 
 
 def test_a_witness_holds_for_all_values_of_a_real_symbol():
@@ -317,12 +328,15 @@ def test_the_remedies_for_a_contradiction_work():
     "hypotheses",
     [
         [sp.Eq(s[0], 0), s[i] + 1 <= s[i + 1], s[i] <= 10**6],  # It shows only far out.
+        [sp.Implies(i < k, s[k] - s[i] >= 1), abs(s[i]) <= 500],
+        [sp.Eq(t[0], 90), sp.Eq(t[i + 1], t[i] - 1)],  # t is positive.
+        [sp.Eq(s[0], 90), sp.Eq(s[i + 1], s[i] - 1 + sp.log(s[i]) / 10**6)],
         [sp.Eq(s[0], 1), 2 * s[i] <= s[i + 1], s[i] <= 1000],
         [every_node(B[i] <= 1), n + 1 < TOTAL],  # It shows at each n, and n has no end.
     ],
 )
 def test_without_a_witness_a_claim_is_only_checked(hypotheses):
-    result = verify(assuming([i], *hypotheses))
+    result = verify(assuming([i, k], *hypotheses))
     assert (result.claims[0].verdict, bool(result)) == ("checked", False)
     assert "No small instance" in result.claims[0].reason
 
@@ -331,10 +345,10 @@ def test_a_witness_can_be_given_and_is_checked():
     for values, reason in (
         ({}, "method `witness`"),
         ({n: 5000, s: sp.Lambda(i, -i)}, "does not meet H2"),
-        ({n: sp.Rational(10001, 2), s: sp.Lambda(i, i)}, "does not meet what n assumes"),
-        ({n: 5000, s: sp.Lambda(i, i)}, None),
+        ({n: sp.Rational(10001, 2), s: sp.Lambda(i, 10**12 * i)}, "does not meet what n assumes"),
+        ({n: 5000, s: sp.Lambda(i, 10**12 * i)}, None),
     ):
-        proof = assuming([i], n >= 5000, every_node(s[i] < s[i + 1]))
+        proof = assuming([i], n >= 5000, every_node(s[i] + i**3 < s[i + 1]))
         proof.witness(values)
         claim = checked(proof)
         assert reason in claim.reason if reason else claim.verdict == "proved"
@@ -364,9 +378,7 @@ def test_another_claim_s_witness_is_tried_but_fixes_no_symbol_of_for_all():
 def test_the_search_for_a_witness_is_counted(monkeypatch):
     asked = []
     monkeypatch.setattr(engine, "ask", lambda x: asked.append(x) or engine.Reply("stopped", {}))
-    assert isinstance(
-        instances.witness({"H1": sp.Eq(TOTAL**2, 2 * SQUARES + 2**x)}, [], {}, []), str
-    )
+    assert isinstance(instances.witness({"H1": sp.Eq(TOTAL**2, 2 * SQUARES + 2**x)}, [], {}), str)
     assert 0 < len(asked) <= 4  # Each that has to be stopped costs a quarter of the budget.
 
 

@@ -52,7 +52,7 @@ def test_a_page_begins_with_the_symbols_and_ends_with_the_witness():
         assert "Witness" in rest and rest.endswith("Verdict: proved")
 
 
-NASTY = r"50% \input{x} & $y$ #1 a_b ^^M ~ -- <β> ≤ ]" + "\n\n\x1b[2J"
+NASTY = r"50% \input{x} & $y$ #1 a_b ^^M ~ -- <β> ≤ 中 ]" + "\n\n\x1b[2J"
 
 
 def nasty_result():
@@ -69,7 +69,7 @@ def test_a_user_s_text_stays_text():
     result = nasty_result()
     text, latex = result.to_text(), result.to_latex()
     assert " ".join(text.split()).count(NASTY.partition("\n")[0]) == 6 and "\x1b" not in text
-    assert latex.isascii() and latex.count(r"a\_b") == 6
+    assert "[U+4E2D]" in latex and latex.count(r"a\_b") == 6
     assert not any(command in latex for command in (r"\input", r"\par$", r"\end_", "^^"))
     document = json.loads(json.dumps(result.to_dict()))["claims"][0]
     assert (document["hypotheses"][0]["text"], document["steps"][0]["uses"]) == (NASTY, ["H1"])

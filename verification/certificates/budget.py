@@ -14,7 +14,7 @@ from relaylife.verification.certificates.reading import Node, Problem
 class Budget:
     """A move m and a hop d are affordable if `friction * m + price * d**alpha <= energy`.
 
-    Neither needs to exceed the problem's span, which therefore stands in for "no limit".
+    No useful move or hop is longer than the problem's span, so the span stands for "no limit".
     """
 
     def __init__(self, problem: Problem, node: Node, lifetime: Exact) -> None:

@@ -11,7 +11,7 @@ class IllegalError(Exception):
 
 
 class FirstDeath(NamedTuple):
-    """Bounds on the first death, and the node that sets the higher one."""
+    """Bounds on the first death, and a sentence on the node that gives the upper bound."""
 
     low: Exact
     high: Exact

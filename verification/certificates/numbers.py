@@ -84,7 +84,7 @@ def capped_power(base: Exact, exponent: Exact, cap: Exact) -> Bounds:
 
 
 def shortened(value: Exact) -> Exact:
-    """`value` >= 0, rounded up a hair if it has grown long. This keeps a pass linear in time."""
+    """`value` >= 0, rounded up slightly if it has many digits, so that a pass takes linear time."""
     if value.height_bits() <= 2048:
         return value
     unit = HALF ** (512 + value.q.bit_length() - value.p.bit_length())

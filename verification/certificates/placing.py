@@ -1,7 +1,8 @@
 """Turn a plan's floats into decimals that are legal with no slack, on a line.
 
-A solver may overstep a range or a battery by a rounding error. A pass that rounds inward shows
-how far each relay may go, and a walk back from the receiver keeps each as near the plan as it can.
+A solver may overstep a range or a battery by a rounding error. A pass from the transmitter, which
+rounds every move and hop down, finds the interval in which each relay may stand. A pass back from
+the receiver then puts each relay as near to its planned position as that interval allows.
 """
 
 from collections.abc import Iterator
@@ -16,12 +17,12 @@ from relaylife.verification.certificates.reading import Node, Point, Problem
 _DIGITS = 40
 
 
-class Room(NamedTuple):
+class Interval(NamedTuple):
     """Where a node may stand, given the nodes before it. All three are decimals."""
 
     low: Exact
     best: Exact
-    """From here it reaches farthest."""
+    """The place from which the node's hop ends farthest along the line."""
     high: Exact
 
 
@@ -32,14 +33,14 @@ def candidates(
     yield wanted
     nodes = dict(zip(problem.order, problem.nodes[1:], strict=True))
     chain = problem._replace(nodes=[problem.nodes[0], *(nodes[relay] for relay in used)])
-    if (free := _rooms(chain, lifetime)) is not None:
+    if (free := _intervals(chain, lifetime)) is not None:
         places = _nearest(chain, lifetime, free, [wanted[relay][0] for relay in used])
         moved = dict(zip(used, places, strict=True))
         yield [(moved.get(relay, point[0]),) for relay, point in enumerate(wanted)]
 
 
-def _rooms(problem: Problem, lifetime: Exact) -> list[Room] | None:
-    """Each node's room if all must last `lifetime`; None if the link then falls short."""
+def _intervals(problem: Problem, lifetime: Exact) -> list[Interval] | None:
+    """Each node's interval if all must last `lifetime`; None if the link then falls short."""
     unit = last_place(problem.span, _DIGITS)
     front, floor, found = ZERO, ZERO, []
 
@@ -53,21 +54,26 @@ def _rooms(problem: Problem, lifetime: Exact) -> list[Room] | None:
             return None
         ahead = max(budget.best_split()[1].low, ZERO) if budget.friction > 0 else budget.walk
         best = min(front, start + down(ahead))
-        found.append(Room(floor, best, min(front, start + down(budget.walk))))
+        found.append(Interval(floor, best, min(front, start + down(budget.walk))))
         hop = budget.hop(abs(best - start)).low
         front = min(best + (hop if hop == budget.range else down(hop)), problem.span)
     return found if front == problem.span else None
 
 
 def _nearest(
-    problem: Problem, lifetime: Exact, free: list[Room], wanted: list[Exact]
+    problem: Problem, lifetime: Exact, free: list[Interval], wanted: list[Exact]
 ) -> list[Exact]:
     """Places for the relays, in sending order, that last `lifetime` and are near `wanted`."""
     places = [problem.span]
-    for node, room, wish in reversed(list(zip(problem.nodes[1:], free[1:], wanted, strict=True))):
+    for node, interval, wish in reversed(
+        list(zip(problem.nodes[1:], free[1:], wanted, strict=True))
+    ):
         target = places[-1]
         place = wish if node.max_range is None else max(wish, target - node.max_range)
-        place, safe = min(max(place, room.low), room.high, target), min(room.best, target)
+        place, safe = (
+            min(max(place, interval.low), interval.high, target),
+            min(interval.best, target),
+        )
         # The places that serve the target form an interval, and `safe` is in it.
         step = last_place(target or problem.span, 18)
         while place != safe and not _serves(problem, node, place, target, lifetime):

@@ -1,4 +1,4 @@
-"""Evidence for a certificate in the plane or in space: legal decimals, and the bound's vectors."""
+"""Evidence for a certificate in the plane or in 3D: legal decimals, and Lagrange multipliers."""
 
 import math
 from collections.abc import Iterator
@@ -28,7 +28,8 @@ def candidates(plan: Plan, problem: Problem, margin: float) -> Iterator[list[Poi
     """Placements near the plan's that may be legal with no slack, the likeliest first.
 
     A limit that is met exactly is usually met at a round position. Failing that, the placements
-    that last a given time form a convex set, so a step toward one with room to spare helps.
+    that last a given time form a convex set, so a small step toward one that meets every limit
+    strictly is legal.
     """
     assert plan.positions is not None
     network, wanted = plan.network, points_of(plan.positions)

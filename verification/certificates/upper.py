@@ -1,7 +1,7 @@
 """Proofs that no placement lasts a given time. Each returns its reason, or None if it has none.
 
 On a line the proof is one pass. The *front* is at least every point to which the nodes so far
-could carry the link. Off the line it is a weighted sum of the hops.
+could carry the link. Off the line the proof is a sum of the hops, weighted by Lagrange multipliers.
 """
 
 from relaylife.verification.certificates.budget import Budget
@@ -33,7 +33,7 @@ def _one_pass(problem: Problem, lifetime: Exact) -> str | None:
 
 
 def _farthest(budget: Budget, start: Exact, front: Exact) -> Exact:
-    """The most that place + hop can be, at places up to `front`. It rises to one peak."""
+    """The most that place + hop can be, at places up to `front`. That sum has a single peak."""
     if budget.friction > 0 and front > start:
         hop, move = budget.best_split()
         if front > start + move.low:  # The peak may be within reach, and nothing exceeds the peak.
@@ -46,7 +46,8 @@ def _one_pass_for_an_instant(problem: Problem) -> str | None:
     """The pass for any lifetime above 0, however short. It needs no rounding at all.
 
     A node that keeps some energy spans its whole range, and one that keeps none spans nothing.
-    So a limit may be approached and not attained. A point is a pair: (x, False) is just short of x.
+    So a node may come as near as it likes to a point that it cannot attain. A point is therefore a
+    pair: (x, True) is x itself, and (x, False) is just short of x.
     """
     front, end = (ZERO, True), (problem.receiver[0], True)
     for index, node in enumerate(problem.nodes):
@@ -82,7 +83,7 @@ def _weighted_sum(problem: Problem, lifetime: Exact, multipliers: list[Point] | 
         per_hop = power(square_distance(u, origin), HALF).high
         per_move = power(square_distance(u, multipliers[max(i - 1, 0)]), HALF).high
         most = per_hop * budget.hop().high + per_move * min(budget.walk, problem.span)
-        # For a lifetime of 0 that is already tight: the least crumb of energy pays for any hop.
+        # For a lifetime of 0, `most` is already tight, since any energy above 0 pays for any hop.
         if budget.friction > 0 and per_move > 0 and lifetime > 0:
             hop, move = budget.best_split(per_hop / per_move)
             if move.low >= problem.span:  # The sum is concave, so the best move allowed is the cap.

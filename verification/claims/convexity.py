@@ -19,7 +19,7 @@ TITLE = "Every local optimum of first death is global"
 STATEMENT = (
     "For α > 1 and a fixed order, write the lifetime as T = s^(1−α). Maximising T subject to "
     "T·power(hop) + a·|y − x| ≤ B at every node is then a convex program in the positions and s, "
-    "on a line, in the plane or in space. So every local optimum with T > 0 is global."
+    "on a line, in the plane or in 3D. So every local optimum with T > 0 is global."
 )
 FOR_ALL = (k, u, v, w, d, T)
 

@@ -15,7 +15,7 @@ from relaylife.verification.claims.lemma_10 import allowed, placed, tau, z
 from relaylife.verification.derivation import Derivation, Fact
 from relaylife.verification.model import B, D, T, alpha, epsilon, i, j, k, lifetime, m, n, y
 from relaylife.verification.steps import Role
-from relaylife.verification.tools import samples, schemes
+from relaylife.verification.tools import samples
 from relaylife.verification.tools.placements import (
     TWO_HOPS,
     Placement,
@@ -234,4 +234,4 @@ def _against_dp(count: int) -> Iterator[Sample]:
         f"lifetime of method 'binary-search' is {1 + max(errors):.9f}.",
         max(errors) <= samples.ROUNDING,
     )
-    yield schemes.hold_to_work("Its tests, against the bound for ε = 2^−53", counts)
+    yield samples.hold_to_work("Its tests, against the bound for ε = 2^−53", counts)

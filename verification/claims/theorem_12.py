@@ -13,7 +13,7 @@ from relaylife.verification.claims.theorem_11 import B_max, K, R_min, allowed_te
 from relaylife.verification.derivation import Derivation
 from relaylife.verification.model import B, D, T, alpha, epsilon, i, j, k, m, n, y
 from relaylife.verification.steps import Role
-from relaylife.verification.tools import schemes
+from relaylife.verification.tools import samples
 from relaylife.verification.tools.placements import every_node, every_relay, left_at, rising, u
 from relaylife.verification.tools.rational import fractions
 from relaylife.verification.tools.samples import Sample
@@ -98,11 +98,11 @@ def _show_fault(proof: Derivation) -> None:
 
 def _against_method() -> Iterator[Sample]:
     """Method `binary-search` finds the grid optimum itself, so it spends all of ε on the grid."""
-    found = schemes.plans("binary-search", 60)
-    yield from schemes.hold_to_promise(found)
+    found = samples.plans("binary-search", 60)
+    yield from samples.hold_to_promise(found)
     counts = []
     for _, plan in found:
         batteries = plan.network.chain.battery
         most = allowed_tests(plan, batteries.min() / len(batteries))
         counts.append((plan.details["iterations"], most))
-    yield schemes.hold_to_work("Its tests, against the bound for ε = 2^−53", counts)
+    yield samples.hold_to_work("Its tests, against the bound for ε = 2^−53", counts)

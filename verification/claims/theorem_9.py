@@ -13,7 +13,7 @@ from relaylife.verification.claims.lemma_7 import g, sigma
 from relaylife.verification.claims.lemma_8 import L, h, p
 from relaylife.verification.derivation import Derivation, Fact
 from relaylife.verification.model import T, alpha, epsilon, i, j, m, n
-from relaylife.verification.tools import schemes
+from relaylife.verification.tools import samples
 from relaylife.verification.tools.placements import (
     Placement,
     assume_placement,
@@ -121,9 +121,9 @@ def derive(proof: Derivation) -> None:
 
 
 def _against_method() -> Iterator[Sample]:
-    found = schemes.plans("dp", 25)
-    yield from schemes.hold_to_promise(found)
-    yield schemes.hold_to_work(
+    found = samples.plans("dp", 25)
+    yield from samples.hold_to_promise(found)
+    yield samples.hold_to_work(
         "Lifetimes that 'dp' evaluates, against (n + 1)(m + 1)(4·log₂(m + 1) + 5)",
         [(plan.details["evaluations"], _allowed(plan)) for _, plan in found],
     )

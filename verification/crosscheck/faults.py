@@ -16,15 +16,15 @@ from relaylife.solvers.plan import Plan
 from relaylife.solvers.solve import solve
 
 _POORER = 1 - 1e-9
-"""The rival has this share of each battery. A move that takes a whole battery is then out of its
-reach, so nobody is blamed for rounding that borderline case the other way."""
+"""The reference solver gets this share of each battery. It then cannot make a move that takes a
+whole battery, so an algorithm is not blamed for judging such a move unaffordable."""
 _LOG_FEW_PLACEMENTS = 6.5
 """Up to 10 to this power, trying every placement takes hundredths of a second."""
 
 
 @dataclass(frozen=True)
 class Examiner:
-    """Holds one algorithm to one standard."""
+    """Compares an algorithm's answers with a reference solver's, for one objective and grid."""
 
     algorithm: Algorithm
     objective: Objective
@@ -32,7 +32,7 @@ class Examiner:
     ratio: float
 
     def most_relays(self, wanted: int) -> int:
-        """As many as wanted, unless only trying every placement finds the optimum, and is slow."""
+        """`wanted`, or fewer if the reference must try every placement and that would be slow."""
         if self.grid and self.objective.relays_may_die:
             while wanted and not self._can_try_all(wanted):
                 wanted -= 1
@@ -54,12 +54,12 @@ class Examiner:
         except InputError as error:
             return str(error)
         lifetime = self._lifetime(network, positions)
-        rival = self._rival(network)
-        if rival.lifetime <= lifetime * self.ratio * (1 + NOTICEABLE):
+        reference = self._reference(network)
+        if reference.lifetime <= lifetime * self.ratio * (1 + NOTICEABLE):
             return None
-        assert rival.positions is not None
-        best = self._lifetime(network, rival.positions)
-        better = f"{_listed(rival.positions)} lasts {best:.7g}"
+        assert reference.positions is not None
+        best = self._lifetime(network, reference.positions)
+        better = f"{_listed(reference.positions)} lasts {best:.7g}"
         if positions is None:
             return f"{who} found no plan, but {better}."
         times = f", which is {best / lifetime:.7g} times as long" if lifetime else ""
@@ -72,7 +72,7 @@ class Examiner:
             0.0 if positions is None else self.objective.lifetime(replay(network, positions).deaths)
         )
 
-    def _rival(self, network: Network) -> Plan:
+    def _reference(self, network: Network) -> Plan:
         """The optimum. For transmission lifetime without a grid, the best that the search finds."""
         poorer = network.replace(batteries=network.batteries * _POORER)
         if self.grid is None:

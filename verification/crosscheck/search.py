@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import json
 import math
 import tempfile
 from collections.abc import Callable, Iterator
@@ -12,9 +13,10 @@ from typing import Any
 import hypothesis
 from hypothesis import configuration
 
-from relaylife.formulations.errors import InputError, described, shown
+from relaylife.formulations.errors import InputError, counted, described, shown
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.objectives import objective_named
+from relaylife.formulations.tabular import Columns, Tabular, html_table
 from relaylife.formulations.values import amount, whole
 from relaylife.solvers.algorithm import Algorithm, place_of
 from relaylife.solvers.job import Progress
@@ -23,13 +25,75 @@ from relaylife.solvers.options import Options
 from relaylife.solvers.solve import solve
 from relaylife.verification.crosscheck import networks as drawn
 from relaylife.verification.crosscheck.faults import Examiner
-from relaylife.verification.crosscheck.result import CrossCheck
 
 _STAGES = ((2, 0.25), (3, 0.6), (6, 1.0))
-"""The most relays, and the share of the networks tried by the end. Small faults are met first."""
+"""For each stage: its most relays, and the share of all networks that is tried by its end."""
 _MAX_NETWORKS = 10**7
 _DRAWS_A_NETWORK = 20
 """A stage gives up after this many draws for each network wanted: `where` may allow few."""
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class CrossCheck(Tabular):
+    """True if no fault was found. That is a result of sampling, and proves nothing."""
+
+    method: str
+    objective: str
+    grid: int | None
+    ratio: float
+    seed: int
+    tried: int
+    """How many different networks were tried, up to the first fault."""
+    network: Network | None = None
+    """A small network on which the algorithm is wrong."""
+    reason: str | None = None
+    """What is wrong there."""
+
+    def __bool__(self) -> bool:
+        return self.network is None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON holds it."""
+        network = self.network and self.network.to_dict()
+        return {"passed": bool(self), **vars(self), "network": network}
+
+    def __repr__(self) -> str:
+        """After a fault, this is a network file that reproduces it."""
+        if self.network is None:
+            return "\n".join(self._caption())
+        document = self.network.to_dict()
+        transmitter, relays = document.pop("transmitter"), document.pop("relays")
+        lines = [f"# {_one_line(line)}" for line in self._caption()]
+        lines += [f"{key} = {json.dumps(value)}" for key, value in document.items()]
+        lines += [f"transmitter = {_inline(transmitter)}", "relays = ["]
+        return "\n".join([*lines, *(f"  {_inline(relay)}," for relay in relays), "]"])
+
+    def _caption(self) -> list[str]:
+        grid = f", grid {self.grid}" if self.grid else ""
+        ratio = f", ratio {self.ratio:g}" if self.ratio > 1 else ""
+        setting = f"{self.objective}{grid}{ratio}, seed {self.seed}"
+        networks = counted(self.tried, "network")
+        if self.reason is None:
+            return [f"No fault in '{self.method}' on {networks} sampled ({setting})."]
+        return [self.reason, f"Found after {networks} ({setting}), then shrunk to this one."]
+
+    def _columns(self) -> Columns:
+        return {} if self.network is None else self.network._columns()
+
+    def _repr_html_(self) -> str:
+        if self.network is None:
+            return html_table(self._caption(), [])
+        shared = f"distance {self.network.distance:g}, alpha {self.network.alpha:g}"
+        return html_table([*self._caption(), shared], self._rows_as_text())
+
+
+def _inline(table: dict[str, Any]) -> str:
+    return "{ " + ", ".join(f"{key} = {json.dumps(value)}" for key, value in table.items()) + " }"
+
+
+def _one_line(text: str) -> str:
+    """A message of the user's own must not end a comment, or steer a terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def crosscheck(
@@ -124,7 +188,7 @@ class _Search:
     wanted: int
     progress: Progress | None
     faults: dict[Network, str | None] = field(default_factory=dict)
-    """Each network is run once, so even an algorithm that is random keeps to its answer."""
+    """Each network is run once, so even a random algorithm gives Hypothesis one answer."""
     tried: int = 0
     smallest: Network | None = None
 
@@ -184,6 +248,5 @@ def _no_files_left() -> Iterator[None]:
         try:
             yield
         finally:
-            configuration.set_hypothesis_home_dir(
-                getattr(home, "path", home)
-            )  # Older versions give a path.
+            # Older versions of Hypothesis give the path itself.
+            configuration.set_hypothesis_home_dir(getattr(home, "path", home))

@@ -1,15 +1,18 @@
 """Small instances: exact values that meet some statements, as a witness or a counter-example.
 
-Sizes such as n and exponents such as α are set to small numbers, and sums are written out. A
-statement that holds for all i is taken at each i up to a little beyond the sizes. One that holds
-for all real u is taken at a few values, and then decided for every u at the instance found.
+Sizes such as n and exponents such as α are set to small numbers, and sums are written out. An
+instance meets a quantified statement at every value of its symbols, in one of three ways:
+
+- A guard such as i ≤ n leaves finitely many cases, and each is written out.
+- It is a recurrence, which defines the later entries of a sequence from the earlier ones.
+- Its sequences and functions get formulas with unknown coefficients. These are fitted to a few
+  cases, and the statement is then decided for all values. A value at which it fails becomes a case.
 """
 
 import contextlib
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -47,31 +50,20 @@ _MOST_ATTEMPTS = 24
 _MOST_CHOICES = 2000
 _MOST_CASES = 600
 """How many cases of the quantified statements are written out for one question."""
-_BEYOND, _FAR = 3, 30
-"""Indices run this far beyond the sizes. Then the sequences must be able to go on this far."""
-_ANY_BOUND = 10**30
-"""It stands for any bound on a sequence, and its inverse for any fixed step."""
+_BEYOND = 3
+"""Cases are written out for indices up to this far beyond the sizes."""
+_LARGEST_SIZE = 30
+_SHAPES: tuple[Callable[[Any], Any], ...] = (
+    lambda t: 0,
+    lambda t: t,
+    lambda t: t**2,
+    abs,
+    lambda t: 1 / (1 + abs(t)),
+)
+"""A formula is a constant plus a multiple of one of these, of the sum of its arguments."""
 _MOST_REFINEMENTS = 6
 _MOST_LIKELY = 40
 """How many cases of one hypothesis the search for a contradiction takes."""
-
-
-class Instance(NamedTuple):
-    """Exact values, by symbol and by entry. A whole sequence or function has a `Lambda`."""
-
-    values: dict[Any, Any]
-    last_index: int | None = None
-    """Where the check of statements about every index stopped, if they go on beyond it."""
-
-    @property
-    def caveat(self) -> str:
-        """A sentence on how far the indices were followed, if not all the way."""
-        if self.last_index is None:
-            return ""
-        return (
-            f"Hypotheses about every index were checked up to index {self.last_index}, and later "
-            "entries are left out."
-        )
 
 
 def counter_example(
@@ -91,27 +83,17 @@ def counter_example(
                 hypotheses, for_all, Budget(budget // 4 + 1), [*premises, sp.Not(goal)]
             )
             if (found := finder.find()) is not None:
-                decision = refuted_at(found.values)
-                return replace(decision, reason=f"{decision.reason} {found.caveat}".strip())
+                return refuted_at(found)
     return None
 
 
-def witness(
-    hypotheses: Mapping[str, Any],
-    for_all: Sequence[Any],
-    given: Mapping[Any, Any],
-    used: Sequence[Any],
-) -> Instance | str:
-    """An instance that has the given values and meets the named hypotheses, or why there is none.
-
-    `used` holds what the steps take from them, which may be at indices far beyond the sizes.
-    """
+def witness(hypotheses: Mapping[str, Any], for_all: Sequence[Any], given: Point) -> Point | str:
+    """Values that include the given ones and meet the named hypotheses, or why there are none."""
     with contextlib.suppress(*NOT_WORKED_OUT):
         lines = {name: replaced(hypothesis, given) for name, hypothesis in hypotheses.items()}
         varying = set(for_all)
         for old, new in given.items():
-            domain = "integer" if isinstance(old, sp.IndexedBase) else "real"
-            lines[f"what {old} assumes"] = allowed = fits_everywhere(new, old, **{domain: True})
+            lines[f"what {old} assumes"] = allowed = fits_everywhere(new, old)
             varying |= symbols_of(allowed)
         for name, line in list(lines.items()):
             if symbols_of(line) <= varying and not line.has(*UNKNOWN_FUNCTIONS):
@@ -122,9 +104,8 @@ def witness(
                     return f"The witness given does not meet {name}. {decision.reason}"
                 if decision:
                     del lines[name]
-        finder = _Finder(lines.values(), varying, Budget())
-        if (found := finder.find(used, given)) is not None:
-            return found._replace(values={**given, **found.values})
+        if (found := _Finder(lines.values(), varying, Budget()).find()) is not None:
+            return {**given, **found}
     return (
         "No small instance was found that meets all the hypotheses, so they may contradict each "
         "other. If they do not, give one with the derivation's method `witness`."
@@ -198,19 +179,17 @@ class _Finder:
         ends = symbols_of(*(x for total in everything.atoms(sp.Sum) for x in total.limits))
         guards = (x for x in everything.atoms(sp.Rel) if _is_plain(x) and self._indices_of(x))
         places = symbols_of(*everything.atoms(sp.Indexed), *guards)
-        self.sizes = self.unknowns & (ends | {symbol for symbol in places if symbol.is_integer})
+        self.sizes = self.unknowns & {x for x in ends | places if x.is_integer}
 
-    def find(self, used: Sequence[Any] = (), given: Point | None = None) -> Instance | None:
-        """The first instance within the budget. `used` and `given` are those of `witness`."""
+    def find(self) -> Point | None:
+        """The first instance that is found within the budget."""
         for numbers in self._small_numbers():
-            for functions in self._whole_functions():
-                if self.budget.left <= 0:
-                    return None
-                self.budget.left -= self.budget.size // _MOST_ATTEMPTS + 1
-                with contextlib.suppress(*NOT_WORKED_OUT):
-                    taken = (_put(line, functions, given or {}) for line in used)
-                    if (found := self._attempt(numbers, functions, taken)) is not None:
+            with contextlib.suppress(*NOT_WORKED_OUT):
+                for found in self._attempts(numbers):
+                    if found is not None:
                         return found
+            if self.budget.left <= 0:
+                break
         return None
 
     def _small_numbers(self) -> Iterator[Point]:
@@ -237,57 +216,76 @@ class _Finder:
         rows.sort(key=lambda row: sum(map(list.index, columns, row)))
         suitable = filter(suits, map(dict, rows))
         yield from (first := list(itertools.islice(suitable, 1)))
-        if symbols and (point := self._solved([*plain, *(x <= _FAR for x in self.sizes)])):
+        if symbols and (point := self._solved([*plain, *(x <= _LARGEST_SIZE for x in self.sizes)])):
             chosen = {symbol: point.get(symbol, _any_value(symbol)) for symbol in self.sizes}
             yield from [chosen] if chosen not in first else []
         yield from suitable
 
-    def _whole_functions(self) -> Iterator[Point]:
-        """Formulas for the functions of which a table of values cannot say enough.
-
-        A function has the formula that a hypothesis defines it by, or else a simple polynomial.
-        """
+    def _attempts(self, numbers: Point) -> Iterator[Point | None]:
+        """With these sizes and exponents, one attempt for each shape of formula."""
+        self.budget.left -= self.budget.size // _MOST_ATTEMPTS + 1
+        always = [replaced(line, self._fixed(numbers)) for line in self.always]
+        once = [replaced(line, numbers) for line in self.once]
+        entries = sp.Tuple(*always, *once).atoms(*UNKNOWN_FUNCTIONS)
+        places = [place for entry in entries for place in _at(entry)]
+        places += [limit for symbol, limit in limits(always) if self._indices_of(symbol)]
+        size = int(max([1, *(x for x in places if x.is_Rational and x <= _LARGEST_SIZE)]))
+        last = size + _BEYOND
+        recurrences, endless = _recurrences(
+            [x for x in always if self._goes_beyond(x, last)], self.for_all
+        )
         integrated = (x for whole in self.everything.atoms(sp.Integral) for x in whole.variables)
         continuous = [*integrated, *(x for x in self.for_all if not x.is_integer)]
-        calls = [call for call in self.everything.atoms(AppliedUndef) if call.has(*continuous)]
+        calls = sp.Tuple(*endless).atoms(*UNKNOWN_FUNCTIONS)
+        calls |= {entry for entry in entries if entry.has(*continuous)}
         defined = {
             line.lhs.func: _definition(*line.args)
-            for line in reversed(self.always)
-            if isinstance(line, sp.Eq) and line.lhs in calls and not line.rhs.has(line.lhs.func)
+            for line in reversed(always)
+            if isinstance(line, sp.Eq) and isinstance(line.lhs, AppliedUndef) and line.lhs in calls
             if symbols_of(line) & self.for_all == set(line.lhs.args)
+            if not line.rhs.has(line.lhs.func)
         }
-        free = [call for call in sp.ordered(calls) if call.func not in defined]
-        for degree in range(3 if free else 1):
-            yield defined | {call.func: _polynomial(call, degree) for call in free}
+        free = {_head(call): call for call in sp.ordered(calls) if _head(call) not in defined}
+        cases = [*self._cases(always, range(-last, last + 1)), *endless]
+        for shape in _SHAPES if free else _SHAPES[:1]:
+            formulas = defined | {head: _formula(call, shape, size) for head, call in free.items()}
+            point = self._fitted(numbers, formulas, cases, once)
+            if point and not all(self._goes_on(x, formulas, point, last) for x in recurrences):
+                point = None
+            yield point
+            if self.budget.left <= 0:
+                return
 
-    def _attempt(self, numbers: Point, functions: Point, used: Iterable[Any]) -> Instance | None:
-        allowed = [fits_everywhere(new, old, real=True) for old, new in functions.items()]
-        varying = self.for_all | (symbols_of(*allowed) - symbols_of(*functions.values()))
-        always = [_put(line, functions, self._fixed(numbers)) for line in (*self.always, *allowed)]
-        once = [_put(line, functions, numbers) for line in self.once]
-        places = [x for entry in sp.Tuple(*once).atoms(*UNKNOWN_FUNCTIONS) for x in _at(entry)]
-        guards = [x for symbol, x in limits(always) if self._indices_of(symbol) and x <= _FAR]
-        sizes = (*(numbers[symbol] for symbol in self.sizes), *guards, *places)
-        size = int(max((abs(x) for x in sizes if x.is_number), default=1))
-        if any(map(self._indices_of, always)):  # Keep the entries where the cases speak of them.
-            once += [abs(place) <= size + 1 for place in places if not place.is_number]
-        last = size + _BEYOND
-        cases = self._cases(always, range(-last, last + 1))
-        if (point := self._solved_for_all(cases, once, varying)) is None:
+    def _fitted(
+        self, numbers: Point, formulas: Point, cases: list[Any], once: list[Any]
+    ) -> Point | None:
+        """Values, and coefficients of the formulas, that meet all the cases."""
+        allowed = [fits_everywhere(new, old) for old, new in formulas.items()]
+        varying = self.for_all | (symbols_of(*allowed) - symbols_of(*formulas.values()))
+        cases = _open(_put(case, formulas) for case in (*cases, *allowed))
+        if (
+            point := self._solved_for_all(cases, [_put(x, formulas) for x in once], varying)
+        ) is None:
             return None
-        point = self._completed({**numbers, **point}, functions)
+        point = self._completed({**numbers, **point}, formulas)
         values = {x: point[x] for x in point if x in self.unknowns or _at(x)}
-        for function, formula in functions.items():
-            values[function] = sp.Lambda(
-                formula.variables, replaced(formula.expr, self._fixed(point))
-            )
-        if not any(self._goes_beyond(line, last) for line in always):
-            return Instance(values)
-        outer = {x for x in point if any(abs(place) > size + 1 for place in _at(x))}
-        kept = {x: number for x, number in self._fixed(point).items() if x not in outer}
-        if self._drifts_out(always, kept) or not self._goes_on(always, used, kept, last):
-            return None
-        return Instance({x: values[x] for x in values if x not in outer}, last)
+        for head, formula in formulas.items():
+            values[head] = sp.Lambda(formula.variables, replaced(formula.expr, self._fixed(point)))
+        return values
+
+    def _goes_on(self, line: Any, formulas: Point, point: Point, last: int) -> bool:
+        """Whether a recurrence gives its sequence allowed values beyond the cases written out."""
+        guard, equation = _guard_and_body(line)
+        entry, term = equation.args
+        (index,) = symbols_of(entry)
+        reached = _at(entry)[0].subs(index, last)
+        if entry.base in formulas or any(
+            _at(x)[0] > reached for x in point if isinstance(x, sp.Indexed) and x.base == entry.base
+        ):
+            return False
+        later = {index: last + sp.Dummy(integer=True, positive=True)}
+        allowed = _put(sp.Implies(guard, fits(term, entry)), {x: point[x] for x in formulas})
+        return bool(decide(replaced(allowed, {**self._fixed(point), **later}), [], self.budget))
 
     def _fixed(self, point: Point) -> Point:
         """Without the values that a counter-example gives to symbols of `for_all`."""
@@ -301,8 +299,6 @@ class _Finder:
         cases: list[Any] = []
         for line in lines:
             symbols = self._indices_of(line)
-            if symbols and len(indices) > _MOST_CASES:
-                raise OverflowError
             ranges = ([x for x in map(sp.S, indices) if points.allows(s, x)] for s in symbols)
             for numbers in itertools.product(*ranges):
                 if len(cases) > _MOST_CASES:
@@ -342,7 +338,7 @@ class _Finder:
         values = {x: _any_value(x) for x in (*self.unknowns, *coefficients) if not _at(x)} | {
             **point
         }
-        lines = [_put(line, functions, {}) for line in self.unquantified]
+        lines = [_put(line, functions) for line in self.unquantified]
         while True:
             try:
                 if not all(points.truth(line, values) for line in lines):
@@ -359,37 +355,6 @@ class _Finder:
             for index in self._indices_of(line)
         )
 
-    def _drifts_out(self, always: list[Any], kept: Point) -> bool:
-        """Whether a sequence must rise, or fall, by a fixed step for ever, and yet is bounded."""
-        late, budget = _FAR + sp.Dummy(integer=True, positive=True), Budget(self.budget.size // 10)
-        known = _open(
-            replaced(line, {**kept, **dict.fromkeys(self._indices_of(line), late + step)})
-            for line in always
-            for step in (-1, 0, 1)
-        )
-        entries = sp.ordered(sp.Tuple(*known).atoms(sp.Indexed))
-        for entry, sign in itertools.product((x for x in entries if _at(x) == (late,)), (1, -1)):
-            drifts = sign * (entry.base[late + 1] - entry) >= sp.Rational(1, _ANY_BOUND)
-            if all(decide(x, known, budget) for x in (drifts, sign * entry <= _ANY_BOUND)):
-                return True
-        return False
-
-    def _goes_on(self, always: list[Any], used: Iterable[Any], kept: Point, last: int) -> bool:
-        """Whether no contradiction shows if the sequences go on: far, and where steps use them."""
-        near = range(-last, last + 1)
-        named = itertools.islice(sp.ordered(sp.Tuple(*always).atoms(sp.Integer)), _FAR)
-        beside = [number + step for number in named for step in (-1, 0, 1)]
-        taken = [case for line in used for case in self._cases([replaced(line, kept)], near)]
-        for reach in (last + _FAR, last + _BEYOND):
-            far, cases = [*range(-reach, reach), *beside], list(taken)
-            for line in always:
-                cases += self._cases([line], near if self._indices_of(line)[1:] else far)
-            if not too_large(*(cases := _open(replaced(case, kept) for case in cases))):
-                budget = Budget(self.budget.size // 4)
-                budget.left //= 4  # One attempt that has to be stopped spends this.
-                return not contradictory(cases, budget)
-        return False
-
 
 def _definition(call: Any, formula: Any) -> Any:
     """The function that has this formula wherever the symbols in the call may be."""
@@ -399,11 +364,48 @@ def _definition(call: Any, formula: Any) -> Any:
     return sp.Lambda(tuple(variables.values()), value)
 
 
-def _polynomial(call: Any, degree: int) -> Any:
-    """A function with unknown coefficients, of as many variables as the call has arguments."""
-    variables = sp.symbols(f"t1:{len(call.args) + 1}", cls=sp.Dummy, real=True)
-    constant, factor = sp.Dummy(real=True), sp.Dummy(real=True) if degree else 0
-    return sp.Lambda(variables, constant + factor * sum(variables) ** degree)
+def _formula(call: Any, shape: Callable[[Any], Any], size: int) -> Any:
+    """A `Lambda` with unknown coefficients. A sequence's first entries are separate unknowns."""
+    count, domain = len(_at(call)), "integer" if call.is_Indexed else "real"
+    names = "ijk"[:count] if call.is_Indexed and count < 4 else [f"t{k + 1}" for k in range(count)]
+    variables = tuple(sp.Dummy(name, **{domain: True}) for name in names)
+
+    def unknown() -> Any:
+        return sp.Dummy(integer=True) if call.is_integer else sp.Dummy(real=True)
+
+    listed = range(size + 1) if call.is_Indexed and count == 1 else ()
+    first = [(unknown(), sp.Eq(variables[0], index)) for index in listed]
+    rest = unknown() + unknown() * shape(sum(variables))
+    return sp.Lambda(variables, sp.Piecewise(*first, (rest, True)))
+
+
+def _recurrences(lines: list[Any], for_all: set[Any]) -> tuple[list[Any], list[Any]]:
+    """Split off the recurrences: each defines a sequence that no remaining line mentions."""
+    for line in lines:
+        others = [other for other in lines if other is not line]
+        guard, body = _guard_and_body(line)
+        if not (isinstance(body, sp.Eq) and body.lhs.is_Indexed and len(body.lhs.indices) == 1):
+            continue
+        sequence, (place,), indices = body.lhs.base, body.lhs.indices, symbols_of(line) & for_all
+        index = place.as_coeff_Add()[1]
+        earlier = [x for x in body.rhs.atoms(sp.Indexed) if x.base == sequence]
+        if (
+            indices == {index}
+            and index.is_nonnegative
+            and all((gap := place - x.indices[0]).is_Integer and gap > 0 for x in earlier)
+            and not sp.Tuple(guard, *others, *body.rhs.atoms(sp.Sum)).has(sequence)
+        ):
+            recurrences, rest = _recurrences(others, for_all)
+            return [line, *recurrences], rest
+    return [], lines
+
+
+def _guard_and_body(line: Any) -> tuple[Any, ...]:
+    return tuple(line.args) if isinstance(line, sp.Implies) else (sp.true, line)
+
+
+def _head(entry: Any) -> Any:
+    return head_and_arguments(entry)[0]
 
 
 def _open(statements: Iterable[Any]) -> list[Any]:
@@ -419,11 +421,11 @@ def _at(unknown: Any) -> tuple[Any, ...]:
     return head_and_arguments(unknown)[1]
 
 
-def _put(line: Any, functions: Point, numbers: Point) -> Any:
-    """One function after another, since a definition may use a later one, and then the numbers."""
-    for function, formula in functions.items():
-        line = replaced(line, {function: formula})
-    return replaced(line, numbers) if numbers else line
+def _put(line: Any, formulas: Point) -> Any:
+    """The line with one formula after another put in, since a definition may use a later one."""
+    for head, formula in formulas.items():
+        line = replaced(line, {head: formula})
+    return line
 
 
 def _any_value(unknown: Any) -> Any:

@@ -96,14 +96,14 @@ def value(term: Any, point: Point) -> Any:
     if isinstance(term, sp.Piecewise):
         for branch, condition in term.args:
             if truth(condition, point):
+                if branch is sp.nan:
+                    break
                 return value(branch, point)
         raise UndefinedError(term)
     parts = [value(part, point) for part in term.args]
     if isinstance(term, sp.Pow | sp.exp):
         return _power(term, *(parts if term.is_Pow else (sp.E, *parts)))
     if isinstance(term, sp.log) and _sign(parts[0]) <= 0:
-        raise UndefinedError(term)
-    if isinstance(term, sp.Mod) and _sign(parts[1]) == 0:
         raise UndefinedError(term)
     return term.func(*parts)
 
@@ -121,6 +121,8 @@ def _sum(term: Any, point: Point) -> Any:
     *inner, (index, *ends) = term.limits
     body = sp.Sum(term.function, *inner) if inner else term.function
     first, last = (value(end, point) for end in ends)
+    if last + 1 < first:
+        raise UndefinedError(term)
     if last - first + 1 not in range(_MOST_SUMMANDS):
         raise UnsettledError(term)
     return sp.Add(*(value(body, {**point, index: first + k}) for k in range(last - first + 1)))

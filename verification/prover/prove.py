@@ -58,6 +58,7 @@ def prove(statement: Any, given: Any = (), *, budget: int = DEFAULT_BUDGET) -> D
 
 
 def _likely_slip(statement: Any, premises: list[Any]) -> str | None:
+    """A hint if two different symbols have one name, which is easily overlooked."""
     with contextlib.suppress(RecursionError):
         parts = itertools.islice(sp.preorder_traversal(sp.Tuple(statement, *premises)), MOST_PARTS)
         names = Counter(str(symbol) for symbol in {part for part in parts if part.is_Symbol})

@@ -19,7 +19,7 @@ DEFAULT_BUDGET = 5_000_000
 _SHARES = (1 / 50, 1 / 8)
 """Each engine gets these shares of the budget in turn, so that a quick proof is found quickly."""
 _RECHECK_WORK = 20_000
-"""The work for seeing whether a proof stands without its goal."""
+"""The work for checking, after a proof, that its premises are not contradictory."""
 _LEAST_SECONDS, _WORK_A_SECOND = 2, 200_000
 """An attempt that is slower than this is ended, and charged a quarter of the budget."""
 _MOST_QUESTIONS = 200
@@ -65,7 +65,7 @@ class Budget:
 def decide(
     goal: Any, premises: Sequence[Any], budget: Budget, *, with_entries: bool = False
 ) -> Decision:
-    """Whether the goal follows. A proof that needs no goal shows a contradiction, and raises.
+    """Whether the goal follows. Contradictory premises raise `ContradictionError`.
 
     `with_entries` lets a counter-example give any values to entries such as y[i] and f(x). That is
     right only if the premises say all that is known of those sequences and functions.
@@ -91,7 +91,7 @@ def contradictory(premises: Sequence[Any], budget: Budget) -> bool:
 
 
 def refuted_at(point: Point) -> Decision:
-    """The decision `fails`, with its counter-example."""
+    """The decision `fails`, with this point as its counter-example."""
     point = dict(sorted(point.items(), key=lambda item: str(item[0])))
     return Decision(Outcome.FAILS, point, f"It is false{_where(point)}.")
 
@@ -135,7 +135,7 @@ class _Search:
                     still_open.append(known)
             if share == _SHARES[0] and (found := self._try_simple_points()) is not None:
                 return found
-            # A model of the last round, which has every fact, is one of the others too.
+            # The last round has every fact. If it has a model, no earlier round can give a proof.
             waiting = still_open if answer == "unknown" or share != _SHARES[0] else []
         if self.undefined:
             return _undecided(self.undefined)
@@ -246,9 +246,10 @@ class _Search:
             if not points.truth(self.goal, point):
                 return refuted_at(point)
         except points.UndefinedError as error:
+            # A sum, an integral or a derivative that was worked out is nan where it is undefined.
+            term = "A sum, integral or derivative" if error.args[0].has(sp.nan) else error.args[0]
             self.undefined = self.undefined or (
-                f"{error.args[0]} has no real value{_where(point)}. Add a hypothesis that rules "
-                "this out."
+                f"{term} has no real value{_where(point)}. Add a hypothesis that rules this out."
             )
         except ArithmeticError:
             pass

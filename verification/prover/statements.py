@@ -36,8 +36,8 @@ _NOT_SMOOTH = (
     sp.Heaviside,
     sp.floor,
     sp.ceiling,
-    sp.Mod,
 )
+_OPERATIONS = (sp.Derivative, sp.Sum, sp.Integral)
 _HIGHEST_ORDER = 6
 _DIGITS_OF_A_FLOAT = 53
 _LONGEST_POWER = 100_000
@@ -52,7 +52,17 @@ class Defined(Boolean):  # type: ignore[misc]
     """The statement that a term has a real value."""
 
     def __new__(cls, term: Any) -> Any:
-        return sp.true if term.is_real else super().__new__(cls, term)
+        is_real = term.is_real and not term.has(sp.Piecewise)  # SymPy ignores a missing branch.
+        is_sure = is_real or all(map(_is_polynomial_part, sp.preorder_traversal(term)))
+        return sp.true if is_sure else super().__new__(cls, term)
+
+
+def _is_polynomial_part(part: Any) -> bool:
+    if part.is_Pow:
+        return bool(part.exp.is_Integer and part.exp > 0)
+    return isinstance(
+        part, (sp.Add, sp.Mul, sp.Rational, sp.Symbol, sp.IndexedBase, *UNKNOWN_FUNCTIONS)
+    )
 
 
 def read_statement(value: object, field: str) -> Any:
@@ -61,6 +71,7 @@ def read_statement(value: object, field: str) -> Any:
         raise InputError(f"{field} is just {value}, which states nothing. {_USE_EQ}")
     if isinstance(value, Boolean) and not value.is_complex:  # A plain symbol is a proposition.
         refuse_assumptions(value)
+        require_whole_limits(value)
         return value
     cause = "Text is never evaluated. " if isinstance(value, str | bytes) else ""
     raise InputError(
@@ -76,6 +87,18 @@ def refuse_assumptions(statement: Any = sp.true) -> None:
             "The prover does not read sympy.assuming or sympy.Q. State a relation such as x < 0 "
             "as a hypothesis, or declare the symbol, as in Symbol('x', negative=True)."
         )
+
+
+def require_whole_limits(formula: Any) -> None:
+    """A sum runs between integers. SymPy also gives one a value between any other limits."""
+    limits = [limit for total in formula.atoms(sp.Sum) for limit in total.limits]
+    indices = {index: sp.Dummy(integer=True) for index, _, _ in limits}
+    for end in (end for _, *ends in limits for end in ends):
+        if not (end.is_infinite or end.is_integer or end.xreplace(indices).is_integer):
+            raise InputError(
+                f"A sum's limits must be integers, and {end} need not be one. Declare its symbols "
+                "with integer=True, or round it with sympy.floor."
+            )
 
 
 def read_goal(value: object, field: str) -> Any:
@@ -132,11 +155,28 @@ def head_and_arguments(entry: Any) -> tuple[Any, tuple[Any, ...]]:
 
 def worked_out(statement: Any) -> Any:
     """The statement with decimals as fractions, derivatives taken, and easy sums added up."""
+    statement = _without_mod(statement)
     if floats := statement.atoms(sp.Float):
         statement = statement.xreplace({number: _as_typed(number) for number in floats})
-    return statement.replace(
-        lambda part: isinstance(part, sp.Derivative | sp.Sum | sp.Integral), _carried_out
-    )
+    return _with_operations_done(statement)
+
+
+def _with_operations_done(part: Any) -> Any:
+    """From the inside out. SymPy may not settle a relation, as it overlooks undefined terms."""
+    if not part.has(*_OPERATIONS):
+        return part
+    parts = map(_with_operations_done, part.args)
+    whole = part.func(*parts, evaluate=False) if part.is_Relational else part.func(*parts)
+    return _carried_out(whole) if isinstance(whole, _OPERATIONS) else whole
+
+
+def _without_mod(formula: Any) -> Any:
+    """Mod(a, b) as a − b·⌊a/b⌋. SymPy gives a wrong value when it rebuilds Mod(2·Mod(n, 3), 5)."""
+    floors = {}
+    for remainder in formula.atoms(sp.Mod):
+        top, bottom = map(_without_mod, remainder.args)
+        floors[remainder] = top - bottom * sp.floor(top / bottom)
+    return formula.xreplace(floors)
 
 
 def _as_typed(number: Any) -> Any:
@@ -154,28 +194,40 @@ def _carried_out(operation: Any) -> Any:
         return operation
     body = _carried_out(operation.func(operation.function, *inner)) if inner else operation.function
     first, last = ends
-    if isinstance(operation, sp.Integral):
-        if not _is_short_polynomial(body, index):
-            return operation
-        area = body.as_poly(index).integrate().as_expr() if body.has(index) else body * index
-        return area.subs(index, last) - area.subs(index, first)
-    most_terms = MOST_PARTS // len(list(sp.preorder_traversal(body)))
-    few = (last - first).is_Integer and -1 <= last - first < most_terms
-    if few:
+    is_sum, count = isinstance(operation, sp.Sum), last - first + 1
+    if is_sum and count.is_Integer and count * len(list(sp.preorder_traversal(body))) <= MOST_PARTS:
         with contextlib.suppress(*NOT_WORKED_OUT):
-            return sp.Add(*(replaced(body, {index: first + k}) for k in range(last - first + 1)))
-    is_easy = not inner and _is_short_polynomial(body, index)
-    return operation.doit(deep=False) if is_easy else operation
+            summands = [replaced(body, {index: first + k}) for k in range(count)]
+            return _only_where(sp.Add(*summands), count >= 0, *map(Defined, summands))
+    if not _is_short_polynomial(body, index):
+        return operation
+    closed = operation.func(body, (index, first, last)).doit(deep=False)
+    return _only_where(closed, count >= 0 if is_sum else sp.true, _constants_exist(body, index))
+
+
+def _only_where(value: Any, *conditions: Any) -> Any:
+    """A term that has no value unless the conditions hold."""
+    return sp.Piecewise((value, sp.And(*conditions)), (sp.nan, True))
+
+
+def _constants_exist(polynomial: Any, index: Any) -> Any:
+    """The statement that each part without the index has a value, even one that will cancel."""
+    if not polynomial.has(index):
+        return Defined(polynomial)
+    return sp.And(*(_constants_exist(part, index) for part in polynomial.args))
 
 
 def _derivative(operation: Any) -> Any:
-    """SymPy's formula holds only where the function is defined, and has no kink or jump."""
-    body = operation.expr
-    kinked = any(part.has(*operation.variables) for part in body.atoms(*_NOT_SMOOTH))
-    if kinked or operation.derivative_count not in range(_HIGHEST_ORDER + 1):
+    """SymPy's formula holds only where the function and each of its derivatives are defined."""
+    body, variables = operation.expr, [variable for variable, _ in operation.variable_count]
+    kinked = any(part.has(*variables) for part in body.atoms(*_NOT_SMOOTH))
+    is_discrete = any(variable.is_integer for variable in variables)
+    if kinked or is_discrete or operation.derivative_count not in range(_HIGHEST_ORDER + 1):
         return operation
-    formula = operation.doit(deep=False)
-    return formula if formula.has(sp.Derivative) else sp.Piecewise((formula, Defined(body)))
+    stages = list(itertools.accumulate(operation.variables, sp.diff, initial=body))
+    if stages[-1].has(sp.Derivative):
+        return operation
+    return _only_where(stages[-1], *map(Defined, stages))
 
 
 def _is_short_polynomial(body: Any, index: Any) -> bool:
@@ -204,10 +256,11 @@ def fits(term: Any, symbol: Any) -> Any:
     return sp.And(Defined(term), whole, *(signs[:1] if symbol.is_nonzero else signs))
 
 
-def fits_everywhere(new: Any, old: Any, **assumed: bool) -> Any:
+def fits_everywhere(new: Any, old: Any) -> Any:
     """As `fits`, and for a `Lambda` in place of a sequence or function, at any arguments."""
     if not isinstance(new, sp.Lambda):
         return fits(new, old)
+    assumed = {"integer" if isinstance(old, sp.IndexedBase) else "real": True}
     anywhere = tuple(sp.Symbol(f"argument {k}", **assumed) for k in range(len(new.variables)))
     value = old[anywhere] if isinstance(old, sp.IndexedBase) else old(*anywhere)
     return fits(new(*anywhere), value)

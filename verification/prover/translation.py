@@ -1,7 +1,7 @@
 """SymPy statements as formulas of Z3's arithmetic.
 
 A term becomes a value and the condition under which it is defined. A relation is true, or false,
-only where both of its sides are defined. What Z3 has no word for becomes a new variable, and
+only where both of its sides are defined. A term that Z3 cannot express becomes a new variable, and
 `facts` says true things about it. So whatever Z3 proves is true, but its models may be spurious.
 """
 
@@ -132,12 +132,6 @@ class Translation:
         if isinstance(term, sp.Integral) and term.has(*UNKNOWN_FUNCTIONS):
             self.unknowns[term] = self.variable()
             return Term(self.unknowns[term], (self._declared("Bool"),))
-        if isinstance(term, sp.Mod):
-            top, bottom = term.args
-            whole = sp.floor(top / bottom, evaluate=False)
-            parts = [self.term(part) for part in (top, bottom, whole)]
-            value = parts[0].value - parts[1].value * parts[2].value
-            return Term(value, (*_conditions(parts), parts[1].value != 0))
         if isinstance(term, sp.NumberSymbol):
             self.inexact.append(term)
             return Term(self.variable())
@@ -173,7 +167,7 @@ class Translation:
         return Term(value, conditions)
 
     def variable(self, *, integer: bool = False) -> Formula:
-        """A new one."""
+        """A new variable, real unless `integer`."""
         return self._declared("Int" if integer else "Real")
 
     def _declared(self, sort: str) -> Formula:
@@ -266,13 +260,18 @@ class Translation:
         return Term(value, (self._named(defined),))
 
     def _sum(self, term: Any) -> Term:
-        """A sum is a function of its upper end, which grows by its last term."""
+        """A sum is a function of its upper end, which grows by its last term.
+
+        It is 0 if that end is one below the lower end, and has no value if it is lower still.
+        """
         (index, first, last), body = term.limits[0], term.function
         # One with a number for its end is here because it was too large to write out.
         if len(term.limits) > 1 or not (first.is_integer and last.is_integer) or last.is_number:
             raise UntranslatableError(term)
         anywhere = body.xreplace({index: _INDEX})
-        defined = () if anywhere.is_real else (self._all_defined(anywhere, first, last),)
+        defined = [self.statement(last + 1 >= first)]
+        if not anywhere.is_real:
+            defined.append(self._all_defined(anywhere, first, last))
         whole, shorter = self.variable(integer=bool(anywhere.is_integer)), self.variable()
         for end, value in ((last, whole), (last - 1, shorter)):
             self._call((anywhere, first), (end,), value)
@@ -282,15 +281,14 @@ class Translation:
             implies(every(*defined, *added.conditions), whole == shorter + added.value)
         )
         self.unknowns[term] = whole
-        return Term(whole, defined)
+        return Term(whole, tuple(defined))
 
     def _all_defined(self, summand: Any, first: Any, last: Any) -> Formula:
-        """Every summand has a value. Z3 chooses the index, so it can pick one that has none."""
+        """Every summand has a value. Z3 picks the index, so it finds any that has none."""
         chosen = sp.Dummy("index", integer=True)
         at, start, end = (self.term(part).value for part in (chosen, first, last))
         conditions = self.term(summand.xreplace({_INDEX: chosen})).conditions
-        # A sum that runs backwards is, for SymPy, minus the summands between its ends.
-        return implies((start <= at) == (at <= end), every(*conditions))
+        return implies((start <= at) & (at <= end), every(*conditions))
 
 
 def _raised(base: Any, exponent: Any) -> Any:

@@ -49,7 +49,9 @@ def total(summand, first=0):
         (Ne(sp.Symbol("e", even=True), 2 * k + 1, evaluate=False), []),
         (And(sp.floor(u) <= u, sp.ceiling(u) < u + 1, sp.Mod(k, 3) < 3, sp.sign(u) * u >= 0), []),
         (sp.Derivative(u**3, u) >= 0, []),
-        (Eq(sp.Sum(2 * k, (k, 0, u)), u * (u + 1)), []),
+        (Eq(total(2 * j), n * (n + 1)), []),
+        (total(j**2, 4) >= 0, [n >= 3]),
+        (Eq(2 * sp.Sum(1, (j, 1, sp.floor(n / 2))), n), [Eq(n, 4)]),
         (Eq(f(u), f(v)), [Eq(u, v)]),
         (Q, [P, Implies(P, Q)]),
         (u < sp.oo, []),
@@ -118,6 +120,10 @@ def test_fails_with_a_real_counter_example(statement, given):
         (sp.Lt(sp.Sum(2 ** (2**k), (k, 0, 99)), u, evaluate=False), "no translation for Sum"),
         (Eq(u, sp.I), "no translation for I"),
         (total(1 / j, 1) <= 30, "what is known of Sum"),  # False, but only at a huge n.
+        (total(j**2, 4) >= -100, "no real value"),  # It runs backwards at n = 1.
+        (Eq(sp.Sum(j**3 / u, (j, -n, n)), 0, evaluate=False), "no real value"),
+        (Eq(sp.Sum(j / u, (j, -2, 2)), 0, evaluate=False), "no real value"),
+        (sp.Derivative(sqrt(u**2), u, 2) <= 1, "no real value"),
         (total(1 / j) >= 0, "what is known of Sum"),  # Its first summand has no value.
         (exp(p) >= 1 + p**4 / 24, "no counter-example was found"),  # True, but beyond it.
         (sp.Gt(sp.Add(*[u] * 6000, evaluate=False), 0, evaluate=False), "more than 5,000 parts"),
@@ -134,6 +140,19 @@ def test_a_law_of_powers_says_nothing_where_the_exponent_is_undefined():
     for power in (x ** ((u + 1) / u), (x ** ((u + 1) / u)) ** y):
         found = prove(Or(Ne(u, 0), x <= 1), [Or(Eq(u, 0), power > 1)])
         assert found.counterexample[u] == 0
+
+
+def test_a_remainder_of_a_remainder():
+    channel = sp.Mod(3 * sp.Mod(j + n, 4), 7, evaluate=False)
+    assert sum(3 * ((place + 5) % 4) % 7 for place in range(3)) == 11
+    for most, outcome in ((11, "holds"), (10, "fails")):
+        assert prove(sp.Sum(channel, (j, 0, 2)) <= most, Eq(n, 5)).outcome == outcome
+
+
+def test_a_sum_runs_between_integers():
+    for last in (n / 2, x):
+        with pytest.raises(InputError, match="limits must be integers"):
+            prove(sp.Sum(y, (j, 1, last)) <= y * last)
 
 
 def test_a_spent_budget_is_undecided():
