@@ -40,13 +40,13 @@ _NEAR_ENOUGH = 1e-10
 """On a route, the nearest place that serves is found to within this share of the move."""
 _UNHURRIED_RELAYS = 100
 """On a route, this many relays get their nearest place even after the time limit. That is quick."""
-
-BestBetween = Callable[[float, float], tuple[float, float]]
-"""A node's best place between two limits, and the front from there."""
 _NO_PLAY = 1e-10
 """A relay whose front passes the next node by only this share of the hop keeps its best place."""
 _NEWTON_STEPS = 50
 """A cap on Newton's method. If it is reached, the relay keeps its best place, which also serves."""
+
+BestBetween = Callable[[float, float], tuple[float, float]]
+"""A node's best place between two limits, and the front from there."""
 
 
 class Trace(NamedTuple):
@@ -85,7 +85,8 @@ def _carry(chain: Chain, trial: Trial, optional: bool, trace: Trace, first: int,
     kept_hop = -1.0
     for i in range(first, last):
         room = room_of(chain, i, trial)
-        kept_hop = next_hop_to_keep(chain, i, trial, kept_hop)
+        if chain.equipment is None:
+            kept_hop = next_hop_to_keep(chain, i, trial, kept_hop)
         low, high = max(floor, room.lowest), min(front, room.highest if room.energy >= 0 else -1.0)
         trace.lows[i], trace.highs[i], trace.fronts[i] = low, high, front
         if low <= high:

@@ -75,8 +75,8 @@ def _add_steps(best: Incumbent) -> None:
         if leader and (moment := leader.at_death()):  # Try to improve the step that last gained.
             last = place(moment.rest)
             _in_pairs(best, (leader, moment), moment.rest.start if last is None else last, rng)
-    if (course := _best_on_coarse_grid(best)) and _offer(best, course, 1 + SLACK):
-        _improve_steps(best, course, rng)
+    if course := _best_on_coarse_grid(best):
+        _offer(best, course, 1 + SLACK)
 
 
 def _best_on_coarse_grid(best: Incumbent) -> Course | None:
@@ -87,17 +87,6 @@ def _best_on_coarse_grid(best: Incumbent) -> Course | None:
                 break
             return [None, *(course for course, _ in best_so_far(best.chain, steps))][-1]
     return None
-
-
-def _improve_steps(best: Incumbent, course: Course, rng: np.random.Generator) -> None:
-    """Search on from each step of a course in turn, with the steps before it kept."""
-    past = Course.begin(best.chain, course.steps[0][1])
-    for _, points in course.steps[1:]:
-        if past is None or not (moment := past.at_death()):
-            return
-        live_points = points[np.append(moment.live, -1)]
-        _in_pairs(best, (past, moment), live_points, rng)
-        past = past.then(moment, live_points)
 
 
 def _offer(best: Incumbent, course: Course, worth: float = REDEPLOY.least_gain) -> bool:
