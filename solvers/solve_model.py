@@ -79,7 +79,7 @@ def solve_model(
         raise InputError("solve_model takes a model made by build_model. For a network, use solve.")
     # Pyomo's own bridge to cyipopt needs a compiled library that Pyomo does not ship.
     solver = None if isinstance(solver, str) and solver == "cyipopt" else solver
-    job = Job(origin.network, origin.objective, _options_for(origin, solver, options), progress)
+    job = Job(origin.network, origin.objective, _options_for(solver, options), progress)
     solver_options, tee = _checked_options(solver_options), switch(tee, "tee")
     if (changes := _changes_in_time(job, model)) is None:
         job.note_out_of_time(unread := Answer(upper_bound=math.inf, extended=True))
@@ -143,13 +143,10 @@ def _with_friction(plan: Plan, network: Network) -> Plan:
     return replace(plan, details={**plan.details, "notes": [*plan.details["notes"], note]})
 
 
-def _options_for(origin: Origin, solver: Any, given: Mapping[str, Any]) -> Options:
+def _options_for(solver: Any, given: Mapping[str, Any]) -> Options:
     """The checked options of `solve`. One that does not apply to a finished model is refused."""
     options = Options.checked(given)
-    unmet = options.special() - {"starts"}
-    if options.formulation in ("epigraph", origin.formulation):
-        unmet -= {"formulation"}
-    if unmet:
+    if unmet := options.special() - {"starts"}:
         raise InputError(f"solve_model cannot honour {min(unmet)}. Use solve, or build_model.")
     if solver is not None and (options.starts not in (None, 1) or options.seed):
         raise InputError(

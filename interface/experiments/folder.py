@@ -243,6 +243,8 @@ class Folder:
             raise InputError(
                 f"Another run is writing to {file_name(self.path)}. Wait for it, or stop it."
             ) from None
+        except OSError:  # Some network file systems have no locks.
+            return
 
     @contextlib.contextmanager
     def _errors(self) -> Iterator[None]:

@@ -324,6 +324,14 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
         relaylife.study(SPEC, tmp_path, progress=lambda *_: relaylife.study(SPEC, tmp_path))
 
 
+def test_a_file_system_without_locks_still_takes_a_study(tmp_path, monkeypatch, undrawn):
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_locks)
+    assert relaylife.study({"friction": 0}, tmp_path).summary[0]["mean"] == pytest.approx(25)
+
+
 def test_the_figure_shows_the_means_by_method_along_the_longest_sweep(tmp_path, undrawn):
     spec = {"method": ["exact", "dp"], "grid": [20, 5, 10], "start": ["midway", "receiver"]}
     summary = relaylife.study(spec, tmp_path).summary
