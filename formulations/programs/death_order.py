@@ -22,7 +22,7 @@ from relaylife.formulations.programs.placement import (
     add_placement,
     constraints,
     node_position,
-    start_at,
+    start_unmoved,
 )
 from relaylife.formulations.values import is_list, whole
 
@@ -93,7 +93,7 @@ def death_order_model(origin: Origin, *, for_user: bool = False) -> Any:
     model.goal = pyo.Expression(expr=pyo.log(model.lifetime))
     model.objective = pyo.Objective(expr=model.goal, sense=pyo.maximize)
     if for_user:
-        start_at(model, network, chain.start)
+        start_unmoved(model, network)
         spread_deaths(model, origin.typical().chain.rough_lifetime())
     return model
 

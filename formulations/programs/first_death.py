@@ -20,7 +20,7 @@ from relaylife.formulations.programs.placement import (
     add_placement,
     constraints,
     node_position,
-    start_at,
+    start_unmoved,
 )
 
 
@@ -41,7 +41,7 @@ def first_death_model(origin: Origin, *, for_user: bool = False) -> Any:
     model = pyo.ConcreteModel(name=f"relaylife_{formulation}")
     model.origin = origin
     add_placement(model, network, every_move=for_user)
-    start_at(model, network, network.chain.start)
+    start_unmoved(model, network)
     model.goal = pyo.Expression(expr=add_goal(model, network))
     model.objective = pyo.Objective(expr=model.goal, sense=pyo.maximize)
     return model

@@ -136,6 +136,14 @@ def node_position(model: Any, network: Network, k: int) -> Any:
     return np.array([model.position[relay, a] for a in range(network.dimension)], dtype=object)
 
 
+def start_unmoved(model: Any, network: Network) -> None:
+    """Give a new model its initial values: every relay at its start, and no free hop exactly 0.
+
+    A user may hand the model to any solver, and hop**alpha may have no second derivative at 0.
+    """
+    start_at(model, network, network.chain.start, SOFTENING * network.distance)
+
+
 def start_at(model: Any, network: Network, points: Floats, spare: float = 0.0) -> None:
     """Set the placement's free variables to `points`, with hops and moves longer by `spare`."""
     steps = np.diff(points, axis=0)
@@ -149,7 +157,7 @@ def start_at(model: Any, network: Network, points: Floats, spare: float = 0.0) -
             _assign(model.way_home, np.abs(points[:-1] - network.chain.equipment.homes))
         if model.origin.turns is not None:
             for (k, target), span in model.span.items():
-                span.set_value(float(points[target] - points[k]), skip_validation=True)
+                span.set_value(float(points[target] - points[k]) + spare, skip_validation=True)
     else:
         _assign(model.moved, lengths(moves) + spare)
         _assign(model.step, steps)

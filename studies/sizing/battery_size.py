@@ -18,7 +18,7 @@ from relaylife.studies.sizing.question import Question, Sizing
 
 _STEP, _MOST_STEPS = 16.0, 20
 """Batteries are tried within a factor of 16**20 of the network's own."""
-_FINE, _ROUGH = 1e-10, 1e-4
+_FINE_PRECISION, _ROUGH_PRECISION = 1e-10, 1e-4
 """The relative precision of the battery: fine if each solve is exact and quick, else rough."""
 _NIGHT = 12 * 3600.0
 
@@ -59,7 +59,9 @@ def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
         return question.result(vary, ceiling)
     if low < high / _STEP and question.carry_on() and question.reaches(tried := plan_for(empty)):
         low, high, plan = empty, empty, tried
-    precision = _FINE if plan.method == "exact" and plan.gap < NOTICEABLE else _ROUGH
+    precision = (
+        _FINE_PRECISION if plan.method == "exact" and plan.gap < NOTICEABLE else _ROUGH_PRECISION
+    )
     while high > low * (1 + precision) and question.carry_on():
         middle = max(math.sqrt(low * high), high / _STEP)
         if (tried := plan_for(middle)).lifetime >= question.target:

@@ -10,7 +10,7 @@ import numpy as np
 from relaylife.formulations.arrays import Floats
 from relaylife.studies.sweep.cases import Case, is_random
 
-COLUMNS = (
+_SUMMARY_COLUMNS = (
     *("samples", "failed", "no_plan"),
     *("mean", "ci_low", "ci_high", "standard_error"),
     *("std", "min", "max"),
@@ -69,7 +69,7 @@ class Moments:
 
 
 def summarise(case: Case, control: bool, rows: Iterable[tuple[float, ...]]) -> dict[str, Any]:
-    """`COLUMNS` from each sample's lifetime, control and seconds, in order. NaN is no value.
+    """A case's statistics, from each sample's lifetime, control and seconds. NaN is no value.
 
     A failed solve is left out. One that found no plan counts, with its lifetime of 0.
     """
@@ -94,7 +94,10 @@ def summarise(case: Case, control: bool, rows: Iterable[tuple[float, ...]]) -> d
         known = case.sampler().control_mean() if control and not failed else None
         paired = case.antithetic and is_random(case.values) and pairs.count > 1
         found |= _estimates(singles, pairs if paired else None, known)
-    return {key: None if math.isnan(found.get(key, math.nan)) else found[key] for key in COLUMNS}
+    return {
+        key: None if math.isnan(found.get(key, math.nan)) else found[key]
+        for key in _SUMMARY_COLUMNS
+    }
 
 
 def _estimates(singles: Moments, pairs: Moments | None, known: float | None) -> dict[str, float]:

@@ -215,3 +215,11 @@ def test_solvers_that_are_refused(how, words, caplog):
     assert (values(model), caplog.text) == (before, "")
     with pytest.raises(InputError, match="'epigraph'"):
         solve_model(build_model(LINE, "direct"), solver="scip_direct")
+
+
+@pytest.mark.skipif(not shutil.which("ipopt"), reason="IPOPT's executable is not installed.")
+def test_a_model_whose_relays_start_together_can_go_straight_to_a_solver():
+    network = unit_line([2, 1, 3], [0, 0], 0.7, alpha=1.5)
+    model = build_model(network)
+    pyo.SolverFactory("ipopt").solve(model, options={"bound_relax_factor": 0}, timelimit=60)
+    assert model.lifetime.value == pytest.approx(solve(network).lifetime, rel=1e-5)
