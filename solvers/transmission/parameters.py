@@ -139,8 +139,8 @@ class WeightParams(NamedTuple):
     rule a lifetime out clearly."""
 
 
-class ColumnParams(NamedTuple):
-    """Column generation for the weights. A *stop* is a node at one point of the sample."""
+class SamplingParams(NamedTuple):
+    """Column generation for the weights, on a sample of points. A *stop* is a node at one."""
 
     stops_per_hop: int = 16
     """The stops per mean hop that the node of highest weight has near its place in the plan."""
@@ -220,4 +220,4 @@ class RedeployParams(NamedTuple):
 
 
 SEARCH, BRANCHING, REDEPLOY = SearchParams(), BranchingParams(), RedeployParams()
-WINDOW, WEIGHTS, COLUMNS, PROOF = WindowParams(), WeightParams(), ColumnParams(), ProofParams()
+WINDOW, WEIGHTS, SAMPLING, PROOF = WindowParams(), WeightParams(), SamplingParams(), ProofParams()

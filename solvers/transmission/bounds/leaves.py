@@ -26,14 +26,14 @@ from relaylife.solvers.transmission.bounds.paths import (
 from relaylife.solvers.transmission.bounds.program import Basis, Hops, Solution, solve_program
 from relaylife.solvers.transmission.bounds.weights import Budget, Weighting, break_even
 from relaylife.solvers.transmission.parameters import (
-    COLUMNS,
+    SAMPLING,
 )
 
 _NEARLY_SPENT = 0.5 ** np.arange(2, 11)
 """A relay also has stops where these shares of its battery are left."""
 _LARGEST_SHARE = 1e8
 """A hop that takes more batteries than this could carry no flow large enough for HiGHS to see."""
-_CUT_OFFSETS = np.outer([-1, 1], COLUMNS.split_offsets).ravel()
+_CUT_OFFSETS = np.outer([-1, 1], SAMPLING.split_offsets).ravel()
 _NO_FLOW = 1e-9
 _ROUND_WORK = 300_000
 """What a round costs beside its paths and pivots, in hops looked at."""
@@ -83,8 +83,8 @@ class LeafSearch:
         nodes, weights = np.arange(len(places)), weighting.weights
         named = np.append(nodes * self.size + places, self.receiver)
         lightness = np.where(self.mortal, weights.max() / weights.clip(min=1e-30), 1.0)
-        doublings = np.round(COLUMNS.thinning * np.log2(lightness)).clip(max=20).astype(np.int64)
-        strides = math.ceil(self.mean_hop / COLUMNS.stops_per_hop) * 2**doublings
+        doublings = np.round(SAMPLING.thinning * np.log2(lightness)).clip(max=20).astype(np.int64)
+        strides = math.ceil(self.mean_hop / SAMPLING.stops_per_hop) * 2**doublings
         stops = [named]
         for i, (first, last) in enumerate(zip(*weighting.region, strict=True)):
             points = self._sample(i, places[i], strides[i], first, last)
@@ -102,7 +102,8 @@ class LeafSearch:
             points += [home + side * (1 - _NEARLY_SPENT) / pace for side in (-1, 1)]
         while True:
             points.append(
-                (place // stride + np.arange(-COLUMNS.ring_stops, COLUMNS.ring_stops + 1)) * stride
+                (place // stride + np.arange(-SAMPLING.ring_stops, SAMPLING.ring_stops + 1))
+                * stride
             )
             if points[-1][0] <= first and points[-1][-1] >= last:
                 return np.concatenate(points)
@@ -124,12 +125,12 @@ class LeafSearch:
     def _try(self, leaf: Leaf, paths: Paths, weights: Floats, lifetime: float) -> Indices:
         """Keep these weights if they are the best yet. Returns the hops of their best paths."""
         charge, slope, use = self.cheapest(paths, weights, lifetime)
-        flow = np.append(1.0, leaf.flows[1:] > COLUMNS.much_flow)
+        flow = np.append(1.0, leaf.flows[1:] > SAMPLING.much_flow)
         follow_paths(self.lattice, paths, lifetime, flow, use)
         senders = np.flatnonzero(flow[:-1])
         targets = np.stack([paths.short[senders], paths.long[senders]])
         hops = leaf.stops[senders] * (self.receiver + 1) + leaf.stops[targets]
-        for steps_left in reversed(range(COLUMNS.estimate_steps)):
+        for steps_left in reversed(range(SAMPLING.estimate_steps)):
             estimate = max(self.reached, break_even(lifetime, charge, slope))
             if estimate >= leaf.estimate:
                 break
@@ -143,7 +144,7 @@ class LeafSearch:
 
     def improve(self, leaf: Leaf, lifetime: float, enough: float) -> None:
         """Lower a leaf's estimate until it is `enough`, or near the least that weights can give."""
-        for _ in range(COLUMNS.most_audits):
+        for _ in range(SAMPLING.most_audits):
             self._generate(leaf, lifetime, enough)
             lifetime = min(leaf.estimate, 2 * lifetime)
             if self._audit(leaf, lifetime) or not self.budget.left():
@@ -151,7 +152,7 @@ class LeafSearch:
 
     def _audit(self, leaf: Leaf, lifetime: float) -> bool:
         """Whether the estimate still holds with many more stops. The useful ones are kept."""
-        parts = int(np.clip(COLUMNS.audit_stops // len(leaf.stops), 3, 16))
+        parts = int(np.clip(SAMPLING.audit_stops // len(leaf.stops), 3, 16))
         gaps = np.diff(leaf.stops) * (np.diff(leaf.stops // self.size) == 0)
         between = leaf.stops[:-1, None] + np.outer(gaps, np.arange(parts)) // parts
         fine = replace(leaf, estimate=math.inf, flows=np.zeros(len(leaf.stops)))
@@ -170,7 +171,7 @@ class LeafSearch:
         """
         paths, leaf.estimate, floor = self.paths(leaf), math.inf, self.reached
         new = [self._try(leaf, paths, leaf.weights, lifetime)]
-        for _ in range(COLUMNS.most_rounds):
+        for _ in range(SAMPLING.most_rounds):
             if leaf.estimate <= enough or not self.budget.left():
                 break
             hops = self._columns(
@@ -183,10 +184,10 @@ class LeafSearch:
             if leaf.estimate <= floor * (1 + self.tolerance(leaf.estimate)):
                 break
             duals, best = found.weights / max(found.weights.sum(), _NO_FLOW), leaf.weights
-            blends = [(1 - blend) * duals + blend * best for blend in COLUMNS.blends]
+            blends = [(1 - blend) * duals + blend * best for blend in SAMPLING.blends]
             new = [self._try(leaf, paths, blend / blend.sum(), lifetime) for blend in blends]
             # The duals are most informative at a lifetime that the hops just fail to carry.
-            least, most = COLUMNS.rise_limits
+            least, most = SAMPLING.rise_limits
             rise = 0.3 * (leaf.estimate / floor - 1)
             lifetime = floor * (1 + np.clip(rise, least, most if carried < 1 - 1e-7 else 1.0))
 
@@ -211,7 +212,7 @@ class LeafSearch:
             leaf.flows = np.bincount(hops.senders, found.flows, len(leaf.stops))
             nearly = (
                 found.losses
-                < _NO_FLOW + COLUMNS.kept_loss * found.weights[paths.node[hops.senders]]
+                < _NO_FLOW + SAMPLING.kept_loss * found.weights[paths.node[hops.senders]]
             )
             leaf.hops = hops.names[nearly | (found.flows > _NO_FLOW)]
         return found
@@ -224,7 +225,7 @@ class LeafSearch:
         """Two leaves that together hold all of this one's plans. Each excludes much of its flow."""
         node, point = np.divmod(leaf.stops[:-1], self.size)
         mass = self._stakes(leaf)[node] * leaf.flows[:-1]
-        heavy = np.argsort(-mass, kind="stable")[: COLUMNS.split_stops]
+        heavy = np.argsort(-mass, kind="stable")[: SAMPLING.split_stops]
         node, point, mass = node[heavy], point[heavy], mass[heavy]
         widths = (leaf.region.last - leaf.region.first)[node]
         cuts = (point[:, None] + np.outer(widths, _CUT_OFFSETS)).astype(np.int64).reshape(-1, 1)
