@@ -23,9 +23,9 @@ from relaylife.formulations.problem.checks import MAX_ALPHA
 COVERAGES = (90, 95, 99)
 """The shares of places, in per cent, for which a margin is given."""
 _FEWEST_DISTANCES = 3
-"""Two fix the line, and say nothing of the scatter about it."""
+"""Two distances fix the line, and say nothing of the scatter about it."""
 _NARROW, _VAGUE = 3.0, 0.5
-"""Distances that span less than this factor are refused if alpha's error is above this."""
+"""If the distances span less than the factor `_NARROW`, alpha's error must be under `_VAGUE`."""
 _EVIDENCE = 4.0
 """The gain in log-likelihood at which a floor, or missing packets, are believed.
 
@@ -34,18 +34,18 @@ It grows by 1 for each 500 rows, since a long log shows every slight misfit of t
 _MILD_FLOOR = 1.25
 """A floor that raises alpha by more than this factor is too much to take on trust."""
 _DROWNED = 6.0
-"""A reading within so many dB of a floor is a quarter noise or more: too weak to measure."""
+"""In dB. A reading this near a floor is a quarter noise or more, and so too weak to measure."""
 _BLUR, _FLOOR_BLUR = (0.3, 1.0), (0.7, 2.5)
 """The least and the most dB by which a receiver's limit, or its floor, varies between packets."""
 _STRAY = 20.0
-"""A stray reading is so many dB off the line of the others, and many times their scatter."""
+"""In dB. A stray reading is this far off the line of the others, and many times their scatter."""
 _ODDS = (-20.0, 20.0)
 """Log-odds that stand for never and always."""
 _FREE = (None, None)
 _LEAST_SHADOWING = 0.3
 """In dB. Rounding to whole decibels alone scatters readings by this much."""
 _BANDS = 10
-"""So many bands of distance are compared, to see whether neighbouring readings err together."""
+"""The bands of distance that are compared, to see whether neighbouring readings err together."""
 _CHANCE_EFFECT = 2.0
 """Independent readings show a design effect below this in 96% of logs."""
 
@@ -106,7 +106,7 @@ class _Model(NamedTuple):
 
 @dataclass(frozen=True)
 class _Likelihood:
-    """A log, and one account of its weak signals."""
+    """The likelihood of a log, under one hypothesis about what it holds for weak signals."""
 
     gains: Floats
     """-10·log10(distance), less a constant. The line is `level` + `alpha`·gain."""
@@ -204,7 +204,7 @@ def fit_path_loss(distances: Floats, strengths: Floats, reference: float) -> Pat
         sides = (model._replace(alpha=model.alpha + step) for step in (-error, error))
         peaks = [likelihood.maximum(side, hold_alpha=True)[0] for side in sides]
         error /= math.sqrt(max(2 * likelihood.of_rows(model).sum() - sum(peaks), 1e-6))
-    # A fitted line lies nearer its readings than the true one, by two independent readings' worth.
+    # Fitting the line takes two degrees of freedom, each worth `effect` readings.
     unbiased = math.sqrt(count / max(count - 2 * effect, count / 3))
     fit = PathLoss(
         alpha=model.alpha,
@@ -222,7 +222,7 @@ def fit_path_loss(distances: Floats, strengths: Floats, reference: float) -> Pat
 
 
 def _likeliest(plain: _Likelihood, model: _Model) -> tuple[_Likelihood, _Model]:
-    """A floor or missing packets, if the log bears that out against the `plain` account."""
+    """A floor or missing packets, if the log bears that out against the `plain` hypothesis."""
     gains, start = plain.gains, model._replace(limit=np.nanmin(plain.strengths) + 1)
     rivals = [replace(plain, weak=weak) for weak in (Weak.FLOOR, Weak.MISSING)]
     (floor_peak, floor), (missing_peak, missing) = (rival.maximum(start) for rival in rivals)

@@ -4,13 +4,14 @@ import gc
 import importlib
 import os
 import pkgutil
+import sys
 from typing import Annotated
 
 import typer
 
 import relaylife
 from relaylife.cli import commands
-from relaylife.cli.streams import guarded_streams
+from relaylife.cli.terminal import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, complain, guard
 from relaylife.cli.wrapping import command
 
 app = typer.Typer(
@@ -47,10 +48,20 @@ def main() -> None:
     """Run the command line."""
     # The linear algebra here is small and sparse; BLAS threads only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Half of a short run would go on collecting among Numba's objects, at import and at exit.
+    # The garbage collector would spend half of a short run on Numba's objects, at import and exit.
     gc.set_threshold(500_000)
+    results, _ = guard("stdout"), guard("stderr")
     try:
-        with guarded_streams():
-            app(prog_name="relaylife")
-    finally:
+        app(prog_name="relaylife")
+    except (
+        SystemExit
+    ) as stop:  # Typer always ends with this, after a command has written its files.
         gc.freeze()
+        sys.stdout.flush()
+        if results and results.error:
+            complain(
+                f"Error: Cannot write to standard output: {results.error.strerror}. "
+                "Check where it leads, and the free space there."
+            )
+            sys.exit(stop.code if stop.code in (INTERNAL_ERROR, INTERRUPTED) else BAD_INPUT)
+        raise

@@ -9,7 +9,8 @@ from typer import Argument, Option
 
 from relaylife.cli.flags import Plain
 from relaylife.cli.wrapping import flag_group
-from relaylife.files.overrides import OVERRIDES
+from relaylife.files.documents import file_name
+from relaylife.files.overrides import OVERRIDES, omitting
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.quantities.numerals import split
@@ -91,10 +92,7 @@ class NetworkFlags:
 
     def read(self) -> "Loaded":
         """What the file holds, with the flags over it."""
-        overrides = {
-            key: value for key, value in vars(self).items() if key not in ("file", "plain")
-        }
-        return read_and_warn(self.file, overrides)
+        return read_and_warn(self.file, omitting(vars(self), "file", "plain"))
 
 
 def read_and_warn(file: Path, overrides: dict[str, Any]) -> "Loaded":
@@ -107,8 +105,18 @@ def read_and_warn(file: Path, overrides: dict[str, Any]) -> "Loaded":
     return loaded
 
 
+def read_plan(file: Path) -> "Plan":
+    """The plan that a file must hold."""
+    if (plan := read_and_warn(file, {}).plan) is None:
+        raise InputError(f"{file_name(file)} is no plan. Save one with solve --output.")
+    return plan
+
+
 def require_radio(network: "Network", quantity: str) -> None:
-    """A quantity with a unit makes a file's plain numbers SI, so 1 W at 1 m is no default then."""
+    """Refuse a quantity with a unit for a network of plain numbers that states no radio.
+
+    The unit would make those numbers SI, and the default amplifier would mean 1 W at 1 m.
+    """
     has_unit = (split(quantity) or ("", ""))[1] not in ("", "%")
     if has_unit and not (network.units or network.power_steps) and network.amplifier == 1:
         raise InputError(f"{NO_RADIO} Or give {shown(quantity)} without its unit.")

@@ -1,9 +1,13 @@
-"""What all commands share: exit codes, printing and progress."""
+"""What all commands share: exit codes, the standard streams, printing and progress."""
 
 import contextlib
+import errno
+import io
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from relaylife.files.documents import json_text
@@ -17,6 +21,41 @@ if TYPE_CHECKING:
 NO_PLAN, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 130
 QUIET_SECONDS = 1.0
 COMPILING = "Compiling, which only the first run of its kind needs"
+
+
+class _Outlet(io.FileIO):
+    """A file or pipe that notes a failure to write and carries on, so that no result is lost."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            if not _is_closed_pipe(error):  # Its reader chose to stop early, as `head` does.
+                self.error = error
+            return len(data)
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    return error.errno == errno.EPIPE or (error.errno == errno.EINVAL and os.name == "nt")
+
+
+def guard(name: str) -> _Outlet | None:
+    """Keep `sys.stdout` or `sys.stderr` from raising. A file or a pipe gets an outlet."""
+    # A stream that was closed before the program began is None.
+    stream = getattr(sys, name) or Path(os.devnull).open("w")  # noqa: SIM115
+    if stream.isatty():
+        stream.reconfigure(errors="backslashreplace")
+        return None
+    outlet = _Outlet(os.dup(stream.fileno()), "w")
+    buffer = io.BufferedWriter(outlet)
+    setattr(
+        sys,
+        name,
+        io.TextIOWrapper(buffer, stream.encoding, "backslashreplace", line_buffering=True),
+    )
+    return outlet
 
 
 def complain(message: str) -> None:
@@ -44,11 +83,13 @@ def show_json(document: Any) -> None:
 
 
 def show_result(result: Any, summary: Callable[[Any], "RenderableType"], as_json: bool) -> None:
-    """Print a result's `to_dict()`, or else its summary."""
+    """Print a result's `to_dict()`, or else its summary. One that is text is printed as it is."""
     if as_json:
         show_json(result.to_dict())
+    elif isinstance(report := summary(result), str):
+        print(report)
     else:
-        show(summary(result))
+        show(report)
 
 
 @contextlib.contextmanager

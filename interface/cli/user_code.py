@@ -14,12 +14,12 @@ from relaylife.solvers.methods import MethodChoice
 
 
 def method_named(text: str) -> MethodChoice:
-    """A function, if the text names a file. Any other text is left for the name of our own."""
+    """The user's function, if the text names a file. Any other text is the name of a method."""
     return function_named(text) if ":" in text or text.endswith(".py") else text
 
 
 def names_in(text: str, kind: str) -> tuple[dict[str, Any], str]:
-    """What the file of FILE.py:NAME defines, and NAME, which should be a function or the like."""
+    """For FILE.py:NAME, all that the file defines, and NAME. Messages call NAME a `kind`."""
     file, _, name = text.rpartition(":")
     if not (file.endswith(".py") and name.isidentifier()):
         raise InputError(

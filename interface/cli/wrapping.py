@@ -91,7 +91,7 @@ def _warnings_as_lines() -> Iterator[None]:
 
 
 def flag_group(flags: Iterable[tuple[str, Any, Any]]) -> Callable[[type[_Group]], type[_Group]]:
-    """Make a class a group of flags: its own, then these, each a name, a type and a default."""
+    """Make a class a group of flags: its own fields, and then a name, type and default each."""
 
     def group(cls: type[_Group]) -> type[_Group]:
         made = dataclasses.make_dataclass(cls.__name__, flags, bases=(dataclass(cls),))

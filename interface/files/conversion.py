@@ -4,11 +4,19 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from relaylife.files.overrides import ENDS, RADIO_KEYS, Given, Overrides, omitting, with_overrides
+from relaylife.files.overrides import (
+    ENDS,
+    RADIO_KEYS,
+    Given,
+    Overrides,
+    omitting,
+    point_parts,
+    with_overrides,
+)
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
 from relaylife.formulations.problem.stated import checked_stated
-from relaylife.formulations.values import amount, is_list
+from relaylife.formulations.values import amount
 from relaylife.quantities import numerals, radios, route_text, units
 from relaylife.quantities.units import KINDS, LENGTH, Converter, Kind
 
@@ -140,7 +148,8 @@ class _Scope(NamedTuple):
         if key in PLACE_KEYS:
             return route_text.place_value(self.converter, key, value, field)
         if key == "position" and isinstance(written, Given):
-            return [self.converter.read(part, LENGTH, field) for part in _coordinates(value, field)]
+            form = "2 or 3 coordinates, like '0,40' or '1.2 km, 300 m' (on a line, give --distance)"
+            return [self.converter.read(a, LENGTH, field) for a in point_parts(value, field, form)]
         if key == "position" and isinstance(value, list):
             return [self._quantity(part, LENGTH, f"{field}[{k}]") for k, part in enumerate(value)]
         if key in _SINGLE_QUANTITIES and key != "reserve":
@@ -159,16 +168,6 @@ def override_in_si(given: Given, kind: Kind, converter: Converter, voltage: floa
     """An override's quantity. Its sign is checked here, where the error can name the flag."""
     number = converter.read(given.value, kind, given.field, voltage)
     return number if kind is units.LOSS else amount(number, given.field, infinite=True)
-
-
-def _coordinates(value: Any, field: str) -> Any:
-    parts = numerals.coordinates(value) if isinstance(value, str) else value
-    if not is_list(parts) or len(parts) not in (2, 3):
-        raise InputError(
-            f"{field} must be 2 or 3 coordinates, like '0,40' or '1.2 km, 300 m', not "
-            f"{shown(value)}. On a line, give --distance."
-        )
-    return parts
 
 
 def checked_units(

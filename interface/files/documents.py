@@ -7,8 +7,9 @@ import re
 import sys
 import tomllib
 from collections import Counter
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from relaylife.formulations.errors import InputError, shown
 
@@ -16,7 +17,7 @@ MAX_FILE_BYTES = 256 * 2**20
 ZIP = b"PK\x03\x04"
 """How a zip archive begins, such as an xlsx workbook or a KMZ."""
 _LONG_DOTTED_KEY = re.compile(r"(?:\.[^.=,\r\n]++){100}")
-"""The TOML parser needs memory that grows with the square of a key's parts."""
+"""A key of 100 parts or more. The TOML parser's memory grows with the square of that number."""
 
 FilePath = str | os.PathLike[str]
 
@@ -30,32 +31,21 @@ def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
     """A file's content, refused if over `limit` bytes. The path "-" is standard input."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {shown(path)}.")
-    too_large = InputError(
-        f"{file_name(path)} is larger than the limit of {limit / 2**20:g} MB. For a chain that "
-        "long, build a Network from arrays in Python."
-    )
+    content = bytearray()
     try:
-        if path == "-":
-            content = _read_past(sys.stdin.buffer, limit)
-        elif Path(path).stat().st_size > limit:
-            raise too_large
-        else:
-            with Path(path).open("rb") as file:
-                content = _read_past(file, limit)
+        with nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
+            # In pieces, since one read up to the limit would reserve that much memory.
+            while len(content) <= limit and (piece := file.read(2**20)):
+                content += piece
     except OSError as error:
         raise InputError(
             f"Cannot read {file_name(path)}: {error.strerror}. Check the path."
         ) from None
     if len(content) > limit:
-        raise too_large
-    return content
-
-
-def _read_past(file: BinaryIO, limit: int) -> bytes:
-    """All of a file, or a little over `limit` bytes. One read of that size would reserve it all."""
-    content = bytearray()
-    while len(content) <= limit and (chunk := file.read(2**20)):
-        content += chunk
+        raise InputError(
+            f"{file_name(path)} is larger than the limit of {limit / 2**20:g} MB. For a chain that "
+            "long, build a Network from arrays in Python."
+        )
     return bytes(content)
 
 

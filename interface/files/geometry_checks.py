@@ -1,4 +1,4 @@
-"""Checks that a file gives all its nodes in one frame, and in true lengths."""
+"""Check that a file gives all its nodes in the same coordinates, and in true lengths."""
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.network import Network
 
 _OUT_OF_REACH, _ALL_FAR, _ONE_FAR = 10, 100, 1000
-"""In lengths of the link. Relays are in another frame if all are too far off to reach the link on
-their batteries, or all are very far off, or one is farther still."""
+"""Distances from the nearer end, in lengths of the link. The relays are in other coordinates than
+the ends if all are beyond `_OUT_OF_REACH` and cannot get there on their batteries, if all are
+beyond `_ALL_FAR`, or if one is beyond `_ONE_FAR`."""
 _NARROWEST_NETWORK = 1.0
 """In metres."""
 _SMALLEST_DEPOT = 0.1

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from relaylife.formulations.errors import InputError, choice
+from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS, TRANSMITTER_FIELDS
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
 from relaylife.formulations.values import is_list
@@ -37,6 +37,7 @@ OVERRIDES = {
 }
 """What may be given over a file, as a flag or a keyword of `load`, and what it means."""
 _OF_RELAYS_ALONE = (*(f.name for f in NODE_FIELDS if f not in TRANSMITTER_FIELDS), *PLACE_KEYS)
+"""The shared keys that do not apply to the transmitter."""
 _NO_QUANTITIES = ("units", "radio_follows_route", "stated", "earth")
 """Further overrides, which go into a document as they are."""
 
@@ -135,3 +136,11 @@ def typed_coordinates(value: Any) -> int:
     parts = numerals.coordinates(value)
     numeric = all(numerals.is_number(part) or is_angle(part) for part in parts)
     return len(parts) if numeric and len(parts) > 1 else 0
+
+
+def point_parts(value: Any, field: str, form: str) -> Any:
+    """The two or three parts of a point, given as text or as a list. `form` describes a point."""
+    parts = numerals.coordinates(value) if isinstance(value, str) else value
+    if not is_list(parts) or len(parts) not in (2, 3):
+        raise InputError(f"{field} must be {form}, not {shown(value)}.")
+    return parts

@@ -126,9 +126,13 @@ def as_stated(network: Network, flags: Collection[str]) -> dict[str, Any]:
 
 
 def _is_replanned(network: Network) -> bool:
-    """Whether `replan` made the network. Without a record, its waiting powers show that."""
+    """Whether `replan` made the network.
+
+    A network in units that has no record, as from an earlier release, gets no mark from `replan`.
+    Then only its waiting powers show it.
+    """
     if network.stated is None:
-        return bool(np.any(network.waiting_power) or network.transmitter_waiting_power)
+        return bool(network.units and np.any(network.waiting_power))
     return "replanned" in network.stated
 
 

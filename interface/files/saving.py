@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from relaylife.files.documents import FilePath, file_name, json_text
-from relaylife.files.maps.locating import require_earth
+from relaylife.files.maps.locating import map_of
 from relaylife.files.writing import replacing, sealed, write_bytes, write_text
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.network import Network
@@ -31,7 +31,7 @@ def require_savable(network: Network, path: FilePath, vehicle: str | None = None
 
         require_missions(network, vehicle)
     elif suffix in MAP_SUFFIXES:
-        require_earth(network, f"A {suffix} file")
+        map_of(network, f"A {suffix} file")
 
 
 def save_plan(plan: Plan, path: FilePath) -> None:
@@ -43,18 +43,14 @@ def save_plan(plan: Plan, path: FilePath) -> None:
         from relaylife.files.maps.features import map_text
 
         write_bytes(path, sealed(map_text(plan, suffix).encode()))
-    else:
-        _save_table(plan, path, suffix)
+    elif suffix in SEPARATOR_OF:
+        from relaylife.files.tables.plans import delimited, plan_rows
 
-
-def _save_table(plan: Plan, path: FilePath, suffix: str) -> None:
-    from relaylife.files.tables.plans import delimited, plan_rows
-
-    if suffix in SEPARATOR_OF:
         write_bytes(path, sealed(delimited(plan_rows(plan), SEPARATOR_OF[suffix]).encode()))
-        return
-    from relaylife.files.tables.summary_sheet import summary_rows
-    from relaylife.files.tables.workbooks import write_workbook
+    else:
+        from relaylife.files.tables.plans import plan_rows
+        from relaylife.files.tables.summary_sheet import summary_rows
+        from relaylife.files.tables.workbooks import write_workbook
 
-    with replacing(path) as scratch:
-        write_workbook(scratch, plan_rows(plan), summary_rows(plan))
+        with replacing(path) as scratch:
+            write_workbook(scratch, plan_rows(plan), summary_rows(plan))

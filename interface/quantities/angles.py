@@ -43,7 +43,7 @@ def hemisphere_in(unit: str) -> str:
 
 
 def degrees_in(text: str, name: str, hemisphere: str = "") -> float:
-    """The "latitude" or "longitude" that `text` spells. The error lacks its subject."""
+    """The "latitude" or "longitude" that `text` spells. The caller names it in an error."""
     found = _matched(text)
     if not found or (found[1] and found[7]):
         raise InputError(f"{shown(text)} is no {name}. Write it like 47.26 or 47°15'36\".")
@@ -66,7 +66,7 @@ def degrees_in(text: str, name: str, hemisphere: str = "") -> float:
 
 
 def checked_degrees(value: float, name: str) -> float:
-    """`value`, if a "latitude" or a "longitude" can have it. The error lacks its subject."""
+    """`value`, if a "latitude" or a "longitude" can have it. The caller names it in an error."""
     if not abs(value) <= _MOST_DEGREES[name]:
         advice = (
             "Are latitude and longitude swapped?"

@@ -89,7 +89,7 @@ def unquoted(value: Any, depth: int = 6) -> Any:
 
 
 def value_of(digits: str, marks: Marks = POINT) -> float:
-    """The number that digits from `split` spell. The error lacks its subject: add the field."""
+    """The number that digits from `split` spell. The caller adds the field to an error."""
     if two_ways := _TWO_WAYS.fullmatch(digits):
         mark = two_ways[1]
         if mark not in marks:

@@ -21,7 +21,7 @@ class Kind(NamedTuple):
     si: str
     example: str
     electric: str = ""
-    """The unit that a voltage turns into `si`."""
+    """The unit of charge or current that, times a voltage, gives `si`."""
 
 
 NUMBER = Kind("a plain number", "", "2")
@@ -50,6 +50,7 @@ KINDS = {
 }
 """The quantities that a node may have."""
 _WITH_RIVAL_UNITS = frozenset({LENGTH, TIME, ENERGY, POWER, FRICTION, VOLTAGE, SPEED, ABSORPTION})
+"""The kinds for which a number without a unit could be meant in another unit than SI's."""
 
 _USUAL = {
     unit.lower(): unit
@@ -66,7 +67,7 @@ _AS_SPELT = {"MJ": "MJ", "MWh": "MWh", "NM": "nautical_mile"}
 """Units whose capitals matter."""
 _LIKELY_PREFIXES = ("", "milli", "centi", "deci", "deca", "hecto", "kilo", "mega", "giga", "micro")
 _TINY_PREFIXES = ("nano", "pico", "femto")
-"""Likely in an amplifier's figure, but on a length they are a misreading, as of nm or fm."""
+"""Likely in an amplifier's figure. On a length they are a misreading, as of nm for nmi."""
 _FACTOR = re.compile(r" *(/|per |[*·.-]?) *([A-Za-z_]+)(?:(?:\^|\*\*)(-?\d{1,2}(?:\.\d{1,9})?))?")
 _DIPOLE_GAIN = 2.15
 """In dBi. A gain in dBd counts from it."""
@@ -90,7 +91,7 @@ class Scale(NamedTuple):
     offset: float = 0.0
 
     def apply(self, value: float, voltage: float | None) -> float:
-        """`value` in SI. The error lacks its subject: add the field."""
+        """`value` in SI. The caller adds the field to an error."""
         if self == SI:
             return value
         if self.decibels:
@@ -119,7 +120,7 @@ def is_usual(unit: str) -> bool:
 
 @functools.lru_cache(maxsize=256)
 def scale_of(unit: str, kind: Kind) -> Scale:
-    """The scale of a unit of this kind. The error lacks its subject: add the field."""
+    """The scale of a unit of this kind. The caller adds the field to an error."""
     if unit == kind.si:
         return SI
     wanted = f"Give {kind.name}, such as '{kind.example}'."
@@ -148,7 +149,7 @@ def scale_of(unit: str, kind: Kind) -> Scale:
 
 
 def _decibel_scale(unit: str, kind: Kind, wanted: str) -> Scale:
-    """Pint cannot divide decibels. A data sheet may give them per 100 m."""
+    """The scale of dB, or of dB per length such as dB/100m, which Pint cannot read."""
     found = _DECIBELS.fullmatch(unit)
     if not found or bool(found["length"]) != (kind is ABSORPTION):
         raise InputError(f"{shown(unit)} is not {kind.name}. {wanted}")
@@ -193,7 +194,7 @@ def _full_name(word: str, wanted: str) -> str:
         likely = prefix in _LIKELY_PREFIXES and unit != "fermi"
     else:
         likely = prefix in _LIKELY_PREFIXES + _TINY_PREFIXES
-    # In another letter case a prefix's symbol is another prefix. Only K has no twin.
+    # Changing a prefix's letter case changes its size, as from m to M. Only K for k is safe.
     as_meant = likely and (as_typed or prefix in ("", "kilo"))
     if not (as_meant or lower.startswith(prefix or unit)):
         raise InputError(
@@ -219,6 +220,7 @@ class Converter:
 
     def __init__(self) -> None:
         self.saw_unit = False
+        """Whether anything has tied the numbers to SI: a unit, a data sheet or a map."""
         self.warnings: list[str] = []
         self.other_units: dict[str, str] = {}
         """For an SI unit, one in which a quantity came instead, as in {"J": "Wh"}."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from rich.console import Group, RenderableType
 
-from relaylife.files.maps.locating import frame_in_words, places_at
+from relaylife.files.maps.locating import map_of
 from relaylife.files.overrides import with_flags
 from relaylife.files.tables.summary_sheet import (
     clocks,
@@ -182,7 +182,7 @@ def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
     if note := clocks(network, run):
         lines.append(("Clocks", note))
     if network.earth:
-        lines.append(("Map", frame_in_words(network)))
+        lines.append(("Map", map_of(network).in_words()))
     return lines
 
 
@@ -255,7 +255,7 @@ def _later_moves(
     network: Network, run: Replay, short: Written, times: display.Unit
 ) -> list[RenderableType]:
     def goal(points: Floats, k: int) -> list[str]:
-        on_map = places_at(network, points[[k]])[:, :2].round(7) if network.earth else ()
+        on_map = map_of(network).at(points[[k]])[:, :2].round(7) if network.earth else ()
         return [place(points[k]), *map(place, on_map)]
 
     moves = [

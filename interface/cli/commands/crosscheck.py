@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from relaylife.cli.flags import AsJson, Force, ObjectiveName
-from relaylife.cli.terminal import NO_PLAN, progress_bar, show_json
+from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
 from relaylife.cli.user_code import function_named, method_named
 from relaylife.files.outputs import require_writable
 from relaylife.files.writing import write_text
@@ -52,10 +52,7 @@ def crosscheck(
             seed=seed,
             progress=progress,
         )
-    if as_json:
-        show_json(found.to_dict())
-    else:
-        print(found)
+    show_result(found, str, as_json)
     if output and not found:
         write_text(output, f"{found}\n")
     return 0 if found else NO_PLAN

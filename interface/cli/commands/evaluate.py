@@ -7,9 +7,8 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from relaylife.cli.flags import AsJson
-from relaylife.cli.network_flags import NetworkFlags, read_and_warn
-from relaylife.cli.plan_files import PlanFiles
+from relaylife.cli.flags import AsJson, PlanFiles
+from relaylife.cli.network_flags import NetworkFlags, read_plan
 from relaylife.cli.terminal import NO_PLAN, complain, show, show_json
 from relaylife.files.documents import file_name
 from relaylife.formulations.errors import InputError
@@ -41,9 +40,7 @@ def evaluate(
                 f"{file_name(plan_file)} is a map, which holds no plan. Give the plan as .json, "
                 ".csv, .tsv or .xlsx."
             )
-        plan = read_and_warn(plan_file, {}).plan
-        if plan is None:
-            raise InputError(f"{file_name(plan_file)} is no plan. Save one with solve --output.")
+        plan = read_plan(plan_file)
         ends = [each.chain.start[[0, -1]] for each in (network, plan.network)]
         if bool(network.earth) != bool(plan.network.earth) and not (
             ends[0].shape == ends[1].shape and np.allclose(ends[0], ends[1], rtol=1e-4, atol=0.01)

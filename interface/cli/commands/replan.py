@@ -5,12 +5,9 @@ from typing import Annotated
 
 import typer
 
-from relaylife.cli.flags import AsJson, Plain, SolveFlags
-from relaylife.cli.network_flags import read_and_warn, require_radio
-from relaylife.cli.plan_files import PlanFiles
+from relaylife.cli.flags import AsJson, Plain, PlanFiles, SolveFlags
+from relaylife.cli.network_flags import read_plan, require_radio
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
-from relaylife.files.documents import file_name
-from relaylife.formulations.errors import InputError
 
 
 def replan(
@@ -39,8 +36,7 @@ def replan(
     from relaylife.reports.decisions import replan_summary
 
     files.require_sound([file])
-    if (plan := read_and_warn(file, {}).plan) is None:
-        raise InputError(f"{file_name(file)} is no plan. Save one with solve --output.")
+    plan = read_plan(file)
     files.require_fit_for(plan.network)
     require_radio(plan.network, at)
     names = [

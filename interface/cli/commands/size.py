@@ -4,9 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from relaylife.cli.flags import AsJson, ObjectiveName, SolveFlags
+from relaylife.cli.flags import AsJson, ObjectiveName, PlanFiles, SolveFlags
 from relaylife.cli.network_flags import NetworkFlags, require_radio
-from relaylife.cli.plan_files import PlanFiles
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
 
 

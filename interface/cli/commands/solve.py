@@ -1,8 +1,7 @@
 """`relaylife solve`."""
 
-from relaylife.cli.flags import AsJson, ObjectiveName, SolveFlags
+from relaylife.cli.flags import AsJson, ObjectiveName, PlanFiles, SolveFlags
 from relaylife.cli.network_flags import NetworkFlags
-from relaylife.cli.plan_files import PlanFiles
 from relaylife.cli.terminal import INTERRUPTED, NO_PLAN, progress_bar, show, show_json
 
 

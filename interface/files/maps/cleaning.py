@@ -1,6 +1,11 @@
 """Take the errors of a satellite receiver out of a line: stray fixes, jitter and false heights.
 
 Each test looks for something that no way on the ground does, so a sound line passes unchanged.
+
+A *fix* is one point of a recording. A *stray* fix is one to which the line jumps, and from which it
+jumps back. Times show whether a long step was too fast. Without times it may have been drawn, so a
+jump counts only where it stands out from the steps beside it, and all but the plainest case are
+refused. A *halt* is the cloud of fixes that a receiver records while it stands still.
 """
 
 import math
@@ -18,28 +23,34 @@ from relaylife.formulations.errors import InputError, counted, first_few
 _WIDEST_HALT, _RISE_AT_A_HALT = 100.0, 3.0
 """In metres: how wide a halt may be, and how much height it may gain, unlike a spiral ramp."""
 _LONG_HALT, _BRIEF_HALT = (math.inf, 3.0), (16, 2.2)
-"""A halt of up to so many fixes is crossed at least so many times, in every direction."""
+"""For each kind of halt: the most fixes that it has, and the fewest times that they cross its
+width, in every direction."""
 _SCATTER = 3.0
-"""The fixes of a halt lie within so many times their median distance from its middle."""
+"""The radius of a halt, in median distances of its fixes from its middle."""
 _DENSE_STEP, _FEWEST_DENSE_FIXES = 10.0, 50
-"""So many fixes, nearly all under so many metres apart, were recorded and not drawn."""
+"""A line was recorded, not drawn, if it has `_FEWEST_DENSE_FIXES`, and nine in ten of its steps are
+shorter than `_DENSE_STEP` metres."""
 
 _LOWEST_HEIGHT, _HIGHEST_HEIGHT = -11_000.0, 9_000.0
 _LEAST_CLIFF, _GENTLE_SLOPE = 10.0, 0.1
-"""A cliff rises by so many metres more than it advances. A slope to sea level may be this steep."""
+"""A step is a *cliff* if it rises by `_LEAST_CLIFF` metres more than it advances. Real ground that
+dips to sea level is no steeper than `_GENTLE_SLOPE`."""
 
-NEGLIGIBLE_SHARE = 0.01
+_NEGLIGIBLE_SHARE = 0.01
 """A share of a line's length that is not worth a stop, or smoothing the whole line."""
-MOST_AT_AN_END, _MOST_IN_A_ROW = 10, 100
-"""How many fixes may be wrong together."""
+_MOST_AT_AN_END, _MOST_IN_A_ROW = 10, 100
+"""The most fixes that may be wrong together: at an end of the line, and inside it."""
 _FEWEST_FIXES, _STEPS_AROUND = 8, 20
-"""A line needs so many fixes to have a usual step, which is taken from so many on either side."""
+"""A line needs `_FEWEST_FIXES` to have a *usual step*, which at each point is a typical length of
+the `_STEPS_AROUND` steps on either side."""
 _JUMP, _JUMP_AT_AN_END, _SURE_JUMP = 3, 5, 10
-"""In usual steps: a jump; one that need not come back; and one that needs no times to prove it."""
+"""Lengths in usual steps. A step over `_JUMP` is a jump. Near an end, one over `_JUMP_AT_AN_END`
+is suspect even if the line does not jump back. One over `_SURE_JUMP` needs no times to prove it."""
 _UNEVEN = 2.5
-"""No step of a steady recording is so many times its median step."""
+"""The longest step of a steady recording, in median steps."""
 _SHORTEST_JUMP, _RETRACED = 10.0, 0.1
-"""In metres. A spur that returns to within `_RETRACED` of its start was drawn."""
+"""In metres: the shortest step that can be a jump, and how exactly a spur must return to its start
+to count as drawn."""
 _TICK = 0.05
 """The least time between two fixes, in seconds."""
 _STRAIGHT_ON, _INTO_A_BEND = 0.995, 0.5
@@ -57,7 +68,7 @@ def cleaned(places: Floats, times: Sequence[str], warnings: list[str]) -> Floats
         said.append(f"heights filled in, for false or missing ones: {_points(numbers[lost])}")
     sound, halts = _without_halts(sound, *_LONG_HALT)
     smooth, deviation = _without_jitter(sound)
-    if _length(smooth) < (1 - NEGLIGIBLE_SHARE) * _length(sound):
+    if _length(smooth) < (1 - _NEGLIGIBLE_SHARE) * _length(sound):
         said.append(f"a jitter of about {deviation:.1f} m smoothed away")
         sound = smooth
     # Only now can a brief halt be told from a jittery walk.
@@ -90,7 +101,10 @@ def _false_heights(places: Floats) -> NDArray[np.bool_]:
 
 
 def _lost_zeros(along: Floats, heights: Floats) -> NDArray[np.bool_]:
-    """Between two heights, 0 is real only if a gentle slope leads to it. At an end, any slope."""
+    """Mark the zeros that stand for "unknown".
+
+    A run of zeros is real if no cliff leads to it and, inside the line, a gentle slope does.
+    """
     lost: NDArray[np.bool_] = heights == 0
     for first, after in _runs(lost):
         beside = [
@@ -108,18 +122,18 @@ def _lost_zeros(along: Floats, heights: Floats) -> NDArray[np.bool_]:
 
 
 def _spikes(along: Floats, heights: Floats) -> NDArray[np.bool_]:
-    """Heights between two cliffs that are higher than wide, or between a cliff and a near end."""
+    """Mark the heights of each peak or pit that is higher than wide, or that an end cuts off."""
     rises, advances, spike = np.abs(np.diff(heights)), np.diff(along), np.zeros(len(along), bool)
     cliffs = np.flatnonzero(rises > advances + _LEAST_CLIFF).tolist()
     unpaired = {cliff for cliff in cliffs if advances[cliff]}  # The others are shafts.
     for index, out in enumerate(cliffs):
-        for back in [] if spike[out] else cliffs[index + 1 : index + MOST_AT_AN_END]:
+        for back in [] if spike[out] else cliffs[index + 1 : index + _MOST_AT_AN_END]:
             width, left_over = along[back] - along[out + 1], abs(heights[back + 1] - heights[out])
             if max(width, 2 * left_over) < rises[out]:
                 spike[out + 1 : back + 1] = True
                 unpaired -= {*range(out, back + 1)}
                 break
-    reach = min(MOST_AT_AN_END, len(along) // 4)
+    reach = min(_MOST_AT_AN_END, len(along) // 4)
     spike[: max((cliff + 1 for cliff in unpaired if cliff < reach), default=0)] = True
     last_cliffs = (cliff + 1 for cliff in unpaired if cliff >= len(rises) - reach)
     spike[min(last_cliffs, default=len(along)) :] = True
@@ -141,7 +155,7 @@ def _unrolled(places: Floats) -> Floats:
 
 
 def _without_halts(places: Floats, most_fixes: float, crossings: float) -> tuple[Floats, int]:
-    """The places with the middlemost fix alone of each halt, and the number of halts.
+    """The places with each halt reduced to its most central fix, and the number of halts.
 
     Switchbacks advance in some direction, and a spur or a loop covers its ground twice. At a halt
     the fixes go back and forth more often than that, in whichever direction they are seen.
@@ -180,8 +194,8 @@ def _without_jitter(places: Floats) -> tuple[Floats, float]:
         return places, 0.0
     # How far each fix lies beside its neighbours' chord changes slowly in a bend, and not in noise.
     beside = (steps[:-1] * np.exp(-1j * np.angle(steps[:-1] + steps[1:]))).imag
-    deviation = float(np.median(np.abs(np.diff(beside)))) / 1.5  # The median for a deviation of 1.
-    if (deviation / np.median(np.abs(steps))) ** 2 < NEGLIGIBLE_SHARE:  # The share that it adds.
+    deviation = float(np.median(np.abs(np.diff(beside)))) / 1.5  # 1.5 is that of unit noise.
+    if (deviation / np.median(np.abs(steps))) ** 2 < _NEGLIGIBLE_SHARE:  # The length it adds.
         return places, deviation
     advance = max(np.median(np.abs(points[20:] - points[:-20])) / 20, deviation / 10)
     # A Gaussian average of this width, in fixes, leaves noise that adds 0.2% to the length.
@@ -235,8 +249,9 @@ class _Steps:
         around = sliding_window_view(lengths, 2 * half + 1)
         self.usual = np.pad(np.quantile(around, 0.7, axis=1), half, "edge")
         self.excess = lengths / self.usual
+        """The length of each step, in usual steps."""
         self.is_jump = (self.excess > _JUMP) & (lengths > _SHORTEST_JUMP)
-        """A long step that is not yet explained."""
+        """Marks each long step that is not yet explained."""
         headings = self.vectors / lengths[:, None]
         self.turns = np.concatenate([[-1], np.sum(headings[:-1] * headings[1:], axis=1), [-1]])
         """The cosine of the turn at each fix."""
@@ -249,7 +264,7 @@ class _Steps:
             self.is_jump &= ~is_middle[:-1] & ~is_middle[1:]
 
     def judge_excursions(self) -> None:
-        """Look at each run of fixes whose jumps cancel out, but for the usual progress."""
+        """Judge each run of fixes that the line jumps to, and then back from."""
         doubtful, evened = [], self.lengths.copy()
         # Going backward takes an inner run first, so that a real long step before it stays.
         for out in np.flatnonzero(self.is_jump)[::-1].tolist():
@@ -273,7 +288,10 @@ class _Steps:
                 self._refuse(out + 1, back, added)
 
     def _way_back(self, out: int) -> int:
-        """The step that returns from this jump, or 0. No like jump leads into or out of the run."""
+        """The step that returns from the jump `out`, or 0.
+
+        The steps just before and after the two must be no such jumps themselves.
+        """
         near = out + np.flatnonzero(self.is_jump[out : out + _MOST_IN_A_ROW])
         left_over = np.linalg.norm(self.vectors[near].cumsum(axis=0), axis=1)
         progress = self.usual[out] * (self.fixes[near + 1] - self.fixes[near]).cumsum()
@@ -284,8 +302,8 @@ class _Steps:
         return int(next(iter(near[cancels & is_whole]), 0))
 
     def judge_end(self, inward: NDArray[np.intp]) -> None:
-        """Look for a jump among the first steps in this order, which starts at either end."""
-        first = inward[: min(MOST_AT_AN_END, len(inward) // 4)]
+        """Judge a jump near one end of the line. `inward` lists the steps from that end."""
+        first = inward[: min(_MOST_AT_AN_END, len(inward) // 4)]
         found = np.flatnonzero(self.is_jump[first] & (self.excess[first] > _JUMP_AT_AN_END))
         if not found.size:
             return
@@ -308,7 +326,7 @@ class _Steps:
             self._refuse(step + 1, step + 1, self.lengths[step])
 
     def _refuse(self, first: int, last: int, added: float) -> None:
-        if added > NEGLIGIBLE_SHARE * self.lengths.sum():
+        if added > _NEGLIGIBLE_SHARE * self.lengths.sum():
             numbers = " to ".join(f"{self.fixes[k] + 1:,}" for k in sorted({first, last}))
             raise InputError(
                 f"The line jumps at point {numbers}, which adds {added:,.0f} m. That may be a "

@@ -1,22 +1,21 @@
 """A plan as points and lines: where each node stands, the moves, and the hops."""
 
+import functools
 import warnings
-from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from relaylife.files.maps.locating import places_at
+from relaylife.files.maps.locating import map_of
 from relaylife.files.maps.shapes import Shape, Shapes
-from relaylife.files.maps.tracks import Track, simplified, track_of
+from relaylife.files.maps.tracks import Track, simplified
 from relaylife.formulations.arrays import Floats, lengths
-from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.quantities.display import duration, printable
 from relaylife.solvers.plan import Plan
 
 _MOST_CORNERS = 100_000
-"""About so many corners, of all its moves together, fill a map."""
+"""About the most corners that all the moves on one map may have together."""
 
 
 def map_text(plan: Plan, suffix: str) -> str:
@@ -37,26 +36,27 @@ def map_text(plan: Plan, suffix: str) -> str:
         return gpx_text(shapes, title)
     from relaylife.files.maps.kml import kml_text
 
-    return kml_text(shapes, title, in_space=plan.network.dimension == 3)
+    return kml_text(shapes, title, in_3d=plan.network.dimension == 3)
 
 
 def _shapes_of(plan: Plan) -> Shapes:
     """The nodes in sending order, then the unused relays, the moves and the hops."""
-    network = plan.network
+    network, earth = plan.network, map_of(plan.network)
     run = None if plan.positions is None else replay(network, plan)
     used = run.order if run else np.empty(0, np.int64)
     unused = np.setdiff1d(np.arange(network.relay_count), used)
     points = run.points[0] if run else network.chain.start[[0, -1]]
     names = ["transmitter", *map(network.name, used), "receiver", *map(network.name, unused)]
     roles = ["transmitter", *["relay"] * len(used), "receiver", *["unused"] * len(unused)]
-    places = places_at(network, np.concatenate([points, network.positions[unused]]))
+    places = earth.at(np.concatenate([points, network.positions[unused]]))
     shapes = Shapes()
     for name, role, place in zip(names, roles, places, strict=True):
         shapes.points.append(Shape(name, place[None], {"role": role}))
     if run is None:
         return shapes
-    stops = [run.chain.start, *run.points]
-    ways = _way_finder(network, np.array(stops))
+    stops, ways = [run.chain.start, *run.points], earth.ways
+    if isinstance(earth, Track):
+        ways = functools.partial(earth.ways, corners=_corners_to_draw(earth, np.array(stops)))
     for time, before, after in zip(run.times, stops, run.points, strict=False):
         moved = lengths(after - before).round(3)
         movers = np.flatnonzero(moved)
@@ -72,24 +72,18 @@ def _shapes_of(plan: Plan) -> Shapes:
     return shapes
 
 
-def _way_finder(network: Network, stops: Floats) -> Callable[[Floats, Floats], Iterable[Floats]]:
-    """A function from starts and ends to the places between each pair: straight, or on the route.
+def _corners_to_draw(track: Track, stops: Floats) -> Track:
+    """The track, simplified if many moves would repeat its corners until they fill the map.
 
-    Many moves may repeat the same stretch, so a route is simplified if they would fill a map.
     `stops` has the positions of the nodes at the start, and then after each deployment.
     """
-    if network.dimension > 1:
-        return lambda *ends: np.stack([places_at(network, each) for each in ends], axis=1)
-    corners = track = track_of(network.earth)
     passed = np.abs(np.diff(np.searchsorted(track.positions, stops), axis=0)).sum()
-    if passed > _MOST_CORNERS:
-        kept, error = simplified(track.places, 0.01, len(track.places) * _MOST_CORNERS / passed)
-        corners = Track(track.positions[kept], track.places[kept])
-        warnings.warn(
-            f"To keep the map small, its lines follow the route to within {error:.2f} m. The nodes "
-            "and the stated lengths are exact.",
-            stacklevel=1,
-        )
-    return lambda starts, ends: (
-        track.part(start, end, corners).places for start, end in zip(starts, ends, strict=True)
+    if passed <= _MOST_CORNERS:
+        return track
+    kept, error = simplified(track.places, 0.01, len(track.places) * _MOST_CORNERS / passed)
+    warnings.warn(
+        f"To keep the map small, its lines follow the route to within {error:.2f} m. The nodes "
+        "and the stated lengths are exact.",
+        stacklevel=1,
     )
+    return Track(track.positions[kept], track.places[kept])

@@ -103,8 +103,8 @@ def _extended_data(placemark: Element) -> dict[str, str]:
     return found
 
 
-def kml_text(shapes: Shapes, title: str, *, in_space: bool) -> str:
-    """A folder each of nodes, moves and hops. Unless `in_space`, all lie on the ground."""
+def kml_text(shapes: Shapes, title: str, *, in_3d: bool) -> str:
+    """A folder each of nodes, moves and hops. Unless `in_3d`, all lie on the ground."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document", id=UNSEALED)
     SubElement(document, "name").text = title
@@ -122,13 +122,13 @@ def kml_text(shapes: Shapes, title: str, *, in_space: bool) -> str:
         if kind not in folders:
             folders[kind] = SubElement(document, "Folder")
             SubElement(folders[kind], "name").text = f"{kind}s"
-        _add_placemark(folders[kind], shape, kind, in_space)
+        _add_placemark(folders[kind], shape, kind, in_3d)
     ElementTree.indent(root)
     head = '<?xml version="1.0" encoding="UTF-8"?>'
     return f"{head}\n{ElementTree.tostring(root, 'unicode')}\n"
 
 
-def _add_placemark(folder: Element, shape: Shape, kind: str, in_space: bool) -> None:
+def _add_placemark(folder: Element, shape: Shape, kind: str, in_3d: bool) -> None:
     placemark = SubElement(folder, "Placemark")
     SubElement(placemark, "name").text = shape.name
     SubElement(placemark, "styleUrl").text = f"#{kind}"
@@ -136,7 +136,7 @@ def _add_placemark(folder: Element, shape: Shape, kind: str, in_space: bool) -> 
     for key, value in shape.properties.items():
         SubElement(SubElement(data, "Data", name=key), "value").text = str(value)
     geometry = SubElement(placemark, "Point" if kind == "node" else "LineString")
-    if in_space:
+    if in_3d:
         SubElement(geometry, "altitudeMode").text = "absolute"
     elif kind != "node":
         SubElement(geometry, "tessellate").text = "1"

@@ -1,15 +1,47 @@
 """From a network's metres back to latitude and longitude."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relaylife.files.maps import geodesy
-from relaylife.files.maps.tracks import as_places, track_of
+from relaylife.files.maps.tracks import Track, as_places, track_of
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.earth import ROUTE_POINT
 from relaylife.formulations.problem.network import Network, require_network
+
+
+class FlatMap(NamedTuple):
+    """The plane or 3D on Earth. A `Track` answers the same questions for a route."""
+
+    origin: Floats
+    has_heights: bool
+
+    def at(self, points: Floats) -> Floats:
+        """The places of these points."""
+        return as_places(np.column_stack([geodesy.unflattened(self.origin, points), points[:, 2:]]))
+
+    def ways(self, starts: Floats, ends: Floats) -> Iterable[Floats]:
+        """For each start and end, the places of the straight way between them."""
+        return np.stack([self.at(starts), self.at(ends)], axis=1)
+
+    def in_words(self) -> str:
+        """What the metres count from."""
+        origin, altitude = f"{self.origin[0]:.7f}, {self.origin[1]:.7f}", "; z is the altitude"
+        return f"x and y are metres east and north of {origin}{altitude * self.has_heights}"
+
+
+def map_of(network: Network, subject: str = "A map") -> FlatMap | Track:
+    """How a network lies on Earth. One that lies nowhere is refused, in the name of `subject`."""
+    if network.earth is None:
+        raise InputError(
+            f"{subject} needs a place on Earth, and this network has none. Give the nodes in "
+            "latitude and longitude, or give --route."
+        )
+    if "route" in network.earth:
+        return track_of(network.earth)
+    return FlatMap(np.array(network.earth["origin"]), has_heights=network.dimension == 3)
 
 
 def in_degrees(network: Network, positions: Any) -> Floats:
@@ -20,57 +52,18 @@ def in_degrees(network: Network, positions: Any) -> Floats:
         positions: A list of positions in its metres, such as a plan's.
 
     Returns:
-        A row for each: latitude, longitude and, in space or on a route with heights, altitude.
+        A row for each: latitude, longitude and, in 3D or on a route with heights, altitude.
 
     Example:
         >>> north = network.replace(earth={"route": [[0, 47, 11], [1, 47.000009, 11]]})
         >>> in_degrees(north, [0.5]).round(7).tolist()
         [[47.0000045, 11.0]]
     """
-    require_earth(require_network(network), "in_degrees")
-    places = places_at(network, network.space.checked(positions, "positions[{}]".format))
-    return places[:, : len(part_names(network))]
-
-
-def require_earth(network: Network, subject: str) -> None:
-    """Refuse a network that is nowhere in particular."""
-    if network.earth is None:
-        raise InputError(
-            f"{subject} needs a place on Earth, and this network has none. Give the nodes in "
-            "latitude and longitude, or give --route."
-        )
-
-
-def part_names(network: Network) -> tuple[str, ...]:
-    """Latitude, longitude and, if the network has altitudes, altitude."""
-    assert network.earth is not None
-    count = len(network.earth["route"][0]) - 1 if network.dimension == 1 else network.dimension
-    return ROUTE_POINT[1 : count + 1]
-
-
-def places_at(network: Network, positions: Floats) -> Floats:
-    """The places of positions that are known to be sound."""
-    assert network.earth is not None
-    if network.dimension == 1:
-        return track_of(network.earth).at(positions)
-    angles = geodesy.unflattened(np.array(network.earth["origin"]), positions)
-    return as_places(np.column_stack([angles, positions[:, 2:]]))
-
-
-def frame_in_words(network: Network) -> str:
-    """What the metres of a network on Earth count from."""
-    assert network.earth is not None
-    if network.dimension == 1:
-        _, latitude, longitude, *_ = network.earth["route"][0]
-        length = f"{network.distance:,.1f} m"
-        return (
-            f"positions are metres along a route of {length} from {latitude:.7f}, {longitude:.7f}"
-        )
-    latitude, longitude = network.earth["origin"]
-    altitude = "; z is the altitude" * (network.dimension == 3)
-    return f"x and y are metres east and north of {latitude:.7f}, {longitude:.7f}{altitude}"
+    earth = map_of(require_network(network), "in_degrees")
+    places = earth.at(network.space.checked(positions, "positions[{}]".format))
+    return places if earth.has_heights else places[:, :2]
 
 
 def not_kept(network: Network, holder: str) -> str:
     """The warning for a file that has only the metres of a network on Earth."""
-    return f"{holder} holds no place on Earth. In it, {frame_in_words(network)}."
+    return f"{holder} holds no place on Earth. In it, {map_of(network).in_words()}."

@@ -10,12 +10,10 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
-
 from relaylife.files.documents import file_name, read_bytes
-from relaylife.files.maps.locating import places_at, require_earth
+from relaylife.files.maps.locating import map_of
 from relaylife.files.maps.shapes import coordinates_of
-from relaylife.files.maps.tracks import simplified, track_of
+from relaylife.files.maps.tracks import simplified
 from relaylife.files.outputs import require_distinct
 from relaylife.files.writing import replacing_all
 from relaylife.formulations.arrays import Floats
@@ -31,19 +29,20 @@ _WAYPOINT = 16
 """MAV_CMD_NAV_WAYPOINT."""
 _LONGEST_ID_IN_NAME = 40
 _MOST_MISSIONS, _MOST_ITEMS = 1000, 300
-"""Small autopilots store few more items than this."""
+"""The most missions in a set, and items in a mission. Small autopilots store few more items."""
 _FINE_ENOUGH, _FARTHEST_OFF = 0.25, 5.0
-"""In metres from the route: what a simplified mission aims for, and what it must keep to."""
+"""In metres from the route. A simplified mission aims to stay within `_FINE_ENOUGH`, and is refused
+if it strays beyond `_FARTHEST_OFF`."""
 _SEAL = re.compile(rb"(?s)([^.]*\.\d{8})000(\d{10})(\t.*)")
 """A mission whose first latitude ends in a checksum, which moves it by about a micrometre."""
 
 
 def require_missions(network: Network, vehicle: str | None = None) -> None:
     """Refuse to write missions for anything but a ground vehicle, or for too many."""
-    require_earth(network, "A .waypoints file")
+    map_of(network, "A .waypoints file")
     if network.dimension == 3:
         raise InputError(
-            "A plan in space gets no missions, since its straight legs know nothing of terrain or "
+            "A plan in 3D gets no missions, since its straight legs know nothing of terrain or "
             "of each other. Save it as .gpx or .kml. For ground vehicles, give the ends as LAT,LON "
             "or give --route."
         )
@@ -100,10 +99,9 @@ def _ways_to_targets(plan: Plan) -> Iterable[tuple[int, Floats, float]]:
             "In this plan relays move again later, which a mission cannot time. Save it as "
             ".geojson, .kml or .gpx, or solve without --redeploy."
         )
-    track = track_of(network.earth) if network.dimension == 1 else None
-    moves = np.stack([run.chain.start[1:-1], run.points[0][1:-1]], axis=1)
-    for relay, move in zip(run.order.tolist(), moves, strict=True):
-        way, error = track.part(*move).places if track else places_at(network, move), 0.0
+    ways = map_of(network).ways(run.chain.start[1:-1], run.points[0][1:-1])
+    for relay, whole in zip(run.order.tolist(), ways, strict=True):
+        way, error = whole, 0.0
         if len(way) > _MOST_ITEMS:
             kept, error = simplified(way, _FINE_ENOUGH, _MOST_ITEMS)
             way = way[kept]
@@ -117,7 +115,7 @@ def _ways_to_targets(plan: Plan) -> Iterable[tuple[int, Floats, float]]:
 
 
 def _file_of(network: Network, relay: int, path: Path) -> Path:
-    """The number keeps names apart, since only the harmless characters of an id are kept."""
+    """A relay's mission file. Its number keeps names apart, since an id may lose characters."""
     name = re.sub(r"[^A-Za-z0-9_-]", "_", network.name(relay))[:_LONGEST_ID_IN_NAME]
     return path.with_name(f"{path.stem}-{relay + 1}-{name}{path.suffix}")
 
@@ -135,14 +133,14 @@ def _mission_text(way: Floats) -> str:
 
 
 def _sealed(mission: bytes, file: Path, set_name: str) -> bytes:
-    """The mission with a checksum of it, its name and its set. An edit or a copy breaks that."""
+    """The mission with a checksum of its content, name and set, which an edit or a copy breaks."""
     checksum = zlib.crc32(ascii([set_name, file.name]).encode() + mission)
     end = mission.index(b"\t", mission.index(b"."))
     return b"%b000%010d%b" % (mission[:end], checksum, mission[end:])
 
 
 def _set_of(file: Path, content: bytes) -> str | None:
-    """The name of the set for which we wrote this file. go-2-1-A may be of go, or of go-2."""
+    """The set for which we wrote this file. The seal tells whether go-2-1-A is of go or go-2."""
     if not (parts := _SEAL.fullmatch(content)):
         return None
     names = (file.name[: dash.start()] for dash in re.finditer("-", file.name))

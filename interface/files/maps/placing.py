@@ -10,12 +10,19 @@ import numpy as np
 from relaylife.files.maps import geodesy, suspects
 from relaylife.files.maps.reading import read_track
 from relaylife.files.maps.tracks import Nearest, Track, track_of
-from relaylife.files.overrides import END_FLAGS, ENDS, Overrides, flag, omitting, with_key
+from relaylife.files.overrides import (
+    END_FLAGS,
+    ENDS,
+    Overrides,
+    flag,
+    omitting,
+    point_parts,
+    with_key,
+)
 from relaylife.formulations.arrays import Floats, Label
-from relaylife.formulations.errors import InputError, first_few, shown, within
+from relaylife.formulations.errors import InputError, first_few, within
 from relaylife.formulations.problem.earth import ANGLES, read_earth
 from relaylife.formulations.values import LARGEST, amount, is_list, number
-from relaylife.quantities import numerals
 from relaylife.quantities.angles import checked_degrees, degrees_in
 from relaylife.quantities.units import LENGTH, Converter
 
@@ -24,9 +31,10 @@ _ON_THE_ROUTE = 10.0
 _SAME_LENGTH = 1e-3
 """The share by which a route's length may differ from the file's distance without a warning."""
 _ROUND_TRIP, _CLOSED, _SAME_SPOT = 0.1, 0.005, 2 * _ON_THE_ROUTE
-"""A route whose ends are closer than a tenth of its length may go there and back. It surely does
-if they are also within 0.5% of its length, or as near as two fixes of one spot."""
+"""A route whose ends are closer than `_ROUND_TRIP` of its length may go there and back, and gets a
+warning. It is refused if they are also within `_CLOSED` of its length, or `_SAME_SPOT` metres."""
 _SHORTEST_ROUTE = 0.01
+"""In metres."""
 ROUTE_WITH_AXES = (
     "--route cannot go with x and y. Give the nodes in latitude and longitude, or as positions "
     "along the route."
@@ -37,7 +45,7 @@ _PART_OF_KEY = {
     **dict.fromkeys(("longitude", "lon", "lng"), 1),
     **dict.fromkeys(("altitude", "alt"), 2),
 }
-"""The keys that place a node in a network file."""
+"""The keys that place a node in a network file, each with its index in a place."""
 
 
 class Places(NamedTuple):
@@ -53,6 +61,7 @@ class _End(NamedTuple):
     place: Floats
     label: str
     typed: bool
+    """Whether an override gives it, and not the file."""
 
 
 class Placed(NamedTuple):
@@ -197,7 +206,7 @@ def _on_flat_map(
         suspects.check_not_swapped(end.place, others, end.label, if_right)
     suspects.refuse_too_wide(origin, places, label)
     points = geodesy.flattened(origin, places)
-    if _in_space(ends, places, label, warnings):
+    if _altitudes_count(ends, places, label, warnings):
         points = np.column_stack([points, places[:, 2]])
     saved = _position_of(document, "transmitter")
     if ends and is_list(saved) and len(saved) != points.shape[1]:
@@ -209,12 +218,10 @@ def _on_flat_map(
     return result, points[len(ends) :]
 
 
-def _position_of(document: Mapping[str, Any], end: str) -> Any:
-    return node.get("position") if isinstance(node := document.get(end), Mapping) else None
-
-
-def _in_space(ends: dict[str, _End], places: Floats, label: Label, warnings: list[str]) -> bool:
-    """Whether altitudes count: as the ends were typed or, if neither was, as the file has them."""
+def _altitudes_count(
+    ends: dict[str, _End], places: Floats, label: Label, warnings: list[str]
+) -> bool:
+    """Whether the network is in 3D. The ends that flags give decide that, or else the file does."""
     known = ~np.isnan(places[:, 2])
     typed = [not math.isnan(end.place[2]) for end in ends.values() if end.typed]
     if not typed and not places[known, 2].any():  # Programs write 0 for a height that they lack.
@@ -320,11 +327,7 @@ def _as_typed(place: Floats) -> str:
 
 def typed_place(value: Any, field: str, converter: Converter) -> Floats:
     """The place that LAT,LON or LAT,LON,ALT gives, as text or as a list."""
-    parts = numerals.coordinates(value) if isinstance(value, str) else value
-    if not is_list(parts) or len(parts) not in (2, 3):
-        raise InputError(
-            f"{field} must be LAT,LON or LAT,LON,ALT, like '47.26,11.39', not {shown(value)}."
-        )
+    parts = point_parts(value, field, "LAT,LON or LAT,LON,ALT, like '47.26,11.39'")
     with within(field):
         place = [
             degrees_in(part, name)
@@ -347,3 +350,7 @@ def _place_of_node(node: Mapping[str, Any], field: str, converter: Converter) ->
             "latitude, longitude and perhaps altitude, once each, in place of position."
         )
     return typed_place([node[key] for key in keys], field, converter)
+
+
+def _position_of(document: Mapping[str, Any], end: str) -> Any:
+    return node.get("position") if isinstance(node := document.get(end), Mapping) else None

@@ -1,4 +1,4 @@
-"""Tell a map file by its content, and read its shapes."""
+"""Read a map file, which is told by its content: all its shapes, or one line as a route."""
 
 import io
 import os

@@ -25,17 +25,17 @@ class Shape(NamedTuple):
 
 @dataclass
 class Shapes:
-    """All that a file holds."""
+    """All that a map file holds."""
 
     points: list[Shape] = field(default_factory=list)
     lines: list[Shape] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
-    """The kind of each thing that is neither, such as a polygon."""
+    """The kind of each thing that is neither point nor line, such as a polygon."""
     unplaced: list[str] = field(default_factory=list)
-    """Whatever may stand for a point and has no coordinates, in words."""
+    """A description of each entry that may be meant as a point, and has no coordinates."""
 
     def add_lines(self, parts: Iterable[Shape]) -> None:
-        """The parts of one line. Those that join end to start stay one, also across 180°."""
+        """Add the parts of one line. Parts that meet end to start are joined, also across 180°."""
         runs: list[list[Shape]] = []
         for part in (part for part in parts if len(part.places)):
             if not runs or ((runs[-1][-1].places[-1, :2] - part.places[0, :2]) % 360).any():

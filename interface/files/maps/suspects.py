@@ -9,12 +9,13 @@ from relaylife.formulations.errors import InputError
 _FAR_FROM_THE_REST = 50_000.0
 """In metres."""
 _FAR_NEARER, _TOO_NEAR_TO_TELL = 10, 1000.0
-"""A place is suspect if it is so many times nearer the others with its coordinates swapped, and
-over so many metres from them as it is."""
+"""A place looks swapped if swapping its angles brings it `_FAR_NEARER` times nearer the others, and
+it is over `_TOO_NEAR_TO_TELL` metres from them as it is."""
 _NEAR_SEA_LEVEL = 10.0
 """In metres. An altitude of exactly 0 is believed if another node is no higher than this."""
 _HIGHEST_ABOVE_GROUND, _SUSPECT_DROP = 150.0, 200.0
-"""In metres: the most that passes for a height above the ground, and a drop that is suspect."""
+"""In metres. Altitudes up to `_HIGHEST_ABOVE_GROUND` may count from the ground, and seem to if the
+other nodes are over `_SUSPECT_DROP` higher."""
 
 
 def refuse_lost_fix(places: Floats, label: Label) -> None:

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from relaylife.formulations.arrays import Floats
 _LONGEST_CHORD = 1000.0
 """In metres. A chord this long stays within 2 cm of the ground."""
 _ABOUT_AS_NEAR, _ANOTHER_STRETCH = 5.0, 100.0
-"""In metres: the error of a satellite fix, and how far along a track is somewhere else."""
+"""In metres. A track passes a place twice if a second point is within `_ABOUT_AS_NEAR` of being
+the nearest, and lies over `_ANOTHER_STRETCH` from the nearest along the track."""
 _SLOPE_RUN = 50.0
 """In metres. Slopes are taken over about this much, or the noise in heights would add length."""
 _SHAFT_DEPTH = 10.0
@@ -47,7 +49,7 @@ class Track(NamedTuple):
         return not math.isnan(self.places[0, 2])
 
     def at(self, positions: Floats) -> Floats:
-        """The places so far along."""
+        """The places at these positions."""
         legs = np.searchsorted(self.positions[1:-1], positions, side="right")
         azimuths, runs = geodesy.course(self.places[legs], self.places[legs + 1])
         lengths = np.maximum(self.positions[legs + 1] - self.positions[legs], np.finfo(float).tiny)
@@ -56,7 +58,10 @@ class Track(NamedTuple):
         return np.column_stack([found, np.interp(positions, self.positions, self.places[:, 2])])
 
     def part(self, start: float, end: float, corners: "Track | None" = None) -> "Track":
-        """The way from one position to another, in either direction, perhaps by fewer corners."""
+        """The way from one position to another, in either direction.
+
+        Between the two it passes the points of `corners`, by default of this track.
+        """
         positions, places = corners or self
         low, high = sorted((start, end))
         inner = np.arange(
@@ -68,6 +73,17 @@ class Track(NamedTuple):
             np.abs(np.concatenate([[start], positions[inner], [end]]) - start),
             np.vstack([first, places[inner], last]),
         )
+
+    def ways(
+        self, starts: Floats, ends: Floats, corners: "Track | None" = None
+    ) -> Iterable[Floats]:
+        """For each start and end, the places of the `part` between them."""
+        return (self.part(*pair, corners).places for pair in zip(starts, ends, strict=True))
+
+    def in_words(self) -> str:
+        """What the metres count from."""
+        origin = f"{self.places[0, 0]:.7f}, {self.places[0, 1]:.7f}"
+        return f"positions are metres along a route of {self.length:,.1f} m from {origin}"
 
     def nearest(self, places: Floats) -> Nearest:
         """Where the track comes closest to each place."""
@@ -101,7 +117,8 @@ def measured(places: Floats) -> Track:
     if (known := ~np.isnan(places[:, 2])).any():
         along = np.append(0.0, np.maximum(runs, 1e-6).cumsum())
         places[:, 2] = heights = np.interp(along, along[known], places[known, 2])
-        # Heights count at both ends of the line and of each long step, and else at intervals.
+        # Slopes come from the heights at both ends of the line and of each long step, and
+        # elsewhere from one height in each `_SLOPE_RUN`.
         is_long = np.hypot(runs, np.diff(heights)) > _SLOPE_RUN / 2
         counts = np.append(True, is_long | (np.diff(along // _SLOPE_RUN) > 0))
         counts |= np.append(is_long, True)
@@ -133,7 +150,10 @@ def simplified(
 
 
 def _nearest_on_chords(towards: Floats, chords: Floats) -> tuple[Floats, Floats]:
-    """For points that lie `towards` from the starts of chords: the share along, and the offset."""
+    """The nearest point on each chord, as a share of the chord, and its distance.
+
+    `towards` has the vectors from the chords' starts to the points that are measured.
+    """
     squares = np.maximum(np.einsum("...i,...i", chords, chords), np.finfo(float).eps)
     shares = (np.einsum("...i,...i", towards, chords) / squares).clip(0, 1)
     return shares, np.linalg.norm(towards - shares[:, None] * chords, axis=1)

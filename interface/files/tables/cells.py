@@ -31,9 +31,9 @@ _INFINITIES = {
     "fixed": (units.FRICTION,),
     "unlimited": (units.LENGTH,),
 }
-"""Other ways to write infinity."""
+"""Words for infinity, each with the kinds of quantity that it may stand for."""
 _COMMENT = re.compile(r"\s*(//|#(?!N/A|[A-Z/0]+[!?]))")
-"""A spreadsheet's error, such as #REF!, is none."""
+"""How a comment opens. A spreadsheet's error, such as #REF!, is no comment."""
 _RULE = re.compile(r"```.*|[-=:+ ]*(---|===)[-=:+ ]*|[\u2500-\u257f ]+")
 """A code fence, or a line that is drawn between rows."""
 _POINT_OR_THOUSANDS = re.compile(r"(?<![0-9])[1-9][0-9]{0,2}\.[0-9]{3}(?![0-9])")
@@ -55,7 +55,8 @@ class Body:
         ]
         self.rows = [sheet.rows[number - 1] for number in self.row_numbers]
         if not sheet.of_points and (comments := self._comments()):
-            vars(self).update(vars(self.without(comments)))
+            kept = self.without(comments)
+            self.rows, self.row_numbers = kept.rows, kept.row_numbers
         if set(map(len, self.rows)) - {layout.width}:
             self._even_out(layout.width)
         if self.separator:
@@ -197,7 +198,7 @@ class Body:
         return set(marked)
 
     def _plain(self, cells: list[str]) -> Floats | None:
-        """The usual column, of nothing but ordinary numbers, read at once. Otherwise None."""
+        """The fast path: a column of nothing but ordinary numbers, read at once. Otherwise None."""
         text = " ".join(cells)
         if "_" in text or (_POINT_OR_THOUSANDS.search(text) and not self._point_is_decimal(text)):
             return None
@@ -207,6 +208,7 @@ class Body:
         return None
 
     def _point_is_decimal(self, text: str) -> bool:
+        """Whether the point in 1.250 marks decimals, by this column or else by the whole table."""
         if re.search(r"\.(?:[0-9]{1,2}|[0-9]{4,})(?![0-9])", text):
             return True
         return self._marks.get(".") == "."
@@ -218,7 +220,7 @@ class Body:
         return numerals.marks_shown(cells, point_by_default=self.separator != ";")
 
     def _require_formats_agree(self, name: str, kind: Kind, scale: units.Scale) -> None:
-        """A number format only displays, so a unit in it that the header denies is in doubt."""
+        """Refuse a workbook's number format that shows another unit than the header gives."""
         column = self.columns[name]
         for (unit, factor), row in self._sheet.formats.get(column.place, {}).items():
             if row in self.row_numbers and (column.unit or not units.is_usual(unit)):
@@ -275,7 +277,7 @@ class Body:
             self.rows[index] = row[:width] + [""] * (width - len(row))
 
     def _require_no_swallowed_row(self) -> None:
-        """A stray quotation mark makes the rows after it part of one cell."""
+        """Refuse a stray quotation mark, which makes the rows after it part of one cell."""
         place = min(self.columns[name].place for name in self._numeric)
         for index, row in enumerate(self.rows):
             text = self.separator.join(row)

@@ -85,7 +85,7 @@ def _named_by_flags(table: Body, overrides: Overrides) -> dict[str, int]:
 
 def require_all_relays(relays: Body) -> None:
     """Refuse a row that would count as a relay, though its role or its id suggests otherwise."""
-    # A column called role has few right words; in one called type, most name a product.
+    # In a column called role, an unknown word is suspect. In one called type, it names a product.
     strict = "role" in relays.columns and relays.columns["role"].label.lower() == "role"
     if found := first_doubtful(relays.texts("role"), relays.texts("id"), strict=strict):
         row, name = found
@@ -148,7 +148,7 @@ def as_overrides(ends: Mapping[str, Any]) -> dict[str, Any]:
 def require_transmitter_values(
     relays: Body, values: Mapping[str, Floats], ends: Mapping[str, Any], overrides: Overrides
 ) -> None:
-    """Refuse a column of something that every sender has, if the transmitter's is not given."""
+    """Refuse a column of range, idle power or margin, if the transmitter's value is not given."""
     given = overrides.keys() | as_overrides(ends)
     for name, none in OF_SENDERS.items():
         column = values.get(name, np.empty(0))
@@ -165,7 +165,7 @@ def warn_of_overrides(
     overrides: Overrides,
     converter: Converter,
 ) -> None:
-    """Say so where a flag contradicts an end's row."""
+    """Warn where a flag contradicts an end's row."""
     for name, value in as_overrides(ends).items():
         if name in overrides and not np.array_equal(value, arguments[name]):
             unit = " (in SI)" if converter.saw_unit else ""

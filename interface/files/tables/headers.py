@@ -23,7 +23,8 @@ from relaylife.quantities import numerals, units
 from relaylife.quantities.angles import is_angle, is_degree_unit
 
 _ALIAS, _OUR_WORD, _CHOSEN = range(3)
-"""How sure it is that a column holds a field: by another word for it, by ours, or by --columns."""
+"""How sure it is that a column holds a field, from least to most: its heading is a synonym, its
+heading is the field's own name, or --columns says so."""
 _WAYS_TO_PLACE = "position (or x and y, or latitude and longitude)"
 _LENGTHS = ("position", "x", "y")
 _TWO_COORDINATES = re.compile(
@@ -36,6 +37,7 @@ class Column(NamedTuple):
     """Where a quantity is, what the user calls it, and the unit its header gives."""
 
     place: int
+    """Its index in a row."""
     label: str
     unit: str = ""
     part: int | None = None
@@ -50,7 +52,7 @@ class Layout(NamedTuple):
     width: int
     """How many columns the table has, in use or not."""
     spare_angles: Mapping[str, Column] = MappingProxyType({})
-    """Latitude and longitude, where lengths place the rows."""
+    """The columns of latitude and longitude, if they are unused since lengths place the rows."""
 
 
 Candidates = dict[str, list[tuple[int, Column]]]
@@ -311,7 +313,7 @@ def _refuse_angle(label: str, read_as: str) -> None:
 
 
 def _same_degrees(cells: list[str], angles: list[str]) -> bool:
-    """A GIS exports X and Y beside latitude and longitude, with the same degrees in them."""
+    """Whether these cells repeat those angles, as the X and Y that a GIS exports may do."""
 
     def roughly(texts: list[str]) -> str:
         numbers = filter(None, map(numerals.split, texts))
@@ -321,7 +323,7 @@ def _same_degrees(cells: list[str], angles: list[str]) -> bool:
 
 
 def with_units_row(layout: Layout, rows: Rows) -> Layout:
-    """Take in a row of units right below the header."""
+    """The layout with the units of the row below the header, if that row holds only units."""
     row = rows[layout.first] if layout.first < len(rows) else []
     given = {
         name: unit
@@ -334,12 +336,13 @@ def with_units_row(layout: Layout, rows: Rows) -> Layout:
         for name, unit in given.items()
     ):
         return layout
+    columns = dict(layout.columns)
     for name, unit in given.items():
-        column = layout.columns[name]
+        column = columns[name]
         if column.unit not in ("", unit):
             raise InputError(
                 f"row {layout.first + 1}, column {shown(column.label)}: the unit {shown(unit)} "
                 "differs from the header's. Keep one."
             )
-        layout.columns[name] = column._replace(unit=unit)
-    return layout._replace(first=layout.first + 1)
+        columns[name] = column._replace(unit=unit)
+    return layout._replace(columns=columns, first=layout.first + 1)

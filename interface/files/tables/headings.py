@@ -1,4 +1,4 @@
-"""What one header cell means: the field that it names, and its unit."""
+"""What a table's words mean: the field and unit in a header cell, and the role of a row."""
 
 import functools
 import math
@@ -56,12 +56,12 @@ _WITH_HEMISPHERES = re.compile(r"(\d.*N|\d.*S|[NS].*?)[,; ]+(\d.*[EW]|[EW].*)")
 OUT_OF_SERVICE = "broken|failed|faulty|dead|offline|retired|inactive|disabled|out of service"
 SUMMARY_WORDS = "(grand |sub ?)?(totals?|sum|summe|average|avg|mean|median)"
 
-_SURE = {
+_WORDS_FOR_END = {
     "transmitter": "transmitter|tx|sender|source|src",
     "receiver": "receiver|rx|sink|destination|dest",
 }
 _STATION_OR_SPARE = "gcs|gateway|gw|coordinator|(base|ground) ?station|spare|backup|unused"
-_NO_RELAY = "|".join([_STATION_OR_SPARE, OUT_OF_SERVICE, SUMMARY_WORDS, *_SURE.values()])
+_NO_RELAY = "|".join([_STATION_OR_SPARE, OUT_OF_SERVICE, SUMMARY_WORDS, *_WORDS_FOR_END.values()])
 _NO_RELAY_IF_ALONE = "base|server|master|root|origin|start|end|end ?point|terminal|target"
 _RELAY = re.compile("relay|repeater|router|rover|robot|drone|uav|ugv|mobile|fixed|^node$")
 _DOUBTFUL_ROLE = re.compile(rf"\b({_NO_RELAY})(?![a-z])|^({_NO_RELAY_IF_ALONE})$")
@@ -89,7 +89,7 @@ def heading(label: str) -> tuple[str, str]:
 
 @functools.lru_cache(maxsize=1024)
 def meaning(label: str, unit_below: str = "") -> Meaning:
-    """What a header cell names. The unit that its cells carry may settle that."""
+    """What a header cell names. `unit_below`, from its cells, can tell a charge from an energy."""
     name, unit = heading(label)
     if not _field(name, unit) and not unit:  # As in battery_wh, or position in km.
         text = numerals.tidy(label[:200])
@@ -161,7 +161,7 @@ def _field(name: str, unit: str) -> str | None:
 def end_named(word: str) -> str | None:
     """The end that a role names, if it surely names one."""
     text = plain_words(word)
-    return next((end for end, words in _SURE.items() if re.fullmatch(words, text)), None)
+    return next((end for end, words in _WORDS_FOR_END.items() if re.fullmatch(words, text)), None)
 
 
 def first_doubtful(roles: list[str], ids: list[str], *, strict: bool) -> tuple[int, str] | None:

@@ -34,7 +34,7 @@ _SUGGESTIVE = {
     "position": r"\b([xy]|pos|loc|lat|lon|lng|km|east|north)\b|position|location|dist|offset|coord"
     "|chainage|station|latit|longit|easting|northing|milepost",
 }
-"""What a heading's words suggest. The first field that its unit fits is taken."""
+"""For each field, the words in a heading that suggest it. The first that fits the unit is taken."""
 _CLEAR_WITHOUT_A_UNIT = re.compile(r"friction|idle|standby|hover|harvest|batter(y|ies)$|\brange$")
 _KINDS = {"battery": units.ENERGY, "idle_power": units.POWER, CHARGE: units.SHARE} | units.KINDS
 _NO_FIELD = re.compile(r"temp|cycle|wind|\b(date|last|age|count|type|model|serial|id|no)\b")
@@ -52,7 +52,7 @@ _HEIGHT_MODE = re.compile("(alt|altitude|height) ?(mode|ref|reference|type|frame
 
 
 def may_hold(kind: units.Kind | None, unit: str, cells: list[str]) -> bool:
-    """Whether a column in this unit has a quantity of this kind, or of any, or a formula."""
+    """Whether a column in this unit has a formula or a quantity of this kind. None is any kind."""
 
     def fits(unit: str) -> bool:
         return not unit or (_measures(unit, kind) if kind else " " not in unit)

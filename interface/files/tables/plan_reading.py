@@ -2,12 +2,13 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from relaylife.files.documents import parse_document
-from relaylife.files.tables import earth_rows, route_rows
+from relaylife.files.maps import geodesy
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headers import Column, Layout
 from relaylife.files.tables.headings import AXES, heading
@@ -16,19 +17,23 @@ from relaylife.files.tables.plans import (
     OF_NETWORK,
     OF_PLAN,
     OF_THE_SOURCE,
+    TARGET_ANGLES,
     TEXT_COLUMNS,
     YES_OR_NO,
+    node_degrees,
     place_columns,
 )
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Sheet
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, choice, require_version, shown, within
+from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS
 from relaylife.formulations.problem.file_format import to_arguments
 from relaylife.formulations.problem.network import labelled_network
 from relaylife.formulations.problem.placements import checked_positions
-from relaylife.formulations.problem.route_keys import PLACE_KEYS
+from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
 from relaylife.formulations.problem.stated import checked_stated
+from relaylife.quantities.route_text import entry_kinds
 from relaylife.quantities.units import (
     FRICTION,
     KINDS,
@@ -41,7 +46,14 @@ from relaylife.quantities.units import (
 )
 from relaylife.solvers.plan import PLAN_VERSION, Plan
 
-_ROLES = ("transmitter", "relay", "receiver", "move", *route_rows.ROLES, *earth_rows.EARTH_ROLES)
+_ROLES = (
+    *("transmitter", "relay", "receiver", "move"),
+    *(key.entry for key in LIST_KEYS.values()),
+    *("origin", "route point"),
+)
+_EDITED = 0.5
+"""In metres. Degrees that are further than this from their position were changed, not rounded."""
+_ESCAPE = re.compile(r"\\([\\nrt]|x[0-9a-f]{2}|u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})")
 _TEXTS = (
     "role",
     "id",
@@ -76,20 +88,17 @@ def table_plan(sheet: Sheet, layout: Layout) -> Plan:
     """The plan that `plan_rows` wrote. Hops, energies and deaths are worked out again."""
     reader = _Reader(sheet, layout)
     plan, nodes = reader.plan(), [k for role in _ROLES[:3] for k in reader.rows[role]]
-    earth_rows.require_degrees_agree(plan, reader.body.only(nodes))
+    _require_degrees_agree(plan, reader.body.only(nodes))
     reader.converter.require_units()
     return plan
 
 
 class _Reader:
+    """Turns a plan's table into the document that `Plan.from_dict` takes."""
+
     def __init__(self, sheet: Sheet, layout: Layout) -> None:
         self.converter = Converter()
-        self.body = Body(
-            sheet,
-            layout,
-            self.converter,
-            _TEXTS,
-        )
+        self.body = Body(sheet, layout, self.converter, _TEXTS)
         self.rows: dict[str, list[int]] = {role: [] for role in _ROLES}
         for index, role in enumerate(self._texts("role")):
             field = f"role in row {self.body.row_numbers[index]}:"
@@ -107,9 +116,9 @@ class _Reader:
         saved: dict[str, Any] = {name: self._texts(name)[head[0]] or None for name in TEXT_COLUMNS}
         for name in (*YES_OR_NO, "extended") if version > 1 else YES_OR_NO:
             saved[name] = self._yes(name)
-        for name, kind in OF_PLAN.items():
-            value = float(self._numbers(name, kind, head, blank=name == "grid")[0])
-            saved[name] = None if math.isnan(value) else value
+        saved |= {
+            name: self._single(name, kind, blank=name == "grid") for name, kind in OF_PLAN.items()
+        }
         redeploy = saved.pop("redeploy") or self.rows["move"]
         if saved["status"] in ("optimal", "feasible"):
             saved["positions"] = self._points(self.targets, relays)
@@ -150,15 +159,14 @@ class _Reader:
                 relay[name] = value
         first = {key: value for key, value in first.items() if key not in ("speed", "deadline")}
         network: dict[str, Any] = {
-            name: float(self._numbers(name, kind, head)[0]) for name, kind in OF_NETWORK.items()
+            name: self._single(name, kind) for name, kind in OF_NETWORK.items()
         }
-        network |= route_rows.lists_of(self.body, self.rows)
-        network["earth"] = earth_rows.earth_of(self.body, self.rows)
-        if network.get("power_steps"):
+        network |= {name: self._entries(name) for name in LIST_KEYS}
+        network["earth"] = _earth_of(self.body, self.rows)
+        if network["power_steps"]:
             del network["amplifier"]
         if "voltage" in self.body.columns:
-            voltage = float(self._numbers("voltage", VOLTAGE, head, blank=True)[0])
-            network["voltage"] = None if math.isnan(voltage) else voltage
+            network["voltage"] = self._single("voltage", VOLTAGE, blank=True)
         if len(self.starts) > 1:
             network["receiver"] = {"position": end}
         elif first.pop("position") == 0:
@@ -171,7 +179,7 @@ class _Reader:
         return network | {"transmitter": first, "relays": rest, "units": units}
 
     def _of_the_source(self) -> dict[str, Any]:
-        """The climb, and how the network was stated."""
+        """The keys that format 4 added: the climb, and how the network was stated."""
         head, ids = self.rows["transmitter"], self._texts("id")
         text, keys = self._texts("stated")[head[0]], self._texts("own")
         with within(self.body.where(head[0], "stated")):
@@ -189,14 +197,26 @@ class _Reader:
                 )
                 stated["charge"] = {n: s for n, s in zip(names, shares, strict=True) if s >= 0}
         return {
-            "climb": float(self._numbers("climb", FRICTION, head)[0]),
+            "climb": self._single("climb", FRICTION),
             "radio_follows_route": self._yes("radio_follows_route"),
             "stated": stated,
         }
 
+    def _entries(self, name: str) -> list[dict[str, Any]]:
+        """The sections, the obstacles or the power steps. A blank cell is a key left out."""
+        part = self.body.only(self.rows[LIST_KEYS[name].entry])
+        entries: list[dict[str, Any]] = [{} for _ in part.rows]
+        for key, kind in entry_kinds(name).items():
+            texts = part.texts(key)
+            if any(texts):
+                values = texts if key == "standing" else part.numbers(key, kind).tolist()
+                for entry, text, value in zip(entries, texts, values, strict=True):
+                    if text:
+                        entry[key] = _is_yes(text, key) if key == "standing" else value
+        return entries
+
     def _yes(self, name: str) -> bool:
-        word = self._texts(name)[self.rows["transmitter"][0]].lower()
-        return choice(word, ("yes", "no"), name) == "yes"
+        return _is_yes(self._texts(name)[self.rows["transmitter"][0]], name)
 
     def _order(self) -> list[int]:
         ranks = self._numbers("order", NUMBER, self.rows["relay"], blank=True)
@@ -234,26 +254,76 @@ class _Reader:
 
     def _texts(self, name: str) -> list[str]:
         self._require(name)
-        guarded = bool(self.body.separator)
-        return [_restored(text, guarded) for text in self.body.texts(name)]
+        return [_restored(text, bool(self.body.separator)) for text in self.body.texts(name)]
 
     def _numbers(self, name: str, kind: Kind, rows: list[int], *, blank: bool = False) -> Floats:
         self._require(name)
         values = self.body.numbers(name, kind)
-        if not blank:
-            needed = np.zeros(len(values))
-            needed[rows] = values[rows]
-            self.body.filled(name, needed)
-        return values[rows]
+        return (
+            values[rows]
+            if blank
+            else self.body.only(rows).filled(name, values[rows], "Fill it in.")
+        )
+
+    def _single(self, name: str, kind: Kind, *, blank: bool = False) -> float | None:
+        """A number that holds for the whole plan, and so is in the transmitter's row."""
+        value = float(self._numbers(name, kind, self.rows["transmitter"], blank=blank)[0])
+        return None if math.isnan(value) else value
 
     def _points(self, names: list[str], rows: list[int]) -> Floats:
         columns = [self._numbers(name, LENGTH, rows) for name in names]
         return np.column_stack(columns) if len(names) > 1 else columns[0]
 
 
-_ESCAPE = re.compile(r"\\([\\nrt]|x[0-9a-f]{2}|u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})")
+def _is_yes(word: str, name: str) -> bool:
+    return choice(word.lower(), ("yes", "no"), name) == "yes"
 
 
 def _restored(text: str, guarded: bool) -> str:
+    """A cell's text without its escapes and, if `guarded` as in CSV, its leading apostrophe."""
     text = text.removeprefix("'") if guarded else text
     return _ESCAPE.sub(lambda found: found[0].encode().decode("unicode_escape"), text)
+
+
+def _earth_of(body: Body, rows_by_role: Mapping[str, list[int]]) -> dict[str, Any] | None:
+    """The network's `earth`, from the row of its origin or those of its route."""
+    origins, route = rows_by_role["origin"], rows_by_role["route point"]
+    if not (origins or route):
+        return None
+    if len(origins) + bool(route) > 1 or not body.columns.keys() >= set(ANGLES):
+        raise InputError(
+            "A saved plan has one origin or one route, in columns latitude and longitude. Save it "
+            "again."
+        )
+    part = body.only(origins or route)
+    names = ANGLES if origins else [name for name in ROUTE_POINT if name in body.columns]
+    columns = [
+        part.filled(name, part.angles(name) if name in ANGLES else part.numbers(name, LENGTH))
+        for name in names
+    ]
+    points = np.column_stack(columns).tolist()
+    return {"origin": points[0]} if origins else {"route": points}
+
+
+def _require_degrees_agree(plan: Plan, nodes: Body) -> None:
+    """A node's place stands twice, in metres and in degrees. Refuse an edit to only one of them."""
+    expected, network = node_degrees(plan), plan.network
+    if network.earth is None and "target_latitude" in nodes.columns:
+        raise InputError(
+            "The plan has lost the rows that give its place on Earth. Save it again or, to do "
+            "without a map, delete its columns of degrees."
+        )
+    for names in (ANGLES, TARGET_ANGLES):
+        if all(name in expected and name in nodes.columns for name in names):
+            written = np.column_stack([nodes.numbers(name, NUMBER) for name in names])
+            gaps = geodesy.apart(written, np.column_stack([expected[name] for name in names]))
+            if (edited := np.flatnonzero(gaps > _EDITED)).size:
+                row, metres = int(edited[0]), "the position along the route"
+                if network.earth and (origin := network.earth.get("origin")):
+                    x, y = geodesy.flattened(np.array(origin), written[[row]])[0]
+                    metres = f"x to {x:.2f} and y to {y:.2f}"
+                raise InputError(
+                    f"In {nodes.row_name(row)}, {' and '.join(names)} are {gaps[row]:,.1f} m from "
+                    "the place in metres. If the metres are right, clear those two cells. If the "
+                    f"degrees are, change {metres} too."
+                )

@@ -9,21 +9,25 @@ import itertools
 import json
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from relaylife.files.maps.locating import map_of
 from relaylife.files.overrides import omitting
-from relaylife.files.tables import earth_rows, route_rows
 from relaylife.files.tables.headings import AXES
 from relaylife.files.writing import UNSEALED
 from relaylife.formulations.problem.columns import node_keys_used, require_known
+from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
 from relaylife.formulations.problem.fields import BASIC_FIELDS
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route_keys import LIST_KEYS
+from relaylife.formulations.problem.slopes import without_slopes
 from relaylife.formulations.scoring.accounts import ROUTE_OUTCOMES, USES
+from relaylife.formulations.tabular import Columns
 from relaylife.quantities.display import printable
-from relaylife.quantities.route_text import written_limits
+from relaylife.quantities.route_text import entry_kinds, written_limits
 from relaylife.quantities.units import (
     ENERGY,
     FRICTION,
@@ -46,6 +50,7 @@ YES_OR_NO = ("swap", "optional_relays", "redeploy")
 OF_THE_SOURCE = ("radio_follows_route", "stated", "own")
 OF_PLAN = {"lifetime": TIME, "upper_bound": TIME, "grid": NUMBER, "seconds": NUMBER}
 OF_NETWORK = {"alpha": NUMBER, "amplifier": NUMBER, "reserve": ENERGY, "reserve_share": NUMBER}
+TARGET_ANGLES = tuple(f"target_{name}" for name in ANGLES)
 
 
 def place_columns(dimension: int) -> tuple[list[str], list[str]]:
@@ -57,64 +62,103 @@ def place_columns(dimension: int) -> tuple[list[str], list[str]]:
 
 
 def plan_rows(plan: Plan) -> list[list[Cell]]:
-    """The header and the rows."""
+    """The header and the rows of a plan's table."""
     network = plan.network
     require_known(
         network, "A table", (*node_keys_used(network), *LIST_KEYS), "Save the plan as JSON."
     )
-    starts, targets = place_columns(network.dimension)
-    fields, columns = [*ALWAYS_SAVED, *node_keys_used(network)], plan._columns()
-    columns |= earth_rows.node_degrees(plan)
-    kinds: dict[str, Kind] = dict.fromkeys(("role", "id", "order"), NUMBER)
-    kinds |= dict.fromkeys((*starts, *targets), LENGTH) | earth_rows.columns_for(network)
-    kinds |= {"hop": LENGTH} | dict.fromkeys(USES, ENERGY)
-    kinds["dies"] = TIME
-    kinds |= {name: KIND_OF_UNIT[unit] for name, unit in ROUTE_OUTCOMES.items() if name in columns}
-    kinds |= {name: KINDS.get(name, LENGTH) for name in fields}
-    kinds |= {"step": NUMBER, "time": TIME} if plan.schedule else {}
-    kinds |= (
-        OF_PLAN | OF_NETWORK | dict.fromkeys((*TEXT_COLUMNS, *YES_OR_NO, "plan_version"), NUMBER)
-    )
-    kinds |= {"voltage": VOLTAGE, "extended": NUMBER, "climb": FRICTION}
-    kinds |= dict.fromkeys(OF_THE_SOURCE, NUMBER)
-    kinds |= {"stated_charge": NUMBER} if "charge" in (network.stated or ()) else {}
-    kinds |= route_rows.columns_for(network)
-
-    def at(names: list[str], point: Any) -> dict[str, Any]:
-        return dict(zip(names, np.ravel(point).tolist(), strict=True))
-
-    columns = {
-        name: values if isinstance(values, list) else values.tolist()
-        for name, values in columns.items()
-    }
-    rows = [
-        dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)
-    ]
-    rows[0] |= {name: getattr(plan, name) for name in (*OF_PLAN, *TEXT_COLUMNS, "extended")}
-    rows[0] |= {name: getattr(network, name) for name in OF_NETWORK if name not in fields} | vars(
-        variant_of(plan)
-    )
-    rows[0] |= {"voltage": network.voltage, "plan_version": PLAN_VERSION}
-    rows[0] |= {"climb": network.climb, "radio_follows_route": network.radio_follows_route}
-    _add_stated(rows, network)
-    rows[-1] |= dict.fromkeys(targets)
+    columns = plan._columns() | node_degrees(plan)
+    kinds = _column_kinds(plan, columns)
+    lists = [values if isinstance(values, list) else values.tolist() for values in columns.values()]
+    rows = [dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True)]
     for row in rows:
         row["order"] = None if math.isnan(row["order"]) else int(row["order"])
-    steps = plan.schedule or []
-    for step, (before, after) in enumerate(itertools.pairwise(steps), 1):
-        move = {"role": "move", "step": step, "time": after["time"]}
-        rows += [
-            move | {"id": name, **at(targets, new)}
-            for name, old, new in zip(
-                network.ids, before["positions"], after["positions"], strict=True
-            )
-            if not np.array_equal(old, new)
-        ] or [move]
-    rows += route_rows.rows_for(network) + earth_rows.rows_for(network)
+    of_network = (*OF_NETWORK, "voltage", "climb", "radio_follows_route")
+    rows[0] |= {
+        **{name: getattr(plan, name) for name in (*OF_PLAN, *TEXT_COLUMNS, "extended")},
+        **{key: getattr(network, key) for key in of_network if key not in node_keys_used(network)},
+        **vars(variant_of(plan)),
+        "plan_version": PLAN_VERSION,
+    }
+    _add_stated(rows, network)
+    rows[-1] |= dict.fromkeys(place_columns(network.dimension)[1])  # The receiver has no target.
+    rows += _move_rows(plan) + _list_rows(network) + _earth_rows(network.earth or {})
     header: list[Cell] = [
         f"{name} ({kind.si})" if network.units and kind.si else name for name, kind in kinds.items()
     ]
     return [header, *([_cell(row.get(name)) for name in kinds] for row in rows)]
+
+
+def _column_kinds(plan: Plan, of_nodes: Columns) -> dict[str, Kind]:
+    """The table's columns in order, each with what it measures. Text counts as `NUMBER`."""
+    network = plan.network
+    starts, targets = place_columns(network.dimension)
+    route = network.earth.get("route") if network.earth else None
+    lists = [name for name in LIST_KEYS if without_slopes(getattr(network, name))]
+    return {
+        **dict.fromkeys(("role", "id", "order"), NUMBER),
+        **dict.fromkeys((*starts, *targets), LENGTH),
+        **dict.fromkeys((*ANGLES, *TARGET_ANGLES) if network.earth else (), NUMBER),
+        **({"altitude": LENGTH} if route and len(route[0]) == len(ROUTE_POINT) else {}),
+        "hop": LENGTH,
+        **dict.fromkeys(USES, ENERGY),
+        "dies": TIME,
+        **{name: KIND_OF_UNIT[unit] for name, unit in ROUTE_OUTCOMES.items() if name in of_nodes},
+        **{name: KINDS.get(name, LENGTH) for name in (*ALWAYS_SAVED, *node_keys_used(network))},
+        **({"step": NUMBER, "time": TIME} if plan.schedule else {}),
+        **OF_PLAN,
+        **OF_NETWORK,
+        **dict.fromkeys((*TEXT_COLUMNS, *YES_OR_NO, "plan_version"), NUMBER),
+        "voltage": VOLTAGE,
+        "extended": NUMBER,
+        "climb": FRICTION,
+        **dict.fromkeys(OF_THE_SOURCE, NUMBER),
+        **({"stated_charge": NUMBER} if "charge" in (network.stated or ()) else {}),
+        **{part: kind for name in lists for part, kind in entry_kinds(name).items()},
+    }
+
+
+def node_degrees(plan: Plan) -> Columns:
+    """Each node's start and target in degrees: the transmitter, the relays, the receiver."""
+    network, columns = plan.network, Columns()
+    for names, positions in ((ANGLES, network.positions), (TARGET_ANGLES, plan.positions)):
+        if network.earth and positions is not None:
+            places = map_of(network).at(network.points(positions, np.arange(network.relay_count)))
+            columns |= dict(zip(names, places.round(9).T, strict=False))
+    return columns
+
+
+def _move_rows(plan: Plan) -> list[dict[str, Any]]:
+    """A row for each later move of a schedule. A step in which nobody moves gets a bare row."""
+    targets, rows = place_columns(plan.network.dimension)[1], list[dict[str, Any]]()
+    for step, (before, after) in enumerate(itertools.pairwise(plan.schedule or []), 1):
+        move = {"role": "move", "step": step, "time": after["time"]}
+        relays = zip(plan.network.ids, before["positions"], after["positions"], strict=True)
+        rows += [
+            move | {"id": name, **dict(zip(targets, np.ravel(new).tolist(), strict=True))}
+            for name, old, new in relays
+            if not np.array_equal(old, new)
+        ] or [move]
+    return rows
+
+
+def _list_rows(network: Network) -> list[dict[str, Any]]:
+    """A row for each section, obstacle and power step."""
+    return [
+        {"role": key.entry, **entry}
+        for name, key in LIST_KEYS.items()
+        for entry in without_slopes(getattr(network, name))
+    ]
+
+
+def _earth_rows(earth: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A row for the origin of a flat map, or for each point of a route."""
+    if "origin" in earth:
+        return [{"role": "origin", **dict(zip(ANGLES, earth["origin"], strict=True))}]
+    return [
+        {"role": "route point", **dict(zip(ROUTE_POINT, point, strict=False))}
+        for point in earth.get("route", ())
+    ]
 
 
 def _add_stated(rows: list[dict[str, Any]], network: Network) -> None:

@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -34,32 +33,26 @@ _HEADINGS = {
     "link": r"(from|sender|source|gateway|gtw|gw|dev|device|node|ap|b?ssid|mac)"
     r"(_?(id|eui|name|addr|address))?_?|(hops|hops_?away|hop_?count|tx_?power|freq|frequency)(_.*)?",
 }
-"""The headings of each column, as name_unit. A `link` column tells one link from another."""
+"""For each column, a pattern for its heading, written as name_unit. A "link" column is any that
+tells one radio link from another."""
 _PART_OF_FIELD = {"latitude": "latitude", "longitude": "longitude", "height": "altitude"}
-"""The columns of a walk, which are known first as in a table of relays."""
+"""The columns of a walk's places, by the names that a table of relays has for them."""
 _NAMES = ("distance", "strength", "snr", *ROUTE_POINT[1:])
 """What `--columns` may name."""
 _NO_VALUE = re.compile(r"(?i)-+|nan|n/?a|null|none|lost|time ?out")
 _FLAG = "--transmitter-position"
 _THERMAL_NOISE, _STRONGEST = -174, 20
-"""In dBm: no receiver hears less, and none bears more."""
+"""In dBm: the weakest and the strongest level that a receiver can report."""
 _SATURATED = 5
-"""Above so many dB, a LoRa radio's SNR stops rising with the signal."""
+"""In dB. Above this, a LoRa radio's SNR stops rising with the signal."""
 _STANDS_APART = 10
 """A weakest value that recurs this many dB under all others may be a code for a lost packet."""
 _HIGHEST_MAST = 100
 """In metres."""
 _LONG_STAY = 3
-"""A run of rows at one place is long if it has over so many times the usual number."""
+"""A stay at one place is long if it has more rows than this multiple of the median stay."""
 _UNLIKE_LINKS = 1.15
-"""Links differ if one line for them all has so many times the scatter of a line for each."""
-
-
-class Readings(NamedTuple):
-    """Distances in metres, each above 0, and strengths in dBm, with NaN for a lost packet."""
-
-    distances: Floats
-    strengths: Floats
+"""Links differ if one line for all has over this multiple of the scatter of a line for each."""
 
 
 def read_readings(
@@ -68,9 +61,10 @@ def read_readings(
     sheet_name: str | None,
     transmitter: str | None,
     converter: Converter,
-) -> Readings:
-    """`columns` has pairs such as strength=GW RSSI, or the names of all columns in order.
+) -> tuple[Floats, Floats]:
+    """Distances in metres, each above 0, and strengths in dBm, with NaN for a lost packet.
 
+    `columns` has pairs such as strength=GW RSSI, or the names of all columns in order.
     With the place of the `transmitter`, distances come from each reading's own place. The
     `converter`'s warnings get what was left out or corrected.
     """
@@ -105,7 +99,7 @@ def read_readings(
         return _usable(body, origin)
 
 
-def _usable(body: Body, origin: Floats | None) -> Readings:
+def _usable(body: Body, origin: Floats | None) -> tuple[Floats, Floats]:
     """The rows that measure the direct link from a known place."""
     distances = body.numbers("distance", LENGTH) if origin is None else _walked(body, origin)
     body.refuse(
@@ -134,7 +128,7 @@ def _usable(body: Body, origin: Floats | None) -> Readings:
         gains = -10 * np.log10(distances[heard])
         strengths[heard] = _signals(gains, strengths[heard], snr[heard], body.converter.warnings)
         _require_one_link(body.only(np.flatnonzero(heard).tolist()), gains, strengths[heard])
-    return Readings(distances[kept], strengths[kept])
+    return distances[kept], strengths[kept]
 
 
 def _optional(body: Body, name: str) -> Floats:
@@ -182,7 +176,7 @@ def _refuse_code(body: Body, distances: Floats, strengths: Floats) -> None:
 
 
 def _lingering(body: Body) -> Mask:
-    """The rows of each long stay at one place, but for as many as a usual place has.
+    """Mark the rows of each long stay at one place, beyond as many as the median stay has.
 
     A GPS that has lost its fix repeats the last one. If it was a real halt, little is lost.
     """
@@ -196,7 +190,8 @@ def _lingering(body: Body) -> Mask:
 def _signals(gains: Floats, strengths: Floats, snr: Floats, notes: list[str]) -> Floats:
     """The strengths with each negative SNR added, unless the radio's driver has done so.
 
-    LoRa's RSSI includes the noise. The right signals lie nearer a line, and imply a steadier noise.
+    LoRa's RSSI includes the noise. Whichever version is right lies nearer a straight line, and
+    implies a steadier noise floor. `gains` is -10·log10(distance).
     """
     if not (snr < 0).any():
         return strengths
@@ -220,7 +215,7 @@ def _squares(gains: Floats, strengths: Floats) -> float:
 
 
 def _require_one_link(body: Body, gains: Floats, strengths: Floats) -> None:
-    """Refuse readings of several senders, gateways or settings that follow different lines."""
+    """Refuse readings of several senders, gateways or settings, if an F-test finds unlike lines."""
     from scipy.special import fdtrc
 
     for name in (name for name in body.columns if name.startswith("link")):
@@ -278,7 +273,7 @@ def _walked(body: Body, origin: Floats) -> Floats:
 
 
 def _chosen(columns: str | None) -> tuple[dict[str, str], dict[str, Column]]:
-    """The heading that `--columns` gives for each name, or else each name's column."""
+    """`--columns` in its two forms: from pairs, each name's heading; from a list, its column."""
     items = [item.partition("=") for item in columns.split(",")] if columns else []
     named = [
         (

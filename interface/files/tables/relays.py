@@ -1,9 +1,10 @@
 """A network from a table of relays and the flags that give the rest."""
 
+import contextlib
 import copy
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from relaylife.files.overrides import END_FLAGS, Given, Overrides, flag, unused,
 from relaylife.files.restating import Owners, charged, with_record
 from relaylife.files.tables import ends
 from relaylife.files.tables.cells import Body
-from relaylife.files.tables.columns import quantities_of
 from relaylife.files.tables.headers import Layout
 from relaylife.files.tables.headings import (
     AXES,
@@ -23,6 +23,7 @@ from relaylife.files.tables.headings import (
     SUMMARY_WORDS,
     TEXTS,
     how_to_skip,
+    names_what_is_left,
     plain_words,
 )
 from relaylife.files.tables.sheets import Sheet
@@ -34,11 +35,23 @@ from relaylife.formulations.problem.fields import BASIC_FIELDS, NODE_FIELDS, REQ
 from relaylife.formulations.problem.network import Network, labelled_network
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.quantities import numerals
-from relaylife.quantities.units import ENERGY, NOT_LENGTHS, Converter, is_usual
+from relaylife.quantities.units import (
+    ENERGY,
+    KINDS,
+    LENGTH,
+    NOT_LENGTHS,
+    SHARE,
+    VOLTAGE,
+    Converter,
+    is_usual,
+)
 
 _FROM_THE_GROUND = re.compile(
     r"(?<![a-z])(agl|rel)(?![a-z])|relative|above.(ground|home)", re.IGNORECASE
 )
+
+_VOLTS_OR_BARS = 15
+"""A battery level with no unit and no value above this need not be in per cent."""
 
 
 def table_network(
@@ -55,7 +68,7 @@ def table_network(
     ids = _ids(relays)
 
     # Read the columns, and place the nodes.
-    values = quantities_of(table, overrides)
+    values = _quantities(table, overrides)
     if "position" in values:
         values["position"] = ends.from_transmitter(table, end_rows, values["position"], overrides)
     elif "x" in values and len(layout.spare_angles) == 2:
@@ -296,7 +309,7 @@ def _without_summary(table: Body) -> Body:
 
 
 def _refuse_rows_above(sheet: Sheet, layout: Layout) -> None:
-    """Sorting a sheet with its header in it leaves relays above the header."""
+    """Refuse a relay above the header, where sorting a whole sheet leaves some."""
     places = [c.place for name, c in layout.columns.items() if name not in (*TEXTS, *PLACE_KEYS)]
     for number, row in enumerate(sheet.rows[: layout.first], 1):
         parts = [numerals.split(row[place]) if place < len(row) else None for place in places]
@@ -305,3 +318,75 @@ def _refuse_rows_above(sheet: Sheet, layout: Layout) -> None:
                 f"row {number} looks like a relay, and is above the header. Move it below, or "
                 "delete it."
             )
+
+
+def _quantities(table: Body, overrides: Overrides) -> dict[str, Floats]:
+    """Every column of numbers in SI, with NaN for a blank cell."""
+    with _skippable(table, "voltage"):
+        voltages = _voltages(table, overrides)
+    kinds = KINDS | dict.fromkeys(AXES, LENGTH)
+    names = [name for name in ("position", *AXES, "battery") if name in table.columns]
+    values = {name: table.numbers(name, kinds[name], voltages) for name in names}
+    for field in (field for field in NODE_FIELDS if field.name in table.columns):
+        with _skippable(table, field.name):
+            column = values[field.name] = table.numbers(field.name, kinds[field.name], voltages)
+            if not np.isnan(column).all():
+                least = int(np.argmax(column == np.nanmin(column)))  # A blank may precede inf.
+                field.checked(float(column[least]), table.where(least, field.name))
+    if any(table.texts(CHARGE)):
+        battery = table.columns.get("battery")
+        with _skippable(table, CHARGE):
+            if battery and names_what_is_left(battery.label):
+                raise InputError(
+                    f"Columns {shown(battery.label)} and {shown(table.columns[CHARGE].label)} both "
+                    "say what is left in a battery. If the first is a full one, call it capacity."
+                )
+            values[CHARGE] = _shares(table)
+    return values | {"voltage": voltages}
+
+
+@contextlib.contextmanager
+def _skippable(table: Body, name: str) -> Iterator[None]:
+    """Offer in any error to skip the column, which may mean something else, as a GPS speed does."""
+    try:
+        yield
+    except InputError as error:
+        if name not in table.columns:
+            raise
+        raise InputError(f"{error} Or {how_to_skip(table.columns[name].label)}") from None
+
+
+def _shares(table: Body) -> Floats:
+    """The states of charge, infinite for mains. Per cent is told from fractions only if clear."""
+    shares, column = table.numbers(CHARGE, SHARE), table.columns[CHARGE]
+    given = (shares > 0) & np.isfinite(shares)
+    bare = given & np.array(["%" not in cell for cell in table.texts(CHARGE)])
+    if column.unit:
+        clear = not bare.any() or shares[given].max() > 0.01
+    elif (shares[bare] > 1).any():
+        clear = shares[bare].min() > 1 and shares[bare].max() > _VOLTS_OR_BARS
+        shares = np.where(bare, shares / 100, shares)
+    else:
+        clear = not bare.any() or bare[given].all()
+    if not clear:
+        row = int(np.where(bare, shares, np.inf).argmin())
+        raise InputError(
+            f"{table.where(row, CHARGE)}: {shown(table.texts(CHARGE)[row])} may or may not be in "
+            "per cent. Write each cell with %, as in 80%."
+        )
+    wrong = (shares < 0) | (given & (shares > 1))
+    table.refuse(CHARGE, wrong, "give 0 to 100%, or mains for a node on external power.")
+    return shares
+
+
+def _voltages(table: Body, overrides: Overrides) -> Floats:
+    """Each row's voltage: its own, or else the shared one, or else NaN."""
+    shared = np.nan
+    if "voltage" in overrides:
+        given = Given(overrides["voltage"], "--voltage")
+        shared = override_in_si(given, VOLTAGE, table.converter, None)
+    if "voltage" not in table.columns:
+        return np.full(len(table.rows), shared)
+    own = table.numbers("voltage", VOLTAGE)
+    table.refuse("voltage", (own <= 0) | np.isinf(own), "give a finite voltage above 0.")
+    return np.where(np.isnan(own), shared, own)

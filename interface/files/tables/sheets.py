@@ -14,9 +14,9 @@ from relaylife.quantities import numerals
 Rows = list[list[str]]
 
 HEAD = 200
-"""The header must be among this many first rows."""
+"""The number of rows at the top in which the header is looked for."""
 MOST_COLUMNS = 1000
-"""Only so many of a header's cells are looked at."""
+"""The most cells of a header that are looked at."""
 MAX_TEXT_ROWS, MAX_TEXT_CELLS = 3_000_000, 40_000_000
 """A text table of this size takes under 4 GB to read."""
 _SEPARATORS = ("\t", ";", ",", "|", "│", " ")
@@ -32,7 +32,7 @@ class Sheet(NamedTuple):
     separator: str = ""
     """Empty for a workbook."""
     formats: Mapping[int, Mapping[tuple[str, float], int]] = MappingProxyType({})
-    """By column: each unit that number formats show, with their scaling, and its first row."""
+    """By column: for each unit and factor that a number format shows, the first row that has it."""
     of_points: bool = False
     """Whether the rows below the header are the points of a map, which messages count."""
     hidden: Collection[int] = ()

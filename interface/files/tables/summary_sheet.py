@@ -1,10 +1,11 @@
 """A plan in the units that people read: the sheet on which a workbook opens."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from relaylife.files.maps.locating import frame_in_words, in_degrees, part_names
+from relaylife.files.maps.locating import in_degrees, map_of
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import first_few
 from relaylife.formulations.physics.tolerances import NOTICEABLE
@@ -41,11 +42,9 @@ def targets_in_degrees(network: Network, run: Replay) -> dict[str, Floats]:
     """On a map, where each node in use stands, to a centimetre, under headings."""
     if network.earth is None:
         return {}
-    parts = zip(part_names(network), in_degrees(network, run.points[0][:-1]).T, strict=True)
-    return {
-        f"target {name}" + " (m)" * (name == "altitude"): part.round(2 if name == "altitude" else 7)
-        for name, part in parts
-    }
+    columns = in_degrees(network, run.points[0][:-1]).T
+    digits = {"target latitude": 7, "target longitude": 7, "target altitude (m)": 2}
+    return {name: part.round(digits[name]) for name, part in zip(digits, columns, strict=False)}
 
 
 def lifetime_in_words(plan: Plan, *, exact: bool = False) -> str:
@@ -64,7 +63,7 @@ def clocks(network: Network, run: Replay) -> str | None:
 
 
 def replan_facts(plan: Plan) -> list[tuple[str, str]]:
-    """What has happened, what to do about it and what that gains."""
+    """For a plan from `replan`: what has failed, who is to move, and what moving gains."""
     report, units = plan.details["replan"], plan.network.units
     lines = [("After", duration(report["at"], units))]
     lines += [
@@ -91,9 +90,8 @@ def replan_facts(plan: Plan) -> list[tuple[str, str]]:
 def summary_rows(plan: Plan) -> list[list[str | float | None]]:
     """The verdict, and then a row for each node in use, from the transmitter outward."""
     network = plan.network
-    lines = [("Status", plan.status.value), ("Why", plan.reason)]
     if plan.positions is None:
-        return [[label, printable(text)] for label, text in lines if text]
+        return _labelled([("Status", plan.status.value), ("Why", plan.reason)])
     run = replay(network, plan)
     unused = np.setdiff1d(np.arange(network.relay_count), run.order)
     lines = [
@@ -105,14 +103,11 @@ def summary_rows(plan: Plan) -> list[list[str | float | None]]:
         ("Note", "Relays move again later." if len(run.times) > 1 else None),
         *(("Note", str(note)) for note in plan.details.get("notes", ())),
         ("Clocks", clocks(network, run)),
-        ("Map", frame_in_words(network) if network.earth else None),
+        ("Map", map_of(network).in_words() if network.earth else None),
         ("Record", "The first sheet has every digit. It is the one that relaylife reads."),
     ]
-    head: list[list[str | float | None]] = [
-        [label, printable(text)] for label, text in lines if text
-    ]
     if len(run.deaths) > _MAX_SUMMARY_NODES:
-        return head
+        return _labelled(lines)
     columns = _node_columns(plan, run)
     rows = [
         [
@@ -121,11 +116,15 @@ def summary_rows(plan: Plan) -> list[list[str | float | None]]:
         ]
         for k in range(len(run.deaths))
     ]
-    return [*head, [], ["node", *columns], *rows]
+    return [*_labelled(lines), [], ["node", *columns], *rows]
+
+
+def _labelled(lines: Sequence[tuple[str, str | None]]) -> list[list[str | float | None]]:
+    return [[label, printable(text)] for label, text in lines if text]
 
 
 def _node_columns(plan: Plan, run: Replay) -> dict[str, Floats]:
-    """Places keep the digits that they need. All else is rounded."""
+    """The columns for the nodes in use. Places keep the digits that they need; the rest, four."""
     network, nodes = plan.network, accounts(run, plan.lifetime)
     short, batteries = as_written(network, run, OBJECTIVES[plan.objective]), run.chain.battery
     length, time = (

@@ -47,12 +47,12 @@ def read_workbook(
             warnings.simplefilter("ignore")  # About styles and extensions, which we do not use.
             sheets = _sheets(content, values=True)
             chosen = _likeliest(sheets, fitness, notes) if name is None else name
-            sheet, doubtful = _cells(sheets[choice(chosen, sheets, "sheet")], None)
+            sheet, zeros = _cells(sheets[choice(chosen, sheets, "sheet")], None)
             if not _never_calculated(archive):
-                doubtful = [(row, place) for row, place in doubtful if not sheet.rows[row][place]]
-            if doubtful:  # A formula that was never calculated must not pass for a blank or a 0.
-                written = _cells(_sheets(content, values=False)[chosen], doubtful[-1][0] + 1)[0]
-                for row, place in doubtful:
+                zeros = [(row, place) for row, place in zeros if not sheet.rows[row][place]]
+            if zeros:  # A formula that was never calculated must not pass for a blank or a 0.
+                written = _cells(_sheets(content, values=False)[chosen], zeros[-1][0] + 1)[0]
+                for row, place in zeros:
                     sheet.rows[row][place] = written.rows[row][place]
             # openpyxl's reader of large sheets does not say which rows are hidden.
             tags = _HIDDEN_ROW.findall(archive.read(sheets[chosen]._worksheet_path))
@@ -121,10 +121,13 @@ def _likeliest(sheets: dict[str, Any], fitness: Callable[[Rows], int], notes: li
 
 
 def _cells(sheet: Any, most: int | None) -> tuple[Sheet, list[tuple[int, int]]]:
-    """The cells as text, and the row and place of each that is stored as 0 or without a value."""
+    """The cells of the first `most` rows as text, and the row and place of each zero.
+
+    A *zero* is a number that is stored as 0 or without a value, as an uncalculated formula is.
+    """
     sheet.reset_dimensions()  # Some programs state a wrong size, which would hide rows.
     rows: Rows = []
-    doubtful: list[tuple[int, int]] = []
+    zeros: list[tuple[int, int]] = []
     formats: dict[int, dict[tuple[str, float], int]] = {}
     struck_out, cells = set[tuple[int, int]](), 0
     for row in sheet.iter_rows():
@@ -133,7 +136,7 @@ def _cells(sheet: Any, most: int | None) -> tuple[Sheet, list[tuple[int, int]]]:
         rows.append([])
         for place, cell in enumerate(row):
             if not cell.value and cell is not EMPTY_CELL and cell.data_type == "n":
-                doubtful.append((len(rows) - 1, place))
+                zeros.append((len(rows) - 1, place))
             if cell.value is not None and cell.has_style and cell.font.strike:
                 struck_out.add((len(rows), place))
             if type(cell.value) not in (int, float):
@@ -149,7 +152,7 @@ def _cells(sheet: Any, most: int | None) -> tuple[Sheet, list[tuple[int, int]]]:
                 rows[-1].append(numerals.unmistakable(cell.value))
         if len(rows) == most:
             break
-    return Sheet(rows, formats=formats, struck_out=struck_out), doubtful
+    return Sheet(rows, formats=formats, struck_out=struck_out), zeros
 
 
 @functools.lru_cache(maxsize=64)

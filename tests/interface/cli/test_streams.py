@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from relaylife.cli import streams
+from relaylife.cli import terminal
 from relaylife.examples import example_text
 from relaylife.formulations.errors import InternalError
 
@@ -70,8 +70,8 @@ def test_a_closed_pipe_is_silent(run, tmp_path, arguments):
 
 @pytest.mark.parametrize(("system", "closed"), [("nt", True), ("posix", False)])
 def test_windows_calls_a_closed_pipe_an_invalid_argument(monkeypatch, system, closed):
-    monkeypatch.setattr(streams, "os", SimpleNamespace(name=system))
-    assert streams._is_closed_pipe(OSError(errno.EINVAL, "Invalid argument")) == closed
+    monkeypatch.setattr(terminal, "os", SimpleNamespace(name=system))
+    assert terminal._is_closed_pipe(OSError(errno.EINVAL, "Invalid argument")) == closed
 
 
 def test_a_warning_is_one_line_and_each_run_gives_it_once(cli, monkeypatch):

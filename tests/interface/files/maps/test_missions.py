@@ -82,7 +82,7 @@ def test_missions_need_a_ground_vehicle_and_no_plan_in_space(cli):
 
     for ran, words in (
         (run("", "go.waypoints"), "give --vehicle ground"),
-        (run(",600", "go.waypoints", "--vehicle", "ground"), "in space gets no missions"),
+        (run(",600", "go.waypoints", "--vehicle", "ground"), "in 3D gets no missions"),
     ):
         assert (ran.code, ran.out, words in ran.err, missions()) == (2, "", True, {})
     assert run(",600", "go.gpx").code == run("", "go.waypoints", "--vehicle", "ground").code == 0
