@@ -13,7 +13,7 @@ from relaylife.files.writing import UNSEALED, archive_seal, sealed
 from relaylife.formulations.errors import InputError
 
 _SIGNATURE_BYTES = 2**15
-_SEAL = re.compile(rb"relaylife-[0-9a-f]{8}")
+_ANY_SEAL = re.compile(rb"relaylife-[0-9a-f]{8}")
 _OUR_OPENINGS = re.compile(
     b"|".join(
         [
@@ -90,7 +90,7 @@ def _may_be_replaced(path: Path) -> bool:
             return b"/Producer (Matplotlib" in opening + file.read()
         if opening and path.suffix in (".col", ".row"):
             return _lists_our_names(path)
-        if seal := _SEAL.search(opening):
+        if seal := _ANY_SEAL.search(opening):
             content = opening + file.read()
             if sealed(content.replace(seal[0], UNSEALED.encode(), 1)) == content:
                 return True

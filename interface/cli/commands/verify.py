@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from relaylife.cli.flags import AsJson
-from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
+from relaylife.cli.terminal import NO_PLAN, progress_bar, show_json
 from relaylife.formulations.errors import InputError, shown, suggestion
 
 if TYPE_CHECKING:
@@ -29,7 +29,6 @@ def verify(
     as_json: AsJson = False,
 ) -> int:
     """Derive the paper's claims, or your own, with SymPy and Z3."""
-    from relaylife.verification.verify import Verification
     from relaylife.verification.verify import verify as derive
 
     if latex and as_json:
@@ -37,8 +36,10 @@ def verify(
     asked = [_derivation_in(x) if ":" in x or x.endswith(".py") else x for x in ids or ()]
     with progress_bar() as progress, contextlib.redirect_stdout(sys.stderr):  # A trial may print.
         result = derive(asked, progress=progress)
-    summary = Verification.to_latex if latex else Verification.to_text if ids else claims_table
-    show_result(result, summary, as_json)
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        print(result.to_latex() if latex else result.to_text() if ids else claims_table(result))
     return 0 if result else NO_PLAN
 
 
