@@ -133,7 +133,8 @@ def _from_file(
         plan = Plan.from_dict(unquoted(document))
         return _from_saved(plan.network, plan, overrides, converter)
     if "stated" in document:
-        return _from_saved(network_of(document), None, overrides, converter)
+        saved = network_of({**document, "stated": unquoted(document["stated"])})
+        return _from_saved(saved, None, overrides, converter)
     network, voltage = _document_network(document, overrides, converter)
     require_one_frame(network)
     return Loaded(network, None, converter.warnings, voltage)

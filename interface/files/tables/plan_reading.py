@@ -25,7 +25,7 @@ from relaylife.files.tables.plans import (
 )
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Sheet
 from relaylife.formulations.arrays import Floats
-from relaylife.formulations.errors import InputError, choice, require_version, shown, within
+from relaylife.formulations.errors import InputError, choice, require_version, shown
 from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS
 from relaylife.formulations.problem.file_format import to_arguments
@@ -33,6 +33,7 @@ from relaylife.formulations.problem.network import labelled_network
 from relaylife.formulations.problem.placements import checked_positions
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
 from relaylife.formulations.problem.stated import checked_stated
+from relaylife.quantities.numerals import tidy
 from relaylife.quantities.route_text import entry_kinds
 from relaylife.quantities.units import (
     FRICTION,
@@ -182,15 +183,19 @@ class _Reader:
         """The keys that format 4 added: the climb, and how the network was stated."""
         head, ids = self.rows["transmitter"], self._texts("id")
         text, keys = self._texts("stated")[head[0]], self._texts("own")
-        with within(self.body.where(head[0], "stated")):
-            stated = checked_stated(parse_document(text, ".json")) if text else None
+        try:
+            written = parse_document(tidy(text), ".json") if text else None
+            stated = checked_stated(written)
+        except InputError:
+            where = self.body.where(head[0], "stated")
+            raise InputError(f"{where}: the cell is damaged. Restore it, or clear it.") from None
         if stated is not None:
             own = {key: list[str | None]() for key in stated.get("own", ())}
             for row in head + self.rows["relay"]:
                 for key in keys[row].split():
                     own.setdefault(key, []).append(None if row in head else ids[row])
             stated = {**stated, "own": own}
-            if "stated_charge" in self.body.columns:
+            if "charge" in (written or ()):
                 names = ["", *(ids[row] for row in self.rows["relay"])]
                 shares = self._numbers(
                     "stated_charge", NUMBER, head + self.rows["relay"], blank=True

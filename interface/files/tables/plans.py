@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from relaylife.files.maps.locating import map_of
-from relaylife.files.overrides import omitting
 from relaylife.files.tables.headings import AXES
 from relaylife.files.writing import UNSEALED
 from relaylife.formulations.problem.columns import node_keys_used, require_known
@@ -166,9 +165,10 @@ def _add_stated(rows: list[dict[str, Any]], network: Network) -> None:
     if network.stated is None:
         return
     own = {key: set(owners) for key, owners in network.stated.get("own", {}).items()}
-    rows[0]["stated"] = json.dumps(
-        {**omitting(network.stated, "charge"), "own": dict.fromkeys(own, ())}
+    by_node = {"own": dict.fromkeys(own, ())} | (
+        {"charge": {}} if "charge" in network.stated else {}
     )
+    rows[0]["stated"] = json.dumps({**network.stated, **by_node})
     for name, row in zip([None, *network.ids], rows, strict=False):
         row["own"] = " ".join(key for key in own if name in own[key]) or None
         row["stated_charge"] = network.stated.get("charge", {}).get(name or "")

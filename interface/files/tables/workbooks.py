@@ -4,6 +4,7 @@ import contextlib
 import errno
 import functools
 import io
+import itertools
 import math
 import os
 import re
@@ -104,7 +105,7 @@ def _never_calculated(archive: zipfile.ZipFile) -> bool:
 
 
 def _likeliest(sheets: dict[str, Any], fitness: Callable[[Rows], int], notes: list[str]) -> str:
-    if list(sheets)[:2] == ["plan", _SUMMARY_SHEET]:  # As we save a plan.
+    if ("plan", _SUMMARY_SHEET) in itertools.pairwise(sheets):  # As we save a plan.
         sheets = {name: sheet for name, sheet in sheets.items() if name != _SUMMARY_SHEET}
     visible = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
     scores = {name: fitness(_cells(sheets[name], HEAD)[0].rows) for name in visible or sheets}

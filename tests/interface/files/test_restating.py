@@ -4,6 +4,7 @@ import json
 import random
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 from relaylife import InputError, evaluate, load, replan, solve
@@ -273,3 +274,24 @@ def test_replan_takes_both_remedies_for_a_hill(cli):
     obstacle = said[said.index("{") : said.index("}") + 1]
     summit = float(obstacle.split('"')[1].removesuffix(" m"))
     assert cli(*command, "--obstacles", obstacle).json()["positions"] == pytest.approx([summit])
+
+
+def test_the_record_survives_a_spreadsheet_or_names_its_cell(cli):
+    Path("t.csv").write_text("position,battery,soc\n1,5,50%")
+    network = load("t.csv", distance=3, alpha=2, friction=1, transmitter_battery=5, radio="2 at 1")
+    save_plan(solve(network), "plan.xlsx")
+    book = openpyxl.load_workbook("plan.xlsx")
+    cell = next(c for c in book["plan"][2] if str(c.value).startswith("{"))
+    book.create_sheet("cover", 0)
+
+    def with_cell(text):
+        cell.value = text
+        book.save("plan.xlsx")
+        return load("plan.xlsx").stated
+
+    assert with_cell(cell.value.replace(" ", "\u00a0")) == network.stated
+    with pytest.raises(InputError, match="column 'stated': the cell is damaged"):
+        with_cell("see Ana")
+    assert with_cell(None) is None
+    Path("n.json").write_text(json.dumps(network.to_dict()).replace('"at": 1.0', '"at": "1.0"'))
+    assert load("n.json").stated == network.stated
