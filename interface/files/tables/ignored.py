@@ -43,7 +43,7 @@ _DEGREES_HINT = " To place nodes by it, give --columns latitude=NAME,longitude=N
 _HEIGHTS_HINT = " Heights count only as z or altitude, with three coordinates for each end."
 _IN_SERVICE = re.compile("(is )?(active|enabled|included?|use|in (use|service)|available|working)")
 _STATUS = re.compile(r"((relay|node|robot|device|unit) )?(status|condition)")
-_IN_ORDER = (
+_WORDS_FOR_FINE = (
     "ok(ay)?|good|fine|normal|healthy|new|ready|active|online|on|up|alive|enabled|available|working"
     "|running|operational|deployed|in (use|service)|idle|standby|charg(ed|ing)|full|y|yes|true"
 )
@@ -88,7 +88,7 @@ def require_harmless(
     words, values = words.lower().strip(), {cell.lower() for cell in cells[1:]} - {""}
     off = "no|n|false|0" if _IN_SERVICE.fullmatch(words) else OUT_OF_SERVICE
     if _STATUS.fullmatch(words):
-        off = f"(?!(?:{_IN_ORDER})$).*[a-z].*"
+        off = f"(?!(?:{_WORDS_FOR_FINE})$).*[a-z].*"
     if meaning(label).name != "id" and (found := [v for v in values if re.fullmatch(off, v)]):
         row = next(k for k, cell in enumerate(cells) if k and cell.lower() in found)
         raise InputError(

@@ -165,7 +165,7 @@ def _add_stated(rows: list[dict[str, Any]], network: Network) -> None:
     if network.stated is None:
         return
     own = {key: set(owners) for key, owners in network.stated.get("own", {}).items()}
-    by_node = {"own": dict.fromkeys(own, ())} | (
+    by_node: dict[str, Any] = {"own": dict.fromkeys(own, ())} | (
         {"charge": {}} if "charge" in network.stated else {}
     )
     rows[0]["stated"] = json.dumps({**network.stated, **by_node})
