@@ -122,3 +122,9 @@ def test_version_4_keeps_how_the_network_was_stated(name):
     changed = load(STORED.parent / "version-4" / name, alpha=3, idle_power="30 mW")
     assert changed.amplifier == pytest.approx(0.06 / 250**3)
     assert changed.idle_power.tolist() == [0.03, 0.01]
+
+
+@pytest.mark.parametrize("name", ["charged.json", "charged.csv"])
+def test_version_4_keeps_states_of_charge(name):
+    changed = load(STORED.parent / "version-4" / name, battery="100 J")
+    assert changed.batteries.tolist() == pytest.approx([50, 80])

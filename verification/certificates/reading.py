@@ -11,6 +11,8 @@ from relaylife.formulations.errors import InputError, require_version, shown, ta
 from relaylife.verification.certificates.numbers import HALF, ZERO, Exact, exact, power
 
 CERTIFICATE_VERSION = 1
+_NETWORK_VERSION = 3
+"""Formats up to this one give the keys below the same meaning. Any other key is refused."""
 NODE_KEYS = ("friction", "idle_power", "max_range")
 NETWORK_KEYS = ("distance", "receiver", "amplifier", "reserve", "reserve_share", "units", "version")
 
@@ -82,8 +84,14 @@ def read(document: object) -> Certificate:
 
 def read_problem(document: object, optional: bool) -> Problem:
     """The network of a certificate."""
-    require_version(document, 1, "network")
-    top = table(document, "network", ("alpha", "transmitter", "relays"), NETWORK_KEYS + NODE_KEYS)
+    require_version(document, _NETWORK_VERSION, "network")
+    # `stated` only tells how a file put things. What is proved is about the numbers as they stand.
+    top = table(
+        document,
+        "network",
+        ("alpha", "transmitter", "relays"),
+        (*NETWORK_KEYS, *NODE_KEYS, "stated"),
+    )
     alpha = exact(top["alpha"], "alpha")
     if not 1 <= alpha <= 50:
         raise InputError(f"alpha must be from 1 to 50, not {shown(top['alpha'])}.")

@@ -74,7 +74,7 @@ def test_a_bound_or_a_position_moved_by_a_millionth_is_caught():
 
 
 def test_relays_may_not_cross_even_if_that_lasts_longer():
-    network = unit_line([1, 3, 1], [0, 0], 0).to_dict() | {"version": 1}
+    network = unit_line([1, 3, 1], [0, 0], 0, stated={}).to_dict()
     crossed = by_hand(network, positions=["0.6", "0.3"], lower="1", upper="100")
     assert outcomes(crossed)[0] == outcomes(crossed | {"order": [1, 0]})[0] == "false"
 
