@@ -35,6 +35,11 @@ def lengths(vectors: Floats) -> Floats:
     return np.abs(vectors) if vectors.ndim == 1 else np.asarray(np.linalg.norm(vectors, axis=1))
 
 
+def point_in_full(point: Any) -> str:
+    """A position on a line, or a point's coordinates, as a message gives it."""
+    return ", ".join(f"{part:.15g}" for part in np.ravel(point))
+
+
 class ReadOnlyDict(dict[str, Any]):
     """A dict that cannot change, and that `json` and `pickle` still understand."""
 

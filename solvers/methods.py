@@ -14,7 +14,6 @@ from relaylife.formulations.problem.fields import (
     MAX_RELAYS,
     OFF_LINE_KEYS,
     PLAIN_KEYS,
-    ROUTE_KEYS,
     SMOOTH_KEYS,
 )
 from relaylife.formulations.problem.fleets import folded, folding_keys
@@ -31,8 +30,6 @@ from relaylife.solvers.algorithm import Algorithm, as_algorithm
 from relaylife.solvers.job import Answer, Job, OutOfTimeError
 from relaylife.solvers.options import COMMON_OPTIONS, VARIANT_OPTIONS, Options
 
-_LINES = ("line", "route")
-
 
 @dataclass(frozen=True)
 class Method:
@@ -45,26 +42,32 @@ class Method:
     options: tuple[str, ...] = ()
     """What it honours beyond the common options."""
     max_relays: int = MAX_RELAYS
-    spaces: tuple[str, ...] | None = _LINES
+    spaces: tuple[str, ...] | None = ("line",)
     """The names of the spaces that it covers. None is any, for a method that does not search."""
     fields: tuple[str, ...] = PLAIN_KEYS
-    """The keys of a network that it knows. It also takes those that `folded` takes away."""
+    """The keys of the equipment that it knows. With only the plain model's, it is given the
+    `folded` network, and so takes a margin, a speed and a home at the start as well."""
     for_auto: str | None = None
     """The entry that `auto` runs instead, if it spends its effort differently."""
 
     def covers(self, network: Network, options: frozenset[str]) -> bool:
         """Whether it takes this kind of network and honours these options."""
-        in_space = self.spaces is None or network.space.name in self.spaces
-        return in_space and options.issubset(self.options) and not self.unknown_keys(network)
+        fits = self._is_for(network) and options.issubset(self.options)
+        return fits and not self.unknown_keys(network)
+
+    def _is_for(self, network: Network) -> bool:
+        return self.spaces is None or network.space.name in self.spaces
 
     def unknown_keys(self, network: Network) -> list[str]:
         """The keys of the network that keep this method from it."""
         if not unknown_fields(network):
             return []
-        known = self.fields + (network.space.keys if self.spaces is None else ())
-        if self.fields == PLAIN_KEYS:  # A second move would take time, and change the way home.
+        known = self.fields
+        if known == PLAIN_KEYS:  # A second move would take time, and change the way home.
             known = (*known, "margin") if "redeploy" in self.options else folding_keys(network)
-        return unknown_fields(network, known)
+        return unknown_fields(
+            network, (*known, *network.space.keys) if self._is_for(network) else known
+        )
 
     def is_one_pass(self, network: Network, options: Options) -> bool:
         """Whether its kernels only pass over the chain some dozens of times, and search nothing."""
@@ -86,7 +89,7 @@ class Method:
         module, function = self.entry.split(":")
         run = getattr(importlib.import_module(f"{__package__}.{module}"), function)
         network = job.network
-        if self.fields == PLAIN_KEYS and unknown_fields(network):
+        if self.fields == PLAIN_KEYS and network.chain.equipment:
             job.network = folded(network)
         try:
             answer: Answer = run(job)
@@ -100,16 +103,17 @@ class Method:
 _first_death = functools.partial(Method, FIRST_DEATH)
 _transmission = functools.partial(Method, TRANSMISSION)
 _GRID, _GRID_OR_EPSILON, _GRID_AGAIN = ("grid",), ("grid", "epsilon"), ("redeploy", "grid")
-_ON_ROUTES, _ON_SMOOTH_ROUTES = (*PLAIN_KEYS, *ROUTE_KEYS), (*PLAIN_KEYS, *SMOOTH_KEYS)
+_EQUIPPED = (*PLAIN_KEYS, *SMOOTH_KEYS, "power_steps")
+_ON_ROUTES: dict[str, Any] = {"spaces": ("line", "route"), "fields": _EQUIPPED}
 _off_line = functools.partial(
-    _first_death, spaces=(*_LINES, "euclidean"), fields=(*PLAIN_KEYS, *OFF_LINE_KEYS)
+    _first_death, spaces=("euclidean",), fields=(*PLAIN_KEYS, *OFF_LINE_KEYS)
 )
 _QUICK = "transmission.exact:quick"
 
 METHODS = (  # The first row that fits is taken, so those that swap or redeploy come later.
-    _first_death("exact", "first_death.exact:run", ("optional_relays",), fields=_ON_ROUTES),
+    _first_death("exact", "first_death.exact:run", ("optional_relays",), **_ON_ROUTES),
     _first_death(
-        "exact", "first_death.ordering.swapping:run", ("swap", "optional_relays"), fields=_ON_ROUTES
+        "exact", "first_death.ordering.swapping:run", ("swap", "optional_relays"), **_ON_ROUTES
     ),
     _off_line("exact", "first_death.off_line.exact:run", max_relays=20_000),
     _off_line("exact", "first_death.off_line.exact:choose", ("swap", "optional_relays"), 2_000),
@@ -118,35 +122,33 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
         "first_death.ipopt:run",
         ("formulation", "starts"),
         max_relays=20_000,
-        spaces=(*_LINES, "euclidean"),
-        fields=_ON_SMOOTH_ROUTES,
+        spaces=("line", "euclidean"),
+        fields=(*PLAIN_KEYS, *SMOOTH_KEYS),
         for_auto="first_death.ipopt:auto",
     ),
     _first_death("binary-search", "grid.binary_search:run", _GRID_OR_EPSILON, max_relays=1_000_000),
-    _first_death("dp", "grid.dp:run", _GRID_OR_EPSILON, max_relays=1_000_000, fields=_ON_ROUTES),
+    _first_death("dp", "grid.dp:run", _GRID_OR_EPSILON, max_relays=1_000_000, **_ON_ROUTES),
     _first_death(
-        "exhaustive", "grid.exhaustive:run", _GRID_OR_EPSILON, max_relays=100_000, fields=_ON_ROUTES
+        "exhaustive", "grid.exhaustive:run", _GRID_OR_EPSILON, max_relays=100_000, **_ON_ROUTES
     ),
     _first_death("move-toward", "heuristics.move_toward:run"),
-    _first_death("stay", "heuristics.baselines:stay", spaces=None, fields=_ON_ROUTES),
+    _first_death("stay", "heuristics.baselines:stay", spaces=None, fields=_EQUIPPED),
     _first_death(
         "frictionless",
         "heuristics.baselines:frictionless",
-        spaces=(*_LINES, "euclidean"),
-        fields=_ON_ROUTES,
+        spaces=("line", "route", "euclidean"),
+        fields=_EQUIPPED,
     ),
     _transmission("exact", "transmission.exact:run", for_auto=_QUICK),
     _transmission("search", "transmission.search:run", ("starts",), for_auto=_QUICK),
-    _transmission("search", "transmission.exact:on_route", ("starts",), 10_000, fields=_ON_ROUTES),
+    _transmission("search", "transmission.exact:on_route", ("starts",), 10_000, **_ON_ROUTES),
     _transmission("ipopt", "transmission.ipopt:run", ("starts",), max_relays=1_000),
     _transmission("dp", "transmission.dp:run", _GRID, max_relays=10_000),
     _transmission("binary-search", "grid.binary_search:run", _GRID, max_relays=1_000_000),
-    _transmission(
-        "exhaustive", "grid.exhaustive:run", _GRID, max_relays=100_000, fields=_ON_ROUTES
-    ),
+    _transmission("exhaustive", "grid.exhaustive:run", _GRID, max_relays=100_000, **_ON_ROUTES),
     _transmission("move-toward", "heuristics.move_toward:run"),
-    _transmission("stay", "heuristics.baselines:stay", fields=_ON_ROUTES),
-    _transmission("frictionless", "heuristics.baselines:frictionless", fields=_ON_ROUTES),
+    _transmission("stay", "heuristics.baselines:stay", **_ON_ROUTES),
+    _transmission("frictionless", "heuristics.baselines:frictionless", **_ON_ROUTES),
     _transmission(
         "search",
         "transmission.redeploy.search:run",
@@ -224,7 +226,7 @@ def _fitting(
 ) -> Iterator[Method]:
     rows = _named(name, objective)
     if name != "auto":  # Of one method's rows, one that knows the keys has the better bound.
-        rows.sort(key=lambda row: bool(unknown_fields(network, row.fields)))
+        rows.sort(key=lambda row: row.fields == PLAIN_KEYS and bool(network.chain.equipment))
     return (row for row in rows if row.covers(network, wanted))
 
 

@@ -262,10 +262,9 @@ class Network(Tabular):
         columns = node_columns(self, np.arange(self.relay_count))
         relays = {name: column[1:] for name, column in columns.items()}
         require_speeds(relays, label_of("speed"))
-        if self.dimension == 1:
-            require_fixed_may_stand(relays, self.positions, self.space, label_of("position"))
-        else:
+        if self.dimension > 1:
             require_on_line(self._keys_used)
+        require_fixed_may_stand(relays, self.positions, self.space, label_of("position"))
 
     @property
     def relay_count(self) -> int:
@@ -415,7 +414,7 @@ class Network(Tabular):
     def _frame_attributes(self) -> dict[str, Any]:
         """What holds for the whole network. `load` reads it back."""
         keys = [key for key in _NOT_PER_NODE if key not in node_keys_used(self)]
-        keys += [key for key in _IF_SET if getattr(self, key)]
+        keys += [key for key in (*_IF_SET, *self.space.keys) if getattr(self, key)]
         arguments = self._arguments()
         return {FRAME_KEY: {key: plain(arguments[key]) for key in keys}}
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats, Label, ReadOnlyDict
+from relaylife.formulations.arrays import Floats, Label, ReadOnlyDict, point_in_full
 from relaylife.formulations.errors import InputError, shown, table
 from relaylife.formulations.physics.jit import without_compiling
 from relaylife.formulations.problem.fields import OFF_LINE_KEYS, ROUTE_KEYS
@@ -200,6 +200,6 @@ def require_fixed_may_stand(
         where = starts[relay], *(relays["limits"][relay] or (0.0, math.inf))
         if not without_compiling(functools.partial(space.may_stand, *where)):
             raise InputError(
-                f"{label(relay)} is {where[0]:.15g} and that relay is fixed, but "
+                f"{label(relay)} is {point_in_full(where[0])} and that relay is fixed, but "
                 f"{space.why_closed(*where)}. Move the relay, or change that."
             )

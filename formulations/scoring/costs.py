@@ -138,7 +138,8 @@ def energy_after_move(
     """What node i has for sending at `goal`, if it had `energy` at `origin`; or `FORBIDDEN`."""
     length, effort = chain.space.way(origin, goal)
     if equipment is None:
-        return energy_after(energy, chain.friction[i], effort)
+        allowed = chain.space.may_stand(goal, -math.inf, math.inf)
+        return energy_after(energy, chain.friction[i], effort) if allowed else FORBIDDEN
     node = node_of(chain, equipment, i)
     if not (
         in_range(length, node.longest_move) and chain.space.may_stand(goal, node.low, node.high)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats, Indices, frozen, lengths, plain
+from relaylife.formulations.arrays import Floats, Indices, frozen, lengths, plain, point_in_full
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.physics.jit import compiled_as_needed
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SLACK
@@ -269,10 +269,13 @@ def _why_forbidden(chain: Chain, node: int, before: Floats, after: Floats, energ
         return f"{cannot}: it is fixed. Keep it nearer."
     if moved > (allowed := chain.longest_moves()[node]) * (1 + SLACK):
         return f"{cannot}: at its speed the deadline allows {allowed:.15g}. Keep it nearer."
-    where = after[node], chain.term("low")[node], chain.term("high")[node]
-    if chain.equipment and not chain.space.may_stand(*where):
-        cause = chain.space.why_closed(*where)
-        return f"may not stand at {after[node]:.15g}: {cause}. Move it, or leave it out of order."
+    limits = (
+        (chain.term("low")[node], chain.term("high")[node]) if chain.equipment else (0, math.inf)
+    )
+    if not chain.space.may_stand(after[node], *limits):
+        cause = chain.space.why_closed(after[node], *limits)
+        place = point_in_full(after[node])
+        return f"may not stand at {place}: {cause}. Move it, or leave it out of order."
     cannot += " and then get home" if chain.term("returns")[node] else ""
     cost = (move_costs(chain, before, after) + ways_home(chain, after))[node]
     return (

@@ -41,7 +41,7 @@ class Space:
 
     def why_closed(self, point: Any, low: float, high: float) -> str:
         """Where `may_stand` is false, the reason, as the end of a sentence."""
-        raise NotImplementedError
+        return "that place is closed"
 
     def checked(self, positions: Any, label: Label) -> Floats:
         """A user's list of points as an array, if they are in this space."""

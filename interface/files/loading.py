@@ -96,7 +96,8 @@ def read(path: "FilePath | DataFrame", keywords: Mapping[str, Any] | None = None
     converter = Converter()
     if sources.is_frame(path):
         with within("The data frame"):
-            loaded = _from_table(path, sources.overrides_for(path, overrides), converter, **options)
+            with_attrs = checked_overrides(sources.overrides_for(path, overrides))
+            loaded = _from_table(path, with_attrs, converter, **options)
     else:
         content, suffix = read_bytes(path), Path(path).suffix.lower()
         try:

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 import relaylife
 from relaylife.cli import app
 from relaylife.files.saving import save_plan
+from relaylife.formulations.physics import jit
 from relaylife.solvers.methods import METHODS
 
 calm = relaylife.Network(
@@ -47,10 +48,20 @@ for attempt in (
     lambda: relaylife.build_model(windy),
     lambda: relaylife.size(windy, 1),
     lambda: relaylife.certify(plan),
+    lambda: relaylife.load(plan.to_frame()),
     lambda: save_plan(plan, "plan.csv"),
 ):
     with pytest.raises(relaylife.InputError, match="wind"):
         attempt()
+
+# A space may close places, whatever equipment the nodes have.
+with pytest.MonkeyPatch.context() as patch:
+    patch.setattr(type(windy.space), "may_stand", lambda self, point, low, high: point[1] < 1)
+    for network in (windy, returning):
+        with pytest.raises(
+            relaylife.InputError, match="may not stand at 2, 1: that place is closed"
+        ):
+            jit.without_compiling(lambda network=network: relaylife.evaluate(network, [[2, 1]]))
 
 # A long chain is compiled: 2,000 relays, each 1 m behind its place and with 1 m to send.
 places = np.column_stack([np.arange(1.0, 2001), np.zeros(2000)])
