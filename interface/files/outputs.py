@@ -22,7 +22,7 @@ _OUR_OPENINGS = re.compile(
             rb"g3 .*# problem relaylife_",  # A model as .nl.
             rb"\* Written by relaylife",  # A model as .gms.
             rb"# .*\n# Found after .*, then shrunk to this one\.",  # What `crosscheck` found.
-            rb"(?s:\x89PNG.*Software\0Matplotlib|<\?xml.*<dc:title>Matplotlib v)",  # A picture.
+            rb"(?s:\x89PNG.*Software\0relaylife|<\?xml.*<dc:title>relaylife<)",  # A picture.
             # The tables and maps of version 0.2, which have no seal, and no column "stated".
             rb"(?!.*\bstated\b)(\xef\xbb\xbf)?role[,\t]id[,\t]order[,\t].*[,\t]plan_version\b",
             rb'<\?xml [^>]*>\s*<gpx [^>]* creator="relaylife">',
@@ -87,7 +87,7 @@ def _may_be_replaced(path: Path) -> bool:
         if opening.startswith(b"PK"):
             return _is_our_workbook(ZipFile(file))
         if opening.startswith(b"%PDF"):
-            return b"/Producer (Matplotlib" in opening + file.read()
+            return b"/Creator (relaylife)" in opening + file.read()
         if opening and path.suffix in (".col", ".row"):
             return _lists_our_names(path)
         if seal := _ANY_SEAL.search(opening):

@@ -15,7 +15,7 @@ from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.plots import places, style
 from relaylife.plots.nodes import draw_nodes
-from relaylife.plots.rendering import NO_TEX, TRUETYPE, UNDATED, rendered, without_tex
+from relaylife.plots.rendering import METADATA, NO_TEX, TRUETYPE, rendered, without_tex
 from relaylife.quantities.display import printable
 from relaylife.solvers.plan import Plan, has_own_law, require_plan
 
@@ -70,7 +70,7 @@ def _drawn_into(axes: Any, plan: Plan) -> Figure:
 def plot_format(path: FilePath) -> str:
     """The format that a picture's file name asks for."""
     kind = Path(path).suffix.lower()[1:]
-    if kind not in UNDATED:
+    if kind not in METADATA:
         raise InputError(
             f"Cannot tell a format from {file_name(path)}. End it in .png, .svg or .pdf."
         )

@@ -9,8 +9,13 @@ from typing import Any, ParamSpec
 import matplotlib
 from matplotlib.figure import Figure
 
-UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-"""The formats, each with the metadata that makes one figure give one file."""
+METADATA: dict[str, dict[str, str | None]] = {
+    "png": {"Software": "relaylife"},
+    "svg": {"Creator": "relaylife", "Date": None},
+    "pdf": {"Creator": "relaylife", "CreationDate": None},
+}
+"""For each format: the mark that tells our pictures from the user's own, and no date, so that one
+figure always gives the same file."""
 NO_TEX: Any = {"text.usetex": False}
 TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
 """Publishers refuse Matplotlib's usual Type 3 fonts."""
@@ -43,5 +48,5 @@ def rendered(figure: Figure, kind: str, dpi: int) -> bytes:
     picture = io.BytesIO()
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(picture, format=kind, dpi=dpi, metadata=UNDATED[kind])
+        figure.savefig(picture, format=kind, dpi=dpi, metadata=METADATA[kind])
     return picture.getvalue()

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from relaylife.cli.flags import AsJson
+from relaylife.cli.flags import AsJson, Force
 from relaylife.cli.terminal import show_json
 from relaylife.files.outputs import require_writable
 from relaylife.files.writing import write_bytes
@@ -37,6 +37,7 @@ def fit(
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook to read.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the fit: .png, .svg or .pdf.")] = None,
+    force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Fit alpha and the fade margin to measured signal strengths."""
@@ -44,7 +45,7 @@ def fit(
     from relaylife.reports.fits import fit_document, fit_lines
     from relaylife.studies.path_loss import fit_path_loss
 
-    require_writable([plot], [file])
+    require_writable([plot], [file], force=force)
     converter = Converter()
     at = converter.positive(reference, LENGTH, "--reference")
     budget = _budget(output_power, antenna_gain)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from matplotlib.figure import Figure
 
 from relaylife import InputError
 from relaylife.files.writing import replacing_all
@@ -20,12 +21,14 @@ receiver = { latitude = 45.005, longitude = 10 }
 relays = [{ battery = "9 Wh", latitude = 45.001, longitude = 10 }]
 """
 WRONG = "def place(network):\n    return network.positions\n"
+WALK = "distance (m),rssi (dBm)\n10,-60\n20,-69\n40,-75\n80,-85\n160,-92\n320,-101\n"
 OUTPUTS = [
     *(["solve", "n.toml", "-o", f"out.{end}"] for end in ("json", "csv", "tsv", "xlsx")),
     *(["solve", "n.toml", "-o", f"out.{end}"] for end in ("geojson", "kml", "gpx")),
     *(["solve", "n.toml", "--plot", f"out.{end}"] for end in ("png", "svg", "pdf")),
     *(["export", "n.toml", "-o", f"out.{end}"] for end in ("nl", "gms")),
     ["solve", "n.toml", "--certificate", "out.json"],
+    ["fit", "walk.csv", "--plot", "out.png"],
     ["crosscheck", "mine.py:place", "--networks", 20, "-o", "out.toml"],
 ]
 
@@ -34,6 +37,7 @@ OUTPUTS = [
 def _files(cli):
     Path("n.toml").write_text(ON_A_MAP)
     Path("mine.py").write_text(WRONG)
+    Path("walk.csv").write_text(WALK)
 
 
 @pytest.mark.parametrize("command", OUTPUTS, ids=lambda words: f"{words[-2]} {words[-1]}")
@@ -44,6 +48,14 @@ def test_a_file_is_replaced_only_if_it_is_ours_or_by_force(cli, command):
     assert cli(*command, "--force").code != 2
     assert output.read_bytes() != b"a survey"
     assert cli(*command).code != 2
+
+
+@pytest.mark.parametrize("suffix", ["png", "svg", "pdf"])
+def test_a_figure_that_the_user_drew_with_matplotlib_is_theirs(cli, suffix):
+    Figure().savefig(output := Path(f"figure.{suffix}"))
+    drawn = output.read_bytes()
+    ran = cli("solve", "n.toml", "--plot", output)
+    assert ("--force" in ran.err, output.read_bytes()) == (True, drawn)
 
 
 def test_an_empty_file_is_no_loss_and_a_workbook_with_a_new_sheet_is(cli):
@@ -104,4 +116,4 @@ def test_a_set_of_files_is_replaced_whole_or_not_at_all():
         replacing_all({Path("a"): b"new", Path("missing/b"): b"new"}, [Path("stale")])
     assert Path("a").read_text() == Path("stale").read_text() == "old"
     replacing_all({Path("a"): b"new", Path("b"): b"new"}, [Path("stale")])
-    assert sorted(map(str, Path().iterdir())) == ["a", "b", "mine.py", "n.toml"]
+    assert sorted(map(str, Path().iterdir())) == ["a", "b", "mine.py", "n.toml", "walk.csv"]
