@@ -88,7 +88,7 @@ PLAIN_KEYS = (*BASIC_FIELDS, *RESERVE_FIELDS)
 """The keys that all methods know. Add no new key here: each method must claim it in its row."""
 
 OFF_LINE_KEYS = ("margin", "speed", "deadline", "home")
-"""The keys of a route that the plane and space have too."""
+"""The keys of a route that the plane and 3D have too."""
 SMOOTH_KEYS = (*OFF_LINE_KEYS, "harvest", "limits")
 """The keys of a route that a Pyomo model takes."""
 ROUTE_KEYS = (*SMOOTH_KEYS, "sections", "obstacles", "power_steps")

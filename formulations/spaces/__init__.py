@@ -1,1 +1,1 @@
-"""Where nodes stand, and what lies between them: the line, a route, the plane and space."""
+"""Where nodes stand, and what lies between them: the line, a route, the plane and 3D."""

@@ -1,4 +1,4 @@
-"""The plane and space, where moves and hops are straight and relays send in the order listed."""
+"""The plane and 3D, where moves and hops are straight and relays send in the order listed."""
 
 import math
 from typing import Any, NamedTuple

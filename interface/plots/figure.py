@@ -40,7 +40,7 @@ def plot(plan: Plan, path: FilePath | None = None, *, ax: Axes | None = None) ->
     Args:
         plan: What `solve` returned.
         path: Where to save the picture too, ending in .png, .svg or .pdf.
-        ax: Axes of your own. Only the chain is then drawn, into them; in space or on a map,
+        ax: Axes of your own. Only the chain is then drawn, into them; in 3D or on a map,
             from above.
 
     Returns:

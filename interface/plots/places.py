@@ -1,4 +1,4 @@
-"""The chain before and after: on a line, in the plane, or in space from above and from the side."""
+"""The chain before and after: on a line, in the plane, or in 3D from above and from the side."""
 
 from typing import Any
 
@@ -212,7 +212,7 @@ def _draw_route(axes: Any, network: Network) -> None:
 
 
 def _from_transmitter(network: Network, positions: Floats) -> Floats:
-    """Metres east and north of the transmitter and, in space, the altitude."""
+    """Metres east and north of the transmitter and, in 3D, the altitude."""
     if network.dimension == 1:
         track = track_of(network.earth)
         return flattened(track.places[0], track.at(positions))

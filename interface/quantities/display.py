@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.values import in_full
 
 
@@ -66,6 +67,11 @@ def time_unit(seconds: float, units: str | None) -> Unit:
 def energy_unit(joules: float, units: str | None) -> Unit:
     """The unit that suits a battery this large."""
     return Unit() if not units else Unit("Wh", 3600) if joules >= 3600 else Unit("J")
+
+
+def battery_unit(batteries: Floats, units: str | None) -> Unit:
+    """The unit that suits the largest of these batteries. Nodes on mains do not count."""
+    return energy_unit(batteries[batteries < math.inf].max(initial=0), units)
 
 
 def length_unit(units: str | None) -> Unit:

@@ -198,7 +198,7 @@ def _tables(
     nodes, batteries = accounts(run, until), run.chain.battery
     lengths_in = display.length_unit(network.units)
     times = display.time_unit(run.deaths[0], network.units)
-    energies = display.energy_unit(batteries[batteries < math.inf].max(initial=0), network.units)
+    energies = display.battery_unit(batteries, network.units)
     short = as_written(network, run, objective, times.size)
 
     def row(k: int) -> list[str]:

@@ -131,7 +131,7 @@ def _node_columns(plan: Plan, run: Replay) -> dict[str, Floats]:
         display.length_unit(network.units),
         display.time_unit(plan.lifetime, network.units),
     )
-    energy = display.energy_unit(batteries[batteries < math.inf].max(initial=0), network.units)
+    energy = display.battery_unit(batteries, network.units)
     places = network.space.columns(short.start, "start", "start {}") | network.space.columns(
         short.points[0], "target", "target {}"
     )
