@@ -32,7 +32,8 @@ ORDER = {
     "solvers": "solve_model user_model solve waiting methods algorithm plan diagnosis "
     "first_death transmission "
     "heuristics grid nlp line numerics job options",
-    "formulations": "programs scoring problem spaces physics tabular arrays values errors",
+    "formulations": "programs scoring problem spaces terrain physics geodesy tabular "
+    "arrays values errors",
 }
 """The parts of each package. A part may import only those after it."""
 
@@ -93,7 +94,7 @@ def test_one_module_measures_the_earth():
         for node in ast.walk(tree)
         if isinstance(node, ast.Import | ast.ImportFrom) and "pyproj" in ast.unparse(node)
     ]
-    assert set(users) == {"files.maps.geodesy"}
+    assert set(users) == {"formulations.geodesy"}
 
 
 def test_nothing_below_the_interface_names_a_flag():
@@ -152,7 +153,7 @@ print(json.dumps(list(sys.modules)))"""
     loaded = set(fresh_python(code, tmp_path))
     assert "relaylife.reports.plans" in loaded
     heavy = {"cyipopt", "distributed", "flint", "matplotlib", "openpyxl", "pint", "pyomo", "sympy"}
-    assert not loaded & {*heavy, "gpxpy", "pyproj"}
+    assert not loaded & {*heavy, "gpxpy", "pyproj", "rasterio", "shapely"}
 
 
 def test_without_cyipopt(tmp_path):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from relaylife.files.maps.geodesy import apart
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, shown
+from relaylife.formulations.geodesy import apart
 from relaylife.formulations.problem.network import Network
 
 _OUT_OF_REACH, _ALL_FAR, _ONE_FAR = 10, 100, 1000

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.patches import FancyArrowPatch
 
-from relaylife.files.maps.geodesy import flattened
 from relaylife.files.maps.tracks import track_of
 from relaylife.formulations.arrays import Floats, lengths
+from relaylife.formulations.geodesy import flattened
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import node_label

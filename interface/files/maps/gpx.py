@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from relaylife.files.maps import geodesy
 from relaylife.files.maps.shapes import Shape, Shapes, coordinates_of, places_from
 from relaylife.files.writing import UNSEALED
+from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import within
 

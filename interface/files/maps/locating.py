@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.files.maps import geodesy
 from relaylife.files.maps.tracks import Track, as_places, track_of
+from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.network import Network, require_network

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.files.maps import geodesy, suspects
+from relaylife.files.maps import suspects
 from relaylife.files.maps.reading import read_track
 from relaylife.files.maps.tracks import Nearest, Track, track_of
 from relaylife.files.overrides import (
@@ -19,6 +19,7 @@ from relaylife.files.overrides import (
     point_parts,
     with_key,
 )
+from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats, Label
 from relaylife.formulations.errors import InputError, first_few, within
 from relaylife.formulations.problem.earth import ANGLES, read_earth

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from relaylife.files.maps.geodesy import MAX_RADIUS, apart
 from relaylife.formulations.arrays import Floats, Label
 from relaylife.formulations.errors import InputError
+from relaylife.formulations.geodesy import MAX_RADIUS, apart
 
 _FAR_FROM_THE_REST = 50_000.0
 """In metres."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relaylife.files.maps import geodesy
+from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats
 
 _LONGEST_CHORD = 1000.0

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from relaylife.files.documents import parse_document
-from relaylife.files.maps import geodesy
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headers import Column, Layout
 from relaylife.files.tables.headings import AXES, heading
@@ -24,6 +23,7 @@ from relaylife.files.tables.plans import (
     place_columns,
 )
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Sheet
+from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, choice, require_version, shown
 from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT

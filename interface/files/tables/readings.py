@@ -7,13 +7,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from relaylife.files.documents import FilePath, file_name, read_bytes
-from relaylife.files.maps import geodesy, suspects
+from relaylife.files.maps import suspects
 from relaylife.files.maps.placing import typed_place
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headers import Column, Layout, with_units_row
 from relaylife.files.tables.headings import heading, meaning, unit_in
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Rows
 from relaylife.files.tables.sources import opened, sheet_in
+from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats, Mask
 from relaylife.formulations.errors import InputError, choice, counted, first_few, shown, within
 from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT

@@ -12,7 +12,7 @@ import pytest
 from relaylife import InputError, evaluate, in_degrees, load
 from relaylife.files.loading import read
 from relaylife.files.maps import reading
-from relaylife.files.maps.geodesy import MAX_RADIUS
+from relaylife.formulations.geodesy import MAX_RADIUS
 
 import sites
 from sites import ALPS, SHARED, away, collection, feature, lon_lat, metres, saved, typed
