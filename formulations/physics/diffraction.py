@@ -29,7 +29,7 @@ def bulge(before: Any, after: Any) -> Any:
 
 @loop_kernel
 def bullington_loss(nu: float, length: float) -> float:
-    """In dB, behind a knife edge whose diffraction parameter is `nu`. It rises with both arguments."""
+    """In dB, behind a knife edge with the diffraction parameter `nu`. Both arguments raise it."""
     if nu <= CLEAR:
         return 0.0
     edge = 6.9 + 20.0 * math.log10(math.sqrt((nu - 0.1) * (nu - 0.1) + 1.0) + nu - 0.1)
