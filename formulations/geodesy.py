@@ -71,3 +71,40 @@ def geocentric(places: Floats) -> Floats:
 
     cartesian: Any = pyproj.Transformer.from_pipeline("+proj=cart +ellps=WGS84")
     return np.column_stack(cartesian.transform(*_as_lists(places[:, 1], places[:, 0], 0.0)))
+
+
+def converted(system: str, x: Floats, y: Floats, *, to_degrees: bool) -> tuple[Floats, Floats]:
+    """From a reference system, given as WKT, to longitudes and latitudes on WGS 84, or the reverse.
+
+    What cannot be converted is infinite. PROJ may fetch no grid of datum shifts meanwhile.
+    """
+    import pyproj
+
+    online = pyproj.network.is_network_enabled()  # type: ignore[attr-defined]
+    pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
+    try:
+        direction = "FORWARD" if to_degrees else "INVERSE"
+        first, second = _transformer(system).transform(*_as_lists(x, y), direction=direction)
+        return np.array(first), np.array(second)
+    except pyproj.exceptions.ProjError:
+        return np.full(x.size, np.inf), np.full(x.size, np.inf)
+    finally:
+        pyproj.network.set_network_enabled(online)  # type: ignore[attr-defined]
+
+
+@functools.lru_cache(16)
+def _transformer(system: str) -> Any:
+    import pyproj
+
+    return pyproj.Transformer.from_crs(pyproj.CRS(system).to_2d(), "EPSG:4326", always_xy=True)
+
+
+@functools.lru_cache(16)
+def units_of(system: str) -> tuple[float | None, float | None]:
+    """Metres per unit across a reference system, and up it. None for angles, or no heights."""
+    import pyproj
+
+    known = pyproj.CRS(system)
+    sizes = {axis.direction: axis.unit_conversion_factor for axis in known.axis_info}
+    across = None if known.is_geographic else known.axis_info[0].unit_conversion_factor
+    return across, sizes.get("up")
