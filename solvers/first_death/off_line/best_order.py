@@ -18,7 +18,7 @@ from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST, ULP
 from relaylife.formulations.problem.chain import Chain
-from relaylife.solvers.first_death.off_line.bound import farthest_moves, most_afforded, widest_span
+from relaylife.solvers.first_death.off_line.bound import Spending, farthest_moves, most_afforded, most_gained, widest_span
 from relaylife.solvers.first_death.off_line.in_order import InOrder
 from relaylife.solvers.job import Answer, Job
 
@@ -48,18 +48,19 @@ class BestOrder:
         self.plain, self.widest = self.chain.folded(), widest_span(self.chain)
         self.farthest = farthest_moves(self.chain, self.widest)
         self.answer = Answer(upper_bound=math.inf)
-        self.lifetime, self.points = 0.0, self.chain.start
+        self.points, self.merit = self.chain.start, 0.0
+        """The best order's lifetime, or whatever else a subclass makes as large as it can."""
         self.programs = 0
         self.unsettled = 0.0
-        """No order that was solved outlasts this."""
+        """No order that was solved has more merit than this."""
         everyone = np.arange(len(self.chain.battery))
         self.lesson = Lesson(everyone, np.zeros_like(self.chain.start[1:]))
         """The best order and its multipliers."""
 
     @property
     def to_beat(self) -> float:
-        """An order that cannot last this long is no better, within the gap asked for."""
-        worthwhile = self.lifetime * (1 + max(self.job.options.gap / 2, _FINEST_GAP))
+        """An order with less merit than this is no better, within the gap asked for."""
+        worthwhile = self.merit * (1 + max(self.job.options.gap / 2, _FINEST_GAP))
         return min(max(worthwhile, SHORTEST), LONGEST)
 
     def offer(self, nodes: Indices, enough: float | None = None) -> Lesson:
@@ -71,12 +72,12 @@ class BestOrder:
         nodes = nodes[nodes < len(self.chain.battery)]
         solved = InOrder(self.chain.select(nodes), lambda: self.carry_on("Choosing the order"))
         gap = min(max(self.job.options.gap / 2, _FINEST_GAP), _COARSEST_GAP)
-        solved.solve(gap / 4 if enough else gap, enough or (self.to_beat if self.lifetime else 0.0))
+        solved.solve(gap / 4 if enough else gap, enough or (self.to_beat if self.merit else 0.0))
         self.programs += solved.programs
         self.unsettled = max(self.unsettled, solved.dual.upper_bound)
         lesson = Lesson(nodes, solved.dual.multipliers)
-        if solved.lifetime > (enough or self.lifetime * (1 + _FINEST_GAP)):
-            self.lifetime, self.points, self.lesson = solved.lifetime, solved.points, lesson
+        if solved.lifetime > (enough or self.merit * (1 + _FINEST_GAP)):
+            self.merit, self.points, self.lesson = solved.lifetime, solved.points, lesson
             self.answer.points, self.answer.order = solved.points, nodes[1:] - 1
             self.job.best = self.answer
         return lesson
@@ -86,13 +87,24 @@ class BestOrder:
 
         The vectors are the lesson's. An order with a surplus below 0 cannot last so long.
         """
+        return self.lent(self.plain, None, orders, lesson, lifetime, 0.0)
+
+    def lent(
+        self,
+        plain: Chain,
+        spending: Spending | None,
+        orders: Indices,
+        lesson: Lesson,
+        lifetime: float,
+        budget: float,
+    ) -> Floats:
+        """The surpluses. With `spending`, each is `budget` less a bound on the order's energy."""
         places = np.full(len(self.farthest), -1)
         places[lesson.nodes] = np.arange(len(lesson.nodes))
-        surpluses = np.empty(len(orders))
+        surpluses = np.full(len(orders), budget)
         vectors = np.array(lesson.vectors, order="C")
-        _fill_surpluses(
-            self.plain, self.widest, self.farthest, orders, vectors, places, lifetime, surpluses
-        )
+        spans = self.widest, self.farthest
+        _fill_surpluses(plain, spending, *spans, orders, vectors, places, lifetime, surpluses)
         return surpluses
 
     def carry_on(self, task: str, done: float | None = None) -> bool:
@@ -103,6 +115,7 @@ class BestOrder:
 @loop_kernel
 def _fill_surpluses(
     chain: Chain,
+    spending: Spending | None,
     widest: float,
     farthest: Floats,
     orders: Indices,
@@ -113,14 +126,14 @@ def _fill_surpluses(
 ) -> None:
     """Lend the vectors in two ways, by place in the order and by relay, and keep the lower result.
 
-    `places` has each node's place in the order that the vectors come from, or -1.
+    `places` has each node's place in the order that the vectors come from, or -1. `surpluses`
+    begins with what each sum starts from.
     """
     receiver = len(chain.battery)
     for row in range(len(orders)):
-        surpluses[row] = math.inf
+        budget, surpluses[row] = surpluses[row], math.inf
         for by_relay in (False, True):
-            surplus = size = 0.0
-            lent = 0
+            surplus, size, lent = budget, 0.0, 0
             for place in range(receiver):
                 node, after, earlier = orders[row, place], orders[row, place + 1], lent
                 if not by_relay:
@@ -136,7 +149,13 @@ def _fill_surpluses(
                     )
                     surplus, size = surplus - needed, size + abs(needed)
                 pull, turn = math.sqrt(pull), math.sqrt(turn)
-                most = most_afforded(chain, node, pull, turn, widest, farthest[node], lifetime)
+                if spending is None:
+                    most = most_afforded(chain, node, pull, turn, widest, farthest[node], lifetime)
+                else:
+                    if vectors.shape[1] == 1:  # No hop on a line goes backward.
+                        pull = max(vectors[lent, 0], 0.0)
+                    ahead = vectors[lent, 0] > vectors[earlier, 0]
+                    most = most_gained(chain, spending, node, pull, turn, ahead, widest, lifetime)
                 surplus, size = surplus + most, size + max(most, 0.0)
                 if after == receiver:
                     break
@@ -145,15 +164,11 @@ def _fill_surpluses(
                 break
 
 
-def settle_all(best: BestOrder) -> bool:
+def settle_all(best: BestOrder, orders: Indices) -> bool:
     """Solve the most promising order, rule out others with its multipliers, and repeat.
 
     Returns whether every order was solved or ruled out. If so, the answer's bound is set.
     """
-    count = len(best.chain.battery) - 1
-    if count > (MOST_SWAPPED if best.swap else MOST_OPTIONAL):
-        return False
-    orders = _candidates(count, best.swap, best.optional)
     total, surpluses = len(orders), np.full(len(orders), math.inf)
     lessons: list[Lesson] = [best.lesson]
     applied, screened_at = 0, best.to_beat
@@ -164,8 +179,8 @@ def settle_all(best: BestOrder) -> bool:
             surpluses = np.minimum(surpluses, best.surplus(orders, lesson, screened_at))
             orders, surpluses = orders[surpluses >= 0], surpluses[surpluses >= 0]
         applied = len(lessons)
-        if not len(orders) or best.lifetime == math.inf:
-            best.answer.upper_bound = max(best.unsettled, screened_at if best.lifetime else 0.0)
+        if not len(orders) or best.merit == math.inf:
+            best.answer.upper_bound = max(best.unsettled, screened_at if best.merit else 0.0)
             return True
         if not best.carry_on("Trying every order", 1 - len(orders) / total):
             break
@@ -175,7 +190,8 @@ def settle_all(best: BestOrder) -> bool:
     return False
 
 
-def _candidates(count: int, swap: bool, optional: bool) -> Indices:
+def every_order(count: int, swap: bool, optional: bool) -> Indices:
+    """All the orders of `count` relays that the options allow."""
     choose = itertools.permutations if swap else itertools.combinations
     sizes = range(count, -1, -1) if optional else [count]
     padding = (count + 1,) * (count + 1)

@@ -10,6 +10,10 @@ The code calls |u_i| node i's *pull*, and |u_i - u_(i-1)| its *turn*. If the hop
 nodes can pay for cannot bring the right side up to the left, the lifetime is out of reach. Good
 vectors make the bound tight; poor ones only make it loose.
 
+The same inequality bounds the energy that it takes to last a given time. Take each node's spending
+off its terms on the right: the left side, less the most that each node can then gain, is at most
+what all spend together.
+
 `pairing_bound` holds for every order and subset.
 """
 
@@ -44,6 +48,19 @@ class Dual(NamedTuple):
 
     upper_bound: float
     multipliers: Floats
+
+
+class Spending(NamedTuple):
+    """How the nodes of a folded chain add to the total energy. Each has one entry, or one row."""
+
+    price: Floats
+    """The true energy in a unit of the node's folded energy: the factor of its margin."""
+    base: Floats
+    """What it spends wherever it stands. The chain's battery has this taken off."""
+    free: Floats
+    """On a line, how far ahead it goes for nothing, since its way home shortens as much."""
+    farthest: Floats
+    """Its longest move that counts: backward, and ahead beyond `free`. Equal off the line."""
 
 
 def widest_span(chain: Chain) -> float:
@@ -149,6 +166,33 @@ def most_afforded(
         if not 0.0 < hop <= after_longest_move:  # Else the longest move is paid for.
             move = max(energy - sending_energy(chain, hop, lifetime), 0.0) / friction
     return pull * hop + turn * min(move, farthest)
+
+
+@inner_kernel
+def most_gained(
+    chain: Chain,
+    spending: Spending,
+    i: int,
+    pull: float,
+    turn: float,
+    ahead: bool,
+    widest: float,
+    lifetime: float,
+) -> float:
+    """The most that pull·hop + turn·move can be for node i, once its energy is taken off.
+
+    That is concave. So if the battery cannot pay for its peak, it is best to spend the battery.
+    """
+    price, friction, battery = spending.price[i], chain.friction[i], chain.battery[i]
+    farthest = spending.farthest[i, 1 if ahead else 0]
+    limit = min(chain.max_range[i] * (1.0 + OUTWARD), widest)
+    hop = break_even_hop(chain, pull / price, lifetime, limit)
+    gained, spent = pull * hop, sending_energy(chain, hop, lifetime)
+    if turn > price * friction:
+        gained, spent = gained + turn * farthest, spent + friction * farthest
+    if spent > battery:
+        gained, spent = most_afforded(chain, i, pull, turn, widest, farthest, lifetime), battery
+    return float(gained + ahead * turn * spending.free[i] - price * spent - spending.base[i])
 
 
 @loop_kernel

@@ -1,4 +1,4 @@
-"""First death in a fixed order as a conic program, written straight into Clarabel's matrices.
+"""A chain in a fixed order as a conic program, written straight into Clarabel's matrices.
 
 Each node has a move vector z, a bound m on its length, and a hop d that it pays for. With a trial
 lifetime T₀, the lifetime is T = T₀·s^(1-α), and t stands for T / T₀:
@@ -8,6 +8,7 @@ lifetime T₀, the lifetime is T = T₀·s^(1-α), and t stands for T / T₀:
 
 `longest_life` minimises s. At α = 1 that says nothing about T. So `most_to_spare` holds T at T₀,
 and minimises the share that all batteries lack, which is negative if they have energy to spare.
+`least_spent` holds T too, and minimises the energy of all nodes together, also on a line.
 
 Each node's z, m, d and energy are in units of its own, so that a weak relay is solved as accurately
 as any other.
@@ -25,7 +26,7 @@ from numpy.typing import ArrayLike
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.problem.chain import Chain
-from relaylife.solvers.first_death.off_line.bound import widest_span
+from relaylife.solvers.first_death.off_line.bound import Spending, widest_span
 
 _LONGEST_HOP_UNIT, _FINEST_ROW_UNIT = 3.0, 1e-4
 """Limits on the units, as multiples of the hop of evenly spaced relays. Rows in a finer unit would
@@ -67,6 +68,18 @@ def most_to_spare(chain: Chain, trial: float, carry_on: Callable[[], bool]) -> S
     return Solution(points, vectors, trial)
 
 
+def least_spent(
+    chain: Chain, spending: Spending, lifetime: float, typical: float, carry_on: Callable[[], bool]
+) -> Solution:
+    """Solve for the placement that lasts `lifetime` on the least energy.
+
+    The nearer `typical` is to what a node spends beyond its base, the better. The vectors are in
+    energy per length.
+    """
+    points, vectors, _ = _EnergyProgram(chain, spending, lifetime, typical).solve(carry_on)
+    return Solution(points, vectors * typical, lifetime)
+
+
 class _Program:
     """Rows of `constant + Σ coefficient·variable`, in blocks that each lie in cones of one kind."""
 
@@ -87,7 +100,7 @@ class _Program:
         self.goal = columns.size + (self.idles and not held)
         """The last column: s, or the share lacking."""
 
-        self._choose_units()
+        self._choose_units(*self._energies_and_reach())
         length_cone = clarabel.SecondOrderConeT(dimension + 1)
         self._cap_lengths(clarabel.NonnegativeConeT(2 * self.count))
         self._measure_hops(length_cone)
@@ -102,21 +115,29 @@ class _Program:
         )
         constants = np.concatenate(self.constants)
         x, duals = _minimise_last(rows, columns, values, constants, self.cones, carry_on)
+        return self._read(x, duals)
+
+    def _read(self, x: Floats, duals: Floats) -> tuple[Floats, Floats, float]:
         points = self.chain.start.copy()
         points[:-1] += self.move_unit[:, None] * x[self.z]
         return points, -duals[self.hop_rows] / self.row_unit[:, None], x[-1]
 
-    def _choose_units(self) -> None:
+    def _energies_and_reach(self) -> tuple[Floats, Floats]:
+        """What each node may be expected to spend, and its longest move."""
+        return self.plain.battery, self.chain.reach()
+
+    def _choose_units(self, energies: Floats, reach: Floats) -> None:
         plain, self.widest = self.plain, widest_span(self.chain)
-        even_hop, self.mains = self.widest / self.count, plain.battery == math.inf
-        self.battery = np.where((plain.battery == 0) | self.mains, math.inf, plain.battery)
+        even_hop, self.mains = self.widest / self.count, energies == math.inf
+        self.battery = np.where((energies == 0) | self.mains, math.inf, energies)
         """What a node's energies are shares of."""
         with np.errstate(all="ignore"):
-            paid = affordable_hop(plain.battery, self.trial, plain.alpha, plain.amplifier)
+            paid = affordable_hop(energies, self.trial, plain.alpha, plain.amplifier)
         self.paid = np.where(self.mains, math.inf, paid)
-        self.reach = np.minimum(self.chain.reach(), self.widest)
+        self.reach = np.minimum(reach, self.widest)
         self.range = np.minimum(plain.max_range, self.widest)
-        self.move_unit = np.minimum(self.reach, even_hop)
+        walk = plain._replace(battery=energies).reach()
+        self.move_unit = np.minimum(np.minimum(self.reach, walk), even_hop)
         self.hop_unit = np.minimum(np.minimum(self.paid, self.range), _LONGEST_HOP_UNIT * even_hop)
         self.row_unit = np.maximum(self.hop_unit, _FINEST_ROW_UNIT * even_hop)
 
@@ -151,6 +172,10 @@ class _Program:
         rows = self._block(np.zeros((self.count, self.z.shape[1] + 1)), [cone] * self.count)
         self.entries += [(rows[:, 0], self.m, 1.0), (rows[:, 1:], self.z, 1.0)]
 
+    def _lacking(self) -> Any:
+        """The column that every node's cone shares, or a column for each."""
+        return self.goal
+
     def _pay_for_hops(self, clarabel: Any) -> None:
         """A cone for each node on (its energy left, s, its hop), and one on (t, s, 1)."""
         plain, alpha = self.plain, self.plain.alpha
@@ -164,7 +189,7 @@ class _Program:
             (rows, self.m[:, None], -np.outer(walking, energy)),
             (rows, self.d[:, None], np.outer(sending, hop)),
         ]
-        self.entries.append((rows, self.goal, energy if self.held else s))
+        self.entries.append((rows, self._lacking(), energy if self.held else s))
         if not self.held and self.idles:
             last = self._block(hop, [cone])
             self.entries += [
@@ -172,6 +197,63 @@ class _Program:
                 (last, self.t, energy),
                 (last, self.goal, s),
             ]
+
+
+class _EnergyProgram(_Program):
+    """Each node spends its unit of energy and some share more, or less. Their sum is the goal."""
+
+    def __init__(self, chain: Chain, spending: Spending, lifetime: float, typical: float) -> None:
+        import clarabel
+
+        self.spending, self.units = spending, np.minimum(chain.battery, typical / spending.price)
+        self.order_rows = None
+        super().__init__(chain, lifetime, held=True)
+        more, self.slide = self._lacking()[:, 0], self.goal + self.count + np.arange(self.count)
+        used = np.divide(self.units, chain.battery, out=0 * self.units, where=self.units > 0)
+        self._at_least_zero(clarabel, 1 - used, (more, -used))
+        if chain.start.shape[1] == 1:
+            self._keep_to_the_line(clarabel)
+        total = self._block(np.zeros(1), [clarabel.ZeroConeT(1)])
+        last = self.slide[-1] + 1 if self.order_rows is not None else self.slide[0]
+        self.entries += [(total, last, 1.0), (total, more, -spending.price * self.units / typical)]
+
+    def _energies_and_reach(self) -> tuple[Floats, Floats]:
+        return self.units, np.minimum(self.chain.reach(), self.spending.farthest.max(axis=1))
+
+    def _lacking(self) -> Any:
+        return self.goal + np.arange(self.count)[:, None]
+
+    def _at_least_zero(self, clarabel: Any, constants: Floats, *terms: tuple[Any, Any]) -> Any:
+        """Add rows of a constant plus these terms, each of which is (columns, coefficients)."""
+        rows = self._block(constants, [clarabel.NonnegativeConeT(constants.size)])
+        self.entries += [(rows, *term) for term in terms]
+        return rows
+
+    def _keep_to_the_line(self, clarabel: Any) -> None:
+        """Add the share `slide` of each free move, each side's longest move, and the order."""
+        free, unit, z = self.spending.free, self.row_unit, self.z[:, 0]
+        self._at_least_zero(
+            clarabel, np.tile([0.0, 1.0], (self.count, 1)), (self.slide[:, None], [1.0, -1.0])
+        )
+        for farthest, sign in zip(self.spending.farthest.T, (1, -1), strict=True):
+            short = np.flatnonzero(farthest < self.reach)
+            self._at_least_zero(clarabel, farthest[short] / self.move_unit[short], (z[short], sign))
+        self.order_rows = rows = self._at_least_zero(
+            clarabel, np.diff(self.chain.start[:, 0]) / unit
+        )
+        shifts = (rows, z, self.move_unit), (rows, self.slide, free)
+        for hops, columns, lengths in (*shifts, (self.hop_rows[:, 0], self.slide, free)):
+            self.entries += [
+                (hops, columns, -lengths / unit),
+                (hops[:-1], columns[1:], lengths[1:] / unit[:-1]),
+            ]
+
+    def _read(self, x: Floats, duals: Floats) -> tuple[Floats, Floats, float]:
+        points, vectors, goal = super()._read(x, duals)
+        if self.order_rows is not None:
+            points[:-1, 0] += self.spending.free * x[self.slide]
+            vectors[:, 0] -= duals[self.order_rows] / self.row_unit
+        return points, vectors, goal
 
 
 def _power_cone(clarabel: Any, alpha: float) -> tuple[Any, Floats]:

@@ -15,7 +15,7 @@ from relaylife.formulations.problem.fleets import is_reordered, order_along
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.evaluation import evaluate
 from relaylife.formulations.spaces.euclidean import distance
-from relaylife.solvers.first_death.off_line.best_order import BestOrder, settle_all
+from relaylife.solvers.first_death.off_line.best_order import MOST_OPTIONAL, MOST_SWAPPED, BestOrder, every_order, settle_all
 from relaylife.solvers.first_death.off_line.bound import pairing_bound
 from relaylife.solvers.first_death.off_line.in_order import InOrder
 from relaylife.solvers.first_death.off_line.order_search import leave_out_spares, search
@@ -76,12 +76,16 @@ def choose(job: Job) -> Answer:
     best.offer(best.lesson.nodes)  # The listed order.
     if best.swap and is_reordered(job.network, along := order_along(job.network)):
         best.offer(np.append(0, 1 + along))
-    if best.lifetime < math.inf and not settle_all(best):
+    count = job.network.relay_count
+    few = count <= (MOST_SWAPPED if best.swap else MOST_OPTIONAL)
+    if best.merit < math.inf and not (
+        few and settle_all(best, every_order(count, best.swap, best.optional))
+    ):
         _by_search(best)
-    if best.optional and best.lifetime:
+    if best.optional and best.merit:
         leave_out_spares(best)
     if answer.points is not None:
-        answer.points = _eased(best.chain.select(best.lesson.nodes), best.points, best.lifetime)
+        answer.points = _eased(best.chain.select(best.lesson.nodes), best.points, best.merit)
     answer.details["programs"] = best.programs
     return answer
 
@@ -93,19 +97,19 @@ def _by_search(best: BestOrder) -> None:
         answer.reason = "The search found no chain that carries the link. Try more range or seeds."
     answer.upper_bound = bound = min(
         pairing_bound(best.chain, best.swap, best.optional, best.job.may_finish_bound),
-        covering_bound(line, best.optional, best.lifetime, lambda: False),
+        covering_bound(line, best.optional, best.merit, lambda: False),
     )
     search(best, bound)
-    if not best.job.closes_gap(best.lifetime, bound):
+    if not best.job.closes_gap(best.merit, bound):
         closer = covering_bound(
             line,
             best.optional,
-            best.lifetime,
+            best.merit,
             lambda: best.carry_on("Bounding"),
             best.job.may_finish_bound,
         )
         answer.upper_bound = min(bound, closer)
-    if best.lifetime and not best.job.closes_gap(best.lifetime, answer.upper_bound):
+    if best.merit and not best.job.closes_gap(best.merit, answer.upper_bound):
         answer.notes.append(
             "Not every choice of relays was tried, so a better one may exist. The bound holds for "
             "them all, but overlooks most of what walking sideways costs."

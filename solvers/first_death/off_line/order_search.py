@@ -6,6 +6,7 @@ changes are screened out by multipliers already found, and only the rest are sol
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from relaylife.formulations.physics.tolerances import LONGEST, TINY
 from relaylife.solvers.first_death.off_line.best_order import BestOrder, Lesson
 from relaylife.solvers.first_death.off_line.shadow import good_on_line, shadow
 
-_TOLLS = (0.0, 0.5, 1.0)
+TOLLS = (0.0, 0.5, 1.0)
 """The first orders come from shadows that charge each relay these shares of its walk to the line.
 """
 _SEARCH_PROGRAMS, _SEARCH_NODES = 400, 30_000
@@ -27,19 +28,25 @@ _TWO_CHANGES = 0.3
 """The share of neighbours that differ from the best in two changes, and not one."""
 
 
-def search(best: BestOrder, bound: float) -> None:
-    """Improve `best`, until the work is spent or it is within the gap of `bound`."""
+def search(best: BestOrder, bound: float, first_orders: Iterable[Indices] | None = None) -> None:
+    """Improve `best`, until the work is spent or its merit is within the gap of `bound`.
+
+    By default the first orders are those that last long on the line.
+    """
     rng = np.random.default_rng(best.job.options.seed)
     first, budget = best.programs, min(_SEARCH_PROGRAMS, _SEARCH_NODES // len(best.chain.battery))
 
     def is_over() -> bool:
         done = (best.programs - first) / budget
-        closed = best.job.closes_gap(best.lifetime, bound)
+        closed = best.job.closes_gap(best.merit, bound)
         return closed or done >= 1 or not best.carry_on("Searching for an order", done)
 
-    for toll in _TOLLS:
-        if not is_over():
-            best.offer(good_on_line(shadow(best.chain, toll), best.swap, best.optional, rng))
+    if first_orders is None:
+        shadows = (shadow(best.chain, toll) for toll in TOLLS)
+        first_orders = (good_on_line(line, best.swap, best.optional, rng) for line in shadows)
+    waiting = iter(first_orders)
+    while not is_over() and (order := next(waiting, None)) is not None:
+        best.offer(order)
     lessons, tried, fruitless = deque[Lesson](maxlen=_LESSONS_KEPT), set[bytes](), 0
     while fruitless < _DRY_BATCHES and not is_over():
         orders, before, fruitless = _neighbours(best, rng), best.lesson, fruitless + 1
@@ -57,7 +64,7 @@ def search(best: BestOrder, bound: float) -> None:
 def leave_out_spares(best: BestOrder) -> None:
     """Drop, one at a time, the relays that add less than the gap, within the work of one search."""
     padding, first = len(best.chain.battery), best.programs
-    aim = min(best.job.as_good_as(best.lifetime, best.answer.upper_bound or math.inf), LONGEST)
+    aim = min(best.job.as_good_as(best.merit, best.answer.upper_bound or math.inf), LONGEST)
     for relay in best.lesson.nodes[:0:-1]:
         rest = best.lesson.nodes[best.lesson.nodes != relay]
         if best.surplus(np.append(rest, padding)[None], best.lesson, aim)[0] >= 0:
