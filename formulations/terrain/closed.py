@@ -1,4 +1,4 @@
-"""Closed areas, as shapes in degrees.
+"""Boxes and closed areas, in degrees.
 
 A *zone* has `rings` of latitudes and longitudes, the first its outline and the others its holes, or
 a `centre` and a `radius` in metres. With `outside`, it closes everything else instead.
@@ -16,8 +16,12 @@ from relaylife.formulations.terrain.rasters import library
 
 Box = Sequence[float]
 """South, west, north and east, in degrees."""
+_METRES_PER_DEGREE = 111_000.0
+"""Of latitude, roughly: it only sizes boxes."""
 _CIRCLE_SIDES = 720
 """A circle becomes a polygon that errs, by 1 cm per kilometre of radius, towards closing more."""
+_SLIVER = 1e-3
+"""The share of an area that may be at fault, as rounding its corners leaves it."""
 
 
 def turned(longitudes: Any, near: float) -> Any:
@@ -31,6 +35,14 @@ def unwrapped(box: Box, near: float) -> Box:
     east += 360 * (east < west)
     shift = 360 * round(((west + east) / 2 - near) / 360)
     return south, west - shift, north, east - shift
+
+
+def widened(box: Box, metres: float) -> Box:
+    """The box with about this many metres more on each side."""
+    south, west, north, east = box
+    up = metres / _METRES_PER_DEGREE
+    along = min(up / math.cos(math.radians(max(abs(south), abs(north)))), 45.0)
+    return max(south - up, -90.0), west - along, min(north + up, 90.0), east + along
 
 
 def closed_part(zone: Mapping[str, Any], box: Box) -> Any:
@@ -52,8 +64,14 @@ def closed_part(zone: Mapping[str, Any], box: Box) -> Any:
     window = shapely.box(west, south, east, north)
     outline, *holes = (shapely.Polygon(ring[:, ::-1]) for ring in rings)
     shape = shapely.Polygon()
-    if outline.envelope.intersects(window):
-        shape = _mended(outline).difference(shapely.union_all([_mended(hole) for hole in holes]))
+    if any(ring.envelope.intersects(window) for ring in (outline, *holes)):
+        inside, left_out = _mended(outline), shapely.union_all([_mended(hole) for hole in holes])
+        if holes and left_out.difference(inside).area > _SLIVER * left_out.area:
+            raise InputError(
+                f"{_named(outline)} has a hole outside its outline. If that is a second area, "
+                "make it a polygon of its own."
+            )
+        shape = inside.difference(left_out)
     return window.difference(shape) if zone.get("outside") else window.intersection(shape)
 
 
@@ -61,10 +79,14 @@ def _mended(ring: Any) -> Any:
     """A ring without the slivers that rounding leaves. One that truly crosses itself is refused."""
     shapely = library("shapely")
     valid = shapely.make_valid(ring)
-    if abs(valid.area - ring.area) > 1e-3 * valid.area:
-        longitude, latitude = ring.exterior.coords[0]
+    if abs(valid.area - ring.area) > _SLIVER * valid.area:
         raise InputError(
-            f"The closed area with a corner at {latitude:.6f}, {turned(longitude, 0):.6f} crosses "
-            "itself, so its inside is unclear. List its corners in order round its edge."
+            f"{_named(ring)} crosses itself, so its inside is unclear. List its corners in order "
+            "round its edge."
         )
     return valid
+
+
+def _named(ring: Any) -> str:
+    longitude, latitude = ring.exterior.coords[0]
+    return f"The closed area with a corner at {latitude:.6f}, {turned(longitude, 0):.6f}"

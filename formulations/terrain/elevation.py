@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats, Mask
 from relaylife.formulations.errors import InputError, first_few
-from relaylife.formulations.terrain.closed import Box, closed_part, turned, unwrapped
+from relaylife.formulations.terrain.closed import Box, closed_part, turned, unwrapped, widened
 from relaylife.formulations.terrain.ground import Ground
 from relaylife.formulations.terrain.rasters import (
     MAX_TILES,
@@ -30,8 +30,6 @@ MAX_CELLS = 10_000_000
 _USUAL_CELLS = 1_000_000
 SMALL_VOID = 100
 """The most cells in a void that is filled."""
-_METRES_PER_DEGREE = 111_000.0
-"""Of latitude, roughly: it only sizes boxes."""
 _LAND_OF_FEET, _ITS_HIGHEST = (24.0, -125.0, 50.0, -66.0), 4450.0
 """The contiguous United States, where many files are in feet, and just above Mount Whitney."""
 _LATTICE = 14
@@ -77,7 +75,7 @@ def _tiles(terrain: Mapping[str, Any]) -> tuple[Tile, ...]:
 def _ground(
     tiles: tuple[Tile, ...], unit: str | None, window: Box, closed: str, origin: tuple[float, float]
 ) -> Ground:
-    mapped = _widened((*origin, *origin), 1.02 * geodesy.MAX_RADIUS)
+    mapped = widened((*origin, *origin), 1.02 * geodesy.MAX_RADIUS)
     box = _overlap(unwrapped(window, origin[1]), mapped)
     if (grid := _grid(tiles, box)) is None:
         raise _off_the_files(f"The area {_in_words(window)}", tiles)
@@ -95,11 +93,11 @@ def _ground(
     diagonal = max(
         math.hypot(east[1, c] - east[0, 1 - c], north[1, c] - north[0, 1 - c]) for c in (0, 1)
     )
-    is_open = _holds(_widened(box, 0.51 * diagonal), latitudes, longitudes) & ~np.isnan(heights)
+    is_open = _holds(widened(box, 0.51 * diagonal), latitudes, longitudes) & ~np.isnan(heights)
     is_open &= east**2 + north**2 <= geodesy.MAX_RADIUS**2
     if zones := json.loads(closed):
-        is_open &= ~_touched(grid, zones, _widened(box, 2 * diagonal))
-    sound = is_open & ~void & _holds(_widened(box, 0.001), latitudes, longitudes)
+        is_open &= ~_touched(grid, zones, widened(box, 2 * diagonal))
+    sound = is_open & ~void & _holds(widened(box, 0.001), latitudes, longitudes)
     return Ground(heights, east, north, is_open, sound)
 
 
@@ -107,7 +105,8 @@ def default_window(terrain: Mapping[str, Any], places: ArrayLike) -> tuple[float
     """The box of these latitudes and longitudes, widened as far as the files reach.
 
     It grows each way by twice its diagonal, or by less if that takes over a million cells, but by
-    at least a quarter of it. Across 180°, its east is above 180.
+    at least a quarter of it. With an `area`, it only grows to hold that. Across 180°, its east is
+    above 180.
     """
     tiles = _tiles(terrain)
     latitudes, longitudes = np.array(places, dtype=np.float64).T[:2]
@@ -126,19 +125,20 @@ def default_window(terrain: Mapping[str, Any], places: ArrayLike) -> tuple[float
     if reach[3] - reach[1] >= 360:  # A file of the whole Earth has no edge at 180°.
         reach = (reach[0], -math.inf, reach[2], math.inf)
     tight = (latitudes.min(), longitudes.min(), latitudes.max(), longitudes.max())
+    if terrain.get("area"):
+        area = unwrapped(terrain["area"], longitudes[0])
+        return _stored((*np.minimum(tight[:2], area[:2]), *np.maximum(tight[2:], area[2:])))
     diagonal = max(geodesy.apart(np.array(tight[:2]), np.array(tight[2:]))[0], 100.0)
     for share in np.geomspace(2, 0.25, 13):
-        box = _overlap(_widened(tight, min(share * diagonal, geodesy.MAX_RADIUS)), reach)
+        box = _overlap(widened(tight, min(share * diagonal, geodesy.MAX_RADIUS)), reach)
         if (grid := _grid(tiles, box)) is None or math.prod(grid.shape) <= _USUAL_CELLS:
             break
+    return _stored(box)
+
+
+def _stored(box: Box) -> tuple[float, ...]:
+    """The box in plain numbers, with its west from -180° to 180°."""
     return tuple(map(float, unwrapped(box, (box[3] - box[1]) / 2)))
-
-
-def _widened(box: Box, metres: float) -> Box:
-    south, west, north, east = box
-    up = metres / _METRES_PER_DEGREE
-    along = min(up / math.cos(math.radians(max(abs(south), abs(north)))), 45.0)
-    return max(south - up, -90.0), west - along, min(north + up, 90.0), east + along
 
 
 def _overlap(box: Box, other: Box) -> Box:
@@ -201,7 +201,7 @@ def _grid(tiles: Sequence[Tile], box: Box) -> _Grid | None:
     first: Tile | None = None
     placed, spans = [], []
     for tile in tiles if box[0] <= box[2] and box[1] <= box[3] else ():
-        south, west, north, east = _overlap(box, _widened(unwrapped(_bounds(tile), middle), 1000))
+        south, west, north, east = _overlap(box, widened(unwrapped(_bounds(tile), middle), 1000))
         if south > north or west > east:
             continue
         in_degrees = geodesy.units_of(tile.system)[0] is None

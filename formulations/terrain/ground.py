@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from relaylife.formulations.arrays import Floats, Mask
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 
-_SNAP = 0.02
+SNAP = 0.02
 """A point this many metres from a centre is that centre: degrees with 7 decimals are 1 cm apart."""
 
 
@@ -60,7 +60,7 @@ def _settled(index: float, count: int, metres_per_cell: float) -> float:
     if not -0.5 <= index <= count - 0.5:
         return math.nan
     whole = np.rint(index)
-    if abs(index - whole) <= min(_SNAP / metres_per_cell, 0.01):
+    if abs(index - whole) <= min(SNAP / metres_per_cell, 0.01):
         index = whole
     return min(max(index, 0.0), count - 1.0)
 

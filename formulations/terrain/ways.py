@@ -1,22 +1,27 @@
-"""The cheapest ways over the ground, by Dijkstra's method in steps to 16 neighbours."""
+"""Ways over the ground: the cheapest in steps to 16 neighbours, by Dijkstra's method, or a route's.
+
+A *track* is a route on the flat map: a row of position, east and north for each of its corners.
+"""
 
 import functools
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from relaylife.formulations.arrays import Floats, Indices
-from relaylife.formulations.physics.jit import inner_kernel, kernel
-from relaylife.formulations.terrain.ground import Ground, cells_at
+from relaylife.formulations.arrays import Floats, Indices, Mask
+from relaylife.formulations.physics.jit import inner_kernel, kernel, shared_kernel
+from relaylife.formulations.terrain.ground import SNAP, Ground, cells_at, heights_at
 
 _STEPS = np.array([(r, c) for r in range(-2, 3) for c in range(-2, 3) if math.gcd(r, c) == 1])
 """The rows and columns of a king's and a knight's moves."""
 _TIE = 1e-10
 """The weight of length in choosing a way, as a share of the costs: it only settles ties."""
 _UNSEEN, _DONE = -1, -2
+_STRAIGHT = 200.0
+"""A line of this many metres on the flat map is straight in the file's grid too, to about 1 mm."""
 
 
 class Mobility(NamedTuple):
@@ -54,7 +59,7 @@ class Way(NamedTuple):
     """One way. Where there is none, it has no points and its numbers are infinite."""
 
     points: Floats
-    """East, north and the ground's height at the centre of each cell, in the order travelled."""
+    """East, north and the ground's height at the ends of the steps, in the order travelled."""
     length: float
     """On the map."""
     ascent: float
@@ -62,13 +67,21 @@ class Way(NamedTuple):
     cost: float
 
 
-@inner_kernel
-def _step(mobility: Mobility, run: float, rise: float) -> tuple[float, float]:
-    """The energy and the time of one step. A negative rise is a fall."""
-    vertical = rise / mobility.climb_speed if rise > 0 else -rise / mobility.descent_speed
-    time = max(run / mobility.speed, vertical)
-    energy = mobility.friction * run + mobility.climb * max(rise, 0.0)
+_NO_WAY = Way(np.empty((0, 3)), math.inf, math.inf, math.inf, math.inf)
+
+
+@shared_kernel
+def _step(mobility: Mobility, run: Any, rise: Any) -> tuple[Any, Any]:
+    """The energy and the time of a step, or of each in an array. A negative rise is a fall."""
+    vertical = np.maximum(rise / mobility.climb_speed, -rise / mobility.descent_speed)
+    time = np.maximum(run / mobility.speed, vertical)
+    energy = mobility.friction * run + mobility.climb * np.maximum(rise, 0.0)
     return energy + mobility.idle_power * time, time
+
+
+def _vertical_leg(mobility: Mobility, homeward: bool) -> float:
+    """The rise of a take-off, or the negative rise of a landing."""
+    return mobility.flies * (-mobility.height if homeward else mobility.height)
 
 
 @inner_kernel
@@ -149,6 +162,10 @@ class _Known:
     identity: tuple[int, ...]
     ground: Ground = field(compare=False)
 
+    @classmethod
+    def of(cls, ground: Ground) -> "_Known":
+        return cls(tuple(map(id, ground)), ground)
+
 
 def ways_from(
     ground: Ground, start: ArrayLike, mobility: Mobility, homeward: bool, budget: float = math.inf
@@ -160,15 +177,15 @@ def ways_from(
     *rates, flies, height = mobility
     as_compiled = Mobility._make([*map(float, rates), bool(flies), float(height)])
     search = _many_ways if ground.heights.size <= 250_000 else _few_ways
-    known = _Known(tuple(map(id, ground)), ground)
-    return search(known, nearest_cell(ground, start), as_compiled, bool(homeward), float(budget))
+    cell = nearest_cell(ground, start)
+    return search(_Known.of(ground), cell, as_compiled, bool(homeward), float(budget))
 
 
 def _ways(
     known: _Known, cell: tuple[int, int] | None, mobility: Mobility, homeward: bool, budget: float
 ) -> Ways:
     ground, shape = known.ground, known.ground.heights.shape
-    rise = mobility.flies * (-mobility.height if homeward else mobility.height)
+    rise = _vertical_leg(mobility, homeward)
     unreached = np.full(shape, math.inf), np.full(shape, math.inf), np.full(shape, -1, np.int8)
     ways = Ways(*unreached, homeward, max(rise, 0.0))
     energy, time = _step(mobility, 0.0, rise)
@@ -186,7 +203,7 @@ def way_to(ground: Ground, ways: Ways, point: ArrayLike) -> Way:
     """The way to the cell of `point`, or if the ways lead home, from it."""
     end = nearest_cell(ground, point)
     if end is None or math.isinf(ways.cost[end]):
-        return Way(np.empty((0, 3)), math.inf, math.inf, math.inf, math.inf)
+        return _NO_WAY
     cells = [end]
     while (step := ways.step[cells[-1]]) >= 0:
         cells.append(tuple(cells[-1] - _STEPS[step]))
@@ -195,3 +212,71 @@ def way_to(ground: Ground, ways: Ways, point: ArrayLike) -> Way:
     east, north, rise = np.diff(points, axis=0).T
     length, ascent = np.hypot(east, north).sum(), ways.take_off + rise[rise > 0].sum()
     return Way(points, float(length), float(ascent), float(ways.time[end]), float(ways.cost[end]))
+
+
+def costs_along(
+    ground: Ground, track: Floats, start: float, goals: Floats, mobility: Mobility, homeward: bool
+) -> tuple[Floats, Floats]:
+    """The cost and the time from the position `start` to each goal, or if `homeward`, back.
+
+    They are infinite past a cell that is not open, or ground that is too steep.
+    """
+    marks, points, barred = _marked(_Known.of(ground), np.asarray(track, np.float64).tobytes())
+    runs, rises = np.diff(marks), np.nan_to_num(np.diff(points[:, 2]))
+    barred = barred | (np.abs(rises) > mobility.max_slope * (runs + SNAP))
+
+    def summed(steps: Any) -> Any:
+        totals = np.append(0.0, np.cumsum(steps))
+        return np.abs(np.interp(goals, marks, totals) - np.interp(start, marks, totals))
+
+    onward = (np.asarray(goals) >= start) != homeward
+    on, back = _step(mobility, runs, rises), _step(mobility, runs, -rises)
+    vertical = _step(mobility, 0.0, _vertical_leg(mobility, homeward))
+    extra = np.where(summed(barred) > 0, math.inf, 0.0)
+    cost, time = (
+        np.where(onward, summed(on[k]), summed(back[k])) + vertical[k] + extra for k in (0, 1)
+    )
+    return cost, time
+
+
+def way_along(
+    ground: Ground, track: Floats, start: float, goal: float, mobility: Mobility, homeward: bool
+) -> Way:
+    """The way from the position `start` to `goal`, or if `homeward`, back."""
+    (cost,), (time,) = costs_along(ground, track, start, np.array([goal]), mobility, homeward)
+    if math.isinf(cost):
+        return _NO_WAY
+    marks, points, _ = _marked(_Known.of(ground), np.asarray(track, np.float64).tobytes())
+    low, high = sorted((start, goal))
+    passed = np.unique([low, *marks[(low < marks) & (marks < high)], high])
+    passed = passed if (goal >= start) != homeward else passed[::-1]
+    points = np.column_stack([np.interp(passed, marks, part) for part in points.T])
+    rises = np.append(np.diff(points[:, 2]), _vertical_leg(mobility, homeward))
+    return Way(points, high - low, float(rises[rises > 0].sum()), float(time), float(cost))
+
+
+@functools.lru_cache(2)
+def _marked(known: _Known, track: bytes) -> tuple[Floats, Floats, Mask]:
+    """Cut a track at its corners, and wherever it crosses the middle or the edge of a cell.
+
+    Returns the positions of the cuts, their points with heights, and which pieces are not open.
+    """
+    ground, (positions, east, north) = known.ground, np.frombuffer(track).reshape(-1, 3).T
+
+    def at(marks: Floats) -> Floats:
+        return np.column_stack([np.interp(marks, positions, part) for part in (east, north)])
+
+    coarse = np.union1d(positions, np.arange(positions[0], positions[-1], _STRAIGHT))
+    cuts = [coarse]
+    for halves in 2 * cells_at(ground, at(coarse)).T:
+        counts = np.nan_to_num(np.abs(np.diff(np.floor(halves)))).astype(int)
+        piece = np.repeat(np.arange(len(counts)), counts)
+        lowest = np.floor(np.minimum(halves[piece], halves[piece + 1]))
+        crossed = lowest + 1 + np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
+        shares = (crossed - halves[piece]) / np.diff(halves)[piece]
+        cuts.append(coarse[piece] + shares * np.diff(coarse)[piece])
+    marks = np.unique(np.concatenate(cuts))
+    heights = heights_at(ground, at(marks))
+    middles = np.nan_to_num(cells_at(ground, at((marks[:-1] + marks[1:]) / 2)))
+    barred = ~ground.open[tuple(middles.round().astype(int).T)] | np.isnan(np.diff(heights))
+    return marks, np.column_stack([at(marks), heights]), barred
