@@ -105,7 +105,9 @@ class Answer:
     """What the user's model allows at these points. None leaves it to the evaluator."""
     grid: int | None = None
     reason: str = "This method found no placement that carries the link. Try method 'auto'."
-    """Shown only if there is no plan."""
+    """Shown only if no plan was found."""
+    why_infeasible: str | None = None
+    """Shown if the bound is 0. None leaves it to the diagnosis."""
     details: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     """Sentences that the user should see beside the result."""

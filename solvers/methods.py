@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, require_size, shown
-from relaylife.formulations.problem.columns import unknown_fields
+from relaylife.formulations.problem.columns import is_surveyed, unknown_fields
 from relaylife.formulations.problem.fields import (
     MAX_RELAYS,
     OFF_LINE_KEYS,
@@ -72,7 +72,8 @@ class Method:
     def is_one_pass(self, network: Network, options: Options) -> bool:
         """Whether its kernels only pass over the chain some dozens of times, and search nothing."""
         chooses = options.swap or (options.optional_relays and network.dimension > 1)
-        return (self.objective, self.name) == (FIRST_DEATH, "exact") and not chooses
+        plain = not (chooses or is_surveyed(network))
+        return (self.objective, self.name) == (FIRST_DEATH, "exact") and plain
 
     @property
     def may_stay(self) -> bool:
@@ -80,7 +81,8 @@ class Method:
 
         The search for transmission lifetime needs no check, since staying put is its first try.
         """
-        return self.name == "ipopt" or (self.name == "exact" and self.objective is FIRST_DEATH)
+        exact = self.name == "exact" and self.objective is FIRST_DEATH
+        return self.name == "ipopt" or (exact and "sites" not in self.fields)
 
     def run(self, job: Job) -> Answer:
         """Run the method."""
@@ -275,10 +277,10 @@ def _refusal(network: Network, objective: str, name: MethodChoice, wanted: froze
         variant = sorted(wanted & VARIANT_OPTIONS)
         cause = " and ".join(unknown) + "".join(f" with {option}" for option in variant)
     elif not any(method.covers(network, frozenset()) for method in named):
-        cause = f"objective '{objective}' in the plane or in space"
+        cause = f"objective '{objective}' in the plane or in 3D"
     else:
         unmet = wanted if name == "auto" else wanted - options_taken(name, objective) or wanted
-        place = "" if network.dimension == 1 else " in the plane or in space"
+        place = "" if network.dimension == 1 else " in the plane or in 3D"
         cause = f"{' with '.join(sorted(unmet))} for objective '{objective}'{place}"
     return f"{subject} {cause}. {_remedy(network, objective, wanted)}"
 

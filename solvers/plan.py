@@ -35,15 +35,16 @@ from relaylife.formulations.scoring.accounts import (
 )
 from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.scoring.survey import Survey, survey_from_dict, survey_to_dict
 from relaylife.formulations.scoring.written import as_written
 from relaylife.formulations.spaces.euclidean import Euclidean
 from relaylife.formulations.tabular import Columns, Tabular, abridged, html_table
 from relaylife.formulations.values import in_full, number, whole
 from relaylife.solvers.options import MAX_GRID, Variant
 
-PLAN_VERSION = 4
-"""The newest format. Version 2 adds `extended` and the network's voltage, 3 routes and maps, and 4
-the climb and how the network was stated."""
+PLAN_VERSION = 5
+"""The newest format. Version 2 adds `extended` and the network's voltage, 3 routes and maps, 4
+the climb and how the network was stated, and 5 laws, sites, terrain and its survey."""
 
 
 class Status(enum.StrEnum):
@@ -81,6 +82,7 @@ class Plan(PlanLike, Tabular):
         lifetime: How long these positions last; 0 without a plan.
         upper_bound: Proven: no plan for the same problem lasts longer.
         multipliers: Off the line, a vector per hop, from which `certify` proves the bound.
+        survey: On terrain, the chain's hops and ways, from which it is shown without the files.
         status, reason: What those two numbers say, and why there is no plan if there is none.
         positions: One per relay, as listed; None without a plan.
         order: The indices of the relays in use, from the transmitter outward.
@@ -111,6 +113,7 @@ class Plan(PlanLike, Tabular):
     seconds: float = 0.0
     details: Mapping[str, Any] = field(default_factory=dict)
     multipliers: Floats | None = None
+    survey: Survey | None = None
 
     def __post_init__(self) -> None:
         for name in ("positions", "order", "schedule", "details", "multipliers"):
@@ -142,6 +145,7 @@ class Plan(PlanLike, Tabular):
             "status": self.status.value,
             "ids": list(self.network.ids),
             "network": self.network.to_dict(),
+            **({"survey": survey_to_dict(self.survey)} if self.survey else {}),
         }
 
     @classmethod
@@ -161,7 +165,7 @@ class Plan(PlanLike, Tabular):
         """
         require_version(mapping, PLAN_VERSION, "plan")
         required = ("network", "objective", "method", "status", "lifetime", "upper_bound")
-        saved = table(mapping, "The plan", required, ("version", "ids", *_SAVED_KEYS))
+        saved = table(mapping, "The plan", required, ("version", "ids", "survey", *_SAVED_KEYS))
         network = Network.from_dict(saved["network"])
         if saved.get("ids") not in (None, list(network.ids), network.ids):
             raise InputError("The plan's ids differ from those of its network. Make them the same.")
@@ -201,6 +205,7 @@ class Plan(PlanLike, Tabular):
             seconds=number(saved.get("seconds", 0.0), "seconds"),
             details=details,
             multipliers=vectors,
+            survey=optional("survey", survey_from_dict),
         )
 
     def __eq__(self, other: object) -> bool:
@@ -220,7 +225,7 @@ class Plan(PlanLike, Tabular):
         )
 
     def _columns(self) -> Columns:
-        outcomes = outcome_columns(self.network, self, self.lifetime)
+        outcomes = outcome_columns(self.network, self, accounted_until(self))
         if has_own_law(self):  # The evaluator's energies and times are not the model's.
             unknown = np.full_like(outcomes["hop"], math.nan)
             outcomes |= dict.fromkeys(outcomes.keys() & {*USES, "dies", "turns_back"}, unknown)
@@ -245,6 +250,12 @@ class Plan(PlanLike, Tabular):
                 lines.append(f"Later steps, in plan.schedule: {len(run.times) - 1:,}.")
             rows = _rows(self, run)
         return html_table([str(line) for line in lines if line], rows)
+
+
+def accounted_until(plan: Plan) -> float:
+    """When tables and plots show the batteries: at the lifetime, or at a least energy's target."""
+    sized = plan.details.get("least_energy")
+    return number(sized.get("target"), "target") if isinstance(sized, Mapping) else plan.lifetime
 
 
 def variant_of(plan: Plan) -> Variant:
@@ -313,7 +324,10 @@ def require_plan(plan: object) -> None:
         raise InputError(f"Expected a Plan, not {shown(plan)}. Make one with solve().")
 
 
-_SAVED_KEYS = ("gap", *(f.name for f in fields(Plan) if f.name not in ("network", "multipliers")))
+_SAVED_KEYS = (
+    "gap",
+    *(f.name for f in fields(Plan) if f.name not in ("network", "multipliers", "survey")),
+)
 
 
 def _read_only(value: Any) -> Any:
@@ -337,7 +351,7 @@ def _restored(value: Any) -> Any:
 
 def _rows(plan: Plan, run: Replay) -> list[list[str]]:
     """A header and a row for each node in use. Under a model's own law, energies are not known."""
-    network, nodes = plan.network, accounts(run, plan.lifetime)
+    network, nodes = plan.network, accounts(run, accounted_until(plan))
     short = as_written(network, run, OBJECTIVES[plan.objective])
 
     def cells(k: int) -> list[str]:

@@ -160,7 +160,9 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
             job.objective.lifetime(run.deaths) if answer.lifetime is None else answer.lifetime
         )
         if lifetime > 0:
+            positions = network.listed(run.points[0], order)  # Any that was near a site is on it.
             found = {"positions": positions, "order": order, "schedule": schedule}
+            found["survey"] = run.survey
             answer.notes += delicate_places(network, positions[order])
 
     answer.notes += [] if options.swap else diagnosis.doubling_back(network)
@@ -175,7 +177,7 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
         closed = relative_gap(lifetime, bound) <= options.gap
         status, reason = Status.OPTIMAL if closed else Status.FEASIBLE, None
     elif bound == 0:
-        status, reason = Status.INFEASIBLE, diagnosis.why_infeasible(job)
+        status, reason = Status.INFEASIBLE, answer.why_infeasible or diagnosis.why_infeasible(job)
     else:
         status, reason = Status.NOT_FOUND, answer.reason
     return Plan(
@@ -200,7 +202,8 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
 def cheap_bound(job: Job) -> float:
     """The bound of a plan whose method brings none. It takes about linear time."""
     other_variant = (job.options.special() & VARIANT_OPTIONS) - {"redeploy"}
-    if unknown_fields(job.network, (*PLAIN_KEYS, *ROUTE_KEYS)) or other_variant:
+    only_restrict = ("sites", "max_hops", "two_way") if job.network.dimension == 1 else ()
+    if unknown_fields(job.network, (*PLAIN_KEYS, *ROUTE_KEYS, *only_restrict)) or other_variant:
         return math.inf  # The bounds below would be for another problem.
     chain = job.network.chain
     if job.objective.relays_may_die:

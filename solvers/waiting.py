@@ -15,8 +15,7 @@ from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.columns import node_columns, usable_batteries
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.evaluation import replay
-from relaylife.formulations.scoring.hops import travel_times
+from relaylife.formulations.scoring.evaluation import Replay, replay, travel_of
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.plan import Plan
 
@@ -39,15 +38,14 @@ def paying_for_waiting(job: Job, solve: Callable[[Network], Plan]) -> Answer:
     )
     if free.positions is None or free.order is None:
         return answer
-    longest, travel = 0.0, travel_times(network, free.positions)
+    longest, travel = 0.0, _travel(network, replay(free.network, free))
 
     def offer(positions: Floats, order: Indices) -> None:
         nonlocal longest, travel
         with contextlib.suppress(InputError):  # Someone cannot pay for the wait and the way home.
-            if (
-                lasts := job.objective.lifetime(replay(network, positions, order).deaths)
-            ) > longest:
-                longest, travel = lasts, travel_times(network, positions)
+            run = replay(network, positions, order)
+            if (lasts := job.objective.lifetime(run.deaths)) > longest:
+                longest, travel = lasts, _travel(network, run)
                 answer.points, answer.order, job.best = (
                     network.points(positions, order),
                     order,
@@ -67,6 +65,13 @@ def paying_for_waiting(job: Job, solve: Callable[[Network], Plan]) -> Answer:
                 offer(found.positions, found.order)
         step /= 2
     return answer
+
+
+def _travel(network: Network, run: Replay) -> Floats:
+    """How long the transmitter, and then each relay as listed, takes to its place."""
+    travel = np.zeros(network.relay_count + 1)
+    travel[np.append(0, run.order + 1)] = travel_of(network, run)
+    return travel
 
 
 def _after_waiting(network: Network, deadline: float, travel: Floats) -> Network:

@@ -16,8 +16,8 @@ from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route_keys import AT_THE_START
 from relaylife.formulations.problem.stated import without
 from relaylife.formulations.scoring.accounts import energy_split
-from relaylife.formulations.scoring.evaluation import Replay, replay
-from relaylife.formulations.scoring.hops import away_from_home, travel_times, ways_home
+from relaylife.formulations.scoring.evaluation import Replay, replay, travel_of
+from relaylife.formulations.scoring.hops import away_from_home, ways_home
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.solvers.plan import Plan
 
@@ -174,5 +174,5 @@ def _moves(plan: Plan) -> dict[str, Any]:
     known = (speeds < math.inf).all()
     return {
         "moves": moves,
-        "outage": float(travel_times(network, plan.positions).max()) if known else None,
+        "outage": float(travel_of(network, replay(network, plan)).max()) if known else None,
     }

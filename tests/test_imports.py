@@ -29,7 +29,7 @@ ORDER = {
     "verification.prover": "prove rules instances search powers translation points statements smt "
     "engine",
     "studies": "sizing path_loss replanning failures comparison paper sweep",
-    "solvers": "solve_model user_model solve waiting methods algorithm plan diagnosis "
+    "solvers": "solve_model least_energy user_model solve waiting methods algorithm plan diagnosis "
     "first_death transmission "
     "heuristics grid nlp line numerics job options",
     "formulations": "programs scoring problem spaces terrain physics geodesy tabular "

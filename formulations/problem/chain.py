@@ -4,15 +4,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats, Indices, frozen, lengths
+from relaylife.formulations.arrays import Floats, Indices, Mask, frozen, lengths
 from relaylife.formulations.physics.formulas import (
     frictionless_lifetime,
     frictionless_weight,
     power,
 )
 from relaylife.formulations.problem.equipment import Equipment
+from relaylife.formulations.spaces.contract import HopTable
 from relaylife.formulations.spaces.line import Line
 from relaylife.formulations.spaces.route import Route
+
+
+class Measured(NamedTuple):
+    """A chain's hops and ways for one placement, on sites or terrain. See `scoring/measured.py`."""
+
+    table: HopTable
+    hops: Floats
+    """Each hop's true length."""
+    out: Floats | None = None
+    home: Floats | None = None
+    """On terrain, the energy for each node's way out, and for its way home."""
+    travel: Floats | None = None
+    """On terrain, how long each node's way out takes."""
+    away: Mask | None = None
+    """On terrain, whether each node has a way home to make."""
 
 
 class Chain(NamedTuple):
@@ -35,6 +51,19 @@ class Chain(NamedTuple):
     With `equipment`, even a uniform line is a `Route` here, so that one method serves both."""
     equipment: Equipment | None = None
     """None for the paper's model in a uniform space, where the fields above are the whole law."""
+    measured: Measured | None = None
+    """Set by the evaluator for the placement that it scores. Kernels get the chain `by_number`."""
+
+    def by_number(self, points: Floats) -> tuple["Chain", Floats]:
+        """The chain and the points from which kernels can work out what each hop draws."""
+        if self.measured is None:
+            return self, points
+        assert self.equipment is not None
+        numbers = np.arange(len(points), dtype=np.float64)
+        start = frozen(numbers.copy())
+        equipment = self.equipment._replace(homes=start[:-1])
+        changes: dict[str, Any] = {"space": self.measured.table, "measured": None}
+        return self._replace(start=start, equipment=equipment, **changes), numbers
 
     def term(self, name: str) -> Floats:
         """One of the equipment's terms for each node, such as "margin". Without any it is 0."""

@@ -41,8 +41,8 @@ def per_relay(value: Any, field: Field, count: int, label: Label) -> float | Flo
     return float(values[0]) if count and (values == values[0]).all() else frozen(values)
 
 
-def checked_ids(ids: Any, count: int, label: Label) -> tuple[str, ...]:
-    """Distinct names. A relay without one is named after its place in the list."""
+def checked_ids(ids: Any, count: int, label: Label, letter: str = "R") -> tuple[str, ...]:
+    """Distinct names. A relay or a site without one is named after its place in the list."""
     if not is_list(ids) or len(ids) != count:
         raise InputError(f"ids must be a list of {count} names, one per relay.")
     owners: dict[str, int] = {}
@@ -59,12 +59,12 @@ def checked_ids(ids: Any, count: int, label: Label) -> tuple[str, ...]:
             if owners.setdefault(name, index) != index:
                 raise InputError(
                     f"{label(index)} {shown(name)} is a duplicate of "
-                    f"{label(owners[name])}. Give each relay its own id."
+                    f"{label(owners[name])}. Give each its own id."
                 )
         names.append(str(name or ""))
     for index, name in enumerate(names):
         if not name:
-            name = f"R{index + 1}"
+            name = f"{letter}{index + 1}"
             while name in owners:
                 name += "'"
             names[index] = name

@@ -18,7 +18,12 @@ from relaylife.formulations.problem.fields import (
     PLAIN_KEYS,
     RESERVE_FIELDS,
 )
-from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
+from relaylife.formulations.problem.route_keys import AT_THE_START, LIST_KEYS, PLACE_KEYS
+from relaylife.formulations.problem.site_keys import SITE_KEYS
+from relaylife.formulations.problem.terrain_keys import TERRAIN_NODE_KEYS, of_end
+
+SURVEYED_KEYS = (*SITE_KEYS, "terrain")
+"""With any of these, the evaluator measures a placement's hops before it scores them."""
 
 
 def node_columns(
@@ -26,7 +31,7 @@ def node_columns(
 ) -> dict[str, Any]:
     """The battery and these fields, or all, for the transmitter and then these relays.
 
-    Batteries include the reserve. The columns of `PLACE_KEYS` hold objects, and the rest floats.
+    Batteries include the reserve. The columns of `object_keys` hold objects, and the rest floats.
     """
     columns = {}
     for field in (BATTERY, *(f for f in NODE_FIELDS if names is None or f.name in names)):
@@ -34,13 +39,23 @@ def node_columns(
         columns[field.name] = column = np.empty(len(order) + 1)
         column[0] = getattr(network, f"transmitter_{field.name}", field.at_transmitter)
         column[1:] = relays if isinstance(relays, float) else relays[order]
-    for key in PLACE_KEYS if names is None else ():
+    for key in object_keys(network) if names is None else ():
         columns[key] = column = np.full(len(order) + 1, None)
         if isinstance(given := getattr(network, key), tuple):
             column[1:] = np.fromiter((given[relay] for relay in order), object, len(order))
         else:
             column[1:] = given
+    if names is None and network.terrain:
+        for key in ("frequency", "height"):
+            columns[key][0] = of_end(network, f"transmitter_{key}")
+        homeless = np.array([home is None for home in columns["home"]])
+        columns["home"][homeless & columns["flies"].astype(bool)] = AT_THE_START
     return columns
+
+
+def object_keys(network: Any) -> tuple[str, ...]:
+    """The relays' keys that the network keeps as None, as one value, or as a tuple of one each."""
+    return (*PLACE_KEYS, *TERRAIN_NODE_KEYS) if network.terrain else PLACE_KEYS
 
 
 def usable_batteries(columns: Mapping[str, Floats]) -> Floats:
@@ -71,6 +86,12 @@ def keys_used(network: Any) -> Iterator[str]:
         for key in dict.fromkeys((*PLACE_KEYS, *LIST_KEYS, *network.space.keys))
         if stored[key] not in (None, ())
     )
+    yield from (key for key in SURVEYED_KEYS if stored[key])
+
+
+def is_surveyed(network: Any) -> bool:
+    """Whether the network has any of the `SURVEYED_KEYS`."""
+    return any(key in SURVEYED_KEYS for key in network._keys_used)
 
 
 def unknown_fields(network: Any, known: Collection[str] = PLAIN_KEYS) -> list[str]:
@@ -80,7 +101,9 @@ def unknown_fields(network: Any, known: Collection[str] = PLAIN_KEYS) -> list[st
 
 def node_keys_used(network: Any) -> list[str]:
     """The keys beyond the plain model's that need a column in a table of the nodes."""
-    return unknown_fields(network, (*LIST_KEYS, *network.space.keys))
+    keys = unknown_fields(network, (*LIST_KEYS, *SURVEYED_KEYS, *network.space.keys))
+    of_terrain = TERRAIN_NODE_KEYS if network.terrain else ()
+    return keys + [key for key in of_terrain if getattr(network, key) is not None]
 
 
 def require_known(

@@ -19,6 +19,7 @@ _TERMS = record_type(
     "margin",  # As the natural logarithm of a ratio of powers.
     "harvest",
     "idling_per_length",  # What the node spends on its way, besides friction.
+    "deadline",
     "longest_move",  # What its speed allows within the deadline.
     *("low", "high"),  # Its limits on a line.
     "returns",  # 1 if it must keep the energy to get home, else 0.
@@ -44,6 +45,7 @@ def equipment_of(columns: Mapping[str, Any], starts: Floats, power_steps: Entrie
     nodes, speed, homes = np.zeros(len(starts), _TERMS), columns["speed"], starts.copy()
     nodes["margin"], nodes["harvest"] = PER_DECIBEL * columns["margin"], columns["harvest"]
     nodes["idling_per_length"] = columns["idle_power"] / speed
+    nodes["deadline"] = columns["deadline"]
     nodes["longest_move"] = np.where(speed < math.inf, speed, 1.0) * columns["deadline"]
     nodes["low"], nodes["high"] = np.array(
         [pair or (0.0, math.inf) for pair in columns["limits"]]

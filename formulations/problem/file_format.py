@@ -7,33 +7,53 @@ import numpy as np
 
 from relaylife.formulations.arrays import plain
 from relaylife.formulations.errors import InputError, require_version, shown, table
-from relaylife.formulations.problem.fields import NODE_FIELDS
+from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS, STEPS_AND_AMPLIFIER
+from relaylife.formulations.problem.terrain_keys import END_KEYS, TERRAIN_NODE_KEYS
 from relaylife.formulations.values import is_list
 
-NETWORK_VERSION = 3
+NETWORK_VERSION = 4
 """The newest format. Version 2 adds the keys of a route, a reserve per node, and `earth`. Version
-3 adds `climb`, `radio_follows_route`, `waiting_power` and `stated`."""
+3 adds `climb`, `radio_follows_route`, `waiting_power` and `stated`, and 4 laws,
+sites and terrain."""
 
 _SCALARS = {
     "amplifier": 1.0,
-    "climb": 0.0,
+    "two_way": False,
     "radio_follows_route": False,
     **dict.fromkeys(("units", "voltage", "earth", "stated")),
+    **dict.fromkeys(("sites", "links", "max_hops", "terrain")),
 }
 """The optional keys that `Network` takes unchanged, with their defaults."""
 _FIELD_KEYS = tuple(field.name for field in NODE_FIELDS)
-_RELAY_KEYS = frozenset(("position", "battery", "id", *_FIELD_KEYS, *PLACE_KEYS))
+_OBJECT_KEYS = (*PLACE_KEYS, *TERRAIN_NODE_KEYS)
+_RELAY_KEYS = frozenset(("position", "battery", "id", *_FIELD_KEYS, *_OBJECT_KEYS))
 
 
 def to_arguments(document: object) -> dict[str, Any]:
     """Check a parsed file's structure. `Network` checks the values."""
     require_version(document, NETWORK_VERSION, "network")
-    optional = ("distance", "receiver", *_FIELD_KEYS, *PLACE_KEYS, *LIST_KEYS, *_SCALARS, "version")
-    top = table(document, "The network", ("alpha", "transmitter", "relays"), optional)
+    optional = (
+        "distance",
+        "receiver",
+        *_FIELD_KEYS,
+        *_OBJECT_KEYS,
+        *LIST_KEYS,
+        *_SCALARS,
+        "version",
+    )
+    top = table(document, "The network", ("alpha", "transmitter", "relays"), (*optional, *END_KEYS))
     of_a_node = ("id", *_FIELD_KEYS)
-    transmitter = table(top["transmitter"], "transmitter", ["battery"], ["position", *of_a_node])
-    receiver = table(top["receiver"], "receiver", ["position"], ["id"]) if "receiver" in top else {}
+    transmitter = table(
+        top["transmitter"],
+        "transmitter",
+        ["battery"],
+        ["position", *of_a_node, "frequency", "height"],
+    )
+    receiver = top.get("receiver", {})
+    if "receiver" in top:
+        on_terrain_route = "terrain" in top and "distance" in top
+        table(receiver, "receiver", [] if on_terrain_route else ["position"], ["id", "height"])
     relays = top["relays"]
     if not isinstance(relays, list | tuple):
         raise InputError(f"relays must be a list, [] for none, not {shown(relays)}.")
@@ -41,7 +61,7 @@ def to_arguments(document: object) -> dict[str, Any]:
     for index, relay in enumerate(relays):
         sound = type(relay) is dict and "position" in relay and "battery" in relay
         if not (sound and _RELAY_KEYS.issuperset(relay)):
-            table(relay, f"relays[{index}]", ["position", "battery"], (*of_a_node, *PLACE_KEYS))
+            table(relay, f"relays[{index}]", ["position", "battery"], (*of_a_node, *_OBJECT_KEYS))
         given.update(relay)
 
     if top.get("power_steps") and "amplifier" in top:
@@ -71,10 +91,29 @@ def to_arguments(document: object) -> dict[str, Any]:
             arguments[f"transmitter_{key}"] = first
         elif key in transmitter and key != "friction":
             raise InputError(f"The transmitter never moves, so it has no {key}. Remove it.")
-    for key in PLACE_KEYS:
+    for key in _OBJECT_KEYS:
         own = key in given or is_list(top.get(key))
         arguments[key] = [relay.get(key, top.get(key)) for relay in relays] if own else top.get(key)
-    return arguments
+    for name in END_KEYS:
+        end, _, key = name.partition("_")
+        own_table = transmitter if end == "transmitter" else receiver
+        if name in top and key in own_table:
+            raise InputError(f"{name} and {end}.{key} say the same thing. Keep one.")
+        # Beside a list of the relays' own values, the shared one would be lost. The height at which
+        # relays fly is no end's.
+        keeps_shared = key in given and not (key == "height" and "flies" in {*top, *given})
+        arguments[name] = own_table.get(key, top.get(name, top.get(key) if keeps_shared else None))
+    return arguments | (_unstated(top, transmitter, relays) if top.get("terrain") else {})
+
+
+def _unstated(top: Mapping[str, Any], transmitter: Any, relays: Any) -> dict[str, None]:
+    """None for the margin and for a flying relay's reserve, if some node is left to the default."""
+    flying = [relay for relay in relays if relay.get("flies", top.get("flies"))]
+    unstated: dict[str, None] = {}
+    for keys, nodes in ((("margin",), [transmitter, *relays]), (RESERVE_FIELDS, flying)):
+        if any(not {*top, *node} & {*keys} for node in nodes):
+            unstated |= dict.fromkeys(keys)
+    return unstated
 
 
 def from_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -100,11 +139,11 @@ def from_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
             shared = float(distinct[counts.argmax()]) if relays else default or 0.0
             for index in np.flatnonzero(values != shared):
                 relays[index][key] = plain(values[index])
-        if shared != default:
+        if shared != default or (arguments["terrain"] and key in ("margin", "reserve")):
             document[key] = plain(shared)
         if arguments.get(f"transmitter_{key}", shared) != shared:
             transmitter[key] = plain(arguments[f"transmitter_{key}"])
-    for key in PLACE_KEYS:
+    for key in (*_OBJECT_KEYS, *END_KEYS):
         if not isinstance(values := arguments[key], tuple):
             document |= {} if values is None else {key: values}
             continue

@@ -7,10 +7,10 @@ import numpy as np
 
 from relaylife.formulations.arrays import Indices
 from relaylife.formulations.problem.checks import MAX_ID_LENGTH
-from relaylife.formulations.problem.columns import node_columns
+from relaylife.formulations.problem.columns import node_columns, object_keys
 from relaylife.formulations.problem.fields import NODE_FIELDS, PLAIN_KEYS, RESERVE_FIELDS
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.problem.route_keys import AT_THE_START, PLACE_KEYS
+from relaylife.formulations.problem.route_keys import AT_THE_START
 from relaylife.formulations.values import is_list
 
 
@@ -32,7 +32,7 @@ def with_relays(network: Network, relays: Sequence[int] | Indices) -> Network:
         ids.append(name)
     given = {field.name: getattr(network, field.name) for field in NODE_FIELDS}
     per_relay = {name: values[chosen] for name, values in given.items() if is_list(values)}
-    for key in (key for key in PLACE_KEYS if isinstance(getattr(network, key), tuple)):
+    for key in (key for key in object_keys(network) if isinstance(getattr(network, key), tuple)):
         per_relay[key] = [getattr(network, key)[relay] for relay in chosen]
     starts, batteries = network.positions[chosen], network.batteries[chosen]
     if network.stated:

@@ -9,9 +9,10 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats, Indices, Label, frozen, plain
 from relaylife.formulations.errors import InputError, choice, require_size, shown
-from relaylife.formulations.problem import file_format
+from relaylife.formulations.problem import file_format, terrain_keys
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.checks import (
     checked_alpha,
@@ -20,6 +21,7 @@ from relaylife.formulations.problem.checks import (
     require_representable,
 )
 from relaylife.formulations.problem.columns import (
+    SURVEYED_KEYS,
     keys_used,
     node_columns,
     node_keys_used,
@@ -33,6 +35,7 @@ from relaylife.formulations.problem.fields import (
     MAX_RELAYS,
     NODE_FIELDS,
     PLAIN_KEYS,
+    RESERVE_FIELDS,
     ROUTE_KEYS,
 )
 from relaylife.formulations.problem.route_keys import (
@@ -45,12 +48,15 @@ from relaylife.formulations.problem.route_keys import (
     require_on_line,
     require_speeds,
 )
+from relaylife.formulations.problem.site_keys import SITE_KEYS, Links, Sites, checked_site_keys
 from relaylife.formulations.problem.slopes import slopes, without_slopes
 from relaylife.formulations.problem.stated import checked_stated, radio_for, without
+from relaylife.formulations.problem.terrain_keys import checked_terrain
 from relaylife.formulations.spaces.contract import Space
 from relaylife.formulations.spaces.euclidean import Euclidean, checked_point
 from relaylife.formulations.spaces.line import Line
 from relaylife.formulations.spaces.route import Entries, route_of
+from relaylife.formulations.spaces.terrain import Terrain, TerrainRoute
 from relaylife.formulations.tabular import Columns, Tabular
 from relaylife.formulations.values import SMALLEST, amount, is_list, switch
 
@@ -87,9 +93,22 @@ class Network(Tabular):
         earth: Its place on the map, as `load` makes it from degrees. Off the line it is
             `{"origin": [latitude, longitude]}`, and on a line `{"route": points}`. It implies SI.
         climb: The energy for a metre of ascent along that route. It adds the slopes to `sections`.
+            On terrain each relay may have its own.
         radio_follows_route: Whether a hop may follow that route through a hill, as in a tunnel.
         stated: What `load` notes of how the file put things, so that `replace(alpha=...)` keeps a
             radio's figures as they were given. Equality ignores it.
+        sites: Each `{"id", "position"}`. A relay in use stands on one, unless it is fixed.
+        links: Measured hops `{"from", "to", "length"}` between sites, "transmitter" and
+            "receiver", with their effective lengths. No other pair then has a link.
+        max_hops: The most hops in the chain.
+        two_way: Whether each node's one power setting must also cover the hop before it.
+        terrain: `{"files"}`, and any of "unit", "area", "spacing" and "closed". It needs `earth`,
+            and a stated `margin`.
+        frequency, height: On terrain, a node's frequency, and its antenna's height above ground.
+        transmitter_frequency, transmitter_height, receiver_height: The ends' own values.
+        max_slope, climb_speed, descent_speed: On terrain, the steepest step, as rise over run,
+            and how fast a relay can rise and fall.
+        flies, airborne: On terrain, whether a relay flies, and whether it is in the air already.
 
     `friction`, `idle_power`, `max_range`, the reserves, `margin`, `harvest`, `speed`, `deadline`
     and `home` take one value for all, or one per relay. They read back as one when all relays share
@@ -129,7 +148,7 @@ class Network(Tabular):
     deadline: float | Floats
     waiting_power: float | Floats
     transmitter_waiting_power: float
-    home: str | float | tuple[str | float | None, ...] | None
+    home: str | float | tuple[Any, ...] | None
     limits: tuple[tuple[float, float] | None, ...] | None
     sections: Entries
     obstacles: Entries
@@ -137,7 +156,22 @@ class Network(Tabular):
     units: str | None
     voltage: float | None
     earth: Earth | None
-    climb: float
+    climb: float | tuple[float | None, ...] | None
+    sites: Sites | None
+    links: Links | None
+    max_hops: int | None
+    two_way: bool
+    terrain: terrain_keys.TerrainKeys | None
+    frequency: float | tuple[float, ...] | None
+    height: float | tuple[float, ...] | None
+    transmitter_frequency: float | None
+    transmitter_height: float | None
+    receiver_height: float | None
+    max_slope: float | tuple[float | None, ...] | None
+    climb_speed: float | tuple[float | None, ...] | None
+    descent_speed: float | tuple[float | None, ...] | None
+    flies: bool | tuple[bool | None, ...] | None
+    airborne: bool | tuple[bool | None, ...] | None
     radio_follows_route: bool
     stated: Mapping[str, Any] | None
     space: Space
@@ -167,9 +201,9 @@ class Network(Tabular):
         transmitter_max_range: float | None = None,
         transmitter_position: ArrayLike | None = None,
         receiver_position: ArrayLike | None = None,
-        reserve: ArrayLike = 0.0,
-        reserve_share: ArrayLike = 0.0,
-        margin: ArrayLike = 0.0,
+        reserve: ArrayLike | None = None,
+        reserve_share: ArrayLike | None = None,
+        margin: ArrayLike | None = None,
         harvest: ArrayLike = 0.0,
         transmitter_reserve: float | None = None,
         transmitter_reserve_share: float | None = None,
@@ -179,7 +213,7 @@ class Network(Tabular):
         deadline: ArrayLike | None = None,
         waiting_power: ArrayLike = 0.0,
         transmitter_waiting_power: float | None = None,
-        home: str | float | Sequence[str | float | None] | None = None,
+        home: str | float | Sequence[Any] | None = None,
         limits: Sequence[Any] | None = None,
         sections: Sequence[Mapping[str, Any]] | None = None,
         obstacles: Sequence[Mapping[str, Any]] | None = None,
@@ -187,9 +221,24 @@ class Network(Tabular):
         units: str | None = None,
         voltage: float | None = None,
         earth: Mapping[str, Any] | None = None,
-        climb: float = 0.0,
+        climb: ArrayLike | None = None,
         radio_follows_route: bool = False,
         stated: Mapping[str, Any] | None = None,
+        sites: Sequence[Mapping[str, Any]] | None = None,
+        links: Sequence[Mapping[str, Any]] | None = None,
+        max_hops: int | None = None,
+        two_way: bool = False,
+        terrain: Mapping[str, Any] | None = None,
+        frequency: ArrayLike | None = None,
+        height: ArrayLike | None = None,
+        transmitter_frequency: float | None = None,
+        transmitter_height: float | None = None,
+        receiver_height: float | None = None,
+        max_slope: ArrayLike | None = None,
+        climb_speed: ArrayLike | None = None,
+        descent_speed: ArrayLike | None = None,
+        flies: ArrayLike | None = None,
+        airborne: ArrayLike | None = None,
     ) -> None:
         self._fill(locals(), lambda key: f"relays[{{}}].{key}".format)
 
@@ -229,38 +278,66 @@ class Network(Tabular):
         stored["earth"] = checked_earth(given["earth"], self.dimension, self.distance)
         for field in NODE_FIELDS:
             name, value = field.name, field.or_unlimited(given[field.name])
+            value = field.default if value is None and name in _STATED_ON_TERRAIN else value
             stored[name] = per_relay(value, field, count, label_of(name))
             if field.at_transmitter is None:
                 first = given[f"transmitter_{name}"]
                 if first is None:
                     first = field.default if is_list(value) else value
                 stored[f"transmitter_{name}"] = field.checked(first, f"transmitter.{name}")
-        length = self.distance if on_line else None
-        stored["home"] = checked_homes(given["home"], count, length, label_of("home"))
         stored["limits"] = checked_limits(given["limits"], count, label_of("limits"))
         lists = {**given, "sections": without_slopes(given["sections"])}
         stored.update(checked_lists(lists, self.distance), stated=checked_stated(given["stated"]))
         if self.stated and self.stated.get("radio", {}).get("alpha", self.alpha) != self.alpha:
             radio = radio_for(self.alpha, self.stated, self.amplifier, self.power_steps)
             return self._fill({**given, **radio}, label_of)
-        stored["climb"] = amount(given["climb"], "climb")
         stored["radio_follows_route"] = switch(given["radio_follows_route"], "radio_follows_route")
-        if self.climb:
-            stored["sections"] += slopes(self.earth, self.climb, self.friction)
-        if on_line and (self.sections or self.obstacles):
-            space = route_of(self.sections, self.obstacles, self.distance)
+        stored.update(checked_site_keys(given, space, count))
+        if given["terrain"] is not None:
+            space = self._on_terrain(given, start, label_of)
+        else:
+            stored.update(terrain_keys.without_terrain(given))
+            if isinstance(self.climb, float) and self.climb:
+                stored["sections"] += slopes(self.earth, self.climb, self.friction)
+            if on_line and (self.sections or self.obstacles):
+                space = route_of(self.sections, self.obstacles, self.distance)
         stored["space"] = space
+        stored["home"] = checked_homes(given["home"], count, space, self.distance, label_of("home"))
         stored["_keys_used"] = tuple(keys_used(self))
         if self._keys_used:
-            self._require_sound_route(label_of)
+            self._require_sound_route(given, label_of)
         stored["chain"] = self.chain_in(self.order)
         require_representable(self.chain.folded(), self.distance)
 
-    def _require_sound_route(self, label_of: Callable[[str], Label]) -> None:
+    def _on_terrain(
+        self, given: Mapping[str, Any], start: Floats, label_of: Callable[[str], Label]
+    ) -> Space:
+        """Store the keys of terrain, and return its space."""
+        if self.earth is None or self.dimension == 3:
+            raise InputError(
+                "On terrain the nodes are given by latitude and longitude, or along a route, and "
+                "the ground gives their altitudes. Give them so, and read the file with load."
+            )
+        vars(self).update(terrain_keys.checked_node_keys(given, self.relay_count, label_of))
+        if self.dimension == 1:
+            corners = np.array(self.earth["route"])[:, :3]
+            vars(self)["terrain"] = keys = checked_terrain(given["terrain"], lambda: corners[:, 1:])
+            return TerrainRoute(keys, corners, route_of(self.sections, (), self.distance))
+        origin, points = self.earth["origin"], [start, self.sites.points] if self.sites else [start]
+        vars(self)["terrain"] = keys = checked_terrain(
+            given["terrain"], lambda: geodesy.unflattened(np.array(origin), np.vstack(points))
+        )
+        return Terrain(keys, origin)
+
+    def _require_sound_route(
+        self, given: Mapping[str, Any], label_of: Callable[[str], Label]
+    ) -> None:
         if self.power_steps and self.amplifier != 1:
             raise InputError(STEPS_AND_AMPLIFIER)
         columns = node_columns(self, np.arange(self.relay_count))
         relays = {name: column[1:] for name, column in columns.items()}
+        if self.terrain:
+            terrain_keys.require_complete(self, given, relays, label_of)
         require_speeds(relays, label_of("speed"))
         if self.dimension > 1:
             require_on_line(self._keys_used)
@@ -284,7 +361,7 @@ class Network(Tabular):
         """The transmitter and these relays, in this order."""
         if "chain" in vars(self) and order is self.order:
             return self.chain
-        equipped = not set(self._keys_used).isdisjoint(ROUTE_KEYS)
+        equipped = not set(self._keys_used).isdisjoint((*ROUTE_KEYS, *SURVEYED_KEYS))
         columns = node_columns(self, order, None if self._keys_used else PLAIN_KEYS)
         columns["battery"] = usable_batteries(columns)
         known: dict[str, Any] = {k: frozen(v) for k, v in columns.items() if k in Chain._fields}
@@ -355,7 +432,7 @@ class Network(Tabular):
         arguments = self._arguments()
         for key, value in changes.items():
             choice(key, arguments, "argument")
-            if f"transmitter_{key}" in arguments and not is_list(value):
+            if f"transmitter_{key}" in arguments and key != "height" and not is_list(value):
                 arguments[f"transmitter_{key}"] = None
         if changes.get("power_steps"):
             arguments["amplifier"] = 1.0
@@ -366,6 +443,7 @@ class Network(Tabular):
     def _arguments(self) -> dict[str, Any]:
         arguments = {key: vars(self).get(key) for key in _DEFAULT_ARGUMENTS} | {"ids": self._ids}
         arguments["sections"] = without_slopes(self.sections)
+        arguments["climb"] = self.climb if self.terrain else self.climb or None
         return arguments | ({} if self.dimension == 1 else {"distance": None})
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -382,14 +460,17 @@ class Network(Tabular):
             return NotImplemented
         same_lists = self.space.name == other.space.name and all(
             getattr(self, key) == getattr(other, key)
-            for key in (*LIST_KEYS, *self.space.keys, "earth")
+            for key in (*LIST_KEYS, *self.space.keys, *SITE_KEYS, "earth", "climb")
         )
+        grounds = [each.terrain and each.terrain.facts() for each in (self, other)]
+        heights = [terrain_keys.of_end(each, "receiver_height") for each in (self, other)]
+        same_lists = same_lists and grounds[0] == grounds[1] and heights[0] == heights[1]
         same_facts = map(np.array_equal, self._facts(), other._facts())
         return self.ids == other.ids and same_lists and all(same_facts)
 
     def _facts(self) -> list[Any]:
         """All that makes the problem what it is."""
-        shared = [self.alpha, self.amplifier, self.units, self.climb, self.radio_follows_route]
+        shared = [self.alpha, self.amplifier, self.units, self.radio_follows_route]
         return [self.chain.start, self.order, *shared, *node_columns(self, self.order).values()]
 
     def __hash__(self) -> int:
@@ -413,8 +494,11 @@ class Network(Tabular):
 
     def _frame_attributes(self) -> dict[str, Any]:
         """What holds for the whole network. `load` reads it back."""
-        keys = [key for key in _NOT_PER_NODE if key not in node_keys_used(self)]
-        keys += [key for key in (*_IF_SET, *self.space.keys) if getattr(self, key)]
+        keys = [
+            *_NOT_PER_NODE,
+            *(key for key in (*_IF_SET, *self.space.keys) if getattr(self, key)),
+        ]
+        keys = [key for key in keys if key not in node_keys_used(self)]
         arguments = self._arguments()
         return {FRAME_KEY: {key: plain(arguments[key]) for key in keys}}
 
@@ -427,7 +511,16 @@ class Network(Tabular):
 FRAME_KEY = "relaylife"
 """In the `attrs` of a data frame that holds a network."""
 _NOT_PER_NODE = ("alpha", "amplifier", "reserve", "reserve_share", "units", "voltage", *LIST_KEYS)
-_IF_SET = ("earth", "climb", "radio_follows_route", "stated")
+_IF_SET = (
+    "earth",
+    "climb",
+    "radio_follows_route",
+    "stated",
+    *SURVEYED_KEYS,
+    *terrain_keys.END_KEYS,
+)
+_STATED_ON_TERRAIN = ("margin", *RESERVE_FIELDS)
+"""Elsewhere they are 0 by default."""
 _DEFAULT_ARGUMENTS = {key: p.default for key, p in inspect.signature(Network).parameters.items()}
 
 
@@ -439,7 +532,7 @@ def _ends(given: Mapping[str, Any]) -> tuple[Space, Any, Any]:
     if first is None and last is None:
         if distance is None:
             raise InputError(
-                "The network is missing 'distance'. Add it, or in the plane or in space give "
+                "The network is missing 'distance'. Add it, or in the plane or in 3D give "
                 "transmitter.position and receiver.position."
             )
         length = amount(distance, "distance", zero=False)
@@ -447,7 +540,7 @@ def _ends(given: Mapping[str, Any]) -> tuple[Space, Any, Any]:
     if distance is not None:
         raise InputError(
             "distance cannot go with transmitter.position or receiver.position. Keep distance for "
-            "a line, or the two positions for the plane or space."
+            "a line, or the two positions for the plane or 3D."
         )
     first = checked_point(first, "transmitter.position")
     last = checked_point(last, "receiver.position", len(first))

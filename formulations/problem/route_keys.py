@@ -13,6 +13,7 @@ from relaylife.formulations.errors import InputError, shown, table
 from relaylife.formulations.physics.jit import without_compiling
 from relaylife.formulations.problem.fields import OFF_LINE_KEYS, ROUTE_KEYS
 from relaylife.formulations.spaces.contract import Space
+from relaylife.formulations.spaces.euclidean import checked_point
 from relaylife.formulations.spaces.route import Entries
 from relaylife.formulations.values import amount, decibels, is_list, number, switch
 
@@ -125,24 +126,26 @@ def _require_rising(steps: Entries) -> None:
             )
 
 
-def checked_homes(given: Any, count: int, distance: float | None, label: Label) -> Any:
-    """One home if all relays share it, else one per relay. Off the line, `distance` is None."""
+def checked_homes(given: Any, count: int, space: Space, distance: float, label: Label) -> Any:
+    """One home if all relays share it and it is no pair of coordinates, else one per relay."""
 
-    def home(value: Any, field: str) -> str | float | None:
+    def home(value: Any, field: str) -> Any:
         if value is None or (isinstance(value, str) and value == AT_THE_START):
             return value and AT_THE_START
-        if isinstance(value, str) or distance is None:
-            wanted = "" if distance is None else " or a position"
-            place = " in the plane or in space" if distance is None else ""
-            raise InputError(
-                f"{field} must be '{AT_THE_START}'{wanted}{place}, not {shown(value)}."
-            )
+        if isinstance(value, str) or not space.holds_homes:
+            wanted = " or a position" if space.holds_homes else " in the plane or in 3D"
+            raise InputError(f"{field} must be '{AT_THE_START}'{wanted}, not {shown(value)}.")
+        if space.dimension > 1:
+            return tuple(checked_point(value, field, space.dimension).tolist())
         return _on_the_line(value, field, distance)
 
     if not is_list(given):
         return home(given, "home")
-    homes = tuple(home(value, label(k)) for k, value in enumerate(_per_relay(given, count, "home")))
-    return homes if len(set(homes)) > 1 else next(iter(homes), None)
+    homes = tuple(
+        home(value, label(k)) for k, value in enumerate(one_for_each(given, count, "home"))
+    )
+    shared = len(set(homes)) < 2 and not any(map(is_list, homes))
+    return next(iter(homes), None) if shared else homes
 
 
 def checked_limits(given: Any, count: int, label: Label) -> Any:
@@ -161,13 +164,16 @@ def checked_limits(given: Any, count: int, label: Label) -> Any:
     if given is None:
         return None
     if is_list(given) and any(is_list(each) or each is None for each in given):
-        found = tuple(limits(v, label(k)) for k, v in enumerate(_per_relay(given, count, "limits")))
+        found = tuple(
+            limits(v, label(k)) for k, v in enumerate(one_for_each(given, count, "limits"))
+        )
     else:
         found = (limits(given, "limits") if count or not is_list(given) else None,) * count
     return found if any(found) else None
 
 
-def _per_relay(values: Any, count: int, name: str) -> Any:
+def one_for_each(values: Any, count: int, name: str) -> Any:
+    """`values`, if there is one for each of `count` relays."""
     if len(values) != count:
         raise InputError(
             f"There are {count} positions but {len(values)} values of {name}. Give one per relay."
@@ -177,10 +183,12 @@ def _per_relay(values: Any, count: int, name: str) -> Any:
 
 def require_on_line(used: Collection[str]) -> None:
     """Refuse, for a network off the line, the keys that only a line has."""
-    if unfit := [key for key in used if key in ROUTE_KEYS and key not in OFF_LINE_KEYS]:
+    on_sites = ("power_steps", "harvest") if "sites" in used or "terrain" in used else ()
+    known = (*OFF_LINE_KEYS, *on_sites)
+    if unfit := [key for key in used if key in ROUTE_KEYS and key not in known]:
         raise InputError(
-            f"{' and '.join(unfit)} can only be given on a line. In the plane or in space the "
-            f"keys of a route are {', '.join(OFF_LINE_KEYS)} and reserve."
+            f"{' and '.join(unfit)} can only be given on a line. In the plane or in 3D the "
+            f"keys of a route are {', '.join(known)} and reserve."
         )
 
 

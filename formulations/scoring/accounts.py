@@ -9,14 +9,14 @@ from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.formulas import spare_power
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SAME_TIME
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
+from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay, travel_of
 from relaylife.formulations.scoring.hops import (
     draws,
+    hop_lengths,
     hop_terms,
     move_costs,
     spells,
     timetable,
-    travel_times,
     ways_home,
 )
 from relaylife.formulations.tabular import Columns
@@ -82,7 +82,7 @@ def accounts(run: Replay, until: float) -> Accounts:
     at_last = energy_split(run, float(last))
     runs_out = at_last.left <= NOTICEABLE * (at_last.sending + at_last.idling)
     return Accounts(
-        run.chain.space.hops(points[:-1], points[1:])[0],
+        hop_lengths(run.chain, points)[0],
         np.where(energy > SAME_TIME * spent, energy, 0.0),
         np.where(runs_out & (run.deaths <= last), run.deaths, math.inf),
     )
@@ -125,9 +125,8 @@ def route_columns(network: Network, run: Replay) -> dict[str, Floats]:
     """For the nodes in use, those of `ROUTE_OUTCOMES` that apply to any."""
     if run.chain.equipment is None:
         return {}
-    travel = travel_times(network, network.listed(run.points[0], run.order))
     ends = np.minimum(run.deaths, run.deaths[0])
     terms = hop_terms(run.chain, run.points[0])
-    times = timetable(run.chain, run.points[0], travel[np.append(0, run.order + 1)], ends)
+    times = timetable(run.chain, run.points[0], travel_of(network, run), ends)
     columns = dict(zip(ROUTE_OUTCOMES, (*terms, *times), strict=True))
     return {name: values for name, values in columns.items() if np.isfinite(values).any()}

@@ -93,7 +93,7 @@ def net_draw(node: Node, sending: float) -> float:
 def draw_over(power_steps: Records, node: Node, length: float) -> float:
     """What the node's battery gives for a hop of this effective length, or `FORBIDDEN`."""
     step = step_for(power_steps, length)
-    if not in_range(length, node.max_range) or 0 < len(power_steps) == step:
+    if length == math.inf or not in_range(length, node.max_range) or 0 < len(power_steps) == step:
         return FORBIDDEN
     if len(power_steps):
         return net_draw(node, power_steps[step]["power"])

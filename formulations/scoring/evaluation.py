@@ -12,7 +12,13 @@ from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.physics.jit import compiled_as_needed
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SLACK
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.columns import node_columns, require_known, unknown_fields
+from relaylife.formulations.problem.columns import (
+    SURVEYED_KEYS,
+    is_surveyed,
+    node_columns,
+    require_known,
+    unknown_fields,
+)
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.problem.placements import (
@@ -22,7 +28,14 @@ from relaylife.formulations.problem.placements import (
     checked_schedule,
 )
 from relaylife.formulations.problem.slopes import deepest_point, ground_of
-from relaylife.formulations.scoring.deaths import deploy, elapse, new_ledger
+from relaylife.formulations.scoring.deaths import (
+    Ledger,
+    deploy,
+    elapse,
+    new_ledger,
+    pay_moves,
+    settle,
+)
 from relaylife.formulations.scoring.hops import (
     hop_lengths,
     move_costs,
@@ -31,9 +44,11 @@ from relaylife.formulations.scoring.hops import (
     travel_times,
     ways_home,
 )
+from relaylife.formulations.scoring.measured import left_after_ways, measured, site_numbers, snapped
+from relaylife.formulations.scoring.survey import Survey, surveyed
 from relaylife.formulations.tabular import Columns, Tabular
 
-SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS, "waiting_power")
+SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS, *SURVEYED_KEYS, "waiting_power")
 """The keys that `deaths` and `accounts` honour. The evaluator refuses any other."""
 _DEEPEST_HOP = 10.0
 """In metres. A hop further under a route's smoothed heights is blocked. Less may be their error."""
@@ -47,6 +62,7 @@ class PlanLike:
     order: Indices | None
     schedule: Schedule | None
     reason: str | None
+    survey: Survey | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +123,12 @@ class Replay:
     waiting: Floats | float = 0.0
     """The energy that each node spends waiting for the others. `chain` has it taken off."""
     blocked: Blocked | None = None
+    survey: Survey | None = None
+
+
+def travel_of(network: Network, run: Replay) -> Floats:
+    """How long each node of a replay takes to its first place."""
+    return travel_times(network, run.chain, run.order, run.points[0])
 
 
 def evaluate(
@@ -131,7 +153,7 @@ def evaluate(
         >>> evaluate(network, [0.25, 0.75]).first_death
         4.0
     """
-    run = replay(network, positions, order, schedule)
+    run = replay(network, positions, order, schedule, measure_again=True)
     link = float(run.deaths[0])
     deaths = np.where(run.deaths <= link * (1 + SAME_TIME), np.minimum(run.deaths, link), math.inf)
     listed = np.full(network.relay_count + 1, math.inf)
@@ -147,7 +169,7 @@ def _why_dead(network: Network, run: Replay) -> str:
         return run.blocked.reason
     real, hops = hop_lengths(chain, run.points[0])
     ranges = ranges_in_use(chain, hops)[0]
-    too_long = np.flatnonzero(hops > ranges * (1 + SLACK))
+    too_long = np.flatnonzero((hops > ranges * (1 + SLACK)) | (hops == math.inf))
     if not too_long.size:
         name = node_name(network, run.order, int(np.flatnonzero(run.deaths == 0)[-1]))
         return f"{name[0].upper()}{name[1:]} has no energy left to send with."
@@ -155,6 +177,11 @@ def _why_dead(network: Network, run: Replay) -> str:
     sender, hearer = (node_name(network, run.order, k) for k in (node, node + 1))
     others = f" In all, {len(too_long):,} hops are too long." if len(too_long) > 1 else ""
     hop = f"The hop from {sender} to {hearer}"
+    if hops[node] == math.inf:
+        cause = "is not among the links" if network.links else "crosses a large void in the terrain"
+        return f"{hop} {cause}.{others}"
+    if network.two_way and node:
+        hop += ", with the hop back that its power must also cover,"
     if hops[node] != real[node]:
         short = 10 * chain.alpha * math.log10(hops[node] / ranges[node])
         return f"{hop} is {real[node]:.6g}{unit}, and with its losses {short:.3g} dB short.{others}"
@@ -177,10 +204,16 @@ def require_scorable(network: Network) -> None:
 
 
 def replay(
-    network: Network, positions: Any = None, order: Any = None, schedule: Any = None
+    network: Network,
+    positions: Any = None,
+    order: Any = None,
+    schedule: Any = None,
+    *,
+    measure_again: bool = False,
 ) -> Replay:
-    """Check and run what `evaluate` takes."""
+    """Check and run what `evaluate` takes. A plan's survey serves, unless told otherwise."""
     require_scorable(require_network(network))
+    survey = None
     if isinstance(positions, PlanLike):
         plan = positions
         if plan.positions is None:
@@ -190,6 +223,8 @@ def replay(
                 "The plan and the network count their metres from different places on Earth, or "
                 "along different routes. Give the network the plan's transmitter or route."
             )
+        if not measure_again and network.terrain == plan.network.terrain:
+            survey = plan.survey
         positions = plan.positions
         order = plan.order if order is None else order
         schedule = plan.schedule if schedule is None else schedule
@@ -206,19 +241,27 @@ def replay(
                 "deadline",
                 "home",
                 "waiting_power",
+                *SURVEYED_KEYS,
             }
             require_known(network, "A schedule", at_once, "For a second move, use replan.")
         if positions is not None and not np.array_equal(
             checked_positions(network, positions, "positions"), steps[0][1]
         ):
             raise InputError("positions differ from schedule step 0. Make them the same.")
-    return run_steps(network, used, steps, labelled=schedule is not None)
+    return run_steps(network, used, steps, labelled=schedule is not None, survey=survey)
 
 
 def run_steps(
-    network: Network, order: Indices, steps: Sequence[tuple[float, Floats]], *, labelled: bool
+    network: Network,
+    order: Indices,
+    steps: Sequence[tuple[float, Floats]],
+    *,
+    labelled: bool,
+    survey: Survey | None = None,
 ) -> Replay:
     """Run well-formed steps (time, positions), refusing those that break the model's rules."""
+    if is_surveyed(network):
+        return _run_surveyed(network, order, steps[0][1], survey)
     size = len(order) * len(steps) / 10
     return compiled_as_needed(size, lambda: _run_steps(network, order, steps, labelled))
 
@@ -226,7 +269,7 @@ def run_steps(
 def _run_steps(
     network: Network, order: Indices, steps: Sequence[tuple[float, Floats]], labelled: bool
 ) -> Replay:
-    chain, waiting = _after_waiting(network, order, steps[0][1])
+    chain, waiting = _after_waiting(network, network.chain_in(order), order, steps[0][1])
     ledger = new_ledger(chain)
     times: list[float] = []
     stops: list[Floats] = []
@@ -261,6 +304,78 @@ def _run_steps(
     return Replay(chain, order, times, stops, deaths, waiting, blocked)
 
 
+def _run_surveyed(
+    network: Network, order: Indices, positions: Floats, survey: Survey | None
+) -> Replay:
+    """Run one placement on sites or terrain."""
+    if network.max_hops and len(order) >= network.max_hops:
+        raise InputError(
+            f"This chain has {len(order) + 1} hops, and max_hops is {network.max_hops}. Leave some "
+            "relays out of order."
+        )
+    _require_unused_still(network, order, positions, "")
+    if not (survey and survey.is_at(network.points(positions, order))):
+        positions = snapped(network, order, positions)
+    points, chain = network.points(positions, order), network.chain_in(order)
+    _require_in_order(network, order, points, None, "")
+    if network.sites:
+        astray = (site_numbers(network, points[:-1]) < 0) & (chain.friction < math.inf)
+        if astray.any():
+            raise InputError(
+                f"{node_name(network, order, astray.argmax())} is at "
+                f"{point_in_full(points[astray.argmax()])}, which is none of the sites. Put it on "
+                "one, or leave it out of order."
+            )
+    survey = surveyed(network, order, points, survey) if network.terrain else None
+    chain = chain._replace(measured=measured(network, points, survey))
+    chain, waiting = _after_waiting(network, chain, order, positions)
+
+    def run() -> Floats:
+        ledger, (table, numbers) = new_ledger(chain), chain.by_number(points)
+        if cause := _pay_ways(chain, points, ledger):
+            raise InputError(f"{node_name(network, order, cause[0])} {cause[1]}")
+        settle(table, numbers, numbers, ledger, len(order))
+        return ledger.death[:-1]
+
+    deaths = compiled_as_needed(len(order) / 10, run)
+    blocked = (
+        None if survey or network.links else _first_blocked(network, order, [0.0], [points], deaths)
+    )
+    deaths = np.minimum(deaths, blocked.time) if blocked else deaths
+    return Replay(chain, order, [0.0], [points], deaths, waiting, blocked, survey)
+
+
+def _pay_ways(chain: Chain, points: Floats, ledger: Ledger) -> tuple[int, str] | None:
+    """Take the ways off the ledger. Returns the first node that cannot go, and why."""
+    assert chain.measured is not None
+    if (times := chain.measured.travel) is None:
+        node = pay_moves(chain._replace(measured=None), chain.start, points, ledger.energy)
+        energy = ledger.energy[node]
+        return (
+            None if node < 0 else (node, _why_forbidden(chain, node, chain.start, points, energy))
+        )
+    costs, deadlines = (
+        move_costs(chain, chain.start, points) + ways_home(chain, points),
+        chain.term("deadline"),
+    )
+    ledger.energy[:-1] = left_after_ways(chain.battery, costs, times, deadlines)
+    for node, cost in enumerate(costs):
+        limits = chain.term("low")[node], chain.term("high")[node]
+        if chain.friction[node] == math.inf and np.any(points[node] != chain.start[node]):
+            return node, "cannot move: it is fixed. Keep it at its start."
+        if not chain.space.may_stand(points[node], *limits):
+            return node, f"may not stand there: {chain.space.why_closed(points[node], *limits)}."
+        if cost == math.inf:
+            return node, "has no way there that is open and within its max_slope. Move its target."
+        if ledger.energy[node] < 0:
+            return node, (
+                f"needs {cost:,.0f} J for its ways and {times[node]:,.0f} s to get there. It has "
+                f"{chain.battery[node]:,.0f} J and a deadline of {deadlines[node]:,.0f} s. Keep it "
+                "nearer."
+            )
+    return None
+
+
 def _why_forbidden(chain: Chain, node: int, before: Floats, after: Floats, energy: float) -> str:
     """The rest of a sentence that begins with a relay that has `energy`, and a remedy."""
     moved = chain.space.ways(before, after)[0, node]
@@ -284,13 +399,12 @@ def _why_forbidden(chain: Chain, node: int, before: Floats, after: Floats, energ
 
 
 def _after_waiting(
-    network: Network, order: Indices, positions: Floats
+    network: Network, chain: Chain, order: Indices, positions: Floats
 ) -> tuple[Chain, Floats | float]:
     """The chain once every node has waited for the last to arrive, and what that took."""
-    chain = network.chain_in(order)
     if "waiting_power" not in unknown_fields(network):
         return chain, 0.0
-    travel = travel_times(network, positions)[np.append(0, order + 1)]
+    travel = travel_times(network, chain, order, network.points(positions, order))
     power = node_columns(network, order, ["waiting_power"])["waiting_power"]
     waiting = np.minimum(power * (travel.max() - travel), chain.battery)
     return chain._replace(battery=frozen(chain.battery - waiting)), waiting

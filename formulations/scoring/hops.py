@@ -9,6 +9,7 @@ from relaylife.formulations.physics.formulas import PER_DECIBEL
 from relaylife.formulations.physics.jit import compiled_as_needed, loop_kernel
 from relaylife.formulations.physics.tolerances import SAME_TIME, SLACK
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.costs import draw_between
 
@@ -18,13 +19,15 @@ _NO_SPARE = 1e-6
 
 def hop_lengths(chain: Chain, points: Floats) -> tuple[Floats, Floats]:
     """Each hop's length, and its effective length."""
-    hops, losses = chain.space.hops(points[:-1], points[1:])
-    return hops, hops * np.exp((chain.term("margin") + losses) / chain.alpha)
+    table, points = chain.by_number(points)
+    spans, losses = table.space.hops(points[:-1], points[1:])
+    hops = spans if chain.measured is None else chain.measured.hops
+    return hops, spans * np.exp((chain.term("margin") + losses) / chain.alpha)
 
 
 def draws(chain: Chain, points: Floats, senders: Indices, hearers: Indices) -> Floats:
     """What each sender's battery gives while it sends to its hearer; negative for no link."""
-    result = np.empty(len(senders))
+    result, (chain, points) = np.empty(len(senders)), chain.by_number(points)
     arrays = np.array(points), np.array(senders), np.array(hearers), result
     compiled_as_needed(len(senders) / 10, lambda: _fill_draws(chain, *arrays))
     return result
@@ -56,13 +59,15 @@ def hop_terms(chain: Chain, points: Floats) -> tuple[Floats, Floats]:
     """
     effective = hop_lengths(chain, points)[1]
     ranges, steps = ranges_in_use(chain, effective)
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         spare = chain.alpha * np.log(ranges / effective) / PER_DECIBEL
     return np.where(spare < math.inf, np.where(abs(spare) < _NO_SPARE, 0.0, spare), math.nan), steps
 
 
 def move_costs(chain: Chain, origins: Floats, goals: Floats) -> Floats:
     """What each node pays to go from its origin to its goal. The receiver's points are ignored."""
+    if chain.measured and chain.measured.out is not None:
+        return chain.measured.out
     count = len(chain.battery)
     moves, efforts = chain.space.ways(origins[:count], goals[:count])
     friction = np.where(efforts > 0, chain.friction, 0.0)
@@ -73,12 +78,17 @@ def ways_home(chain: Chain, points: Floats) -> Floats:
     """The energy that each node sets aside at `points` to get home."""
     if chain.equipment is None:
         return np.zeros(len(chain.battery))
+    if chain.measured and chain.measured.home is not None:
+        return chain.measured.home
     return np.where(chain.term("returns"), move_costs(chain, points, chain.equipment.homes), 0.0)
 
 
-def travel_times(network: Network, positions: Floats) -> Floats:
-    """How long each node takes to its place: the transmitter, and then the relays as listed."""
-    return np.append(0.0, network.space.ways(network.positions, positions)[0] / network.speed)
+def travel_times(network: Network, chain: Chain, order: Indices, points: Floats) -> Floats:
+    """How long each node of the chain in this `order` takes to its point."""
+    if chain.measured and chain.measured.travel is not None:
+        return chain.measured.travel
+    speeds = node_columns(network, order, ["speed"])["speed"]
+    return np.asarray(chain.space.ways(chain.start[:-1], points[:-1])[0] / speeds)
 
 
 def away_from_home(chain: Chain, points: Floats) -> Mask:
@@ -86,6 +96,8 @@ def away_from_home(chain: Chain, points: Floats) -> Mask:
 
     Where a home is only the place at which the last move began, the true one may lie behind it.
     """
+    if chain.measured and chain.measured.away is not None:
+        return chain.measured.away
     homes = chain.start[:-1] if chain.equipment is None else chain.equipment.homes
     apart = chain.space.ways(points[:-1], homes)[0] > 0
     return np.asarray((chain.term("returns") > 0) & (apart | (not chain.space.holds_homes)))

@@ -5,7 +5,7 @@ A space is a named tuple that also derives from `Space`, so that compiled code c
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,6 +78,19 @@ class Space:
     def ways(self, origins: Floats, goals: Floats) -> Floats:
         """`way` for many: a row of lengths, and a row of efforts."""
         return _measured(_fill_ways, self, origins, goals)
+
+
+class _Table(NamedTuple):
+    effective: Floats
+
+
+class HopTable(_Table, Space):
+    """Hops that were measured beforehand. A point is a node's number, and nothing moves."""
+
+    __slots__ = ()
+
+    def hop(self, sender: float, hearer: float) -> tuple[float, float]:
+        return self.effective[int(sender), int(hearer)], 0.0
 
 
 compiled_methods(Space, "hop", "way", "may_stand")

@@ -69,7 +69,7 @@ class Euclidean(_Fields, WithCoordinates):
 def checked_point(value: Any, field: str, dimension: int | None = None) -> Floats:
     """A point with this many coordinates, or else with two or three."""
     if value is None:
-        raise InputError(f"{field} is missing. In the plane or in space every node needs one.")
+        raise InputError(f"{field} is missing. In the plane or in 3D every node needs one.")
     if not is_list(value) or len(value) not in ((dimension,) if dimension else (2, 3)):
         wanted = (
             f"{dimension} numbers, like transmitter.position" if dimension else "2 or 3 numbers"
