@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from relaylife.formulations.arrays import lengths
-from relaylife.formulations.errors import InputError, first_few, shown
+from relaylife.formulations.errors import InputError, first_few
 from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import Origin
@@ -21,7 +21,7 @@ from relaylife.solvers.first_death.ipopt import refuse_endless
 from relaylife.solvers.first_death.off_line.exact import run as off_line_exact
 from relaylife.solvers.job import Answer, Job, Progress
 from relaylife.solvers.nlp.ipopt import SLOW_TO_BEGIN, require_cyipopt
-from relaylife.solvers.nlp.ipopt_options import accepted_options
+from relaylife.solvers.nlp.ipopt_options import accepted_options, checked_options
 from relaylife.solvers.options import Options
 from relaylife.solvers.plan import Plan, Status
 from relaylife.solvers.solve import cheap_bound, run_and_judge
@@ -80,7 +80,7 @@ def solve_model(
     # Pyomo's own bridge to cyipopt needs a compiled library that Pyomo does not ship.
     solver = None if isinstance(solver, str) and solver == "cyipopt" else solver
     job = Job(origin.network, origin.objective, _options_for(solver, options), progress)
-    solver_options, tee = _checked_options(solver_options), switch(tee, "tee")
+    solver_options, tee = checked_options(solver_options), switch(tee, "tee")
     if (changes := _changes_in_time(job, model)) is None:
         job.note_out_of_time(unread := Answer(upper_bound=math.inf, extended=True))
         return run_and_judge(job, "solve_model", lambda job: unread)
@@ -154,14 +154,6 @@ def _options_for(solver: Any, given: Mapping[str, Any]) -> Options:
             "out, or give that solver's own in solver_options."
         )
     return options
-
-
-def _checked_options(given: Any) -> Mapping[str, Any]:
-    if given is not None and not (
-        isinstance(given, Mapping) and all(isinstance(k, str) for k in given)
-    ):
-        raise InputError(f"solver_options must be a dict like {{'tol': 1e-8}}, not {shown(given)}.")
-    return given or {}
 
 
 def _refuse_endless(job: Job) -> None:

@@ -3,6 +3,7 @@
 In the plane and in 3D it also turns IPOPT's multipliers into a bound, and tests feasibility.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -25,7 +26,7 @@ from relaylife.solvers.first_death.off_line.bound import (
 )
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.line.optimum import optimum
-from relaylife.solvers.nlp.descent import conclude, descend, endless_error, in_turn
+from relaylife.solvers.nlp.descent import RESCALINGS, conclude, descend, endless_error, in_turn
 from relaylife.solvers.nlp.first_points import (
     INITIAL_REACH,
     initial_placements,
@@ -35,8 +36,8 @@ from relaylife.solvers.nlp.first_points import (
 from relaylife.solvers.nlp.ipopt import Run, minimise, require_cyipopt
 from relaylife.solvers.nlp.repair import gathered, repaired
 
-_FIRST_DEATH_ATTEMPTS, _RESCALINGS = 4, 4
-"""The default of `starts`, and how often one attempt may run IPOPT with a new scaling."""
+_FIRST_DEATH_ATTEMPTS = 4
+"""The default of `starts`."""
 AS_CLAIMED = 1 - 1e-7
 """If the evaluator finds this share of IPOPT's lifetime, the scaling was good enough."""
 _AN_INSTANT = 1e-190
@@ -123,7 +124,8 @@ class Attempts:
         job, answer, outcomes = self.job, self.answer, self.answer.details["starts"]
         estimate = self.model.origin.typical().chain.rough_lifetime()
         count = job.options.starts or _FIRST_DEATH_ATTEMPTS
-        for (name, points), carry_on in in_turn(job, answer, self.first_points(), count):
+        in_time = functools.partial(job.carry_on_or_note, answer)
+        for (name, points), carry_on in in_turn(in_time, self.first_points(), count):
             result, solution = self.attempt(points, self.best.lifetime or estimate, carry_on)
             outcomes.append({"start": name, **result.report(), "lifetime": solution.lifetime})
             if solution.rank() > self.best.rank():
@@ -146,7 +148,7 @@ class Attempts:
         If the estimate proves far off, IPOPT is rescaled and goes on from where it stopped.
         """
         network, iterations, best = self.network, 0, None
-        for _ in range(_RESCALINGS):
+        for _ in range(RESCALINGS):
             # Off the line, `hop` and `moved` may exceed the true lengths. Starting with that much
             # slack halves the iterations.
             spare = 0.0 if network.dimension == 1 else 3 * network.distance / len(points)

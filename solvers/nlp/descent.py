@@ -11,11 +11,13 @@ import pyomo.environ as pyo
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.programs.first_death import mortal_nodes
 from relaylife.formulations.programs.origin import energy_of, power_of
-from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.job import Answer
 from relaylife.solvers.nlp.first_points import model_sizes
 from relaylife.solvers.nlp.ipopt import STOPPED_BY_CLOCK, Run, minimise
 from relaylife.solvers.nlp.ipopt_options import OFF_LINE_OPTIONS, staying_near
 
+RESCALINGS = 4
+"""How often one attempt may run IPOPT, each time with a new scaling."""
 _SHARPNESS = (2.0, 8.0, 32.0, 128.0, 512.0, 2e3, 8e3, 3.2e4, 1.28e5, 5e5)
 """The exponents p through which `direct` tightens its smoothed minimum."""
 _SMOOTHED: dict[str, Any] = {"tol": 1e-8, "max_iter": 150}
@@ -117,24 +119,31 @@ def endless_error() -> InputError:
 
 
 def in_turn(
-    job: Job, answer: Answer, attempts: Iterable[_Attempt], count: int
+    carry_on: Callable[[str, float], bool], attempts: Iterable[_Attempt], count: int
 ) -> Iterator[tuple[_Attempt, Callable[[], bool]]]:
-    """The first `count` attempts, while there is time. Each comes with its `carry_on` function."""
+    """The first `count` attempts, while `carry_on` allows. It is told the task and the share done.
+
+    Each attempt comes with a function that asks `carry_on` on its behalf.
+    """
     for index, attempt in enumerate(itertools.islice(attempts, count)):
-        progress = f"IPOPT, start {index + 1} of {count}", index / count
-        yield attempt, functools.partial(job.carry_on, *progress)
-        if not job.carry_on_or_note(answer, *progress):
+        ask = functools.partial(carry_on, f"IPOPT, start {index + 1} of {count}", index / count)
+        yield attempt, ask
+        if not ask():
             return
 
 
-def conclude(answer: Answer, outcomes: list[dict[str, Any]]) -> None:
-    """Tell the user about attempts that IPOPT did not finish."""
-    failures = [outcome["status"] for outcome in outcomes if not outcome["converged"]]
-    if failures:
-        answer.notes.append(
+def failure_notes(outcomes: list[dict[str, Any]]) -> Iterator[str]:
+    """A note about the attempts that IPOPT did not finish, if there are any."""
+    if failures := [outcome["status"] for outcome in outcomes if not outcome["converged"]]:
+        yield (
             f"IPOPT failed on {len(failures)} of {len(outcomes)} starts "
             f"({', '.join(sorted(set(failures)))})."
         )
+
+
+def conclude(answer: Answer, outcomes: list[dict[str, Any]]) -> None:
+    """Tell the user how the attempts went."""
+    answer.notes += failure_notes(outcomes)
     if "timed_out" not in answer.details:
         answer.reason = (
             "No IPOPT start ended at a placement that carries the link and meets every constraint. "

@@ -19,7 +19,7 @@ from relaylife.solvers.nlp import ipopt_options
 from relaylife.solvers.nlp.program import Program
 
 _MUMPS = threading.Lock()  # IPOPT's linear solver is not thread-safe.
-_SOLVED, _STEP_TOO_SMALL, STOPPED_BY_CLOCK, _INVALID_OPTION = 0, 3, 5, -12
+_SOLVED, _STEP_TOO_SMALL, DIVERGING, STOPPED_BY_CLOCK, _INVALID_OPTION = 0, 3, 4, 5, -12
 SLOW_TO_BEGIN = 1_000
 """Above this many relays, the time limit is also checked between the steps of setting IPOPT up."""
 _AT_A_KINK = 1e-5
@@ -32,7 +32,7 @@ _STATUSES = {
     1: "solved to an acceptable level",
     2: "locally infeasible",
     _STEP_TOO_SMALL: "step too small",
-    4: "diverging",
+    DIVERGING: "diverging",
     STOPPED_BY_CLOCK: "out of time",
     -1: "iteration limit",
     -2: "restoration failed",
@@ -154,14 +154,15 @@ def minimise(
         **options: IPOPT's own options.
     """
     require_cyipopt()
-    if len(model.hop) > SLOW_TO_BEGIN and not carry_on():
-        return Run(STOPPED_BY_CLOCK, 0, math.inf, math.inf, 0.0, Multipliers({}, {}))
+    slow = model.nconstraints() > 3 * SLOW_TO_BEGIN  # A relay has about three rows.
+    if slow and not carry_on():
+        return Run(STOPPED_BY_CLOCK, 0, math.inf, math.inf, math.nan, Multipliers({}, {}))
     with PauseGC():
         program = _Watched(model, goal, sizes, scale_goal=scale_goal)
     program.carry_on = carry_on
     z: Floats = program.smooth_initial()
     code, on_rows, on_bounds = 0, np.zeros(len(program.rows)), np.zeros((len(z), 2))
-    if len(model.hop) > SLOW_TO_BEGIN and not carry_on():
+    if slow and not carry_on():
         code = STOPPED_BY_CLOCK
     elif len(z):
         end, info = _run_ipopt(program, z, options, tee, earlier)

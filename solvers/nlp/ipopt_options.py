@@ -63,9 +63,18 @@ def staying_near(push: float) -> dict[str, Any]:
     return dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push)
 
 
-def accepted_options(cyipopt: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+def checked_options(given: Any) -> Mapping[str, Any]:
+    """A user's `solver_options`, for any solver."""
+    if given is not None and not (
+        isinstance(given, Mapping) and all(isinstance(k, str) for k in given)
+    ):
+        raise InputError(f"solver_options must be a dict like {{'tol': 1e-8}}, not {shown(given)}.")
+    return given or {}
+
+
+def accepted_options(cyipopt: Any, given: Any) -> dict[str, Any]:
     """A user's options, each of the type that IPOPT wants. One that it refuses is an error."""
-    if not given:
+    if not checked_options(given):
         return {}
     # Options can only be tried on a problem. This one is never solved.
     problem = cyipopt.Problem(1, 0, SimpleNamespace(objective=float, gradient=float))

@@ -92,7 +92,7 @@ class Program:
     def _read_variables(self, sizes: Mapping[int, float]) -> None:
         lower, upper = _sides([variable.bounds for variable in self.variables])
         values = np.array([variable.value or 0.0 for variable in self.variables], dtype=np.float64)
-        values = np.clip(values, lower, upper)
+        values = np.clip(_finite(values), lower, upper)
         known = np.array([sizes.get(id(variable), 0.0) for variable in self.variables])
         guess = self._matched(known)
         guess = np.where(guess > 0, guess, np.where(values == 0, 1.0, np.abs(values)))
@@ -197,9 +197,17 @@ class Program:
         needless = {*constant.tolist(), *dependent_rows(slopes, equations.tolist())}
         return [self.rows[row] for row in sorted(needless)]
 
+    def unscaled(self, z: Floats) -> Floats:
+        """A point in the model's own units."""
+        return self.origin + self.size * z
+
+    def is_defined_at(self, x: Floats) -> bool:
+        """Whether the goal and every row have a value at a point in the model's own units."""
+        return bool(np.isfinite(self._values((x - self.origin) / self.size)).all())
+
     def load(self, z: Floats) -> None:
         """Put a point into the model's variables."""
-        for variable, x in zip(self.variables, (self.origin + self.size * z).tolist(), strict=True):
+        for variable, x in zip(self.variables, self.unscaled(z).tolist(), strict=True):
             variable.set_value(x, skip_validation=True)
 
     def violations(self, z: Floats) -> Floats:

@@ -4,6 +4,7 @@ The model is smooth only for a fixed order of deaths. So each attempt begins wit
 an order, given as each node's *turn* to die (see `programs.death_order`).
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -40,7 +41,8 @@ def run(job: Job) -> Answer:
     outcomes: list[dict[str, Any]] = []
     answer, best = Answer(details={"starts": outcomes}), 0.0
     attempts = _first_points(chain, carried, job.options.seed)
-    for (name, points, turns), carry_on in in_turn(job, answer, attempts, count):
+    in_time = functools.partial(job.carry_on_or_note, answer)
+    for (name, points, turns), carry_on in in_turn(in_time, attempts, count):
         result, lifetime, points, turns = _attempt(job.network, points, turns, carry_on)
         outcomes.append({"start": name, "turns": turns, **result.report(), "lifetime": lifetime})
         if lifetime > best:

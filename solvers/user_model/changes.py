@@ -12,8 +12,9 @@ from pyomo.common.errors import PyomoException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 from pyomo.core.expr.visitor import identify_variables
 
-from relaylife.formulations.errors import InputError, first_few
+from relaylife.formulations.errors import InputError
 from relaylife.formulations.programs.models import model_of
+from relaylife.solvers.user_model.checks import active_objective
 
 _PLACEMENT = ("position", "hop", "ahead", "behind", "moved", "step", "span")
 """The variables that follow from where the relays stand."""
@@ -103,17 +104,11 @@ def placement_variables(model: Any) -> list[Any]:
 
 def _own_objective(model: Any, fresh: Any) -> Any:
     """The model's one active objective, or None if it is still the built-in one."""
-    active = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(active) != 1:
-        names = f" ({first_few([objective.name for objective in active], repr)})" if active else ""
-        raise InputError(
-            f"The model has {len(active)} active objectives{names}, and needs one. To use your "
-            "own, call model.objective.deactivate() and add it."
-        )
+    active = active_objective(model)
     goal = model.component("goal")
     goal_kept = goal is not None and goal.ctype is pyo.Expression and _same(goal, fresh.goal)
-    as_built = goal_kept and active[0] is model.component("objective")
-    return None if as_built and _same(active[0], fresh.objective) else active[0]
+    as_built = goal_kept and active is model.component("objective")
+    return None if as_built and _same(active, fresh.objective) else active
 
 
 def _compare(model: Any, built: Any, changes: Changes) -> None:

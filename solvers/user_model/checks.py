@@ -11,9 +11,8 @@ from pyomo.core.expr.numvalue import native_types
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.util.subsystems import TemporarySubsystemManager
 
-from relaylife.formulations.errors import InputError
+from relaylife.formulations.errors import InputError, first_few
 from relaylife.formulations.programs.smooth import nonsmooth_part
-from relaylife.solvers.nlp.first_points import placement_sizes
 from relaylife.solvers.nlp.program import Program
 
 _UNDERSTOOD_KINDS = {
@@ -36,12 +35,31 @@ _MAKE_SMOOTH = {
 """The transformations that leave what IPOPT can take."""
 
 
-def checked_program(model: Any, objective: Any, *, for_ipopt: bool) -> Program:
-    """Check all that the user added to a model, and return its smooth part as a `Program`.
+def active_objective(model: Any, *, optional: bool = False) -> Any:
+    """The model's one active objective. If that is `optional`, None for a model without one."""
+    active = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(active) > 1 or not (active or optional):
+        names = f" ({first_few([objective.name for objective in active], repr)})" if active else ""
+        raise InputError(
+            f"The model has {len(active)} active objectives{names}, and needs one. Switch any "
+            "other off, as in model.objective.deactivate()."
+        )
+    return active[0] if active else None
 
-    `objective` is the user's own, or None. Integers and nonsmooth rows are refused `for_ipopt`.
+
+def checked_program(
+    model: Any, objective: Any, sizes: Mapping[int, float], beyond_ipopt: str | None
+) -> Program:
+    """Check all that a user put in a model, and return its smooth part as a `Program`.
+
+    Args:
+        objective: The user's own, or None.
+        sizes: As for `Program`.
+        beyond_ipopt: The remedy for integers and the like. None if the solver is not IPOPT, and so
+            may take those and nonsmooth rows.
     """
-    _require_understood(model, for_ipopt)
+    for_ipopt = beyond_ipopt is not None
+    _require_understood(model, beyond_ipopt)
     rows = list(model.component_data_objects(pyo.Constraint, active=True))
     for row in rows:
         sides = getattr(row.expr, "args", ())
@@ -49,9 +67,8 @@ def checked_program(model: Any, objective: Any, *, for_ipopt: bool) -> Program:
             raise InputError(
                 f"'{row.name}' is a range with a variable end. Write it as two constraints."
             )
-    typical, goal = model.origin.typical(), 0.0 if objective is None else objective.expr
+    goal = 0.0 if objective is None else objective.expr
     try:
-        sizes = placement_sizes(model, typical, typical.chain.rough_lifetime())
         with TemporarySubsystemManager(to_deactivate=[] if for_ipopt else nonsmooth_rows(model)):
             program = Program(
                 model,
@@ -68,8 +85,9 @@ def checked_program(model: Any, objective: Any, *, for_ipopt: bool) -> Program:
     except InputError:
         raise
     except (RecursionError, MemoryError, SyntaxError):  # Python's parser raises all three.
+        deepest = max(rows if objective is None else [*rows, objective], key=_depth)
         raise InputError(
-            f"'{max(rows, key=_depth).name}' is nested too deeply. Give parts of it variables of "
+            f"'{deepest.name}' is nested too deeply. Give parts of it variables of "
             "their own, each defined by an equation."
         ) from None
     except (ValueError, ArithmeticError) as error:
@@ -78,7 +96,7 @@ def checked_program(model: Any, objective: Any, *, for_ipopt: bool) -> Program:
             "every parameter, bound and fixed variable a number."
         ) from None
     for variable in variables:
-        _require_usable(model, variable, for_ipopt)
+        _require_usable(model, variable, beyond_ipopt)
     return program
 
 
@@ -108,44 +126,36 @@ def _depth(row: Any) -> int:
     return depth
 
 
-def _use_other_solver(model: Any) -> str:
-    """The remedy for a model that IPOPT cannot take."""
-    first = "Build it as 'epigraph'. " if model.origin.formulation == "direct" else ""
-    return f"{first}Name a solver that takes it, as in solve_model(model, solver='scip_direct')."
-
-
-def _require_understood(model: Any, for_ipopt: bool) -> None:
+def _require_understood(model: Any, beyond_ipopt: str | None) -> None:
     """Refuse a kind of component that the solver would ignore."""
     parts = list(model.component_objects(active=True))
     for part in parts:
         kind = part.ctype.__name__
-        if kind in _UNDERSTOOD_KINDS or (kind == "SOSConstraint" and not for_ipopt):
+        if kind in _UNDERSTOOD_KINDS or (kind == "SOSConstraint" and not beyond_ipopt):
             continue
         if kind in _MAKE_SMOOTH:
             remedy = f"First run pyo.TransformationFactory('{_MAKE_SMOOTH[kind]}').apply_to(model)."
         elif kind == "Disjunct" and not any(p.ctype.__name__ == "Disjunction" for p in parts):
             remedy = "It is in no Disjunction, so put its constraints on the model itself."
         elif kind in _MAKE_DISCRETE:
-            remedy = (
-                f"First run {_MAKE_DISCRETE[kind]}. {_use_other_solver(model) * for_ipopt}".strip()
-            )
-        elif kind == "SOSConstraint":
-            remedy = _use_other_solver(model)
+            remedy = f"First run {_MAKE_DISCRETE[kind]}. {beyond_ipopt or ''}".strip()
+        elif kind == "SOSConstraint" and beyond_ipopt:
+            remedy = beyond_ipopt
         else:
             remedy = "Say the same with variables and smooth constraints."
-        raise InputError(f"solve_model cannot honour '{part.name}', of kind {kind}. {remedy}")
+        raise InputError(f"The solver cannot honour '{part.name}', of kind {kind}. {remedy}")
 
 
-def _require_usable(model: Any, variable: Any, for_ipopt: bool) -> None:
+def _require_usable(model: Any, variable: Any, beyond_ipopt: str | None) -> None:
     """Refuse a variable of another model, one with crossed bounds, and for IPOPT an integer."""
-    if variable.model() is not model:
+    if variable.model() is not model.model():
         raise InputError(
             f"A constraint uses '{variable.name}', which was replaced or belongs to another model. "
             "Use this model's variables, and give yours names of their own."
         )
-    if for_ipopt and not (variable.is_continuous() or variable.fixed):
+    if beyond_ipopt and not (variable.is_continuous() or variable.fixed):
         raise InputError(
-            f"'{variable.name}' is an integer variable; IPOPT has none. {_use_other_solver(model)}"
+            f"'{variable.name}' is an integer variable; IPOPT has none. {beyond_ipopt}"
         )
     low, high = variable.bounds
     if low is not None and high is not None and low > high:
@@ -162,8 +172,8 @@ def _require_no_conversion(rows: Iterable[Any], variables: Iterable[Any]) -> Non
     for owner, sides in parts:
         if math.isnan(_common_size(sides)):
             raise InputError(
-                f"'{owner.name}' mixes units, and Pyomo does not convert them. The model's own "
-                "parts are plain numbers, so give those, or use SI units through "
+                f"'{owner.name}' mixes units, and Pyomo does not convert them. Give plain "
+                "numbers, as the parts from build_model are, or use SI units through "
                 "pyo.units.convert."
             )
 

@@ -20,7 +20,7 @@ from relaylife.formulations.programs.origin import energy_of, power_of
 from relaylife.formulations.programs.placement import current_points, start_at
 from relaylife.solvers.first_death.ipopt import Solution
 from relaylife.solvers.nlp.descent import set_lifetime
-from relaylife.solvers.nlp.first_points import variable_sizes, within_reach
+from relaylife.solvers.nlp.first_points import placement_sizes, variable_sizes, within_reach
 from relaylife.solvers.nlp.repair import gathered, repaired
 from relaylife.solvers.numerics.bisection import bisect_lifetime
 from relaylife.solvers.user_model.changes import Changes, allowed
@@ -97,9 +97,13 @@ class Judge:
 
     def __init__(self, model: Any, changes: Changes, *, for_ipopt: bool = True) -> None:
         self.model, self.changes = model, changes
-        self.given = checked_program(model, changes.objective, for_ipopt=for_ipopt)
-        """The smooth part of the model, as the user handed it over."""
         self.network, self._typical = model.origin.network, model.origin.typical()
+        sizes = placement_sizes(model, self._typical, self._typical.chain.rough_lifetime())
+        remedy = "Name a solver that takes it, as in solve_model(model, solver='scip_direct')."
+        if model.origin.formulation == "direct":
+            remedy = f"Build it as 'epigraph'. {remedy}"
+        self.given = checked_program(model, changes.objective, sizes, remedy if for_ipopt else None)
+        """The smooth part of the model, as the user handed it over."""
         self._parts = [*model.component_data_objects(pyo.Var)]
         if model.origin.formulation == "convex":
             self._parts.append(model.reference)
