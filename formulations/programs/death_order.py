@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 
 from relaylife.formulations.errors import InputError, first_few, require_size, shown
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.programs.first_death import require_smooth
+from relaylife.formulations.programs.first_death import require_epigraph
 from relaylife.formulations.programs.origin import Origin, energy_of, power_of
 from relaylife.formulations.programs.placement import (
     add_placement,
@@ -94,7 +94,7 @@ def death_order_model(origin: Origin, *, for_user: bool = False) -> Any:
     model.objective = pyo.Objective(expr=model.goal, sense=pyo.maximize)
     if for_user:
         start_unmoved(model, network)
-        spread_deaths(model, origin.typical().chain.rough_lifetime())
+        spread_deaths(model, origin.rough_lifetime())
     return model
 
 
@@ -108,14 +108,10 @@ def spread_deaths(model: Any, lifetime: float) -> None:
 
 def _require_covered(origin: Origin) -> None:
     network, subject = origin.network, "The model of transmission lifetime"
-    require_smooth(network, subject, harvest=False)
+    require_epigraph(origin, subject)
     require_size(network.relay_count, MAX_DEATH_ORDER_RELAYS, subject, "Use method 'search'.")
     if network.dimension > 1:
         raise InputError(f"{subject} is for a line. Use objective 'first-death'.")
-    if origin.formulation != "epigraph":
-        raise InputError(
-            f"{subject} has only formulation 'epigraph', not {shown(origin.formulation)}."
-        )
 
 
 def _spells(turns: Sequence[int], k: int) -> Iterator[tuple[int, int, int]]:

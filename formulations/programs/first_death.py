@@ -1,7 +1,8 @@
 """First death (the paper's MaxFD) as Pyomo models, in the network's own units.
 
 All three formulations share the placement: `position[i]` for each relay as listed, and along the
-chain (node 0 is the transmitter) `hop[k]` and `moved[k]`. Each then says what `lifetime` is.
+chain (node 0 is the transmitter) `hop[k]` and `moved[k]`. Each then says what `lifetime` is. The
+model of the least total energy is `epigraph`, with that lifetime fixed.
 """
 
 from collections.abc import Iterator
@@ -11,11 +12,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MinExpression
 
-from relaylife.formulations.errors import InputError, choice, require_size
+from relaylife.formulations.errors import InputError, choice, require_size, shown
 from relaylife.formulations.problem.columns import require_known
 from relaylife.formulations.problem.fields import PLAIN_KEYS, SMOOTH_KEYS
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.programs.origin import Origin, energy_of, power_of
+from relaylife.formulations.programs.origin import Origin, energy_of, power_of, travel_cost
 from relaylife.formulations.programs.placement import (
     add_placement,
     constraints,
@@ -47,6 +48,32 @@ def first_death_model(origin: Origin, *, for_user: bool = False) -> Any:
     return model
 
 
+def least_energy_model(origin: Origin) -> Any:
+    """Minimise all that the nodes spend, on mains too, while the link lasts `origin.target`."""
+    network, subject = origin.network, "The model of the least energy"
+    require_epigraph(origin, subject)
+    require_size(network.relay_count, _FORMULATIONS["epigraph"][1], subject, "Split the chain.")
+    model = pyo.ConcreteModel(name="relaylife_least_energy")
+    model.origin = origin
+    add_placement(model, network, every_move=True)
+    _epigraph(model, network)
+    model.lifetime.fix()
+    spent = (travel_cost(model, k) + model.lifetime * power_of(model, k) for k in model.hop)
+    model.total_energy = pyo.Expression(expr=sum(spent))
+    model.objective = pyo.Objective(expr=model.total_energy)
+    start_unmoved(model, network)
+    return model
+
+
+def require_epigraph(origin: Origin, subject: str) -> None:
+    """Refuse what only the models of first death take: another formulation, and a harvest."""
+    require_smooth(origin.network, subject, harvest=False)
+    if origin.formulation != "epigraph":
+        raise InputError(
+            f"{subject} has only formulation 'epigraph', not {shown(origin.formulation)}."
+        )
+
+
 def require_smooth(network: Network, subject: str, *, harvest: bool) -> None:
     """Refuse the keys that make a power or a cost jump, and a harvest unless `harvest` is true."""
     known = [key for key in (*PLAIN_KEYS, *SMOOTH_KEYS) if harvest or key != "harvest"]
@@ -73,9 +100,7 @@ def _direct(model: Any, network: Network) -> Any:
 
 def _epigraph(model: Any, network: Network) -> Any:
     """Maximise T (as log T) subject to T * power(hop) <= B - a|x - y| at every node."""
-    model.lifetime = pyo.Var(
-        bounds=(0, None), initialize=model.origin.typical().chain.rough_lifetime()
-    )
+    model.lifetime = pyo.Var(bounds=(0, None), initialize=model.origin.rough_lifetime())
     _add_energy_rows(model)
     return pyo.log(model.lifetime)
 

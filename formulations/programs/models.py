@@ -1,15 +1,16 @@
-"""`build_model`: either lifetime as a Pyomo model, in the network's own units."""
+"""`build_model`: a lifetime, or the least energy, as a Pyomo model, in the network's own units."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from relaylife.formulations.errors import InputError
+from relaylife.formulations.errors import InputError, choice
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.programs.death_order import death_order_model, turns_of
-from relaylife.formulations.programs.first_death import first_death_model
+from relaylife.formulations.programs.first_death import first_death_model, least_energy_model
 from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.programs.user_law import user_law
-from relaylife.formulations.scoring.objectives import objective_named
+from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.values import amount
 
 
 def build_model(
@@ -19,16 +20,19 @@ def build_model(
     objective: str = "first-death",
     power: Callable[[Any], Any] | None = None,
     death_order: Sequence[int | str] | None = None,
+    lifetime: float | None = None,
 ) -> Any:
     """The problem as a Pyomo model, to add variables, constraints or an objective to.
 
     Args:
         network: The problem.
         formulation: "epigraph", "convex", or "direct" for the paper's program (2) as printed.
-        objective: "first-death", or "transmission", which needs `death_order`.
+        objective: "first-death"; "transmission", which needs `death_order`; or "energy", the
+            least `total_energy` on which every node lasts `lifetime`.
         power: A smooth function of a hop: what sending over it draws, on top of idle power. It
             takes the place of the network's `amplifier * hop**alpha`.
         death_order: Every relay, by its index as listed or its id, the first to die first.
+        lifetime: For objective "energy", how long the link must last.
 
     Returns:
         A `ConcreteModel` for `solve_model`. Its public parts are `lifetime`, `objective`,
@@ -39,20 +43,31 @@ def build_model(
         >>> len(build_model(network, power=lambda hop: hop**2 + hop**4).position)
         2
     """
-    origin = origin_of(require_network(network), formulation, objective, death_order)
+    origin = origin_of(require_network(network), formulation, objective, death_order, lifetime)
     return model_of(origin if power is None else origin._replace(law=user_law(power, network)))
 
 
-def origin_of(network: Network, formulation: str, objective: str, death_order: Any) -> Origin:
+def origin_of(
+    network: Network, formulation: str, objective: str, death_order: Any, lifetime: Any = None
+) -> Origin:
     """What these arguments of `build_model` ask for."""
-    if objective_named(objective).relays_may_die:
-        return Origin(network, formulation, turns=turns_of(network, death_order))
-    if death_order is not None:
+    choice(objective, (*OBJECTIVES, "energy"), "objective")
+    if death_order is not None and objective != "transmission":
         raise InputError("death_order is for objective 'transmission'. Give that, or leave it out.")
-    return Origin(network, formulation)
+    if (lifetime is None) == (objective == "energy"):
+        raise InputError(
+            "Objective 'energy' needs the lifetime to reach, and no other objective takes one. "
+            "Give both, as in build_model(network, objective='energy', lifetime=3600), or neither."
+        )
+    if objective == "transmission":
+        return Origin(network, formulation, turns=turns_of(network, death_order))
+    target = None if lifetime is None else amount(lifetime, "lifetime", zero=False)
+    return Origin(network, formulation, target=target)
 
 
 def model_of(origin: Origin) -> Any:
     """The model that `build_model` gives its user."""
+    if origin.target is not None:
+        return least_energy_model(origin)
     build = first_death_model if origin.turns is None else death_order_model
     return build(origin, for_user=True)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.physics.formulas import energy_left, power
+from relaylife.formulations.physics.formulas import power
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.user_law import UserLaw, similar_network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, TRANSMISSION, Objective
@@ -19,6 +19,8 @@ class Origin(NamedTuple):
     law: UserLaw | None = None
     turns: tuple[int, ...] | None = None
     """For transmission lifetime, each node's turn to die. See `death_order`."""
+    target: float | None = None
+    """For the least total energy, the lifetime that the link must reach."""
 
     @property
     def objective(self) -> Objective:
@@ -28,6 +30,10 @@ class Origin(NamedTuple):
     def typical(self) -> Network:
         """A plain network whose hops and lifetime are of the same size as the model's."""
         return self.network if self.law is None else similar_network(self.law, self.network)
+
+    def rough_lifetime(self) -> float:
+        """A lifetime of the size of the model's."""
+        return self.target or self.typical().chain.rough_lifetime()
 
 
 def power_of(model: Any, k: int, hop: Any = None) -> Any:
@@ -42,14 +48,19 @@ def power_of(model: Any, k: int, hop: Any = None) -> Any:
     return power(hop, chain.alpha, chain.amplifier, steady) if law is None else steady + law.at(hop)
 
 
-def energy_of(model: Any, k: int, moved: Any = None) -> Any:
-    """Node k's energy after a move of length `moved`, by default the model's, and its way home."""
+def travel_cost(model: Any, k: int, moved: Any = None) -> Any:
+    """What node k spends on a move of length `moved`, by default the model's, and its way home."""
     chain = model.origin.network.chain
-    energy, cost = float(chain.battery[k]), float(chain.friction[k])
+    cost, total = float(chain.friction[k]), 0.0
     if chain.equipment is not None:
         cost = float(chain.select(np.array([k])).cost_per_length()[0])
     if k in model.paying:
-        energy = energy_left(energy, cost, model.moved[k] if moved is None else moved)
+        total += cost * (model.moved[k] if moved is None else moved)
     if chain.equipment is not None and k in model.way_home:
-        energy = energy_left(energy, cost, model.way_home[k])
-    return energy
+        total += cost * model.way_home[k]
+    return total
+
+
+def energy_of(model: Any, k: int, moved: Any = None) -> Any:
+    """What `travel_cost` leaves of node k's battery."""
+    return float(model.origin.network.chain.battery[k]) - travel_cost(model, k, moved)

@@ -28,7 +28,8 @@ def add_placement(
     chain, nodes = network.chain, range(network.relay_count + 1)
     reach = chain.reach()
     still = np.append(reach == 0, True)
-    model.paying = pyo.Set(initialize=np.flatnonzero((reach > 0) & (reach < math.inf)).tolist())
+    counts = (reach < math.inf) | (model.origin.target is not None)
+    model.paying = pyo.Set(initialize=np.flatnonzero((reach > 0) & counts).tolist())
     moves = {k: float(reach[k]) for k in (nodes if every_move else model.paying)}
 
     # A hop between two nodes that cannot move is data, not a decision.

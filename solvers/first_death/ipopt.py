@@ -122,16 +122,17 @@ class Attempts:
     def run(self) -> Answer:
         """Run the attempts. Unless `starts` was given, stop once `is_enough` says so."""
         job, answer, outcomes = self.job, self.answer, self.answer.details["starts"]
-        estimate = self.model.origin.typical().chain.rough_lifetime()
+        estimate = self.model.origin.rough_lifetime()
         count = job.options.starts or _FIRST_DEATH_ATTEMPTS
         in_time = functools.partial(job.carry_on_or_note, answer)
         for (name, points), carry_on in in_turn(in_time, self.first_points(), count):
-            result, solution = self.attempt(points, self.best.lifetime or estimate, carry_on)
+            likely = self.model.origin.target or self.best.lifetime or estimate
+            result, solution = self.attempt(points, likely, carry_on)
             outcomes.append({"start": name, **result.report(), "lifetime": solution.lifetime})
             if solution.rank() > self.best.rank():
                 self.keep(result, solution)
             enough = self.is_enough(result)
-            if self.best.lifetime == math.inf or (enough and job.options.starts is None):
+            if self.best.rank() == math.inf or (enough and job.options.starts is None):
                 break
         conclude(answer, outcomes)
         return answer

@@ -134,7 +134,7 @@ class OtherSolver:
         self.job, self.judge, self.options, self.tee = job, judge, options, tee
         self.solver, self.name = _available_solver(solver)
         self.warm, self.best = warm, Solution(0.0, job.network.chain.start)
-        self._typical_lifetime = judge.model.origin.typical().chain.rough_lifetime()
+        self._typical_lifetime = judge.model.origin.rough_lifetime()
         self.answer = Answer(details={"formulation": judge.model.origin.formulation})
 
     def run(self) -> Answer:

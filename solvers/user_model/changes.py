@@ -58,7 +58,7 @@ def changes_of(model: Any) -> Changes:
         )
     fresh, changes = model_of(model.origin), Changes(own_law=model.origin.law is not None)
     for built in fresh.component_objects():
-        if built.name not in ("objective", "goal"):
+        if built.name not in ("objective", "goal", "total_energy"):
             _compare(model, built, changes)
     changes.objective = _own_objective(model, fresh)
     times = time_variables(model)
@@ -103,8 +103,10 @@ def placement_variables(model: Any) -> list[Any]:
 
 
 def _own_objective(model: Any, fresh: Any) -> Any:
-    """The model's one active objective, or None if it is still the built-in one."""
+    """The model's one active objective, or None if that is the longest lifetime, as built."""
     active = active_objective(model)
+    if model.origin.target is not None:
+        return active
     goal = model.component("goal")
     goal_kept = goal is not None and goal.ctype is pyo.Expression and _same(goal, fresh.goal)
     as_built = goal_kept and active is model.component("objective")
@@ -125,6 +127,8 @@ def _compare(model: Any, built: Any, changes: Changes) -> None:
         if built.ctype is pyo.Var:
             (low, high), (old_low, old_high) = allowed(now), allowed(was)
             if (low, high) == (old_low, old_high) and now.is_continuous():
+                continue
+            if name == "lifetime" and was.fixed:  # The target is the user's to change.
                 continue
             if name == "s":  # Its meaning changes with the scale of each start.
                 raise InputError("'s' has no fixed meaning. Put the limit on `lifetime`.")

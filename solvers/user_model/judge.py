@@ -98,7 +98,7 @@ class Judge:
     def __init__(self, model: Any, changes: Changes, *, for_ipopt: bool = True) -> None:
         self.model, self.changes = model, changes
         self.network, self._typical = model.origin.network, model.origin.typical()
-        sizes = placement_sizes(model, self._typical, self._typical.chain.rough_lifetime())
+        sizes = placement_sizes(model, self._typical, model.origin.rough_lifetime())
         remedy = "Name a solver that takes it, as in solve_model(model, solver='scip_direct')."
         if model.origin.formulation == "direct":
             remedy = f"Build it as 'epigraph'. {remedy}"

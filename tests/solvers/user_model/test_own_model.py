@@ -201,3 +201,43 @@ def test_what_takes_no_law_and_no_plane():
         build_model(LINE, "convex", power=lambda hop: hop)
     with pytest.raises(InputError, match="for a line"):
         build_model(in_space(2), objective="transmission", death_order=[0, 1, 2])
+
+
+def least_energy(network, lifetime):
+    plan = solve_model(build_model(network, objective="energy", lifetime=lifetime), starts=2)
+    return plan, plan.details.get("objective_value")
+
+
+@pytest.mark.parametrize("battery", [1e3, math.inf])
+@pytest.mark.parametrize(("keys", "cost"), [({}, 2), ({"home": "start", "speed": 0.5}, 4.4)])
+def test_the_least_energy_stops_one_relay_short_of_the_middle(battery, keys, cost):
+    plan, energy = least_energy(unit_line([battery] * 2, [0.1], 2, idle_power=0.1, **keys), 10)
+    place = 0.5 - cost / 40
+    assert plan.positions == pytest.approx([place])
+    assert energy == pytest.approx(cost * (place - 0.1) + 10 * (0.2 + place**2 + (1 - place) ** 2))
+
+
+def test_the_least_energy_keeps_within_each_battery_and_its_lifetime_may_change():
+    network = unit_line([1, 100], [0.1], 0)
+    model = build_model(network, objective="energy", lifetime=1)
+    assert solve_model(model, starts=1).positions == pytest.approx([0.5])
+    model.lifetime.fix(25)
+    plan = solve_model(model, starts=1)
+    assert (plan.positions[0], plan.lifetime) == pytest.approx((0.2, 25))
+    assert model.total_energy() == pytest.approx(17)
+    assert least_energy(network, 122)[0].status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("how", "words"),
+    [
+        ({"lifetime": None}, "needs the lifetime"),
+        ({"objective": "first-death"}, "no other objective takes one"),
+        ({"lifetime": 0}, "lifetime must be more than 0"),
+        ({"formulation": "convex"}, "only formulation 'epigraph'"),
+        ({"network": LINE.replace(harvest=0.1)}, "does not cover harvest"),
+    ],
+)
+def test_requests_for_the_least_energy_that_are_refused(how, words):
+    with pytest.raises(InputError, match=words):
+        build_model(**{"network": LINE, "objective": "energy", "lifetime": 1} | how)
