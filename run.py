@@ -26,7 +26,7 @@ HOME = ROOT / ".environment"
 BIN = HOME / ("Scripts" if os.name == "nt" else "bin")
 SOURCES = ("formulations", "interface", "solvers", "studies", "verification")
 DEBIAN = "coinor-libipopt-dev liblapack-dev libblas-dev pkg-config g++ python3-dev python3-venv"
-DEVELOPMENT = "ipopt,dev,docs"
+DEVELOPMENT = "ipopt,terrain,dev,docs"
 # Every warning fails the build. Pages are read afresh, as a cached page would hide its warnings.
 BUILD_SITE = "sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site"
 CHECKS = (
@@ -185,7 +185,7 @@ def tool(arguments):
 
 
 def benchmark(names):
-    set_up("ipopt,benchmarks")
+    set_up("ipopt,terrain,benchmarks")
     known = {path.stem[6:]: path for path in sorted(ROOT.glob("benchmarks/bench_*.py"))}
     if not known.keys() >= set(names):
         sys.exit(f"The benchmarks are: {', '.join(known)}.")

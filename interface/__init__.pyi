@@ -19,6 +19,8 @@ from .solvers.plan import Plan as Plan
 from .solvers.plan import Status as Status
 from .solvers.solve import solve as solve
 from .solvers.solve_model import solve_model as solve_model
+from .solvers.user_model.multistart import BestFound as BestFound
+from .solvers.user_model.multistart import multistart as multistart
 from .studies.comparison import compare as compare
 from .verification.crosscheck.search import crosscheck as crosscheck
 from .verification.prover.prove import prove as prove

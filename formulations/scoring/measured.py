@@ -18,8 +18,6 @@ from relaylife.formulations.problem.site_keys import nearest_sites
 from relaylife.formulations.scoring.costs import FORBIDDEN, energy_left_at
 from relaylife.formulations.scoring.survey import Survey, mobilities, on_ground
 from relaylife.formulations.spaces.contract import HopTable
-from relaylife.formulations.spaces.terrain import Terrain
-from relaylife.formulations.terrain.ground import cells_at
 
 _AT_A_SITE = 1e-5
 """A target this near a site is at that site, as a share of the distance between the ends."""
@@ -30,12 +28,11 @@ _AT_A_SITE_ON_EARTH = 0.1
 def snapped(network: Network, order: Indices, positions: Floats) -> Floats:
     """The positions, with each that only rounding keeps from a site put on that site."""
     movers = order[np.broadcast_to(network.friction, network.relay_count)[order] < math.inf]
-    targets, space = positions[movers], network.space
+    targets = positions[movers]
     if network.sites:
         sites = network.sites.points[nearest_sites(network.sites, targets)]
-    elif isinstance(space, Terrain) and movers.size:
-        cells = np.rint(np.nan_to_num(cells_at(space.ground, targets))).astype(np.int64).T
-        sites = np.column_stack([axis[*cells] for axis in (space.ground.east, space.ground.north)])
+    elif network.terrain and movers.size:
+        sites = on_ground(network).nearest_centres(targets)
     else:
         return positions
     near = _AT_A_SITE_ON_EARTH if network.earth else _AT_A_SITE * network.distance
@@ -66,9 +63,7 @@ def hop_table(network: Network, points: Floats, survey: Survey | None = None) ->
     if survey is not None:
         spans, losses = survey.lengths, PER_DECIBEL * survey.diffraction
     else:
-        pairs = np.indices((len(points),) * 2).reshape(2, -1)
-        ends = np.sort(points[pairs], axis=0) if network.dimension == 1 else points[pairs]
-        spans, losses = network.space.hops(*ends).reshape(2, len(points), -1)
+        spans, losses = network.space.hops_among(points)
     with np.errstate(over="ignore", invalid="ignore"):
         return np.where(spans == 0, 0.0, spans * np.exp(losses / network.alpha))
 
@@ -109,10 +104,8 @@ def energies_at(network: Network, relay: int, points: Floats) -> Floats:
     if chain.term("returns")[1]:
         cost = cost + space.costs_from(chain.equipment.homes[1], points, back, True)[0]
     left = left_after_ways(chain.battery[1], cost, time, chain.term("deadline")[1])
-    if network.dimension == 1:
-        limits = chain.term("low")[1], chain.term("high")[1]
-        left[[not network.space.may_stand(point, *limits) for point in points]] = FORBIDDEN
-    return left
+    allowed = space.allowed(points, chain.term("low")[1], chain.term("high")[1])
+    return np.where(allowed, left, FORBIDDEN)
 
 
 def left_after_ways(battery: Floats, cost: Floats, time: Floats, deadline: Floats) -> Floats:

@@ -85,8 +85,7 @@ def _require_placed(space: OnGround, points: Floats, names: list[str], enters: b
         return
     flat = space.on_map(points)
     cells = cells_at(space.ground, flat)
-    rows, columns = np.rint(np.nan_to_num(cells)).astype(np.int64).T
-    closed = enters & ~space.ground.open[rows, columns]
+    closed = enters & ~space.ground.open[space.nearest_cells(points)]
     for wrong, cause in (
         (np.isnan(cells[:, 0]), "off the elevation model. Check it, or add the tile that has it"),
         (

@@ -75,6 +75,11 @@ class Space:
         """`hop` for many: a row of lengths, and a row of losses."""
         return _measured(_fill_hops, self, senders, hearers)
 
+    def hops_among(self, points: Floats) -> Floats:
+        """`hop` from each point to each: a matrix of lengths, and a matrix of losses."""
+        pairs = np.indices((len(points),) * 2).reshape(2, -1)
+        return self.hops(*points[pairs]).reshape(2, len(points), -1)
+
     def ways(self, origins: Floats, goals: Floats) -> Floats:
         """`way` for many: a row of lengths, and a row of efforts."""
         return _measured(_fill_ways, self, origins, goals)

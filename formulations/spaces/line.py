@@ -48,6 +48,11 @@ class OneDimensional(Space):
     def crossings(self, points: Floats) -> Mask:
         return points[1:] < points[:-1]
 
+    def hops_among(self, points: Floats) -> Floats:
+        """A hop toward the transmitter is like the one the other way."""
+        hops = super().hops_among(points)
+        return np.where(points[:, None] > points, hops.transpose(0, 2, 1), hops)
+
     def nearest(self, points: Floats) -> Floats:
         return points.clip(0.0, self.length)
 

@@ -40,6 +40,20 @@ class OnGround:
         """Metres east and north for each point."""
         return points
 
+    def nearest_cells(self, points: Floats) -> tuple[Any, Any]:
+        """The row and the column nearest to each point. Both are 0 for one off the window."""
+        cells = np.nan_to_num(cells_at(self.ground, self.on_map(points)))
+        rows, columns = np.rint(cells).astype(np.int64).T
+        return rows, columns
+
+    def nearest_centres(self, points: Floats) -> Floats:
+        """The centre of each point's cell, where relays stand on centres; else the point itself."""
+        return points
+
+    def allowed(self, points: Floats, low: float, high: float) -> Mask:
+        """`may_stand` for many. A closed cell needs no mention, since no way leads into it."""
+        return np.ones(len(points), bool)
+
     def costs_from(
         self, base: Any, goals: Floats, mobility: Mobility, homeward: bool
     ) -> tuple[Floats, Floats]:
@@ -59,10 +73,9 @@ class Terrain(OnGround, WithCoordinates):
     def __init__(self, terrain: Mapping[str, Any], origin: tuple[float, float]) -> None:
         self.terrain, self.origin = terrain, origin
 
-    def nearest_cells(self, points: Floats) -> tuple[Any, Any]:
-        """The row and the column nearest to each point. The points must be in the window."""
-        rows, columns = np.rint(cells_at(self.ground, points)).astype(np.int64).T
-        return rows, columns
+    def nearest_centres(self, points: Floats) -> Floats:
+        cells = self.nearest_cells(points)
+        return np.column_stack([self.ground.east[cells], self.ground.north[cells]])
 
     def costs_from(
         self, base: Any, goals: Floats, mobility: Mobility, homeward: bool
@@ -109,11 +122,15 @@ class TerrainRoute(OnGround, OneDimensional):
     def may_stand(self, point: float, low: float, high: float) -> bool:
         return self.route.may_stand(point, low, high)
 
+    def allowed(self, points: Floats, low: float, high: float) -> Mask:
+        return np.array([self.route.may_stand(point, low, high) for point in points], bool)
+
     def why_closed(self, point: float, low: float, high: float) -> str:
         return self.route.why_closed(point, low, high)
 
     def at_an_edge(self, points: Floats) -> Mask:
-        return self.route.at_an_edge(points)
+        """A hop's profile may gain a step with any shift, and its diffraction then jumps."""
+        return np.ones(len(points), bool)
 
     def stretches(self) -> Mapping[str, Floats]:
         return self.route.stretches()
