@@ -139,7 +139,7 @@ def set_up(extras):
 
 
 def relaylife(arguments):
-    set_up("ipopt")
+    set_up("ipopt,terrain")
     command = [str(python()), "-m", "relaylife", *arguments]
     if os.name != "nt":  # Become the command, so that it gets every signal at once, and only once.
         os.execv(command[0], command)
@@ -147,7 +147,7 @@ def relaylife(arguments):
 
 
 def demo(_):
-    set_up("ipopt")
+    set_up("ipopt,terrain")
     say("Solving. The first run also compiles the kernels, which takes a few seconds")
     for method in ("ipopt", "exact"):
         print(

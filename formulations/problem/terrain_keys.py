@@ -71,8 +71,8 @@ def checked_terrain(given: Any, places: Callable[[], Any]) -> TerrainKeys:
     keys |= {key: _box(keys[key], f"terrain.{key}") for key in ("area", "window") if key in keys}
     if "spacing" in keys:
         keys["spacing"] = amount(keys["spacing"], "terrain.spacing")
-    if closed := _closed_areas(keys.pop("closed", ())):
-        keys["closed"] = closed
+    if "closed" in keys:  # An empty list records that areas were given, and none was in the window.
+        keys["closed"] = _closed_areas(keys["closed"])
     if "window" not in keys:
         keys["window"] = tuple(map(float, elevation.default_window(keys, places())))
     return TerrainKeys(keys)
@@ -83,7 +83,7 @@ def _box(given: Any, field: str) -> tuple[float, ...]:
     if not (len(box) == 4 and -90 <= box[0] < box[2] <= 90 and -360 <= box[1] < box[3] <= 360):
         raise InputError(
             f"{field} must be [south, west, north, east] in degrees, with south below north and "
-            f"west below east, not {shown(given)}."
+            f"west below east, not {shown(given)}. Across 180°, add 360 to east."
         )
     return box
 
@@ -138,12 +138,17 @@ def _checked(field: Field, value: Any, label: str) -> float | bool | None:
     if value is None or field.unit == "switch":
         return None if value is None else switch(value, label) or None
     checked = field.checked(value, label)
-    if field.name == "frequency" and not _FREQUENCIES[0] <= checked <= _FREQUENCIES[1]:
+    return checked_frequency(checked, label) if field.name == "frequency" else checked
+
+
+def checked_frequency(hertz: float, label: str) -> float:
+    """`hertz`, if diffraction can be worked out at that frequency."""
+    if not _FREQUENCIES[0] <= hertz <= _FREQUENCIES[1]:
         raise InputError(
-            f"{label} is {checked:g} Hz, and diffraction is worked out for 30 MHz to 50 GHz. "
+            f"{label} is {hertz:g} Hz, and diffraction is worked out for 30 MHz to 50 GHz. "
             "Write its unit, as in '868 MHz'."
         )
-    return checked
+    return hertz
 
 
 def of_end(network: Any, key: str) -> Any:
