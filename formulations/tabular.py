@@ -2,6 +2,7 @@
 
 import html
 import itertools
+import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -92,6 +93,16 @@ def text_table(result: Tabular) -> str:
     widths = [max(map(len, column)) for column in itertools.zip_longest(*rows, fillvalue="")]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     return "\n".join(filter(None, [*lines, *result._caption()]))
+
+
+def inline_toml(value: Any) -> str:
+    """A value that strict JSON can hold, as one line of TOML. A key with None is left out."""
+    if isinstance(value, Mapping):
+        pairs = (f"{key} = {inline_toml(item)}" for key, item in value.items() if item is not None)
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(inline_toml, value)) + "]"
+    return json.dumps(value, allow_nan=False, ensure_ascii=False)
 
 
 def _cell(value: Any) -> str:

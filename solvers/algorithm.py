@@ -12,18 +12,21 @@ import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import InputError, described, is_interrupt, within
 from relaylife.formulations.physics.tolerances import SLACK
+from relaylife.formulations.problem.fleets import is_reordered
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.problem.placements import checked_positions
+from relaylife.formulations.problem.placements import checked_order, checked_positions
 from relaylife.formulations.scoring.evaluation import PlanLike, replay
+from relaylife.formulations.values import is_list
 from relaylife.solvers.grid.points import off_grid
 from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.options import Options
 
 _Result = TypeVar("_Result")
 _Arguments = tuple[tuple[Any, ...], dict[str, Any]]
@@ -32,9 +35,19 @@ _GRACE_SECONDS = 0.5
 """A function is stopped this long after the time limit, so that it can first return by itself."""
 
 
+class Placement(NamedTuple):
+    """A position for each relay as listed, and the relays in use from the transmitter outward."""
+
+    positions: Floats
+    order: Indices
+
+
 @dataclass(frozen=True)
 class Algorithm:
-    """A function from a network, and `grid` if that is given, to positions as listed or None."""
+    """A function of a network, and of `grid` if that is given.
+
+    It returns positions as listed, `(positions, order)`, a plan, or None.
+    """
 
     function: Callable[..., Any]
     name: str
@@ -66,30 +79,54 @@ class Algorithm:
         wanted = "a network" if grid is None else "a network and a grid"
         raise InputError(f"Method '{self}' must be a function of {wanted}, and of nothing more.")
 
-    def positions(self, network: Network, grid: int | None) -> Floats | None:
-        """Call the function. An error in it, or a result of the wrong shape, is an `InputError`."""
+    def result(self, network: Network, grid: int | None) -> Any:
+        """Call the function. An error in it is an `InputError`."""
         by_place, by_name = self.require_callable(grid)
         try:
             found = self(network, *by_place, **by_name)
+            return list(found) if isinstance(found, Iterator) else found
         except (Exception, SystemExit) as error:
             if is_interrupt(error):
                 raise KeyboardInterrupt from None
             raise InputError(
                 f"Method '{self}' raised {described(error)}{place_of(error)}."
             ) from error
-        found = found.positions if isinstance(found, PlanLike) else found
-        with within(f"Method '{self}' must return a position for each relay as listed, or None"):
-            return (
-                None
-                if found is None
-                else checked_positions(network, _tidied(network, found), "result")
-            )
 
-    def require_legal(self, network: Network, positions: Floats) -> None:
-        """Refuse a placement in which relays cross, or move further than they can pay for."""
+    def placement(self, network: Network, found: Any, options: Options) -> Placement | None:
+        """What the function's result stands for. The wrong shape is an `InputError`.
+
+        With `swap`, positions on a line that come without an order send from left to right.
+        """
+        order = None
+        if isinstance(found, PlanLike):
+            chooses = options.swap or options.optional_relays
+            found, order = found.positions, found.order if chooses else None
+        elif _is_pair(network, found):
+            found, order = found
+        if found is None:
+            return None
+        with within(
+            f"Method '{self}' must return a position for each relay as listed, "
+            "(positions, order), or None"
+        ):
+            positions = checked_positions(network, _tidied(network, found), "result")
+            if order is not None:
+                order = list(order) if isinstance(order, Iterator) else order
+                return Placement(positions, checked_order(network, order))
+        order = network.order
+        if options.swap and network.dimension == 1:
+            order = order[np.argsort(positions[order], kind="stable")]
+        return Placement(positions, order)
+
+    def require_legal(self, network: Network, placed: Placement, options: Options) -> None:
+        """Refuse a placement that breaks a rule of the model, or takes a freedom not given."""
         with within(f"Method '{self}' returned an illegal placement"):
+            if len(placed.order) < network.relay_count and not options.optional_relays:
+                raise InputError("its order leaves relays out, which needs optional_relays.")
+            if is_reordered(network, placed.order) and not options.swap:
+                raise InputError("its order differs from network.order, which needs swap.")
             try:
-                replay(network, positions)
+                replay(network, *placed)
             except InputError as error:
                 raise InputError(
                     str(error).partition(". Live relays")[0].rstrip(".") + "."
@@ -99,18 +136,16 @@ class Algorithm:
         """Run the function as `solve` runs a method."""
         network, grid = job.network, job.options.grid
         answer = Answer(grid=grid, reason=f"Method '{self}' returned None.")
-        positions = called_in_time(job, lambda: self.positions(network, grid))
-        if positions is None and job.seconds_left() <= 0:
+        found = called_in_time(job, lambda: self.result(network, grid))
+        placed = self.placement(network, found, job.options)
+        if placed is None and job.seconds_left() <= 0:
             job.note_out_of_time(answer)
-        elif positions is not None:
-            self.require_legal(network, positions)
-            answer.points = network.points(positions, network.order)
+        elif placed is not None:
+            self.require_legal(network, placed, job.options)
+            answer.points, answer.order = network.points(*placed), placed.order
             answer.reason = f"Method '{self}' returned a placement in which a node dies at once."
-            if (
-                grid
-                and network.dimension == 1
-                and off_grid(network.distance, grid, positions).any()
-            ):
+            in_use = placed.positions[placed.order]
+            if grid and network.dimension == 1 and off_grid(network.distance, grid, in_use).any():
                 answer.notes.append(f"Method '{self}' returned positions that are off its grid.")
         return answer
 
@@ -211,6 +246,16 @@ def place_of(error: BaseException) -> str:
         and "-packages" not in frame.f_code.co_filename
     ]
     return f", at line {own[-1][1]} of {own[-1][0]}" if own else ""
+
+
+def _is_pair(network: Network, found: Any) -> bool:
+    """Whether a result is `(positions, order)`, and not the positions of two relays."""
+    if not (isinstance(found, tuple | list) and len(found) == 2):
+        return False
+    first = found[0]
+    if not is_list(first):
+        return first is None and (found[1] is None or is_list(found[1]))
+    return network.dimension == 1 or not len(first) or is_list(next(iter(first)))
 
 
 def _tidied(network: Network, found: Any) -> Any:

@@ -1,6 +1,5 @@
 """Read a study's spec from a file or a mapping, and write one."""
 
-import json
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ from relaylife.files.loading import read
 from relaylife.files.restating import require_facts
 from relaylife.formulations.errors import InputError, within
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.tabular import inline_toml
 from relaylife.formulations.values import is_list
 from relaylife.quantities.numerals import unquoted
 from relaylife.quantities.units import KINDS, Converter
@@ -120,11 +120,5 @@ def _with_methods(spec: Mapping[str, Any], own: list[MethodChoice]) -> Mapping[s
 
 def toml_text(spec: Mapping[str, Any]) -> str:
     """A spec without a network, as TOML."""
-    lines = [f"{key} = {_toml(value)}\n" for key, value in spec.items() if key != "part"]
+    lines = [f"{key} = {inline_toml(value)}\n" for key, value in spec.items() if key != "part"]
     return "".join(lines + [f"\n[[part]]\n{toml_text(part)}" for part in spec.get("part", ())])
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value, allow_nan=False)

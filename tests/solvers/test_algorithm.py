@@ -46,6 +46,39 @@ def test_it_gets_the_bound_that_auto_proves(network, objective):
 
 
 @pytest.mark.parametrize(
+    "network", [unit_line([1, 0.1, 9, 0.5], [0.1, 0.2, 0.9], 0.2), in_space(2)]
+)
+@pytest.mark.parametrize("variant", [{"swap": True}, {"swap": True, "optional_relays": True}])
+def test_a_function_may_choose_the_order(network, variant):
+    best = solve(network, **variant)
+
+    def as_a_pair(_):
+        return best.positions.tolist(), best.order.tolist()
+
+    table = compare(
+        network, [as_a_pair, lambda _: best, stay_put, lambda _: (None, None)], **variant
+    )
+    assert [plan.status for plan in table] == ["optimal", "optimal", "feasible", "not-found"]
+    assert {plan.upper_bound for plan in table} == {best.upper_bound}
+    assert table[0].order.tolist() == best.order.tolist()
+
+
+def test_with_swap_positions_alone_send_from_left_to_right():
+    plan = solve(LINE.replace(friction=0), method=lambda _: [0.2, 0.9, 0.5], swap=True)
+    assert plan.order.tolist() == [0, 2, 1]
+
+
+def test_two_points_in_the_plane_are_not_positions_and_an_order():
+    network = relaylife.Network(
+        transmitter_position=[0, 0],
+        receiver_position=[3, 0],
+        positions=[[1, 1], [2, 1]],
+        **{"transmitter_battery": 1, "batteries": 1, "alpha": 2, "friction": 0},
+    )
+    assert solve(network, method=lambda _: ((1, 0), (2, 0)), swap=True).lifetime == 1
+
+
+@pytest.mark.parametrize(
     "function",
     [
         lambda network, steps: [steps / 10] * 3,
@@ -74,7 +107,11 @@ def test_the_grid_reaches_it_by_place_or_by_name(function):
         (grid_dp, {}, "needs a grid"),
         (stay_put, {"grid": 5}, "'stay_put' does not cover grid"),
         (lambda n, steps=9: None, {"grid": 5}, "does not cover grid"),
-        (stay_put, {"swap": True}, "'stay_put' does not cover swap"),
+        (stay_put, {"objective": "transmission", "redeploy": True}, "does not cover redeploy"),
+        (lambda n: (n.positions, [2, 1]), {"swap": True}, "needs optional_relays"),
+        (lambda n: ([0.3] * 3, [0, 1, 2]), {"optional_relays": True}, "needs swap"),
+        (lambda n: ([0.3] * 3, [0, 0, 2]), {"swap": True}, "names relay 0 twice"),
+        (lambda n: ([0.7, 0.3, 0.2], [2, 1]), {"optional_relays": True}, "yet it moves"),
         ("mine.py:f", {}, "pass the function itself"),
     ],
 )

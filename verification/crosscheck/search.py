@@ -1,36 +1,52 @@
-"""`crosscheck`: Hypothesis draws networks, and shrinks the first on which an algorithm is wrong."""
+"""`crosscheck`: sample networks, climb from the worst of them, and shrink a fault."""
 
 import contextlib
 import functools
-import json
+import itertools
 import math
 import tempfile
-from collections.abc import Callable, Iterator
+import textwrap
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
 import hypothesis
 from hypothesis import configuration
+from hypothesis.strategies import SearchStrategy
 
-from relaylife.formulations.errors import InputError, counted, described, shown
-from relaylife.formulations.problem.network import Network
+from relaylife.formulations.arrays import plain
+from relaylife.formulations.errors import (
+    InputError,
+    InternalError,
+    counted,
+    described,
+    shown,
+    within,
+)
+from relaylife.formulations.physics.tolerances import NOTICEABLE
+from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.objectives import objective_named
-from relaylife.formulations.tabular import Columns, Tabular, html_table
-from relaylife.formulations.values import amount, whole
-from relaylife.solvers.algorithm import Algorithm, place_of
+from relaylife.formulations.tabular import Columns, Tabular, html_table, inline_toml
+from relaylife.formulations.values import whole
+from relaylife.solvers.algorithm import Algorithm
 from relaylife.solvers.job import Progress
-from relaylife.solvers.methods import method_choice, pick
-from relaylife.solvers.options import Options
+from relaylife.solvers.methods import method_choice, options_taken, pick
+from relaylife.solvers.options import VARIANT_OPTIONS, Options
 from relaylife.solvers.solve import solve
 from relaylife.verification.crosscheck import networks as drawn
-from relaylife.verification.crosscheck.faults import Examiner
+from relaylife.verification.crosscheck.climbing import climb, plainer
+from relaylife.verification.crosscheck.faults import Examiner, Finding, asked, checked_ratio
 
 _STAGES = ((2, 0.25), (3, 0.6), (6, 1.0))
 """For each stage: its most relays, and the share of all networks that is tried by its end."""
-_MAX_NETWORKS = 10**7
+_USUAL_COUNT, _MAX_COUNT, _MAX_LISTED = 1000, 10**7, 100_000
+"""How many networks are sampled by default and at most, and how many an iterable may hold."""
 _DRAWS_A_NETWORK = 20
 """A stage gives up after this many draws for each network wanted: `where` may allow few."""
+_CLIMBS_A_SAMPLE = 2
+"""Climbing tries this many networks for each one that sampling was asked for."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -40,42 +56,64 @@ class CrossCheck(Tabular):
     method: str
     objective: str
     grid: int | None
-    ratio: float
+    ratio: float | None
+    """The ratio allowed. None if it was a function of the network."""
     seed: int
+    swap: bool = False
+    optional_relays: bool = False
+    reference: str | None = None
     tried: int
-    """How many different networks were tried, up to the first fault."""
+    """How many different networks were sampled. Drawing stops at the first fault."""
+    climbed: int = 0
+    """How many more were tried in climbing toward a worse ratio."""
     network: Network | None = None
     """A small network on which the algorithm is wrong."""
     reason: str | None = None
     """What is wrong there."""
+    worst_ratio: float | None = None
+    """The largest ratio found; a worse one may exist. None if no answer was legal."""
+    worst_network: Network | None = None
+    never_tried: tuple[str, ...] = ()
+    """The arguments of `Network` that no network tried has."""
 
     def __bool__(self) -> bool:
         return self.network is None
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON holds it."""
-        network = self.network and self.network.to_dict()
-        return {"passed": bool(self), **vars(self), "network": network}
+        values = {k: v.to_dict() if isinstance(v, Network) else v for k, v in vars(self).items()}
+        return {"passed": bool(self), **plain(values)}
 
     def __repr__(self) -> str:
         """After a fault, this is a network file that reproduces it."""
         if self.network is None:
             return "\n".join(self._caption())
-        document = self.network.to_dict()
-        transmitter, relays = document.pop("transmitter"), document.pop("relays")
-        lines = [f"# {_one_line(line)}" for line in self._caption()]
-        lines += [f"{key} = {json.dumps(value)}" for key, value in document.items()]
-        lines += [f"transmitter = {_inline(transmitter)}", "relays = ["]
-        return "\n".join([*lines, *(f"  {_inline(relay)}," for relay in relays), "]"])
+        return network_file(self.network, self._caption())
 
     def _caption(self) -> list[str]:
-        grid = f", grid {self.grid}" if self.grid else ""
-        ratio = f", ratio {self.ratio:g}" if self.ratio > 1 else ""
-        setting = f"{self.objective}{grid}{ratio}, seed {self.seed}"
-        networks = counted(self.tried, "network")
-        if self.reason is None:
-            return [f"No fault in '{self.method}' on {networks} sampled ({setting})."]
-        return [self.reason, f"Found after {networks} ({setting}), then shrunk to this one."]
+        ratio = "ratio by network" if self.ratio is None else f"ratio {self.ratio:g}"
+        settings = (
+            self.objective,
+            self.grid and f"grid {self.grid}",
+            self.swap and "swap",
+            self.optional_relays and "optional relays",
+            self.reference and f"against '{self.reference}'",
+            self.ratio != 1 and ratio,
+            f"seed {self.seed}",
+        )
+        sampled = f"{counted(self.tried, 'network')} sampled"
+        sampled += f" ({', '.join(each for each in settings if each)})."
+        lines = [f"No fault in '{self.method}' on {sampled}"]
+        if self.reason is not None:
+            lines = [self.reason, f"Found with {sampled}"]
+        if self.worst_ratio is not None and self.worst_network is not None:
+            climbed = f", after climbing through {self.climbed:,} more" if self.climbed else ""
+            relays = counted(self.worst_network.relay_count, "relay")
+            on = f", on a network of {relays}" if self.worst_ratio > 1 + NOTICEABLE else ""
+            lines.append(f"The worst ratio found{climbed}: {self.worst_ratio:.6g}{on}.")
+        if self.never_tried:
+            lines += textwrap.wrap(f"Never tried: {', '.join(self.never_tried)}.", 96)
+        return lines
 
     def _columns(self) -> Columns:
         return {} if self.network is None else self.network._columns()
@@ -83,17 +121,16 @@ class CrossCheck(Tabular):
     def _repr_html_(self) -> str:
         if self.network is None:
             return html_table(self._caption(), [])
-        shared = f"distance {self.network.distance:g}, alpha {self.network.alpha:g}"
-        return html_table([*self._caption(), shared], self._rows_as_text())
+        return html_table([*self._caption(), repr(self.network)], self._rows_as_text())
 
 
-def _inline(table: dict[str, Any]) -> str:
-    return "{ " + ", ".join(f"{key} = {json.dumps(value)}" for key, value in table.items()) + " }"
-
-
-def _one_line(text: str) -> str:
-    """A message of the user's own must not end a comment, or steer a terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
+def network_file(network: Network, comments: Iterable[str]) -> str:
+    """The network as TOML. A message of the user's must not end a comment, or steer a terminal."""
+    document = network.to_dict()
+    relays, _ = document.pop("relays"), document.pop("stated", None)
+    lines = ["# " + "".join(c if c.isprintable() else " " for c in line) for line in comments]
+    lines += [f"{key} = {inline_toml(value)}" for key, value in document.items()]
+    return "\n".join([*lines, "relays = [", *(f"  {inline_toml(each)}," for each in relays), "]"])
 
 
 def crosscheck(
@@ -101,142 +138,258 @@ def crosscheck(
     *,
     grid: int | None = None,
     objective: str = "first-death",
-    ratio: float = 1.0,
+    swap: bool = False,
+    optional_relays: bool = False,
+    ratio: float | Callable[[Network], float] = 1.0,
+    reference: str | Callable[..., Any] | None = None,
     where: Callable[[Network], Any] | None = None,
-    networks: int = 1000,
+    networks: int | Iterable[Network] | SearchStrategy[Network] = _USUAL_COUNT,
+    samples: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> CrossCheck:
-    """Look for a small network, in the paper's model, on which an algorithm is wrong.
+    """Look for a small network on which an algorithm is wrong, and for its worst ratio.
 
     Wrong means that it raises, returns an illegal or off-grid placement, finds no plan where there
-    is one, or falls short of the optimum by more than `ratio`.
+    is one, or falls short of a plan of the reference by more than `ratio`.
 
     Args:
         algorithm: A function as `solve` takes for a method, or the name of one of ours.
         grid: The steps of its grid. It is then held to the best placement on that grid.
-        objective: "first-death" or "transmission".
-        ratio: How many times longer the optimum may last, as in 1.1.
+        objective, swap, optional_relays: The problem that it solves, as for `solve`.
+        ratio: How many times longer the optimum may last, as in 1.1. Or a function of a network.
+        reference: What to compare with, in place of our best method: a function like `algorithm`,
+            which may also return just a lifetime, or the name of one of ours.
         where: A test of a network. Only those that pass it are tried.
-        networks: How many to try.
+        networks: How many to sample in the paper's model, before climbing from the worst of them.
+            Or your own: a Hypothesis strategy, within which it climbs, or an iterable.
+        samples: With a strategy, how many networks to sample. By default 1,000.
         seed: The same seed tries the same networks.
         progress: As for `solve`.
 
     Returns:
         A result that is true if nothing was found. If not, it has the `network` and the `reason`,
-        and prints as a network file.
+        and prints as a network file. Either way it has `worst_ratio`, `worst_network`, and the
+        keys that were `never_tried`.
 
     Example:
-        >>> found = crosscheck(lambda network: network.positions)
-        >>> bool(found), found.network.relay_count
-        (False, 1)
+        >>> found = crosscheck(lambda network: network.positions, networks=50)
+        >>> bool(found), found.network.relay_count, found.worst_ratio > 2
+        (False, 1, True)
     """
-    goal, options = objective_named(objective), Options.checked({"grid": grid, "seed": seed})
-    if (ratio := amount(ratio, "ratio")) < 1:
-        raise InputError(
-            f"ratio is how many times longer the optimum may last, so it is at least 1, not "
-            f"{ratio:g}. To allow 10% more, give 1.1."
-        )
+    goal, seed = objective_named(objective), Options.checked({"seed": seed}).seed
+    options = Options.checked({"grid": grid, "swap": swap, "optional_relays": optional_relays})
     if not (where is None or callable(where)):
         raise InputError(f"where must be a function of a network, not {shown(where)}.")
-    examiner = Examiner(_as_function(algorithm, objective, options), goal, options.grid, ratio)
-    if not examiner.most_relays(1):
-        raise InputError(f"A grid of {options.grid:,} steps is too fine to try all of. Use fewer.")
-    search = _Search(examiner, where, whole(networks, "networks", 1, _MAX_NETWORKS), progress)
+    if samples is not None and not isinstance(networks, SearchStrategy):
+        raise InputError("samples counts the draws from a strategy, and networks is none. Drop it.")
+    examiner = Examiner(
+        _as_function(algorithm, "algorithm", objective, options),
+        goal,
+        options,
+        ratio if callable(ratio) else checked_ratio(ratio),
+        None if reference is None else _as_function(reference, "reference", objective, options),
+    )
+    search = _Search(examiner, where, seed, progress or (lambda task, done: None))
     with _no_files_left():
-        for stage, (most_relays, share) in enumerate(_STAGES):
-            if search.smallest is None:
-                search.run(examiner.most_relays(most_relays), share, 3 * options.seed + stage)
-    if not search.faults:
+        if isinstance(networks, SearchStrategy):
+            count = _USUAL_COUNT if samples is None else samples
+            search.in_strategy(networks, whole(count, "samples", 1, _MAX_COUNT))
+        elif isinstance(networks, Iterable) and not isinstance(networks, str | Mapping):
+            search.in_list(asked("networks", list, itertools.islice(networks, _MAX_LISTED + 1)))
+        else:
+            with within("If it is not a list of networks or a strategy"):
+                count = whole(networks, "networks", 1, _MAX_COUNT)
+            search.in_paper_model(count)
+    if not (findings := search.findings.values()):
         raise InputError("where passed none of the networks drawn. Loosen it.")
+    legal = (each for each in findings if each.ratio is not None)
+    worst, smallest = max(legal, key=lambda each: each.ratio or 0.0, default=None), search.smallest
     return CrossCheck(
         method=str(examiner.algorithm),
         objective=objective,
         grid=options.grid,
-        ratio=ratio,
-        seed=options.seed,
-        tried=search.tried,
-        network=search.smallest,
-        reason=search.faults[search.smallest] if search.smallest else None,
+        ratio=None if callable(examiner.ratio) else examiner.ratio,
+        seed=seed,
+        swap=options.swap,
+        optional_relays=options.optional_relays,
+        reference=examiner.reference.name if examiner.reference else None,
+        tried=search.counts[_SAMPLING],
+        climbed=search.counts[_CLIMBING],
+        network=smallest.network if smallest else None,
+        reason=smallest.fault if smallest else None,
+        worst_ratio=worst.ratio if worst else None,
+        worst_network=worst.network if worst else None,
+        never_tried=drawn.keys_not_in(each.network for each in findings),
     )
 
 
-def _as_function(given: Any, objective: str, options: Options) -> Algorithm:
-    method = method_choice(given, "algorithm")
+def _as_function(given: Any, role: str, objective: str, options: Options) -> Algorithm:
+    """The algorithm or the reference, checked. A reference gets the grid only if it takes one."""
+    method = method_choice(given, role)
+    if role == "reference" and "grid" not in options_taken(method, objective):
+        options = Options(swap=options.swap, optional_relays=options.optional_relays)
+    pick(drawn.paper_network(1, [(0, 1)], 2, 1, 1), objective, method, options)
     if isinstance(method, Algorithm):
         method.require_callable(options.grid)
         return method
-    plain = Network(
-        distance=1, alpha=2, friction=1, transmitter_battery=1, positions=[0], batteries=1
+    variant = {name: getattr(options, name) for name in VARIANT_OPTIONS}
+    ours: Callable[..., Any] = functools.partial(
+        solve, objective=objective, method=method, **variant
     )
-    pick(plain, objective, method, options)
-    return Algorithm(functools.partial(solve, objective=objective, method=method), method)
+    return Algorithm(ours if options.grid else lambda network: ours(network), method)
 
 
 class _Wrong(Exception):
     """Tells Hypothesis to shrink this network."""
 
 
-class _Enough(BaseException):
-    """Ends a stage. Hypothesis lets it pass, since it is no `Exception`."""
+class _Stop(BaseException):
+    """Ends a run of Hypothesis, which lets it pass since it is no `Exception`."""
+
+
+_SAMPLING, _CLIMBING, _SHRINKING = "Trying networks", "Climbing", "Shrinking a fault"
 
 
 @dataclass
 class _Search:
     examiner: Examiner
     where: Callable[[Network], Any] | None
-    wanted: int
-    progress: Progress | None
-    faults: dict[Network, str | None] = field(default_factory=dict)
-    """Each network is run once, so even a random algorithm gives Hypothesis one answer."""
-    tried: int = 0
-    smallest: Network | None = None
+    seed: int
+    progress: Progress
+    findings: dict[str, Finding] = field(default_factory=dict)
+    """By the network's text, since close networks share a hash. Each is run once, so even a random
+    algorithm gives Hypothesis one answer."""
+    counts: Counter[str] = field(default_factory=Counter)
+    """The different networks tried in each task."""
+    wanted: int = 1
+    """About how many networks will be tried in all."""
+    smallest: Finding | None = None
+    """The plainest network with a fault."""
 
-    def run(self, most_relays: int, share: float, seed: int) -> None:
-        """Try new networks until this share of all is done, or one is wrong and has been shrunk."""
-        until = math.ceil(share * self.wanted)
-        # Hypothesis refuses `given` on a thread that is running a property test, such as a user's.
-        with ThreadPoolExecutor(1) as thread:
-            networks = drawn.networks(most_relays, self.examiner.grid)
-            given = thread.submit(hypothesis.given, networks).result()
+    def in_list(self, networks: list[Any]) -> None:
+        """Try each network, and no other: nothing says which others are of their family."""
+        if not 0 < len(networks) <= _MAX_LISTED:
+            raise InputError(f"networks must hold 1 to {_MAX_LISTED:,} networks. Give so many.")
+        self.wanted = len(networks)
+        wrong = filter(None, (self._fault(network, _SAMPLING) for network in networks))
+        self.smallest = min(wrong, key=lambda each: each.network.relay_count, default=None)
 
-        @hypothesis.seed(seed)
-        @hypothesis.settings(
-            hypothesis.settings.get_profile("default"),
-            max_examples=_DRAWS_A_NETWORK * max(until - self.tried, 10),
-            phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
-            suppress_health_check=list(hypothesis.HealthCheck),
-            verbosity=hypothesis.Verbosity.quiet,
-            database=None,
-            deadline=None,
-            derandomize=False,
-            report_multiple_bugs=False,
-        )
-        @given
+    def in_strategy(self, strategy: SearchStrategy[Network], count: int) -> None:
+        """Sample and climb through the strategy alone, so that every network is one of its own."""
+        self.wanted = count * (1 + _CLIMBS_A_SAMPLE)
+        self._sample(strategy, count, self.seed)
+
+        def aim(network: Network) -> None:
+            finding = self._finding(network, _CLIMBING)
+            if finding is None:
+                hypothesis.reject()
+            if finding.badness == math.inf:
+                raise _Stop
+            hypothesis.target(math.log(finding.badness or 1e-300))
+
+        if self._may_get_worse():
+            _run(aim, strategy, count * _CLIMBS_A_SAMPLE, self.seed + 1, hypothesis.Phase.target)
+        self.smallest = self.smallest or self._first_wrong()
+
+    def in_paper_model(self, count: int) -> None:
+        """Sample ever larger networks, and climb from the worst."""
+        examiner, grid = self.examiner, self.examiner.options.grid
+        if not (most_relays := examiner.most_relays(_STAGES[-1][0])):
+            raise InputError(f"A grid of {grid:,} steps is too fine to try all of. Use fewer.")
+        self.wanted = count * (1 + _CLIMBS_A_SAMPLE)
+        for stage, (relays, share) in enumerate(_STAGES):
+            if self.smallest is None:
+                strategy = drawn.networks(min(relays, most_relays), grid)
+                self._sample(strategy, math.ceil(share * count), 3 * self.seed + stage)
+
+        def badness(network: Network) -> float | None:
+            finding = self._finding(network, _CLIMBING)
+            return finding.badness if finding else None
+
+        if self._may_get_worse():
+            sampled = [(each.badness, each.network) for each in self.findings.values()]
+            climb(sampled, badness, most_relays, count * _CLIMBS_A_SAMPLE, self.seed)
+        if self.smallest is None and (wrong := self._first_wrong()):
+            shrunk = plainer(wrong.network, lambda network: bool(self._fault(network, _SHRINKING)))
+            self.smallest = self._fault(shrunk, _SHRINKING)
+
+    def _sample(self, strategy: SearchStrategy[Network], until: int, seed: int) -> None:
+        """Draw until so many networks are sampled, or one is wrong and has been shrunk."""
+
         def is_right(network: Network) -> None:
-            if self.smallest is None and self.tried >= until:
-                raise _Enough
-            if self._allows(network) and self._is_wrong(network):
-                self.smallest = network  # Hypothesis ends by running the smallest again.
+            if self.smallest is None and self.counts[_SAMPLING] >= until:
+                raise _Stop
+            if fault := self._fault(network, _SHRINKING if self.smallest else _SAMPLING):
+                self.smallest = fault  # Hypothesis ends by running the smallest again.
                 raise _Wrong
 
-        with contextlib.suppress(_Wrong, _Enough):
-            is_right()
+        draws = _DRAWS_A_NETWORK * max(until - self.counts[_SAMPLING], 10)
+        _run(is_right, strategy, draws, seed, hypothesis.Phase.shrink)
 
-    def _allows(self, network: Network) -> bool:
+    def _may_get_worse(self) -> bool:
+        return max((each.badness for each in self.findings.values()), default=math.inf) < math.inf
+
+    def _first_wrong(self) -> Finding | None:
+        return next((each for each in self.findings.values() if each.fault), None)
+
+    def _fault(self, network: Network, task: str) -> Finding | None:
+        finding = self._finding(network, task)
+        return finding if finding and finding.fault else None
+
+    def _finding(self, network: Network, task: str) -> Finding | None:
+        """How the algorithm does on a network. None for one that `where` does not pass."""
+        with within("networks"):
+            require_network(network)
+        if not asked("where", self._passes, network):
+            return None
+        if (text := str(network.to_dict())) not in self.findings:
+            self.findings[text] = self.examiner.finding(network)
+            self.counts[task] += 1
+            self.progress(task, min(len(self.findings) / self.wanted, 1.0))
+        return self.findings[text]
+
+    def _passes(self, network: Network) -> bool:
+        return self.where is None or bool(self.where(network))
+
+
+def _run(
+    test: Callable[[Network], None],
+    strategy: SearchStrategy[Network],
+    draws: int,
+    seed: int,
+    phase: hypothesis.Phase,
+) -> None:
+    """Let Hypothesis draw networks for `test`, and then go through `phase`."""
+
+    def stopping_at_errors(network: Network) -> None:
         try:
-            return self.where is None or bool(self.where(network))
-        except Exception as error:
-            raise InputError(f"where raised {described(error)}{place_of(error)}.") from error
+            test(network)
+        except (InputError, InternalError) as error:  # These are not for Hypothesis to shrink.
+            raise _Stop from error
 
-    def _is_wrong(self, network: Network) -> bool:
-        if network not in self.faults:
-            self.faults[network] = self.examiner.fault(network)
-            self.tried += self.smallest is None
-            if self.progress is not None:
-                task = "Trying networks" if self.smallest is None else "Shrinking a fault"
-                self.progress(task, self.tried / self.wanted)
-        return self.faults[network] is not None
+    # Hypothesis refuses `given` on a thread that is running a property test, such as a user's.
+    with ThreadPoolExecutor(1) as thread:
+        given = thread.submit(hypothesis.given, strategy).result()
+    settings = hypothesis.settings(
+        hypothesis.settings.get_profile("default"),
+        max_examples=draws,
+        phases=[hypothesis.Phase.generate, phase],
+        suppress_health_check=list(hypothesis.HealthCheck),
+        verbosity=hypothesis.Verbosity.quiet,
+        database=None,
+        deadline=None,
+        derandomize=False,
+        report_multiple_bugs=False,
+    )
+    try:
+        with contextlib.suppress(_Wrong):
+            hypothesis.seed(seed)(settings(given(stopping_at_errors)))()
+    except _Stop as stop:
+        if stop.__cause__ is not None:
+            raise stop.__cause__ from stop.__cause__.__cause__
+    except Exception as error:
+        raise InputError(f"Drawing from networks raised {described(error)}.") from error
 
 
 @contextlib.contextmanager

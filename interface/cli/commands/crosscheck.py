@@ -1,58 +1,109 @@
 """`relaylife crosscheck`."""
 
+import contextlib
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-import typer
+from typer import Argument, Option
 
 from relaylife.cli.flags import AsJson, Force, ObjectiveName
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
-from relaylife.cli.user_code import function_named, method_named
+from relaylife.cli.user_code import function_named, method_named, names_in
 from relaylife.files.outputs import require_writable
 from relaylife.files.writing import write_text
+from relaylife.formulations.errors import InputError
+
+_CODE = "FILE.py:NAME"
 
 
 def crosscheck(
-    algorithm: Annotated[
-        str, typer.Argument(metavar="FILE.py:NAME", help="Your function, or a method of ours.")
-    ],
+    algorithm: Annotated[str, Argument(metavar=_CODE, help="Your function, or a method of ours.")],
     *,
     grid: Annotated[
-        int | None, typer.Option(metavar="M", help="Hold it to the best on the points j·D/M.")
+        int | None, Option(metavar="M", help="Hold it to the best on the points j·D/M.")
     ] = None,
     objective: ObjectiveName = "first-death",
-    ratio: Annotated[float, typer.Option(help="How many times longer the optimum may last.")] = 1.0,
-    where: Annotated[
-        str | None, typer.Option(metavar="FILE.py:NAME", help="Try only networks that this passes.")
+    swap: Annotated[bool, Option("--swap", help="Relays may change order.")] = False,
+    optional_relays: Annotated[
+        bool, Option("--optional-relays", help="Relays may be left out.")
+    ] = False,
+    ratio: Annotated[
+        str,
+        Option(
+            metavar="R",
+            help=f"How many times longer the optimum may last, or a function as {_CODE}.",
+        ),
+    ] = "1",
+    reference: Annotated[
+        str | None, Option(metavar=_CODE, help="Compare with this, and not with the optimum.")
     ] = None,
-    networks: Annotated[int, typer.Option(metavar="N", help="How many to try.")] = 1000,
-    seed: Annotated[int, typer.Option(help="The same seed tries the same networks.")] = 0,
+    where: Annotated[
+        str | None, Option(metavar=_CODE, help="Try only networks that this passes.")
+    ] = None,
+    networks: Annotated[
+        str,
+        Option(
+            metavar="N",
+            help=f"How many to sample. Or {_CODE}: a list of your own, a Hypothesis strategy, or a "
+            "function that returns one.",
+        ),
+    ] = "1000",
+    samples: Annotated[
+        int | None, Option(metavar="N", help="How many to sample from a strategy.")
+    ] = None,
+    seed: Annotated[int, Option(help="The same seed tries the same networks.")] = 0,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Save a failing network, as TOML.")
+        Path | None, Option("--output", "-o", help="Save a failing network, as TOML.")
+    ] = None,
+    worst: Annotated[
+        Path | None, Option(help="Save the network with the worst ratio, as TOML.")
     ] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> int:
-    """Look for a small network on which your algorithm is wrong, and print it as a file."""
-    from relaylife.verification.crosscheck.search import crosscheck as search
+    """Look for a small network on which your algorithm is wrong, and for its worst ratio."""
+    from relaylife.verification.crosscheck import search
 
-    require_writable(
-        [output],
-        [Path(text.rpartition(":")[0]) for text in (algorithm, where) if text],
-        force=force,
-    )
-    with progress_bar() as progress:
-        found = search(
+    named = (algorithm, where, reference, ratio, networks)
+    files = [Path(text.rpartition(":")[0]) for text in named if text]
+    require_writable([output, worst], files, force=force)
+    with progress_bar() as progress, contextlib.redirect_stdout(sys.stderr):
+        found = search.crosscheck(
             method_named(algorithm),
             grid=grid,
             objective=objective or "first-death",
-            ratio=ratio,
+            swap=swap,
+            optional_relays=optional_relays,
+            ratio=function_named(ratio) if ".py" in ratio else _number(ratio),
+            reference=None if reference is None else method_named(reference),
             where=None if where is None else function_named(where),
-            networks=networks,
+            networks=_networks_named(networks) if ".py" in networks else _number(networks),
+            samples=samples,
             seed=seed,
             progress=progress,
         )
-    show_result(found, str, as_json)
     if output and not found:
         write_text(output, f"{found}\n")
+    if worst and found.worst_network:
+        comment = f"The worst ratio found for '{found.method}': {found.worst_ratio:.7g}."
+        write_text(worst, search.network_file(found.worst_network, [comment]) + "\n")
+    show_result(found, str, as_json)
     return 0 if found else NO_PLAN
+
+
+def _number(text: str) -> Any:
+    """The number that the text is. Any other text is left for `crosscheck` to refuse."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _networks_named(text: str) -> Any:
+    from relaylife.verification.crosscheck.faults import asked
+
+    names, name = names_in(text, "networks")
+    if name not in names:
+        raise InputError(f"--networks names '{name}', which its file does not define. Check that.")
+    return asked(name, names[name]) if callable(names[name]) else names[name]
