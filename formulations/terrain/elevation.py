@@ -24,9 +24,9 @@ from relaylife.formulations.terrain.rasters import (
     tiles_in,
 )
 
-__all__ = ["MAX_CELLS", "SMALL_VOID", "default_window", "digest", "read_ground"]
+__all__ = ["MAX_WINDOW_CELLS", "SMALL_VOID", "default_window", "digest", "read_ground"]
 
-MAX_CELLS = 10_000_000
+MAX_WINDOW_CELLS = 10_000_000
 _USUAL_CELLS = 1_000_000
 SMALL_VOID = 100
 """The most cells in a void that is filled."""
@@ -63,7 +63,7 @@ def _tiles(terrain: Mapping[str, Any]) -> tuple[Tile, ...]:
         if terrain.get("digests") and terrain["digests"][index] != found:
             raise InputError(
                 f"The elevation file {str(path)!r} has changed since this network was saved. Put "
-                "the old file back, or give --terrain FILE --new-terrain to plan on the new one."
+                "the old file back, or plan afresh: load it with terrain and new_terrain."
             )
         tiles += tiles_in(str(path), found)
         if len(tiles) > MAX_TILES:
@@ -79,10 +79,10 @@ def _ground(
     box = _overlap(unwrapped(window, origin[1]), mapped)
     if (grid := _grid(tiles, box)) is None:
         raise _off_the_files(f"The area {_in_words(window)}", tiles)
-    if math.prod(grid.shape) > MAX_CELLS:
+    if math.prod(grid.shape) > MAX_WINDOW_CELLS:
         raise InputError(
             f"The area {_in_words(window)} has {math.prod(grid.shape):,} cells of the elevation "
-            f"model, and the limit is {MAX_CELLS:,}. Give a smaller --area, or a coarser file."
+            f"model, and the limit is {MAX_WINDOW_CELLS:,}. Give a smaller area, or a coarser file."
         )
     in_feet_land = _holds(_LAND_OF_FEET, origin[0], turned(origin[1], 0))
     heights = _joined(grid, unit, _ITS_HIGHEST if in_feet_land else math.inf)
@@ -158,7 +158,7 @@ def _off_the_files(subject: str, tiles: Sequence[Tile]) -> InputError:
     return InputError(
         f"{subject} is off the elevation model, which covers [south, west, north, east] = "
         f"{first_few(tiles, lambda tile: _in_words(_bounds(tile)), 4)}. Check that the latitude "
-        "comes first, and the signs, or add the tile that holds it to --terrain."
+        "comes first, and the signs, or add the tile that holds it."
     )
 
 
@@ -172,7 +172,7 @@ def _mesh(first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]:
 def _bounds(tile: Tile) -> Box:
     """The box about a tile."""
     rows, columns = _mesh(*(np.linspace(0, count, 33) for count in tile.shape))
-    x, y = geodesy.converted(tile.system, *tile.transform * (columns, rows), to_degrees=True)
+    x, y = geodesy.converted(tile.system, *tile.transform @ (columns, rows), to_degrees=True)
     if not (known := np.isfinite(x + y)).any():
         raise InputError(
             f"{tile.name}: Its reference system does not place it on Earth. Save it with the "
@@ -191,7 +191,7 @@ def _in_cells(
     x, y = geodesy.converted(system, longitudes, latitudes, to_degrees=False)
     if geodesy.units_of(system)[0] is None:
         x = turned(x, near)
-    return np.column_stack(~transform * (x, y))
+    return np.column_stack(~transform @ (x, y))
 
 
 def _grid(tiles: Sequence[Tile], box: Box) -> _Grid | None:
@@ -206,7 +206,7 @@ def _grid(tiles: Sequence[Tile], box: Box) -> _Grid | None:
             continue
         in_degrees = geodesy.units_of(tile.system)[0] is None
         for turn in (0, -360, 360, -720) if in_degrees else (0,):
-            moved = tile._replace(transform=tile.transform.translation(turn, 0) * tile.transform)
+            moved = tile._replace(transform=tile.transform.translation(turn, 0) @ tile.transform)
             cells = _in_cells(tile.system, moved.transform, longitudes, latitudes, middle)[:, ::-1]
             low, high = cells.min(axis=0), cells.max(axis=0)
             if not (np.isfinite(cells).all() and (high > 0).all() and (low < tile.shape).all()):
@@ -220,7 +220,7 @@ def _grid(tiles: Sequence[Tile], box: Box) -> _Grid | None:
     if first is None:
         return None
     (top, left), (rows, columns) = np.min(spans, axis=0).tolist(), np.ptp(spans, axis=0).tolist()
-    transform = first.transform * first.transform.translation(left, top)
+    transform = first.transform @ first.transform.translation(left, top)
     starts = [(tile, int(row - top), int(column - left)) for tile, (row, column) in placed]
     return (
         _Grid(first.system, transform, (rows, columns), starts) if min(rows, columns) > 1 else None
@@ -230,7 +230,7 @@ def _grid(tiles: Sequence[Tile], box: Box) -> _Grid | None:
 def _start_in(first: Tile, tile: Tile) -> Any:
     """The row and the column at which a tile begins, in the grid of the first tile."""
     rows, columns = _mesh([0, tile.shape[0]], [0, tile.shape[1]])
-    x, y = tile.transform * (columns, rows)
+    x, y = tile.transform @ (columns, rows)
     if tile.system != first.system:  # One system may have several spellings.
         x, y = _in_cells(
             first.system,
@@ -239,7 +239,7 @@ def _start_in(first: Tile, tile: Tile) -> Any:
             x[0],
         ).T
     else:
-        x, y = ~first.transform * (x, y)
+        x, y = ~first.transform @ (x, y)
     starts = np.column_stack([y - rows, x - columns])
     if not np.abs(starts - starts[0].round()).max() < 0.01:
         raise InputError(
@@ -287,10 +287,10 @@ def _centres(grid: _Grid, origin: tuple[float, float]) -> list[Floats]:
     """The east, north, latitude and longitude of each cell's centre."""
     nodes = chebyshev.chebpts1(_LATTICE)
     rows, columns = _mesh(*(0.5 + (count - 1) * (nodes + 1) / 2 for count in grid.shape))
-    x, y = geodesy.converted(grid.system, *grid.transform * (columns, rows), to_degrees=True)
+    x, y = geodesy.converted(grid.system, *grid.transform @ (columns, rows), to_degrees=True)
     if not np.abs(y).max() < 89:
         raise InputError(
-            "The area comes within 1° of a pole, which is too near. Give a smaller --area."
+            "The area comes within 1° of a pole, which is too near. Give a smaller area."
         )
     east, north = geodesy.flattened(np.array(origin), np.column_stack([y, x])).T
     to_terms = np.linalg.inv(chebyshev.chebvander(nodes, _LATTICE - 1))

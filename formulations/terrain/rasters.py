@@ -101,8 +101,8 @@ def digest(path: str | os.PathLike[str]) -> str:
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot read the elevation file {os.fspath(path)!r}: "
-            f"{getattr(error, 'strerror', error)}. Give --terrain the path of a file on this "
-            "computer, also where a saved plan's file has moved."
+            f"{getattr(error, 'strerror', error)}. Give terrain the path of a file on this "
+            "computer, also if a saved plan's file has moved."
         ) from None
 
 
@@ -237,13 +237,13 @@ def read_heights(
         if top > (_HIGHEST if size else min(highest, _HIGHEST)):
             raise InputError(
                 f"Its ground would rise to {top:,.0f} m, and no land there is so high. If its "
-                "heights are in feet, give --terrain-unit ft. If that value marks a void, "
+                "heights are in feet, set the terrain's unit to ft. If that value marks a void, "
                 "declare it as the file's nodata."
             )
         if (bottom := np.fmin.reduce(heights, axis=None)) < _LOWEST:
             raise InputError(
                 f"Its ground would sink to {bottom:,.0f} m, and no land is so low. If that is the "
-                "sea floor, give an --area without it, or a file that has the sea's surface. If it "
+                "sea floor, give an area without it, or a file that has the sea's surface. If it "
                 "marks a void, declare it as the file's nodata."
             )
     return heights
@@ -270,7 +270,7 @@ def _unit_of(tile: Tile, dataset: Any, given: str | None) -> float | None:
         doubt = "Its values are bytes, 0 to 255, as in a hillshade or another picture"
     else:
         return None
-    raise InputError(f"{doubt}. If it does hold heights, give --terrain-unit m, or ft.")
+    raise InputError(f"{doubt}. If it does hold heights, set the terrain's unit, to m or ft.")
 
 
 def _metres(dataset: Any, window: Any, size: float) -> Floats:
