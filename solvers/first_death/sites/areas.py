@@ -1,0 +1,119 @@
+"""The sites of a network: those that it lists or, on terrain, the cells of an area or a route."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relaylife.formulations import geodesy
+from relaylife.formulations.arrays import Floats, Indices, Mask
+from relaylife.formulations.errors import InputError
+from relaylife.formulations.problem.network import Network
+from relaylife.formulations.scoring.survey import on_ground
+from relaylife.formulations.spaces.terrain import TerrainRoute
+from relaylife.formulations.terrain.ground import Ground, cells_at, heights_at
+
+USUAL_SITES, MAX_CELL_SITES = 50_000, 1_000_000
+"""The most sites on terrain by default, and with a spacing that is given."""
+_FIRST_WIDENING = 0.5
+"""On each side of the box of the ends and the starts, as a share of its diagonal."""
+
+
+class Area(NamedTuple):
+    """Sites, and what a plan's details say of them."""
+
+    sites: Floats
+    facts: dict[str, Any]
+    inner: Floats | None = None
+    """Where no area was given, two corners. A relay outside them stands at the edge."""
+
+    def has_at_its_edge(self, points: Floats) -> bool:
+        """Whether a relay at one of these points might do better in a wider area."""
+        return self.inner is not None and not _inside(points, self.inner).all()
+
+
+def areas(network: Network) -> Iterator[Area]:
+    """The sites to choose among and then, on terrain with no area given, those of wider areas."""
+    if network.sites:
+        yield Area(network.sites.points, {"source": "listed"})
+        return
+    assert network.terrain is not None
+    space, spacing = on_ground(network), network.terrain.get("spacing")
+    ground = space.ground
+    if isinstance(space, TerrainRoute):
+        yield _on_route(space, network.positions, spacing)
+        return
+    cells = np.column_stack([ground.east[ground.sound], ground.north[ground.sound]])
+    heights, nodes = ground.heights[ground.sound], network.chain.start
+    window = np.array([cells.min(axis=0, initial=math.inf), cells.max(axis=0, initial=-math.inf)])
+    box = np.array([nodes.min(axis=0), nodes.max(axis=0)])
+    widening = _FIRST_WIDENING * max(math.dist(*box), 10 * _cell_size(ground))
+    while True:
+        corners = box + np.array([[-widening], [widening]])
+        inside = _inside(cells, corners) | ("area" in network.terrain)
+        kept, width = _thinned(cells[inside], heights[inside], spacing, _cell_size(ground))
+        sites = cells[inside][kept]
+        facts = {"source": "cells", "spacing": width}
+        if "area" in network.terrain or not len(sites):
+            yield Area(sites, facts | {"area": list(network.terrain["window"])})
+        else:
+            rim = 2 * max(width, _cell_size(ground))
+            inner = corners.clip(*window) + np.array([[rim], [-rim]])
+            yield Area(sites, facts | {"area": _in_degrees(space.origin, sites)}, inner)
+        if inside.all():
+            return
+        widening *= 2
+
+
+def _inside(points: Floats, corners: Floats) -> Mask:
+    return np.asarray(((corners[0] <= points) & (points <= corners[1])).all(axis=1))
+
+
+def _cell_size(ground: Ground) -> float:
+    """The shorter side of a cell."""
+    east, north = ground.east - ground.east[0, 0], ground.north - ground.north[0, 0]
+    return min(math.hypot(east[cell], north[cell]) for cell in ((0, 1), (1, 0)))
+
+
+def _in_degrees(origin: tuple[float, float], sites: Floats) -> list[float]:
+    """South, west, north and east of the outermost sites."""
+    along = sites @ np.array([[1, 0, 1, 1], [0, 1, 1, -1]])
+    places = geodesy.unflattened(np.array(origin), sites[[*along.argmin(0), *along.argmax(0)]])
+    places[:, 1] = origin[1] + (places[:, 1] - origin[1] + 180) % 360 - 180
+    return [*places.min(axis=0).tolist(), *places.max(axis=0).tolist()]
+
+
+def _on_route(space: TerrainRoute, starts: Floats, spacing: float | None) -> Area:
+    """Sites a cell apart in whole metres, and at each start and each end of a section."""
+    ground, cell = space.ground, _cell_size(space.ground)
+    even = np.arange(0.0, space.length, max(math.floor(cell), 1))
+    places = np.unique(np.concatenate([even, starts, space.route.cuts]))
+    flat = space.on_map(places)
+    heights = heights_at(ground, flat)
+    rows, columns = np.rint(np.nan_to_num(cells_at(ground, flat))).astype(np.int64).T
+    sound = ground.sound[rows, columns] & ~np.isnan(heights)
+    kept, width = _thinned(places[sound, None], heights[sound], spacing, cell)
+    return Area(places[sound][kept], {"source": "route", "spacing": width})
+
+
+def _thinned(
+    points: Floats, heights: Floats, spacing: float | None, cell: float
+) -> tuple[Indices, float]:
+    """The highest point of each square, and the squares' width, which is 0 if all are kept."""
+    kept, width = np.arange(len(points)), spacing or 0.0
+    if spacing is None and len(points) > USUAL_SITES:
+        width = math.ceil(cell * (len(points) / USUAL_SITES) ** (1 / points.shape[1]))
+    by_height = np.argsort(-heights, kind="stable") if width else kept
+    while width > cell / 2:
+        squares = np.floor(points[by_height] / width) @ [1.0, 2.0**26][: points.shape[1]]
+        kept = np.sort(by_height[np.unique(squares, return_index=True)[1]])
+        if spacing is not None or len(kept) <= USUAL_SITES:
+            break
+        width = math.ceil(1.01 * width * (len(kept) / USUAL_SITES) ** (1 / points.shape[1]))
+    if len(kept) > MAX_CELL_SITES:
+        raise InputError(
+            f"That spacing leaves {len(kept):,} sites, and the limit is {MAX_CELL_SITES:,}. Give a "
+            "wider spacing or a smaller area, or leave spacing out."
+        )
+    return kept, float(width) if len(kept) < len(points) else 0.0

@@ -1,0 +1,192 @@
+"""Method `exact` for first death on sites and terrain, and `dp` on a route's grid."""
+
+import contextlib
+
+import numpy as np
+
+from relaylife.formulations.arrays import Floats, Indices, lengths
+from relaylife.formulations.errors import InputError, counted
+from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.columns import is_surveyed, unknown_fields
+from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
+from relaylife.formulations.problem.site_keys import MAX_SITES, MAX_SURVEYED_RELAYS
+from relaylife.formulations.scoring.survey import require_on_ground
+from relaylife.solvers.first_death.sites.areas import areas
+from relaylife.solvers.first_death.sites.diagnosis import why_no_chain
+from relaylife.solvers.first_death.sites.places import MAX_STANDS, OutOfWorkError, Places, Work
+from relaylife.solvers.first_death.sites.search import Best, Search
+from relaylife.solvers.grid import dp, request
+from relaylife.solvers.grid.points import Grid
+from relaylife.solvers.job import Answer, Job, OutOfTimeError
+
+MOST_WORK = 10**10
+"""For the best chain: a minute or two of one core."""
+_AFTERWARDS = 0.2
+"""The share of that for each later step: a rough bound, fewer relays, less movement, remedies."""
+_OUT_OF_WORK = (
+    "The search stopped at its limit of work. With fewer sites, or fewer relays that differ, it "
+    "can be finished."
+)
+_AT_THE_EDGE = (
+    "A relay stands at the edge of the ground that was read. If the elevation files reach further, "
+    "a larger area may give a better plan."
+)
+
+
+def run(job: Job) -> Answer:
+    """The best chain over the network's sites. On terrain their area is widened as needed."""
+    if job.network.terrain:
+        require_on_ground(job.network)
+    choice = None
+    for area in areas(job.network):
+        choice = _Choice(job, area.sites, choice)
+        choice.answer.details["sites"] = area.facts | {"count": choice.site_count}
+        finished, at_the_edge = choice.optimise(), area.has_at_its_edge(choice.sites_in_use())
+        if not finished or (choice.best.stops and not at_the_edge):
+            return choice.finish()
+    assert choice is not None
+    choice.answer.notes += [_AT_THE_EDGE] * at_the_edge
+    return choice.finish()
+
+
+def on_grid(job: Job) -> Answer:
+    """Method `dp`. The plain line has a quicker recurrence, which alone takes a user's laws."""
+    network, steps = job.network, request.steps_of(job)
+    if not is_surveyed(network):
+        on_route = network.chain.equipment and not unknown_fields(
+            network, (*PLAIN_KEYS, *ROUTE_KEYS)
+        )
+        if not on_route or network.relay_count > MAX_SURVEYED_RELAYS:
+            return dp.run(job)
+    if steps > MAX_SITES or steps * network.relay_count > MAX_STANDS:
+        raise InputError(
+            f"On a route, method 'dp' takes up to {MAX_SITES:,} steps, and up to {MAX_STANDS:,} "
+            f"steps times relays. Use a coarser grid than {steps:,} steps."
+        )
+
+    def choose() -> Answer:
+        points = np.append(np.arange(steps) * network.distance / steps, network.distance)
+        choice = _Choice(job, points, None, bounds=False)
+        choice.answer.grid = steps
+        choice.optimise()
+        return choice.finish()
+
+    def indices(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | None:
+        found = choose()
+        answer.details, answer.notes = found.details, found.notes
+        answer.reason = found.reason if found.notes else answer.reason
+        if found.points is None:
+            return None
+        return np.rint(found.points / network.distance * steps).astype(np.int64)
+
+    return choose() if is_surveyed(network) else request.on_grid(job, indices)
+
+
+class _Choice:
+    """The choice among one set of sites. Its answer is kept up to date, for Ctrl-C."""
+
+    def __init__(
+        self, job: Job, sites: Floats, last: "_Choice | None", bounds: bool = True
+    ) -> None:
+        """It begins from the `last` choice's chain. On a grid its bound `bounds` no other plan."""
+        if last and last.best.stops:  # A wider area may have been thinned more.
+            lost = [site for site in last.sites_in_use() if lengths(sites - site).min() > 0]
+            sites = np.vstack([sites, *lost])
+        self.job, self.bounds, self.site_count = job, bounds, len(sites)
+        self.work: Work = last.work if last else Work(job)
+        self.work.limit = self.work.done + MOST_WORK
+        self.places = places = Places(job.network, sites, self.work)
+        self.search = Search(job, places, self._write)
+        most = job.network.relay_count + 1
+        self.best: Best = Best(min(job.network.max_hops or most, most), self.search.ceiling())
+        if self.best.max_hops < most and not job.options.optional_relays:
+            self.best.bound = 0.0
+        self.chosen = self.best
+        """The chain to hand back, which may have fewer relays than the best."""
+        self.answer = Answer(
+            reason="The search of the orders found no chain, yet there may be one."
+        )
+        if last and last.best.stops:
+            same = dict(zip(last.places.own, places.own, strict=True))
+            for node, place in last.best.stops:
+                site = 1 + lengths(places.points[1:] - last.places.points[place]).argmin()
+                self.best.stops.append((node, int(same.get(place, site))))
+            self.best.value = last.best.value
+
+    def _write(self) -> None:
+        answer, network = self.answer, self.job.network
+        answer.upper_bound = self.best.bound if self.bounds else None
+        answer.details["work"] = self.work.done
+        if self.chosen.stops:
+            nodes, at = np.array(self.chosen.stops).T
+            answer.points, answer.order = self.places.points[at], network.order[nodes[1:-1] - 1]
+            self.job.best = answer
+
+    def sites_in_use(self) -> Floats:
+        """Where the relays of the best chain stand, unless they are fixed."""
+        at = np.array([place for _, place in self.best.stops], np.int64)
+        return self.places.points[np.setdiff1d(at, self.places.own)]
+
+    def optimise(self) -> bool:
+        """Find the best chain. Returns whether the work and the time sufficed."""
+        try:
+            self.search.optimise(self.best)
+        except OutOfTimeError:
+            self.job.note_out_of_time(self.answer)
+        except OutOfWorkError:
+            self.answer.details["out_of_work"], self.answer.reason = True, _OUT_OF_WORK
+            self.answer.notes.append(_OUT_OF_WORK)
+            with self._further_work():
+                self.search.bound_roughly(self.best, 16)
+        else:
+            return True
+        return False
+
+    def _further_work(self) -> contextlib.AbstractContextManager[None]:
+        """For a step that the plan can do without."""
+        self.work.limit = self.work.done + _AFTERWARDS * MOST_WORK
+        return contextlib.suppress(OutOfWorkError, OutOfTimeError)
+
+    def finish(self) -> Answer:
+        """Leave out spare relays and needless movement, or say why there is no plan."""
+        if self.best.bound == 0 and (self.bounds or is_surveyed(self.job.network)):
+            with self._further_work():
+                why = why_no_chain(self.search, self.best.max_hops, self._among())
+                self.answer.reason = self.answer.why_infeasible = why
+        if self.best.stops and "timed_out" not in self.answer.details:
+            if self.job.options.optional_relays:
+                with self._further_work():
+                    self._with_fewer_relays()
+            with self._further_work():
+                self.search.settle(self.chosen)
+        if self.search.subsets > 1 and not self.job.closes_gap(self.best.value, self.best.bound):
+            self.answer.details["order_from"] = "search"
+        self._write()
+        return self.answer
+
+    def _among(self) -> str:
+        spacing = self.answer.details.get("sites", {}).get("spacing")
+        sites = counted(self.site_count, "site" if self.bounds else "grid point")
+        return (
+            f"the {sites} (the highest cell in every {spacing:g} m)" if spacing else f"the {sites}"
+        )
+
+    def _with_fewer_relays(self) -> None:
+        """Find the best lifetime with up to each number of relays, and take the fewest that do."""
+        rows = self.answer.details["by_relays"] = []
+        best, enough = self.best, self.job.as_good_as(self.best.value, self.best.bound)
+        while True:
+            fewest, proved = (
+                max(len(best.stops) - 2, 0),
+                self.job.closes_gap(best.value, best.bound),
+            )
+            most = fewest if best is self.best else best.max_hops - 1
+            rows[:0] = [
+                {"relays": count, "lifetime": best.value, "proved": proved}
+                for count in range(fewest, most + 1)
+            ]
+            self.chosen = best if best.value >= enough else self.chosen
+            if not fewest:
+                return
+            best = Best(fewest, best.bound)
+            self.search.optimise(best)

@@ -1,0 +1,259 @@
+"""The best chain over some places, from trials of one lifetime after another.
+
+A trial that succeeds gives a chain, and one that fails over all the places gives a bound. Among
+many places a good chain is first found on thinned ones and polished among its neighbours, so that
+often a single trial over them all is left: the one that proves it best.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from relaylife.formulations.arrays import Floats, Indices, lengths
+from relaylife.formulations.physics.tolerances import LONGEST, NOTICEABLE, SAME_TIME, SHORTEST
+from relaylife.solvers.first_death.sites.chains import Group, Lineup, Pool, Stop, Trial
+from relaylife.solvers.first_death.sites.places import FEW_PLACES, Places
+from relaylife.solvers.first_death.sites.pruning import Z
+from relaylife.solvers.job import Job
+
+_EXACT = 1e-11
+"""A trial this far above a lifetime proves it best, to within rounding."""
+_THINNING, _NEIGHBOURS = 8, 100
+"""How much each rung of the ladder is thinned, and the places near a relay that polishing tries."""
+_QUICK_SUBSETS, _MOST_SUBSETS = 256, 4096
+"""With swapping, so many subsets of the relays are tried at once among few places, and at most."""
+_WINDOW, _PATIENCE = 5, 6
+"""With more, so many neighbours change order at a time, until so many rounds gain nothing."""
+_MANY_GROUPS = 12
+"""With more kinds, movement is not lessened by choosing other relays."""
+
+
+@dataclass
+class Best:
+    """The best chain so far, and what no chain exceeds."""
+
+    max_hops: int
+    bound: float = math.inf
+    value: float = 0.0
+    stops: list[Stop] = field(default_factory=list)
+
+
+class Search:
+    """Finds the chain that lasts longest. A subclass may give `reach` and `value` another aim."""
+
+    def __init__(self, job: Job, places: Places, report: Callable[[], None] = lambda: None) -> None:
+        """`report` is called whenever a chain or a bound has improved."""
+        self.job, self.places, self.report = job, places, report
+        self.step = _EXACT + max(job.options.gap - NOTICEABLE, 0.0) / 2
+        self.all = np.arange(len(places.points))
+        self.relays = range(1, len(places.kinds) - 1)
+
+    def reach(self, level: float, within: Indices) -> Floats:
+        """What each kind may span at these places, in a chain whose value is at least `level`."""
+        return self.places.reach(level, within)
+
+    def value(self, stops: list[Stop]) -> float:
+        """A chain's first death."""
+        kinds, at = self.kinds_and_places(stops)
+        hops, energy = np.maximum(*self.places.hops_of(kinds, at)), self.places.energy
+        self.places.work.spend(2000 * len(stops))
+        return min(map(self.places.lasts, kinds, energy[kinds[:-1], at[:-1]], hops))
+
+    def kinds_and_places(self, stops: list[Stop]) -> tuple[Indices, Indices]:
+        """The two columns of a chain."""
+        nodes, at = np.array(stops).T
+        return self.places.kinds[nodes], at
+
+    def ceiling(self) -> float:
+        """A bound on the lifetime, from how long each kind lasts over a hop of no length."""
+        lasts = [
+            self.places.lasts(k, most, 0.0) for k, most in enumerate(self.places.energy.max(1))
+        ]
+        if not self.job.options.optional_relays:
+            return min(lasts)
+        direct = self.value([(0, 0), (self.relays.stop, self.all[-1])])
+        return min(lasts[0], max([direct, *lasts[1:]]))
+
+    def groups(self, nodes: Iterable[int]) -> Pool:
+        """These nodes, by kind."""
+        by_kind: dict[int, list[int]] = {}
+        for node in nodes:
+            by_kind.setdefault(int(self.places.kinds[node]), []).append(node)
+        return tuple(Group(kind, tuple(own)) for kind, own in by_kind.items())
+
+    def lineup(self, pools: Iterable[Pool], max_hops: int, optional: bool | None = None) -> Lineup:
+        """These pools between the two ends. By default the job says if relays are optional."""
+        ends = self.groups([0]), self.groups([self.relays.stop])
+        optional = self.job.options.optional_relays if optional is None else optional
+        return Lineup((ends[0], *filter(None, pools), ends[1]), optional, max_hops)
+
+    def allowed(self, max_hops: int) -> Lineup:
+        """Every chain that the job allows, of up to so many hops."""
+        pools = [self.groups(self.relays)] if self.job.options.swap else self.runs(self.relays)
+        return self.lineup(pools, max_hops)
+
+    def runs(self, order: Iterable[int]) -> list[Pool]:
+        """The pools that keep these relays in this order."""
+        return [self.groups(run) for _, run in itertools.groupby(order, self.places.kinds.item)]
+
+    @functools.cached_property
+    def subsets(self) -> int:
+        """How many sets of relays a trial tells apart, unless they are listed or all equal."""
+        groups = self.groups(self.relays)
+        several = self.job.options.swap and len(groups) > 1
+        return math.prod(len(group.nodes) + 1 for group in groups) if several else 1
+
+    @functools.cached_property
+    def ladder(self) -> list[Indices]:
+        """Ever more of the places, up to all: the highest of each run of neighbours."""
+        rungs, heights = [self.all], self.places.table[:, Z]
+        while len(rungs[0]) > 2 * FEW_PLACES and self.places.hops is None:
+            runs = rungs[0][: len(rungs[0]) // _THINNING * _THINNING].reshape(-1, _THINNING)
+            highest = runs[np.arange(len(runs)), heights[runs].argmax(axis=1)]
+            rungs.insert(0, np.union1d(highest, self.places.own))
+        return rungs
+
+    def trial(self, lineup: Lineup, level: float, within: Indices) -> list[Stop] | None:
+        """A chain among these places whose value is at least `level`."""
+        return Trial(self.places, lineup, within, self.reach(level, within)).chain()
+
+    def optimise(self, best: Best) -> None:
+        """Improve `best` until it meets its bound, or as far as the search can."""
+        lineup = self.allowed(best.max_hops)
+        if self.subsets > self._quick_subsets():
+            self._reorder(best)
+        else:
+            for within in self.ladder[:-1]:
+                self.climb(lineup, best, within)
+            if len(self.ladder) > 1 and self.job.options.time_limit:
+                self.bound_roughly(best, 4)
+        if self.subsets <= _MOST_SUBSETS:
+            self.climb(lineup, best, self.all)
+
+    def _quick_subsets(self) -> float:
+        return max(_QUICK_SUBSETS * min(FEW_PLACES / len(self.all), 1.0), 16.0)
+
+    def climb(self, lineup: Lineup, best: Best, within: Indices, polish: bool = True) -> None:
+        """Raise `best` to the best chain among these places. That is a bound if none is left out.
+
+        After a failure the next trial is just above the best so far, since that may be the last.
+        After a success the trials stride on, ever further, but at most half way to a failure.
+        """
+        low, high, stride = best.value, best.bound, 0.0
+        proves = within is self.all and lineup == self.allowed(best.max_hops)
+        while low < LONGEST and high > low * (1 + self.step):
+            level = min(low * max(1 + self.step, math.exp(stride)), LONGEST) if low else SHORTEST
+            if (stops := self.trial(lineup, level, within)) is None:
+                high, stride = level if low else 0.0, 0.0
+                best.bound = high if proves else best.bound
+            else:
+                if (value := self.value(stops)) > best.value:
+                    best.value, best.stops = value, stops
+                    self.report()
+                    if polish and len(self.ladder) > 1:
+                        self._polish(lineup, best)
+                before, low = low, min(max(best.value, level), LONGEST)
+                stride = 4 * math.log(low / before) if before else 1.0
+                stride = math.inf if high < best.bound else min(stride, 100.0)
+                stride = min(stride, math.log(high / low) / 2)
+            self.report()
+
+    def _polish(self, lineup: Lineup, best: Best) -> None:
+        """Improve a chain among the places near its own, and again, until it stays as it is."""
+        before = 0.0
+        while best.value > before:
+            before = best.value
+            self.climb(lineup, best, self._near(best.stops), polish=False)
+
+    def _near(self, stops: list[Stop]) -> Indices:
+        flat, near = self.places.table[:, :2], [self.places.own]
+        for place in {place for _, place in stops[1:-1]}:
+            near.append(np.argpartition(lengths(flat - flat[place]), _NEIGHBOURS)[:_NEIGHBOURS])
+            self.places.work.spend(2 * len(flat))
+        return np.unique(np.concatenate(near))
+
+    def _by_start(self) -> list[int]:
+        """The relays by how far along the link they start, and then by their energy."""
+        starts, energy = self.places.starts, self.places.energy.max(axis=1)
+        along, kinds = starts @ (starts[-1] - starts[0]), self.places.kinds
+        return sorted(self.relays, key=lambda node: (along[kinds[node]], energy[kinds[node]]))
+
+    def _reorder(self, best: Best) -> None:
+        """Search the orders that differ from the best so far only within short windows."""
+        random, fruitless = np.random.default_rng(self.job.options.seed), 0
+        for order in (list(self.relays), self._by_start()):
+            self.climb(self.lineup(self.runs(order), best.max_hops), best, self.ladder[0])
+        self.bound_roughly(best, 16)
+        while fruitless < _PATIENCE:
+            order = [node for node, _ in best.stops[1:-1]] or order
+            for spare in sorted(set(self.relays) - set(order)):
+                order.insert(random.integers(len(order) + 1), spare)
+            cuts = range(1 + fruitless % _WINDOW, len(order), _WINDOW)
+            windows = [self.groups(window.tolist()) for window in np.split(np.array(order), cuts)]
+            before = best.value
+            self.climb(self.lineup(windows, best.max_hops), best, self.ladder[0])
+            fruitless = 0 if best.value > before else fruitless + 1
+
+    def bound_roughly(self, best: Best, trials: int) -> None:
+        """Lower the bound by some trials in which the relays may swap, and are of fewer kinds.
+
+        Kinds with like antennas are bundled, and each relay of a bundle gets the best reach of any.
+        So every true chain is still a chain. Trials well above the best lifetime are also quicker.
+        """
+        alike: dict[int, list[Group]] = {}
+        for group in self.groups(self._by_start()):
+            alike.setdefault(self.places.antenna[group.kind], []).append(group)
+        bundles = finer = list(alike.values())
+        while math.prod(len(_nodes(bundle)) + 1 for bundle in finer) <= self._quick_subsets():
+            bundles, (*others, whole) = finer, sorted(finer, key=len)
+            if len(whole) == 1:
+                break
+            finer = [*others, whole[: len(whole) // 2], whole[len(whole) // 2 :]]
+        pool = tuple(Group(bundle[0].kind, _nodes(bundle)) for bundle in bundles)
+        lineup, low = self.lineup([pool], best.max_hops), best.value
+        for _ in range(trials):
+            if low >= LONGEST or best.bound <= low * (1 + self.step):
+                break
+            middle = math.sqrt(low) * math.sqrt(best.bound)
+            level = (4 * low if best.bound == math.inf else middle) if low else SHORTEST
+            reach = self.reach(level, self.all)
+            for bundle in bundles:
+                reach[bundle[0].kind] = reach[[group.kind for group in bundle]].max(axis=0)
+            if Trial(self.places, lineup, self.all, reach).chain():
+                low = level
+            else:
+                best.bound = level if low else 0.0
+                self.report()
+
+    def settle(self, best: Best) -> None:
+        """Of the chains as good as `best` and with as few hops, take the one that moves least.
+
+        Where there are too many orders to try, the relays keep the order that they have.
+        """
+        whole, level = self.allowed(len(best.stops) - 1), min(best.value * (1 - _EXACT), LONGEST)
+        groups = sum(map(len, whole.pools[1:-1]))
+        few = groups <= _MANY_GROUPS and self.subsets <= self._quick_subsets()
+        if few and (whole.optional or self.subsets > 1):
+            self._move_least(whole, level, best)
+            if whole.optional:
+                return
+        singly = [self.groups([node]) for node, _ in best.stops[1:-1]]
+        self._move_least(self.lineup(singly, whole.max_hops, optional=False), level, best)
+
+    def _move_least(self, lineup: Lineup, level: float, best: Best) -> None:
+        kinds, at = self.kinds_and_places(best.stops)
+        moved = np.sum(self.places.moves(kinds, at))
+        reach = self.reach(level, self.all)
+        for kind in range(1, len(reach) - 1):
+            reach[kind, self.places.moves(kind, self.all) > moved * (1 + SAME_TIME)] = -1.0
+        stops = Trial(self.places, lineup, self.all, reach, thrifty=True).chain()
+        if stops and (value := self.value(stops)) >= best.value * (1 - SAME_TIME / 2):
+            best.value, best.stops = value, stops
+
+
+def _nodes(bundle: Iterable[Group]) -> tuple[int, ...]:
+    return tuple(node for group in bundle for node in group.nodes)
