@@ -39,9 +39,10 @@ IN_THE_AIR = {"max_slope": math.inf, "climb_speed": 2.5, "descent_speed": 1.5}
 """The defaults. The speeds of flight are ArduCopter's."""
 
 _NO_MARGIN = (
-    "On terrain, margin must be stated, even if it is 0. On 30 measured rural links, free space "
-    "plus diffraction predicted 25 dB too little loss, and a model fitted to them still erred by "
-    "7 dB. So give about 25 dB with alpha 2, or fit a walk and give the margin that fit suggests."
+    "On terrain, margin must be stated, even if it is 0. On 30 measured rural links with 2.5 m "
+    "antennas, free space plus diffraction predicted 12 to 35 dB too little loss, and 25 dB on "
+    "average. So for low antennas give 35 dB with alpha 2, or fit a walk on the terrain and give "
+    "the margin that fit prints, which is 10 dB on those links."
 )
 
 
