@@ -4,13 +4,15 @@ No method reads this. It lets a change to a saved network, such as another alpha
 that it would have had on the file. It has these keys, each if it applies:
 
 - "radio": `{"at", "alpha"}`. The radio's figures were given for the distance `at`, and the
-  amplifier or the steps' ranges were worked out from them with this alpha.
+  amplifier or the steps' ranges were worked out from them with this alpha. A data sheet adds its
+  path "loss" at that distance, and its "frequency" if it has one.
 - "own": for a key, the ids of the relays that have their own value, and null for the transmitter.
-  The other nodes have the shared value.
+  The other nodes have the shared value. An end's own key, such as "receiver_height", has [null].
 - "charge": by id, and "" for the transmitter, the state of charge of each node whose battery was
   given as a capacity that is not full. It is infinite for a node on mains.
 - "units": for an SI unit, another in which the file gave quantities of that kind.
 - "order": "rows" if the relays' order is merely that of a table's rows or a map's points.
+- "clipped": true if closed areas beyond the window of its terrain were left out.
 - "replanned": true if `replan` made it, and so has set its homes, reserves and waiting powers.
 """
 
@@ -22,11 +24,19 @@ from relaylife.formulations.errors import InputError, choice, shown, table
 from relaylife.formulations.problem.checks import checked_alpha
 from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
+from relaylife.formulations.problem.terrain_keys import END_KEYS, TERRAIN_NODE_KEYS
 from relaylife.formulations.spaces.route import Entries
-from relaylife.formulations.values import amount, is_list, switch
+from relaylife.formulations.values import amount, is_list, number, switch
 
-OWN_KEYS = ("battery", *(field.name for field in NODE_FIELDS), *PLACE_KEYS)
+OWN_KEYS = (
+    "battery",
+    *(field.name for field in NODE_FIELDS),
+    *PLACE_KEYS,
+    *TERRAIN_NODE_KEYS,
+    *END_KEYS,
+)
 """The keys of which a node may have its own value."""
+_MARKS = ("clipped", "replanned")
 _UNITS_WITH_RIVALS = ("m", "s", "J", "W", "V", "J/m", "m/s", "dB/m")
 
 
@@ -34,12 +44,15 @@ def checked_stated(given: Any) -> Mapping[str, Any] | None:
     """A read-only copy, without its empty parts."""
     if given is None:
         return None
-    parts = table(given, "stated", (), ("radio", "own", "charge", "units", "order", "replanned"))
+    parts = table(given, "stated", (), ("radio", "own", "charge", "units", "order", *_MARKS))
     stated: dict[str, Any] = {}
     if radio := parts.get("radio"):
-        table(radio, "stated.radio", ("at", "alpha"))
+        table(radio, "stated.radio", ("at", "alpha"), ("loss", "frequency"))
+        of_sheet = {
+            k: number(radio[k], "stated.radio") for k in ("loss", "frequency") if k in radio
+        }
         at = amount(radio["at"], "stated.radio.at", zero=False)
-        stated["radio"] = ReadOnlyDict(at=at, alpha=checked_alpha(radio["alpha"]))
+        stated["radio"] = ReadOnlyDict(at=at, alpha=checked_alpha(radio["alpha"]), **of_sheet)
     if own := parts.get("own"):
         for ids in table(own, "stated.own", (), OWN_KEYS).values():
             if not (is_list(ids) and set(map(type, ids)) <= {str, type(None)}):
@@ -55,8 +68,7 @@ def checked_stated(given: Any) -> Mapping[str, Any] | None:
         stated["units"] = ReadOnlyDict({si: str(units[si]) for si in sorted(units)})
     if order := parts.get("order"):
         stated["order"] = choice(order, ["rows"], "stated.order")
-    if switch(parts.get("replanned", False), "stated.replanned"):
-        stated["replanned"] = True
+    stated |= {mark: True for mark in _MARKS if switch(parts.get(mark, False), f"stated.{mark}")}
     return ReadOnlyDict(stated)
 
 
@@ -66,17 +78,31 @@ def without(stated: Mapping[str, Any] | None, key: str) -> dict[str, Any] | None
 
 
 def radio_for(
-    alpha: float, stated: Mapping[str, Any], amplifier: float, steps: Entries
+    alpha: float, stated: Mapping[str, Any], amplifier: float, steps: Entries, links: Any = None
 ) -> dict[str, Any]:
-    """The `amplifier`, `power_steps` and `stated` that keep the radio's figures at a new alpha."""
+    """The arguments of `Network` that keep the radio's figures at a new alpha.
+
+    Ranges, and the lengths of links that were measured as a loss, keep their loss in dB.
+    """
     at, before = stated["radio"]["at"], stated["radio"]["alpha"]
+
+    def rescaled(entry: Any, key: str) -> dict[str, Any]:
+        return {
+            **entry,
+            key: at * (amount(entry[key], key, infinite=True) / at) ** (before / alpha),
+        }
+
+    def is_measured(link: Any) -> bool:
+        return isinstance(link, Mapping) and link.keys() >= {"loss", "length"}
+
     try:
+        if is_list(links):
+            links = [rescaled(link, "length") if is_measured(link) else link for link in links]
         return {
             "amplifier": amplifier if steps else amplifier * at ** (before - alpha),
-            "power_steps": [
-                {**step, "range": at * (step["range"] / at) ** (before / alpha)} for step in steps
-            ],
-            "stated": {**stated, "radio": {"at": at, "alpha": alpha}},
+            "power_steps": [rescaled(step, "range") for step in steps],
+            **({} if links is None else {"links": links}),
+            "stated": {**stated, "radio": {**stated["radio"], "alpha": alpha}},
         }
     except OverflowError:
         raise InputError(f"With alpha {alpha:g} the radio is out of range. Check both.") from None

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from relaylife.cli.flags import Plain
 from relaylife.cli.wrapping import flag_group
 from relaylife.files.documents import file_name
-from relaylife.files.overrides import OVERRIDES, omitting
+from relaylife.files.overrides import OVERRIDES, SWITCHES, flag, omitting
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.quantities.numerals import split
@@ -30,10 +30,8 @@ _OF_TABLES = {
     "sheet": "The sheet of a workbook to read.",
 }
 _SORT = Option("--sort/--no-sort", help="List the relays along the link, or keep the rows' order.")
-_FOLLOWS = Option(
-    "--radio-follows-route/--no-radio-follows-route",
-    help="Hops may follow the route through a hill, as in a tunnel.",
-)
+_REPEATABLE = ("terrain", "closed")
+_NAMING_FILES = ("route", "sites", "links", *_REPEATABLE)
 
 
 class Problem(NamedTuple):
@@ -49,13 +47,20 @@ class Problem(NamedTuple):
 
 
 def _text_flag(name: str, meaning: str) -> tuple[str, Any, Any]:
-    return name, Annotated[str | None, Option(metavar="VALUE", help=meaning)], None
+    kind: Any = list[str] | None if name in _REPEATABLE else str | None
+    metavar = "FILE" if name in _NAMING_FILES else "VALUE"
+    return name, Annotated[kind, Option(metavar=metavar, help=meaning)], None
+
+
+def _switch(name: str, meaning: str) -> tuple[str, Any, Any]:
+    spelling = f"{flag(name)}/{flag('no_' + name)}"
+    return name, Annotated[bool | None, Option(spelling, help=meaning)], None
 
 
 @flag_group(
     [
         *(_text_flag(*entry) for entry in (OVERRIDES | _OF_TABLES).items()),
-        ("radio_follows_route", Annotated[bool | None, _FOLLOWS], None),
+        *(_switch(*entry) for entry in SWITCHES.items()),
         ("sort", Annotated[bool | None, _SORT], False),
         ("plain", Plain, False),
     ]
@@ -67,8 +72,9 @@ class NetworkFlags:
 
     def inputs(self) -> list[Path]:
         """The files that are read, which no output may replace."""
-        route = vars(self)["route"]
-        return [self.file, *([Path(route)] if route else [])]
+        given = filter(None, map(vars(self).get, _NAMING_FILES))
+        names = [name for each in given for name in ([each] if isinstance(each, str) else each)]
+        return [self.file, *(Path(name) for name in names if not name.startswith("["))]
 
     def problem(self, objective: str | None, options: Mapping[str, Any]) -> Problem:
         """The file's problem, with the flags over it. A saved plan brings its own options."""
@@ -105,9 +111,9 @@ def read_and_warn(file: Path, overrides: dict[str, Any]) -> "Loaded":
     return loaded
 
 
-def read_plan(file: Path) -> "Plan":
-    """The plan that a file must hold."""
-    if (plan := read_and_warn(file, {}).plan) is None:
+def read_plan(file: Path, terrain: list[str] | None = None) -> "Plan":
+    """The plan that a file must hold. `terrain` says where its elevation files are now."""
+    if (plan := read_and_warn(file, {"terrain": terrain}).plan) is None:
         raise InputError(f"{file_name(file)} is no plan. Save one with solve --output.")
     return plan
 

@@ -16,16 +16,26 @@ from relaylife.files.overrides import (
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
 from relaylife.formulations.problem.stated import checked_stated
-from relaylife.formulations.values import amount
+from relaylife.formulations.problem.terrain_keys import END_KEYS
+from relaylife.formulations.values import amount, is_list
 from relaylife.quantities import numerals, radios, route_text, units
 from relaylife.quantities.units import KINDS, LENGTH, Converter, Kind
 
 _PLAIN = frozenset({float, int})
-_SINGLE_QUANTITIES = {**KINDS, "alpha": units.NUMBER, "distance": LENGTH, "climb": units.FRICTION}
-"""The keys of a network or of a node that hold one quantity."""
+_SINGLE_QUANTITIES = {
+    **KINDS,
+    **units.TERRAIN_KINDS,
+    **{key: units.TERRAIN_KINDS[key.partition("_")[2]] for key in END_KEYS},
+    **dict.fromkeys(("alpha", "max_hops"), units.NUMBER),
+    **dict.fromkeys(("distance", "length"), LENGTH),
+    "loss": units.LOSS,
+}
+"""The keys of a network, a node or a link that hold one quantity."""
+_PARTS_OF_ENTRIES = {"sites": ("position",), "links": ("length", "loss")}
+"""The quantities of a site, and of a link."""
 _KIND_OF_KEY = {
     **_SINGLE_QUANTITIES,
-    **dict.fromkeys((*PLACE_KEYS, "altitude", "alt"), LENGTH),
+    **dict.fromkeys((*PLACE_KEYS, "altitude", "alt", "spacing", "radius"), LENGTH),
     **{part: kind for name in LIST_KEYS for part, kind in route_text.entry_kinds(name).items()},
     "draw": units.POWER,
 }
@@ -61,6 +71,7 @@ def in_si(document: Mapping[str, Any], converter: Converter) -> Converted:
         ]
     result |= shared.reserve(document)
     result = omitting(result, "radio") | (shared.radio(result) if "alpha" in result else {})
+    result |= _by_the_data_sheet(result)
     result["voltage"] = shared.voltage if len(voltages) == 1 else None
     if converter.saw_unit or document.get("units") == "SI":
         result["units"] = "SI"
@@ -71,6 +82,17 @@ def in_si(document: Mapping[str, Any], converter: Converter) -> Converted:
         ):
             raise InputError(radios.NO_RADIO)
     return Converted(result, shared.voltage)
+
+
+def _by_the_data_sheet(document: Mapping[str, Any]) -> dict[str, Any]:
+    """The lengths of links that give a loss and, on terrain, the frequency if there is no other."""
+    record, keys = (checked_stated(document.get("stated")) or {}).get("radio", {}), {}
+    if "links" in document:
+        is_saved = "version" in document
+        keys["links"] = radios.with_lengths(document["links"], record, is_saved=is_saved)
+    if "terrain" in document and "frequency" in record:
+        keys["frequency"] = document.get("frequency", record["frequency"])
+    return keys
 
 
 def is_plain(relay: Any) -> bool:
@@ -113,9 +135,8 @@ class _Scope(NamedTuple):
             return {}
         share, energy = self.converter.share_or_energy(value, field, self.voltage)
         ending = str(value).strip()[-1]
-        # A number from Python, or in a saved network, is SI.
-        was_typed = isinstance(value, str) or not (isinstance(written, Given) or self.is_saved)
-        if self.converter.saw_unit and 0 < energy < 1 and was_typed and ending.isdigit():
+        is_bare = ending.isdigit() and self._was_typed(written)
+        if self.converter.saw_unit and 0 < energy < 1 and is_bare:
             raise InputError(f"{field} may be a share or an energy. Write it as '20%' or '0.2 J'.")
         if ending != "%":
             return {"reserve": energy}
@@ -130,9 +151,9 @@ class _Scope(NamedTuple):
         alpha = document["alpha"]
         if "radio" in document:
             value, field = self._named("radio", document["radio"])
-            keys, distance = radios.read_radio(self.converter, value, field, alpha, self.voltage)
+            keys, record = radios.read_radio(self.converter, value, field, alpha, self.voltage)
             stated = checked_stated(document.get("stated")) or {}
-            return keys | {"stated": {**stated, "radio": {"at": distance, "alpha": alpha}}}
+            return keys | {"stated": {**stated, "radio": record}}
         if "amplifier" in document:
             kind = radios.amplifier_kind(*self._named("amplifier", document["amplifier"]), alpha)
             return {"amplifier": self._quantity(document["amplifier"], kind, "amplifier")}
@@ -147,14 +168,33 @@ class _Scope(NamedTuple):
             return route_text.entries(self.converter, key, value, field, self.voltage)
         if key in PLACE_KEYS:
             return route_text.place_value(self.converter, key, value, field)
+        if key in _PARTS_OF_ENTRIES and is_list(value):
+            return [self._entry(entry, key, f"{key}[{k}].") for k, entry in enumerate(value)]
         if key == "position" and isinstance(written, Given):
             form = "2 or 3 coordinates, like '0,40' or '1.2 km, 300 m' (on a line, give --distance)"
             return [self.converter.read(a, LENGTH, field) for a in point_parts(value, field, form)]
         if key == "position" and isinstance(value, list):
             return [self._quantity(part, LENGTH, f"{field}[{k}]") for k, part in enumerate(value)]
         if key in _SINGLE_QUANTITIES and key != "reserve":
-            return self._quantity(written, _SINGLE_QUANTITIES[key], field)
-        return written
+            number = self._quantity(written, _SINGLE_QUANTITIES[key], field)
+            is_bare = str(value).strip()[-1:].isdigit() and self._was_typed(written)
+            if key == "max_slope" and is_bare and type(number) in _PLAIN:
+                units.require_clear_slope(number, field)
+            return number
+        return value
+
+    def _entry(self, entry: Any, key: str, prefix: str) -> Any:
+        """A site or a link."""
+        if not isinstance(entry, Mapping):
+            return entry
+        scope, parts = self._replace(prefix=prefix), entry.keys() & _PARTS_OF_ENTRIES[key]
+        return {**entry, **{part: scope._value(part, entry[part]) for part in parts}}
+
+    def _was_typed(self, written: Any) -> bool:
+        """A number from Python, or in a saved network, was not typed, and so is surely SI."""
+        if isinstance(written, Given):
+            return isinstance(written.value, str)
+        return isinstance(written, str) or not self.is_saved
 
     def _quantity(self, written: Any, kind: Kind, field: str) -> Any:
         if isinstance(written, Given):
@@ -191,7 +231,7 @@ def checked_units(
 def _record_bare(value: Any, field: str, kind: Kind | None, converter: Converter) -> None:
     """Tell the converter of the numbers that a file gives without quotation marks."""
     if isinstance(value, Mapping):
-        for key, item in value.items():
+        for key, item in omitting(value, *("from", "to") * field.startswith(".links")).items():
             _record_bare(item, f"{field}.{key}", _KIND_OF_KEY.get(key), converter)
     elif isinstance(value, list):
         for index, item in enumerate(value):

@@ -7,6 +7,7 @@ import re
 import sys
 import tomllib
 from collections import Counter
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,9 @@ ZIP = b"PK\x03\x04"
 """How a zip archive begins, such as an xlsx workbook or a KMZ."""
 _LONG_DOTTED_KEY = re.compile(r"(?:\.[^.=,\r\n]++){100}")
 """A key of 100 parts or more. The TOML parser's memory grows with the square of that number."""
+
+_PATH_KEYS = ("terrain", "files", "closed", "sites", "links")
+"""The keys of a network, and of its terrain, whose text is the path of a file."""
 
 FilePath = str | os.PathLike[str]
 
@@ -103,6 +107,55 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def json_text(document: Any) -> str:
-    """Strict JSON, as the command line prints and saves it."""
-    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+def json_text(document: Any, path: FilePath = "-") -> str:
+    """Strict JSON, as the command line prints it, or saves it at `path`."""
+    return json.dumps(with_relative_paths(document, path), indent=2, allow_nan=False) + "\n"
+
+
+def absolute(path: Any, folder: FilePath = ".") -> Any:
+    """A path that counts from `folder`, or from ~. What is no path is left for later checks."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        return path
+    whole = Path(path).expanduser() if str(path).startswith("~/") else Path(folder, path)
+    return str(Path(os.path.realpath(whole.parent), whole.name))  # A tile's own name places it.
+
+
+def with_absolute_paths(document: Any, path: FilePath) -> Any:
+    """The document that was read from `path`, with the files that it names found from there."""
+    return _with_paths(document, lambda named: absolute(named, _folder_of(path)))
+
+
+def with_relative_paths(document: Any, path: FilePath) -> Any:
+    """The document to be saved at `path`, so that it can move together with the files it names.
+
+    A file in the home directory, seen from outside of it, counts from ~ and so shows no user name.
+    """
+    folder, home = _folder_of(path), Path.home().resolve()
+
+    def relative(named: str) -> str:
+        file = Path(absolute(named))
+        if file.is_relative_to(home) and not folder.is_relative_to(home):
+            return f"~/{file.relative_to(home).as_posix()}"
+        text = Path(
+            os.path.relpath(file, folder) if file.drive == folder.drive else file
+        ).as_posix()
+        return "./" * text.startswith("~") + text
+
+    return _with_paths(document, relative)
+
+
+def _folder_of(path: FilePath) -> Path:
+    """The folder of a file. For a stream, such as a pipe, it is the working directory."""
+    is_stream = path == "-" or Path(path).is_fifo() or Path(path).is_char_device()
+    return Path.cwd() if is_stream else Path(os.path.realpath(path)).parent
+
+
+def _with_paths(value: Any, change: Callable[[str], str], key: str = "", depth: int = 7) -> Any:
+    """A network, or a result that holds some, with each path in it changed."""
+    if isinstance(value, str):
+        return change(value) if key in _PATH_KEYS else value
+    if depth and isinstance(value, Mapping) and key not in ("details", "stated"):
+        return {k: _with_paths(item, change, k, depth - 1) for k, item in value.items()}
+    if depth and isinstance(value, list | tuple) and key in ("plans", "terrain", "files", "closed"):
+        return [_with_paths(item, change, key, depth - 1) for item in value]
+    return value

@@ -1,11 +1,16 @@
-"""Check that a file gives all its nodes in the same coordinates, and in true lengths."""
+"""Check that a file gives its nodes in one set of coordinates, in true lengths and heights."""
+
+from typing import Any
 
 import numpy as np
 
+from relaylife.files.maps.placing import Places
+from relaylife.files.overrides import Overrides
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, shown
-from relaylife.formulations.geodesy import apart
+from relaylife.formulations.geodesy import apart, flattened
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.scoring.survey import require_on_ground
 
 _OUT_OF_REACH, _ALL_FAR, _ONE_FAR = 10, 100, 1000
 """Distances from the nearer end, in lengths of the link. The relays are in other coordinates than
@@ -15,6 +20,8 @@ _NARROWEST_NETWORK = 1.0
 """In metres."""
 _SMALLEST_DEPOT = 0.1
 """In metres. Relays that start closer together than this, yet apart, are not in metres."""
+_ALTITUDE_ERROR = 120.0
+"""In metres. A receiver may count from the ellipsoid, which is up to 106 m from sea level."""
 _GPS_ERROR, _EQUATOR_DEGREE = 15.0, 111_319.49
 """In metres."""
 
@@ -33,6 +40,14 @@ def require_one_frame(network: Network) -> None:
             f"{gaps[relay]:,.0f}{unit} from them. Give all in the same coordinates and units. "
             "Degrees need columns called latitude and longitude, and ends as LAT,LON."
         )
+    if network.sites:
+        nearest = np.linalg.norm(network.sites.points - points[0], axis=1).min()
+        if nearest > _ALL_FAR * network.distance:
+            raise InputError(
+                "The ends and the sites are not in one frame: the ends are "
+                f"{network.distance:,.5g} apart, and the nearest site is {nearest:,.0f} from them. "
+                "Give all in the same coordinates and units."
+            )
     width = np.ptp(points, axis=0).max()
     if network.units and not network.earth and width < _NARROWEST_NETWORK:
         raise InputError(
@@ -50,6 +65,78 @@ def _are_too_far(network: Network, gaps: Floats) -> bool:
         return bool(lengths.max() > _ONE_FAR)
     stranded = gaps * network.friction > network.batteries
     return bool((stranded | (lengths > _ALL_FAR)).all() or lengths.max() > _ONE_FAR)
+
+
+def on_its_ground(
+    network: Network,
+    dropped: Places,
+    overrides: Overrides,
+    warnings: list[str],
+    *,
+    is_saved: bool = False,
+) -> Network:
+    """A network that is checked against its terrain, and has only the closed areas near it."""
+    if not network.terrain:
+        return network
+    _require_one_frequency(network)
+    closed = network.terrain.get("closed", ())
+    if closed and (not is_saved or "closed" in overrides):
+        from relaylife.files.maps.zones import bearing_on
+
+        if len(near := bearing_on(closed, network.terrain["window"])) < len(closed):
+            stated = {**(network.stated or {}), "clipped": True}
+            network = network.replace(terrain={**network.terrain, "closed": near}, stated=stated)
+        if not near:
+            warnings.append("None of the closed areas lies near the link.")
+    if not is_saved:
+        require_on_ground(network)
+    _require_true_altitudes(network, dropped)
+    return network
+
+
+def _require_one_frequency(network: Network) -> None:
+    """Refuse a frequency that is not the one for which the data sheet gave the ranges."""
+    of_sheet = (network.stated or {}).get("radio", {}).get("frequency")
+    used: set[Any] = {*np.ravel(np.array(network.frequency)), network.transmitter_frequency}
+    if of_sheet and (others := used - {None, of_sheet}):
+        raise InputError(
+            f"frequency is {min(others) / 1e6:g} MHz, and the data sheet's ranges are for "
+            f"{of_sheet / 1e6:g} MHz. Leave it out, or change the data sheet."
+        )
+
+
+def _require_true_altitudes(network: Network, dropped: Places) -> None:
+    """Refuse an altitude that is far from the terrain. Programs write 0 for one that they lack."""
+    altitudes = dropped.relays[:, 2]
+    if not np.nan_to_num(altitudes).any():
+        return
+    space: Any = network.space
+    ground = _ground_below(network, flattened(np.array(space.origin), dropped.relays))
+    heights = (network.height, network.transmitter_height, network.receiver_height)
+    highest = max(np.max(height) for height in heights if height)
+    above = np.where(altitudes == 0, 0, altitudes - ground)
+    if (far := (above < -_ALTITUDE_ERROR) | (above > _ALTITUDE_ERROR + highest)).any():
+        k = int(far.argmax())
+        raise InputError(
+            f"{dropped.label(k)} has the altitude {altitudes[k]:,.0f} m, and the terrain has the "
+            f"ground there at {ground[k]:,.0f} m. Check its place, and the unit of both heights "
+            "(--terrain-unit). An antenna's height above the ground is called height. Or leave the "
+            "altitudes out: the terrain gives them."
+        )
+
+
+def may_be_altitudes(network: Network, heights: Floats) -> bool:
+    """Whether any of these heights, one for each relay, is as much as the ground's at its start."""
+    space: Any = network.space
+    ground = _ground_below(network, space.on_map(network.positions))
+    return bool((heights > ground - _ALTITUDE_ERROR).any())
+
+
+def _ground_below(network: Network, points: Floats) -> Floats:
+    from relaylife.formulations.terrain.ground import heights_at
+
+    space: Any = network.space
+    return heights_at(space.ground, points)
 
 
 def looks_like_degrees(network: Network) -> bool:

@@ -5,6 +5,7 @@ parsed from JSON or TOML. `_document_network` has the steps for a document, and 
 those for a table. All that they share is a `Converter`, which logs units and warnings.
 """
 
+import dataclasses
 import re
 import warnings
 from collections.abc import Mapping
@@ -13,9 +14,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relaylife.files import restating
 from relaylife.files.conversion import checked_units, in_si
-from relaylife.files.documents import FilePath, file_name, parse_document, read_bytes
-from relaylife.files.geometry_checks import require_one_frame
+from relaylife.files.documents import (
+    FilePath,
+    file_name,
+    parse_document,
+    read_bytes,
+    with_absolute_paths,
+)
+from relaylife.files.geometry_checks import on_its_ground, require_one_frame
 from relaylife.files.maps.placing import gives_a_map, in_metres
+from relaylife.files.named_files import with_moved_files, with_named_files
 from relaylife.files.overrides import (
     END_FLAGS,
     Overrides,
@@ -32,6 +40,7 @@ from relaylife.formulations.errors import InputError, shown, within
 from relaylife.formulations.problem.fleets import sorted_along
 from relaylife.formulations.problem.network import Network, with_stated
 from relaylife.formulations.problem.stated import without
+from relaylife.quantities import radios
 from relaylife.quantities.numerals import unquoted
 from relaylife.quantities.units import LOSS, Converter
 from relaylife.solvers.plan import Plan
@@ -71,7 +80,10 @@ def load(path: "FilePath | DataFrame", **overrides: Any) -> Network:
             `battery`, `transmitter_battery`, `transmitter_idle_power`, `transmitter_max_range`,
             `transmitter_position`, `receiver_position`, `columns`, `sheet`, `sort`; the keys
             of a route, such as `margin`, `speed` and `obstacles`; `extra_loss`; and for a map
-            `route`, `line`, `climb` and `radio_follows_route`. A plain number is SI.
+            `route`, `line`, `climb` and `radio_follows_route`; the laws `power`,
+            `transmitter_power` and `movement`; `sites`, `site_columns`, `links`, `max_hops` and
+            `two_way`; and `terrain` with its keys, such as `area`, `closed`, `frequency`, `height`
+            and `flies`. A plain number is SI.
 
     Returns:
         The network, in SI if any quantity carried a unit.
@@ -97,11 +109,11 @@ def read(path: "FilePath | DataFrame", keywords: Mapping[str, Any] | None = None
     if sources.is_frame(path):
         with within("The data frame"):
             with_attrs = checked_overrides(sources.overrides_for(path, overrides))
-            loaded = _from_table(path, with_attrs, converter, **options)
+            loaded = _from_table(path, "-", with_attrs, converter, **options)
     else:
         content, suffix = read_bytes(path), Path(path).suffix.lower()
         try:
-            loaded = _from_file(content, suffix, overrides, options, converter)
+            loaded = _from_file(content, path, overrides, options, converter)
         except InputError as error:
             formats = "" if suffix in _KNOWN_SUFFIXES else f" If the format is at fault: {_FORMATS}"
             raise InputError(f"{file_name(path)}: {error}{formats}") from None
@@ -117,17 +129,21 @@ def read(path: "FilePath | DataFrame", keywords: Mapping[str, Any] | None = None
 
 
 def _from_file(
-    content: bytes, suffix: str, overrides: Overrides, options: dict[str, Any], converter: Converter
+    content: bytes,
+    path: FilePath,
+    overrides: Overrides,
+    options: dict[str, Any],
+    converter: Converter,
 ) -> Loaded:
     """The content decides the format, and the suffix where that is unclear."""
-    source = sources.opened(content)
+    source, suffix = sources.opened(content), Path(path).suffix.lower()
     if not (isinstance(source, str) and _is_document(source, suffix)):
-        return _from_table(source, overrides, converter, **options)
+        return _from_table(source, path, overrides, converter, **options)
     if options:
         raise InputError(
             f"{flag(min(options))} is for tables, and this is JSON or TOML. Leave it out."
         )
-    document = parse_document(source, suffix)
+    document = with_absolute_paths(parse_document(source, suffix), path)
     if not isinstance(document, Mapping):
         raise InputError(f"This JSON has no keys, so it is no network. {_FORMATS}")
     if "network" in document:
@@ -152,6 +168,7 @@ def _is_document(text: str, suffix: str) -> bool:
 
 def _from_table(
     source: Any,
+    path: FilePath,
     overrides: Overrides,
     converter: Converter,
     columns: Any = None,
@@ -162,14 +179,17 @@ def _from_table(
 
     # If an end is given two coordinates, the problem is flat, and heights cannot count.
     counts = [typed_coordinates(overrides.get(name)) for name in END_FLAGS]
-    finder = headers.Finder(columns, with_heights=2 not in counts or "route" in overrides)
+    on_terrain = "terrain" in overrides
+    with_heights = 2 not in counts or "route" in overrides or on_terrain
+    finder = headers.Finder(columns, with_heights=with_heights, on_terrain=on_terrain)
     cells = sources.sheet_in(
         source, sheet, finder.fitness, converter.warnings, with_route=gives_a_map(overrides)
     )
     if not cells.of_points and (layout := plan_reading.plan_layout(cells)):
-        plan = plan_reading.table_plan(cells, layout)
+        plan = plan_reading.table_plan(cells, layout, path)
         return _from_saved(plan.network, plan, overrides, converter)
     layout = finder.layout(cells.rows, converter.warnings)
+    overrides = with_named_files({}, overrides, converter)
     network, voltage = relays.table_network(cells, layout, overrides, converter)
     if "stated" not in overrides:  # A network's own data frame is sound as it is.
         require_one_frame(network)
@@ -180,9 +200,13 @@ def _from_saved(
     saved: Network, plan: Plan | None, overrides: Overrides, converter: Converter
 ) -> Loaded:
     """A saved network with the overrides in, as if they had been given with its source file."""
+    radios.with_lengths(saved.links, (saved.stated or {}).get("radio", {}), is_saved=True)
     if not overrides:
         return Loaded(saved, plan, converter.warnings, saved.voltage)
+    if plan is not None:
+        plan = dataclasses.replace(plan, network=with_moved_files(saved, overrides))
     restating.require_fit_for_replan(saved, overrides)
+    restating.require_fit_for_terrain(saved, overrides)
     document = restating.as_stated(saved, overrides)
     network, voltage = _document_network(document, overrides, converter)
     restating.require_facts(saved, network, overrides)
@@ -203,14 +227,20 @@ def _document_network(
     document: Mapping[str, Any], overrides: Overrides, converter: Converter
 ) -> tuple[Network, float | None]:
     """The network that a document and the overrides state, and its shared voltage."""
-    placed, remaining = in_metres(document, overrides, converter)
+    complete = with_named_files(document, overrides, converter)
+    placed, _, remaining, dropped = in_metres(document, complete, converter)
     check_effects(document, overrides, converter.warnings)
     plain, voltage = in_si(with_overrides(placed, remaining), converter)
     units = checked_units(document, overrides, converter)
     network = Network.from_dict(plain)
-    if "stated" in document:  # A saved network knows its owners, and only flags add to them.
+    is_saved = "stated" in document  # Then it loads without its elevation files.
+    network = on_its_ground(network, dropped, overrides, converter.warnings, is_saved=is_saved)
+    if is_saved:  # A saved network knows its owners, and only flags add to them.
         owners = dict((network.stated or {}).get("own", {}))
         of_transmitter = restating.flagged_of_transmitter(plain["transmitter"], overrides)
     else:
-        owners, of_transmitter = restating.relays_own_values(network, plain), plain["transmitter"]
+        owners, of_transmitter = (
+            restating.relays_own_values(network, plain),
+            restating.of_the_ends(plain),
+        )
     return restating.with_record(network, owners, of_transmitter, units=units), voltage

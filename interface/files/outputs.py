@@ -21,7 +21,9 @@ _OUR_OPENINGS = re.compile(
             rb'\{\s*"version": \d+,\s*"lower": [^,]+,\s*"upper": ',  # A certificate.
             rb"g3 .*# problem relaylife_",  # A model as .nl.
             rb"\* Written by relaylife",  # A model as .gms.
-            rb"# .*\n# Found after .*, then shrunk to this one\.",  # What `crosscheck` found.
+            # What `crosscheck` found: a fault, and the worst case.
+            rb"# .*\n# Found (after|with) [\d,]+ network.*, seed \d+\)",
+            rb"# The worst ratio found for '",
             rb"(?s:\x89PNG.*Software\0relaylife|<\?xml.*<dc:title>relaylife<)",  # A picture.
             # The tables and maps of version 0.2, which have no seal, and no column "stated".
             rb"(?!.*\bstated\b)(\xef\xbb\xbf)?role[,\t]id[,\t]order[,\t].*[,\t]plan_version\b",

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS, TRANSMITTER_FIELDS
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
+from relaylife.formulations.problem.terrain_keys import END_KEYS, TERRAIN_FIELDS
 from relaylife.formulations.values import is_list
 from relaylife.quantities import numerals
 from relaylife.quantities.angles import is_angle
@@ -33,12 +34,37 @@ OVERRIDES = {
     **dict.fromkeys(END_FLAGS, "As X,Y[,Z]; on a map as LAT,LON[,ALT]; or the id of a point."),
     "route": "A GPX, KML or GeoJSON file whose line the link follows.",
     "line": "Which of that file's lines, by name or number.",
-    "climb": "The cost of a metre of ascent on that route, as '700 J/m'.",
+    "sites": "A table or a map of the only places where relays may stand.",
+    "site_columns": "As --columns, for that table.",
+    "links": "A table of measured hops: from, to, and loss or length.",
+    "max_hops": "The most hops in the chain.",
+    "terrain": "An elevation file. Repeat it for several tiles.",
+    "terrain_unit": "Of that file's heights, as ft.",
+    "area": "Where on the terrain relays may go, as SOUTH,WEST,NORTH,EAST.",
+    "spacing": "Keep only the highest cell of each square this wide, as '200 m'.",
+    "closed": "A GeoJSON, KML or .plan file of areas that no relay may enter. May be repeated.",
+    **{field.name: field.meaning for field in TERRAIN_FIELDS if field.unit != "switch"},
+    **dict.fromkeys(END_KEYS, "On terrain: that end's own value."),
 }
 """What may be given over a file, as a flag or a keyword of `load`, and what it means."""
-_OF_RELAYS_ALONE = (*(f.name for f in NODE_FIELDS if f not in TRANSMITTER_FIELDS), *PLACE_KEYS)
+SWITCHES = {
+    "radio_follows_route": "Hops may follow the route through a hill, as in a tunnel.",
+    "two_way": "Each node's power must also cover the hop before it.",
+    "flies": "On terrain: the relays fly, at their height.",
+    "new_terrain": "Let --terrain give a saved plan other ground than it was made on.",
+}
+"""The overrides that are true or false."""
+TERRAIN_FLAGS = ("terrain", "terrain_unit", "area", "spacing", "closed", "new_terrain")
+"""The overrides that fill the table `terrain`."""
+OF_TRAVEL = ("climb", "max_slope", "flies", "climb_speed", "descent_speed")
+"""The keys that say how a relay crosses terrain."""
+_OF_RELAYS_ALONE = (
+    *(field.name for field in NODE_FIELDS if field not in TRANSMITTER_FIELDS),
+    *PLACE_KEYS,
+    *OF_TRAVEL,
+)
 """The shared keys that do not apply to the transmitter."""
-_NO_QUANTITIES = ("units", "radio_follows_route", "stated", "earth")
+_NO_QUANTITIES = ("units", "stated", "earth", "airborne", *SWITCHES)
 """Further overrides, which go into a document as they are."""
 
 
@@ -94,6 +120,7 @@ def with_overrides(document: Mapping[str, Any], overrides: Overrides) -> dict[st
 def _replaced_keys(document: Mapping[str, Any], overrides: Overrides) -> list[str]:
     """The keys that say in another way what an override says."""
     keys = list(RADIO_KEYS) if overrides.keys() & RADIO_KEYS else []
+    keys += overrides.keys() & END_KEYS  # The flag goes into the end's own table.
     is_share = str(document.get("reserve")).rstrip().endswith("%")
     if "reserve" in overrides or ("reserve_share" in overrides and is_share):
         keys += RESERVE_FIELDS
@@ -116,7 +143,7 @@ def check_effects(document: Mapping[str, Any], overrides: Overrides, warnings: l
         for name in (*_OF_RELAYS_ALONE, *["battery"] * _battery_fills_blanks(document)):
             if name in overrides and all(isinstance(r, Mapping) and name in r for r in relays):
                 raise unused(name)
-    for name in ("sections", "obstacles"):
+    for name in ("sections", "obstacles", "sites", "links"):
         if name in overrides and document.get(name):
             warnings.append(f"{flag(name)} replaces the file's {name}, all of them.")
 

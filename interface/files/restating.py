@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from relaylife.files.conversion import is_plain
-from relaylife.files.overrides import RADIO_KEYS, Overrides, flag, omitting
+from relaylife.files.overrides import ENDS, RADIO_KEYS, Overrides, flag, omitting
 from relaylife.formulations.errors import InputError
+from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS, TRANSMITTER_FIELDS
 from relaylife.formulations.problem.network import Network, with_stated
 from relaylife.formulations.problem.slopes import ground_of
 from relaylife.formulations.problem.stated import OWN_KEYS, without
+from relaylife.formulations.problem.terrain_keys import END_KEYS
 from relaylife.quantities.numerals import is_number
 
 _DEFAULTS = {field.name: field.default for field in NODE_FIELDS}
@@ -36,6 +38,12 @@ def relays_own_values(network: Network, document: Mapping[str, Any]) -> Owners:
         for key in () if is_plain(relay) else relay.keys() & _OPTIONAL_KEYS:
             owners.setdefault(key, []).append(network.name(index))
     return owners
+
+
+def of_the_ends(document: Mapping[str, Any]) -> list[str]:
+    """The transmitter's own keys in a network's document, and the `END_KEYS` that it gives."""
+    nested = {f"{end}_{key}" for end in ENDS for key in document.get(end, ())}
+    return [*document["transmitter"], *(key for key in END_KEYS if key in {*document, *nested})]
 
 
 def with_record(
@@ -79,7 +87,7 @@ def with_charges(network: Network, flags: Collection[str]) -> Network:
 
 def flagged_of_transmitter(transmitter: Mapping[str, Any], flags: Collection[str]) -> list[str]:
     """The transmitter's keys that flags have set. --transmitter-reserve sets a share too."""
-    return [
+    return [*set(END_KEYS).intersection(flags)] + [
         key
         for key in transmitter
         if f"transmitter_{key}" in flags
@@ -87,22 +95,32 @@ def flagged_of_transmitter(transmitter: Mapping[str, Any], flags: Collection[str
     ]
 
 
-def as_stated(network: Network, flags: Collection[str]) -> dict[str, Any]:
+def as_stated(network: Network, flags: Overrides) -> dict[str, Any]:
     """The network as a document in which `flags` reach the nodes that they would in its source.
 
     `to_dict` shares the commonest value of a key, which need not be the one that the source shared.
     So for each key that a flag sets, a node keeps its value only if that was its own.
     """
-    stated = network.stated
-    if not set(flags).isdisjoint(RADIO_KEYS):
+    stated, document = network.stated, network.to_dict()
+    if not set(flags).isdisjoint(RADIO_KEYS):  # What the data sheet gave goes with it.
+        if "frequency" in (stated or {}).get("radio", {}):
+            document.pop("frequency", None)
+        for link in (link for link in document.get("links", ()) if "loss" in link):
+            del link["length"]
         stated = without(stated, "radio")
+    if "closed" in flags:
+        stated = without(stated, "clipped")
     own = (stated or {}).get("own", {})
     if stated and _is_replanned(network):  # Its batteries are what is left now, not capacities.
         own = omitting(own, "battery")
         stated = {**omitting(stated, "charge"), "own": own}
-    document = network.to_dict()
     document["stated"] = stated  # Even as None, this key marks a document as saved.
     changed = {*flags, *(RESERVE_FIELDS if "reserve" in flags else ())}
+    for of_end in (key for key in END_KEYS if stated is not None and key not in own):
+        key = of_end.partition("_")[2]  # This end has the shared value, which no flyer's height is.
+        if key in flags or (key == "height" and flags.get("flies")):
+            document.pop(of_end, None)
+    changed -= set(END_KEYS)
     for key in (key for key in OWN_KEYS if key in changed and (key != "battery" or key in own)):
         owners, shared = set(own.get(key, ())), document.get(key, _DEFAULTS.get(key))
         others = set()
@@ -158,6 +176,15 @@ def require_fit_for_replan(saved: Network, overrides: Overrides) -> None:
         )
 
 
+def require_fit_for_terrain(saved: Network, overrides: Overrides) -> None:
+    """Refuse terrain for a saved network whose lengths were worked out from other heights."""
+    if "terrain" in overrides and saved.earth and (saved.dimension == 3 or ground_of(saved.earth)):
+        raise InputError(
+            "This plan's lengths count its own altitudes, so --terrain cannot give it others. To "
+            f"plan on terrain, {_FROM_THE_SOURCE}."
+        )
+
+
 def require_facts(saved: Network, changed: Network, flags: Collection[str]) -> None:
     """Refuse a change whose effect depends on something that the saved network does not record."""
     if saved.voltage and "voltage" in flags and changed.voltage != saved.voltage:
@@ -165,6 +192,30 @@ def require_facts(saved: Network, changed: Network, flags: Collection[str]) -> N
             f"This plan's charges and currents became energies and powers at {saved.voltage:g} V, "
             f"so --voltage cannot change them. Give new values in Wh or W, or {_FROM_THE_SOURCE}."
         )
+    if (
+        "clipped" in (saved.stated or ())
+        and "closed" not in flags
+        and saved.terrain
+        and changed.terrain
+    ):
+        old, new = np.array([saved.terrain["window"], changed.terrain["window"]])
+        if ((new - old) * [-1, -1, 1, 1] > 0).any():
+            raise InputError(
+                "This plan keeps only the closed areas near its own ground, and now more ground is "
+                "needed. Give --closed again, or an --area within "
+                f"{','.join(f'{side:.6f}' for side in old + 1e-6 * np.array([1, 1, -1, -1]))}."
+            )
+    if "flies" in flags and set(flags).isdisjoint(RESERVE_FIELDS):
+        owners = (saved.stated or {}).get("own", {}).get("reserve", ())
+        before, after = (
+            node_columns(each, np.arange(each.relay_count)) for each in (saved, changed)
+        )
+        for k, name in enumerate(changed.ids, 1) if changed.terrain else ():
+            takes_off = after["flies"][k] and not (saved.terrain and before["flies"][k])
+            if takes_off and name not in owners and not any(after[f][k] for f in RESERVE_FIELDS):
+                raise InputError(
+                    "A relay that flies needs a stated reserve, even if it is 0. Give --reserve."
+                )
     if saved.stated is not None:
         return
     if saved.units and changed.alpha != saved.alpha and set(flags).isdisjoint(RADIO_KEYS):

@@ -38,7 +38,7 @@ def save_plan(plan: Plan, path: FilePath) -> None:
     """Write a plan as JSON, a table or a map."""
     suffix = plan_suffix(path)
     if suffix == ".json":
-        write_text(path, json_text(plan.to_dict()))
+        write_text(path, json_text(plan.to_dict(), path))
     elif suffix in MAP_SUFFIXES:
         from relaylife.files.maps.features import map_text
 
@@ -46,11 +46,11 @@ def save_plan(plan: Plan, path: FilePath) -> None:
     elif suffix in SEPARATOR_OF:
         from relaylife.files.tables.plans import delimited, plan_rows
 
-        write_bytes(path, sealed(delimited(plan_rows(plan), SEPARATOR_OF[suffix]).encode()))
+        write_bytes(path, sealed(delimited(plan_rows(plan, path), SEPARATOR_OF[suffix]).encode()))
     else:
         from relaylife.files.tables.plans import plan_rows
         from relaylife.files.tables.summary_sheet import summary_rows
         from relaylife.files.tables.workbooks import write_workbook
 
         with replacing(path) as scratch:
-            write_workbook(scratch, plan_rows(plan), summary_rows(plan))
+            write_workbook(scratch, plan_rows(plan, path), summary_rows(plan))

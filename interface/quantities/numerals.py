@@ -78,9 +78,9 @@ def coordinates(text: str) -> list[str]:
 def unquoted(value: Any, depth: int = 6) -> Any:
     """A parsed document with every quoted plain number, such as "0.5", turned into the number."""
     if depth and isinstance(value, Mapping):
-        return {
-            k: item if k in _TEXT_KEYS else unquoted(item, depth - 1) for k, item in value.items()
-        }
+        is_link = value.keys() >= {"from", "to", "length"}  # Its ends are ids, and no positions.
+        texts = (*_TEXT_KEYS, "from", "to") if is_link else _TEXT_KEYS
+        return {k: item if k in texts else unquoted(item, depth - 1) for k, item in value.items()}
     if depth and isinstance(value, list):
         return [unquoted(item, depth - 1) for item in value]
     if isinstance(value, str) and _SIMPLE.fullmatch(tidy(value)) and (parts := split(value)):

@@ -7,15 +7,14 @@ from typing import Any
 
 from relaylife.formulations.errors import InputError, shown, table
 from relaylife.formulations.problem.checks import checked_alpha
-from relaylife.formulations.values import amount, decibels, is_list
+from relaylife.formulations.values import amount, decibels, is_list, number
 from relaylife.quantities import numerals
-from relaylife.quantities.units import GAIN, LENGTH, LOSS, POWER, SHARE, Converter, Kind
+from relaylife.quantities.units import FREQUENCY, GAIN, LENGTH, LOSS, POWER, SHARE, Converter, Kind
 
 NO_RADIO = (
     "Nothing says what sending costs. Give the power drawn for some hop, as in --radio '100 mW at "
     "50 m', or the key radio in a file."
 )
-_FREQUENCY = Kind("a frequency", "Hz", "868 MHz")
 _SPEED_OF_LIGHT = 299_792_458.0
 _LOWEST_FREQUENCY = 1e4
 """In Hz. A plain number below it was probably meant as MHz or GHz."""
@@ -23,11 +22,11 @@ _LOWEST_FREQUENCY = 1e4
 
 def read_radio(
     converter: Converter, given: Any, field: str, alpha: Any, voltage: float | None
-) -> tuple[dict[str, Any], float]:
-    """A network's `amplifier` or `power_steps`, and the distance at which the radio is stated."""
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """A network's `amplifier` or `power_steps`, and what `stated` records of the radio."""
     if isinstance(given, Mapping):
-        steps, distance = _power_steps(converter, given, alpha, voltage)
-        return {"power_steps": steps}, distance
+        steps, record = _power_steps(converter, given, alpha, voltage)
+        return {"power_steps": steps}, record
     form = "a power at a distance, like '100 mW at 50 m'"
     text, distance = _at_a_distance(converter, given, field, form)
     power = converter.positive(text, POWER, f"{field}'s power", voltage)
@@ -35,7 +34,7 @@ def read_radio(
     exponent = amount(alpha, "alpha")
     if abs(exponent * math.log10(distance)) > 200:
         raise InputError(f"{field}'s distance to the power alpha is out of range. Check both.")
-    return {"amplifier": power / distance**exponent}, distance
+    return {"amplifier": power / distance**exponent}, {"at": distance, "alpha": alpha}
 
 
 def amplifier_kind(given: Any, field: str, alpha: Any) -> Kind:
@@ -65,15 +64,15 @@ def _at_a_distance(converter: Converter, given: Any, field: str, form: str) -> t
 
 def _power_steps(
     converter: Converter, given: Mapping[str, Any], alpha: Any, voltage: float | None
-) -> tuple[list[dict[str, float]], float]:
-    """A data sheet's steps, by the link budget, and the distance at which its path loss is known.
+) -> tuple[list[dict[str, float]], dict[str, float]]:
+    """A data sheet's steps, by the link budget, and the record of its path loss.
 
     A step has its mean draw, and the range at which its signal falls to the sensitivity.
     """
     optional = ("frequency", "reference_loss", "antenna_gain", "duty")
     sheet = table(given, "radio", ("sensitivity", "steps"), optional)
     converter.saw_unit = True  # The ranges are in metres.
-    loss, at = _reference(converter, sheet)
+    record = _reference(converter, sheet) | {"alpha": checked_alpha(alpha)}
     gain = converter.decibels(sheet.get("antenna_gain", 0), GAIN, "radio.antenna_gain")
     sensitivity = signal_level(sheet["sensitivity"], "radio.sensitivity")
     duty = converter.positive(sheet.get("duty", 1), SHARE, "radio.duty")
@@ -99,15 +98,48 @@ def _power_steps(
                 f"{field}.output would be {output:g} dBm, which is more than the step draws. Give "
                 "its unit, as in '100 mW'."
             )
-        spare = output + 2 * gain - sensitivity - loss
-        reach = at * 10 ** min(spare / (10 * checked_alpha(alpha)), 200)
+        reach = _length_of_loss(output + 2 * gain - sensitivity, record)
         if steps and not (reach > steps[-1]["range"] and duty * draw >= steps[-1]["power"]):
             raise InputError(
                 f"{field} does not rise from the step before it. List the steps from the weakest "
                 "up: each has more output than the last, and draws no less."
             )
         steps.append({"range": reach, "power": duty * draw})
-    return steps, at
+    return steps, record
+
+
+def _length_of_loss(loss: float, record: Mapping[str, float]) -> float:
+    """The length of a hop that has this path loss, by the record of a data sheet."""
+    return float(record["at"] * 10 ** min((loss - record["loss"]) / (10 * record["alpha"]), 200))
+
+
+def with_lengths(links: Any, record: Mapping[str, float], *, is_saved: bool) -> Any:
+    """The links, with an effective length for each that gives a loss. `record` is the radio's."""
+
+    def with_length(link: Any, field: str) -> Any:
+        if not (isinstance(link, Mapping) and "loss" in link):
+            return link
+        if (loss := decibels(link["loss"], f"{field}.loss")) <= 0:
+            raise InputError(
+                f"{field}.loss is {loss:g} dB, and a path loss is above 0. For a measured "
+                "strength, give the output and both antennas' gains less that strength."
+            )
+        if "loss" not in record:
+            if is_saved and "length" in link:
+                return link
+            raise InputError(
+                f"{field} gives a loss, and only a data sheet turns that into a length. Give radio "
+                "as a data sheet, in a network file, or give a length in place of the loss."
+            )
+        length = _length_of_loss(loss, record)
+        if not math.isclose(number(link.get("length", length), field), length, rel_tol=1e-6):
+            raise InputError(
+                f"{field} gives a loss and a length, and by the data sheet {loss:g} dB is "
+                f"{length:.9g} m. Delete the loss, or make the length agree."
+            )
+        return {"length": length, **link}
+
+    return [with_length(e, f"links[{k}]") for k, e in enumerate(links)] if is_list(links) else links
 
 
 def signal_level(value: Any, field: str) -> float:
@@ -122,8 +154,8 @@ def signal_level(value: Any, field: str) -> float:
     return decibels(value, field)
 
 
-def _reference(converter: Converter, sheet: Mapping[str, Any]) -> tuple[float, float]:
-    """The path loss at some distance, and that distance."""
+def _reference(converter: Converter, sheet: Mapping[str, Any]) -> dict[str, float]:
+    """The path "loss" "at" some distance, and the "frequency" if that is what gives it."""
     if ("frequency" in sheet) == ("reference_loss" in sheet):
         raise InputError(
             "radio needs one of frequency, like '868 MHz', and reference_loss, like '91 dB at "
@@ -131,12 +163,11 @@ def _reference(converter: Converter, sheet: Mapping[str, Any]) -> tuple[float, f
         )
     if "frequency" in sheet:
         field = "radio.frequency"
-        frequency = amount(converter.read(sheet["frequency"], _FREQUENCY, field), field)
+        frequency = amount(converter.read(sheet["frequency"], FREQUENCY, field), field)
         if frequency < _LOWEST_FREQUENCY:
             raise InputError(f"{field} is {frequency:g} Hz. Give its unit, as in '868 MHz'.")
-        return 20 * math.log10(
-            4 * math.pi * frequency / _SPEED_OF_LIGHT
-        ), 1.0  # Free space, at 1 m.
+        in_free_space = 20 * math.log10(4 * math.pi * frequency / _SPEED_OF_LIGHT)
+        return {"at": 1.0, "loss": in_free_space, "frequency": frequency}
     field = "radio.reference_loss"
     text, at = _at_a_distance(converter, sheet["reference_loss"], field, "like '91 dB at 1 km'")
     if (loss := converter.decibels(text, LOSS, field)) < 0:
@@ -144,4 +175,4 @@ def _reference(converter: Converter, sheet: Mapping[str, Any]) -> tuple[float, f
             f"{field} is {loss:g} dB, and a path loss is above 0. Drop the minus or, for a "
             "measured strength, give the output and both antennas' gains less that strength."
         )
-    return loss, at
+    return {"at": at, "loss": loss}

@@ -24,7 +24,8 @@ def entry_kinds(name: str) -> dict[str, Kind]:
 
 def entries(converter: Converter, name: str, given: Any, field: str, voltage: float | None) -> Any:
     """One of the `LIST_KEYS` in plain numbers. From a flag it comes as TOML or JSON text."""
-    listed = _parsed(given, field, LIST_KEYS[name].example) if isinstance(given, str) else given
+    example = LIST_KEYS[name].example
+    listed = parsed_list(given, field, example) if isinstance(given, str) else given
     if not isinstance(listed, list | tuple):
         return listed
     kinds = entry_kinds(name)
@@ -44,7 +45,8 @@ def entries(converter: Converter, name: str, given: Any, field: str, voltage: fl
     ]
 
 
-def _parsed(text: str, field: str, example: str) -> Any:
+def parsed_list(text: str, field: str, example: str) -> Any:
+    """The list of tables that a flag gives in TOML or JSON."""
     for parse, document in ((tomllib.loads, f"list = {text}"), (json.loads, f'{{"list": {text}}}')):
         with contextlib.suppress(ValueError, RecursionError):
             found = parse(document)["list"]
@@ -79,6 +81,6 @@ def place_value(converter: Converter, name: str, given: Any, field: str, unit: s
     return [position(part) for part in pair] if isinstance(pair, list | tuple) else pair
 
 
-def written_limits(limits: tuple[float, float]) -> str:
-    """A pair of limits as a cell's text."""
-    return " to ".join(numerals.unmistakable(limit) for limit in limits)
+def written_pair(pair: tuple[float, ...], between: str = "; ") -> str:
+    """Two limits, or the coordinates of a home, as a cell's text."""
+    return between.join(map(numerals.unmistakable, pair))

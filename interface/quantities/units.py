@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 from relaylife.formulations.errors import InputError, shown, within
 from relaylife.formulations.problem.fields import BATTERY, NODE_FIELDS
+from relaylife.formulations.problem.terrain_keys import TERRAIN_FIELDS
 from relaylife.formulations.values import amount, decibels
 from relaylife.quantities import numerals
 
 MAX_UNIT_LENGTH = 40
+_STEEPEST_RATIO = 4
+"""As rise over run, this is 76 degrees."""
 
 
 class Kind(NamedTuple):
@@ -37,6 +40,8 @@ LOSS = Kind("a loss in dB", "dB", "6 dB")
 GAIN = Kind("an antenna's gain", "dB", "2 dBi")
 SIGNAL = Kind("a level in dBm", "dBm", "-90 dBm")
 ABSORPTION = Kind("a loss in dB per length", "dB/m", "0.05 dB/m")
+FREQUENCY = Kind("a frequency", "Hz", "868 MHz")
+SLOPE = Kind("a slope, as rise over run, in per cent or in degrees", "", "30 deg")
 
 KIND_OF_UNIT = {
     kind.si: kind
@@ -49,6 +54,12 @@ KINDS = {
     "voltage": VOLTAGE,
 }
 """The quantities that a node may have."""
+TERRAIN_KINDS = {
+    field.name: {**KIND_OF_UNIT, "Hz": FREQUENCY, "": SLOPE}[field.unit]
+    for field in TERRAIN_FIELDS
+    if field.unit != "switch"
+}
+"""The further quantities that a node on terrain may have."""
 _WITH_RIVAL_UNITS = frozenset({LENGTH, TIME, ENERGY, POWER, FRICTION, VOLTAGE, SPEED, ABSORPTION})
 """The kinds for which a number without a unit could be meant in another unit than SI's."""
 
@@ -58,7 +69,7 @@ _USUAL = {
         *("m", "km", "cm", "mm", "ft", "yd", "mi", "nmi", "meters", "metres", "feet", "miles"),
         *("J", "kJ", "Wh", "kWh", "mWh", "Ah", "mAh", "joules"),
         *("W", "mW", "uW", "kW", "dBm", "A", "mA", "uA", "watts", "V", "mV", "volts"),
-        *("s", "min", "h", "d", "dB"),
+        *("s", "min", "h", "d", "dB", "Hz", "kHz", "MHz", "GHz"),
     )
 }
 """Units that are known in any letter case. Pint alone reads M as molar and MAh as mega."""
@@ -89,6 +100,7 @@ class Scale(NamedTuple):
     electric: bool = False
     decibels: bool = False
     offset: float = 0.0
+    angle: bool = False
 
     def apply(self, value: float, voltage: float | None) -> float:
         """`value` in SI. The caller adds the field to an error."""
@@ -96,6 +108,10 @@ class Scale(NamedTuple):
             return value
         if self.decibels:
             value = 10 ** min(value / 10, 300)
+        if self.angle:
+            if not 0 <= value <= 90:
+                raise InputError("a slope is between 0 and 90 degrees. Check it.")
+            value = math.tan(math.radians(value)) if value < 90 else math.inf
         if self.electric:
             if voltage is None:
                 raise InputError(
@@ -113,6 +129,15 @@ class Scale(NamedTuple):
 SI = Scale(1.0)
 
 
+def require_clear_slope(bare: float, field: str) -> None:
+    """Refuse a slope without a unit that would be a wall as a ratio, and is usual otherwise."""
+    if _STEEPEST_RATIO < bare <= 100:
+        raise InputError(
+            f"{field} is {bare:g}, which may be per cent or degrees. Write '{bare:g}%' or "
+            f"'{bare:g} deg', or inf for no limit."
+        )
+
+
 def is_usual(unit: str) -> bool:
     """Whether this is an everyday unit, told without loading Pint."""
     return all(part.strip() in _USUAL or part in ("mj", "nm") for part in unit.lower().split("/"))
@@ -126,9 +151,11 @@ def scale_of(unit: str, kind: Kind) -> Scale:
     wanted = f"Give {kind.name}, such as '{kind.example}'."
     if kind is LENGTH and _DEGREES.match(unit):
         raise InputError(f"the unit is {shown(unit)}. {NOT_LENGTHS}")
-    if kind is SHARE and unit == "%":
+    if kind in (SHARE, SLOPE) and unit == "%":
         return Scale(0.01)
-    if kind in (NUMBER, SHARE) or unit == "%":
+    if kind is SLOPE and _DEGREES.fullmatch(unit):
+        return Scale(1.0, angle=True)
+    if kind in (NUMBER, SHARE, SLOPE) or unit == "%":
         raise InputError(f"the unit {shown(unit)} does not fit. {wanted}")
     if kind is SIGNAL:
         if unit.lower() not in ("dbm", "db"):

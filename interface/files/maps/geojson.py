@@ -26,11 +26,11 @@ def is_geojson(document: Any) -> bool:
 def read_geojson(document: Mapping[str, Any]) -> Shapes:
     """A feature's name is its property `name`, or else its own `id`."""
     shapes = Shapes()
-    _require_wgs84(document)
+    require_wgs84(document)
     many = document["type"] == "FeatureCollection"
     for number, feature in enumerate(_listed(document, "features") if many else [document], 1):
         with within(f"feature {number}"):
-            _require_wgs84(feature)
+            require_wgs84(feature)
             properties = feature.get("properties") or {}
             if not isinstance(properties, Mapping):
                 raise InputError(f"properties must be an object, not {shown(properties)}.")
@@ -48,7 +48,7 @@ def _add(shapes: Shapes, geometry: Any, name: str, properties: Mapping[str, Any]
     """Add a geometry. False if it is null or an empty point, and so lacks its place."""
     if geometry is None:
         return False
-    _require_wgs84(geometry)
+    require_wgs84(geometry)
     kind = geometry["type"].removeprefix("Multi")
     if kind not in ("Point", "LineString"):
         shapes.skipped.append(kind)
@@ -85,7 +85,7 @@ def _listed(holder: Any, key: str) -> list[Any]:
     return found
 
 
-def _require_wgs84(part: Any) -> None:
+def require_wgs84(part: Any) -> None:
     """Refuse what is no GeoJSON, or names another reference system as files before 2016 may."""
     if not is_geojson(part):
         raise InputError(f"{shown(part)} has no type that GeoJSON knows. Mend it.")

@@ -16,6 +16,7 @@ from relaylife.files.maps.shapes import (
     places_from,
 )
 from relaylife.files.writing import UNSEALED
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, shown, within
 
 _POINTS_AND_LINES = ("Point", "LineString", "LinearRing", "Track")
@@ -46,6 +47,7 @@ def _read_placemark(placemark: Element, number: int, shapes: Shapes) -> None:
     with within(label):
         for geometry, mode in geometries:
             if geometry.tag in _NEITHER_POINT_NOR_LINE:
+                shapes.polygons += [(name, geometry)] * (geometry.tag == "Polygon")
                 continue
             shape = _shape(geometry, name, mode)
             if geometry.tag != "Point":
@@ -85,6 +87,14 @@ def _shape(geometry: Element, name: str, mode: str) -> Shape:
     whens = zip(geometry.iterfind("when"), positions, strict=False)
     times = [when.text or "" for when, position in whens if position]
     return above_sea_level(Shape(name, places, {}, times=times), mode)
+
+
+def rings_of(polygon: Element) -> list[Floats]:
+    """The places of a polygon's outline, and then of each hole."""
+    if len(outlines := polygon.findall("outerBoundaryIs/LinearRing")) != 1:
+        raise InputError("a Polygon has one outerBoundaryIs, with one LinearRing. Mend it.")
+    rings = (*outlines, *polygon.findall("innerBoundaryIs/LinearRing"))
+    return [_shape(ring, "", "").places for ring in rings]
 
 
 def _extended_data(placemark: Element) -> dict[str, str]:

@@ -21,8 +21,9 @@ from relaylife.files.overrides import (
 )
 from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats, Label
-from relaylife.formulations.errors import InputError, first_few, within
+from relaylife.formulations.errors import InputError, first_few, shown, within
 from relaylife.formulations.problem.earth import ANGLES, read_earth
+from relaylife.formulations.problem.site_keys import MAX_SITES
 from relaylife.formulations.values import LARGEST, amount, is_list, number
 from relaylife.quantities.angles import checked_degrees, degrees_in
 from relaylife.quantities.units import LENGTH, Converter
@@ -36,6 +37,8 @@ _ROUND_TRIP, _CLOSED, _SAME_SPOT = 0.1, 0.005, 2 * _ON_THE_ROUTE
 warning. It is refused if they are also within `_CLOSED` of its length, or `_SAME_SPOT` metres."""
 _SHORTEST_ROUTE = 0.01
 """In metres."""
+_NO_ALTITUDE = (1, 1, math.nan)
+"""Multiplying a place by this leaves out its altitude."""
 ROUTE_WITH_AXES = (
     "--route cannot go with x and y. Give the nodes in latitude and longitude, or as positions "
     "along the route."
@@ -74,6 +77,8 @@ class Placed(NamedTuple):
     """Of the relays that were given in degrees."""
     overrides: Overrides
     """Those that are still to be applied."""
+    dropped: Places = Places()
+    """On terrain: the nodes and sites whose altitudes are yet to be checked against the ground."""
 
 
 def gives_a_map(overrides: Overrides) -> bool:
@@ -81,17 +86,17 @@ def gives_a_map(overrides: Overrides) -> bool:
     return "route" in overrides or "earth" in overrides
 
 
-def in_metres(
-    document: Mapping[str, Any], overrides: Overrides, converter: Converter
-) -> tuple[Mapping[str, Any], Overrides]:
-    """A network's document with positions in place of degrees, and the overrides that remain."""
+def in_metres(document: Mapping[str, Any], overrides: Overrides, converter: Converter) -> Placed:
+    """A network's document with positions in place of degrees."""
+    unchanged = Placed(dict(document), np.empty(0), overrides)
     if not isinstance(relays := document.get("relays"), list):
-        return document, overrides
+        return unchanged
     ends = [end for end in ENDS if _has_degrees(document.get(end))]
     indices = [index for index, relay in enumerate(relays) if _has_degrees(relay)]
     if document.get("earth") is None and not gives_a_map(overrides):
         if not (ends or indices):
-            return document, overrides
+            require_on_earth(overrides)
+            return unchanged
         _refuse_positions(document)
     fields = [f"relays[{index}]" for index in indices]
     places = [_place_of_node(relays[k], f"relays[{k}]", converter) for k in indices]
@@ -101,13 +106,14 @@ def in_metres(
         fields.__getitem__,
     )
     bare_ends = {end: omitting(document[end], *_PART_OF_KEY) for end in ends}
-    result, positions, remaining = placed({**document, **bare_ends}, given, overrides, converter)
+    outcome = placed({**document, **bare_ends}, given, overrides, converter)
+    result, positions, *_ = outcome
     result["relays"] = list(relays)
     for index, position in zip(indices, positions.tolist(), strict=True):
         result["relays"][index] = omitting(relays[index], *_PART_OF_KEY) | {"position": position}
     if "receiver" in ends and "distance" in result and result["receiver"].keys() <= {"id"}:
         del result["receiver"]  # On a line, the distance stands for it.
-    return result, remaining
+    return outcome
 
 
 def _has_degrees(node: Any) -> bool:
@@ -129,14 +135,22 @@ def placed(
     document: Mapping[str, Any], given: Places, overrides: Overrides, converter: Converter
 ) -> Placed:
     """Put a network on Earth. Here the overrides that place the ends are in degrees."""
-    ends = _ends(given, overrides, converter)
-    labels = [end.label for end in ends.values()]
+    ends, sites = _ends(given, overrides, converter), _sites_in_degrees(overrides, converter)
+    labels, node_count = [end.label for end in ends.values()], len(ends) + len(given.relays)
+    listed = list(sites)
 
     def label(index: int) -> str:
+        if index >= node_count:
+            name = overrides["sites"][site := listed[index - node_count]].get("id")
+            return f"sites[{site}]" if name is None else f"the site {shown(name)}"
         return labels[index] if index < len(labels) else given.label(index - len(labels))
 
-    places = np.vstack([*(end.place for end in ends.values()), given.relays])
+    places = np.vstack([*(end.place for end in ends.values()), given.relays, *sites.values()])
     suspects.refuse_lost_fix(places, label)
+    dropped = Places()
+    if "terrain" in overrides:  # The ground gives every height.
+        dropped, places = Places(relays=places, label=label), places * _NO_ALTITUDE
+        ends = {name: end._replace(place=end.place * _NO_ALTITUDE) for name, end in ends.items()}
     saved = overrides.get("earth", document.get("earth"))
     earth = None if saved is None else read_earth(saved)
     converter.saw_unit = True  # Degrees become metres.
@@ -161,11 +175,45 @@ def placed(
                 "file."
             )
         track = track_of(earth)
+    if earth and "route" in earth:
+        result = {**document, "earth": earth, "distance": track.length}
+        points = _positions_along(track, places[len(ends) :], lambda k: label(k + len(ends)))
     else:
-        on_map, points = _on_flat_map(document, earth, ends, places, label, converter.warnings)
-        return Placed(on_map, points, remaining)
-    positions = _positions_along(track, given.relays, given.label)
-    return Placed({**document, "earth": earth, "distance": track.length}, positions, remaining)
+        if not earth and is_list(overrides.get("sites")) and len(overrides["sites"]) > len(sites):
+            raise InputError(
+                "The nodes are in degrees, and not every site is. Place each site by latitude and "
+                "longitude too."
+            )
+        result, points = _on_flat_map(
+            document, earth, ends, places, node_count, label, converter.warnings
+        )
+    if sites:
+        remaining["sites"] = entries = list(overrides["sites"])
+        for site, position in zip(sites, points[len(given.relays) :].tolist(), strict=True):
+            entries[site] = omitting(entries[site], *_PART_OF_KEY) | {"position": position}
+    return Placed(result, points[: len(given.relays)], remaining, dropped)
+
+
+def _sites_in_degrees(overrides: Overrides, converter: Converter) -> dict[int, Floats]:
+    """The place of each site that is given in degrees, by its index."""
+    sites = overrides["sites"] if is_list(overrides.get("sites")) else []
+    if len(sites) > MAX_SITES:
+        raise InputError(f"There are {len(sites):,} sites. Give at most {MAX_SITES:,}.")
+    return {
+        index: _place_of_node(site, f"sites[{index}]", converter)
+        for index, site in enumerate(sites)
+        if _has_degrees(site)
+    }
+
+
+def require_on_earth(overrides: Overrides) -> None:
+    """Refuse, for a network that has no place on Earth, what needs one."""
+    sites = overrides["sites"] if is_list(overrides.get("sites")) else []
+    if "terrain" in overrides or any(map(_has_degrees, sites)):
+        raise InputError(
+            f"With {'terrain' if 'terrain' in overrides else 'sites in degrees'}, the nodes need a "
+            "place on Earth. Give them in latitude and longitude, or give --route."
+        )
 
 
 def _ends(given: Places, overrides: Overrides, converter: Converter) -> dict[str, _End]:
@@ -188,10 +236,14 @@ def _on_flat_map(
     earth: Any,
     ends: dict[str, _End],
     places: Floats,
+    node_count: int,
     label: Label,
     warnings: list[str],
 ) -> tuple[dict[str, Any], Floats]:
-    """The document with its origin and ends, and the relays' points. `places` begins with ends."""
+    """The document with its origin and ends, and the points of the relays and the sites.
+
+    `places` has the ends and the relays, which are `node_count` in all, and then the sites.
+    """
     if "distance" in document:
         raise InputError(
             "distance cannot go with latitude and longitude. Place the two ends, or give --route."
@@ -207,9 +259,12 @@ def _on_flat_map(
         suspects.check_not_swapped(end.place, others, end.label, if_right)
     suspects.refuse_too_wide(origin, places, label)
     points = geodesy.flattened(origin, places)
-    if _altitudes_count(ends, places, label, warnings):
-        points = np.column_stack([points, places[:, 2]])
     saved = _position_of(document, "transmitter")
+    in_3d = _altitudes_count(ends, places[:node_count], label, warnings)
+    if in_3d or (not node_count and is_list(saved) and len(saved) == 3):
+        if len(places) > node_count:  # Beside nodes in 3D, the sites need sound altitudes too.
+            _require_altitudes(ends, places, label)
+        points = np.column_stack([points, places[:, 2]])
     if ends and is_list(saved) and len(saved) != points.shape[1]:
         having = "altitudes. Give LAT,LON,ALT" if len(saved) == 3 else "no altitudes. Give LAT,LON"
         raise InputError(f"{label(0)} does not fit this network, which has {having}.")
@@ -233,13 +288,18 @@ def _altitudes_count(
                 "The altitudes are ignored. To count them, give the ends as LAT,LON,ALT."
             )
         return False
-    if not known.all():
+    _require_altitudes(ends, places, label)
+    return True
+
+
+def _require_altitudes(ends: dict[str, _End], places: Floats, label: Label) -> None:
+    if not (known := ~np.isnan(places[:, 2])).all():
+        other = label(int(known.argmax())) if known.any() else "the transmitter"
         raise InputError(
-            f"{label(int(known.argmin()))} has no altitude, while {label(int(known.argmax()))} has "
-            "one. Give every node one or, for a flat map, give the ends as LAT,LON."
+            f"{label(int(known.argmin()))} has no altitude, while {other} has one. Give every node "
+            "one or, for a flat map, give the ends as LAT,LON."
         )
     suspects.refuse_false_altitudes(places, [end.typed for end in ends.values()], label)
-    return True
 
 
 def _chosen_track(
@@ -248,7 +308,8 @@ def _chosen_track(
     """The route from the transmitter to the receiver, which by default are its own two ends."""
     if any(_position_of(document, end) is not None for end in ENDS):
         raise InputError(ROUTE_WITH_AXES)
-    track = read_track(overrides["route"], overrides.get("line"), converter.warnings)
+    flat = "terrain" in overrides
+    track = read_track(overrides["route"], overrides.get("line"), converter.warnings, flat=flat)
     if ends:
         passes = dict(zip(ENDS, ([0.0], [track.length]), strict=True))
         for name, end in ends.items():

@@ -115,8 +115,11 @@ def _parsed_xml(content: bytes) -> "Element":
     )
 
 
-def read_track(path: Any, wanted: Any, warnings: list[str]) -> Track:
-    """The only line of a file, or the one whose name or number is `wanted`, cleaned."""
+def read_track(path: Any, wanted: Any, warnings: list[str], *, flat: bool = False) -> Track:
+    """The only line of a file, or the one whose name or number is `wanted`, cleaned.
+
+    If `flat`, its altitudes are left out.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"--route must be the path of a file, not {shown(path)}.")
     content = read_bytes(path)
@@ -124,6 +127,7 @@ def read_track(path: Any, wanted: Any, warnings: list[str]) -> Track:
         if (shapes := shapes_in(content)) is None:
             raise InputError("This is not GPX, KML or GeoJSON. Save the line as one of those.")
         _, places, _, note, times = _chosen(shapes.lines, wanted)
+        places = places * [1, 1, np.nan if flat else 1]
         if len(places) > MAX_ENTRIES:
             raise InputError(
                 f"The line has {len(places):,} points. Simplify it to {MAX_ENTRIES:,}."

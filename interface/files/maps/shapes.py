@@ -31,6 +31,8 @@ class Shapes:
     lines: list[Shape] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     """The kind of each thing that is neither point nor line, such as a polygon."""
+    polygons: list[tuple[str, Any]] = field(default_factory=list)
+    """The name and the element of each polygon in KML, which only closed areas read."""
     unplaced: list[str] = field(default_factory=list)
     """A description of each entry that may be meant as a point, and has no coordinates."""
 

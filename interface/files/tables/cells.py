@@ -29,9 +29,13 @@ from relaylife.quantities.units import SI, Converter, Kind
 _INFINITIES = {
     "mains": (units.ENERGY, units.SHARE),
     "fixed": (units.FRICTION,),
-    "unlimited": (units.LENGTH,),
+    "unlimited": (units.LENGTH, units.SLOPE),
 }
 """Words for infinity, each with the kinds of quantity that it may stand for."""
+_SWITCHES = {
+    **dict.fromkeys(("yes", "y", "true", "1"), True),
+    **dict.fromkeys(("no", "n", "false", "0"), False),
+}
 _COMMENT = re.compile(r"\s*(//|#(?!N/A|[A-Z/0]+[!?]))")
 """How a comment opens. A spreadsheet's error, such as #REF!, is no comment."""
 _RULE = re.compile(r"```.*|[-=:+ ]*(---|===)[-=:+ ]*|[\u2500-\u257f ]+")
@@ -155,10 +159,19 @@ class Body:
     def places(self, name: str, shared: Any = None) -> list[Any]:
         """The column "home" or "limits" in SI, with the `shared` value for a blank cell."""
         unit = self.columns[name].unit
-        return [
-            place_value(self.converter, name, text, self.where(row, name), unit) if text else shared
-            for row, text in enumerate(self.texts(name))
-        ]
+
+        def place(row: int, text: str) -> Any:
+            if name == "home" and ";" in text:  # On terrain, it is a point.
+                return [place(row, part) for part in text.split(";")]
+            return place_value(self.converter, name, text, self.where(row, name), unit)
+
+        return [place(row, text) if text else shared for row, text in enumerate(self.texts(name))]
+
+    def switches(self, name: str) -> list[bool | None]:
+        """A column of yes and no, with None for a blank cell."""
+        words = [text.lower() for text in self.texts(name)]
+        self.refuse(name, ~np.isin(words, ["", *_SWITCHES]), "write yes or no.")
+        return [_SWITCHES.get(word) for word in words]
 
     def filled(
         self, name: str, values: Floats, remedy: str = "Fill it in, or delete the row."

@@ -5,7 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.files.overrides import END_FLAGS, ENDS, Overrides, flag, omitting, typed_coordinates
+from relaylife.files.overrides import (
+    END_FLAGS,
+    ENDS,
+    OF_TRAVEL,
+    Overrides,
+    flag,
+    omitting,
+    typed_coordinates,
+)
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headings import (
     AXES,
@@ -23,8 +31,8 @@ from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.values import is_list
 from relaylife.quantities.units import Converter
 
-OF_MOVERS = ("friction", "speed", "deadline", "home", "limits")
-_COUNT_FROM_THE_TRANSMITTER = frozenset({*PLACE_KEYS, "sections", "obstacles", "route"})
+OF_MOVERS = ("friction", "speed", "deadline", "home", "limits", *OF_TRAVEL, "airborne")
+_COUNT_FROM_THE_TRANSMITTER = frozenset({*PLACE_KEYS, "sections", "obstacles", "route", "sites"})
 _IDS_OF_ENDS = frozenset({*ENDS, "tx", "rx"})
 
 
@@ -54,7 +62,7 @@ def blanked(table: Body, rows: Mapping[str, int]) -> Body:
     for end, row in rows.items():
         result.rows[row] = list(table.rows[row])
         for name, column in table.columns.items():
-            of_a_sender = name not in (*TEXTS, *AXES, *ANGLES, "position")
+            of_a_sender = name not in (*TEXTS, *AXES, *ANGLES, "position", "height")
             if name in OF_MOVERS or (end == "receiver" and of_a_sender):
                 result.rows[row][column.place] = ""
     return result
@@ -126,8 +134,8 @@ def document(table: Body, rows: Mapping[str, int], values: Mapping[str, Floats])
         given = {
             name: float(column[row]) for name, column in values.items() if not np.isnan(column[row])
         }
-        keys = (*(field.name for field in TRANSMITTER_FIELDS), "voltage")
-        node: dict[str, Any] = {k: given[k] for k in keys if k in given and end == "transmitter"}
+        keys = (*(field.name for field in TRANSMITTER_FIELDS), "voltage", "frequency", "height")
+        node: dict[str, Any] = {k: given[k] for k in keys if k in given}
         if "x" in values:
             axes = [axis for axis in AXES if axis in values]
             if given.keys() & axes:

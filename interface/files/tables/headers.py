@@ -1,12 +1,13 @@
 """Find a table's header, and which column holds what."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
 from relaylife.files.tables import headings, ignored
 from relaylife.files.tables.headings import (
+    ANTENNA,
     AXES,
     CHARGE,
     TEXTS,
@@ -53,6 +54,8 @@ class Layout(NamedTuple):
     """How many columns the table has, in use or not."""
     spare_angles: Mapping[str, Column] = MappingProxyType({})
     """The columns of latitude and longitude, if they are unused since lengths place the rows."""
+    chosen: Collection[str] = ()
+    """The fields whose columns `--columns` has named."""
 
 
 Candidates = dict[str, list[tuple[int, Column]]]
@@ -63,10 +66,14 @@ class Finder:
     """Finds the layout, helped by `--columns`: names in order, or pairs like position=Chainage."""
 
     def __init__(
-        self, columns: str | Sequence[str] | Mapping[str, str] | None, *, with_heights: bool = True
+        self,
+        columns: str | Sequence[str] | Mapping[str, str] | None,
+        *,
+        with_heights: bool = True,
+        on_terrain: bool = False,
     ) -> None:
         """Unless `with_heights`, the problem is flat, and an elevation is not taken for z."""
-        self.with_heights = with_heights
+        self.with_heights, self.on_terrain = with_heights, on_terrain
         if isinstance(columns, Mapping):
             columns = [f"{name}={label}" for name, label in columns.items()]
         items = columns.split(",") if isinstance(columns, str) else columns
@@ -82,10 +89,11 @@ class Finder:
             if not heading(ours)[0] or (equals and theirs.strip() == "-"):
                 self.skipped |= {heading(ours), heading(theirs)} - {("", "")}
                 continue
-            names_a_field = meaning(ours).ours or meaning(ours).name in ANGLES
-            if equals and not names_a_field and meaning(theirs).ours:
+            names_a_field = self._meaning(ours).ours or meaning(ours).name in ANGLES
+            names_a_field |= on_terrain and meaning(ours).name == "height"
+            if equals and not names_a_field and self._meaning(theirs).ours:
                 ours, theirs = theirs, ours
-            name, unit, _ = meaning(ours)
+            name, unit, _ = self._meaning(ours)
             name = {"height": "z", "place": "position"}.get(name or "", name)
             name = name or choice(ours.strip(), (*headings.COLUMN_NAMES, "-"), "name in --columns")
             if name in self.listed | self.renamed:
@@ -101,6 +109,10 @@ class Finder:
         if self.listed and not self.listed.keys() & {"position", "x", *ANGLES}:
             raise InputError(f"--columns names no position. Name {_WAYS_TO_PLACE}.")
 
+    def _meaning(self, label: str, unit_below: str = "") -> headings.Meaning:
+        found = headings.on_terrain(label) if self.on_terrain else None
+        return found if found and found != meaning(label) else meaning(label, unit_below)
+
     def fitness(self, rows: Rows) -> int:
         """How well these first rows look like the table; 0 for not at all."""
         if self.listed:
@@ -112,6 +124,8 @@ class Finder:
         """The layout of a table. `warnings` gets the columns that are ignored and may matter."""
         layout, header = self._as_listed(rows, warnings) if self.listed else self._by_header(rows)
         columns = layout.columns
+        if ANTENNA in columns:
+            columns["height"] = columns.pop(ANTENNA)
         if "x" in columns and not columns.keys() & {"position", "y", "z"}:
             columns["position"] = columns.pop("x")
         if "position" in columns and {"x", "y"} <= columns.keys():
@@ -136,15 +150,18 @@ class Finder:
                 if name in ANGLES:
                     spare[name] = Column(place, label.strip(), unit)
                 if not any(_same_degrees(cells[1:HEAD], each) for each in angles):
+                    ignored.check_for_terrain(label, cells, warnings, on_terrain=self.on_terrain)
                     ignored.require_harmless(label, cells, layout.first, columns, warnings)
-        return layout._replace(columns=columns, spare_angles=spare)
+        return layout._replace(
+            columns=columns, spare_angles=spare, chosen=self.listed | self.renamed
+        )
 
     def _passed_over(self, place: int, label: str) -> bool:
         """Whether `--columns` says to ignore this column, or chooses another for its field."""
         if self.listed:
             return place < self.count
         chosen = self.renamed.keys() | (_PLACING if self.renamed.keys() & _PLACING else set())
-        return _is_called(label, self.skipped) or meaning(label).name in chosen
+        return _is_called(label, self.skipped) or self._meaning(label).name in chosen
 
     def _numbers(self, row: list[str]) -> list[bool]:
         cells = (row[place] if place < len(row) else "" for place in self._numeric)
@@ -170,7 +187,7 @@ class Finder:
     def _candidates(self, header: list[str], below: Rows) -> Candidates:
         found: Candidates = {}
         for place, label in enumerate(header[:MOST_COLUMNS]):
-            name, unit, ours = meaning(label, ignored.unit_of(_cells(below[:5], place)))
+            name, unit, ours = self._meaning(label, ignored.unit_of(_cells(below[:5], place)))
             sureness = _OUR_WORD if ours else _ALIAS
             for key, (_, wanted, given, _) in self.renamed.items():
                 if _is_called(label, {heading(wanted)}):
@@ -282,7 +299,7 @@ def _choose(name: str, rivals: list[tuple[int, Column]], below: Rows, at: int) -
         best = best if surest != _ALIAS else best[:1]
     elif surest != _CHOSEN and (len(rivals) > 1 or (name in ("z", CHARGE) and surest == _ALIAS)):
         # A column of words, such as a location or a battery level of "low", is no rival.
-        kind = units.SHARE if name == CHARGE else units.KINDS.get(name, units.LENGTH)
+        kind = {**units.KINDS, **units.TERRAIN_KINDS, CHARGE: units.SHARE}.get(name, units.LENGTH)
         cells = {column: _cells(below, column.place) for _, column in rivals}
         distinct = {
             (c.unit, *cells[c]): c
@@ -332,7 +349,7 @@ def with_units_row(layout: Layout, rows: Rows) -> Layout:
         if (unit := numerals.tidy(row[column.place]).strip("()[]-"))
     }
     if not given or not all(
-        is_degree_unit(unit) if name in ANGLES else unit == "%" or units.is_usual(unit)
+        is_degree_unit(unit) if name in ANGLES else unit in ("%", "deg") or units.is_usual(unit)
         for name, unit in given.items()
     ):
         return layout

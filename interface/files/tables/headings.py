@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
+from relaylife.formulations.problem.terrain_keys import TERRAIN_NODE_KEYS
 from relaylife.quantities import numerals, units
 from relaylife.quantities.numerals import tidy
 
 AXES = ("x", "y", "z")
 TEXTS = ("id", "role")
 CHARGE = "state_of_charge"
+ANTENNA = "antenna_height"
+"""What the key `height` is called while columns are found, when "height" is an altitude."""
 OF_SENDERS = {"max_range": math.inf, "idle_power": 0, "margin": 0}
 """The fields that the transmitter has if relays do, each with the value that means none."""
 COLUMN_NAMES = (*TEXTS, *units.KINDS, CHARGE, *AXES, *ANGLES, *PLACE_KEYS)
@@ -68,6 +71,17 @@ _DOUBTFUL_ROLE = re.compile(rf"\b({_NO_RELAY})(?![a-z])|^({_NO_RELAY_IF_ALONE})$
 _DOUBTFUL_ID = re.compile(rf"({_NO_RELAY})[ \d()#]*|{_NO_RELAY_IF_ALONE}|totals? .*")
 
 
+_ON_TERRAIN = {
+    "height": "(antenna|ant|mast|pole|tower|flight|flying|hover)_?(height|h)(_agl)?|"
+    "((height|altitude|alt)_)?(agl|above_ground)",
+    "frequency": "freq",
+    "max_slope": "(max|maximum)_?(slope|grade|gradient)",
+    "climb_speed": "(climb|ascent)_?(rate|speed)",
+    "descent_speed": "(descent|sink)_?(rate|speed)",
+}
+"""Further names for the keys of terrain."""
+
+
 class Meaning(NamedTuple):
     """What a header cell names, if anything."""
 
@@ -102,6 +116,18 @@ def meaning(label: str, unit_below: str = "") -> Meaning:
     if field in ANGLES and name[-2] == "_":  # As in lon_w.
         unit = name[-1]
     return Meaning(field, unit, name == field or name == "reserve")
+
+
+def on_terrain(label: str) -> Meaning:
+    """What a header cell names on terrain, where a height is an antenna's, above the ground."""
+    name, unit = heading(label)
+    rest, _, last = name.rpartition("_")
+    for text, given in ((name, unit), (rest, unit or unit_in(label) or last)):
+        for key in TERRAIN_NODE_KEYS:
+            fits = text == key or re.fullmatch(_ON_TERRAIN.get(key, key), text)
+            if fits and (text == name or _as_unit(last) or last == "deg"):
+                return Meaning(ANTENNA if key == "height" else key, given, text == key)
+    return meaning(label)
 
 
 def names_what_is_left(label: str) -> bool:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection
 
 from relaylife.files.overrides import ENDS
+from relaylife.files.tables import headings
 from relaylife.files.tables.headings import (
     CHARGE,
     OF_SENDERS,
@@ -17,6 +18,7 @@ from relaylife.files.tables.headings import (
 from relaylife.files.tables.sheets import HEAD
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.earth import ANGLES
+from relaylife.formulations.problem.terrain_keys import TERRAIN_NODE_KEYS
 from relaylife.quantities import numerals, units
 
 _SUGGESTIVE = {
@@ -48,6 +50,10 @@ _WORDS_FOR_FINE = (
     "|running|operational|deployed|in (use|service)|idle|standby|charg(ed|ing)|full|y|yes|true"
 )
 """In a column called status, any other word may mean that a relay is out of service."""
+_LIKE_TERRAIN = re.compile(
+    r"(?P<max_slope>slope|incline|gradient)|(?P<climb>climb|ascent)|(?P<descent_speed>descent)"
+    r"|(?P<flies>fly|flies|airborne)|(?P<antenna_height>(mast|antenna|tower|pole)_?(m|ft|length)?$)"
+)
 _HEIGHT_MODE = re.compile("(alt|altitude|height) ?(mode|ref|reference|type|frame)|frame")
 
 
@@ -73,6 +79,24 @@ def unit_of(cells: list[str]) -> str:
         if alone == "%" or (len(alone) > 1 and units.is_usual(alone)):
             return alone
     return ""
+
+
+def check_for_terrain(label: str, cells: list[str], notes: list[str], *, on_terrain: bool) -> None:
+    """Refuse an unused column that gives a key of terrain, or on terrain looks as if it does.
+
+    Without terrain, one that only describes the radios is noted.
+    """
+    column, (name, _, ours) = f"The column {shown(label.strip())}", headings.on_terrain(label)
+    if not any(cells[1:]):
+        return
+    if on_terrain and (found := _LIKE_TERRAIN.search(heading(label)[0])):
+        raise InputError(
+            f"{column} looks like {found.lastgroup}. If it is, call it so. Or {how_to_skip(label)}"
+        )
+    if name == "frequency":
+        notes.append(f"{column} is ignored. It counts only on terrain.")
+    elif ours and name in TERRAIN_NODE_KEYS:
+        raise InputError(f"{column} needs terrain. Give --terrain FILE, or {how_to_skip(label)}")
 
 
 def require_harmless(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.files.documents import parse_document
+from relaylife.files.documents import FilePath, parse_document, with_absolute_paths
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headers import Column, Layout
 from relaylife.files.tables.headings import AXES, heading
@@ -17,6 +17,7 @@ from relaylife.files.tables.plans import (
     OF_PLAN,
     OF_THE_SOURCE,
     TARGET_ANGLES,
+    TERRAIN_SWITCHES,
     TEXT_COLUMNS,
     YES_OR_NO,
     node_degrees,
@@ -33,13 +34,16 @@ from relaylife.formulations.problem.network import labelled_network
 from relaylife.formulations.problem.placements import checked_positions
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
 from relaylife.formulations.problem.stated import checked_stated
+from relaylife.formulations.problem.terrain_keys import TERRAIN_NODE_KEYS
 from relaylife.quantities.numerals import tidy
 from relaylife.quantities.route_text import entry_kinds
 from relaylife.quantities.units import (
     FRICTION,
     KINDS,
     LENGTH,
+    LOSS,
     NUMBER,
+    TERRAIN_KINDS,
     TIME,
     VOLTAGE,
     Converter,
@@ -50,7 +54,7 @@ from relaylife.solvers.plan import PLAN_VERSION, Plan
 _ROLES = (
     *("transmitter", "relay", "receiver", "move"),
     *(key.entry for key in LIST_KEYS.values()),
-    *("origin", "route point"),
+    *("origin", "route point", "site", "link", "terrain", "survey"),
 )
 _EDITED = 0.5
 """In metres. Degrees that are further than this from their position were changed, not rounded."""
@@ -65,6 +69,8 @@ _TEXTS = (
     *TEXT_COLUMNS,
     *YES_OR_NO,
     *OF_THE_SOURCE,
+    *TERRAIN_SWITCHES,
+    *("two_way", "link_from", "link_to", "data"),
 )
 
 
@@ -85,10 +91,10 @@ def plan_layout(sheet: Sheet) -> Layout | None:
     return None
 
 
-def table_plan(sheet: Sheet, layout: Layout) -> Plan:
-    """The plan that `plan_rows` wrote. Hops, energies and deaths are worked out again."""
+def table_plan(sheet: Sheet, layout: Layout, path: FilePath) -> Plan:
+    """The plan that `plan_rows` wrote to `path`. Hops, energies and deaths are worked out again."""
     reader = _Reader(sheet, layout)
-    plan, nodes = reader.plan(), [k for role in _ROLES[:3] for k in reader.rows[role]]
+    plan, nodes = reader.plan(path), [k for role in _ROLES[:3] for k in reader.rows[role]]
     _require_degrees_agree(plan, reader.body.only(nodes))
     reader.converter.require_units()
     return plan
@@ -110,7 +116,7 @@ class _Reader:
         dimension = max(1, sum(axis in layout.columns for axis in AXES))
         self.starts, self.targets = place_columns(dimension)
 
-    def plan(self) -> Plan:
+    def plan(self, path: FilePath) -> Plan:
         head, relays = self.rows["transmitter"], self.rows["relay"]
         version = self._numbers("plan_version", NUMBER, head)[0]
         require_version({"version": float(version)}, PLAN_VERSION, "plan")
@@ -127,6 +133,10 @@ class _Reader:
             if redeploy:
                 saved["schedule"] = self._schedule(saved["positions"])
         saved["network"] = self._network() | (self._of_the_source() if version > 3 else {})
+        saved["network"] |= self._sites()
+        if "data" in self.body.columns or self.rows["terrain"]:
+            saved["network"] = with_absolute_paths(self._on_terrain(saved["network"]), path)
+            saved["survey"] = self._data("survey") if self.rows["survey"] else None
         try:
             return Plan.from_dict(saved)
         except InputError:  # If a relay's value is at fault, these checks name its cell.
@@ -202,10 +212,55 @@ class _Reader:
                 )
                 stated["charge"] = {n: s for n, s in zip(names, shares, strict=True) if s >= 0}
         return {
-            "climb": self._single("climb", FRICTION),
+            "climb": self._single("climb", FRICTION, blank="data" in self.body.columns),
             "radio_follows_route": self._yes("radio_follows_route"),
             "stated": stated,
         }
+
+    def _sites(self) -> dict[str, Any]:
+        """The `SITE_KEYS` that the table has."""
+        columns, rows, ids = self.body.columns, self.rows["site"], self._texts("id")
+        keys: dict[str, Any] = {"two_way": "two_way" in columns and self._yes("two_way")}
+        if "max_hops" in columns:
+            keys["max_hops"] = self._single("max_hops", NUMBER, blank=True)
+        if rows:
+            points = zip(rows, self._points(self.starts, rows).tolist(), strict=True)
+            keys["sites"] = [{"id": ids[row] or None, "position": point} for row, point in points]
+        if rows := self.rows["link"]:
+            first, second = self._texts("link_from"), self._texts("link_to")
+            lengths = self._numbers("link_length", LENGTH, rows).tolist()
+            losses = self._numbers("link_loss", LOSS, rows, blank=True).tolist()
+            keys["links"] = [
+                {"from": first[row], "to": second[row], "length": length}
+                | ({} if math.isnan(loss) else {"loss": loss})
+                for row, length, loss in zip(rows, lengths, losses, strict=True)
+            ]
+        return keys
+
+    def _on_terrain(self, network: dict[str, Any]) -> dict[str, Any]:
+        """The network's document with its terrain, and with each node's keys of terrain."""
+        result = {"margin": 0.0, "receiver": {}, **network, "terrain": self._data("terrain")}
+        nodes = [result["transmitter"], *result["relays"], result["receiver"]]
+        part = self.body.only([row for role in _ROLES[:3] for row in self.rows[role]])
+        for name in self.body.columns.keys() & TERRAIN_NODE_KEYS:
+            values: list[Any] = (
+                part.switches(name)
+                if name in TERRAIN_SWITCHES
+                else part.numbers(name, TERRAIN_KINDS[name]).tolist()
+            )
+            for node, text, value in zip(nodes, part.texts(name), values, strict=True):
+                node |= {name: value} if text else {}
+        return result
+
+    def _data(self, role: str) -> Any:
+        """The JSON that the rows of a role hold together."""
+        cells = self._texts("data")
+        try:
+            return parse_document("".join(cells[row] for row in self.rows[role]), ".json")
+        except InputError:
+            raise InputError(
+                f"The rows of the {role} are damaged, or out of order. Save the plan again."
+            ) from None
 
     def _entries(self, name: str) -> list[dict[str, Any]]:
         """The sections, the obstacles or the power steps. A blank cell is a key left out."""

@@ -1,8 +1,8 @@
 """A plan as one table. `plan_reading` reads it back.
 
-Each row has a role: the transmitter, a relay, the receiver, a later move of a schedule, or a part
-of a route or of the place on Earth. What holds for the whole plan is in the transmitter's row, in
-columns to the right.
+Each row has a role: the transmitter, a relay, the receiver, a later move of a schedule, a site, a
+link, or a part of a route, of the place on Earth or of the terrain. What holds for the whole plan
+is in the transmitter's row, in columns to the right.
 """
 
 import itertools
@@ -14,26 +14,30 @@ from typing import Any
 
 import numpy as np
 
+from relaylife.files.documents import FilePath, with_relative_paths
 from relaylife.files.maps.locating import map_of
 from relaylife.files.tables.headings import AXES
 from relaylife.files.writing import UNSEALED
-from relaylife.formulations.problem.columns import node_keys_used, require_known
+from relaylife.formulations.problem.columns import SURVEYED_KEYS, node_keys_used, require_known
 from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
 from relaylife.formulations.problem.fields import BASIC_FIELDS
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.problem.route_keys import LIST_KEYS
+from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
 from relaylife.formulations.problem.slopes import without_slopes
+from relaylife.formulations.problem.terrain_keys import END_KEYS, TERRAIN_NODE_KEYS
 from relaylife.formulations.scoring.accounts import ROUTE_OUTCOMES, USES
 from relaylife.formulations.tabular import Columns
 from relaylife.quantities.display import printable
-from relaylife.quantities.route_text import entry_kinds, written_limits
+from relaylife.quantities.route_text import entry_kinds, written_pair
 from relaylife.quantities.units import (
     ENERGY,
     FRICTION,
     KIND_OF_UNIT,
     KINDS,
     LENGTH,
+    LOSS,
     NUMBER,
+    TERRAIN_KINDS,
     TIME,
     VOLTAGE,
     Kind,
@@ -49,6 +53,17 @@ YES_OR_NO = ("swap", "optional_relays", "redeploy")
 OF_THE_SOURCE = ("radio_follows_route", "stated", "own")
 OF_PLAN = {"lifetime": TIME, "upper_bound": TIME, "grid": NUMBER, "seconds": NUMBER}
 OF_NETWORK = {"alpha": NUMBER, "amplifier": NUMBER, "reserve": ENERGY, "reserve_share": NUMBER}
+OF_SITES = ("max_hops", "two_way")
+OF_A_LINK = {"link_from": NUMBER, "link_to": NUMBER, "link_length": LENGTH, "link_loss": LOSS}
+TERRAIN_SWITCHES = tuple(key for key in TERRAIN_NODE_KEYS if key not in TERRAIN_KINDS)
+_KIND_OF_COLUMN = {
+    **KINDS,
+    **TERRAIN_KINDS,
+    **dict.fromkeys(PLACE_KEYS, LENGTH),
+    **dict.fromkeys(TERRAIN_SWITCHES, NUMBER),
+}
+_LONGEST_CELL = 16_000
+"""A workbook's cell holds 32,767 characters, and escapes may double a text."""
 TARGET_ANGLES = tuple(f"target_{name}" for name in ANGLES)
 
 
@@ -60,11 +75,14 @@ def place_columns(dimension: int) -> tuple[list[str], list[str]]:
     )
 
 
-def plan_rows(plan: Plan) -> list[list[Cell]]:
-    """The header and the rows of a plan's table."""
+def plan_rows(plan: Plan, path: FilePath) -> list[list[Cell]]:
+    """The header and the rows of a plan's table, which is to be saved at `path`."""
     network = plan.network
     require_known(
-        network, "A table", (*node_keys_used(network), *LIST_KEYS), "Save the plan as JSON."
+        network,
+        "A table",
+        (*node_keys_used(network), *LIST_KEYS, *SURVEYED_KEYS),
+        "Save the plan as JSON.",
     )
     columns = plan._columns() | node_degrees(plan)
     kinds = _column_kinds(plan, columns)
@@ -72,7 +90,12 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
     rows = [dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True)]
     for row in rows:
         row["order"] = None if math.isnan(row["order"]) else int(row["order"])
-    of_network = (*OF_NETWORK, "voltage", "climb", "radio_follows_route")
+        if isinstance(row.get("home"), tuple):
+            row["home"] = written_pair(row["home"])
+    for name in END_KEYS:  # An end's cell is blank if it has the value that the relays share.
+        end, _, key = name.partition("_")
+        rows[0 if end == "transmitter" else -1][key] = getattr(network, name)
+    of_network = (*OF_NETWORK, "voltage", "climb", "radio_follows_route", *OF_SITES)
     rows[0] |= {
         **{name: getattr(plan, name) for name in (*OF_PLAN, *TEXT_COLUMNS, "extended")},
         **{key: getattr(network, key) for key in of_network if key not in node_keys_used(network)},
@@ -82,6 +105,7 @@ def plan_rows(plan: Plan) -> list[list[Cell]]:
     _add_stated(rows, network)
     rows[-1] |= dict.fromkeys(place_columns(network.dimension)[1])  # The receiver has no target.
     rows += _move_rows(plan) + _list_rows(network) + _earth_rows(network.earth or {})
+    rows += _site_rows(network) + _terrain_rows(plan, path)
     header: list[Cell] = [
         f"{name} ({kind.si})" if network.units and kind.si else name for name, kind in kinds.items()
     ]
@@ -103,7 +127,8 @@ def _column_kinds(plan: Plan, of_nodes: Columns) -> dict[str, Kind]:
         **dict.fromkeys(USES, ENERGY),
         "dies": TIME,
         **{name: KIND_OF_UNIT[unit] for name, unit in ROUTE_OUTCOMES.items() if name in of_nodes},
-        **{name: KINDS.get(name, LENGTH) for name in (*ALWAYS_SAVED, *node_keys_used(network))},
+        **{name: _KIND_OF_COLUMN[name] for name in (*ALWAYS_SAVED, *node_keys_used(network))},
+        **{name: TERRAIN_KINDS[name] for name in ("frequency", "height") if network.terrain},
         **({"step": NUMBER, "time": TIME} if plan.schedule else {}),
         **OF_PLAN,
         **OF_NETWORK,
@@ -114,6 +139,9 @@ def _column_kinds(plan: Plan, of_nodes: Columns) -> dict[str, Kind]:
         **dict.fromkeys(OF_THE_SOURCE, NUMBER),
         **({"stated_charge": NUMBER} if "charge" in (network.stated or ()) else {}),
         **{part: kind for name in lists for part, kind in entry_kinds(name).items()},
+        **{name: NUMBER for name in OF_SITES if getattr(network, name)},
+        **(OF_A_LINK if network.links else {}),
+        **({"data": NUMBER} if network.terrain else {}),
     }
 
 
@@ -160,6 +188,34 @@ def _earth_rows(earth: Mapping[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
+def _site_rows(network: Network) -> list[dict[str, Any]]:
+    """A row for each site, and for each link."""
+    axes = place_columns(network.dimension)[0]
+    return [
+        {
+            "role": "site",
+            "id": site["id"],
+            **dict(zip(axes, np.ravel(site["position"]).tolist(), strict=True)),
+        }
+        for site in network.sites or ()
+    ] + [
+        {"role": "link", **{f"link_{key}": value for key, value in link.items()}}
+        for link in network.links or ()
+    ]
+
+
+def _terrain_rows(plan: Plan, path: FilePath) -> list[dict[str, Any]]:
+    """The table `terrain` and the plan's survey as JSON, each over as many rows as it needs."""
+    saved = with_relative_paths(plan.to_dict(), path) if plan.network.terrain else {"network": {}}
+    parts = {"terrain": saved["network"].get("terrain"), "survey": saved.get("survey")}
+    texts = {role: json.dumps(part, separators=(",", ":")) for role, part in parts.items() if part}
+    return [
+        {"role": role, "data": text[start : start + _LONGEST_CELL]}
+        for role, text in texts.items()
+        for start in range(0, len(text), _LONGEST_CELL)
+    ]
+
+
 def _add_stated(rows: list[dict[str, Any]], network: Network) -> None:
     """What `stated` records of a node goes into its row, since one cell could not hold it all."""
     if network.stated is None:
@@ -176,7 +232,7 @@ def _add_stated(rows: list[dict[str, Any]], network: Network) -> None:
 
 def _cell(value: Any) -> Cell:
     if isinstance(value, tuple):
-        return written_limits(value)
+        return written_pair(value, " to ")
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, str):  # Neither format can hold every character, nor outer spaces.

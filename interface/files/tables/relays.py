@@ -4,26 +4,48 @@ import contextlib
 import copy
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from relaylife.files.conversion import checked_units, in_si, override_in_si
-from relaylife.files.geometry_checks import looks_like_degrees, true_to_scale
-from relaylife.files.maps.placing import ROUTE_WITH_AXES, Placed, Places, gives_a_map, placed
-from relaylife.files.overrides import END_FLAGS, Given, Overrides, flag, unused, with_overrides
-from relaylife.files.restating import Owners, charged, with_record
+from relaylife.files.geometry_checks import (
+    looks_like_degrees,
+    may_be_altitudes,
+    on_its_ground,
+    true_to_scale,
+)
+from relaylife.files.maps.placing import (
+    ROUTE_WITH_AXES,
+    Placed,
+    Places,
+    gives_a_map,
+    placed,
+    require_on_earth,
+)
+from relaylife.files.overrides import (
+    END_FLAGS,
+    OF_TRAVEL,
+    Given,
+    Overrides,
+    flag,
+    unused,
+    with_overrides,
+)
+from relaylife.files.restating import Owners, charged, of_the_ends, with_record
 from relaylife.files.tables import ends
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headers import Layout
 from relaylife.files.tables.headings import (
+    ANTENNA,
     AXES,
     CHARGE,
     SUMMARY_WORDS,
     TEXTS,
     how_to_skip,
     names_what_is_left,
+    on_terrain,
     plain_words,
 )
 from relaylife.files.tables.sheets import Sheet
@@ -31,9 +53,15 @@ from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem import file_format
 from relaylife.formulations.problem.earth import ANGLES
-from relaylife.formulations.problem.fields import BASIC_FIELDS, NODE_FIELDS, REQUIRED_FIELDS
+from relaylife.formulations.problem.fields import (
+    BASIC_FIELDS,
+    NODE_FIELDS,
+    REQUIRED_FIELDS,
+    RESERVE_FIELDS,
+)
 from relaylife.formulations.problem.network import Network, labelled_network
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
+from relaylife.formulations.problem.terrain_keys import END_KEYS, TERRAIN_NODE_KEYS
 from relaylife.quantities import numerals
 from relaylife.quantities.units import (
     ENERGY,
@@ -41,9 +69,11 @@ from relaylife.quantities.units import (
     LENGTH,
     NOT_LENGTHS,
     SHARE,
+    TERRAIN_KINDS,
     VOLTAGE,
     Converter,
     is_usual,
+    require_clear_slope,
 )
 
 _FROM_THE_GROUND = re.compile(
@@ -59,13 +89,13 @@ def table_network(
 ) -> tuple[Network, float | None]:
     """The network whose relays are the table's rows, but for its ends, and the shared voltage."""
     # Tell the ends' rows from the relays'.
-    table = _node_rows(sheet, layout, converter)
+    table = node_rows(sheet, layout, converter, "relay")
     end_rows, overrides = ends.find(table, overrides)
     table = ends.blanked(table, end_rows)
     relay_rows = [row for row in range(len(table.rows)) if row not in end_rows.values()]
     relays = table.only(relay_rows)
     ends.require_all_relays(relays)
-    ids = _ids(relays)
+    ids = ids_in(relays)
 
     # Read the columns, and place the nodes.
     values = _quantities(table, overrides)
@@ -74,7 +104,9 @@ def table_network(
     elif "x" in values and len(layout.spare_angles) == 2:
         _require_true_to_scale(table, layout, values)
     of_relays = {name: column[relay_rows] for name, column in values.items()}
-    document, positions, overrides = _placed(table, values, end_rows, relay_rows, overrides)
+    document, positions, overrides, dropped = _placed(
+        table, values, end_rows, relay_rows, overrides
+    )
 
     # The ends' rows and the overrides make a network without relays.
     voltages = set(np.unique(values["voltage"][~np.isnan(values["voltage"])]).tolist())
@@ -89,6 +121,7 @@ def table_network(
 
     # The relays' rows complete it.
     arguments |= _relay_fields(relays, of_relays, shared, arguments, overrides)
+    arguments |= _object_fields(relays, of_relays, shared, overrides)
     arguments |= {"positions": positions, "ids": ids}
     if voltages - {voltage}:  # A network keeps a voltage only if it is every node's.
         arguments["voltage"] = None
@@ -96,6 +129,9 @@ def table_network(
     arguments["transmitter_battery"] = charged(arguments["transmitter_battery"], shares[0])
     arguments["batteries"] = charged(arguments["batteries"], shares[1:])
     network = labelled_network(arguments, relays.label_of)
+    network = on_its_ground(network, dropped, overrides, converter.warnings)
+    if "height" in table.columns and "stated" not in overrides:
+        _require_antenna_heights(relays, network, of_relays["height"], layout.chosen)
     if "x" in table.columns and not table.columns["x"].unit and looks_like_degrees(network):
         raise InputError(
             f"x and y look like degrees. {NOT_LENGTHS} If they are lengths, put their unit in the "
@@ -109,22 +145,23 @@ def table_network(
     owners = _own_values(relays, network, overrides)
     charge = {network.name(k - 1) if k else "": shares[k] for k in np.flatnonzero(shares != 1)}
     parts = {"units": units, "order": order, "charge": charge}
-    return with_record(network, owners, shared["transmitter"], **parts), voltage
+    return with_record(network, owners, of_the_ends(shared), **parts), voltage
 
 
-def _node_rows(sheet: Sheet, layout: Layout, converter: Converter) -> Body:
+def node_rows(sheet: Sheet, layout: Layout, converter: Converter, noun: str) -> Body:
     """The rows that stand for nodes: those below the header, without comments and totals."""
     table = Body(sheet, layout, converter)
     if not sheet.of_points:
         table = _without_summary(table)
     if not table.rows:
-        raise InputError("The table has a header and no rows. Add a row for each relay.")
-    _refuse_rows_above(sheet, layout)
+        raise InputError(f"The table has a header and no rows. Add a row for each {noun}.")
+    _refuse_rows_above(sheet, layout, noun)
     table.require_all_shown()
     return table
 
 
-def _ids(relays: Body) -> list[str] | None:
+def ids_in(relays: Body) -> list[str] | None:
+    """The id of each row, or None if no row has one."""
     ids = relays.texts("id")
     if not any(ids):
         return None
@@ -143,17 +180,19 @@ def _placed(
 ) -> Placed:
     """The document of the ends' rows, and the relays' positions in metres."""
     if "latitude" in table.columns:
-        given = _places_in_degrees(table, values.get("z"), end_rows, relay_rows)
+        given = places_in_degrees(table, values.get("z"), end_rows, relay_rows)
         return placed(ends.document(table, end_rows, values), given, overrides, table.converter)
     document = ends.document(table, end_rows, values)
-    axes = [axis for axis in AXES if axis in values]
+    axes, dropped = [axis for axis in AXES if axis in values], Places()
     if axes and "route" in overrides:
         raise InputError(ROUTE_WITH_AXES)
     if gives_a_map(overrides):
-        document, _, overrides = placed(document, Places(), overrides, table.converter)
+        document, _, overrides, dropped = placed(document, Places(), overrides, table.converter)
+    else:
+        require_on_earth(overrides)
     relays = table.only(relay_rows)
     columns = [relays.filled(name, values[name][relay_rows]) for name in axes or ["position"]]
-    return Placed(document, np.column_stack(columns) if axes else columns[0], overrides)
+    return Placed(document, np.column_stack(columns) if axes else columns[0], overrides, dropped)
 
 
 def _relay_fields(
@@ -184,6 +223,45 @@ def _relay_fields(
     return fields | {"batteries": _with_shared(relays, overrides, "battery", own, battery)}
 
 
+def _object_fields(
+    relays: Body, values: Mapping[str, Floats], shared: Mapping[str, Any], overrides: Overrides
+) -> dict[str, Any]:
+    """The arguments of `Network` for terrain. They follow from the rows as from a file's relays.
+
+    Among them is None for a margin or a reserve that some node needs, and is not given.
+    """
+    if "terrain" not in shared:
+        return {}
+    cells: dict[str, list[Any]] = {
+        name: [None if np.isnan(value) else value for value in values[name].tolist()]
+        for name in values.keys() & {*TERRAIN_KINDS, *(field.name for field in NODE_FIELDS)}
+    }
+    cells |= {name: relays.switches(name) for name in relays.columns.keys() & {"flies", "airborne"}}
+    for name in cells.keys() & overrides.keys() & {*OF_TRAVEL}:
+        if relays.rows and None not in cells[name]:
+            raise unused(name)
+    rows = [
+        {"position": 0, "battery": 0} | {n: c[row] for n, c in cells.items() if c[row] is not None}
+        for row in range(len(relays.rows))
+    ]
+    found = file_format.to_arguments({**shared, "relays": rows})
+    unstated = (key for key in ("margin", *RESERVE_FIELDS) if found[key] is None)
+    return {key: found[key] for key in (*TERRAIN_NODE_KEYS, *END_KEYS, *unstated)}
+
+
+def _require_antenna_heights(
+    relays: Body, network: Network, heights: Floats, chosen: Collection[str]
+) -> None:
+    """Refuse a column that is called just height, if that could be above the sea."""
+    label = relays.columns["height"].label
+    is_sure = ANTENNA in chosen or "z" in relays.columns or not on_terrain(label).ours
+    if not is_sure and may_be_altitudes(network, heights):
+        raise InputError(
+            f"The column {shown(label)} may count from the ground or from sea level. Call it "
+            "antenna_height, or altitude."
+        )
+
+
 def _with_shared(relays: Body, overrides: Overrides, name: str, own: Floats, shared: Any) -> Any:
     """A column of the relays' own values, with the shared value in its blank cells."""
     blank, required = np.isnan(own), name in REQUIRED_FIELDS
@@ -212,14 +290,18 @@ def _charge_shares(
 
 def _own_values(relays: Body, network: Network, overrides: Overrides) -> Owners:
     """For each key, the ids of the relays whose cell gives it."""
-    keys = relays.columns.keys() & {*(field.name for field in NODE_FIELDS), *PLACE_KEYS}
+    keys = relays.columns.keys() & {
+        *(field.name for field in NODE_FIELDS),
+        *PLACE_KEYS,
+        *TERRAIN_NODE_KEYS,
+    }
     cells = {key: relays.texts(key) for key in sorted(keys)}
     if "battery" in overrides:
         cells["battery"] = relays.texts("battery")
     return {key: list(itertools.compress(network.ids, given)) for key, given in cells.items()}
 
 
-def _places_in_degrees(
+def places_in_degrees(
     table: Body, altitudes: Floats | None, end_rows: dict[str, int], relay_rows: list[int]
 ) -> Places:
     """An end's row may leave its place to a flag."""
@@ -308,14 +390,14 @@ def _without_summary(table: Body) -> Body:
     return table.only(range(count))
 
 
-def _refuse_rows_above(sheet: Sheet, layout: Layout) -> None:
+def _refuse_rows_above(sheet: Sheet, layout: Layout, noun: str) -> None:
     """Refuse a relay above the header, where sorting a whole sheet leaves some."""
     places = [c.place for name, c in layout.columns.items() if name not in (*TEXTS, *PLACE_KEYS)]
     for number, row in enumerate(sheet.rows[: layout.first], 1):
         parts = [numerals.split(row[place]) if place < len(row) else None for place in places]
         if all(p and (not p[1] or is_usual(p[1])) for p in parts) and not row[0].startswith("#"):
             raise InputError(
-                f"row {number} looks like a relay, and is above the header. Move it below, or "
+                f"row {number} looks like a {noun}, and is above the header. Move it below, or "
                 "delete it."
             )
 
@@ -333,6 +415,16 @@ def _quantities(table: Body, overrides: Overrides) -> dict[str, Floats]:
             if not np.isnan(column).all():
                 least = int(np.argmax(column == np.nanmin(column)))  # A blank may precede inf.
                 field.checked(float(column[least]), table.where(least, field.name))
+    for name in (name for name in TERRAIN_KINDS if name in table.columns):
+        with _skippable(table, name):
+            values[name] = table.numbers(name, TERRAIN_KINDS[name], voltages)
+    for row, text in enumerate(table.texts("max_slope")):
+        if (
+            text[-1:].isdigit()
+            and not table.columns["max_slope"].unit
+            and "stated" not in overrides
+        ):
+            require_clear_slope(values["max_slope"][row], table.where(row, "max_slope"))
     if any(table.texts(CHARGE)):
         battery = table.columns.get("battery")
         with _skippable(table, CHARGE):

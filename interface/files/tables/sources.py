@@ -18,7 +18,7 @@ from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.network import FRAME_KEY
 from relaylife.formulations.scoring.accounts import OUTCOME_COLUMNS
 from relaylife.quantities.numerals import unmistakable
-from relaylife.quantities.route_text import written_limits
+from relaylife.quantities.route_text import written_pair
 
 
 def opened(content: bytes) -> Shapes | bytes | str:
@@ -31,17 +31,19 @@ def sheet_in(
     name: str | None,
     fitness: Callable[[Rows], int],
     warnings: list[str],
+    usual_name: str = "",
     **of_points: bool,
 ) -> Sheet:
     """The cells of an `opened` file or of a data frame.
 
-    `name` chooses a workbook's sheet. Otherwise `fitness`, which scores a table's first rows,
-    chooses the sheet or the separator. `of_points` are the options of `_sheet_of_points`.
+    `name` chooses a workbook's sheet. Otherwise its `usual_name` does, or `fitness`, which scores a
+    table's first rows and also chooses the separator.
+    `of_points` are the options of `_sheet_of_points`.
     """
     if isinstance(source, bytes):
         from relaylife.files.tables.workbooks import read_workbook
 
-        return read_workbook(source, name, fitness, warnings)
+        return read_workbook(source, name, fitness, warnings, usual_name)
     if name is not None:
         raise InputError("--sheet is for xlsx workbooks, and this is none. Leave it out.")
     if isinstance(source, Shapes):
@@ -77,7 +79,7 @@ def _sheet_of_points(
     if len(keys) > MOST_COLUMNS - 4:
         raise InputError(f"The points have {len(keys):,} properties. Keep those that you need.")
     has_altitudes = any(not math.isnan(point.places[0, 2]) for point in shapes.points)
-    placing = {"position", *ANGLES, "x", "y", *((*AXES, "height") if has_altitudes else ())}
+    placing = {"position", *ANGLES, "x", "y", *((*AXES, "altitude") if has_altitudes else ())}
     if rivals := [key for key in keys if meaning(key).name in placing]:
         warnings.append(
             f"A point's geometry places it. Ignored properties: {first_few(rivals, shown)}."
@@ -148,6 +150,8 @@ def overrides_for(frame: Any, overrides: Overrides) -> Overrides:
         shared, stated = omitting(shared, *RADIO_KEYS), omitting(stated, "radio")
     if "reserve" in overrides:
         shared = omitting(shared, "reserve_share")
+    if "terrain" in shared:  # There a 0 must be stated too.
+        shared = {name: 0 for name in ("margin", "reserve") if name not in frame} | shared
     return {**shared, "stated": stated, **overrides}
 
 
@@ -155,5 +159,5 @@ def _cell_text(value: Any) -> str:
     if isinstance(value, Real) and not isinstance(value, int):
         return "" if math.isnan(value) else unmistakable(float(value))
     if isinstance(value, tuple):
-        return written_limits(value)
+        return written_pair(value)
     return "" if value is None else str(value)

@@ -38,15 +38,20 @@ Cells = Sequence[Sequence[str | float | None]]
 
 
 def read_workbook(
-    content: bytes, name: str | None, fitness: Callable[[Rows], int], notes: list[str]
+    content: bytes,
+    name: str | None,
+    fitness: Callable[[Rows], int],
+    notes: list[str],
+    usual_name: str,
 ) -> Sheet:
-    """The sheet of that name, or else the one that holds a table."""
+    """The sheet of that name, or else of the usual name, or else the one that holds a table."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         _require_modest(archive)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which we do not use.
             sheets = _sheets(content, values=True)
+            name = name or next((title for title in sheets if title.lower() == usual_name), None)
             chosen = _likeliest(sheets, fitness, notes) if name is None else name
             sheet, zeros = _cells(sheets[choice(chosen, sheets, "sheet")], None)
             if not _never_calculated(archive):

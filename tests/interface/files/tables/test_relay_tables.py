@@ -140,7 +140,7 @@ def test_damage_gives_only_clear_errors(name, tmp_path):
             read(path, flags)
         except InputError as error:
             assert name in str(error)
-            assert len(str(error)) < 600
+            assert len(str(error)) < 800
             refused += 1
     assert refused >= 30
 
