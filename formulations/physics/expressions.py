@@ -51,7 +51,7 @@ ON_ARRAYS: Mapping[str, Callable[..., Any]] = {
     "If": np.where,
 }
 
-_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_OPERATOR_NAMES = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMPARISONS: Mapping[type, Callable[[Tree, Tree], Tree]] = {
     ast.Lt: lambda a, b: ("<", a, b),
     ast.LtE: lambda a, b: ("<=", a, b),
@@ -187,9 +187,9 @@ class _Reader(NamedTuple):
             case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
                 factor = -1.0 if isinstance(sign, ast.USub) else 1.0
                 return _applied("*", factor, self.term(operand, depth + 1))
-            case ast.BinOp(left, sign, right) if type(sign) in _ARITHMETIC:
+            case ast.BinOp(left, sign, right) if type(sign) in _OPERATOR_NAMES:
                 operands = self.term(left, depth + 1), self.term(right, depth + 1)
-                return _applied(_ARITHMETIC[type(sign)], *operands)
+                return _applied(_OPERATOR_NAMES[type(sign)], *operands)
             case ast.Call(ast.Name("Abs" | "exp" | "log" | "sqrt" as name), [operand], []):
                 return _applied(name, self.term(operand, depth + 1))
             case ast.Call(ast.Name("Max" | "Min" as name), [_, *_] as arguments, []):

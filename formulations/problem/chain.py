@@ -44,6 +44,7 @@ class Chain(NamedTuple):
     idle_power: Floats
     max_range: Floats
     alpha: float
+    """2 for a network that needs none, since its laws are its own and it has no loss in dB."""
     amplifier: float
     space: Any
     """A `Space`, of whose kind a method may know more than the contract says.
@@ -64,6 +65,11 @@ class Chain(NamedTuple):
         equipment = self.equipment._replace(homes=start[:-1])
         changes: dict[str, Any] = {"space": self.measured.table, "measured": None}
         return self._replace(start=start, equipment=equipment, **changes), numbers
+
+    @property
+    def has_laws(self) -> bool:
+        """Whether a law of the user's own stands in for the amplifier or the friction."""
+        return self.equipment is not None and self.equipment.laws is not None
 
     def term(self, name: str) -> Floats:
         """One of the equipment's terms for each node, such as "margin". Without any it is 0."""
@@ -87,6 +93,8 @@ class Chain(NamedTuple):
 
         A margin multiplies the power that a node sends with. The node lasts just as long if its
         battery, its friction and its idle power are divided by that factor instead.
+
+        Laws of the user's own are lost, so for them this gives only rough sizes.
         """
         if self.equipment is None:
             return self

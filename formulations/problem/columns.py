@@ -14,6 +14,7 @@ from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.fields import (
     BASIC_FIELDS,
     BATTERY,
+    LAW_KEYS,
     NODE_FIELDS,
     PLAIN_KEYS,
     RESERVE_FIELDS,
@@ -45,6 +46,8 @@ def node_columns(
             column[1:] = np.fromiter((given[relay] for relay in order), object, len(order))
         else:
             column[1:] = given
+    if "power" in columns:
+        columns["power"][0] = network.transmitter_power
     if names is None and network.terrain:
         for key in ("frequency", "height"):
             columns[key][0] = of_end(network, f"transmitter_{key}")
@@ -55,7 +58,12 @@ def node_columns(
 
 def object_keys(network: Any) -> tuple[str, ...]:
     """The relays' keys that the network keeps as None, as one value, or as a tuple of one each."""
-    return (*PLACE_KEYS, *TERRAIN_NODE_KEYS) if network.terrain else PLACE_KEYS
+    return *PLACE_KEYS, *_laws_used(network), *(TERRAIN_NODE_KEYS if network.terrain else ())
+
+
+def _laws_used(network: Any) -> list[str]:
+    given = network.power or network.transmitter_power, network.movement
+    return [key for key, law in zip(LAW_KEYS, given, strict=True) if law]
 
 
 def usable_batteries(columns: Mapping[str, Floats]) -> Floats:
@@ -87,6 +95,7 @@ def keys_used(network: Any) -> Iterator[str]:
         if stored[key] not in (None, ())
     )
     yield from (key for key in SURVEYED_KEYS if stored[key])
+    yield from _laws_used(network)
 
 
 def is_surveyed(network: Any) -> bool:

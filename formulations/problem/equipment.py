@@ -1,4 +1,4 @@
-"""What the nodes carry beyond the paper's model: power steps, margins, harvests, speeds and homes.
+"""What the nodes carry beyond the paper's model: laws, power steps, margins, speeds and homes.
 
 Equipment says what a hop of some effective length draws, and what a move of some effort takes. It
 is the same in every space.
@@ -12,6 +12,7 @@ import numpy as np
 
 from relaylife.formulations.arrays import Floats, Records, frozen, record_type
 from relaylife.formulations.physics.formulas import PER_DECIBEL
+from relaylife.formulations.problem.fields import LAW_KEYS
 from relaylife.formulations.problem.route_keys import AT_THE_START
 from relaylife.formulations.spaces.route import Entries
 
@@ -23,6 +24,7 @@ _TERMS = record_type(
     "longest_move",  # What its speed allows within the deadline.
     *("low", "high"),  # Its limits on a line.
     "returns",  # 1 if it must keep the energy to get home, else 0.
+    *LAW_KEYS,  # Where each begins in the program of the laws, or 0.
 )
 _POWER_STEP = record_type("range", "power")
 
@@ -34,6 +36,8 @@ class Equipment(NamedTuple):
     nodes: Records
     homes: Floats
     """A point for each node. For one that need not return, it is its start."""
+    laws: Records | None = None
+    """The program of the user's own laws. With one, every node has a power in it or has steps."""
 
     def select(self, nodes: Any) -> "Equipment":
         """The equipment of these nodes alone, in this order."""

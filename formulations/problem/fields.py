@@ -92,3 +92,5 @@ OFF_LINE_KEYS = ("margin", "speed", "deadline", "home")
 SMOOTH_KEYS = (*OFF_LINE_KEYS, "harvest", "limits")
 """The keys of a route that a Pyomo model takes."""
 ROUTE_KEYS = (*SMOOTH_KEYS, "sections", "obstacles", "power_steps")
+LAW_KEYS = ("power", "movement")
+"""The laws of the user's own: what a hop draws, and what a move costs."""

@@ -1,5 +1,6 @@
 """The network file's structure, to and from the arguments of `Network`."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from relaylife.formulations.arrays import plain
 from relaylife.formulations.errors import InputError, require_version, shown, table
-from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS
+from relaylife.formulations.problem.fields import LAW_KEYS, NODE_FIELDS, RESERVE_FIELDS
+from relaylife.formulations.problem.laws import POWER_AND_RADIO
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS, STEPS_AND_AMPLIFIER
 from relaylife.formulations.problem.terrain_keys import END_KEYS, TERRAIN_NODE_KEYS
-from relaylife.formulations.values import is_list
+from relaylife.formulations.values import is_list, number
 
 NETWORK_VERSION = 4
 """The newest format. Version 2 adds the keys of a route, a reserve per node, and `earth`. Version
@@ -18,6 +20,7 @@ NETWORK_VERSION = 4
 sites and terrain."""
 
 _SCALARS = {
+    "alpha": None,
     "amplifier": 1.0,
     "two_way": False,
     "radio_follows_route": False,
@@ -26,7 +29,7 @@ _SCALARS = {
 }
 """The optional keys that `Network` takes unchanged, with their defaults."""
 _FIELD_KEYS = tuple(field.name for field in NODE_FIELDS)
-_OBJECT_KEYS = (*PLACE_KEYS, *TERRAIN_NODE_KEYS)
+_OBJECT_KEYS = (*PLACE_KEYS, *LAW_KEYS, *TERRAIN_NODE_KEYS)
 _RELAY_KEYS = frozenset(("position", "battery", "id", *_FIELD_KEYS, *_OBJECT_KEYS))
 
 
@@ -42,13 +45,13 @@ def to_arguments(document: object) -> dict[str, Any]:
         *_SCALARS,
         "version",
     )
-    top = table(document, "The network", ("alpha", "transmitter", "relays"), (*optional, *END_KEYS))
+    top = table(document, "The network", ("transmitter", "relays"), (*optional, *END_KEYS))
     of_a_node = ("id", *_FIELD_KEYS)
     transmitter = table(
         top["transmitter"],
         "transmitter",
         ["battery"],
-        ["position", *of_a_node, "frequency", "height"],
+        ["position", *of_a_node, "power", "frequency", "height"],
     )
     receiver = top.get("receiver", {})
     if "receiver" in top:
@@ -66,8 +69,10 @@ def to_arguments(document: object) -> dict[str, Any]:
 
     if top.get("power_steps") and "amplifier" in top:
         raise InputError(STEPS_AND_AMPLIFIER)
+    if "amplifier" in top and "power" in {*top, *transmitter, *given}:
+        raise InputError(POWER_AND_RADIO.format("amplifier"))
     arguments = {key: top[key] for key in (*_SCALARS, *LIST_KEYS) if key in top} | {
-        "alpha": top["alpha"],
+        "transmitter_power": transmitter.get("power", top.get("power")),
         "distance": top.get("distance"),
         "transmitter_battery": transmitter["battery"],
         "transmitter_position": transmitter.get("position"),
@@ -78,8 +83,6 @@ def to_arguments(document: object) -> dict[str, Any]:
     }
     for field in NODE_FIELDS:
         key = field.name
-        if key not in top and field.default is None and not all(key in relay for relay in relays):
-            raise InputError(f"The network is missing '{key}'. Add it; 0 makes moving free.")
         shared = field.checked(field.or_unlimited(top.get(key, field.default or 0.0)))
         arguments[key] = shared
         if key in given:
@@ -91,6 +94,8 @@ def to_arguments(document: object) -> dict[str, Any]:
             arguments[f"transmitter_{key}"] = first
         elif key in transmitter and key != "friction":
             raise InputError(f"The transmitter never moves, so it has no {key}. Remove it.")
+    if "friction" not in top or "movement" in given:
+        arguments["friction"] = _frictions(top, relays, given)
     for key in _OBJECT_KEYS:
         own = key in given or is_list(top.get(key))
         arguments[key] = [relay.get(key, top.get(key)) for relay in relays] if own else top.get(key)
@@ -104,6 +109,15 @@ def to_arguments(document: object) -> dict[str, Any]:
         keeps_shared = key in given and not (key == "height" and "flies" in {*top, *given})
         arguments[name] = own_table.get(key, top.get(name, top.get(key) if keeps_shared else None))
     return arguments | (_unstated(top, transmitter, relays) if top.get("terrain") else {})
+
+
+def _frictions(top: Mapping[str, Any], relays: Any, given: set[str]) -> list[Any] | None:
+    """A relay's own movement replaces the shared friction, unless that makes it a fixed relay."""
+    shared = top.get("friction")
+    if shared is None and "friction" not in given:
+        return None
+    fixed = shared if shared is not None and number(shared, "friction") == math.inf else None
+    return [relay.get("friction", fixed if relay.get("movement") else shared) for relay in relays]
 
 
 def _unstated(top: Mapping[str, Any], transmitter: Any, relays: Any) -> dict[str, None]:
@@ -125,7 +139,6 @@ def from_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
         document["receiver"] = {"position": plain(arguments["receiver_position"])}
     else:
         document["distance"] = arguments["distance"]
-    document["alpha"] = arguments["alpha"]
     document |= {key: plain(arguments[key]) for key in _SCALARS if arguments[key] != _SCALARS[key]}
 
     columns = {"position": plain(arguments["positions"]), "battery": plain(arguments["batteries"])}
@@ -149,5 +162,7 @@ def from_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
             continue
         for relay, value in zip(relays, values, strict=True):
             relay |= {} if value is None else {key: plain(value)}
+    if arguments["transmitter_power"] != document.get("power"):
+        transmitter["power"] = arguments["transmitter_power"]
     document |= {key: plain(arguments[key]) for key in LIST_KEYS if arguments[key]}
     return document | {"transmitter": transmitter, "relays": relays}

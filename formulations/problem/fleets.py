@@ -34,6 +34,7 @@ def with_relays(network: Network, relays: Sequence[int] | Indices) -> Network:
     per_relay = {name: values[chosen] for name, values in given.items() if is_list(values)}
     for key in (key for key in object_keys(network) if isinstance(getattr(network, key), tuple)):
         per_relay[key] = [getattr(network, key)[relay] for relay in chosen]
+    per_relay.setdefault("friction", network.friction)
     starts, batteries = network.positions[chosen], network.batteries[chosen]
     if network.stated:
         own, charge = network.stated.get("own", {}), network.stated.get("charge", {})

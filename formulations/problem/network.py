@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats, Indices, Label, frozen, plain
 from relaylife.formulations.errors import InputError, choice, require_size, shown
-from relaylife.formulations.problem import file_format, terrain_keys
+from relaylife.formulations.problem import file_format, laws, terrain_keys
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.checks import (
     checked_alpha,
@@ -25,6 +25,7 @@ from relaylife.formulations.problem.columns import (
     keys_used,
     node_columns,
     node_keys_used,
+    object_keys,
     usable_batteries,
 )
 from relaylife.formulations.problem.earth import Earth, checked_earth
@@ -32,6 +33,7 @@ from relaylife.formulations.problem.equipment import equipment_of
 from relaylife.formulations.problem.fields import (
     BASIC_FIELDS,
     BATTERY,
+    LAW_KEYS,
     MAX_RELAYS,
     NODE_FIELDS,
     PLAIN_KEYS,
@@ -71,6 +73,9 @@ class Network(Tabular):
         transmitter_battery, batteries: Energies; infinity is mains power.
         alpha, amplifier: Sending over a hop d draws `amplifier * d**alpha`.
         friction: The energy that a unit of movement takes; infinity is a fixed relay.
+        power, transmitter_power: In place of `amplifier * d**alpha`, a law of your own: text such
+            as "Max(d**2, 16*d**4)", or a SymPy expression in d. It reads back as text.
+        movement: In place of `friction`, a law for the energy that a move of length d takes.
         idle_power: What a node draws all the time, on top of sending.
         max_range: The longest hop.
         ids: A name for each relay.
@@ -110,9 +115,9 @@ class Network(Tabular):
             and how fast a relay can rise and fall.
         flies, airborne: On terrain, whether a relay flies, and whether it is in the air already.
 
-    `friction`, `idle_power`, `max_range`, the reserves, `margin`, `harvest`, `speed`, `deadline`
-    and `home` take one value for all, or one per relay. They read back as one when all relays share
-    it. A single value covers the transmitter too, unless it is given its own.
+    `friction`, the laws, `idle_power`, `max_range`, the reserves, `margin`, `harvest`, `speed`,
+    `deadline` and `home` take one value for all, or one per relay. They read back as one when all
+    relays share it. A single value covers the transmitter too, unless it is given its own.
 
     Example:
         >>> Network(
@@ -129,8 +134,12 @@ class Network(Tabular):
     positions: Floats
     transmitter_battery: float
     batteries: Floats
-    alpha: float
+    alpha: float | Any
+    """None if it was left out, as a `power` allows."""
     amplifier: float
+    power: str | tuple[str | None, ...] | None
+    transmitter_power: str | None
+    movement: str | tuple[str | None, ...] | None
     friction: float | Floats
     idle_power: float | Floats
     max_range: float | Floats
@@ -191,9 +200,12 @@ class Network(Tabular):
         transmitter_battery: float,
         positions: ArrayLike,
         batteries: ArrayLike,
-        alpha: float,
-        friction: ArrayLike,
+        alpha: float | None = None,
+        friction: ArrayLike | None = None,
         amplifier: float = 1.0,
+        power: Any = None,
+        transmitter_power: Any = None,
+        movement: Any = None,
         idle_power: ArrayLike = 0.0,
         max_range: ArrayLike | None = None,
         ids: Sequence[str | int | None] | None = None,
@@ -268,7 +280,7 @@ class Network(Tabular):
                 given["transmitter_battery"], "transmitter.battery"
             ),
             batteries=np.broadcast_to(batteries, count),
-            alpha=checked_alpha(given["alpha"]),
+            alpha=None if given["alpha"] is None else checked_alpha(given["alpha"]),
             amplifier=amount(given["amplifier"], "amplifier", zero=False),
             units=None if units is None else choice(units, ["SI"], "units"),
             voltage=None if voltage is None else amount(voltage, "voltage", zero=False),
@@ -276,8 +288,13 @@ class Network(Tabular):
             _ids=None if ids is None else checked_ids(ids, count, label_of("id")),
         )
         stored["earth"] = checked_earth(given["earth"], self.dimension, self.distance)
+        stored.update(laws.checked_laws(given, self.alpha, count, label_of))
+        friction = laws.friction_beside(
+            self.movement, given["friction"], count, label_of("friction")
+        )
         for field in NODE_FIELDS:
-            name, value = field.name, field.or_unlimited(given[field.name])
+            name = field.name
+            value = friction if name == "friction" else field.or_unlimited(given[name])
             value = field.default if value is None and name in _STATED_ON_TERRAIN else value
             stored[name] = per_relay(value, field, count, label_of(name))
             if field.at_transmitter is None:
@@ -288,8 +305,14 @@ class Network(Tabular):
         stored["limits"] = checked_limits(given["limits"], count, label_of("limits"))
         lists = {**given, "sections": without_slopes(given["sections"])}
         stored.update(checked_lists(lists, self.distance), stated=checked_stated(given["stated"]))
-        if self.stated and self.stated.get("radio", {}).get("alpha", self.alpha) != self.alpha:
-            radio = radio_for(self.alpha, self.stated, self.amplifier, self.power_steps)
+        if (
+            self.alpha
+            and self.stated
+            and self.stated.get("radio", {}).get("alpha", self.alpha) != self.alpha
+        ):
+            radio = radio_for(
+                self.alpha, self.stated, self.amplifier, self.power_steps, given["links"]
+            )
             return self._fill({**given, **radio}, label_of)
         stored["radio_follows_route"] = switch(given["radio_follows_route"], "radio_follows_route")
         stored.update(checked_site_keys(given, space, count))
@@ -304,6 +327,10 @@ class Network(Tabular):
         stored["space"] = space
         stored["home"] = checked_homes(given["home"], count, space, self.distance, label_of("home"))
         stored["_keys_used"] = tuple(keys_used(self))
+        if self.alpha is None:
+            laws.require_alpha_if_needed(self)
+        if not set(self._keys_used).isdisjoint(LAW_KEYS):
+            laws.require_sound_laws(self)
         if self._keys_used:
             self._require_sound_route(given, label_of)
         stored["chain"] = self.chain_in(self.order)
@@ -361,7 +388,7 @@ class Network(Tabular):
         """The transmitter and these relays, in this order."""
         if "chain" in vars(self) and order is self.order:
             return self.chain
-        equipped = not set(self._keys_used).isdisjoint((*ROUTE_KEYS, *SURVEYED_KEYS))
+        equipped = not set(self._keys_used).isdisjoint((*ROUTE_KEYS, *SURVEYED_KEYS, *LAW_KEYS))
         columns = node_columns(self, order, None if self._keys_used else PLAIN_KEYS)
         columns["battery"] = usable_batteries(columns)
         known: dict[str, Any] = {k: frozen(v) for k, v in columns.items() if k in Chain._fields}
@@ -369,8 +396,11 @@ class Network(Tabular):
         space = self.space
         if equipped:
             known["equipment"] = equipment_of(columns, start[:-1], self.power_steps)
+            if columns.keys() & LAW_KEYS:
+                known["equipment"] = laws.with_laws(known["equipment"], self, order)
             space = route_of((), (), self.distance) if isinstance(space, Line) else space
-        return Chain(start=start, alpha=self.alpha, amplifier=self.amplifier, space=space, **known)
+        alpha = self.alpha or 2.0
+        return Chain(start=start, alpha=alpha, amplifier=self.amplifier, space=space, **known)
 
     def points(self, positions: Floats, order: Indices) -> Floats:
         """The transmitter, these relays at `positions` and the receiver, in sending order."""
@@ -420,7 +450,8 @@ class Network(Tabular):
 
         Args:
             **changes: Arguments of `Network`. One value for `friction`, `idle_power` and the
-                like sets it for every node.
+                like sets it for every node. One `power` replaces the amplifier or the power
+                steps, and a `movement` the friction of the relays that are not fixed.
 
         Returns:
             The new network.
@@ -436,7 +467,11 @@ class Network(Tabular):
                 arguments[f"transmitter_{key}"] = None
         if changes.get("power_steps"):
             arguments["amplifier"] = 1.0
-        if changes.keys() & {"amplifier", "power_steps"}:
+        if changes.get("power") is not None and not laws.is_per_relay(changes["power"]):
+            arguments |= {"amplifier": 1.0, "power_steps": None, "transmitter_power": None}
+        if "movement" in changes:
+            arguments["friction"] = laws.friction_left(self, changes["movement"])
+        if changes.keys() & {"amplifier", "power_steps"} or changes.get("power") is not None:
             arguments["stated"] = without(self.stated, "radio")
         return Network(**(arguments | changes))
 
@@ -466,7 +501,8 @@ class Network(Tabular):
         heights = [terrain_keys.of_end(each, "receiver_height") for each in (self, other)]
         same_lists = same_lists and grounds[0] == grounds[1] and heights[0] == heights[1]
         same_facts = map(np.array_equal, self._facts(), other._facts())
-        return self.ids == other.ids and same_lists and all(same_facts)
+        same_laws = object_keys(self) == object_keys(other)
+        return self.ids == other.ids and same_lists and same_laws and all(same_facts)
 
     def _facts(self) -> list[Any]:
         """All that makes the problem what it is."""
@@ -503,9 +539,9 @@ class Network(Tabular):
         return {FRAME_KEY: {key: plain(arguments[key]) for key in keys}}
 
     def __repr__(self) -> str:
-        return (
-            f"Network({self.relay_count} relays, distance={self.distance:g}, alpha={self.alpha:g})"
-        )
+        terms = [f"distance={self.distance:g}", *([f"alpha={self.alpha:g}"] if self.alpha else [])]
+        terms += [f"{k}={shown(getattr(self, k))}" for k in LAW_KEYS if getattr(self, k)]
+        return f"Network({self.relay_count} relays, {', '.join(terms)})"
 
 
 FRAME_KEY = "relaylife"

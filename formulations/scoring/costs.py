@@ -1,8 +1,8 @@
 """What a hop and a move cost: the space and the equipment put together, once and compiled.
 
 The evaluator, the accounts and the methods all use these. A kernel that takes the chain's
-`equipment` as an argument of its own can test it for None, and is then compiled with only the
-branch that it needs. So the paper's plain model pays nothing for the rest.
+`equipment` or its `laws` as an argument of its own can test it for None, and is then compiled with
+only the branch that it needs. So the paper's plain model pays nothing for the rest.
 """
 
 import math
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from relaylife.formulations.arrays import Records
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import draw, endurance, energy_after, in_range, spare_power
+from relaylife.formulations.physics.postfix import law_at
 from relaylife.formulations.physics.tolerances import SLACK
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.equipment import Equipment
@@ -38,6 +39,9 @@ class Node(NamedTuple):
     low: float
     high: float
     returns: float
+    laws: Any
+    power: int
+    movement: int
 
 
 @inner_kernel
@@ -60,6 +64,9 @@ def node_of(chain: Chain, equipment: Equipment, i: int) -> Node:
         own["low"],
         own["high"],
         own["returns"],
+        equipment.laws,
+        int(own["power"]),
+        int(own["movement"]),
     )
 
 
@@ -89,15 +96,24 @@ def net_draw(node: Node, sending: float) -> float:
     return 0.0 if covered else float(sending - spare)
 
 
+@inner_kernel
+def sending_power(power_steps: Records, laws: Records | None, node: Node, length: float) -> float:
+    """What the radio takes for a hop of this effective length, or NaN if it has no such power."""
+    if len(power_steps):
+        step = step_for(power_steps, length)
+        return float(power_steps[step]["power"]) if step < len(power_steps) else math.nan
+    if laws is None:
+        return draw(node, length, 0.0)
+    return law_at(laws, node.power, length)
+
+
 @loop_kernel
 def draw_over(power_steps: Records, node: Node, length: float) -> float:
     """What the node's battery gives for a hop of this effective length, or `FORBIDDEN`."""
-    step = step_for(power_steps, length)
-    if length == math.inf or not in_range(length, node.max_range) or 0 < len(power_steps) == step:
+    if length == math.inf or not in_range(length, node.max_range):
         return FORBIDDEN
-    if len(power_steps):
-        return net_draw(node, power_steps[step]["power"])
-    return net_draw(node, draw(node, length, 0.0))
+    sending = sending_power(power_steps, node.laws, node, length)
+    return FORBIDDEN if math.isnan(sending) else net_draw(node, sending)
 
 
 @inner_kernel
@@ -113,13 +129,22 @@ def draw_between(chain: Chain, equipment: Equipment | None, i: int, own: Any, he
     return draw_over(equipment.power_steps, node, length)
 
 
+@inner_kernel
+def _moving(laws: Records | None, node: Node, effort: float) -> float:
+    """What a move of this effort costs. A move of 0 is free, whatever a law gives there."""
+    if laws is not None and node.movement and effort > 0.0:
+        cost = law_at(laws, node.movement, effort)
+        return math.inf if math.isnan(cost) else cost
+    return node.friction * effort
+
+
 @loop_kernel
 def travel_cost(space: Space, node: Node, origin: Any, goal: Any) -> float:
     """What the node pays to go from `origin` to `goal`: friction, and idling on the way."""
     length, effort = space.way(origin, goal)
     if length == 0.0 or node.friction == math.inf:
         return math.inf if length else 0.0
-    return float(node.friction * effort + node.idling_per_length * length)
+    return float(_moving(node.laws, node, effort) + node.idling_per_length * length)
 
 
 @loop_kernel

@@ -19,7 +19,7 @@ from relaylife.formulations.problem.columns import (
     require_known,
     unknown_fields,
 )
-from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
+from relaylife.formulations.problem.fields import LAW_KEYS, PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.problem.placements import (
     Schedule,
@@ -48,7 +48,7 @@ from relaylife.formulations.scoring.measured import left_after_ways, measured, s
 from relaylife.formulations.scoring.survey import Survey, surveyed
 from relaylife.formulations.tabular import Columns, Tabular
 
-SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS, *SURVEYED_KEYS, "waiting_power")
+SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS, *SURVEYED_KEYS, *LAW_KEYS, "waiting_power")
 """The keys that `deaths` and `accounts` honour. The evaluator refuses any other."""
 _DEEPEST_HOP = 10.0
 """In metres. A hop further under a route's smoothed heights is blocked. Less may be their error."""
@@ -153,7 +153,11 @@ def evaluate(
         >>> evaluate(network, [0.25, 0.75]).first_death
         4.0
     """
-    run = replay(network, positions, order, schedule, measure_again=True)
+    return evaluation_of(network, replay(network, positions, order, schedule, measure_again=True))
+
+
+def evaluation_of(network: Network, run: Replay) -> Evaluation:
+    """The lifetimes of a replay."""
     link = float(run.deaths[0])
     deaths = np.where(run.deaths <= link * (1 + SAME_TIME), np.minimum(run.deaths, link), math.inf)
     listed = np.full(network.relay_count + 1, math.inf)

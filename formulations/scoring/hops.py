@@ -1,6 +1,7 @@
 """What a placement asks of each radio, and what each relay's way takes, for whole chains."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from relaylife.formulations.physics.tolerances import SAME_TIME, SLACK
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.costs import draw_between
+from relaylife.formulations.scoring.costs import draw_between, node_of, travel_cost
 
 _NO_SPARE = 1e-6
 """In dB. Less is what a solver's precision leaves."""
@@ -69,9 +70,21 @@ def move_costs(chain: Chain, origins: Floats, goals: Floats) -> Floats:
     if chain.measured and chain.measured.out is not None:
         return chain.measured.out
     count = len(chain.battery)
+    if chain.has_laws:
+        costs, chain = np.empty(count), chain._replace(measured=None)
+        ends = np.array(origins), np.array(goals)
+        compiled_as_needed(count / 10, lambda: _fill_move_costs(chain, *ends, costs))
+        return costs
     moves, efforts = chain.space.ways(origins[:count], goals[:count])
     friction = np.where(efforts > 0, chain.friction, 0.0)
     return np.asarray(friction * efforts + chain.term("idling_per_length") * moves)
+
+
+@loop_kernel
+def _fill_move_costs(chain: Any, origins: Floats, goals: Floats, costs: Floats) -> None:
+    for i in range(len(costs)):
+        node = node_of(chain, chain.equipment, i)
+        costs[i] = travel_cost(chain.space, node, origins[i], goals[i])
 
 
 def ways_home(chain: Chain, points: Floats) -> Floats:

@@ -42,7 +42,9 @@ def as_written(
 ) -> Written:
     """The shortest form of a replay's steps that keeps its lifetime."""
     if network.terrain:  # The evaluator puts a target that is rounded so little back on its cell.
-        exact = np.append(run.chain.friction == math.inf, True) | (network.dimension == 1)
+        exact = np.append(run.chain.friction == math.inf, True) | run.chain.space.at_an_edge(
+            run.points[0]
+        )
         start, points = (_rounded(run.chain, p, 2, exact) for p in (run.chain.start, run.points[0]))
         return Written(start, [0.0], [points])
     for short in _candidates(network, run, time_unit):
