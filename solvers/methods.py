@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, require_size, shown
-from relaylife.formulations.problem.columns import is_surveyed, unknown_fields
+from relaylife.formulations.problem.columns import SURVEYED_KEYS, is_surveyed, unknown_fields
 from relaylife.formulations.problem.fields import (
     MAX_RELAYS,
     OFF_LINE_KEYS,
@@ -28,7 +28,7 @@ from relaylife.formulations.scoring.objectives import (
 from relaylife.formulations.values import is_list
 from relaylife.solvers.algorithm import Algorithm, as_algorithm
 from relaylife.solvers.job import Answer, Job, OutOfTimeError
-from relaylife.solvers.options import COMMON_OPTIONS, VARIANT_OPTIONS, Options
+from relaylife.solvers.options import VARIANT_OPTIONS, Options
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,20 @@ class Method:
     `folded` network, and so takes a margin, a speed and a home at the start as well."""
     for_auto: str | None = None
     """The entry that `auto` runs instead, if it spends its effort differently."""
+    needs: tuple[str, ...] = ()
+    """Keys of which the network must have one, if there are any."""
 
     def covers(self, network: Network, options: frozenset[str]) -> bool:
         """Whether it takes this kind of network and honours these options."""
         fits = self._is_for(network) and options.issubset(self.options)
-        return fits and not self.unknown_keys(network)
+        return fits and self.has_needs_met(network) and not self.unknown_keys(network)
 
     def _is_for(self, network: Network) -> bool:
         return self.spaces is None or network.space.name in self.spaces
+
+    def has_needs_met(self, network: Network) -> bool:
+        """Whether the network has one of the keys that this row `needs`."""
+        return not self.needs or any(getattr(network, key) for key in self.needs)
 
     def unknown_keys(self, network: Network) -> list[str]:
         """The keys of the network that keep this method from it."""
@@ -110,7 +116,7 @@ _ON_ROUTES: dict[str, Any] = {"spaces": ("line", "route"), "fields": _EQUIPPED}
 _off_line = functools.partial(
     _first_death, spaces=("euclidean",), fields=(*PLAIN_KEYS, *OFF_LINE_KEYS)
 )
-_QUICK = "transmission.exact:quick"
+_QUICK, _ON_A_GRID = "transmission.exact:quick", "first_death.sites.exact:on_grid"
 
 METHODS = (  # The first row that fits is taken, so those that swap or redeploy come later.
     _first_death("exact", "first_death.exact:run", ("optional_relays",), **_ON_ROUTES),
@@ -119,6 +125,14 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
     ),
     _off_line("exact", "first_death.off_line.exact:run", max_relays=20_000),
     _off_line("exact", "first_death.off_line.exact:choose", ("swap", "optional_relays"), 2_000),
+    _first_death(
+        "exact",
+        "first_death.sites.exact:run",
+        ("swap", "optional_relays"),
+        spaces=("line", "route", "euclidean", "terrain"),
+        fields=(*_EQUIPPED, *SURVEYED_KEYS),
+        needs=("sites", "terrain"),
+    ),
     _first_death(
         "ipopt",
         "first_death.ipopt:run",
@@ -129,7 +143,15 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
         for_auto="first_death.ipopt:auto",
     ),
     _first_death("binary-search", "grid.binary_search:run", _GRID_OR_EPSILON, max_relays=1_000_000),
-    _first_death("dp", "grid.dp:run", _GRID_OR_EPSILON, max_relays=1_000_000, **_ON_ROUTES),
+    _first_death("dp", _ON_A_GRID, _GRID_OR_EPSILON, max_relays=1_000_000, **_ON_ROUTES),
+    _first_death(
+        "dp",
+        _ON_A_GRID,
+        ("grid", "swap", "optional_relays"),
+        spaces=("line", "route"),
+        fields=(*_EQUIPPED, "max_hops", "two_way"),
+        needs=("max_hops", "two_way"),
+    ),
     _first_death(
         "exhaustive", "grid.exhaustive:run", _GRID_OR_EPSILON, max_relays=100_000, **_ON_ROUTES
     ),
@@ -234,8 +256,8 @@ def _fitting(
 
 def _named(name: MethodChoice, objective: str) -> list[Method]:
     if isinstance(name, Algorithm):  # The evaluator scores it, so it may have any network.
-        options = _GRID if name.takes_grid else ()
         goal = OBJECTIVES[objective]
+        options = _GRID * name.takes_grid + ("swap", "optional_relays") * (goal is FIRST_DEATH)
         return [Method(goal, name.name, name, options, spaces=None, fields=SCORED_FIELDS)]
     return [m for m in METHODS if m.objective.name == objective and name in ("auto", m.name)]
 
@@ -244,7 +266,7 @@ def _with_our_bound(algorithm: Algorithm, job: Job) -> Answer:
     """A user's answer, with the bound that `auto` proves. Proving it is not the user's time."""
     answer = algorithm.answer(job)
     job.best, seconds = answer, time.perf_counter() - job.started
-    common = Options(**{name: getattr(job.options, name) for name in COMMON_OPTIONS})
+    common = replace(job.options, grid=None)
     ours = Job(job.network, job.objective, common, job.progress, job.started)
     with contextlib.suppress(InputError):  # Then the quick bound stands in.
         proof = pick(job.network, job.objective.name, "auto", common).run(ours)
@@ -267,7 +289,7 @@ def _without(options: frozenset[str]) -> str:
 
 
 def _refusal(network: Network, objective: str, name: MethodChoice, wanted: frozenset[str]) -> str:
-    named = _named(name, objective)
+    named = [method for method in _named(name, objective) if method.has_needs_met(network)]
     subject = "No method covers" if name == "auto" else f"Method '{name}' does not cover"
     named = [method for method in named if name != "auto" or method.spaces]
     able = [method for method in named if wanted.issubset(method.options)] or named
