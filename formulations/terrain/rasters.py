@@ -2,14 +2,18 @@
 
 import contextlib
 import functools
+import gzip
 import hashlib
 import importlib
+import io
 import os
+import re
 import stat
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +29,13 @@ _MAX_BLOCK_CELLS = 2**26
 _MAX_PRJ_BYTES = 100_000
 _DRIVERS = ["SRTMHGT", "GTiff", "HFA", "AAIGrid"]
 _SUFFIXES = (".hgt", ".tif", ".tiff", ".img", ".asc")
+_HEADER_KEYS = frozenset(
+    b"ncols nrows xllcorner yllcorner xllcenter yllcenter cellsize dx dy nodata_value".split()
+)
+_LONGEST_LINE = 2**22
+"""A longer line is checked in pieces, which may cut a number in two."""
+_NUMERALS = b"0123456789+-.,eE"
+_UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, UnicodeError)
 _GDAL_OPTIONS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",  # No sidecars: an .ovr or a .msk may name a URL.
     "GDAL_PAM_ENABLED": "NO",
@@ -83,7 +94,8 @@ def metres_per(unit: object) -> float:
 def _prj_beside(path: Path) -> Path | None:
     """The file with the reference system of a grid that may have none inside."""
     beside = (path.with_suffix(suffix) for suffix in (".prj", ".PRJ"))
-    return next(filter(Path.is_file, beside), None) if _takes_prj(path.name) else None
+    found = (file for file in beside if file.is_file() and file.stat().st_size < _MAX_PRJ_BYTES)
+    return next(found, None) if _takes_prj(path.name) else None
 
 
 def _takes_prj(name: str) -> bool:
@@ -131,56 +143,62 @@ def _opened(source: str, name: str) -> Iterator[Any]:
         except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
             raise InputError(
                 "This is damaged, or is not GeoTIFF, ERDAS, ESRI ASCII or an SRTM tile with its "
-                f"own name, such as N42E001.hgt ({described(error.__cause__ or error)}). Download "
-                "it again, or save it as GeoTIFF."
-            ) from None
+                "own name, such as N42E001.hgt. Download it again, or save it as GeoTIFF."
+            ) from error
 
 
 @functools.lru_cache(2 * MAX_TILES)
 def tiles_in(path: str, _digest: str) -> tuple[Tile, ...]:
     """The grids in a file. Its digest keeps the cache from answering for a changed file."""
     file, name = Path(path).absolute(), f"The elevation file {path!r}"
-    if not zipfile.is_zipfile(file):
-        prj = _prj_beside(file)
-        with prj.open("rb") if prj else contextlib.nullcontext() as text:
-            return (_tile(str(file), name, text.read(_MAX_PRJ_BYTES) if text else None),)
-    with within(name):
-        members = _zipped(file)
-    return tuple(
-        _tile(f"/vsizip/{{{file}}}/{member}", f"{name}, in {shown(member)}", prj)
-        for member, prj in members.items()
-    )
-
-
-def _zipped(file: Path) -> dict[str, bytes | None]:
-    """The names of the grids in a zip file, each with the content of its .prj."""
-    members: dict[str, bytes | None] = {}
     try:
-        with zipfile.ZipFile(file) as archive:
-            size = sum(entry.file_size for entry in archive.infolist())
-            entries = {entry.filename.lower(): entry for entry in archive.infolist()}
-            for key, entry in entries.items():
-                # A Mac adds ._NAME, which holds the attributes of the file NAME.
-                if key.endswith(_SUFFIXES) and not PurePosixPath(key).name.startswith("._"):
-                    prj = entries.get(f"{key.rpartition('.')[0]}.prj") if _takes_prj(key) else None
-                    text = archive.open(prj).read(_MAX_PRJ_BYTES) if prj else None
-                    members[entry.filename] = text
-                if len(members) > MAX_TILES:
-                    break
-    except Exception as error:
-        raise InputError(f"The zip is damaged: {described(error)}. Download it again.") from None
-    if size > MAX_UNZIPPED_BYTES or len(members) > MAX_TILES:
+        with file.open("rb") as stream:
+            opening, _ = stream.read(2), stream.seek(0)
+            if opening == b"PK":
+                return tuple(_zipped_tiles(zipfile.ZipFile(stream), file, name))
+            if opening == b"\x1f\x8b":
+                unpacked = gzip.GzipFile(fileobj=stream)
+                _require_modest(unpacked.seek(MAX_UNZIPPED_BYTES + 1), 1, name)
+                return (_tile(f"/vsigzip/{file}", name, unpacked, None),)
+            prj = _prj_beside(file)
+            return (_tile(str(file), name, stream, prj.read_bytes() if prj else None),)
+    except _UNPACKING_ERRORS as error:
+        raise InputError(f"{name} is damaged: {described(error)}. Download it again.") from None
+
+
+def _zipped_tiles(archive: zipfile.ZipFile, file: Path, name: str) -> Iterator[Tile]:
+    entries = {entry.filename.lower(): entry for entry in archive.infolist()}
+    # A Mac adds ._NAME, which holds the attributes of the file NAME.
+    grids = [key for key in entries if key.endswith(_SUFFIXES) and "/._" not in f"/{key}"]
+    _require_modest(sum(entry.file_size for entry in archive.infolist()), len(grids), name)
+    if not grids:
+        raise InputError(f"{name} holds no {', '.join(_SUFFIXES)} file. Give an elevation model.")
+    if broken := archive.testzip():  # GDAL would read wrong heights from it.
+        raise zipfile.BadZipFile(f"{shown(broken)} fails its checksum")
+    for key in grids:
+        member, prj = entries[key].filename, entries.get(f"{key.rpartition('.')[0]}.prj")
+        text = archive.open(prj).read(_MAX_PRJ_BYTES) if prj and _takes_prj(key) else None
+        source = f"/vsizip/{{{file}}}/{member}"
+        yield _tile(source, f"{name}, in {shown(member)}", archive.open(member), text)
+
+
+def _require_modest(size: int, tiles: int, name: str) -> None:
+    if size > MAX_UNZIPPED_BYTES or tiles > MAX_TILES:
         raise InputError(
-            f"The zip holds over {MAX_UNZIPPED_BYTES / 2**30:g} GB, or over {MAX_TILES} tiles. "
+            f"{name} holds over {MAX_UNZIPPED_BYTES / 2**30:g} GB, or over {MAX_TILES} tiles. "
             "Unzip the tiles that you need, and give those."
         )
-    if not members:
-        raise InputError(f"The zip holds no {', '.join(_SUFFIXES)} file. Give an elevation model.")
-    return members
 
 
-def _tile(source: str, name: str, prj: bytes | None) -> Tile:
+def _tile(source: str, name: str, stream: Any, prj: bytes | None) -> Tile:
+    """The grid that GDAL finds at `source`, whose bytes are in `stream`."""
+    stream.seek(0)
+    if preamble := re.match(rb"(?i)[\xef\xbb\xbf\s]+(?=ncols)", stream.read(100)):
+        source = f"/vsisubfile/{preamble.end()},{source}"  # GDAL takes no byte-order mark.
     with _opened(source, name) as dataset:
+        if dataset.driver == "AAIGrid":
+            stream.seek(preamble.end() if preamble else 0)
+            _require_numbers(stream, *dataset.shape)
         colours = [band.name for band in dataset.colorinterp if band.name != "alpha"]
         if len(colours) != 1 or colours == ["palette"] or "complex" in dataset.dtypes[0]:
             raise InputError(
@@ -199,7 +217,31 @@ def _tile(source: str, name: str, prj: bytes | None) -> Tile:
                 "read. Save it as a GeoTIFF that holds its own position."
             )
         system = _system(dataset, prj)
-        return Tile(name, source, dataset.shape, transform, system, dataset.units[0] or "")
+        # ArcInfo's own form of a .prj has a line for the heights.
+        in_prj = re.search(rb"(?i)zunits\s+(feet|meters)", prj or b"")
+        unit = dataset.units[0] or (in_prj[1].decode() if in_prj else "")
+        return Tile(name, source, dataset.shape, transform, system, unit)
+
+
+def _require_numbers(stream: Any, rows: int, columns: int) -> None:
+    """Check ESRI ASCII whole. GDAL reads a word as 0, and shifts all cells after a lost one."""
+    count, voids, cut = 0, {b"nan", b"-nan", b"null"}, False
+    lines = io.TextIOWrapper(stream, "latin-1")
+    while text := lines.readline(_LONGEST_LINE).encode("latin-1"):
+        words = text.lower().split()
+        if not count and len(words) == 2 and words[0] in _HEADER_KEYS:
+            voids |= {words[1]} if words[0] == b"nodata_value" else set()
+            continue
+        count += len(words) - (cut and not text[:1].isspace())
+        cut = not text[-1:].isspace()
+        for word in words if text.translate(None, _NUMERALS + b" \t\n") else ():
+            if word.translate(None, _NUMERALS) and word not in voids:
+                raise InputError(f"It has {shown(word.decode('latin-1'))} for a height. Mend that.")
+    if count != rows * columns:
+        raise InputError(
+            f"Its header promises {rows:,} rows of {columns:,} heights, and {count:,} heights "
+            "follow. Check that it is complete, with spaces between the heights."
+        )
 
 
 def _system(dataset: Any, prj: bytes | None) -> str:

@@ -1,5 +1,6 @@
 """Elevation files as people get them, each written here from a known surface."""
 
+import gzip
 import hashlib
 import http.server
 import os
@@ -61,11 +62,16 @@ def read(*files, places=PLACES, **keys):
 
 
 def zipped(name, *files):
-    with zipfile.ZipFile(name, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(name, "w") as archive:
         for file in files:
             archive.write(file, f"tiles/{file}")
             archive.writestr(f"__MACOSX/._{file}", "attributes")
             Path(file).unlink()
+    return name
+
+
+def edited(name, old, new):
+    Path(name).write_bytes(Path(name).read_bytes().replace(old, new))
     return name
 
 
@@ -122,9 +128,9 @@ def test_srtm_tiles_join_across_their_seam_and_across_180_degrees():
     rows, columns = np.indices((1201, 2401))
     whole = (rows + columns % 97).astype(">i2")
     whole[:, :1201].tofile("S17E179.hgt")
-    whole[:, 1200:].tofile("S17W180.hgt")
+    Path("S17W180.hgt.gz").write_bytes(gzip.compress(whole[:, 1200:].tobytes(), 1))
     places = [(-16.5, 179.99), (-16.51, -179.99)]
-    ground = read(zipped("any name.zip", "S17E179.hgt"), "S17W180.hgt", places=places)
+    ground = read(zipped("any name.zip", "S17E179.hgt"), "S17W180.hgt.gz", places=places)
     between = [(-16.5, 180 + k / 1200) for k in range(-12, 13)]
     assert heights_at(ground, flat(places[0], between)).tolist() == whole[600, 1188:1213].tolist()
 
@@ -219,7 +225,10 @@ def test_small_voids_are_filled_and_large_ones_and_empty_edges_stay(mark, nodata
         (lambda: saved("a.tif", HILLS, UTM, 'LOCAL_CS["site"]'), "not place it on Earth"),
         (lambda: saved("a.tif", HILLS, Affine.translation(1, 0) @ DEGREES), "off the elevation"),
         (lambda: os.truncate(saved("a.tif"), 900) or "a.tif", "damaged"),
-        (lambda: os.truncate(saved("a.asc"), 4000) or "a.asc", "damaged"),
+        (lambda: os.truncate(saved("a.asc"), 4000) or "a.asc", "promises 40 rows of 50"),
+        (lambda: edited(saved("a.asc"), b" 300 ", b" 300 300 "), "promises 40 rows of 50"),
+        (lambda: edited(saved("a.asc"), b" 300 ", b" #N/A "), "'#n/a' for a height"),
+        (lambda: edited(zipped("a.zip", saved("a.tif")), b"II*", b"II+"), "fails its checksum"),
         (lambda: zipped("a.zip", saved("a.png", HILLS.astype("uint8"))), "holds no .hgt"),
         (lambda: "missing.tif", "No such file"),
         (lambda: ".", "a folder"),
@@ -241,6 +250,22 @@ def test_a_grid_without_a_reference_system_is_degrees_or_needs_its_prj(name):
         read(name, places=places)
     Path("a.prj").write_text(pyproj.CRS(32632).to_wkt("WKT1_ESRI"), "utf-8-sig")
     assert heights_at(read(name, places=places), (0, 0))[0] == HILLS[0, 0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [(b"\n", b"\r\n"), (b"ncols", b"\xef\xbb\xbfNCOLS"), (b" ", b"\t")]
+)
+def test_esri_ascii_as_editors_save_it(old, new, monkeypatch):
+    monkeypatch.setattr(rasters, "_LONGEST_LINE", 61)
+    places = [centre(k, k, UTM, "EPSG:32632") for k in (0, 39)]
+    file = edited(saved("a.asc", HILLS, UTM, "EPSG:32632"), old, new)
+    assert (read(file, places=places).heights == HILLS).all()
+
+
+def test_arcinfos_prj_gives_the_system_and_the_unit():
+    file, places = saved("a.asc", HILLS, UTM), [centre(k, k, UTM, "EPSG:32632") for k in (0, 39)]
+    Path("a.prj").write_text("Projection UTM\nZone 32\nDatum WGS84\nZunits FEET\nUnits METERS\n")
+    assert read(file, places=places).heights == pytest.approx(HILLS * 0.3048)
 
 
 def test_a_changed_file_is_noticed_even_after_it_was_read():
@@ -280,7 +305,7 @@ def test_the_closed_cells_are_those_that_a_zone_touches(seed):
     rng, where = np.random.default_rng(seed), (UTM @ Affine.rotation(20 * seed), "EPSG:32632")
     angles = np.linspace(0, 2 * np.pi, 7, endpoint=False)
     star = rng.uniform(8, 19, (7, 1)) * np.column_stack([np.sin(angles), np.cos(angles)])
-    rings = [(20.3, 25.1) + star, (20.3, 25.1) + star * 0.4]
+    rings = [np.add((20.3, 25.1), star * size) for size in (1, 0.4)]
     middle, radius, outside = rng.uniform(3, 30, 2), rng.uniform(1, 200), bool(seed % 2)
     zones = [
         {"rings": [[centre(*p, *where) for p in ring] for ring in rings], "outside": outside},
