@@ -3,6 +3,8 @@
 A signal is the law's line plus normal shadowing. The receiver has a limit, and a log shows a signal
 below that limit in one of three ways, which `Weak` lists. Least squares would take each of them for
 a slower fall with distance. If a log shows none, the likeliest line is that of least squares.
+
+On terrain each signal is also weaker by a known diffraction, while the receiver's limit stays put.
 """
 
 import enum
@@ -73,10 +75,17 @@ class PathLoss:
     distances: Floats
     strengths: Floats
     """NaN for a lost packet."""
+    diffraction: Floats | None
+    """On terrain, the dB that each reading lost to the ground, which the law leaves out."""
     weak: Weak | None
     """None if the log shows no sign of the receiver's limit."""
     limit: float
     """In dBm. It means nothing without `weak`."""
+
+    @property
+    def unobstructed(self) -> Floats:
+        """The strengths that the law describes: what they would be without the diffraction."""
+        return self.strengths if self.diffraction is None else self.strengths + self.diffraction
 
     def at(self, distances: Floats) -> Floats:
         """The median strength at these distances."""
@@ -109,13 +118,18 @@ class _Likelihood:
     """The likelihood of a log, under one hypothesis about what it holds for weak signals."""
 
     gains: Floats
-    """-10·log10(distance), less a constant. The line is `level` + `alpha`·gain."""
+    """-10·log10(distance), less a constant."""
+    diffraction: Floats
     strengths: Floats
     weak: Weak | None
 
+    def medians(self, model: _Model) -> Floats:
+        """The median strength of each row."""
+        return model.level + model.alpha * self.gains - self.diffraction
+
     def of_rows(self, model: _Model) -> Floats:
         """The log-likelihood of each row."""
-        line, strengths = model.level + model.alpha * self.gains, np.nan_to_num(self.strengths)
+        line, strengths = self.medians(model), np.nan_to_num(self.strengths)
         heard = _log_normal(strengths - line, model.shadowing)
         lost, kept = _log_chances(model.random_loss)
         clearance = (line - model.limit) / math.hypot(model.shadowing, model.blur)
@@ -171,8 +185,10 @@ def _log_chances(log_odds: float) -> Floats:
     return np.asarray(log_expit([log_odds, -log_odds]))
 
 
-def fit_path_loss(distances: Floats, strengths: Floats, reference: float) -> PathLoss:
-    """Distances are above 0. A strength is NaN where a packet was lost."""
+def fit_path_loss(
+    distances: Floats, strengths: Floats, reference: float, diffraction: Floats | None = None
+) -> PathLoss:
+    """Distances are above 0. A strength is NaN where a packet was lost. Diffraction is in dB."""
     heard = ~np.isnan(strengths)
     if (distinct := len(np.unique(distances[heard]))) < _FEWEST_DISTANCES:
         raise InputError(
@@ -182,21 +198,23 @@ def fit_path_loss(distances: Floats, strengths: Floats, reference: float) -> Pat
     gains = -10 * np.log10(distances / reference)
     middle, count = gains[heard].mean(), int(heard.sum())
     gains -= middle
-    alpha, level = statistics.linear_regression(gains[heard].tolist(), strengths[heard].tolist())
-    scatter = float(np.std((strengths - alpha * gains)[heard]))
+    losses = np.zeros(len(gains)) if diffraction is None else diffraction
+    unobstructed = (strengths + losses)[heard]
+    alpha, level = statistics.linear_regression(gains[heard].tolist(), unobstructed.tolist())
+    scatter = float(np.std(unobstructed - alpha * gains[heard]))
     odds = max(math.log(max((~heard).sum(), 1e-9) / count), _ODDS[0])
     squares = _Model(alpha, level, scatter, strengths[heard].min(), 1.0, odds, odds)
-    likelihood, model = _Likelihood(gains, strengths, None), squares
+    likelihood, model = _Likelihood(gains, losses, strengths, None), squares
     if scatter > _LEAST_SHADOWING:
         if not heard.all():
-            likelihood = _Likelihood(gains, strengths, Weak.LOST)
+            likelihood = replace(likelihood, weak=Weak.LOST)
             model = likelihood.maximum(squares)[1]
         alpha = model.alpha
         likelihood, model = _likeliest(likelihood, model)
     weak, limit = likelihood.weak, model.limit
     if weak is Weak.FLOOR:
         clear = np.where(strengths < round(limit + _DROWNED), np.nan, strengths)
-        likelihood = _Likelihood(gains, clear, Weak.LOST)
+        likelihood = replace(likelihood, strengths=clear, weak=Weak.LOST)
         model = likelihood.maximum(model._replace(limit=limit + _DROWNED))[1]
     effect = likelihood.design_effect(model) if scatter > _LEAST_SHADOWING else 1.0
     error = scatter / float(np.linalg.norm(gains[heard]))
@@ -214,6 +232,7 @@ def fit_path_loss(distances: Floats, strengths: Floats, reference: float) -> Pat
         shadowing=model.shadowing * unbiased,
         distances=distances,
         strengths=strengths,
+        diffraction=diffraction,
         weak=weak,
         limit=limit,
     )
@@ -227,7 +246,7 @@ def _likeliest(plain: _Likelihood, model: _Model) -> tuple[_Likelihood, _Model]:
     rivals = [replace(plain, weak=weak) for weak in (Weak.FLOOR, Weak.MISSING)]
     (floor_peak, floor), (missing_peak, missing) = (rival.maximum(start) for rival in rivals)
     # If weak packets go missing, most rows must come from places that are within range.
-    within_range = np.mean(missing.level + missing.alpha * gains > missing.limit) > 2 / 3
+    within_range = np.mean(plain.medians(missing) > missing.limit) > 2 / 3
     rival, found = (
         (rivals[1], missing) if within_range and missing_peak > floor_peak else (rivals[0], floor)
     )
@@ -246,7 +265,7 @@ def _require_sound(fit: PathLoss, plain_alpha: float) -> None:
         )
     clear = fit.strengths > (fit.limit + _DROWNED if fit.weak is Weak.FLOOR else -math.inf)
     if len(np.unique(fit.distances[clear])) >= _FEWEST_DISTANCES:
-        _refuse_strays(fit.distances[clear], fit.strengths[clear])
+        _refuse_strays(fit.distances[clear], fit.unobstructed[clear], fit.strengths[clear])
     narrow = fit.distances.max() < _NARROW * fit.distances.min()
     if fit.alpha_error > (_VAGUE if narrow else max(fit.alpha, 1)):
         raise InputError(
@@ -260,7 +279,7 @@ def _require_sound(fit: PathLoss, plain_alpha: float) -> None:
         )
 
 
-def _refuse_strays(distances: Floats, strengths: Floats) -> None:
+def _refuse_strays(distances: Floats, strengths: Floats, logged: Floats) -> None:
     """Refuse a few readings that lie far off the line of the others.
 
     They pass if they change neither its slope nor the scatter about it by a tenth.
@@ -274,7 +293,7 @@ def _refuse_strays(distances: Floats, strengths: Floats) -> None:
         slopes = [np.polyfit(decades[rows], strengths[rows], 1)[0] for rows in (~strays, ...)]
         if not math.isclose(*slopes, rel_tol=0.1) or off.std() > 1.1 * off[~strays].std():
             raise InputError(
-                f"The reading of {strengths[strays][0]:g} dBm at {distances[strays][0]:g} m is "
+                f"The reading of {logged[strays][0]:g} dBm at {distances[strays][0]:g} m is "
                 f"{abs(off[strays][0]):.0f} dB off the line of the others, as a relayed packet or "
                 f"a bad fix would be. Correct or delete it, and any like it: {strays.sum()} in all."
             )

@@ -14,7 +14,12 @@ def fit_figure(fit: PathLoss) -> Figure:
     """The readings, any lost packets, the median line, and below it a line for each margin."""
     figure = Figure((7, 4.2), layout="constrained")
     axes, drawn = figure.subplots(), style.sample(len(fit.distances))
-    axes.plot(fit.distances[drawn], fit.strengths[drawn], ".", c=style.GREY, ms=4, label="readings")
+    named = "readings"
+    if fit.diffraction is not None:
+        logged = fit.distances[drawn], fit.strengths[drawn]
+        axes.plot(*logged, "o", c=style.GREY, mfc="none", mew=0.6, ms=3.5, label=named)
+        named = "with the diffraction taken off"
+    axes.plot(fit.distances[drawn], fit.unobstructed[drawn], ".", c=style.GREY, ms=4, label=named)
     if fit.weak:
         axes.axhline(
             fit.limit, c=style.GREY, lw=0.8, label=f"receiver's limit: {fit.limit:.0f} dBm"

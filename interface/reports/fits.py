@@ -15,7 +15,7 @@ _LIMITS = {
 }
 
 
-def fit_document(fit: PathLoss, budget: float | None) -> dict[str, Any]:
+def fit_document(fit: PathLoss, budget: float | None, frequency: float | None) -> dict[str, Any]:
     """The fit as JSON holds it. `budget` is the output and both antennas' gains, in dBm."""
     return {
         "alpha": fit.alpha,
@@ -28,10 +28,12 @@ def fit_document(fit: PathLoss, budget: float | None) -> dict[str, Any]:
         "readings": len(fit.distances) - _lost(fit),
         "lost": _lost(fit),
         "limit": fit.limit if fit.weak else None,
+        "frequency": frequency,
+        "mean_diffraction": None if fit.diffraction is None else float(fit.diffraction.mean()),
     }
 
 
-def fit_lines(fit: PathLoss, budget: float | None) -> str:
+def fit_lines(fit: PathLoss, budget: float | None, frequency: float | None) -> str:
     """TOML, with the other margins as comments."""
     at, span = f"at {fit.reference:g} m", f"{fit.distances.min():g} to {fit.distances.max():g} m"
     lines = [
@@ -45,6 +47,10 @@ def fit_lines(fit: PathLoss, budget: float | None) -> str:
     for share, margin in fit.margins().items():
         mark = "" if share == _USUAL_COVERAGE else "# "
         lines.append(f'{mark}margin = "{margin:.2f} dB"  # for {share}% of places')
+    if fit.diffraction is not None and frequency:
+        taken = f"{fit.diffraction.min():.1f} to {fit.diffraction.max():.1f} dB"
+        lines.insert(1, f"# Diffraction of {taken} is taken off, so use these keys with terrain.")
+        lines.append(f'frequency = "{frequency / 1e6:.9g} MHz"')
     if budget is None:
         lines.append("# For a radio's reference_loss too, give the --output-power of the test.")
     else:

@@ -33,7 +33,7 @@ _MOST_IN_FILE = 50_000
 _LARGEST_RADIUS = 500_000.0
 _NEAR = 2000.0
 """A zone within this many metres of the window may touch a cell at its edge."""
-_SAVE_LESS = "Save only the areas near the link."
+_SAVE_FEWER = "Save only the areas near the link."
 
 
 def read_zones(path: FilePath, warnings: list[str]) -> list[Zone]:
@@ -41,13 +41,13 @@ def read_zones(path: FilePath, warnings: list[str]) -> list[Zone]:
     with within(f"--closed {file_name(path)}"):
         content = read_bytes(path)
         if len(content) > MAX_BYTES:
-            raise InputError(f"The file is over {MAX_BYTES / 2**20:g} MB. {_SAVE_LESS}")
+            raise InputError(f"The file is over {MAX_BYTES / 2**20:g} MB. {_SAVE_FEWER}")
         zones, others = [], 0
         for zone in _zones_in(content):
             zones += [zone] if zone else []
             others += not zone
             if len(zones) > _MOST_IN_FILE:
-                raise InputError(f"The file has over {_MOST_IN_FILE:,} areas. {_SAVE_LESS}")
+                raise InputError(f"The file has over {_MOST_IN_FILE:,} areas. {_SAVE_FEWER}")
         if not zones:
             raise InputError(
                 "The file holds no polygon or circle. Draw each area as a polygon, or leave "
@@ -128,7 +128,7 @@ def _zipped_json(content: bytes) -> list[bytes]:
             return [archive.open(entry).read(entry.file_size) for entry in entries]
     except Exception as error:
         raise InputError(f"The zip is damaged: {described(error)}. Download it again.") from None
-    raise InputError(f"The zip holds over {MAX_BYTES / 2**20:g} MB. {_SAVE_LESS}")
+    raise InputError(f"The zip holds over {MAX_BYTES / 2**20:g} MB. {_SAVE_FEWER}")
 
 
 def _from_json(document: Mapping[str, Any]) -> Iterator[Zone | None]:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,6 +55,18 @@ _LONG_STAY = 3
 """A stay at one place is long if it has more rows than this multiple of the median stay."""
 _UNLIKE_LINKS = 1.15
 """Links differ if one line for all has over this multiple of the scatter of a line for each."""
+_FAR_FROM_GROUND = 150
+"""In metres: more than a GPS errs by, even with the ellipsoid taken for sea level."""
+
+
+class WalkTerrain(NamedTuple):
+    """The ground under a walk, and the radios on it."""
+
+    keys: Mapping[str, Any]
+    """The `files` and the `unit` of a network's `terrain`."""
+    frequency: float
+    transmitter_height: float
+    receiver_height: float
 
 
 def read_readings(
@@ -62,8 +75,9 @@ def read_readings(
     sheet_name: str | None,
     transmitter: str | None,
     converter: Converter,
-) -> tuple[Floats, Floats]:
-    """Distances in metres, each above 0, and strengths in dBm, with NaN for a lost packet.
+    terrain: WalkTerrain | None = None,
+) -> tuple[Floats, Floats, Floats]:
+    """Distances in metres, strengths in dBm with NaN for a lost packet, and diffraction in dB.
 
     `columns` has pairs such as strength=GW RSSI, or the names of all columns in order.
     With the place of the `transmitter`, distances come from each reading's own place. The
@@ -71,6 +85,11 @@ def read_readings(
     """
     (chosen, listed), content = _chosen(columns), read_bytes(path)
     origin = None if transmitter is None else typed_place(transmitter, _FLAG, converter)
+    if terrain and (origin is None or not np.isnan(origin[2])):
+        raise InputError(
+            f"--terrain needs a walk in degrees, and {_FLAG} as LAT,LON. The antenna's altitude is "
+            "the ground's plus --transmitter-height."
+        )
     needed = ["distance"] if origin is None else [*ROUTE_POINT[1 : 3 if np.isnan(origin[2]) else 4]]
     named = [name for name, label in chosen.items() if label != "-"] + [*listed]
     if unused := [name for name in named if name not in (*needed, "strength", "snr")]:
@@ -97,12 +116,20 @@ def read_readings(
         body.rows = [
             ["" if _NO_VALUE.fullmatch(c.strip()) else c for c in row] for row in body.rows
         ]
-        return _usable(body, origin)
+        return _usable(body, origin, terrain)
 
 
-def _usable(body: Body, origin: Floats | None) -> tuple[Floats, Floats]:
+def _usable(
+    body: Body, origin: Floats | None, terrain: WalkTerrain | None
+) -> tuple[Floats, Floats, Floats]:
     """The rows that measure the direct link from a known place."""
-    distances = body.numbers("distance", LENGTH) if origin is None else _walked(body, origin)
+    diffraction = np.zeros(len(body.rows))
+    if origin is None:
+        distances = body.numbers("distance", LENGTH)
+    elif terrain is None:
+        distances = _with_altitudes(body, origin, geodesy.apart(origin, _places(body, origin)))
+    else:
+        distances, diffraction = _over_terrain(body, origin, terrain)
     body.refuse(
         "distance", (distances < 0) | np.isinf(distances), "give a finite distance above 0."
     )
@@ -114,6 +141,7 @@ def _usable(body: Body, origin: Floats | None) -> tuple[Floats, Floats]:
     for reason, rows in {
         "without a place": np.isnan(distances),
         "at distance 0": distances == 0,
+        "with a large void of the elevation model in the way": np.isinf(diffraction),
         "heard without a strength, which is blank or 0": unmeasured,
         "that other nodes relayed, as the hop limit shows": _relayed(
             body, (distances > 0) & ~unmeasured
@@ -126,10 +154,14 @@ def _usable(body: Body, origin: Floats | None) -> tuple[Floats, Floats]:
     heard = kept & ~np.isnan(strengths)
     if heard.any():
         _refuse_code(body, distances, np.where(heard, strengths, np.inf))
-        gains = -10 * np.log10(distances[heard])
-        strengths[heard] = _signals(gains, strengths[heard], snr[heard], body.converter.warnings)
-        _require_one_link(body.only(np.flatnonzero(heard).tolist()), gains, strengths[heard])
-    return distances[kept], strengths[kept]
+        gains, losses, notes = (
+            -10 * np.log10(distances[heard]),
+            diffraction[heard],
+            body.converter.warnings,
+        )
+        strengths[heard] = signals = _signals(gains, losses, strengths[heard], snr[heard], notes)
+        _require_one_link(body.only(np.flatnonzero(heard).tolist()), gains, signals + losses)
+    return distances[kept], strengths[kept], diffraction[kept]
 
 
 def _optional(body: Body, name: str) -> Floats:
@@ -188,18 +220,20 @@ def _lingering(body: Body) -> Mask:
     return np.asarray((lengths > _LONG_STAY * usual).repeat(lengths) & (since_start >= usual))
 
 
-def _signals(gains: Floats, strengths: Floats, snr: Floats, notes: list[str]) -> Floats:
+def _signals(
+    gains: Floats, losses: Floats, strengths: Floats, snr: Floats, notes: list[str]
+) -> Floats:
     """The strengths with each negative SNR added, unless the radio's driver has done so.
 
     LoRa's RSSI includes the noise. Whichever version is right lies nearer a straight line, and
-    implies a steadier noise floor. `gains` is -10·log10(distance).
+    implies a steadier noise floor. `gains` is -10·log10(distance), and `losses` the diffraction.
     """
     if not (snr < 0).any():
         return strengths
 
     def misfit(signals: Floats) -> float:
         noise = (signals - snr)[snr < _SATURATED]
-        variances = np.array([noise.var(), _squares(gains, signals) / len(gains)])
+        variances = np.array([noise.var(), _squares(gains, signals + losses) / len(gains)])
         return float(np.log(variances + 1) @ [len(noise), len(gains)])
 
     corrected = strengths + np.fmin(snr, 0)
@@ -242,8 +276,8 @@ def _require_one_link(body: Body, gains: Floats, strengths: Floats) -> None:
                 )
 
 
-def _walked(body: Body, origin: Floats) -> Floats:
-    """Each reading's distance from the transmitter, or NaN if its place is blank."""
+def _places(body: Body, origin: Floats) -> Floats:
+    """Each reading's latitude and longitude, or NaN if they are blank."""
     places = np.column_stack([body.angles(name) for name in ANGLES])
     fixes = np.flatnonzero(~np.isnan(places).any(axis=1))
     suspects.refuse_lost_fix(
@@ -251,12 +285,45 @@ def _walked(body: Body, origin: Floats) -> Floats:
         lambda k: body.row_name(fixes[k - 1]) if k else _FLAG,
     )
     suspects.check_not_swapped(origin, places[fixes], _FLAG)
-    distances = geodesy.apart(origin, places)
-    if (nearest := distances[fixes].min(initial=np.inf)) > geodesy.MAX_RADIUS and fixes.size:
+    if fixes.size and (nearest := geodesy.apart(origin, places[fixes]).min()) > geodesy.MAX_RADIUS:
         raise InputError(
             f"{_FLAG} is {nearest / 1000:,.0f} km from the nearest reading. Check it and its signs."
         )
-    if "altitude" not in body.columns or not fixes.size:
+    return places
+
+
+def _over_terrain(body: Body, origin: Floats, terrain: WalkTerrain) -> tuple[Floats, Floats]:
+    """Each reading's slant distance and diffraction, as a hop of a network has them."""
+    from relaylife.formulations.terrain.elevation import default_window, read_ground
+    from relaylife.formulations.terrain.ground import heights_at
+    from relaylife.formulations.terrain.profiles import hop_over
+
+    places, sender = _places(body, origin), tuple(origin[:2])
+    fixed = ~np.isnan(places).any(axis=1)
+    window = default_window({**terrain.keys, "area": sender * 2}, [sender, *places[fixed]])
+    ground = read_ground({**terrain.keys, "window": window}, sender)
+    if np.isnan(heights_at(ground, (0, 0))[0]):
+        raise InputError(f"{_FLAG} is where the elevation model has no heights. Use another file.")
+    points = geodesy.flattened(origin, places)
+    if "altitude" in body.columns:
+        altitudes = body.numbers("altitude", LENGTH)
+        off = altitudes - heights_at(ground, points) - terrain.receiver_height
+        if np.mean((abs(off) > _FAR_FROM_GROUND) & (altitudes != 0)) > 0.25:
+            raise InputError(
+                f"Many altitudes are over {_FAR_FROM_GROUND} m from the ground plus "
+                "--receiver-height. Check that, and both files' units, or ignore the altitudes "
+                "with --columns altitude=-."
+            )
+    antennas = terrain.transmitter_height, terrain.receiver_height, terrain.frequency
+    hops = np.column_stack([np.where(fixed, 0.0, np.nan), np.zeros(len(points))])
+    for row in np.flatnonzero(fixed & points.any(axis=1)):
+        hops[row] = hop_over(ground, (0, 0), points[row], *antennas)
+    return hops[:, 0], hops[:, 1]
+
+
+def _with_altitudes(body: Body, origin: Floats, distances: Floats) -> Floats:
+    """Distances on the map as straight lines, if the readings and the sender have altitudes."""
+    if "altitude" not in body.columns or np.isnan(distances).all():
         return distances
     altitudes = body.numbers("altitude", LENGTH)
     body.refuse("altitude", np.isinf(altitudes), "give a finite altitude.")
