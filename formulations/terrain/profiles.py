@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.physics.diffraction import terms_along
-from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel, shared_kernel
 from relaylife.formulations.terrain.ground import Ground, cells_at, height_at
 
 
@@ -27,7 +27,7 @@ class Cut(NamedTuple):
     steps: int
 
 
-@inner_kernel
+@shared_kernel
 def cut_between(heights: Floats, row: float, column: float, to_row: float, to_column: float) -> Cut:
     """The cut from one cell of the grid to another."""
     rows, columns = to_row - row, to_column - column

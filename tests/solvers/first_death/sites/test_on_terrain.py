@@ -1,0 +1,253 @@
+"""The solver on random hills, against the plain recurrence over all pairs with no pruning."""
+
+import functools
+import itertools
+import math
+import re
+
+import numba
+import numpy as np
+import pytest
+import rasterio
+
+from relaylife import InputError, Network, evaluate, solve
+from relaylife.formulations import geodesy
+from relaylife.formulations.scoring.measured import energies_at
+from relaylife.formulations.terrain.ground import cells_at
+from relaylife.formulations.terrain.profiles import cut_between, hop_along
+from relaylife.solvers.first_death.sites import areas, places, search
+from relaylife.solvers.job import Job
+from relaylife.solvers.options import Options
+
+CELL, SOUTH, WEST = 1 / 2400, 47.0, 11.0
+STEPS = [{"range": 300 * 4**k, "power": 0.01 * 3**k} for k in range(4)]
+
+
+def hills(rng, shape, deviation):
+    waves = np.add.outer(*(np.fft.fftfreq(size) ** 2 for size in shape))
+    heights = np.fft.ifft2(np.exp(2j * np.pi * rng.random(shape)) / (waves + 1e-3)).real
+    return 900 + heights * deviation / heights.std()
+
+
+def on_hills(path, heights, ends=((0.15, 0.1), (0.8, 0.9)), terrain=None, **changes):
+    """A network whose ends are at these shares of the model's height and width."""
+    size = CELL * np.array(heights.shape)
+    transform = rasterio.Affine(CELL, 0, WEST, 0, -CELL, SOUTH + size[0])
+    shape = {"height": len(heights), "width": heights.shape[1], "count": 1, "dtype": "float32"}
+    with rasterio.open(path, "w", "GTiff", crs=4326, transform=transform, nodata=-1, **shape) as f:
+        f.write(heights.astype(np.float32), 1)
+    ends = [SOUTH, WEST] + size * ends
+    area = [SOUTH, WEST, *([SOUTH, WEST] + size)]
+    keys = {
+        "earth": {"origin": ends[0].tolist()},
+        "terrain": {"files": [path], "area": area} | (terrain or {}),
+        "transmitter_position": [0, 0],
+        "receiver_position": geodesy.flattened(ends[0], ends[1:])[0],
+        "positions": [[0, 0]] * 2,
+        **{"transmitter_battery": 1e5, "batteries": 1e5, "friction": 10, "climb": 100},
+        **{"alpha": 2.4, "amplifier": 1e-8, "idle_power": 0.01, "margin": 3, "frequency": 868e6},
+        **{"height": 2, "transmitter_height": 3, "receiver_height": 5},
+    }
+    return Network(**keys | changes)
+
+
+@numba.njit(_nrt=False, error_model="numpy")
+def fill_hops(heights, flat, cells, height_a, height_b, frequency, found):
+    for a in range(len(flat)):
+        for b in range(len(flat)):
+            x, y = flat[b, 0] - flat[a, 0], flat[b, 1] - flat[a, 1]
+            cut = cut_between(heights, cells[a, 0], cells[a, 1], cells[b, 0], cells[b, 1])
+            hop = hop_along(cut, math.sqrt(x * x + y * y), height_a, height_b, frequency)
+            found[0, a, b], found[1, a, b] = hop
+
+
+def all_hops(network, points, height_a, height_b, frequency):
+    ground, flat = network.space.ground, np.array(network.space.on_map(points), order="C")
+    found, antennas = np.empty((2, len(flat), len(flat))), (height_a, height_b, frequency)
+    fill_hops(ground.heights, flat, cells_at(ground, flat), *map(float, antennas), found)
+    return found[0] * 10 ** (found[1] / 10 / network.alpha)
+
+
+def plain_recurrence(network, sites, orders):
+    """The best lifetime over these orders. The nodes -2 and -1 are the two ends."""
+    count, start = network.relay_count, network.chain.start
+    points = np.concatenate([sites, network.positions, start[[0, -1]]])
+    hops = functools.cache(lambda *antennas: all_hops(network, points, *antennas))
+
+    def own(key, node):
+        value = np.broadcast_to(getattr(network, key), count)[max(node, 0)]
+        first = getattr(network, f"{'transmitter' if node == -2 else 'receiver'}_{key}", None)
+        return first if node < 0 and first is not None else value
+
+    energy = np.full((count + 2, len(points)), -1.0)
+    energy[-2, -2] = network.transmitter_battery
+    for relay in range(count):
+        if own("friction", relay) == math.inf:
+            energy[relay, len(sites) + relay] = network.batteries[relay]
+        else:
+            energy[relay, : len(sites)] = energies_at(network, relay, sites)
+
+    @functools.cache
+    def lasts(node, hearer):
+        length = hops(own("height", node), own("height", hearer), own("frequency", node))
+        length = length * 10 ** (own("margin", node) / 10 / network.alpha)
+        power = network.amplifier * length**network.alpha
+        if network.power_steps:
+            power = np.select([length <= s["range"] for s in STEPS], [s["power"] for s in STEPS], 1e9)
+        draw = np.maximum(power + own("idle_power", node) - own("harvest", node), 1e-100)
+        links = (length <= own("max_range", node)) & (power < 1e9) & (energy[node, :, None] >= 0)
+        return np.where(links, energy[node, :, None] / draw, 0)
+
+    best = 0
+    for order in orders:
+        row = np.full(len(points), math.inf)
+        for sender, hearer in itertools.pairwise([-2, *order, -1]):
+            hop = lasts(sender, hearer)
+            hop = np.minimum(hop, lasts(hearer, sender).T) if network.two_way and hearer >= 0 else hop
+            hop = hop * np.less_equal.outer(points, points) if network.dimension == 1 else hop
+            row = np.minimum(row[:, None], hop).max(axis=0)
+        best = max(best, row[-1])
+    return best
+
+
+def every_cell(network):
+    ground = network.space.ground
+    return np.column_stack([ground.east[ground.sound], ground.north[ground.sound]])
+
+
+def random_network(path, seed):
+    rng = np.random.default_rng(seed)
+    heights = hills(rng, (13, 22), rng.choice([2, 8, 15]))
+    kinds = rng.integers(3, size=3)
+
+    def each(*values):
+        return rng.choice(values, 3)[kinds].tolist()
+
+    keys = {
+        "positions": rng.uniform(0, [80, 60], (3, 2))[kinds],
+        **{"batteries": each(3e4, 6e4, 1e5), "friction": each(0, 10, 30, 30, math.inf)},
+        **{"height": each(1.5, 1.5, 12), "frequency": each(433e6, 2.4e9), "margin": each(0, 6)},
+        **{"max_range": each(2e3, math.inf), "harvest": each(0, 0.005), "flies": each(True, False)},
+        **{"speed": 2, "deadline": each(250, math.inf), "home": "start" if seed % 2 else None},
+        **{"transmitter_frequency": 868e6, "reserve": 0, "two_way": bool(rng.random() < 0.5)},
+        **({"power_steps": STEPS, "amplifier": 1} if seed % 3 == 0 else {}),
+        "max_hops": 3 if seed % 5 == 0 else None,
+    }
+    closed = [{"centre": [SOUTH + 5 * CELL, WEST + 13 * CELL], "radius": 60}]
+    return on_hills(path, heights, terrain={"closed": closed}, **keys)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_cell_of_random_hills(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr(places, "FEW_PLACES", 20)
+    monkeypatch.setattr(search, "FEW_PLACES", 20)
+    monkeypatch.setattr(search, "_NEIGHBOURS", 6)
+    network = random_network(tmp_path / "hills.tif", seed)
+    swap, optional = seed % 2 == 1, seed % 4 > 1 or seed % 5 == 0
+    choose = itertools.permutations if swap else itertools.combinations
+    sizes = range(network.max_hops or 4) if optional else [3]
+    orders = [order for size in sizes for order in choose(range(3), size)]
+    best = plain_recurrence(network, every_cell(network), orders)
+    plan = solve(network, swap=swap, optional_relays=optional)
+    assert plan.status.value == ("optimal" if best else "infeasible")
+    assert (plan.lifetime, plan.upper_bound) == pytest.approx((best, best), rel=1e-6)
+    assert plan.details["sites"]["count"] == len(every_cell(network))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pruning_passes_over_no_link(seed, tmp_path):
+    """Each source reaches barely as far as one of its hops, so a bound that is too high shows."""
+    rng = np.random.default_rng(seed)
+    heights = hills(rng, (40, 90), [3, 30, 150][seed % 3])
+    heights[12:27, 30:45] = -1 if seed % 2 else heights[12:27, 30:45]
+    frequency, height = rng.choice([169e6, 868e6, 5.8e9]), rng.choice([1.0, 10.0])
+    network = on_hills(tmp_path / "hills.tif", heights, frequency=frequency, height=height)
+    cells = every_cell(network)
+    patches = [np.argsort(np.hypot(*(cells - at).T))[:90] for at in rng.choice(cells, 4)]
+    sites = cells[np.unique(patches)] + rng.uniform(-9, 9, 2) * (seed % 2 == 0)
+    found = places.Places(network, sites, places.Work(Job(network, None, Options())))
+    at, ones = np.arange(1, len(sites) + 1), np.ones(len(sites), np.int64)
+    hops = all_hops(network, found.points[at], height, height, frequency)
+    targets = places.Antennas(ones, at, np.full(len(at), math.inf))
+    for source, row in enumerate(hops):
+        reach = min(rng.choice(row) * (1 + 1e-12), 1e9)
+        linked = found.linked(places.Antennas(ones[:1], at[[source]], np.array([reach])), targets, 0)
+        assert ((linked == 0) == (row <= reach)).all()
+
+
+def test_listed_sites_and_a_route_over_terrain(tmp_path):
+    rng = np.random.default_rng(3)
+    network = on_hills(tmp_path / "hills.tif", hills(rng, (13, 22), 8), two_way=True)
+    sites = rng.uniform(0, network.receiver_position, (30, 2))
+    listed = network.replace(sites=[{"position": site} for site in sites.tolist()])
+    assert solve(listed).lifetime == pytest.approx(plain_recurrence(listed, sites, [(0, 1)]))
+
+    flat = np.array([[0, 0], [100, 380], network.receiver_position])
+    along = np.append(0, np.hypot(*np.diff(flat, axis=0).T).cumsum())
+    corners = np.column_stack([along, geodesy.unflattened(np.array(network.earth["origin"]), flat)])
+    ends = {"transmitter_position": None, "receiver_position": None, "distance": along[-1]}
+    route = network.replace(earth={"route": corners.tolist()}, positions=[0, 0], **ends)
+    plan, sites = solve(route), next(areas.areas(route)).sites
+    assert np.diff(sites).max() < 32
+    assert plan.lifetime == pytest.approx(plain_recurrence(route, sites, [(0, 1)]))
+    assert (plan.status.value, plan.details["sites"]["source"]) == ("optimal", "route")
+
+
+def test_spacing_keeps_the_highest_cell_of_each_square(tmp_path, monkeypatch):
+    heights = hills(np.random.default_rng(4), (13, 22), 8)
+    network = on_hills(tmp_path / "hills.tif", heights, terrain={"spacing": 100})
+    ground, highest = network.space.ground, {}
+    for _, cell in sorted(zip(ground.heights[ground.sound], every_cell(network).tolist(), strict=True)):
+        highest[cell[0] // 100, cell[1] // 100] = cell
+    plan, sites = solve(network), np.array(list(highest.values()))
+    assert plan.lifetime == pytest.approx(plain_recurrence(network, sites, [(0, 1)]))
+    assert (plan.details["sites"]["count"], plan.details["sites"]["spacing"]) == (len(sites), 100)
+
+    monkeypatch.setattr(areas, "USUAL_SITES", 100)
+    assert 50 < solve(on_hills(tmp_path / "hills.tif", heights)).details["sites"]["count"] <= 100
+    every = on_hills(tmp_path / "hills.tif", heights, terrain={"spacing": 0})
+    assert solve(every).details["sites"]["count"] == heights.size
+    monkeypatch.setattr(areas, "MAX_CELL_SITES", 100)
+    with pytest.raises(InputError, match="286 sites, and the limit is 100"):
+        solve(every)
+
+
+@pytest.mark.parametrize("max_range", [math.inf, 6e3])
+def test_the_area_widens_to_where_a_wall_ends(max_range, tmp_path):
+    """With no range the best relay in the first area is at its edge. With one there is no plan."""
+    heights = np.full((90, 40), 500.0)
+    heights[22:, 20] += np.linspace(20, 400, 68)
+    keys = {"ends": ((0.5, 0.25), (0.5, 0.75)), "positions": [[0, 0]], "max_range": max_range}
+    keys |= {"friction": 0, "max_slope": math.inf}
+    whole = solve(on_hills(tmp_path / "wall.tif", heights, **keys))
+    network = on_hills(tmp_path / "wall.tif", heights, terrain={"area": None}, **keys)
+    plan = solve(network)
+    assert plan.lifetime == pytest.approx(whole.lifetime)
+    assert plan.positions[0, 1] > next(areas.areas(network)).sites[:, 1].max()
+
+
+def test_the_remedies_on_terrain_work(tmp_path):
+    heights = np.full((13, 22), 500.0)
+    heights[:, [7, 14]] += 12
+    keys = {"positions": [[0, 0]], "max_range": 1000, "max_slope": math.inf}
+    network = on_hills(tmp_path / "ridges.tif", heights, **keys)
+    reason = solve(network).reason
+    assert re.search(r"among the 286 sites.*relay 'R1' at 47\.00\d+, 11\.00\d+", reason)
+    decibels, more, metres = (
+        float(re.search(pattern, reason)[1])
+        for pattern in (r"([\d.]+) dB more", r"(\d+) more relay", r"all antennas by (\d+) m")
+    )
+    raised = {key: getattr(network, key) + metres for key in ("height", "transmitter_height", "receiver_height")}
+    for change in ({"margin": 3 - decibels}, {"positions": [[0, 0]] * int(1 + more)}, raised):
+        assert solve(on_hills(tmp_path / "ridges.tif", heights, **keys | change)).lifetime > 0
+
+
+def test_threads_change_nothing(tmp_path, monkeypatch):
+    network = on_hills(tmp_path / "hills.tif", hills(np.random.default_rng(5), (50, 60), 20))
+    monkeypatch.setattr(places, "_WORTH_THREADS", 0)
+    plans = []
+    for threads in (1, 3):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        plans.append(solve(network, optional_relays=True))
+    assert plans[0].details == plans[1].details
+    assert evaluate(network, plans[0]) == evaluate(network, plans[1])
