@@ -32,7 +32,8 @@ def paying_for_waiting(job: Job, solve: Callable[[Network], Plan]) -> Answer:
     """The best answer found by `solve`, which is given networks without `waiting_power`."""
     network = job.network
     free = solve(without_waiting(network))
-    answer = Answer(upper_bound=free.upper_bound, grid=free.grid)
+    answer = Answer(upper_bound=free.upper_bound, grid=free.grid, why_infeasible=free.reason)
+    answer.details = {key: value for key, value in free.details.items() if key == "sites"}
     answer.reason = (
         free.reason or "No placement was found in which every relay can pay for its wait."
     )

@@ -65,7 +65,7 @@ def hop_table(network: Network, points: Floats, survey: Survey | None = None) ->
     else:
         spans, losses = network.space.hops_among(points)
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.where(spans == 0, 0.0, spans * np.exp(losses / network.alpha))
+        return np.where(spans == 0, 0.0, spans * np.exp(losses / network.chain.alpha))
 
 
 def measured(network: Network, points: Floats, survey: Survey | None) -> Measured:
