@@ -1,11 +1,15 @@
 """Each node's part in a plan: its hop, where its battery goes, and when it dies."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats
+from relaylife.formulations.errors import counted
+from relaylife.formulations.physics.diffraction import clearance
 from relaylife.formulations.physics.formulas import spare_power
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SAME_TIME
 from relaylife.formulations.problem.network import Network
@@ -19,7 +23,10 @@ from relaylife.formulations.scoring.hops import (
     timetable,
     ways_home,
 )
+from relaylife.formulations.scoring.measured import hop_table, site_numbers
+from relaylife.formulations.scoring.survey import antennas, on_ground
 from relaylife.formulations.tabular import Columns
+from relaylife.formulations.values import number, whole
 
 
 class EnergySplit(NamedTuple):
@@ -33,14 +40,27 @@ class EnergySplit(NamedTuple):
 
 USES = EnergySplit._fields
 _OUTCOMES = ("order", "hop", *USES, "dies")
-ROUTE_OUTCOMES = {
+HOP_OUTCOMES = {
+    "link_length": "m",
+    "diffraction": "dB",
+    "clearance": "m",
+    "fresnel_clearance": "",
     "spare": "dB",
     "power_step": "",
+}
+WAY_OUTCOMES = {
+    "way_out": "m",
+    "ascent_out": "m",
+    "time_out": "s",
+    "way_home": "m",
+    "ascent_home": "m",
+    "time_home": "s",
     "departs": "s",
     "arrives": "s",
     "turns_back": "s",
 }
-"""What a plan says besides if its network has any key of a route, each with its unit."""
+ROUTE_OUTCOMES = {"ground": "m", **HOP_OUTCOMES, **WAY_OUTCOMES}
+"""What a plan says besides if its network has equipment, sites or terrain, each with its unit."""
 OUTCOME_COLUMNS = ("target", "target_x", "target_y", "target_z", *_OUTCOMES, *ROUTE_OUTCOMES)
 
 
@@ -125,8 +145,86 @@ def route_columns(network: Network, run: Replay) -> dict[str, Floats]:
     """For the nodes in use, those of `ROUTE_OUTCOMES` that apply to any."""
     if run.chain.equipment is None:
         return {}
-    ends = np.minimum(run.deaths, run.deaths[0])
-    terms = hop_terms(run.chain, run.points[0])
-    times = timetable(run.chain, run.points[0], travel_of(network, run), ends)
-    columns = dict(zip(ROUTE_OUTCOMES, (*terms, *times), strict=True))
-    return {name: values for name, values in columns.items() if np.isfinite(values).any()}
+    points, ends = run.points[0], np.minimum(run.deaths, run.deaths[0])
+    found = _survey_columns(network, run)
+    found["spare"], found["power_step"] = hop_terms(run.chain, points)
+    times = timetable(run.chain, points, travel_of(network, run), ends)
+    found["departs"], found["arrives"], found["turns_back"] = times
+    if network.links:
+        found["link_length"] = hop_table(network, points).diagonal(1)
+    return {name: found[name] for name in ROUTE_OUTCOMES if np.isfinite(found.get(name, [])).any()}
+
+
+def _survey_columns(network: Network, run: Replay) -> dict[str, Floats]:
+    """On terrain: the ground under each node, what its hop clears, and what its ways take."""
+    if (survey := run.survey) is None:
+        return {}
+    found = {"ground": np.array([profile[0] for profile in survey.profiles])}
+    if not network.links:  # A measured link holds, whatever the ground says.
+        found["diffraction"] = survey.diffraction.diagonal(1)
+        clear = [clearance(*hop) if hop.length else [math.nan] * 2 for hop in hops_of(network, run)]
+        found["clearance"], found["fresnel_clearance"] = np.transpose(clear)
+    for leg, ways in (("out", survey.out), ("home", survey.home)):
+        figures = [(w.length, w.ascent, w.time) if w else [math.nan] * 3 for w in ways]
+        found[f"way_{leg}"], found[f"ascent_{leg}"], times = np.transpose(figures)
+        found[f"time_{leg}"] = np.where(times > 0, times, math.nan)  # With no speed it is unknown.
+    return found
+
+
+class HopOverGround(NamedTuple):
+    """A hop as the functions of `physics.diffraction` take it."""
+
+    heights: Floats
+    length: float
+    """On the map."""
+    height_a: float
+    height_b: float
+    frequency: float
+
+
+def hops_of(network: Network, run: Replay) -> list[HopOverGround]:
+    """The hops of a replay on terrain."""
+    assert run.survey is not None
+    masts, frequencies = antennas(network, run.order)
+    spans = np.hypot(*np.diff(on_ground(network).on_map(run.points[0]), axis=0).T)
+    return [*map(HopOverGround, run.survey.profiles, spans, masts, masts[1:], frequencies)]
+
+
+def site_ids(network: Network, run: Replay) -> list[str | None]:
+    """The listed site on which each node in use stands, if it is a relay and stands on one."""
+    if not network.sites:
+        return [None] * len(run.deaths)
+    numbers = site_numbers(network, run.points[0][1:-1])
+    return [None, *(network.sites[site]["id"] if site >= 0 else None for site in numbers)]
+
+
+def node_records(network: Network, run: Replay) -> list[dict[str, Any]]:
+    """For JSON, each node in use with its site, its degrees, its hop and its `route_columns`."""
+    points = run.points[0]
+    columns: Columns = {"hop": hop_lengths(run.chain, points)[0], **route_columns(network, run)}
+    if network.terrain:
+        space = on_ground(network)
+        places = geodesy.unflattened(np.array(space.origin), space.on_map(points)).round(9)
+        columns = {"latitude": places[:, 0], "longitude": places[:, 1], **columns}
+    return [
+        {"id": node_label(network, run, k)}
+        | ({} if site is None else {"site": site})
+        | {name: float(values[k]) for name, values in columns.items() if not math.isnan(values[k])}
+        for k, site in enumerate(site_ids(network, run))
+    ]
+
+
+def among_sites(network: Network, details: Mapping[str, Any]) -> str:
+    """The sites for which a plan's bound holds, as " among ...". Empty if it holds everywhere."""
+    if network.sites:
+        return f" among the {counted(len(network.sites), 'listed site')}"
+    if not network.terrain:
+        return ""
+    if not isinstance(facts := details.get("sites"), Mapping):
+        return " among the sites that were tried"
+    count = whole(facts.get("count"), "details.sites.count", 0, 10**9)
+    if spacing := number(facts.get("spacing", 0), "details.sites.spacing"):
+        sites = f"{counted(count, 'site')}, the highest in every {spacing:g} m"
+    else:
+        sites = f"the {counted(count, 'site' if network.dimension == 1 else 'open cell')}"
+    return f" among {sites} of the {'route' if network.dimension == 1 else 'area'}"

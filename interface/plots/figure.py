@@ -9,15 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from relaylife.files.documents import FilePath, file_name
-from relaylife.files.tables.summary_sheet import lifetime_in_words
+from relaylife.files.tables.summary_sheet import headline
 from relaylife.files.writing import write_bytes
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.plots import places, style
 from relaylife.plots.nodes import draw_nodes
 from relaylife.plots.rendering import METADATA, NO_TEX, TRUETYPE, rendered, without_tex
+from relaylife.plots.terrain import TerrainPicture
 from relaylife.quantities.display import printable
-from relaylife.solvers.plan import Plan, has_own_law, require_plan
+from relaylife.solvers.plan import Plan, accounted_until, has_own_law, require_plan
 
 _INCHES_WIDE, PLOT_DPI = 10, 130
 
@@ -36,6 +37,8 @@ class PlanFigure(Figure):
 
 def plot(plan: Plan, path: FilePath | None = None, *, ax: Axes | None = None) -> Figure:
     """Draw a plan: the chain before and after, each battery's use, and the deaths.
+
+    On terrain the chain and the ways lie on shaded relief, above each hop's profile.
 
     Args:
         plan: What `solve` returned.
@@ -62,7 +65,10 @@ def _drawn_into(axes: Any, plan: Plan) -> Figure:
     if not isinstance(axes, Axes) or axes.name != "rectilinear":
         raise InputError(f"ax must be one plain Matplotlib Axes, not {shown(axes)}.")
     run = None if plan.positions is None else replay(plan.network, plan)
-    places.draw_into(axes, plan.network, run)
+    if plan.network.terrain:
+        TerrainPicture(plan.network, run).draw_map(axes)
+    else:
+        places.draw_into(axes, plan.network, run)
     figure: Any = axes.figure
     return cast(Figure, figure.figure)  # The axes may be in a subfigure.
 
@@ -89,20 +95,25 @@ def _drawn(plan: Plan) -> Figure:
     ]
     has_route_map = bool(network.earth) and network.dimension == 1
     heights[:0] = [4.5] * has_route_map
+    if terrain := network.terrain and TerrainPicture(network, run):
+        heights = terrain.panel_heights()
     has_energies = run is not None and not has_own_law(plan)
     if run and has_energies:
         heights.append(1.5 + 0.2 * min(max(len(run.deaths), 5), style.MAX_NAMED))
     figure = PlanFigure(figsize=(_INCHES_WIDE, sum(heights)), layout="constrained")
     panels = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-    if has_route_map:
-        places.draw_route_map(panels[0], network, run)
-    places.draw_places(panels[int(has_route_map)], network, run)
+    if terrain:
+        terrain.draw(panels)
+    else:
+        if has_route_map:
+            places.draw_route_map(panels[0], network, run)
+        places.draw_places(panels[int(has_route_map)], network, run)
     if run is None:
         title = textwrap.fill(printable(plan.reason or plan.status), 115)
     else:
         if has_energies:
-            draw_nodes(panels[-1], network, run, plan.lifetime)
-        title = f"Lifetime {lifetime_in_words(plan)} ({plan.status})"
-        title += ", for an extended model" * plan.extended
+            draw_nodes(panels[-1], network, run, accounted_until(plan))
+        title = headline(plan)
+        title = textwrap.fill(title + ", for an extended model" * plan.extended, 100)
     figure.suptitle(title, fontsize=13 if run else 10, **style.LITERAL)
     return figure

@@ -1,5 +1,6 @@
 """The chain before and after: on a line, in the plane, or in 3D from above and from the side."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import node_label
 from relaylife.formulations.scoring.evaluation import Replay
 from relaylife.plots import style
-from relaylife.plots.style import BLUE, GREY, LITERAL, MAX_DRAWN, ORANGE, SKY, VERMILION
+from relaylife.plots.style import BLUE, GREEN, GREY, LITERAL, MAX_DRAWN, ORANGE, SKY, VERMILION
 from relaylife.quantities.display import duration, length_unit
 
 MAX_STEPS_DRAWN = 6
@@ -22,6 +23,8 @@ MAX_STEPS_DRAWN = 6
 _DOT, _LETTER = 0.014, 0.009
 """The width of a relay's dot, and of a letter in its name, as shares of the link."""
 _MAX_LABELLED_OBSTACLES = 12
+_MAX_LINKS_DRAWN = 300
+"""More would hide the plan."""
 _LOOKS: dict[str, tuple[tuple[float, float], dict[str, Any]]] = {
     "no standing": ((0, 1), {"facecolor": "none", "edgecolor": GREY, "hatch": "///", "alpha": 0.4}),
     "absorbing": ((0.93, 0.07), {"facecolor": SKY}),
@@ -42,19 +45,21 @@ def draw_places(panel: Any, network: Network, run: Replay | None) -> None:
         views = list(panel.subplots(1, len(pairs), squeeze=False)[0])
         for axes, pair in zip(views, pairs, strict=True):
             _in_plane(axes, network, run, list(pair))
-    _legend(panel, views[0])
+    draw_legend(panel, views[0])
 
 
 def draw_route_map(panel: Any, network: Network, run: Replay | None) -> None:
     """Fill a subfigure with a route on the map."""
     axes = panel.subplots()
     _in_plane(axes, network, run, [0, 1])
-    _legend(panel, axes)
+    draw_legend(panel, axes)
 
 
-def _legend(panel: Any, axes: Any) -> None:
+def draw_legend(panel: Any, axes: Any) -> None:
+    """Put the legend of these axes at the top of their subfigure."""
     handles, labels = axes.get_legend_handles_labels()
-    style.enlarge(panel.legend(handles, labels, loc="outside upper center", **style.LEGEND))
+    look = style.LEGEND | {"ncols": len(labels) if len(labels) <= 8 else (len(labels) + 1) // 2}
+    style.enlarge(panel.legend(handles, labels, loc="outside upper center", **look))
 
 
 def draw_into(axes: Any, network: Network, run: Replay | None) -> None:
@@ -69,8 +74,9 @@ def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
     size = style.marker_size(network.relay_count)
     rows = ["start"]
     _draw_route(axes, network)
-    _starts(axes, network, run, _at_height(network.positions, 0), size)
-    _ends(axes, _at_height(np.array([0, network.distance]), 1 if run else 0))
+    draw_sites(axes, network, lambda places: _at_height(places, 1 if run else 0), arcs=True)
+    draw_starts(axes, network, run, _at_height(network.positions, 0), size)
+    draw_ends(axes, _at_height(np.array([0, network.distance]), 1 if run else 0))
     if run is not None:
         nodes = style.sample(len(run.order)) + 1
         before = run.chain.start[nodes]
@@ -86,7 +92,7 @@ def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
                 label = "dead" if step == steps[-1] else None
                 axes.plot(*_at_height(after[~live], row).T, "x", c=VERMILION, ms=size, label=label)
             before = after
-        letters = _names(axes, network, run, _at_height(run.points[0][1:-1], 1))
+        letters = draw_names(axes, network, run, _at_height(run.points[0][1:-1], 1))
         if len(steps) == 1:  # Upright names need room above the axis.
             axes.spines["bottom"].set_position(("outward", 5 * max(letters - 3, 0)))
     axes.set_yticks(range(len(rows)), rows)
@@ -101,8 +107,9 @@ def _in_plane(axes: Any, network: Network, run: Replay | None, pair: list[int]) 
         return (_from_transmitter(network, positions) if network.earth else positions)[:, pair]
 
     size = style.marker_size(network.relay_count)
-    _starts(axes, network, run, seen(network.positions), size)
-    _ends(axes, seen(network.chain.start[[0, -1]]))
+    draw_sites(axes, network, seen)
+    draw_starts(axes, network, run, seen(network.positions), size)
+    draw_ends(axes, seen(network.chain.start[[0, -1]]))
     if network.dimension == 1:
         _draw_track(axes, network)
     if run is not None:
@@ -116,7 +123,7 @@ def _in_plane(axes: Any, network: Network, run: Replay | None, pair: list[int]) 
         else:
             _moves(axes, starts, points)
         _targets(axes, points[1:-1], size, label=True)
-        _names(axes, network, run, points[1:-1])
+        draw_names(axes, network, run, points[1:-1])
     unit, names = length_unit(network.units), _MAP_AXES if network.earth else "xyz"
     axes.set(xlabel=unit.heading(names[pair[0]]), ylabel=unit.heading(names[pair[1]]))
     axes.margins(0.08)
@@ -130,7 +137,10 @@ def _at_height(positions: Floats, height: float) -> Floats:
     return np.column_stack([positions, np.full(len(positions), height)])
 
 
-def _starts(axes: Any, network: Network, run: Replay | None, points: Floats, size: float) -> None:
+def draw_starts(
+    axes: Any, network: Network, run: Replay | None, points: Floats, size: float
+) -> None:
+    """Mark where the relays start, and which of them the plan leaves there."""
     used = np.isin(np.arange(network.relay_count), run.order if run else network.order)
     for group, marker, label in ((points[used], "o", "start"), (points[~used], "D", "unused")):
         if len(group):
@@ -138,7 +148,39 @@ def _starts(axes: Any, network: Network, run: Replay | None, points: Floats, siz
             axes.plot(*drawn.T, marker, c=GREY, mfc="white", ms=size, mew=size / 8, label=label)
 
 
-def _ends(axes: Any, points: Floats) -> None:
+def draw_sites(
+    axes: Any, network: Network, seen: Callable[[Floats], Floats], *, arcs: bool = False
+) -> None:
+    """The listed sites and their links, at the points that `seen` gives. A line needs `arcs`."""
+    if not network.sites:
+        return
+    points, count = seen(network.sites.points), len(network.sites)
+    size = 1.4 * style.marker_size(count // 2)
+    label = "site" if count <= MAX_DRAWN else f"site ({MAX_DRAWN:,} of {count:,})"
+    look = {"c": GREEN, "mfc": "none", "ms": size, "mew": size / 10, "zorder": 1.5}
+    axes.plot(*points[style.sample(count)].T, "s", label=label, **look)
+    for site, point in zip(network.sites if count <= style.MAX_NAMED else (), points, strict=False):
+        above = {"xytext": (0, 8), "textcoords": "offset points", "ha": "center", "va": "bottom"}
+        axes.annotate(style.short(site["id"]), point, size=8, c=GREEN, **above, **LITERAL)
+    if network.links:
+        linked = np.isfinite(network.links.lengths)
+        pairs = np.argwhere(np.triu(linked | linked.T, 1))
+        drawn = pairs[style.sample(len(pairs), _MAX_LINKS_DRAWN)]
+        a, b = np.vstack([points, seen(network.chain.start[[0, -1]])])[drawn.T, None]
+        shares = np.linspace(0, 1, 25 if arcs else 2)[:, None]
+        lines = a + shares * (b - a)
+        if arcs:
+            lines[..., 1:] -= (
+                2.4 * np.sqrt(abs(b - a)[..., :1] / network.distance) * shares * (1 - shares)
+            )
+        label = "measured link" + f" ({len(drawn)} of {len(pairs):,})" * (len(drawn) < len(pairs))
+        axes.add_collection(
+            LineCollection(list(lines), colors=GREEN, lw=0.6, alpha=0.6, zorder=0.9, label=label)
+        )
+
+
+def draw_ends(axes: Any, points: Floats) -> None:
+    """Mark the transmitter and the receiver."""
     for point, marker, label in zip(points, "^s", ("transmitter", "receiver"), strict=True):
         axes.plot(*point, marker, color="black", markersize=9, zorder=3, label=label)
 
@@ -153,17 +195,19 @@ def _moves(axes: Any, before: Floats, after: Floats) -> None:
     axes.add_collection(LineCollection(segments, colors=GREY, linewidths=width, zorder=1))
 
 
-def _names(axes: Any, network: Network, run: Replay, points: Floats) -> int:
+def draw_names(axes: Any, network: Network, run: Replay, points: Floats, span: float = 0.0) -> int:
     """Name the relays of a short chain. Those too close to tell apart share a label.
 
+    `span` is the width of the view, if that is not about the distance between the ends.
     Returns how many letters tall the labels are: 1, unless they are so crowded as to stand upright.
     """
     if len(run.deaths) > style.MAX_NAMED:
         return 1
     names = [style.short(node_label(network, run, k)) for k in range(1, len(run.deaths))]
-    span = network.distance
-    if network.earth and network.dimension == 1:  # On the map, a winding route is less wide.
-        span = min(span, 2 * float(np.ptp(points, axis=0).max())) if len(points) else span
+    if not span and network.earth and network.dimension == 1 and len(points):
+        # On the map, a winding route is less wide.
+        span = min(network.distance, 2 * float(np.ptp(points, axis=0).max()))
+    span = span or network.distance
     groups: list[list[int]] = []
     for relay in range(len(points)):
         if not groups or lengths(points[[relay]] - points[groups[-1][0]])[0] > _DOT * span:

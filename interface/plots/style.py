@@ -8,7 +8,7 @@ from relaylife.formulations.arrays import Indices
 from relaylife.quantities.display import printable
 
 BLUE, SKY, ORANGE, VERMILION = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"
-GREY, PALE = "#666666", "#E4E4E4"
+GREEN, GREY, PALE = "#007A58", "#666666", "#E4E4E4"
 MAX_NAMED = 25
 """Up to this many nodes are named one by one."""
 MAX_DRAWN = 2000
@@ -24,9 +24,9 @@ def short(name: str) -> str:
     return name if len(name) <= 18 else f"{name[:6]}…{name[-11:]}"
 
 
-def sample(count: int) -> Indices:
+def sample(count: int, most: int = MAX_DRAWN) -> Indices:
     """The nodes to draw, of `count`."""
-    return np.linspace(0, count - 1, min(count, MAX_DRAWN)).round().astype(np.int64)
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
 def marker_size(count: int) -> float:

@@ -1,7 +1,7 @@
 """Plans, evaluations and comparisons as the terminal shows them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 from rich.console import Group, RenderableType
@@ -10,19 +10,30 @@ from relaylife.files.maps.locating import map_of
 from relaylife.files.overrides import with_flags
 from relaylife.files.tables.summary_sheet import (
     clocks,
+    hop_notes,
     lifetime_in_words,
     readable_route_columns,
+    site_facts,
     targets_in_degrees,
 )
 from relaylife.formulations.arrays import Floats, Indices, lengths
 from relaylife.formulations.errors import InputError, counted, first_few
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.columns import node_columns
+from relaylife.formulations.problem.columns import is_surveyed, node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
 from relaylife.formulations.problem.fleets import is_reordered
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.accounts import USES, accounts, node_label
-from relaylife.formulations.scoring.evaluation import Replay, evaluate, replay
+from relaylife.formulations.scoring.accounts import (
+    HOP_OUTCOMES,
+    ROUTE_OUTCOMES,
+    USES,
+    WAY_OUTCOMES,
+    accounts,
+    among_sites,
+    node_label,
+    site_ids,
+)
+from relaylife.formulations.scoring.evaluation import Replay, evaluate, evaluation_of, replay
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, OBJECTIVES, Objective
 from relaylife.formulations.scoring.written import Written, as_written
 from relaylife.formulations.tabular import MAX_ROWS_SHOWN, abridged
@@ -36,6 +47,9 @@ from relaylife.solvers.job import Job
 from relaylife.solvers.options import Options
 from relaylife.solvers.plan import Plan
 from relaylife.studies.comparison import Comparison
+
+_Columns = dict[str, Callable[[int], str]]
+"""Under each heading, the cell of a node."""
 
 
 def plan_summary(plan: Plan, time_limit: float | None = None) -> RenderableType:
@@ -56,7 +70,8 @@ def plan_summary(plan: Plan, time_limit: float | None = None) -> RenderableType:
     head = [("Lifetime", lifetime_in_words(plan, exact=True)), ("Status", _verdict(plan)), method]
     tail = [
         ("Bottleneck", _bottleneck(network, run, limiting, objective)),
-        ("Gain", _gain(plan)),
+        *_gain(plan),
+        *site_facts(plan),
         *_particulars(network, run),
     ]
     return Group(
@@ -66,9 +81,18 @@ def plan_summary(plan: Plan, time_limit: float | None = None) -> RenderableType:
     )
 
 
+def placement_summary(plan: Plan, until: float) -> RenderableType:
+    """Each node's place, and its battery at the time `until`, with no word of the lifetime."""
+    network, run = plan.network, replay(plan.network, plan)
+    notes = [("Note", str(note)) for note in plan.details.get("notes", ())]
+    tables = _tables(network, run, OBJECTIVES[plan.objective], until, np.empty(0, np.int64))
+    return Group(*tables, facts(_particulars(network, run) + notes))
+
+
 def evaluation_summary(network: Network, plan: Plan | None) -> RenderableType:
     """Both lifetimes of a plan, or of the starting positions, and each node's fate."""
-    result, run = evaluate(network, plan), replay(network, plan)
+    run = replay(network, plan)
+    result = evaluation_of(network, run)
     limiting = bottleneck(network, run, FIRST_DEATH)
     empty = np.isfinite(accounts(run, result.first_death).dies[limiting]).all()
     head = [
@@ -76,6 +100,8 @@ def evaluation_summary(network: Network, plan: Plan | None) -> RenderableType:
         ("Transmission", duration(result.transmission, network.units, exact=True)),
         ("First to die" if empty else "Cannot send", _names(network, run, limiting)),
     ]
+    if network.two_way:  # No dead relay is bridged, so the link ends at the first death.
+        del head[1]
     head += [("Why", with_flags(result.reason))] if result.reason else []
     objective = OBJECTIVES[plan.objective] if plan else FIRST_DEATH
     tables = _tables(network, run, objective, result.transmission, limiting)
@@ -106,7 +132,7 @@ def _verdict(plan: Plan) -> str:
         return f"{plan.status.value}: no bound is known"
     unit = " s" if plan.network.units else ""
     bound = f"no plan outlasts {figure(plan.upper_bound, 7)}{unit} (gap {display.share(plan.gap)})"
-    return f"{plan.status.value}: {bound}"
+    return f"{plan.status.value}{among_sites(plan.network, plan.details)}: {bound}"
 
 
 def _hints(plan: Plan, time_limit: float | None) -> Iterator[str]:
@@ -129,17 +155,19 @@ def _hints(plan: Plan, time_limit: float | None) -> Iterator[str]:
         yield f"Leaving out {names} would lengthen life, to {longer}. Use --optional-relays."
 
 
-def _gain(plan: Plan) -> str:
+def _gain(plan: Plan) -> list[tuple[str, str]]:
+    """How the plan compares with staying put. On sites, the starts may be no placement at all."""
     try:
         base = OBJECTIVES[plan.objective].lifetime(evaluate(plan.network).death_times)
     except InputError:
-        return "staying put is not allowed on this route"
+        on_route = not is_surveyed(plan.network)
+        return [("Gain", "staying put is not allowed on this route")] * on_route
     if base == 0:
-        return "staying put gives no link at all"
+        return [("Gain", "staying put gives no link at all")]
     if base == plan.lifetime:
-        return "none over staying put"
+        return [("Gain", "none over staying put")]
     staying = duration(base, plan.network.units)
-    return f"{figure(plan.lifetime / base, 4)} times the {staying} of staying put"
+    return [("Gain", f"{figure(plan.lifetime / base, 4)} times the {staying} of staying put")]
 
 
 def _names(network: Network, run: Replay, nodes: Indices) -> str:
@@ -179,6 +207,7 @@ def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
         lines.append(("Reserve", f"{' and '.join(parts)} of {whose}, on top of what is left"))
     if run.chain.term("returns").any():
         lines.append(("Home", "moving includes the way home"))
+    lines += hop_notes(network, run)
     if note := clocks(network, run):
         lines.append(("Clocks", note))
     if network.earth:
@@ -201,47 +230,58 @@ def _tables(
     energies = display.battery_unit(batteries, network.units)
     short = as_written(network, run, objective, times.size)
 
-    def row(k: int) -> list[str]:
-        places = (
-            *_start_and_target(network, short.start[k], short.points[0][k]),
-            figure(nodes.hop[k]),
+    def energy(use: int) -> Callable[[int], str]:
+        spent = nodes.energy[:, use]
+        return lambda k: energies.number(spent[k]) if spent[k] < math.inf else "mains"
+
+    def start_and_target(k: int) -> tuple[str, str]:
+        return _start_and_target(network, short.start[k], short.points[0][k])
+
+    def outcomes(names: Collection[str]) -> _Columns:
+        """On terrain there are many, so their headings take two lines."""
+        return {
+            heading.replace(" ", "\n", bool(network.terrain)): _cells(values, _rounded)
+            for heading, values in readable_route_columns(network, run, names).items()
+        }
+
+    def table(columns: _Columns, first: int = 0) -> RenderableType:
+        def row(k: int) -> list[str]:
+            return [node_label(network, run, first + k), *(c(first + k) for c in columns.values())]
+
+        rows = abridged(
+            len(run.deaths) - first, row, (limiting[limiting >= first] - first).tolist()
         )
-        uses = (energies.number(use) if use < math.inf else "mains" for use in nodes.energy[k])
-        dies = times.number(nodes.dies[k]) if nodes.dies[k] < math.inf else "-"
-        return [node_label(network, run, k), *places, *uses, dies]
+        return grid_of(["node", *columns], rows, words=1 + ("site" in columns))
 
-    rows = list(abridged(len(run.deaths), row, map(int, limiting)))
-    columns = [
-        "node",
-        *(lengths_in.heading(name, "\n") for name in ("start", "target", "hop")),
-        *(energies.heading(use, "\n") for use in USES),
-        times.heading("dies", "\n"),
-    ]
-    # With coordinates, places and energies together are too wide for a terminal.
-    too_wide = np.size(short.start[0]) > 1
-    parts = [slice(1, 4), slice(4, None)] if too_wide else [slice(1, None)]
-    tables: list[RenderableType] = [
-        grid_of([columns[0], *columns[part]], ([row[0], *row[part]] for row in rows))
-        for part in parts
-    ]
-    if on_route := readable_route_columns(network, run):
+    sites = site_ids(network, run)
+    site: _Columns = {"site": lambda k: sites[k] or "-"} if network.sites else {}
+    start: _Columns = {lengths_in.heading("start", "\n"): lambda k: start_and_target(k)[0]}
+    target: _Columns = {lengths_in.heading("target", "\n"): lambda k: start_and_target(k)[1]}
+    hop = {lengths_in.heading("hop", "\n"): _cells(nodes.hop, figure)}
+    uses = {energies.heading(use, "\n"): energy(index) for index, use in enumerate(USES)}
+    dies = np.where(nodes.dies < math.inf, nodes.dies, math.nan)
+    uses[times.heading("dies", "\n")] = _cells(dies, times.number)
+    degrees = {
+        heading: _cells(values, lambda value: np.format_float_positional(value, trim="-"))
+        for heading, values in targets_in_degrees(network, run).items()
+    }
+    if network.terrain:
+        ways = outcomes(WAY_OUTCOMES)
+        tables = [site | degrees | outcomes(["ground"]) | target, hop | outcomes(HOP_OUTCOMES)]
+        return [*map(table, tables), *([table(ways, first=1)] if ways else []), table(uses)]
+    places = site | start | target | hop
+    # With coordinates or sites, places and energies together are too wide for a terminal.
+    parts = [places, uses] if network.dimension > 1 or site else [places | uses]
+    tables = [columns for columns in (degrees, *parts, outcomes(ROUTE_OUTCOMES)) if columns]
+    return [*map(table, tables), *_later_moves(network, run, short, times)]
 
-        def route_row(k: int) -> list[str]:
-            cells = ("-" if math.isnan(v[k]) else figure(v[k], 4) for v in on_route.values())
-            return [node_label(network, run, k), *cells]
 
-        tables.append(
-            grid_of(["node", *on_route], abridged(len(run.deaths), route_row, limiting.tolist()))
-        )
-    if on_map := targets_in_degrees(network, run):
+def _cells(values: Floats, written: Callable[[float], str]) -> Callable[[int], str]:
+    return lambda k: "-" if math.isnan(values[k]) else written(values[k])
 
-        def map_row(k: int) -> list[str]:
-            cells = (np.format_float_positional(v[k], trim="-") for v in on_map.values())
-            return [node_label(network, run, k), *cells]
 
-        rows = list(abridged(len(run.deaths), map_row, limiting.tolist()))
-        tables.insert(0, grid_of(["node", *on_map], rows))
-    return tables + _later_moves(network, run, short, times)
+def _rounded(value: float) -> str:
+    return figure(value, 4)
 
 
 def _start_and_target(network: Network, start: Floats, target: Floats) -> tuple[str, str]:

@@ -1,8 +1,9 @@
 """`relaylife evaluate`."""
 
 import dataclasses
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 import typer
@@ -12,6 +13,10 @@ from relaylife.cli.network_flags import NetworkFlags, read_plan
 from relaylife.cli.terminal import NO_PLAN, complain, show, show_json
 from relaylife.files.documents import file_name
 from relaylife.formulations.errors import InputError
+
+if TYPE_CHECKING:
+    from relaylife.formulations.problem.network import Network
+    from relaylife.solvers.plan import Plan
 
 
 def evaluate(
@@ -25,7 +30,10 @@ def evaluate(
 ) -> int:
     """Score a saved plan, or a network's starting positions. Save or draw a plan as it stands."""
     from relaylife.files.saving import MAP_SUFFIXES
-    from relaylife.formulations.scoring.evaluation import evaluate as score
+    from relaylife.formulations.arrays import plain
+    from relaylife.formulations.problem.columns import is_surveyed
+    from relaylife.formulations.scoring.accounts import node_records
+    from relaylife.formulations.scoring.evaluation import evaluation_of, replay
     from relaylife.reports.plans import evaluation_summary
     from relaylife.solvers.diagnosis import require_meant_order
     from relaylife.solvers.plan import has_own_law, relisted
@@ -61,10 +69,31 @@ def evaluate(
     elif network != plan.network or has_own_law(plan):
         source.require_plain(plan)
         plan = relisted(dataclasses.replace(plan, extended=False), network)
+    if plan is not None and network.terrain:
+        plan = _measured_again(plan, network)
     if as_json:
-        show_json(score(network, plan).to_dict())
+        run = replay(network, plan)
+        chain = {"chain": plain(node_records(network, run))} if is_surveyed(network) else {}
+        show_json(evaluation_of(network, run).to_dict() | chain)
     else:
         show(evaluation_summary(network, plan))
     if plan is not None and files.are_wanted():
         files.write(rescored(plan, network))
     return 0
+
+
+def _measured_again(plan: "Plan", network: "Network") -> "Plan":
+    """The plan with a new survey. Where an elevation file is missing, its own survey serves."""
+    from relaylife.formulations.scoring.evaluation import replay
+
+    assert network.terrain is not None
+    missing = [file for file in network.terrain["files"] if not Path(file).exists()]
+    if not (missing and network == plan.network):
+        return dataclasses.replace(plan, survey=replay(network, plan, measure_again=True).survey)
+    replay(network, plan)  # It stops if the plan has no survey, or its targets were edited.
+    warnings.warn(
+        f"The elevation file {missing[0]!r} is missing, so the hops and the ways are as the plan "
+        "recorded them. To measure them again, give --terrain FILE.",
+        stacklevel=1,
+    )
+    return plan

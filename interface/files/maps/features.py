@@ -1,29 +1,38 @@
 """A plan as points and lines: where each node stands, the moves, and the hops."""
 
 import functools
+import itertools
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
-from relaylife.files.maps.locating import map_of
+from relaylife.files.maps.locating import map_of, ways_over_terrain
 from relaylife.files.maps.shapes import Shape, Shapes
 from relaylife.files.maps.tracks import Track, simplified
+from relaylife.files.tables.summary_sheet import headline
 from relaylife.formulations.arrays import Floats, lengths
-from relaylife.formulations.scoring.evaluation import replay
-from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.problem.network import Network
+from relaylife.formulations.scoring.accounts import node_records, site_ids
+from relaylife.formulations.scoring.evaluation import Replay, replay
 from relaylife.quantities.display import duration, printable
 from relaylife.solvers.plan import Plan
 
 _MOST_CORNERS = 100_000
 """About the most corners that all the moves on one map may have together."""
+_OF_A_HOP = {
+    "hop": "length_m",
+    "diffraction": "diffraction_db",
+    "clearance": "clearance_m",
+    "spare": "spare_db",
+}
+"""On terrain, the keys of a node's record that its hop has on a map, and their names there."""
 
 
 def map_text(plan: Plan, suffix: str) -> str:
     """The content of a .geojson, .kml or .gpx file, to be `sealed`."""
-    shapes, title = _shapes_of(plan), f"No plan: {plan.status}"
-    if plan.positions is not None:
-        lifetime = duration(plan.lifetime, plan.network.units)
-        title = f"Lifetime {lifetime} {OBJECTIVES[plan.objective].until} ({plan.status})"
+    shapes = _shapes_of(plan)
+    title = f"No plan: {plan.status}" if plan.positions is None else headline(plan)
     if suffix == ".geojson":
         from relaylife.files.maps.geojson import geojson_text
 
@@ -50,9 +59,14 @@ def _shapes_of(plan: Plan) -> Shapes:
     roles = ["transmitter", *["relay"] * len(used), "receiver", *["unused"] * len(unused)]
     places = earth.at(np.concatenate([points, network.positions[unused]]))
     shapes = Shapes()
-    for name, role, place in zip(names, roles, places, strict=True):
-        shapes.points.append(Shape(name, place[None], {"role": role}))
+    sites = site_ids(network, run) if run else []
+    for name, role, place, site in itertools.zip_longest(names, roles, places, sites):
+        on_site = {"site": printable(site)} if site else {}
+        shapes.points.append(Shape(name, place[None], {"role": role, **on_site}))
     if run is None:
+        return shapes
+    if network.terrain:
+        shapes.lines += _lines_over_terrain(network, run, names, places)
         return shapes
     stops, ways = [run.chain.start, *run.points], earth.ways
     if isinstance(earth, Track):
@@ -70,6 +84,32 @@ def _shapes_of(plan: Plan) -> Shapes:
         about = {"role": "hop", "length_m": hops[k]}
         shapes.lines.append(Shape(f"{names[k]} to {names[k + 1]}", way, about))
     return shapes
+
+
+def _lines_over_terrain(
+    network: Network, run: Replay, names: list[str], places: Floats
+) -> Iterator[Shape]:
+    """The ways out and home, and the hops, which go straight even beside a route."""
+    records = node_records(network, run)
+    for leg, called in (("out", "move"), ("home", "way home")):
+        for k, corners in ways_over_terrain(network, run, homeward=leg == "home").items():
+            if np.ptp(corners[:, :2], axis=0).any():
+                keys = {
+                    f"way_{leg}": "length_m",
+                    f"ascent_{leg}": "ascent_m",
+                    f"time_{leg}": "takes_s",
+                }
+                about = {"role": "move", "leg": leg, **_figures(records[k], keys)}
+                yield Shape(f"{called} of {names[k]}", corners, about)
+    for k, record in enumerate(records):
+        about = {"role": "hop", **_figures(record, _OF_A_HOP)}
+        yield Shape(f"{names[k]} to {names[k + 1]}", places[k : k + 2], about)
+
+
+def _figures(record: dict[str, float], keys: dict[str, str]) -> dict[str, float]:
+    """The finite figures that a node's record has of these keys, under their names on a map."""
+    known = (key for key in keys if np.isfinite(record.get(key, np.nan)))
+    return {keys[key]: round(record[key], 3) for key in known}
 
 
 def _corners_to_draw(track: Track, stops: Floats) -> Track:

@@ -5,11 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.files.maps.tracks import Track, as_places, track_of
+from relaylife.files.maps.tracks import Track, as_places, simplified, track_of
 from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.network import Network, require_network
+from relaylife.formulations.scoring.evaluation import Replay
+
+_NO_CORNER = 0.01
+"""A way bends at a cell if it is this share of its shortest step off the straight line. A way keeps
+over a fifth of a cell from every closed cell, so the straight line then stays out of them too."""
 
 
 class FlatMap(NamedTuple):
@@ -40,8 +45,36 @@ def map_of(network: Network, subject: str = "A map") -> FlatMap | Track:
             "latitude and longitude, or give --route."
         )
     if "route" in network.earth:
-        return track_of(network.earth)
+        track = track_of(network.earth)
+        # On terrain the ground is that of the elevation model, whatever heights the route has.
+        return track._replace(places=as_places(track.places[:, :2])) if network.terrain else track
     return FlatMap(np.array(network.earth["origin"]), has_heights=network.dimension == 3)
+
+
+def ways_over_terrain(network: Network, run: Replay, *, homeward: bool) -> dict[int, Floats]:
+    """For each node of a replay that has a way out, or one home, the places of its corners."""
+    assert run.survey is not None
+    assert run.chain.equipment is not None
+    earth, found = map_of(network), {}
+    for node, way in enumerate(run.survey.home if homeward else run.survey.out):
+        if way is None:
+            continue
+        target = run.points[0][node]
+        ends = (
+            (target, run.chain.equipment.homes[node])
+            if homeward
+            else (run.chain.start[node], target)
+        )
+        if isinstance(earth, Track):
+            found[node] = earth.part(*ends).places
+        elif not way.length:
+            found[node] = earth.at(np.array(ends))
+        else:
+            # The way runs from centre to centre, and its two ends may be anywhere in their cells.
+            places = earth.at(np.vstack([ends[0], way.points[:, :2], ends[1]]))
+            shortest_step = np.hypot(*np.diff(way.points[:, :2], axis=0).T).min()
+            found[node] = places[simplified(places, _NO_CORNER * shortest_step)[0]]
+    return found
 
 
 def in_degrees(network: Network, positions: Any) -> Floats:
@@ -52,7 +85,8 @@ def in_degrees(network: Network, positions: Any) -> Floats:
         positions: A list of positions in its metres, such as a plan's.
 
     Returns:
-        A row for each: latitude, longitude and, in 3D or on a route with heights, altitude.
+        A row for each: latitude, longitude and, in 3D or on a route with heights, altitude. On
+        terrain there is no altitude, and the elevation files are not needed.
 
     Example:
         >>> north = network.replace(earth={"route": [[0, 47, 11], [1, 47.000009, 11]]})

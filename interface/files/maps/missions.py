@@ -7,11 +7,13 @@ user must know is given as a warning, and a mission is marked as ours by a check
 import re
 import warnings
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from relaylife.files.documents import file_name, read_bytes
-from relaylife.files.maps.locating import map_of
+from relaylife.files.maps.locating import map_of, ways_over_terrain
 from relaylife.files.maps.shapes import coordinates_of
 from relaylife.files.maps.tracks import simplified
 from relaylife.files.outputs import require_distinct
@@ -28,6 +30,8 @@ _ABOVE_SEA, _ABOVE_HOME = 0, 3
 _WAYPOINT = 16
 """MAV_CMD_NAV_WAYPOINT."""
 _LONGEST_ID_IN_NAME = 40
+_HOME = ".home"
+"""Ends the name of a mission that leads home. No id puts a full stop into a name."""
 _MOST_MISSIONS, _MOST_ITEMS = 1000, 300
 """The most missions in a set, and items in a mission. Small autopilots store few more items."""
 _FINE_ENOUGH, _FARTHEST_OFF = 0.25, 5.0
@@ -45,6 +49,13 @@ def require_missions(network: Network, vehicle: str | None = None) -> None:
             "A plan in 3D gets no missions, since its straight legs know nothing of terrain or "
             "of each other. Save it as .gpx or .kml. For ground vehicles, give the ends as LAT,LON "
             "or give --route."
+        )
+    if fliers := np.flatnonzero(
+        np.broadcast_to(np.array(network.flies, bool), network.relay_count)
+    ).tolist():
+        raise InputError(
+            "Missions stay at ground level, and flies is set for "
+            f"{first_few(fliers, network.name)}. Save the plan as .gpx or .kml."
         )
     if vehicle != "ground":
         raise InputError(
@@ -68,8 +79,9 @@ def write_missions(
     """
     require_missions(plan.network, vehicle)
     contents, worst_error = {}, 0.0
-    for relay, way, error in _ways_to_targets(plan):
-        file = _file_of(plan.network, relay, path)
+    for relay, ending, whole in _ways(plan):
+        way, error = _within_the_limit(plan.network, relay, whole)
+        file = _file_of(plan.network, relay, ending, path)
         contents[file] = _sealed(_mission_text(way).encode(), file, path.stem)
         worst_error = max(worst_error, error)
     stale = [file for file in _earlier_set(path, contents, force) if file not in contents]
@@ -82,6 +94,10 @@ def write_missions(
             f"Wrote a mission for each relay in use: {first_few(contents, file_name, 3)}. They are "
             "for ground vehicles, and drive straight from one waypoint to the next."
         )
+    if contents and plan.network.terrain:
+        said += " A return to launch would go straight, past neither slopes nor closed areas"
+        has_home = plan.survey and any(plan.survey.home)
+        said += f", so load the one that ends in {_HOME} to drive home." if has_home else "."
     if worst_error:
         said += f" To fit {_MOST_ITEMS} items, they follow the route to within {worst_error:.2f} m."
     if stale:
@@ -89,8 +105,11 @@ def write_missions(
     warnings.warn(said, stacklevel=1)
 
 
-def _ways_to_targets(plan: Plan) -> Iterable[tuple[int, Floats, float]]:
-    """Each relay in use, the places from its start to its target, and how far they cut corners."""
+def _ways(plan: Plan) -> Iterator[tuple[int, str, Floats]]:
+    """Each relay in use, how its mission's name ends, and the places that the mission passes.
+
+    On terrain, the way home is a mission of its own.
+    """
     if plan.positions is None:
         return
     network, run = plan.network, replay(plan.network, plan)
@@ -99,25 +118,39 @@ def _ways_to_targets(plan: Plan) -> Iterable[tuple[int, Floats, float]]:
             "In this plan relays move again later, which a mission cannot time. Save it as "
             ".geojson, .kml or .gpx, or solve without --redeploy."
         )
-    ways = map_of(network).ways(run.chain.start[1:-1], run.points[0][1:-1])
-    for relay, whole in zip(run.order.tolist(), ways, strict=True):
-        way, error = whole, 0.0
-        if len(way) > _MOST_ITEMS:
-            kept, error = simplified(way, _FINE_ENOUGH, _MOST_ITEMS)
-            way = way[kept]
-        if error > _FARTHEST_OFF:
-            raise InputError(
-                f"With {_MOST_ITEMS} items, the mission of {shown(network.name(relay))} would "
-                f"leave the route by {error:,.0f} m, and the limit is {_FARTHEST_OFF:g} m. Start "
-                "it nearer its target, or save the plan as .gpx."
-            )
-        yield relay, way, error
+    direct = map_of(network).ways(run.chain.start[1:-1], run.points[0][1:-1])
+    out, home = dict(enumerate(direct, 1)), {}
+    if network.terrain:  # Only a fixed relay has no way of its own, and it stays where it is.
+        out |= ways_over_terrain(network, run, homeward=False)
+        home = ways_over_terrain(network, run, homeward=True)
+    for ending, ways in (("", out), (_HOME, home)):
+        yield from ((int(run.order[node - 1]), ending, way) for node, way in ways.items())
 
 
-def _file_of(network: Network, relay: int, path: Path) -> Path:
+def _within_the_limit(network: Network, relay: int, way: Floats) -> tuple[Floats, float]:
+    """The places that fit into one mission, and how far they cut corners."""
+    if len(way) <= _MOST_ITEMS:
+        return way, 0.0
+    name = shown(network.name(relay))
+    remedy = "Start it nearer its target, or save the plan as .gpx."
+    if network.terrain and (network.dimension > 1 or network.terrain.get("closed")):
+        raise InputError(
+            f"The way of {name} has {len(way):,} corners, and a mission holds {_MOST_ITEMS} items. "
+            f"With fewer it might enter ground that is closed or too steep. {remedy}"
+        )
+    kept, error = simplified(way, _FINE_ENOUGH, _MOST_ITEMS)
+    if error > _FARTHEST_OFF:
+        raise InputError(
+            f"With {_MOST_ITEMS} items, the mission of {name} would leave the route by "
+            f"{error:,.0f} m, and the limit is {_FARTHEST_OFF:g} m. {remedy}"
+        )
+    return way[kept], error
+
+
+def _file_of(network: Network, relay: int, ending: str, path: Path) -> Path:
     """A relay's mission file. Its number keeps names apart, since an id may lose characters."""
     name = re.sub(r"[^A-Za-z0-9_-]", "_", network.name(relay))[:_LONGEST_ID_IN_NAME]
-    return path.with_name(f"{path.stem}-{relay + 1}-{name}{path.suffix}")
+    return path.with_name(f"{path.stem}-{relay + 1}-{name}{ending}{path.suffix}")
 
 
 def _mission_text(way: Floats) -> str:

@@ -1,40 +1,47 @@
 """A plan in the units that people read: the sheet on which a workbook opens."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from relaylife.files.maps.locating import in_degrees, map_of
 from relaylife.formulations.arrays import Floats
-from relaylife.formulations.errors import first_few
+from relaylife.formulations.errors import counted, first_few
 from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import (
     ROUTE_OUTCOMES,
     accounts,
+    among_sites,
     node_label,
     route_columns,
+    site_ids,
 )
 from relaylife.formulations.scoring.evaluation import Replay, replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.scoring.written import as_written
 from relaylife.quantities import display
 from relaylife.quantities.display import Unit, duration, printable
-from relaylife.solvers.plan import Plan, has_own_law
+from relaylife.solvers.plan import Plan, accounted_until, has_own_law
 
 _MAX_SUMMARY_NODES = 1000
 
 
-def readable_route_columns(network: Network, run: Replay) -> dict[str, Floats]:
-    """`route_columns` under headings, each in a unit that suits it."""
+def readable_route_columns(
+    network: Network, run: Replay, names: Collection[str] = ROUTE_OUTCOMES.keys()
+) -> dict[str, Floats]:
+    """Those of the `route_columns` that have these names, under headings, in units that suit."""
     readable, columns = {}, route_columns(network, run)
-    for name, values in columns.items():
+    for name in filter(columns.__contains__, names):
         unit = Unit(ROUTE_OUTCOMES[name])
-        if unit.name == "s":
-            longest = np.nanmax(columns["arrives"] if name == "departs" else values)
+        if unit.name == "m":
+            unit = display.length_unit(network.units)
+        elif unit.name == "s":
+            longest = np.nanmax(columns["arrives" if name == "departs" else name])
             unit = display.time_unit(float(longest), network.units)
-        readable[unit.heading(name.replace("_", " "))] = values / unit.size
+        label = name.replace("_", " ").replace("fresnel", "Fresnel")
+        readable[unit.heading(label)] = columns[name] / unit.size
     return readable
 
 
@@ -53,6 +60,59 @@ def lifetime_in_words(plan: Plan, *, exact: bool = False) -> str:
         return "without end"
     lifetime = duration(plan.lifetime, plan.network.units, exact=exact)
     return f"{lifetime} {OBJECTIVES[plan.objective].until}"
+
+
+def headline(plan: Plan) -> str:
+    """The title of a picture or a map of a plan that has positions."""
+    if "least_energy" in plan.details:
+        return f"Lasts {_least_energy(plan)}"
+    among = among_sites(plan.network, plan.details) if plan.status == "optimal" else ""
+    return f"Lifetime {lifetime_in_words(plan)} ({plan.status}{among})"
+
+
+def _least_energy(plan: Plan) -> str:
+    """What `size` found with vary="energy", as in "12 h on 73.2 Wh in all (the least)"."""
+    time, sized = duration(accounted_until(plan), plan.network.units), plan.details["least_energy"]
+    energy = display.energy(sized["energy"], plan.network.units)
+    return f"{time} on {energy} in all" + " (the least)" * bool(sized["proved"])
+
+
+def site_facts(plan: Plan) -> list[tuple[str, str]]:
+    """The area whose cells were the sites, and the best lifetime with each number of relays."""
+    lines, rows = [], plan.details.get("by_relays", ())
+    if area := plan.details.get("sites", {}).get("area"):
+        sides = ",".join(f"{round(side, 5):.10g}" for side in area)
+        lines.append(("Area", f"{sides} (south, west, north, east)"))
+    best = max((row["lifetime"] for row in rows), default=0.0)
+    unit = display.time_unit(best, plan.network.units)
+    for row in rows:
+        lifetime, proved = row["lifetime"], row["proved"]
+        said = "no link" if proved else "no link found"
+        if lifetime == math.inf:
+            said = "without end"
+        elif lifetime:
+            said = f"{'' if proved else 'at least '}{unit.number(lifetime)} {unit.name}".rstrip()
+            said += f" ({lifetime / best:.2%} of the best)" * (lifetime < best < math.inf)
+        lines.append((f"With {counted(row['relays'], 'relay')}", said))
+    return lines
+
+
+def hop_notes(network: Network, run: Replay) -> list[tuple[str, str]]:
+    """On sites and terrain, what the figures of the hops mean."""
+    lines, columns = [], route_columns(network, run)
+    if "clearance" in columns:
+        meaning = (
+            "the line of sight above the ground, at its least: in m, and in first Fresnel zones"
+        )
+        lines.append(("Clearance", meaning))
+    if "spare" in columns and (network.terrain or network.links):
+        power = "at its power step" if network.power_steps else "at full power"
+        lines.append(("Spare", f"what a hop could still lose {power}, on top of the margin"))
+    elif network.terrain or network.links:
+        lines.append(("Spare", "none is shown: with no max_range, the power just covers each hop"))
+    if network.two_way:
+        lines.append(("Two-way", "a relay's power, and its spare, also cover the hop back"))
+    return lines
 
 
 def clocks(network: Network, run: Replay) -> str | None:
@@ -94,29 +154,36 @@ def summary_rows(plan: Plan) -> list[list[str | float | None]]:
         return _labelled([("Status", plan.status.value), ("Why", plan.reason)])
     run = replay(network, plan)
     unused = np.setdiff1d(np.arange(network.relay_count), run.order)
+    bound = f"no plan outlasts {duration(plan.upper_bound, network.units)}"
+    status = f"{plan.status}{among_sites(network, plan.details)}: {bound}"
+    if plan.upper_bound == math.inf > plan.lifetime:
+        status = f"{plan.status}: no bound is known"
+    verdict = [("Lifetime", lifetime_in_words(plan)), ("Status", status)]
     lines = [
-        ("Lifetime", lifetime_in_words(plan)),
-        ("Status", f"{plan.status}: no plan outlasts {duration(plan.upper_bound, network.units)}"),
+        *([("Lasts", _least_energy(plan))] if "least_energy" in plan.details else verdict),
+        *site_facts(plan),
         *(replan_facts(plan) if "replan" in plan.details else ()),
         ("Unused", first_few(unused, network.name) if unused.size else None),
         ("Note", "It solves an extended Pyomo model." if plan.extended else None),
         ("Note", "Relays move again later." if len(run.times) > 1 else None),
         *(("Note", str(note)) for note in plan.details.get("notes", ())),
+        *hop_notes(network, run),
         ("Clocks", clocks(network, run)),
         ("Map", map_of(network).in_words() if network.earth else None),
         ("Record", "The first sheet has every digit. It is the one that relaylife reads."),
     ]
     if len(run.deaths) > _MAX_SUMMARY_NODES:
         return _labelled(lines)
-    columns = _node_columns(plan, run)
+    columns, has_sites = _node_columns(plan, run), bool(network.sites)
     rows = [
         [
             printable(node_label(network, run, k)),
+            *[site and printable(site)] * has_sites,
             *(_number(values[k]) for values in columns.values()),
         ]
-        for k in range(len(run.deaths))
+        for k, site in enumerate(site_ids(network, run))
     ]
-    return [*_labelled(lines), [], ["node", *columns], *rows]
+    return [*_labelled(lines), [], ["node", *["site"] * has_sites, *columns], *rows]
 
 
 def _labelled(lines: Sequence[tuple[str, str | None]]) -> list[list[str | float | None]]:
@@ -125,7 +192,7 @@ def _labelled(lines: Sequence[tuple[str, str | None]]) -> list[list[str | float 
 
 def _node_columns(plan: Plan, run: Replay) -> dict[str, Floats]:
     """The columns for the nodes in use. Places keep the digits that they need; the rest, four."""
-    network, nodes = plan.network, accounts(run, plan.lifetime)
+    network, nodes = plan.network, accounts(run, accounted_until(plan))
     short, batteries = as_written(network, run, OBJECTIVES[plan.objective]), run.chain.battery
     length, time = (
         display.length_unit(network.units),
