@@ -11,7 +11,7 @@ from relaylife.formulations.errors import InputError, counted, first_few, shown
 from relaylife.formulations.physics.tolerances import NOTICEABLE, OUTWARD, SHORTEST, SLACK
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import unknown_fields
-from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
+from relaylife.formulations.problem.laws import provable_keys
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import energy_split
 from relaylife.formulations.scoring.evaluation import Replay, node_name
@@ -47,7 +47,7 @@ BreachFinder = Callable[[Chain], Breach | None]
 
 def one_pass_applies(network: Network, objective: Objective) -> bool:
     """Whether the one-pass test covers this problem, so that it may explain a plan."""
-    known = not unknown_fields(network, (*PLAIN_KEYS, *ROUTE_KEYS))
+    known = not unknown_fields(network, provable_keys(network))
     return network.dimension == 1 and not objective.relays_may_die and known
 
 
@@ -75,7 +75,7 @@ def why_infeasible(job: Job) -> str:
     network, chain, options = job.network, job.network.chain, job.options
     if "waiting_power" in unknown_fields(network):  # A bound of 0 holds without it too.
         network = network.replace(waiting_power=0.0)
-    if unknown := unknown_fields(network, (*PLAIN_KEYS, *ROUTE_KEYS)):
+    if unknown := unknown_fields(network, provable_keys(network)):
         return f"No plan exists with this {' and '.join(unknown)}."
     unit = " m" if network.units else ""
     optional = options.optional_relays or job.objective.relays_may_die

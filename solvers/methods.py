@@ -11,12 +11,14 @@ from typing import Any
 from relaylife.formulations.errors import InputError, choice, require_size, shown
 from relaylife.formulations.problem.columns import SURVEYED_KEYS, is_surveyed, unknown_fields
 from relaylife.formulations.problem.fields import (
+    LAW_KEYS,
     MAX_RELAYS,
     OFF_LINE_KEYS,
     PLAIN_KEYS,
     SMOOTH_KEYS,
 )
 from relaylife.formulations.problem.fleets import folded, folding_keys
+from relaylife.formulations.problem.laws import doubt_about_laws
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import SCORED_FIELDS
 from relaylife.formulations.scoring.objectives import (
@@ -51,6 +53,8 @@ class Method:
     """The entry that `auto` runs instead, if it spends its effort differently."""
     needs: tuple[str, ...] = ()
     """Keys of which the network must have one, if there are any."""
+    trusts_laws: bool = False
+    """Whether it rests on the one-pass test, and so takes only laws that leave no doubt."""
 
     def covers(self, network: Network, options: frozenset[str]) -> bool:
         """Whether it takes this kind of network and honours these options."""
@@ -68,6 +72,8 @@ class Method:
         """The keys of the network that keep this method from it."""
         if not unknown_fields(network):
             return []
+        if self.trusts_laws and self._is_for(network) and (doubt := doubt_about_laws(network)):
+            return [doubt]
         known = self.fields
         if known == PLAIN_KEYS:  # A second move would take time, and change the way home.
             known = (*known, "margin") if "redeploy" in self.options else folding_keys(network)
@@ -112,7 +118,9 @@ _first_death = functools.partial(Method, FIRST_DEATH)
 _transmission = functools.partial(Method, TRANSMISSION)
 _GRID, _GRID_OR_EPSILON, _GRID_AGAIN = ("grid",), ("grid", "epsilon"), ("redeploy", "grid")
 _EQUIPPED = (*PLAIN_KEYS, *SMOOTH_KEYS, "power_steps")
-_ON_ROUTES: dict[str, Any] = {"spaces": ("line", "route"), "fields": _EQUIPPED}
+_ON_ROUTES: dict[str, Any] = {"spaces": ("line", "route"), "fields": (*_EQUIPPED, *LAW_KEYS)}
+_BY_ONE_PASS: dict[str, Any] = _ON_ROUTES | {"trusts_laws": True}
+_NO_LAWS: dict[str, Any] = _ON_ROUTES | {"fields": _EQUIPPED}
 _off_line = functools.partial(
     _first_death, spaces=("euclidean",), fields=(*PLAIN_KEYS, *OFF_LINE_KEYS)
 )
@@ -121,7 +129,7 @@ _QUICK, _ON_A_GRID = "transmission.exact:quick", "first_death.sites.exact:on_gri
 METHODS = (  # The first row that fits is taken, so those that swap or redeploy come later.
     _first_death("exact", "first_death.exact:run", ("optional_relays",), **_ON_ROUTES),
     _first_death(
-        "exact", "first_death.ordering.swapping:run", ("swap", "optional_relays"), **_ON_ROUTES
+        "exact", "first_death.ordering.swapping:run", ("swap", "optional_relays"), **_BY_ONE_PASS
     ),
     _off_line("exact", "first_death.off_line.exact:run", max_relays=20_000),
     _off_line("exact", "first_death.off_line.exact:choose", ("swap", "optional_relays"), 2_000),
@@ -156,7 +164,7 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
         "exhaustive", "grid.exhaustive:run", _GRID_OR_EPSILON, max_relays=100_000, **_ON_ROUTES
     ),
     _first_death("move-toward", "heuristics.move_toward:run"),
-    _first_death("stay", "heuristics.baselines:stay", spaces=None, fields=_EQUIPPED),
+    _first_death("stay", "heuristics.baselines:stay", spaces=None, fields=(*_EQUIPPED, *LAW_KEYS)),
     _first_death(
         "frictionless",
         "heuristics.baselines:frictionless",
@@ -165,14 +173,22 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
     ),
     _transmission("exact", "transmission.exact:run", for_auto=_QUICK),
     _transmission("search", "transmission.search:run", ("starts",), for_auto=_QUICK),
-    _transmission("search", "transmission.exact:on_route", ("starts",), 10_000, **_ON_ROUTES),
+    _transmission("search", "transmission.exact:on_route", ("starts",), 10_000, **_BY_ONE_PASS),
     _transmission("ipopt", "transmission.ipopt:run", ("starts",), max_relays=1_000),
     _transmission("dp", "transmission.dp:run", _GRID, max_relays=10_000),
+    _transmission(
+        "dp",
+        "transmission.dp:run",
+        _GRID,
+        10_000,
+        needs=(*LAW_KEYS, "transmitter_power"),
+        **_ON_ROUTES,
+    ),
     _transmission("binary-search", "grid.binary_search:run", _GRID, max_relays=1_000_000),
     _transmission("exhaustive", "grid.exhaustive:run", _GRID, max_relays=100_000, **_ON_ROUTES),
     _transmission("move-toward", "heuristics.move_toward:run"),
     _transmission("stay", "heuristics.baselines:stay", **_ON_ROUTES),
-    _transmission("frictionless", "heuristics.baselines:frictionless", **_ON_ROUTES),
+    _transmission("frictionless", "heuristics.baselines:frictionless", **_NO_LAWS),
     _transmission(
         "search",
         "transmission.redeploy.search:run",

@@ -10,8 +10,8 @@ from relaylife.formulations.errors import InputError, InternalError, is_interrup
 from relaylife.formulations.physics.jit import compiled_as_needed
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.columns import unknown_fields
-from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.fleets import folding_keys, is_reordered
+from relaylife.formulations.problem.laws import provable_keys
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.evaluation import replay, require_scorable, run_steps
 from relaylife.formulations.scoring.objectives import OBJECTIVES
@@ -81,6 +81,8 @@ def one_pass_work(network: Network) -> int:
     """About how much work the exact method is for this network, in relays of a plain line."""
     if network.chain.equipment is None:
         return network.relay_count
+    if network.chain.has_laws:
+        return 1000 * (network.relay_count + 1)
     cuts = 2 * len(network.sections) + len(network.obstacles)
     return 10 * network.relay_count + cuts + len(network.power_steps)
 
@@ -203,7 +205,7 @@ def cheap_bound(job: Job) -> float:
     """The bound of a plan whose method brings none. It takes about linear time."""
     other_variant = (job.options.special() & VARIANT_OPTIONS) - {"redeploy"}
     only_restrict = ("sites", "max_hops", "two_way") if job.network.dimension == 1 else ()
-    if unknown_fields(job.network, (*PLAIN_KEYS, *ROUTE_KEYS, *only_restrict)) or other_variant:
+    if unknown_fields(job.network, (*provable_keys(job.network), *only_restrict)) or other_variant:
         return math.inf  # The bounds below would be for another problem.
     chain = job.network.chain
     if job.objective.relays_may_die:

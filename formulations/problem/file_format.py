@@ -158,7 +158,7 @@ def from_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
             transmitter[key] = plain(arguments[f"transmitter_{key}"])
     for key in (*_OBJECT_KEYS, *END_KEYS):
         if not isinstance(values := arguments[key], tuple):
-            document |= {} if values is None else {key: values}
+            document |= {} if values is None else {key: plain(values)}
             continue
         for relay, value in zip(relays, values, strict=True):
             relay |= {} if value is None else {key: plain(value)}

@@ -19,7 +19,7 @@ from relaylife.formulations.physics.postfix import program_of
 from relaylife.formulations.physics.tolerances import OUTWARD
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.equipment import Equipment
-from relaylife.formulations.problem.fields import LAW_KEYS
+from relaylife.formulations.problem.fields import LAW_KEYS, PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.values import LARGEST, SMALLEST, is_list, number
 
 POWER_AND_RADIO = "power and {} both say what sending costs. Keep one."
@@ -157,9 +157,11 @@ def require_alpha_if_needed(network: Any) -> None:
 
 
 def doubt_about_laws(network: Any) -> str | None:
-    """Why the one-pass test proves nothing for a network on a line. None if it does."""
-    if set(network._keys_used).isdisjoint(LAW_KEYS):
+    """What keeps the one-pass test from proving a bound with this network's laws, if anything."""
+    if not network.chain.has_laws:
         return None
+    if network.space.name != "line":
+        return "a law of your own off the line, or with sections or obstacles"
     for key, law, shortest, longest in lengths_that_matter(network, 1 + 4 * OUTWARD):
         if (length := first_doubt(law, shortest, longest)) is not None:
             after = round(length / longest, 10) * longest
@@ -169,6 +171,11 @@ def doubt_about_laws(network: Any) -> str | None:
     if (elsewhere & (equipment.nodes["movement"] > 0)).any():
         return "movement with a home other than the start"
     return None
+
+
+def provable_keys(network: Any) -> tuple[str, ...]:
+    """The keys for which the one-pass test and the quick bounds hold in this network."""
+    return *PLAIN_KEYS, *ROUTE_KEYS, *(() if doubt_about_laws(network) else LAW_KEYS)
 
 
 def lengths_that_matter(

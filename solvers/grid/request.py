@@ -42,6 +42,11 @@ def steps_of(job: Job) -> int:
     options = job.options
     if options.epsilon is None:
         return options.grid or DEFAULT_STEPS
+    if job.network.chain.has_laws:
+        raise InputError(
+            "epsilon rests on Lemma 7, which does not cover a power or a movement of your own. "
+            "Give grid in its place."
+        )
     return steps_for(options.epsilon, job.network.relay_count, job.network.alpha)
 
 

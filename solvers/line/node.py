@@ -11,7 +11,8 @@ this file. The test still works there, because a route keeps the two facts that 
 2. The places that a relay can afford are an interval, less the stretches that are closed to all.
 
 So the next node can be served at every open place up to the front. Only finding the place that
-gives the farthest front is harder.
+gives the farthest front is harder. So it is with laws of the user's own that never fall, whose
+functions close this file.
 
 A trial rounds every number in one direction, which its `slack` chooses:
 
@@ -33,6 +34,7 @@ from relaylife.formulations.physics.law import (
     sending_energy,
     spare_power,
 )
+from relaylife.formulations.physics.postfix import law_at, law_over
 from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, ULP
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.equipment import Equipment
@@ -42,14 +44,19 @@ from relaylife.formulations.scoring.costs import (
     energy_at,
     net_draw,
     node_of,
+    sending_power,
 )
 from relaylife.formulations.spaces.route import Route, loss_behind, nearest_open, piece_at
+from relaylife.solvers.numerics.bisection import last_passing
 
 _HALVINGS = 70
 """The rounds of a bisection on a place: enough to reach neighbouring floats, except very near 0."""
 _NEWTON_ROUNDS = 60
 """A cap on Newton's method for the length of a hop through an absorbing piece. It needs far fewer.
 """
+_FRONT_PRECISION, _LOOSENING = 1e-13, 1.01
+"""With laws of the user's own, a front is found to within this share of the hop and the move. The
+share grows by this factor with each cell, so that even a front that is flat takes little time."""
 
 
 class Trial(NamedTuple):
@@ -131,7 +138,8 @@ def _stand(
 ) -> tuple[float, float, float]:
     if equipment is not None:
         node = node_of(chain, equipment, i)
-        place, front = stand_on_route(chain.space, equipment.power_steps, node, trial, low, high)
+        steps = equipment.power_steps
+        place, front = _stand_equipped(chain.space, steps, node.laws, node, trial, low, high)
         return place, front, 0.0
     start, friction = chain.start[i], chain.friction[i]
     place, sending, assured = high, room.energy, 0.0
@@ -155,6 +163,22 @@ def _stand(
     if front < high:  # The slack lets it walk beyond where it could send, so it spends all on that.
         place, front, sending = high, high, 0.0
     return place, min(front, 4.0 * chain.start[-1]), sending
+
+
+@inner_kernel
+def _stand_equipped(
+    route: Route,
+    steps: Records,
+    laws: Records | None,
+    node: Node,
+    trial: Trial,
+    low: float,
+    high: float,
+) -> tuple[float, float]:
+    if laws is None:
+        return stand_on_route(route, steps, node, trial, low, high)
+    else:  # Numba compiles only one branch if both are spelt out.
+        return _stand_with_laws(route, steps, node, trial, low, high)
 
 
 @inner_kernel
@@ -196,25 +220,21 @@ def _energy_needed(node: Node, trial: Trial, sending: float) -> float:
 
 
 @loop_kernel
+def _energy_to_spare(place: float, route: Route, node: Node, needed: float) -> float:
+    return energy_at(route, node, place) - needed
+
+
+@loop_kernel
 def _farthest(route: Route, node: Node, needed: float, goal: float) -> float:
     """The farthest place toward `goal` at which the node still has the energy `needed`."""
-    good, bad, tried = node.start, goal, goal
-    for _ in range(_HALVINGS):
-        if energy_at(route, node, tried) >= needed:
-            good = tried
-        else:
-            bad = tried
-        tried = 0.5 * (good + bad)
-        if tried == good or tried == bad:  # noqa: SIM109
-            break
-    return float(good)
+    return float(last_passing(_energy_to_spare, node.start, goal, (route, node, needed))[0])
 
 
 @loop_kernel
 def room_on_route(route: Route, power_steps: Records, node: Node, trial: Trial) -> Room:
     """The places where the node could last the trial if its hop were 0. Both ends are open."""
     start, end = node.start, route.pieces[-1]["start"]
-    needed = _energy_needed(node, trial, power_steps[0]["power"] if len(power_steps) else 0.0)
+    needed = _energy_needed(node, trial, sending_power(power_steps, node.laws, node, 0.0))
     spare, lowest, highest = energy_at(route, node, start) - needed, start, start
     if spare >= 0.0 and node.friction < math.inf:
         walk = node.longest_move * (1.0 + _excess(trial))
@@ -279,6 +299,20 @@ def _front(route: Route, node: Node, trial: Trial, place: float, length: float) 
     return float(reached)
 
 
+@inner_kernel
+def _for_sending(node: Node, trial: Trial, energy: float) -> float:
+    """What the radio may take over the trial's lifetime, from a node that has `energy`."""
+    outward, spare = trial.slack == OUTWARD, spare_power(node.harvest, node.idle_power)
+    sending = max(energy + _excess(trial) * node.battery if outward else energy, 0.0)
+    if trial.lifetime >= LONGEST and not outward and sending < math.inf:
+        sending = 0.0  # A plan that is to last for ever cannot live off a battery.
+    sending += trial.lifetime * spare
+    if spare > 0.0:  # With a harvest, the last digit may decide whether the link ever dies.
+        sending = max(sending, trial.lifetime * (spare + trial.slack * node.harvest))
+        sending *= 1.0 + (_excess(trial) if outward else -16.0 * node.alpha * ULP)
+    return float(sending)
+
+
 @loop_kernel
 def _try_place(
     route: Route, node: Node, trial: Trial, place: float, energy: float
@@ -289,14 +323,7 @@ def _try_place(
     costs the energy to travel it. Comparing two fronts would not do, since the front stays put
     while the hop ends at an obstacle.
     """
-    outward, spare = trial.slack == OUTWARD, spare_power(node.harvest, node.idle_power)
-    sending = max(energy + _excess(trial) * node.battery if outward else energy, 0.0)
-    if trial.lifetime >= LONGEST and not outward and sending < math.inf:
-        sending = 0.0  # A plan that is to last for ever cannot live off a battery.
-    sending += trial.lifetime * spare
-    if spare > 0.0:  # With a harvest, the last digit may decide whether the link ever dies.
-        sending = max(sending, trial.lifetime * (spare + trial.slack * node.harvest))
-        sending *= 1.0 + (_excess(trial) if outward else -16.0 * node.alpha * ULP)
+    sending = _for_sending(node, trial, energy)
     max_range = node.max_range * (1.0 + _excess(trial))
     length = longest_hop(node, sending, trial.lifetime, max_range)
     front, piece = _front(route, node, trial, place, length), route.pieces[piece_at(route, place)]
@@ -370,3 +397,99 @@ def stand_on_route(
     if len(power_steps):
         return _best_with_steps(route, power_steps, node, trial, low, high)
     return _best_with_amplifier(route, node, trial, low, high)
+
+
+class _Spot(NamedTuple):
+    """A place, and the two effective lengths between which the longest hop from there lies."""
+
+    place: float
+    affordable: float
+    too_long: float
+    """Equal to `affordable` if the range or the length of the line limits the hop."""
+
+
+@loop_kernel
+def _power_to_spare(length: float, steps: Records, node: Node, allowed: float) -> float:
+    return allowed - sending_power(steps, node.laws, node, length)
+
+
+@loop_kernel
+def _spot(
+    route: Route, steps: Records, node: Node, trial: Trial, place: float, least: float, most: float
+) -> _Spot:
+    """The spot at `place`, whose hop is known to be from `least` to `most`."""
+    allowed = _for_sending(node, trial, energy_at(route, node, place)) / trial.lifetime
+    affordable, too_long = last_passing(_power_to_spare, least, most, (steps, node, allowed))
+    return _Spot(place, affordable, too_long)
+
+
+@inner_kernel
+def _slopes(laws: Records, law: int, low: float, high: float) -> tuple[float, float]:
+    """The least and the greatest slope of a law that never falls. A jump's is infinite."""
+    value, (least, greatest) = law_over(laws, law, low, high)
+    if math.isnan(value[0] + least + greatest):
+        return 0.0, math.inf
+    return max(least, 0.0), greatest
+
+
+@inner_kernel
+def _front_bound(node: Node, trial: Trial, stretch: float, left: _Spot, right: _Spot) -> float:
+    """No place between two spots beyond the node's start gives a farther front than this.
+
+    A step forward costs energy, and so shortens the hop, by the ratio of the two laws' slopes. The
+    least ratio bounds the front as seen from the left spot, and the greatest from the right one.
+    Both bounds err only by the square of the cell's width.
+    """
+    cheapest = dearest = node.friction
+    if node.movement:
+        moves = left.place - node.start, right.place - node.start
+        cheapest, dearest = _slopes(node.laws, node.movement, *moves)
+        if moves[0] == 0.0 and law_at(node.laws, node.movement, 0.0) != 0.0:
+            dearest = math.inf  # Setting off has a price.
+    flattest, steepest = 0.0, math.inf
+    if node.power:
+        flattest, steepest = _slopes(node.laws, node.power, right.affordable, left.too_long)
+    scale, width = (1.0 + node.returns) / (trial.lifetime * stretch), right.place - left.place
+    least = scale * ((cheapest + node.idling_per_length) / steepest)
+    most = scale * ((dearest + node.idling_per_length) / flattest)
+    gain = max(1.0 - least, 0.0) if least > 0.0 and left.affordable < left.too_long else 1.0
+    bound = left.place + left.too_long / stretch + width * gain
+    if most < math.inf:
+        bound = min(bound, right.place + right.too_long / stretch + width * max(most - 1.0, 0.0))
+    return float(bound)
+
+
+@loop_kernel
+def _stand_with_laws(
+    route: Route, steps: Records, node: Node, trial: Trial, low: float, high: float
+) -> tuple[float, float]:
+    """`stand_on_route` for a uniform line, and laws of the user's own that never fall.
+
+    The front may have many peaks, so the places beyond the start are swept in cells. A cell is
+    halved until it cannot beat the best place. An outward trial gets the highest cell's bound.
+    """
+    stretch = _with_margin(node, 1.0, 0.0)
+    longest = min(node.max_range * (1.0 + _excess(trial)), stretch * route.length)
+    best = last = left = _spot(route, steps, node, trial, high, 0.0, longest)
+    first = max(low, node.home, node.start)  # Up to here, a later place is never worse.
+    if first < high:
+        left = _spot(route, steps, node, trial, first, last.affordable, longest)
+    right, highest = left, high + last.too_long / stretch
+    width = high - first
+    tolerance = _FRONT_PRECISION * (width + left.too_long / stretch)
+    while left.place < high:
+        if right.place - best.place >= (best.affordable - right.affordable) / stretch:
+            best = right
+        right, place = last, max(left.place + width, left.place * (1.0 + ULP))
+        if place < high:
+            right = _spot(route, steps, node, trial, place, last.affordable, left.too_long)
+        front = max(best.place + best.too_long / stretch, right.place + right.too_long / stretch)
+        bound = _front_bound(node, trial, stretch, left, right)
+        if bound > front * (1.0 + 4.0 * ULP) + tolerance:
+            width = 0.5 * (right.place - left.place)
+        else:
+            highest, left, width = max(highest, bound), right, 2.0 * width
+        tolerance *= _LOOSENING
+    if trial.slack == OUTWARD:
+        return best.place, float(min(highest * (1.0 + 2.0 * ULP), route.length))
+    return best.place, _front(route, node, trial, best.place, best.affordable)

@@ -98,6 +98,7 @@ def first_failure(chain: Chain, lifetime: float, optional: bool = False) -> Pass
 def optimum(chain: Chain, optional: bool = False, job: Job | None = None) -> Optimum:
     """Solve MaxFD for this order, with every relay in use or, if `optional`, any subset.
 
+    With laws of the user's own, the result holds only if there is no `doubt_about_laws`.
     On a long route, the time limit of a `job` may leave a wide gap, or no plan.
     """
     if chain.equipment is not None:
@@ -164,14 +165,17 @@ def _on_route(chain: Chain, optional: bool, job: Job | None) -> Optimum:
             best, best_trace = Trial(lifetime, slack), trace
         return failing < 0
 
-    bound = threshold(possible, _ROUTE_PRECISION)
-    aim = min(bound * (1 - 10 * _ROUTE_PRECISION), reached)
+    precision = _ROUTE_PRECISION
+    if chain.has_laws:  # Each node's bound is a little loose, and that adds up along a chain.
+        precision *= min(2 + len(chain.battery) / 20, 1000)
+    bound = threshold(possible, precision)
+    aim = min(bound * (1 - 10 * precision), reached)
     with contextlib.suppress(OutOfTimeError):
         for slack in (0.0, LITTLE_SLACK, MOST_SLACK) if aim else ():
             if improves(aim, slack):
                 break
             if improves(shorter := max(best.lifetime * (1 + SAME_TIME), SHORTEST), slack):
-                bisect_lifetime(improves, shorter, aim, _ROUTE_PRECISION, (slack,))
+                bisect_lifetime(improves, shorter, aim, precision, (slack,))
     if best_trace is None:
         return Optimum(bound, 0.0, None, np.ones(len(chain.battery), dtype=np.bool_))
     placed = place_on_route(chain, best, best_trace, HELPFUL if optional else ALL, for_plan)

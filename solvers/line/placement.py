@@ -2,7 +2,7 @@
 
 A forward pass records each node's best place and the front after it. Then, from the receiver back,
 each relay takes the place nearest its start from which it still *serves* the next node: it can send
-there for the whole lifetime. The way back differs between a plain line and a route.
+there for the whole lifetime. The way back differs between a uniform line and a route.
 """
 
 import functools
@@ -17,6 +17,7 @@ from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.law import growth_with_hop, longest_hop, sending_energy
 from relaylife.formulations.physics.tolerances import ULP
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.equipment import Equipment
 from relaylife.formulations.scoring.costs import node_lifetime, node_of
 from relaylife.formulations.spaces.route import nearest_open
 from relaylife.solvers.job import always, chunks
@@ -28,6 +29,7 @@ from relaylife.solvers.line.node import (
     stand_on_route,
     stand_work,
 )
+from relaylife.solvers.numerics.bisection import last_passing
 
 ALL, HELPFUL, NEEDED = range(3)
 """Which relays a placement uses.
@@ -99,7 +101,7 @@ def _carry(chain: Chain, trial: Trial, optional: bool, trace: Trace, first: int,
 
 
 def place_relays(chain: Chain, trial: Trial, use: int, points: Floats, used: Mask) -> bool:
-    """On a plain line, fill `points` and `used` for an inward trial. Returns whether it passes."""
+    """On a uniform line, fill `points` and `used` for an inward trial. Says whether it passes."""
     return _place(chain, trial, use, points, used, np.empty((3, len(chain.battery))))
 
 
@@ -117,7 +119,8 @@ def _place(
     ahead = points[receiver] = distance
     for i in range(receiver - 1, 0, -1):
         limit = min(fronts[i - 1], ahead)
-        point = floors[i] if use == NEEDED else max(floors[i], min(chain.start[i], limit))
+        near = min(chain.start[i], limit, trace.highs[i])
+        point = floors[i] if use == NEEDED else max(floors[i], near)
         if optional and limit == ahead:  # It is not needed.
             point = chain.start[i]
             helps = point < ahead and node_lifetime(chain, i, point, ahead) >= trial.lifetime
@@ -128,11 +131,34 @@ def _place(
             best = min(points[i], ahead)
             tight = fronts[i] - ahead <= _NO_PLAY * (ahead - point)
             if node_lifetime(chain, i, point, ahead) < trial.lifetime:
-                point = best if tight else _nearest(chain, i, trial, point, best, ahead)
+                point = _serving(chain, chain.equipment, i, trial, point, best, ahead, tight)
         ahead = points[i] = point
         used[i] = True
     points[0], used[0] = 0.0, True
     return True
+
+
+@loop_kernel
+def _time_to_spare(point: float, chain: Chain, i: int, ahead: float, lifetime: float) -> float:
+    return node_lifetime(chain, i, point, ahead) - lifetime
+
+
+@inner_kernel
+def _serving(
+    chain: Chain,
+    equipment: Equipment | None,
+    i: int,
+    trial: Trial,
+    point: float,
+    best: float,
+    ahead: float,
+    tight: bool,
+) -> float:
+    """A place that only just serves `ahead`, between `point`, which does not, and `best`."""
+    if equipment is not None:
+        context = chain, i, ahead, trial.lifetime
+        return float(last_passing(_time_to_spare, best, point, context)[0])
+    return best if tight else _nearest(chain, i, trial, point, best, ahead)
 
 
 @inner_kernel
@@ -177,6 +203,9 @@ def place_on_route(
     equipment = chain.equipment
     assert equipment is not None
     points, used = chain.start.copy(), np.ones(len(chain.battery), dtype=np.bool_)
+    if chain.has_laws:  # The line is then uniform.
+        place_relays(chain, trial, use, points, used)
+        return points, used
     ahead = float(points[-1])
     for i in range(len(used) - 1, 0, -1):
         needless, best = use != ALL and trace.fronts[i - 1] >= ahead, min(trace.places[i], ahead)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.jit import loop_kernel
-from relaylife.formulations.physics.law import energy_after
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.scoring.costs import energy_left_at
 from relaylife.formulations.scoring.deaths import Ledger, new_ledger, settle
 from relaylife.solvers.grid.points import Grid, point, traced
 from relaylife.solvers.grid.request import on_grid, steps_of, stopped
@@ -66,13 +66,12 @@ def _extend(
     """Try node i at the points `low` to `high`, against every point that it might send to."""
     ledger.death[i + 1] = np.inf
     for h in range(low, high + 1):
-        if choices[i - 1, h] < 0:
+        if choices[i - 1, h] < 0 or energy_left_at(chain, i, point(grid, h)) < 0.0:
             continue
         at = h
         for k in range(i, -1, -1):
             points[k] = point(grid, at)
-            moved = abs(points[k] - chain.start[k])
-            ledger.energy[k] = energy_after(chain.battery[k], chain.friction[k], moved)
+            ledger.energy[k] = energy_left_at(chain, k, points[k])
             at = choices[max(k - 1, 0), at]
         for j in range(h if i + 1 < len(chain.battery) else grid.steps, grid.steps + 1):
             points[i + 1] = point(grid, j)
