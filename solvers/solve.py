@@ -9,10 +9,11 @@ from typing import Any
 from relaylife.formulations.errors import InputError, InternalError, is_interrupt
 from relaylife.formulations.physics.jit import compiled_as_needed
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.columns import unknown_fields
+from relaylife.formulations.problem.columns import is_surveyed, unknown_fields
 from relaylife.formulations.problem.fleets import folding_keys, is_reordered
 from relaylife.formulations.problem.laws import provable_keys
 from relaylife.formulations.problem.network import Network, require_network
+from relaylife.formulations.scoring.accounts import node_records
 from relaylife.formulations.scoring.evaluation import replay, require_scorable, run_steps
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.solvers import diagnosis, methods
@@ -165,6 +166,8 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
             positions = network.listed(run.points[0], order)  # Any that was near a site is on it.
             found = {"positions": positions, "order": order, "schedule": schedule}
             found["survey"] = run.survey
+            if is_surveyed(network):
+                answer.details["chain"] = node_records(network, run)
             answer.notes += delicate_places(network, positions[order])
 
     answer.notes += [] if options.swap else diagnosis.doubling_back(network)
