@@ -13,12 +13,15 @@ from relaylife.formulations.arrays import Floats, Indices, ReadOnlyDict, frozen,
 from relaylife.formulations.errors import (
     InputError,
     choice,
+    counted,
     first_few,
     require_version,
     shown,
     table,
 )
 from relaylife.formulations.physics.tolerances import NOTICEABLE
+from relaylife.formulations.problem.columns import is_surveyed
+from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.placements import (
@@ -28,9 +31,12 @@ from relaylife.formulations.problem.placements import (
     checked_schedule,
 )
 from relaylife.formulations.scoring.accounts import (
+    ROUTE_OUTCOMES,
     USES,
     accounts,
+    among_sites,
     node_label,
+    node_records,
     outcome_columns,
 )
 from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
@@ -236,11 +242,15 @@ class Plan(PlanLike, Tabular):
 
     def _repr_html_(self) -> str:
         seconds = " (s)" if self.network.units else ""
+        among = "" if self.positions is None else among_sites(self.network, self.details)
         verdict = (
-            f"{self.status}: {self.objective} lifetime{seconds} {self.lifetime:,.7g}, "
+            f"{self.status}{among}: {self.objective} lifetime{seconds} {self.lifetime:,.7g}, "
             f"upper bound {self.upper_bound:,.7g}, by {self.method}"
         )
         lines = [verdict, self.reason, *self.details.get("notes", ())]
+        for row in self.details.get("by_relays", ()):
+            best = f"{'' if row['proved'] else 'at least '}{row['lifetime']:,.7g}"
+            lines.append(f"With {counted(row['relays'], 'relay')}: lifetime{seconds} {best}")
         rows: list[list[str]] = []
         if self.positions is not None:
             run = replay(self.network, self)
@@ -354,14 +364,29 @@ def _rows(plan: Plan, run: Replay) -> list[list[str]]:
     network, nodes = plan.network, accounts(run, accounted_until(plan))
     short = as_written(network, run, OBJECTIVES[plan.objective])
 
+    records = node_records(network, run) if is_surveyed(network) else []
+    units = {"site": "", "latitude": "", "longitude": "", **ROUTE_OUTCOMES}
+    more = [name for name in units if any(name in record for record in records)]
+
+    def cell(record: dict[str, Any], name: str) -> str:
+        value = record.get(name, "-")
+        return value if isinstance(value, str) else f"{value:.{10 if name in ANGLES else 6}g}"
+
     def cells(k: int) -> list[str]:
         places = [", ".join(map(in_full, np.ravel(at[k]))) for at in (short.start, short.points[0])]
         numbers = [f"{value:.6g}" for value in (nodes.hop[k], *nodes.energy[k])]
         dies = f"{nodes.dies[k]:.6g}" if nodes.dies[k] < math.inf else "-"
-        return [node_label(network, run, k), *places, *numbers, dies]
+        return [
+            node_label(network, run, k),
+            *places,
+            *numbers,
+            dies,
+            *(cell(records[k], name) for name in more),
+        ]
 
     metres, joules, seconds = (" (m)", " (J)", " (s)") if network.units else ("", "", "")
     lengths = [name + metres for name in ("start", "target", "hop")]
     header = ["node", *lengths, *(use + joules for use in USES), "dies" + seconds]
+    header += [name + f" ({units[name]})" * bool(network.units and units[name]) for name in more]
     width = 4 if has_own_law(plan) else len(header)
     return [row[:width] for row in (header, *abridged(len(run.deaths), cells))]
