@@ -15,7 +15,7 @@ from scipy.optimize import differential_evolution
 
 import relaylife
 from relaylife.experiments.folder import Folder
-from relaylife.experiments.rows import solve_chunk
+from relaylife.experiments.rows import result_columns, solve_chunk
 from relaylife.formulations.scoring.deaths import new_ledger, transmission_lifetime
 from relaylife.studies.sweep.design import Design
 from relaylife.studies.sweep.dispatch import executor
@@ -107,7 +107,7 @@ def driver_costs(scratch, study):
     samples = study.summary[0]["samples"]
     design = Design(SPEC | {"samples": samples})
     slices = design.slices(range(samples))
-    batch = solve_chunk(design.keys, slices, 1.0)
+    batch = solve_chunk(result_columns(design), slices, 1.0)
     folder = Folder(scratch / "saving", design)
     with folder.claimed():
         saving = best_time(lambda: folder.save(range(batch.rows), batch.content), 20)

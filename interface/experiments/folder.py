@@ -30,8 +30,9 @@ from relaylife.solvers.job import Progress
 from relaylife.studies.sweep.design import Design
 from relaylife.studies.sweep.executors import RESUME
 
-FOLDER_VERSION = 1
-"""The version of the record's format, and of the layout of the folder and its tables."""
+FOLDER_VERSION = 2
+"""The version of the record's format, and of the layout of the folder and its tables. Version 2
+adds each row's totals. A folder keeps the version in which it was begun."""
 RECORD, RESULTS, SUMMARY, FIGURE = "study.json", "results.csv", "summary.csv", "lifetime"
 SPEC = "spec.toml"
 """Written once, by `reproduce`, for the user to edit."""
@@ -57,8 +58,10 @@ class Folder:
             name: source_digest(each.function) for name, each in design.algorithms.items()
         }
         with self._errors():
-            has_record = self._own_record() is not None
-            self._lacks_ledger = has_record and not (self.path / _LEDGER).exists()
+            record = self._own_record()
+            if record is not None and record.get("version", 1) == 1:
+                self.design = Design(design.spec, first_layout=True)
+            self._lacks_ledger = record is not None and not (self.path / _LEDGER).exists()
             if not self._lacks_ledger:
                 self._require_ours(name for name in self._outputs if name != SPEC)
 

@@ -5,11 +5,12 @@ from typing import Any
 
 from relaylife.experiments.rows import cell
 from relaylife.formulations.problem.fields import BATTERY, NODE_FIELDS
+from relaylife.formulations.problem.terrain_keys import TERRAIN_FIELDS
 from relaylife.quantities.display import Unit
 from relaylife.studies.paper.results import Row
 from relaylife.studies.sweep.axes import STUDY_AXES
 
-_UNIT_OF_KEY = {field.name: field.unit for field in (BATTERY, *NODE_FIELDS)} | {
+_UNIT_OF_KEY = {field.name: field.unit for field in (BATTERY, *NODE_FIELDS, *TERRAIN_FIELDS)} | {
     "transmitter_battery": BATTERY.unit,
     "amplifier": "W at 1 m",
     "time_limit": "s",

@@ -9,16 +9,17 @@ from typing import Any
 
 from relaylife.quantities.display import printable
 from relaylife.studies.sweep.cases import Case
-from relaylife.studies.sweep.design import Slice
+from relaylife.studies.sweep.design import Design, Slice
 from relaylife.studies.sweep.dispatch import Batch
-from relaylife.studies.sweep.rows import Outcome, outcomes
+from relaylife.studies.sweep.rows import TOTALS, Outcome, outcomes
 
 _MAX_REASON = 1000
 
 
-def result_columns(keys: Sequence[str]) -> list[str]:
-    """The header of `results.csv` for a design with these keys."""
-    return ["case", *keys, *Outcome._fields]
+def result_columns(design: Design) -> list[str]:
+    """The header of `results.csv`."""
+    fields = [name for name in Outcome._fields if not (design.first_layout and name in TOTALS)]
+    return ["case", *design.keys, *fields]
 
 
 def cell(value: Any) -> str:
@@ -37,26 +38,27 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     return text.getvalue()
 
 
-def solve_chunk(keys: Sequence[str], slices: list[Slice], seconds: float) -> Batch:
+def solve_chunk(columns: Sequence[str], slices: list[Slice], seconds: float) -> Batch:
     """A worker's task: solve rows for about `seconds`, and compress them to spare the driver."""
     started = time.perf_counter()
     solved = list(outcomes(slices, seconds))
-    content = _packed(keys, {index: case for index, case, _ in slices}, solved)
+    content = _packed(columns, {index: case for index, case, _ in slices}, solved)
     return Batch(len(solved), time.perf_counter() - started, content)
 
 
-def fatal_chunk(keys: Sequence[str], lone: Slice) -> bytes:
+def fatal_chunk(columns: Sequence[str], lone: Slice) -> bytes:
     """The chunk of one failed row, for a solve that kills every worker that runs it."""
     index, case, samples = lone
     reason = "The worker died each time it ran this solve. It may have run out of memory."
-    return _packed(keys, {index: case}, [(index, Outcome(samples[0], reason=reason))])
+    return _packed(columns, {index: case}, [(index, Outcome(samples[0], reason=reason))])
 
 
 def _packed(
-    keys: Sequence[str], cases: dict[int, Case], solved: Iterable[tuple[int, Outcome]]
+    columns: Sequence[str], cases: dict[int, Case], solved: Iterable[tuple[int, Outcome]]
 ) -> bytes:
+    keys = columns[1 : columns.index("sample")]
     heads = {i: [i, *(cell(case.values.get(key)) for key in keys)] for i, case in cases.items()}
-    rows = ([*heads[index], *_tidied(outcome)] for index, outcome in solved)
+    rows = ([*heads[index], *_tidied(outcome)][: len(columns)] for index, outcome in solved)
     return gzip.compress(csv_text(rows).encode(), compresslevel=3, mtime=0)
 
 

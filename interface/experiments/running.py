@@ -22,7 +22,7 @@ from relaylife.studies.sweep.design import Design
 from relaylife.studies.sweep.dispatch import Dispatcher, executor
 from relaylife.studies.sweep.estimates import summarise
 from relaylife.studies.sweep.executors import Executor
-from relaylife.studies.sweep.rows import Outcome
+from relaylife.studies.sweep.rows import TOTALS, Outcome
 
 _TYPES = dict.fromkeys(Outcome._fields, float) | {
     "sample": int,
@@ -55,7 +55,7 @@ class Study(Tabular):
         with (self.folder / RESULTS).open(encoding="utf-8", newline="") as file:
             for row in csv.DictReader(file):
                 outcome = {
-                    key: kind(row[key]) if row[key] else None for key, kind in _TYPES.items()
+                    key: kind(row[key]) if row.get(key) else None for key, kind in _TYPES.items()
                 }
                 yield _head(self._design, int(row["case"])) | outcome
 
@@ -100,10 +100,10 @@ def study(
 
 def finish_study(folder: Folder, workers: Executor, progress: Progress) -> Study:
     """Solve the rows that a claimed folder lacks, and write its tables and its figure."""
-    design = folder.design
-    work, missing = functools.partial(solve_chunk, design.keys), folder.missing(progress)
+    design, columns = folder.design, result_columns(folder.design)
+    work, missing = functools.partial(solve_chunk, columns), folder.missing(progress)
     for rows, content in Dispatcher(design, missing, workers, work).chunks(progress):
-        folder.save(rows, content or fatal_chunk(design.keys, design.slices(rows)[0]))
+        folder.save(rows, content or fatal_chunk(columns, design.slices(rows)[0]))
     with (
         folder.writing() as scratch,
         (scratch / RESULTS).open("w", encoding="utf-8", newline="") as file,
@@ -133,13 +133,14 @@ def _head(design: Design, index: int) -> dict[str, Any]:
 
 
 def _copied(folder: Folder, file: TextIO, progress: Progress) -> Iterator[tuple[float, ...]]:
-    """Each row's lifetime, control and seconds, while the chunks are copied to `file`."""
-    columns, done = result_columns(folder.design.keys), 0
-    wanted = [columns.index(name) for name in ("lifetime", "control", "seconds")]
+    """Each row's lifetime, control, seconds and totals, while the chunks are copied to `file`."""
+    columns, done = result_columns(folder.design), 0
+    wanted = [columns.index(n) for n in ("lifetime", "control", "seconds", *TOTALS) if n in columns]
+    absent = [math.nan] * len(TOTALS) * folder.design.first_layout
     file.write(csv_text([columns]))
     for text in folder.contents():
         progress(f"Writing {RESULTS}", done / folder.design.row_count)
         file.write(text)
         for row in csv.reader(text.split("\n")[:-1]):
             done += 1
-            yield tuple([float(row[k]) if row[k] else math.nan for k in wanted])
+            yield tuple([float(row[k]) if row[k] else math.nan for k in wanted] + absent)

@@ -58,7 +58,7 @@ def require_same_results(
     random is let through. Otherwise the rows are the only evidence, so every one must match.
     """
     lines = (line for text in chunks for line in text.split("\n")[:-1])
-    saved = csv.DictReader(lines, result_columns(design.keys))
+    saved = csv.DictReader(lines, result_columns(design))
     # A row without seconds is a solve that killed its worker.
     rows: Iterable[Any] = (r for r in saved if r["method"] == method.name and r["seconds"])
     if same_source:

@@ -8,10 +8,12 @@ from typing import Any
 
 from relaylife.formulations.arrays import amounts
 from relaylife.formulations.errors import InputError, choice, shown, table
+from relaylife.formulations.physics.expressions import read_law
 from relaylife.formulations.problem.checks import checked_alpha
 from relaylife.formulations.problem.fields import BATTERY, MAX_RELAYS, NODE_FIELDS
+from relaylife.formulations.problem.terrain_keys import TERRAIN_FIELDS
 from relaylife.formulations.scoring.objectives import objective_named
-from relaylife.formulations.values import amount, is_list, number, whole
+from relaylife.formulations.values import amount, is_list, number, switch, whole
 from relaylife.solvers import methods, options
 
 MAX_CASES = 100_000
@@ -20,6 +22,7 @@ _NEARLY_A_STEP = Decimal("1e-9")
 
 FIXED_STARTS = {"transmitter": 0.0, "midway": 0.5, "receiver": 1.0}
 RANDOM_STARTS = ("uniform", "normal")
+LAW_AXES = ("power", "transmitter_power", "movement")
 GIVEN = "given"
 """The start that leaves the relays where the study's own network has them."""
 
@@ -44,6 +47,13 @@ def _battery(value: object, key: str) -> float | tuple[float, ...]:
     return BATTERY.checked(value, key)
 
 
+def _law(value: Any, key: str) -> str | tuple[str, ...]:
+    """A law's text, or one for each relay. The network checks it against its own alpha."""
+    if is_list(value):
+        return tuple(read_law(law, f"{key}[{k}]", alpha=2).text for k, law in enumerate(value))
+    return read_law(value, key, alpha=2).text
+
+
 def _option(value: object, key: str) -> Any:
     if key == "starts" and isinstance(value, str):
         raise InputError(
@@ -57,6 +67,7 @@ def _option(value: object, key: str) -> Any:
 
 NETWORK_AXES: dict[str, Callable[[Any, str], Any]] = {
     "relays": lambda value, key: whole(value, key, 0, MAX_RELAYS),
+    "dimension": lambda value, key: whole(value, key, 1, 3),
     "distance": functools.partial(amount, zero=False),
     "alpha": lambda value, _: checked_alpha(value),
     "amplifier": functools.partial(amount, zero=False),
@@ -66,7 +77,12 @@ NETWORK_AXES: dict[str, Callable[[Any, str], Any]] = {
     "battery_spread": _share,
     "start": _start,
     "start_deviation": functools.partial(_share, zero=False),
+    "start_width": amount,
     **{field.name: field.checked for field in NODE_FIELDS if field.default is None},
+    **dict.fromkeys(LAW_AXES, _law),
+    **{field.name: field.checked for field in TERRAIN_FIELDS if field.unit != "switch"},
+    "max_hops": lambda value, key: whole(value, key, 1, MAX_RELAYS + 1),
+    "two_way": switch,
 }
 OPTION_AXES = tuple(name for name in options.OPTIONS if name != "seed")
 

@@ -1,19 +1,25 @@
 """One combination of a study's values, and the network of each of its samples."""
 
 import functools
+import inspect
 import statistics
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats
+from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.formulations.problem.network import Network, restarted
-from relaylife.studies.sweep.axes import FIXED_STARTS, GIVEN, OPTION_AXES, RANDOM_STARTS
+from relaylife.studies.sweep.axes import (
+    FIXED_STARTS,
+    GIVEN,
+    NETWORK_AXES,
+    OPTION_AXES,
+    RANDOM_STARTS,
+)
 
-_PASSED_ON = ("distance", "alpha", "amplifier", *(field.name for field in NODE_FIELDS))
+_PASSED_ON = [key for key in NETWORK_AXES if key in inspect.signature(Network).parameters]
 
 
 @dataclass(frozen=True)
@@ -79,7 +85,8 @@ class Sample(NamedTuple):
     seed: int
     """The `seed` option of the solve."""
     control: float | None
-    """The control variate for random starts: the relays' total distance from `Sampler.targets`."""
+    """The control variate for random starts: the relays' total distance from `Sampler.targets`,
+    measured along the link."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +119,7 @@ class Case:
     def nominal(self) -> Network:
         """The network before anything is drawn. Random starts stand midway."""
         values, base = self.values, self.base
-        arguments = {k: values[k] for k in (*_PASSED_ON, "transmitter_battery") if k in values}
+        arguments = {k: values[k] for k in _PASSED_ON if k in values}
         for key in ("battery", "start"):
             if isinstance(listed := values.get(key), tuple) and len(listed) != values["relays"]:
                 raise InputError(
@@ -123,15 +130,23 @@ class Case:
             arguments["batteries"] = battery = values["battery"]
             if base is None and "transmitter_battery" not in values:
                 arguments["transmitter_battery"] = statistics.fmean(np.ravel(battery or 0.0))
+        ends = np.array([0.0, values["distance"]]) if base is None else base.chain.start[[0, -1]]
+        if (dimension := values.get("dimension", 1)) > 1:  # The link lies along the first axis.
+            ends = np.outer(ends, np.eye(dimension)[0])
+            arguments.update(distance=None, transmitter_position=ends[0], receiver_position=ends[1])
         if (start := values["start"]) != GIVEN:
             share = FIXED_STARTS.get(start, 0.5) if isinstance(start, str) else start
-            distance = values["distance"] if base is None else base.distance
-            arguments["positions"] = np.full(values["relays"], share) * distance
+            arguments["positions"] = _on_the_link(ends, np.full(values["relays"], share))
         return Network(**arguments) if base is None else base.replace(**arguments)
 
     def sampler(self) -> "Sampler":
         """The maker of this case's samples."""
         return Sampler(self, self.nominal())
+
+
+def _on_the_link(ends: Floats, shares: Floats) -> Floats:
+    """The points at these shares of the way from the transmitter to the receiver."""
+    return np.asarray(ends[0] + np.multiply.outer(shares, ends[1] - ends[0]))
 
 
 def is_random(values: dict[str, Any]) -> bool:
@@ -147,6 +162,12 @@ def _draws(seed: int, number: int, relays: int) -> tuple[int, Floats]:
     return solver_seed, rng.random((relays, 2))  # By rows: more relays extend the same draws.
 
 
+def _draws_across(seed: int, number: int, relays: int) -> Floats:
+    """For each relay, a draw for each of two directions across the link."""
+    sequence = np.random.SeedSequence(seed, spawn_key=[number, 1])
+    return np.random.Generator(np.random.PCG64(sequence)).random((relays, 2))
+
+
 @dataclass(frozen=True)
 class Sampler:
     """Draws samples. The numbers drawn depend only on the study's seed and the sample's number."""
@@ -157,12 +178,14 @@ class Sampler:
     @functools.cached_property
     def targets(self) -> Floats:
         """The nominal network's frictionless optimum (Theorem 2), as shares of the distance."""
-        return self.nominal.chain.frictionless()[1:-1] / self.nominal.distance
+        points = self.nominal.chain.frictionless()
+        return lengths(points[1:-1] - points[0]) / self.nominal.distance
 
     def __call__(self, number: int) -> Sample:
         case, network = self.case, self.nominal
         mirrored = case.antithetic and number % 2
-        seed, draws = _draws(case.seed, number - 1 if mirrored else number, network.relay_count)
+        which = case.seed, number - 1 if mirrored else number, network.relay_count
+        seed, draws = _draws(*which)
         if not is_random(case.values):
             return Sample(network, seed, None)
         draws, control = 1 - draws if mirrored else draws, None
@@ -171,9 +194,22 @@ class Sampler:
             network = network.replace(batteries=network.batteries * factors)
         if starts := case.starts:
             shares = np.sort(starts.quantile(draws[:, 0]))
-            network = restarted(network, shares * network.distance)
+            if network.dimension == 1:
+                network = restarted(network, shares * network.distance)
+            else:
+                across = _draws_across(*which)[np.argsort(draws[:, 0])]
+                across = starts.quantile(1 - across if mirrored else across)
+                network = network.replace(positions=self._beside_the_link(shares, across))
             control = float(np.abs(shares - self.targets).sum()) * network.distance
         return Sample(network, seed, control)
+
+    def _beside_the_link(self, along: Floats, across: Floats) -> Floats:
+        """Points from their shares of the link, and of `start_width` in each direction across."""
+        network, ends = self.nominal, self.nominal.chain.start[[0, -1]]
+        directions = np.linalg.qr((ends[1] - ends[0])[:, None], "complete")[0].T[1:]
+        width = self.case.values["start_width"] * network.distance
+        offsets = (across[:, : len(directions)] - 0.5) * width
+        return np.asarray(_on_the_link(ends, along) + offsets @ directions)
 
     def control_mean(self) -> float | None:
         """The expectation of a sample's `control`."""

@@ -23,6 +23,7 @@ SPEC_VERSION = 1
 MAX_SAMPLES = 10**12
 DEFAULT_SAMPLES = 100
 DEFAULT_DEVIATION = 1 / 6
+DEFAULT_WIDTH = 1.0
 
 _PAPER = {"relays": 4, "distance": 1, "alpha": 2, "battery": 1, "start": "midway", "friction": 1}
 """The defaults of a spec without a network: the setting of the paper's experiments."""
@@ -36,9 +37,14 @@ Slice = tuple[int, Case, range]
 
 
 class Design:
-    """The cases of a spec of plain numbers. A wrong spec raises `InputError`, naming the key."""
+    """The cases of a spec of plain numbers. A wrong spec raises `InputError`, naming the key.
 
-    def __init__(self, spec: object) -> None:
+    With `first_layout` the rows are those that a folder of version 1 holds: they have no totals,
+    and a user's function gets neither `swap` nor `optional_relays`.
+    """
+
+    def __init__(self, spec: object, *, first_layout: bool = False) -> None:
+        self.spec, self.first_layout = spec, first_layout
         require_version(spec, SPEC_VERSION, "study")
         top = table(
             spec,
@@ -101,7 +107,7 @@ class Design:
     def _cases(self) -> list[Case]:
         cases: dict[Any, Case] = {}
         for part in self.parts:
-            combinations = list(_combinations(part, self.base))
+            combinations = list(_combinations(part, self.base, self.first_layout))
             # Where other cases draw networks, one that draws nothing is not worth repeating.
             drawn = any(map(is_random, combinations))
             for values in combinations:
@@ -129,6 +135,11 @@ class Design:
             raise InputError(
                 "antithetic needs something random. Set start to 'uniform' or 'normal', or give a "
                 "battery_spread."
+            )
+        widths = any("start_width" in part for part in self.parts)
+        if widths and not any("start_width" in case.values for case in self.cases):
+            raise InputError(
+                "start_width applies to random starts in the plane or in 3D alone. Remove it."
             )
         if self.control and not any(case.starts for case in self.cases):
             raise InputError("control needs random starts. Set start to 'uniform' or 'normal'.")
@@ -168,6 +179,8 @@ def _part(given: Mapping[str, Any], base: Network | None) -> Part:
     """The checked values of one part's keys, with the defaults filled in."""
     defaults: dict[str, Any] = {"objective": FIRST_DEATH.name, "method": "auto"}
     defaults |= _PAPER if base is None else {"start": GIVEN}
+    if "movement" in given:  # The law takes the place of friction.
+        defaults.pop("friction", None)
     part: Part = {
         key: axes.values_of(given.get(key, defaults.get(key)), key)
         for key in STUDY_AXES
@@ -187,11 +200,14 @@ def _part(given: Mapping[str, Any], base: Network | None) -> Part:
 
 
 def _require_fit(part: Part, base: Network) -> None:
-    for key in ("relays", "distance"):
+    for key in ("relays", "dimension", "distance"):
         if key in part:
             raise InputError(f"{key} comes from network. Remove one of the two keys.")
-    if base.dimension > 1 and part["start"] != (GIVEN,):
-        raise InputError("start places relays on a line, and network is not on one. Remove start.")
+    if base.terrain and part["start"] != (GIVEN,):
+        raise InputError(
+            "start does not cover terrain, where it could put a relay in a closed area or off the "
+            "elevation model. Remove start."
+        )
 
 
 def _require_used(key: str, parts: list[Part]) -> None:
@@ -227,11 +243,14 @@ def _options_of(
     return particular | COMMON_OPTIONS
 
 
-def _combinations(part: Part, base: Network | None) -> Iterator[dict[str, Any]]:
+def _combinations(part: Part, base: Network | None, first_layout: bool) -> Iterator[dict[str, Any]]:
     """Each combination, without the keys that do not apply to it."""
     keys = [key for key in STUDY_AXES if key in part]
     pairs = itertools.product(part["method"], part["objective"])
     particular = {(name, goal): _options_of(name, goal, part["method"]) for name, goal in pairs}
+    for name, goal in particular if first_layout else ():
+        if isinstance(name, Algorithm):
+            particular[name, goal] -= VARIANT_OPTIONS
     for combination in itertools.product(*(part[key] for key in keys)):
         values = dict(zip(keys, combination, strict=True))
         for key in set(OPTION_AXES) - particular[values["method"], values["objective"]]:
@@ -239,4 +258,8 @@ def _combinations(part: Part, base: Network | None) -> Iterator[dict[str, Any]]:
         deviation = values.pop("start_deviation", DEFAULT_DEVIATION)
         if values["start"] == "normal":
             values["start_deviation"] = deviation
+        width = values.pop("start_width", DEFAULT_WIDTH)
+        dimension = values.get("dimension", 1) if base is None else base.dimension
+        if values["start"] in RANDOM_STARTS and dimension > 1:
+            values["start_width"] = width
         yield values if base is None else values | {"relays": base.relay_count}

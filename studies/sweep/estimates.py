@@ -17,6 +17,7 @@ _SUMMARY_COLUMNS = (
     *("plain_mean", "plain_standard_error"),
     *("reduction", "antithetic_reduction", "control_reduction"),
     "mean_seconds",
+    *("mean_movement", "mean_energy", "mean_ratio", "worst_ratio"),
 )
 
 _BLOCK = 4096
@@ -69,13 +70,15 @@ class Moments:
 
 
 def summarise(case: Case, control: bool, rows: Iterable[tuple[float, ...]]) -> dict[str, Any]:
-    """A case's statistics, from each sample's lifetime, control and seconds. NaN is no value.
+    """A case's statistics, from each sample's lifetime, control, seconds and `TOTALS`.
 
-    A failed solve is left out. One that found no plan counts, with its lifetime of 0.
+    NaN is no value. A failed solve is left out. One that found no plan counts, with its lifetime
+    of 0.
     """
     singles, pairs, stream = Moments(), Moments(), iter(rows)
     failed = no_plan = 0
     seconds, least, most = 0.0, math.inf, -math.inf
+    sums, counts, worst = np.zeros(3), np.zeros(3), math.nan
     while taken := list(itertools.islice(stream, _BLOCK)):
         block = np.array(taken)
         lifetimes = block[~np.isnan(block[:, 0]), 0]
@@ -83,10 +86,15 @@ def summarise(case: Case, control: bool, rows: Iterable[tuple[float, ...]]) -> d
         no_plan += int((lifetimes == 0).sum())
         seconds += float(np.nansum(block[:, 2]))
         least, most = lifetimes.min(initial=least), lifetimes.max(initial=most)
+        sums += np.nansum(block[:, 3:], axis=0)
+        counts += np.count_nonzero(~np.isnan(block[:, 3:]), axis=0)
+        worst = float(np.fmax.reduce(block[:, 5], initial=worst))
         singles.add(block[:, :2])
         pairs.add((block[:-1:2, :2] + block[1::2, :2]) / 2)
     found: dict[str, Any] = {"samples": case.samples, "failed": failed, "no_plan": no_plan}
     found["mean_seconds"] = seconds / case.samples
+    means = (sums / np.where(counts > 0, counts, math.nan)).tolist()
+    found |= dict(zip(_SUMMARY_COLUMNS[-4:], [*means, worst], strict=True))
     if failed < case.samples:
         found |= {"min": float(least), "max": float(most), "mean": math.inf}
     if math.isfinite(most):

@@ -12,7 +12,7 @@ def summary(lifetimes, controls=None, **spec):
     """With one uniform relay the control is |x - 1/2|, which is uniform on 0 to 1/2."""
     design = Design({"start": "uniform", "relays": 1, "samples": len(lifetimes), **spec})
     controls = np.full(len(lifetimes), np.nan) if controls is None else controls
-    rows = zip(lifetimes, controls, np.ones(len(lifetimes)), strict=True)
+    rows = zip(lifetimes, controls, *np.ones((4, len(lifetimes))), strict=True)
     return summarise(design.cases[0], design.control, rows)
 
 
