@@ -74,8 +74,14 @@ def replanned(
 
 def _released(plan: Plan, deployed: Mask) -> Indices:
     """The relays that the new plan leaves unused, and that must get home from where they stand."""
-    chain = plan.network.chain_in(everyone := np.arange(plan.network.relay_count))
-    away = away_from_home(chain, chain.start)[1:]
+    network = plan.network
+    chain = network.chain_in(everyone := np.arange(network.relay_count))
+    if network.terrain and chain.equipment:
+        elsewhere = lengths(chain.equipment.homes - chain.start[:-1]) > 0
+        airborne = node_columns(network, everyone)["airborne"].astype(bool)
+        away = ((chain.term("returns") > 0) & (elsewhere | airborne))[1:]
+    else:
+        away = away_from_home(chain, chain.start)[1:]
     return np.setdiff1d(everyone[deployed & away], everyone if plan.order is None else plan.order)
 
 
@@ -106,7 +112,7 @@ def _indices(network: Network, names: Sequence[Any]) -> list[int]:
 def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
     """The network at `time`. Each reserve stays the energy that it was, and each home its place.
 
-    The nodes in use stay switched on, so they idle while others move.
+    The nodes in use stay switched on, so they idle while others move. Those that fly are in the air.
     """
     nodes = node_columns(network, np.arange(network.relay_count))
     batteries, in_use = nodes["battery"], np.append(0, run.order + 1)
@@ -115,15 +121,18 @@ def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
     points = run.points[int(np.searchsorted(run.times, time, side="right")) - 1]
     split, way_home = energy_split(run, time), ways_home(run.chain, run.points[0])
     spent = split.moving - way_home + split.sending + split.idling
-    homes = nodes["home"][1:]
+    homes = nodes["home"][1:].tolist()
     if network.space.holds_homes:
-        homes[homes == AT_THE_START] = network.positions[homes == AT_THE_START]
+        starts = zip(homes, network.positions.tolist(), strict=True)
+        homes = [start if home == AT_THE_START else home for home, start in starts]
     else:  # A relay's home becomes where it stands now, so it must keep the rest of the way.
         reserves[in_use] += way_home
     batteries[in_use] = np.maximum(batteries[in_use] - spent, reserves[in_use])
     waiting = nodes["waiting_power"]
     if (nodes["speed"] < math.inf).any():
         waiting[in_use] = nodes["idle_power"][in_use]
+    if network.terrain:
+        nodes["airborne"][in_use] = nodes["flies"][in_use]
     return network.replace(
         positions=network.listed(points, run.order),
         transmitter_battery=batteries[0],
@@ -131,7 +140,8 @@ def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
         transmitter_reserve=reserves[0],
         reserve=reserves[1:],
         reserve_share=0.0,
-        home=homes.tolist(),
+        home=homes,
+        airborne=nodes["airborne"][1:].tolist() if network.terrain else None,
         transmitter_waiting_power=waiting[0],
         waiting_power=waiting[1:],
         stated=_marked(network),

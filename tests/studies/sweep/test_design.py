@@ -142,6 +142,12 @@ def test_the_controls_expectation_matches_order_statistics(start, relays):
         ({"start": "given"}, "needs the key network"),
         ({"starts": "uniform"}, "is 'start'"),
         ({"start_deviation": 0.1}, "start_deviation applies"),
+        ({"start": "uniform", "start_width": 2}, "start_width applies"),
+        ({"dimension": 4}, "dimension must be"),
+        ({"network": OWN, "dimension": 2}, "dimension comes from network"),
+        ({"power": ["d**2", "x"]}, "power 'x'"),
+        ({"movement": "d", "friction": 1}, "friction"),
+        ({"height": 3}, "height needs terrain"),
         ({"method": "exact", "grid": 10}, "No method of this study takes grid"),
         ({"method": "dp", "grid": 10, "epsilon": 0.1}, "grid and epsilon"),
         ({"method": "search"}, "does not cover objective"),
@@ -180,3 +186,30 @@ def test_a_drawn_network_is_one_that_the_constructor_would_make(positions):
         assert drawn == built != base
         assert all(map(np.array_equal, drawn.chain, built.chain))
         assert not drawn.positions.flags.writeable
+
+
+@pytest.mark.parametrize("receiver", [[4, 5], [1, 4, 5]])
+def test_random_starts_off_the_line_fill_a_box_about_the_link(receiver):
+    ends = {"transmitter_position": np.ones(len(receiver)), "receiver_position": receiver}
+    plain = {"alpha": 2, "friction": 1, "transmitter_battery": 1, "batteries": 1}
+    base = Network(**ends, **plain, positions=np.zeros((2000, len(receiver))))
+    spec = {"network": base, "start": "uniform", "start_width": 0.4, "antithetic": True}
+    first, mirrored = (sample.network.positions - 1 for sample in draws(spec, 2))
+    link = (np.array(receiver) - 1) / 5
+    on_the_line = draws({"relays": 2000, "distance": 5, "start": "uniform"}, 1)[0].network
+    assert first @ link == pytest.approx(on_the_line.positions)
+    assert first + mirrored[::-1] == pytest.approx(np.tile(5 * link, (2000, 1)))
+    across = first - np.outer(first @ link, link)
+    variances = np.linalg.eigvalsh(np.cov(across.T))[1:]
+    assert variances == pytest.approx(2**2 / 12, rel=0.1)
+    if len(receiver) == 2:
+        assert stats.kstest(across @ [-0.8, 0.6], stats.uniform(-1, 2).cdf).pvalue > 0.01
+
+
+def test_the_dimension_can_be_swept():
+    spec = {"dimension": [1, 2, 3], "start": [0.25, "normal"], "relays": 2, "distance": 4}
+    cases = Design(spec).cases
+    assert cases[4].nominal().positions.tolist() == [[1, 0, 0]] * 2
+    assert [case.values.get("start_width") for case in cases] == [None] * 3 + [1, None, 1]
+    means = [case.sampler().control_mean() for case in cases[1::2]]
+    assert means == pytest.approx([means[0]] * 3)
