@@ -112,7 +112,7 @@ def _indices(network: Network, names: Sequence[Any]) -> list[int]:
 def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
     """The network at `time`. Each reserve stays the energy that it was, and each home its place.
 
-    The nodes in use stay switched on, so they idle while others move. Those that fly are in the air.
+    The nodes in use stay switched on, so they idle while others move. Drones are in the air.
     """
     nodes = node_columns(network, np.arange(network.relay_count))
     batteries, in_use = nodes["battery"], np.append(0, run.order + 1)

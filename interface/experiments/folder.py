@@ -23,7 +23,7 @@ from typing import Any
 import filelock
 
 from relaylife.experiments.same_code import OF_SOURCE, require_same_results, source_digest
-from relaylife.files.documents import FilePath, file_name, json_text
+from relaylife.files.documents import FilePath, file_name, json_text, with_absolute_paths
 from relaylife.files.writing import replacing, write_bytes, write_text
 from relaylife.formulations.errors import InputError, first_few, require_version, shown
 from relaylife.solvers.job import Progress
@@ -212,7 +212,7 @@ class Folder:
                     f"{name} holds results of other code for '{method}': the function has changed "
                     f"since, or its source file has. Undo that, or choose another output folder."
                 )
-        return record
+        return dict(with_absolute_paths(record, self.path / RECORD))
 
     def _note_libraries(self, gaps: list[range], *, started: bool) -> None:
         """Record the versions of the libraries that will solve the `gaps`, if they have changed.
@@ -237,7 +237,7 @@ class Folder:
         self._write(record | {"resumed": [*record.get("resumed", ()), entry]})
 
     def _write(self, record: dict[str, Any]) -> None:
-        write_text(self.path / RECORD, json_text(record))
+        write_text(self.path / RECORD, json_text(record, self.path / RECORD))
 
     def _lock(self, stack: contextlib.ExitStack) -> None:
         try:
@@ -271,6 +271,8 @@ def _difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
         there, here = saved.get(key), wanted.get(key)
         if key == "network" and isinstance(there, dict) and here:  # Its format may be older.
             there = there | {"version": here["version"]}
+            if isinstance(there.get("terrain"), dict) and "terrain" in here:  # Files may move.
+                there["terrain"] = there["terrain"] | {"files": here["terrain"]["files"]}
         if there == here:
             continue
         if key == "part" and isinstance(there, list) and here and len(there) == len(here):

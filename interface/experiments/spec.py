@@ -5,7 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from relaylife.files.documents import FilePath, decode, file_name, parse_document, read_bytes
+from relaylife.files.documents import (
+    FilePath,
+    decode,
+    file_name,
+    parse_document,
+    read_bytes,
+    with_absolute_paths,
+)
 from relaylife.files.loading import read
 from relaylife.files.restating import require_facts
 from relaylife.formulations.errors import InputError, within
@@ -35,6 +42,7 @@ def read_design(spec: FilePath | Mapping[str, Any], functions: Sequence[Any] = (
         document = parse_document(text, Path(spec).suffix) if text.strip() else {}
         if not document:
             raise InputError("The spec is empty. Give it a line such as: friction = [0, 1, 2]")
+        document = with_absolute_paths(document, spec)
         if isinstance(document, Mapping) and document.keys() >= {"spec", "libraries"}:
             document = document["spec"]
         values = unquoted(document)

@@ -26,6 +26,10 @@ def replan(
     radio_follows_route: Annotated[
         bool, typer.Option("--radio-follows-route", help="From now on, hops may follow the route.")
     ] = False,
+    terrain: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Where the plan's elevation file is, if it has moved."),
+    ] = None,
     plain: Plain = False,
     flags: SolveFlags,
     as_json: AsJson = False,
@@ -36,7 +40,7 @@ def replan(
     from relaylife.reports.decisions import replan_summary
 
     files.require_sound([file])
-    plan = read_plan(file)
+    plan = read_plan(file, terrain)
     files.require_fit_for(plan.network)
     require_radio(plan.network, at)
     names = [

@@ -18,13 +18,7 @@ from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST, ULP
 from relaylife.formulations.problem.chain import Chain
-from relaylife.solvers.first_death.off_line.bound import (
-    Spending,
-    farthest_moves,
-    most_afforded,
-    most_gained,
-    widest_span,
-)
+from relaylife.solvers.first_death.off_line.bound import Spending, farthest_moves, most_afforded, most_gained, widest_span
 from relaylife.solvers.first_death.off_line.in_order import InOrder
 from relaylife.solvers.job import Answer, Job
 

@@ -349,3 +349,57 @@ def test_cases_that_differ_by_a_key_set_in_one_part_are_told_apart(cli, undrawn)
     lines = figures.lifetime_figure(summary).axes[0].lines
     assert [y for line in lines for y in line.get_ydata()] == [row["mean"] for row in summary]
     assert len(lines) == 2
+
+
+def test_rows_have_the_total_movement_and_energy_and_the_ratio_to_the_bound(tmp_path, undrawn):
+    # The relay goes from 0 to x, where 1 / x**2 = (1 - x) / (1 - x)**2, and both batteries empty.
+    x = (5**0.5 - 1) / 2
+    spec = {"relays": 1, "start": 0, "method": ["exact", "stay"], "max_range": ["inf", 0.7, 0.1]}
+    done = relaylife.study(spec, tmp_path)
+    found = [(row["total_movement"], row["total_energy"], row["ratio"]) for row in done.results()]
+    assert found[:2] == [pytest.approx((x, 2, 1)), pytest.approx((0, 1, 1 / x**2))]
+    assert found[3:] == [(None, None, float("inf")), (None, None, None), (None, None, None)]
+    done = relaylife.study(SPEC | {"method": "stay", "friction": 1}, tmp_path / "drawn")
+    ratios, energies = zip(*((r["ratio"], r["total_energy"]) for r in done.results()), strict=True)
+    names = ("worst_ratio", "mean_ratio", "mean_energy", "mean_movement")
+    expected = (max(ratios), sum(ratios) / 40, sum(energies) / 40, 0)
+    assert [done.summary[0][name] for name in names] == pytest.approx(expected)
+
+
+def test_each_law_is_scored_under_itself(cli, undrawn):
+    Path("laws.toml").write_text(
+        'relays = 1\nstart = 0.25\nmethod = "exhaustive"\ngrid = 2\nalpha = 3\n'
+        'power = ["d**alpha", "Max(d**2, 8*d**4)"]\nmovement = [0, "0.25 + d"]'
+    )
+    for spec in ("laws.toml", "out/study.json"):
+        assert cli("study", spec, "--output", "out").code == 0
+        rows = table("out/results.csv")
+        assert [float(row["lifetime"]) for row in rows] == pytest.approx([8, 4, 2, 1])
+        assert [float(row["total_energy"]) for row in rows] == pytest.approx([2, 1.5, 2, 1.5])
+    assert rows[-1]["power"] == "Max(d**2, 8*d**4)"
+
+
+def test_a_folder_of_version_2_opens_whole(tmp_path, undrawn):
+    folder = shutil.copytree(DATA / "study-version-2", tmp_path / "study")
+    stored = list(relaylife.study(folder / "study.json", folder).results())
+    assert table(folder / "results.csv") == table(DATA / "study-version-2" / "results.csv")
+    again = relaylife.study(folder / "study.json", tmp_path / "again").results()
+    for name, now, then in (
+        (n, a, b) for a, b in zip(again, stored, strict=True) for n in rows.TOTALS
+    ):
+        assert now[name] == pytest.approx(then[name], rel=1e-5)
+
+
+def test_a_function_gets_swap_unless_its_folder_is_of_version_1(tmp_path, undrawn):
+    def stay_put(network):
+        return network.positions
+
+    spec = {"method": ["exact", stay_put], "swap": [False, True]}
+    assert len(relaylife.study(spec, tmp_path).summary) == 4
+    record = json.loads((tmp_path / "study.json").read_text())
+    (tmp_path / "study.json").write_text(json.dumps(record | {"version": 1}))
+    shutil.rmtree(tmp_path / "chunks")
+    assert [row["swap"] for row in relaylife.study(spec, tmp_path).results()] == [False, True, None]
+    assert {
+        len(row) for row in csv.reader((tmp_path / "results.csv").read_text().splitlines())
+    } == {19}
