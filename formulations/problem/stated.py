@@ -12,7 +12,7 @@ that it would have had on the file. It has these keys, each if it applies:
   given as a capacity that is not full. It is infinite for a node on mains.
 - "units": for an SI unit, another in which the file gave quantities of that kind.
 - "order": "rows" if the relays' order is merely that of a table's rows or a map's points.
-- "clipped": true if closed areas beyond the window of its terrain were left out.
+- "clipped": the window of its terrain, if closed areas beyond that were left out.
 - "replanned": true if `replan` made it, and so has set its homes, reserves and waiting powers.
 """
 
@@ -22,7 +22,7 @@ from typing import Any
 from relaylife.formulations.arrays import ReadOnlyDict
 from relaylife.formulations.errors import InputError, choice, shown, table
 from relaylife.formulations.problem.checks import checked_alpha
-from relaylife.formulations.problem.fields import NODE_FIELDS
+from relaylife.formulations.problem.fields import LAW_KEYS, NODE_FIELDS
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.problem.terrain_keys import END_KEYS, TERRAIN_NODE_KEYS
 from relaylife.formulations.spaces.route import Entries
@@ -32,11 +32,11 @@ OWN_KEYS = (
     "battery",
     *(field.name for field in NODE_FIELDS),
     *PLACE_KEYS,
+    *LAW_KEYS,
     *TERRAIN_NODE_KEYS,
     *END_KEYS,
 )
 """The keys of which a node may have its own value."""
-_MARKS = ("clipped", "replanned")
 _UNITS_WITH_RIVALS = ("m", "s", "J", "W", "V", "J/m", "m/s", "dB/m")
 
 
@@ -44,7 +44,9 @@ def checked_stated(given: Any) -> Mapping[str, Any] | None:
     """A read-only copy, without its empty parts."""
     if given is None:
         return None
-    parts = table(given, "stated", (), ("radio", "own", "charge", "units", "order", *_MARKS))
+    parts = table(
+        given, "stated", (), ("radio", "own", "charge", "units", "order", "clipped", "replanned")
+    )
     stated: dict[str, Any] = {}
     if radio := parts.get("radio"):
         table(radio, "stated.radio", ("at", "alpha"), ("loss", "frequency"))
@@ -68,7 +70,14 @@ def checked_stated(given: Any) -> Mapping[str, Any] | None:
         stated["units"] = ReadOnlyDict({si: str(units[si]) for si in sorted(units)})
     if order := parts.get("order"):
         stated["order"] = choice(order, ["rows"], "stated.order")
-    stated |= {mark: True for mark in _MARKS if switch(parts.get(mark, False), f"stated.{mark}")}
+    if window := parts.get("clipped"):
+        if not (is_list(window) and len(window) == 4):
+            raise InputError(
+                f"stated.clipped must be the four sides of a box, not {shown(window)}."
+            )
+        stated["clipped"] = tuple(number(side, "stated.clipped") for side in window)
+    if switch(parts.get("replanned", False), "stated.replanned"):
+        stated["replanned"] = True
     return ReadOnlyDict(stated)
 
 
@@ -78,7 +87,7 @@ def without(stated: Mapping[str, Any] | None, key: str) -> dict[str, Any] | None
 
 
 def radio_for(
-    alpha: float, stated: Mapping[str, Any], amplifier: float, steps: Entries, links: Any = None
+    alpha: float, stated: Mapping[str, Any], amplifier: float, steps: Entries, links: Any
 ) -> dict[str, Any]:
     """The arguments of `Network` that keep the radio's figures at a new alpha.
 
@@ -101,7 +110,7 @@ def radio_for(
         return {
             "amplifier": amplifier if steps else amplifier * at ** (before - alpha),
             "power_steps": [rescaled(step, "range") for step in steps],
-            **({} if links is None else {"links": links}),
+            "links": links,
             "stated": {**stated, "radio": {**stated["radio"], "alpha": alpha}},
         }
     except OverflowError:

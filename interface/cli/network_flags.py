@@ -124,5 +124,9 @@ def require_radio(network: "Network", quantity: str) -> None:
     The unit would make those numbers SI, and the default amplifier would mean 1 W at 1 m.
     """
     has_unit = (split(quantity) or ("", ""))[1] not in ("", "%")
-    if has_unit and not (network.units or network.power_steps) and network.amplifier == 1:
+    if (
+        has_unit
+        and not (network.units or network.power_steps or network.power)
+        and network.amplifier == 1
+    ):
         raise InputError(f"{NO_RADIO} Or give {shown(quantity)} without its unit.")

@@ -70,18 +70,25 @@ def in_si(document: Mapping[str, Any], converter: Converter) -> Converted:
             for index, relay in enumerate(document["relays"])
         ]
     result |= shared.reserve(document)
-    result = omitting(result, "radio") | (shared.radio(result) if "alpha" in result else {})
+    result = omitting(result, "radio") | shared.radio(result)
     result |= _by_the_data_sheet(result)
     result["voltage"] = shared.voltage if len(voltages) == 1 else None
     if converter.saw_unit or document.get("units") == "SI":
         result["units"] = "SI"
         # `Network.to_dict` leaves out an amplifier of 1, and always gives a version.
         was_written = "version" in document and document.get("units") == "SI"
-        if not (
-            document.keys() & {"amplifier", "radio"} or result.get("power_steps") or was_written
-        ):
+        if not (_states_a_radio(document, result) or was_written):
             raise InputError(radios.NO_RADIO)
     return Converted(result, shared.voltage)
+
+
+def _states_a_radio(given: Mapping[str, Any], converted: Mapping[str, Any]) -> bool:
+    """Whether something says what sending costs, for every node that sends."""
+    if given.keys() & {"amplifier", "radio", "power"} or converted.get("power_steps"):
+        return True
+    relays = given.get("relays")
+    senders = [given.get("transmitter"), *(relays if isinstance(relays, list) else ())]
+    return all(isinstance(node, Mapping) and node.get("power") is not None for node in senders)
 
 
 def _by_the_data_sheet(document: Mapping[str, Any]) -> dict[str, Any]:
@@ -148,7 +155,8 @@ class _Scope(NamedTuple):
         """The `amplifier` or the `power_steps`, and in `stated` the distance they were given at."""
         if len(ways := [key for key in RADIO_KEYS if document.get(key) not in (None, [])]) > 1:
             raise InputError(f"{ways[1]} and {ways[0]} both say what sending costs. Keep one.")
-        alpha = document["alpha"]
+        if (alpha := document.get("alpha")) is None and document.keys() & {"radio", "amplifier"}:
+            raise InputError("The network is missing 'alpha'. Add it.")
         if "radio" in document:
             value, field = self._named("radio", document["radio"])
             keys, record = radios.read_radio(self.converter, value, field, alpha, self.voltage)
@@ -181,7 +189,7 @@ class _Scope(NamedTuple):
             if key == "max_slope" and is_bare and type(number) in _PLAIN:
                 units.require_clear_slope(number, field)
             return number
-        return value
+        return written if key in ("radio", "amplifier") else value
 
     def _entry(self, entry: Any, key: str, prefix: str) -> Any:
         """A site or a link."""

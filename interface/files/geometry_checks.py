@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from relaylife.files.maps.placing import Places
-from relaylife.files.overrides import Overrides
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.geodesy import apart, flattened
@@ -68,23 +67,26 @@ def _are_too_far(network: Network, gaps: Floats) -> bool:
 
 
 def on_its_ground(
-    network: Network,
-    dropped: Places,
-    overrides: Overrides,
-    warnings: list[str],
-    *,
-    is_saved: bool = False,
+    network: Network, dropped: Places, warnings: list[str], *, is_saved: bool = False
 ) -> Network:
     """A network that is checked against its terrain, and has only the closed areas near it."""
     if not network.terrain:
         return network
     _require_one_frequency(network)
-    closed = network.terrain.get("closed", ())
-    if closed and (not is_saved or "closed" in overrides):
+    window, closed = network.terrain["window"], network.terrain.get("closed")
+    if before := (network.stated or {}).get("clipped"):
+        inward = np.array([1, 1, -1, -1])
+        if ((np.array(window) - before) * inward < 0).any():
+            raise InputError(
+                "This network keeps only the closed areas near the ground that it had, and now "
+                "more ground is needed. Give --closed again, or an --area within "
+                f"{','.join(f'{side:.6f}' for side in before + 1e-6 * inward)}."
+            )
+    elif closed:
         from relaylife.files.maps.zones import bearing_on
 
-        if len(near := bearing_on(closed, network.terrain["window"])) < len(closed):
-            stated = {**(network.stated or {}), "clipped": True}
+        if len(near := bearing_on(closed, window)) < len(closed):
+            stated = {**(network.stated or {}), "clipped": window}
             network = network.replace(terrain={**network.terrain, "closed": near}, stated=stated)
         if not near:
             warnings.append("None of the closed areas lies near the link.")

@@ -108,7 +108,8 @@ def read(path: "FilePath | DataFrame", keywords: Mapping[str, Any] | None = None
     converter = Converter()
     if sources.is_frame(path):
         with within("The data frame"):
-            with_attrs = checked_overrides(sources.overrides_for(path, overrides))
+            shared = sources.shared_values(path, overrides)
+            with_attrs = checked_overrides(shared | with_named_files(shared, overrides, converter))
             loaded = _from_table(path, "-", with_attrs, converter, **options)
     else:
         content, suffix = read_bytes(path), Path(path).suffix.lower()
@@ -234,7 +235,7 @@ def _document_network(
     units = checked_units(document, overrides, converter)
     network = Network.from_dict(plain)
     is_saved = "stated" in document  # Then it loads without its elevation files.
-    network = on_its_ground(network, dropped, overrides, converter.warnings, is_saved=is_saved)
+    network = on_its_ground(network, dropped, converter.warnings, is_saved=is_saved)
     if is_saved:  # A saved network knows its owners, and only flags add to them.
         owners = dict((network.stated or {}).get("own", {}))
         of_transmitter = restating.flagged_of_transmitter(plain["transmitter"], overrides)

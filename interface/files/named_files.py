@@ -24,7 +24,7 @@ _EXAMPLES = {
 
 def with_named_files(
     document: Mapping[str, Any], overrides: Overrides, converter: Converter
-) -> Overrides:
+) -> dict[str, Any]:
     """The overrides, with the `sites`, `links` and `terrain` that they or the document give.
 
     Tables, maps and closed areas have been read, and the flags of terrain are in its table.

@@ -15,8 +15,9 @@ from relaylife.quantities.angles import is_angle
 Overrides = Mapping[str, Any]
 
 ENDS = ("transmitter", "receiver")
-RADIO_KEYS = ("amplifier", "radio", "power_steps")
+RADIO_KEYS = ("amplifier", "radio", "power_steps", "power")
 """The ways to say what sending costs."""
+_COST_OF_MOVING = ("friction", "movement")
 END_FLAGS = ("transmitter_position", "receiver_position")
 OVERRIDES = {
     "distance": "To the receiver, as 600 or '1.2 km'.",
@@ -28,6 +29,9 @@ OVERRIDES = {
     "extra_loss": "Added to every node's margin, as '3 dB'.",
     "radio": "The cost of sending, as '100 mW at 50 m'.",
     "amplifier": "The same, as the power at 1 m.",
+    "power": "The same, as a law in the hop's length d: 'Max(d**2, 16*d**4)'. Its numbers are SI.",
+    "transmitter_power": "The transmitter's own law.",
+    "movement": "In place of friction, a law in the move's length d: '0.15 + d'.",
     "battery": "The relays' battery. In a table, for the rows without one.",
     **{f"transmitter_{f.name}": f"The transmitter's own. {f.meaning}" for f in TRANSMITTER_FIELDS},
     "voltage": "Turns mAh into energy, mA into power.",
@@ -62,6 +66,7 @@ _OF_RELAYS_ALONE = (
     *(field.name for field in NODE_FIELDS if field not in TRANSMITTER_FIELDS),
     *PLACE_KEYS,
     *OF_TRAVEL,
+    "movement",
 )
 """The shared keys that do not apply to the transmitter."""
 _NO_QUANTITIES = ("units", "stated", "earth", "airborne", *SWITCHES)
@@ -100,7 +105,9 @@ def omitting(mapping: Mapping[str, Any], *keys: str) -> dict[str, Any]:
 
 def with_overrides(document: Mapping[str, Any], overrides: Overrides) -> dict[str, Any]:
     """The document with each override in the place of what it replaces."""
-    result = omitting(document, *_replaced_keys(document, overrides))
+    result = omitting(document, *replaced_keys(overrides))
+    if "reserve_share" in overrides and str(document.get("reserve")).rstrip().endswith("%"):
+        result = omitting(result, "reserve")
     for name, value in omitting(overrides, "route", "line").items():
         given = Given(value, flag(name))
         end, _, key = name.partition("_")
@@ -117,14 +124,24 @@ def with_overrides(document: Mapping[str, Any], overrides: Overrides) -> dict[st
     return result
 
 
-def _replaced_keys(document: Mapping[str, Any], overrides: Overrides) -> list[str]:
+def replaced_keys(overrides: Overrides) -> list[str]:
     """The keys that say in another way what an override says."""
-    keys = list(RADIO_KEYS) if overrides.keys() & RADIO_KEYS else []
-    keys += overrides.keys() & END_KEYS  # The flag goes into the end's own table.
-    is_share = str(document.get("reserve")).rstrip().endswith("%")
-    if "reserve" in overrides or ("reserve_share" in overrides and is_share):
-        keys += RESERVE_FIELDS
-    return keys
+    keys = [
+        key for ways in (RADIO_KEYS, _COST_OF_MOVING) if overrides.keys() & ways for key in ways
+    ]
+    return [*keys, *(overrides.keys() & END_KEYS), *RESERVE_FIELDS * ("reserve" in overrides)]
+
+
+def without_radio(saved: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a saved network, without what was worked out from its radio's figures."""
+    result, stated = omitting(saved, "amplifier", "power_steps"), saved.get("stated")
+    if stated is not None:
+        result["stated"] = omitting(stated, "radio")
+        if "frequency" in stated.get("radio", ()):
+            result.pop("frequency", None)
+    if links := saved.get("links"):
+        result["links"] = [omitting(link, "length") if "loss" in link else link for link in links]
+    return result
 
 
 def _battery_fills_blanks(document: Mapping[str, Any]) -> bool:

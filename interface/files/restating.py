@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from relaylife.files.conversion import is_plain
-from relaylife.files.overrides import ENDS, RADIO_KEYS, Overrides, flag, omitting
+from relaylife.files.overrides import (
+    ENDS,
+    RADIO_KEYS,
+    Overrides,
+    flag,
+    omitting,
+    replaced_keys,
+    without_radio,
+)
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS, TRANSMITTER_FIELDS
@@ -21,7 +29,7 @@ from relaylife.formulations.problem.terrain_keys import END_KEYS
 from relaylife.quantities.numerals import is_number
 
 _DEFAULTS = {field.name: field.default for field in NODE_FIELDS}
-_OF_THE_TRANSMITTER = {field.name for field in TRANSMITTER_FIELDS} - {"battery"}
+_OF_THE_TRANSMITTER = {field.name for field in TRANSMITTER_FIELDS} - {"battery"} | {"power"}
 _OPTIONAL_KEYS = frozenset(OWN_KEYS) - {"battery"}
 """The keys that a node may leave to the shared value."""
 _FROM_THE_SOURCE = "start again from the file that it was made from"
@@ -101,13 +109,10 @@ def as_stated(network: Network, flags: Overrides) -> dict[str, Any]:
     `to_dict` shares the commonest value of a key, which need not be the one that the source shared.
     So for each key that a flag sets, a node keeps its value only if that was its own.
     """
-    stated, document = network.stated, network.to_dict()
-    if not set(flags).isdisjoint(RADIO_KEYS):  # What the data sheet gave goes with it.
-        if "frequency" in (stated or {}).get("radio", {}):
-            document.pop("frequency", None)
-        for link in (link for link in document.get("links", ()) if "loss" in link):
-            del link["length"]
-        stated = without(stated, "radio")
+    document = network.to_dict()
+    if not set(flags).isdisjoint(RADIO_KEYS):
+        document = without_radio(document)
+    stated = document.get("stated")
     if "closed" in flags:
         stated = without(stated, "clipped")
     own = (stated or {}).get("own", {})
@@ -115,7 +120,7 @@ def as_stated(network: Network, flags: Overrides) -> dict[str, Any]:
         own = omitting(own, "battery")
         stated = {**omitting(stated, "charge"), "own": own}
     document["stated"] = stated  # Even as None, this key marks a document as saved.
-    changed = {*flags, *(RESERVE_FIELDS if "reserve" in flags else ())}
+    changed = {*flags, *replaced_keys(flags)}
     for of_end in (key for key in END_KEYS if stated is not None and key not in own):
         key = of_end.partition("_")[2]  # This end has the shared value, which no flyer's height is.
         if key in flags or (key == "height" and flags.get("flies")):
@@ -135,7 +140,8 @@ def as_stated(network: Network, flags: Overrides) -> dict[str, Any]:
                 others.add(repr(value))
         # `replan` gives each node its own value of these, where the source file had one for all.
         by_replan = key in ("waiting_power", "home") and _is_replanned(network)
-        if len(others) > 1 and not by_replan and key != "battery":  # Charges make those differ.
+        by_law = key == "friction" and network.movement and stated is not None
+        if len(others) > 1 and not (by_replan or by_law or key == "battery"):  # Charges differ too.
             raise InputError(
                 f"The nodes of this plan differ in {key}, and it does not record which of them the "
                 f"flag is for. Edit their values in the plan's file, or {_FROM_THE_SOURCE}."
@@ -192,19 +198,6 @@ def require_facts(saved: Network, changed: Network, flags: Collection[str]) -> N
             f"This plan's charges and currents became energies and powers at {saved.voltage:g} V, "
             f"so --voltage cannot change them. Give new values in Wh or W, or {_FROM_THE_SOURCE}."
         )
-    if (
-        "clipped" in (saved.stated or ())
-        and "closed" not in flags
-        and saved.terrain
-        and changed.terrain
-    ):
-        old, new = np.array([saved.terrain["window"], changed.terrain["window"]])
-        if ((new - old) * [-1, -1, 1, 1] > 0).any():
-            raise InputError(
-                "This plan keeps only the closed areas near its own ground, and now more ground is "
-                "needed. Give --closed again, or an --area within "
-                f"{','.join(f'{side:.6f}' for side in old + 1e-6 * np.array([1, 1, -1, -1]))}."
-            )
     if "flies" in flags and set(flags).isdisjoint(RESERVE_FIELDS):
         owners = (saved.stated or {}).get("own", {}).get("reserve", ())
         before, after = (

@@ -13,7 +13,7 @@ from relaylife.quantities.units import FREQUENCY, GAIN, LENGTH, LOSS, POWER, SHA
 
 NO_RADIO = (
     "Nothing says what sending costs. Give the power drawn for some hop, as in --radio '100 mW at "
-    "50 m', or the key radio in a file."
+    "50 m', or the key radio in a file. Or give every node that sends a law, with --power."
 )
 _SPEED_OF_LIGHT = 299_792_458.0
 _LOWEST_FREQUENCY = 1e4

@@ -31,7 +31,7 @@ from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.values import is_list
 from relaylife.quantities.units import Converter
 
-OF_MOVERS = ("friction", "speed", "deadline", "home", "limits", *OF_TRAVEL, "airborne")
+OF_MOVERS = ("friction", "speed", "deadline", "home", "limits", *OF_TRAVEL, "airborne", "movement")
 _COUNT_FROM_THE_TRANSMITTER = frozenset({*PLACE_KEYS, "sections", "obstacles", "route", "sites"})
 _IDS_OF_ENDS = frozenset({*ENDS, "tx", "rx"})
 
@@ -136,6 +136,8 @@ def document(table: Body, rows: Mapping[str, int], values: Mapping[str, Floats])
         }
         keys = (*(field.name for field in TRANSMITTER_FIELDS), "voltage", "frequency", "height")
         node: dict[str, Any] = {k: given[k] for k in keys if k in given}
+        if law := table.texts("power")[row]:
+            node["power"] = law
         if "x" in values:
             axes = [axis for axis in AXES if axis in values]
             if given.keys() & axes:

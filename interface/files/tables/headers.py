@@ -19,6 +19,7 @@ from relaylife.files.tables.headings import (
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Rows
 from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.problem.earth import ANGLES
+from relaylife.formulations.problem.fields import LAW_KEYS
 from relaylife.formulations.values import is_list
 from relaylife.quantities import numerals, units
 from relaylife.quantities.angles import is_angle, is_degree_unit
@@ -90,12 +91,16 @@ class Finder:
                 self.skipped |= {heading(ours), heading(theirs)} - {("", "")}
                 continue
             names_a_field = self._meaning(ours).ours or meaning(ours).name in ANGLES
-            names_a_field |= on_terrain and meaning(ours).name == "height"
+            names_a_field |= ours.strip() in LAW_KEYS or (
+                on_terrain and meaning(ours).name == "height"
+            )
             if equals and not names_a_field and self._meaning(theirs).ours:
                 ours, theirs = theirs, ours
             name, unit, _ = self._meaning(ours)
             name = {"height": "z", "place": "position"}.get(name or "", name)
-            name = name or choice(ours.strip(), (*headings.COLUMN_NAMES, "-"), "name in --columns")
+            name = name or choice(
+                ours.strip(), (*headings.COLUMN_NAMES, *LAW_KEYS, "-"), "name in --columns"
+            )
             if name in self.listed | self.renamed:
                 raise InputError(f"--columns names {name} twice. Name it once.")
             column = Column(place, theirs.strip() if equals else name, unit)
@@ -187,7 +192,13 @@ class Finder:
     def _candidates(self, header: list[str], below: Rows) -> Candidates:
         found: Candidates = {}
         for place, label in enumerate(header[:MOST_COLUMNS]):
-            name, unit, ours = self._meaning(label, ignored.unit_of(_cells(below[:5], place)))
+            is_named = heading(label)[0].startswith(LAW_KEYS) and not _is_called(
+                label, self.skipped
+            )
+            law = headings.law_in(label, _cells(below, place)) if is_named else None
+            name, unit, ours = law or self._meaning(
+                label, ignored.unit_of(_cells(below[:5], place))
+            )
             sureness = _OUR_WORD if ours else _ALIAS
             for key, (_, wanted, given, _) in self.renamed.items():
                 if _is_called(label, {heading(wanted)}):
@@ -304,7 +315,7 @@ def _choose(name: str, rivals: list[tuple[int, Column]], below: Rows, at: int) -
         distinct = {
             (c.unit, *cells[c]): c
             for c in reversed(cells)
-            if name in ANGLES or c.part or ignored.may_hold(kind, c.unit, cells[c])
+            if name in (*ANGLES, *LAW_KEYS) or c.part or ignored.may_hold(kind, c.unit, cells[c])
         }
         best = sorted(distinct.values()) or ([] if name in ("z", CHARGE) else best[:1])
     if len(best) > 1:

@@ -5,7 +5,9 @@ import math
 import re
 from typing import NamedTuple
 
+from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.earth import ANGLES
+from relaylife.formulations.problem.fields import LAW_KEYS
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.problem.terrain_keys import TERRAIN_NODE_KEYS
 from relaylife.quantities import numerals, units
@@ -52,6 +54,7 @@ _OTHER_NAMES = {
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]:?")
 _PER_CENT = re.compile(r"(?i)(in )?(%|per ?cent(age)?|pct|0 ?- ?100 ?%?)")
 _BREAK = re.compile(r"\s+in\s+|[\s_/,]+|(?<=\w)(?=%)")
+_LENGTH_IN_A_LAW = re.compile(r"\bd\b")
 _LONGEST_NAME = 60
 _WKT_POINT = re.compile(r"(?i)(?:SRID=4326;)?POINT ?Z? ?\( ?(\S+) (\S+)(?: (\S+))? ?\)")
 _WITH_HEMISPHERES = re.compile(r"(\d.*N|\d.*S|[NS].*?)[,; ]+(\d.*[EW]|[EW].*)")
@@ -128,6 +131,17 @@ def on_terrain(label: str) -> Meaning:
             if fits and (text == name or _as_unit(last) or last == "deg"):
                 return Meaning(ANTENNA if key == "height" else key, given, text == key)
     return meaning(label)
+
+
+def law_in(label: str, cells: list[str]) -> Meaning | None:
+    """The law that a column holds, if its heading says so, or a cell is an expression in d."""
+    key = (name := heading(label)[0]).removesuffix("_law")
+    is_law = key in LAW_KEYS and (key != name or any(map(_LENGTH_IN_A_LAW.search, cells)))
+    if is_law and (unit := heading(label)[1]) not in ("", "W" if key == "power" else "J"):
+        raise InputError(
+            f"The column {shown(label)} holds laws, which are SI. Take off {shown(unit)}."
+        )
+    return Meaning(key, "", True) if is_law else None
 
 
 def names_what_is_left(label: str) -> bool:

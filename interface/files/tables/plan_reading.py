@@ -28,7 +28,7 @@ from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, choice, require_version, shown
 from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
-from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS
+from relaylife.formulations.problem.fields import LAW_KEYS, NODE_FIELDS, RESERVE_FIELDS
 from relaylife.formulations.problem.file_format import to_arguments
 from relaylife.formulations.problem.network import labelled_network
 from relaylife.formulations.problem.placements import checked_positions
@@ -70,6 +70,7 @@ _TEXTS = (
     *YES_OR_NO,
     *OF_THE_SOURCE,
     *TERRAIN_SWITCHES,
+    *LAW_KEYS,
     *("two_way", "link_from", "link_to", "data"),
 )
 
@@ -161,6 +162,9 @@ class _Reader:
         ).tolist()
         ids = self._texts("id")
         columns["id"] = [ids[index] or None for index in head + relays]
+        for name in self.body.columns.keys() & LAW_KEYS:
+            texts = self._texts(name)
+            columns[name] = [texts[index] or None for index in head + relays]
         first, *rest = (
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         )
@@ -168,13 +172,18 @@ class _Reader:
             places = self.body.only(relays).places(name)
             for relay, value in zip(rest, places, strict=True):
                 relay[name] = value
-        first = {key: value for key, value in first.items() if key not in ("speed", "deadline")}
+        first = {
+            key: value
+            for key, value in first.items()
+            if key not in ("speed", "deadline", "movement")
+        }
         network: dict[str, Any] = {
-            name: self._single(name, kind) for name, kind in OF_NETWORK.items()
+            name: self._single(name, kind, blank=name == "alpha" and "power" in columns)
+            for name, kind in OF_NETWORK.items()
         }
         network |= {name: self._entries(name) for name in LIST_KEYS}
         network["earth"] = _earth_of(self.body, self.rows)
-        if network["power_steps"]:
+        if network["power_steps"] or ("power" in columns and network["amplifier"] == 1):
             del network["amplifier"]
         if "voltage" in self.body.columns:
             network["voltage"] = self._single("voltage", VOLTAGE, blank=True)

@@ -20,7 +20,7 @@ from relaylife.files.tables.headings import AXES
 from relaylife.files.writing import UNSEALED
 from relaylife.formulations.problem.columns import SURVEYED_KEYS, node_keys_used, require_known
 from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
-from relaylife.formulations.problem.fields import BASIC_FIELDS
+from relaylife.formulations.problem.fields import BASIC_FIELDS, LAW_KEYS
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
 from relaylife.formulations.problem.slopes import without_slopes
@@ -60,7 +60,7 @@ _KIND_OF_COLUMN = {
     **KINDS,
     **TERRAIN_KINDS,
     **dict.fromkeys(PLACE_KEYS, LENGTH),
-    **dict.fromkeys(TERRAIN_SWITCHES, NUMBER),
+    **dict.fromkeys((*TERRAIN_SWITCHES, *LAW_KEYS), NUMBER),
 }
 _LONGEST_CELL = 16_000
 """A workbook's cell holds 32,767 characters, and escapes may double a text."""

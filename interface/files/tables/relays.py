@@ -55,6 +55,7 @@ from relaylife.formulations.problem import file_format
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.fields import (
     BASIC_FIELDS,
+    LAW_KEYS,
     NODE_FIELDS,
     REQUIRED_FIELDS,
     RESERVE_FIELDS,
@@ -63,6 +64,7 @@ from relaylife.formulations.problem.network import Network, labelled_network
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.problem.terrain_keys import END_KEYS, TERRAIN_NODE_KEYS
 from relaylife.quantities import numerals
+from relaylife.quantities.radios import NO_RADIO
 from relaylife.quantities.units import (
     ENERGY,
     KINDS,
@@ -80,6 +82,7 @@ _FROM_THE_GROUND = re.compile(
     r"(?<![a-z])(agl|rel)(?![a-z])|relative|above.(ground|home)", re.IGNORECASE
 )
 
+_UNLESS_A_LAW = {"alpha": "power", "friction": "movement"}
 _VOLTS_OR_BARS = 15
 """A battery level with no unit and no value above this need not be in per cent."""
 
@@ -129,7 +132,7 @@ def table_network(
     arguments["transmitter_battery"] = charged(arguments["transmitter_battery"], shares[0])
     arguments["batteries"] = charged(arguments["batteries"], shares[1:])
     network = labelled_network(arguments, relays.label_of)
-    network = on_its_ground(network, dropped, overrides, converter.warnings)
+    network = on_its_ground(network, dropped, converter.warnings)
     if "height" in table.columns and "stated" not in overrides:
         _require_antenna_heights(relays, network, of_relays["height"], layout.chosen)
     if "x" in table.columns and not table.columns["x"].unit and looks_like_degrees(network):
@@ -203,9 +206,11 @@ def _relay_fields(
     overrides: Overrides,
 ) -> dict[str, Any]:
     """The arguments of `Network` that columns give, with the shared value for a blank cell."""
+    by_law = ["friction"] if "movement" in {*relays.columns, *overrides} else []
     fields = {
         name: _with_shared(relays, overrides, name, values[name], arguments[name])
         for name in (field.name for field in NODE_FIELDS if field.name in values)
+        if name not in by_law
     }
     for name in PLACE_KEYS:
         fields[name] = shared.get(name)
@@ -226,18 +231,22 @@ def _relay_fields(
 def _object_fields(
     relays: Body, values: Mapping[str, Floats], shared: Mapping[str, Any], overrides: Overrides
 ) -> dict[str, Any]:
-    """The arguments of `Network` for terrain. They follow from the rows as from a file's relays.
+    """The arguments of `Network` for laws and terrain, as if the rows were a file's relays.
 
     Among them is None for a margin or a reserve that some node needs, and is not given.
     """
-    if "terrain" not in shared:
+    laws, powers = relays.columns.keys() & LAW_KEYS, relays.texts("power")
+    if shared.get("units") and "power" in shared["transmitter"].keys() - shared and "" in powers:
+        raise InputError(f"{relays.label_of('power')(powers.index(''))}: {NO_RADIO}")
+    if not (laws or shared.keys() & {"terrain", "movement"}):
         return {}
     cells: dict[str, list[Any]] = {
         name: [None if np.isnan(value) else value for value in values[name].tolist()]
         for name in values.keys() & {*TERRAIN_KINDS, *(field.name for field in NODE_FIELDS)}
     }
     cells |= {name: relays.switches(name) for name in relays.columns.keys() & {"flies", "airborne"}}
-    for name in cells.keys() & overrides.keys() & {*OF_TRAVEL}:
+    cells |= {name: [text or None for text in relays.texts(name)] for name in laws}
+    for name in cells.keys() & overrides.keys() & {*OF_TRAVEL, "movement"}:
         if relays.rows and None not in cells[name]:
             raise unused(name)
     rows = [
@@ -246,7 +255,9 @@ def _object_fields(
     ]
     found = file_format.to_arguments({**shared, "relays": rows})
     unstated = (key for key in ("margin", *RESERVE_FIELDS) if found[key] is None)
-    return {key: found[key] for key in (*TERRAIN_NODE_KEYS, *END_KEYS, *unstated)}
+    return {
+        key: found[key] for key in ("friction", *LAW_KEYS, *TERRAIN_NODE_KEYS, *END_KEYS, *unstated)
+    }
 
 
 def _require_antenna_heights(
@@ -294,6 +305,7 @@ def _own_values(relays: Body, network: Network, overrides: Overrides) -> Owners:
         *(field.name for field in NODE_FIELDS),
         *PLACE_KEYS,
         *TERRAIN_NODE_KEYS,
+        *LAW_KEYS,
     }
     cells = {key: relays.texts(key) for key in sorted(keys)}
     if "battery" in overrides:
@@ -349,6 +361,7 @@ def _require_flags(body: Body, overrides: Overrides, document: Any, *, on_a_line
     needed = [*(["distance"] if on_a_line else END_FLAGS), "alpha", "transmitter_battery"]
     columns = [name for name in REQUIRED_FIELDS if name not in body.columns]
     given = overrides.keys() | ends.as_overrides(document)
+    given |= {key for key, law in _UNLESS_A_LAW.items() if law in {*given, *body.columns}}
     if missing := [name for name in needed + columns if name not in given]:
         absent = " or ".join(name for name in missing if name in columns)
         lacking = f", and this one has no column {absent}" if absent else ""
@@ -392,7 +405,11 @@ def _without_summary(table: Body) -> Body:
 
 def _refuse_rows_above(sheet: Sheet, layout: Layout, noun: str) -> None:
     """Refuse a relay above the header, where sorting a whole sheet leaves some."""
-    places = [c.place for name, c in layout.columns.items() if name not in (*TEXTS, *PLACE_KEYS)]
+    places = [
+        c.place
+        for name, c in layout.columns.items()
+        if name not in (*TEXTS, *PLACE_KEYS, *LAW_KEYS, "flies")
+    ]
     for number, row in enumerate(sheet.rows[: layout.first], 1):
         parts = [numerals.split(row[place]) if place < len(row) else None for place in places]
         if all(p and (not p[1] or is_usual(p[1])) for p in parts) and not row[0].startswith("#"):

@@ -10,11 +10,12 @@ from typing import Any
 from relaylife.files.documents import ZIP, decode
 from relaylife.files.maps.reading import shapes_in
 from relaylife.files.maps.shapes import Shape, Shapes
-from relaylife.files.overrides import RADIO_KEYS, Overrides, omitting
+from relaylife.files.overrides import RADIO_KEYS, Overrides, omitting, without_radio
 from relaylife.files.tables.headings import AXES, meaning
 from relaylife.files.tables.sheets import MOST_COLUMNS, Rows, Sheet, split_text
 from relaylife.formulations.errors import InputError, counted, first_few, shown
 from relaylife.formulations.problem.earth import ANGLES
+from relaylife.formulations.problem.fields import LAW_KEYS
 from relaylife.formulations.problem.network import FRAME_KEY
 from relaylife.formulations.scoring.accounts import OUTCOME_COLUMNS
 from relaylife.quantities.numerals import unmistakable
@@ -129,6 +130,7 @@ def _sheet_of_frame(frame: Any) -> Sheet:
     """The cells as text, under the header. An index with a name, or of text, is a column."""
     if FRAME_KEY in frame.attrs:  # It came from `to_frame`, and a plan's results are no input.
         frame = frame.drop(columns=list(OUTCOME_COLUMNS), errors="ignore")
+        frame = frame.rename(columns={key: f"{key}_law" for key in LAW_KEYS})
     if any(frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     elif frame.index.inferred_type == "string" and "id" not in map(str.lower, map(str, frame)):
@@ -138,21 +140,24 @@ def _sheet_of_frame(frame: Any) -> Sheet:
     return Sheet([header, *([_cell_text(cell) for cell in row] for row in cells)])
 
 
-def overrides_for(frame: Any, overrides: Overrides) -> Overrides:
-    """The overrides, on top of the network's shared values that a frame from `to_frame` carries."""
+def shared_values(frame: Any, overrides: Overrides) -> dict[str, Any]:
+    """The shared values that a frame from `to_frame` carries, less what the overrides outdate."""
     if FRAME_KEY not in frame.attrs:
-        return overrides
+        return {}
     shared = {name: value for name, value in frame.attrs[FRAME_KEY].items() if value}
-    stated = omitting(shared.get("stated", {}), "charge")  # Its batteries are what is left.
-    if "power_steps" in shared:
+    # Its batteries are what is left.
+    shared["stated"] = omitting(
+        shared.get("stated", {}), "charge", *["clipped"] * ("closed" in overrides)
+    )
+    if "power_steps" in shared or "power" in frame:
         del shared["amplifier"]
     if overrides.keys() & RADIO_KEYS:
-        shared, stated = omitting(shared, *RADIO_KEYS), omitting(stated, "radio")
+        shared = without_radio(shared)
     if "reserve" in overrides:
         shared = omitting(shared, "reserve_share")
     if "terrain" in shared:  # There a 0 must be stated too.
         shared = {name: 0 for name in ("margin", "reserve") if name not in frame} | shared
-    return {**shared, "stated": stated, **overrides}
+    return shared
 
 
 def _cell_text(value: Any) -> str:
