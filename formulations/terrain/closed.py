@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from relaylife.formulations import geodesy
+from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.terrain.rasters import library
 
@@ -18,8 +19,9 @@ Box = Sequence[float]
 """South, west, north and east, in degrees."""
 _METRES_PER_DEGREE = 111_000.0
 """Of latitude, roughly: it only sizes boxes."""
-_CIRCLE_SIDES = 720
-"""A circle becomes a polygon that errs, by 1 cm per kilometre of radius, towards closing more."""
+_ROUNDNESS, _MOST_SIDES = 0.05, 720
+"""A circle becomes a polygon that errs towards closing more: by this many metres, or by 1 cm for
+each kilometre of its radius."""
 _SLIVER = 1e-3
 """The share of an area that may be at fault, as rounding its corners leaves it."""
 
@@ -49,22 +51,12 @@ def closed_part(zone: Mapping[str, Any], box: Box) -> Any:
     """What a zone closes of an unwrapped box, as a Shapely shape in longitude and latitude."""
     shapely = library("shapely")
     south, west, north, east = box
-    if "rings" in zone:
-        rings = [np.array(ring, dtype=np.float64) for ring in zone["rings"]]
-    else:
-        radius = zone["radius"] / (1 if zone.get("outside") else math.cos(math.pi / _CIRCLE_SIDES))
-        azimuths = np.linspace(0, 360, _CIRCLE_SIDES, endpoint=False)
-        rings = [geodesy.ahead(np.array(zone["centre"]), azimuths, np.array(radius))]
-    for ring in rings:
-        # An edge goes the short way round, unless it spans the whole map from -180° to 180°.
-        if not (np.abs(np.diff(ring[:, 1], append=ring[0, 1])) == 360).any():
-            ring[:, 1] = np.unwrap(ring[:, 1], period=360)
-        middle = (ring[:, 1].min() + ring[:, 1].max()) / 2
-        ring[:, 1] -= 360 * round((middle - (west + east) / 2) / 360)
-    window = shapely.box(west, south, east, north)
-    outline, *holes = (shapely.Polygon(ring[:, ::-1]) for ring in rings)
-    shape = shapely.Polygon()
-    if any(ring.envelope.intersects(window) for ring in (outline, *holes)):
+    window, shape = shapely.box(west, south, east, north), shapely.Polygon()
+    rings = [_near(ring, (west + east) / 2) for ring in _rings(zone, box)]
+    corners = np.vstack([np.full(2, np.nan), *rings])
+    low, high = np.fmin.reduce(corners), np.fmax.reduce(corners)
+    if (low <= (north, east)).all() and (high >= (south, west)).all():
+        outline, *holes = (shapely.Polygon(ring[:, ::-1]) for ring in rings)
         inside, left_out = _mended(outline), shapely.union_all([_mended(hole) for hole in holes])
         if holes and left_out.difference(inside).area > _SLIVER * left_out.area:
             raise InputError(
@@ -73,6 +65,30 @@ def closed_part(zone: Mapping[str, Any], box: Box) -> Any:
             )
         shape = inside.difference(left_out)
     return window.difference(shape) if zone.get("outside") else window.intersection(shape)
+
+
+def _rings(zone: Mapping[str, Any], box: Box) -> list[Floats]:
+    """A zone's rings. A circle has none if it is far from the box."""
+    if "rings" in zone:
+        if min(map(len, zone["rings"]), default=0) < 3:
+            raise InputError("A closed area's ring has under three corners. Mend it, or delete it.")
+        return [np.array(ring, dtype=np.float64) for ring in zone["rings"]]
+    centre, radius = np.array(zone["centre"], dtype=np.float64), zone["radius"]
+    to_corner = geodesy.apart(centre, np.array(box[:2]))[0]
+    if to_corner > radius + 1.01 * _METRES_PER_DEGREE * (box[2] - box[0] + box[3] - box[1]):
+        return []
+    sides = min(8 + int(math.pi * math.sqrt(radius / 2 / _ROUNDNESS)), _MOST_SIDES)
+    radius /= 1 if zone.get("outside") else math.cos(math.pi / sides)
+    return [geodesy.ahead(centre, np.linspace(0, 360, sides, endpoint=False), np.array(radius))]
+
+
+def _near(ring: Floats, longitude: float) -> Floats:
+    """Turn a ring's longitudes, so that it is in one piece and lies about this longitude."""
+    # An edge goes the short way round, unless it spans the whole map from -180° to 180°.
+    if np.ptp(ring[:, 1]) > 180 and 360 not in np.abs(np.diff(ring[:, 1], append=ring[0, 1])):
+        ring[:, 1] = np.unwrap(ring[:, 1], period=360)
+    ring[:, 1] -= 360 * round(((ring[:, 1].min() + ring[:, 1].max()) / 2 - longitude) / 360)
+    return ring
 
 
 def _mended(ring: Any) -> Any:

@@ -321,7 +321,7 @@ def test_the_closed_cells_are_those_that_a_zone_touches(seed):
         by_polygon = ~polygon.contains(cells) if outside else polygon.intersects(cells)
         return by_polygon | (shapely.Point(middle).distance(cells) * 30 < radius)
 
-    assert not ground.open[touched(0.499)].any() and ground.sound[~touched(0.501)].all()
+    assert not ground.open[touched(0.499)].any() and ground.sound[~touched(0.503)].all()
 
 
 READER = """
