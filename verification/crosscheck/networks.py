@@ -33,8 +33,8 @@ _FRICTIONS = _one_of([1, 2, 3, 5, 10], _fractions(10, 3), [0, 0, 0.01, 0.1, 100]
 """For a distance of 1."""
 _STARTS = _one_of([0, 1, 0.5], [0.25, 0.75, *_fractions(10)], _fractions(100))
 """As shares of the distance."""
-_LABELS = ("ids", "units", "voltage", "stated", "distance")
-"""Arguments of `Network` that are no part of the problem, or that every line has."""
+_LABELS = ("ids", "units", "voltage", "stated", "distance", "alpha", "friction")
+"""Arguments of `Network` that are no part of the problem, or that the paper's model has."""
 
 
 def networks(most_relays: int, grid: int | None) -> strategies.SearchStrategy[Network]:

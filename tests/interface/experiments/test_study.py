@@ -56,7 +56,7 @@ def test_the_command_writes_every_file(cli):
     assert results[1].keys() >= {"sample", "method", "upper_bound", "status", "seconds"}
     assert (results[1]["friction"], results[1]["status"]) == ("inf", "optimal")
     record = json.loads(Path("out/deep/study.json").read_text())
-    assert (record["version"], record["seed"]) == (1, 9)
+    assert (record["version"], record["seed"]) == (2, 9)
     assert record["libraries"]["relaylife"] == relaylife.__version__
     assert Path("out/deep/lifetime.png").read_bytes().startswith(b"\x89PNG")
     assert "<svg" in Path("out/deep/lifetime.svg").read_text()
@@ -131,7 +131,7 @@ def test_swept_quantities_take_units_and_need_them_beside_others(cli, undrawn):
     assert means(cli, sweep, "b") == expected
     from_python = relaylife.study({"network": "radio.toml", "battery": [14400, 32400]}, "c")
     assert [row["mean"] for row in from_python.summary] == expected
-    assert json.loads(Path("c/study.json").read_text())["spec"]["network"]["version"] == 3
+    assert json.loads(Path("c/study.json").read_text())["spec"]["network"]["version"] == 4
 
 
 def test_a_saved_plan_is_swept_only_where_it_holds_the_facts(tmp_path, undrawn):
