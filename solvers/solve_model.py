@@ -13,7 +13,6 @@ from pyomo.common.log import LoggingIntercept
 from relaylife.formulations.arrays import lengths
 from relaylife.formulations.errors import InputError, first_few
 from relaylife.formulations.physics.tolerances import NOTICEABLE
-from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.values import switch
 from relaylife.solvers.algorithm import called_in_time
@@ -65,7 +64,7 @@ def solve_model(
     Returns:
         A plan that meets every active constraint, with the longest lifetime that they allow at its
         positions. Its bound is on the lifetime, and counts the linear constraints. It is infinite
-        with another `power`, or if a built-in row was switched off or changed.
+        if a built-in row was switched off or changed.
 
     Example:
         >>> model = build_model(network)
@@ -103,7 +102,7 @@ def solve_model(
     if plan.status == Status.NOT_FOUND and plan.upper_bound < math.inf:
         return _ruled_out(plan, required_lifetime(model, changes))
     if changes.unpriced:
-        return _with_friction(plan, origin.network)
+        return _with_friction(plan, origin)
     if changes.objective is not None and plan.status == Status.OPTIMAL:
         return replace(plan, status=Status.FEASIBLE)  # The bound says nothing of that objective.
     return plan
@@ -128,9 +127,9 @@ def _ruled_out(plan: Plan, required: float) -> Plan:
     return replace(plan, status=Status.INFEASIBLE, upper_bound=0.0, reason=reason)
 
 
-def _with_friction(plan: Plan, network: Network) -> Plan:
+def _with_friction(plan: Plan, origin: Origin) -> Plan:
     """Give the plan its original network back, if that network's friction allows the moves."""
-    chain = network.chain
+    network, chain = origin.network, origin.chain
     points = (
         chain.start if plan.positions is None else network.points(plan.positions, network.order)
     )
@@ -193,6 +192,8 @@ def _tighten(job: Job, judge: Judge, answer: Answer) -> None:
 
     if answer.upper_bound is None:
         answer.upper_bound = cheap_bound(job)
+    if job.network.chain.has_laws:  # The tighter bounds rest on the built-in law.
+        return
     quiet = replace(job, options=Options(time_limit=job.options.time_limit), best=None)
     if job.network.dimension > 1 and worth_tightening():
         plain = off_line_exact(quiet)
@@ -218,7 +219,7 @@ def _notes(changes: Changes) -> Iterator[str]:
             "lifetime, and proves nothing about that objective."
         )
     if not changes.keeps_physics:
-        cause = f"own {altered} is switched off or changed" if changes.altered else "power is yours"
         yield (
-            f"The model's {cause}, so the network's bound does not apply, and this plan has none."
+            f"The model's own {altered} is switched off or changed, so the network's bound does "
+            "not apply, and this plan has none."
         )

@@ -5,6 +5,7 @@ chain (node 0 is the transmitter) `hop[k]` and `moved[k]`. Each then says what `
 model of the least total energy is `epigraph`, with that lifetime fixed.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +15,7 @@ from pyomo.core.expr.numeric_expr import MinExpression
 
 from relaylife.formulations.errors import InputError, choice, require_size, shown
 from relaylife.formulations.problem.columns import require_known
-from relaylife.formulations.problem.fields import PLAIN_KEYS, SMOOTH_KEYS
+from relaylife.formulations.problem.fields import LAW_KEYS, PLAIN_KEYS, SMOOTH_KEYS
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import Origin, energy_of, power_of, travel_cost
 from relaylife.formulations.programs.placement import (
@@ -76,7 +77,7 @@ def require_epigraph(origin: Origin, subject: str) -> None:
 
 def require_smooth(network: Network, subject: str, *, harvest: bool) -> None:
     """Refuse the keys that make a power or a cost jump, and a harvest unless `harvest` is true."""
-    known = [key for key in (*PLAIN_KEYS, *SMOOTH_KEYS) if harvest or key != "harvest"]
+    known = [key for key in (*PLAIN_KEYS, *SMOOTH_KEYS, *LAW_KEYS) if harvest or key != "harvest"]
     require_known(network, subject, known, "Use solve, whose method 'auto' takes every route.")
 
 
@@ -91,8 +92,9 @@ def _direct(model: Any, network: Network) -> Any:
             moved = abs(offset) if network.dimension == 1 else pyo.sqrt(sum(offset**2))
         return energy_of(model, k, moved) / power_of(model, k)
 
-    reach = chain.reach().tolist()
-    model.affordable = constraints({k: model.moved[k] <= reach[k] for k in model.paying})
+    reach = model.origin.chain.reach().tolist()
+    limited = (k for k in model.paying if reach[k] < math.inf)
+    model.affordable = constraints({k: model.moved[k] <= reach[k] for k in limited})
     lifetimes = tuple(node_lifetime(k) for k in mortal_nodes(model))
     model.lifetime = pyo.Expression(expr=MinExpression(lifetimes))
     return model.lifetime
@@ -106,17 +108,13 @@ def _epigraph(model: Any, network: Network) -> Any:
 
 
 def _convex(model: Any, network: Network) -> Any:
-    """The epigraph form in s, where T = reference * s**(1 - alpha). Every row is then convex."""
-    if network.alpha == 1:
+    """The epigraph form in s, where T = reference * s**(1 - alpha). Every row is then convex,
+    unless the network has laws of its own."""
+    if network.chain.alpha == 1:
         raise InputError("The convex formulation needs alpha above 1. Use formulation 'epigraph'.")
-    if model.origin.law is not None:
-        raise InputError(
-            "The convex formulation rests on the law hop**alpha, so it takes no power. Use "
-            "formulation 'epigraph'."
-        )
-    model.reference = pyo.Param(initialize=network.chain.rough_lifetime(), mutable=True)
+    model.reference = pyo.Param(initialize=model.origin.rough_lifetime(), mutable=True)
     model.s = pyo.Var(bounds=(0, None), initialize=1.0)
-    model.lifetime = pyo.Expression(expr=model.reference * model.s ** (1 - network.alpha))
+    model.lifetime = pyo.Expression(expr=model.reference * model.s ** (1 - network.chain.alpha))
     _add_energy_rows(model)
     return -model.s
 

@@ -1,6 +1,6 @@
 """`build_model`: a lifetime, or the least energy, as a Pyomo model, in the network's own units."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice
@@ -8,7 +8,7 @@ from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.programs.death_order import death_order_model, turns_of
 from relaylife.formulations.programs.first_death import first_death_model, least_energy_model
 from relaylife.formulations.programs.origin import Origin
-from relaylife.formulations.programs.user_law import user_law
+from relaylife.formulations.programs.tracing import traced_law
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.values import amount
 
@@ -18,7 +18,7 @@ def build_model(
     formulation: str = "epigraph",
     *,
     objective: str = "first-death",
-    power: Callable[[Any], Any] | None = None,
+    power: Any = None,
     death_order: Sequence[int | str] | None = None,
     lifetime: float | None = None,
 ) -> Any:
@@ -29,8 +29,8 @@ def build_model(
         formulation: "epigraph", "convex", or "direct" for the paper's program (2) as printed.
         objective: "first-death"; "transmission", which needs `death_order`; or "energy", the
             least `total_energy` on which every node lasts `lifetime`.
-        power: A smooth function of a hop: what sending over it draws, on top of idle power. It
-            takes the place of the network's `amplifier * hop**alpha`.
+        power: What sending over a hop draws, on top of idle power, as a function of the hop. The
+            model is then for `network.replace(power=...)`, with the law that the function computes.
         death_order: Every relay, by its index as listed or its id, the first to die first.
         lifetime: For objective "energy", how long the link must last.
 
@@ -43,8 +43,11 @@ def build_model(
         >>> len(build_model(network, power=lambda hop: hop**2 + hop**4).position)
         2
     """
-    origin = origin_of(require_network(network), formulation, objective, death_order, lifetime)
-    return model_of(origin if power is None else origin._replace(law=user_law(power, network)))
+    require_network(network)
+    if power is not None:
+        is_function = callable(power) and not hasattr(power, "free_symbols")
+        network = network.replace(power=traced_law(power) if is_function else power)
+    return model_of(origin_of(network, formulation, objective, death_order, lifetime))
 
 
 def origin_of(

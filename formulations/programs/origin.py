@@ -1,22 +1,23 @@
 """What a model was built from, and each node's power and energy in it."""
 
+import functools
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
+from dataclasses import dataclass
+from typing import Any
 
 from relaylife.formulations.physics.formulas import power
+from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.programs.user_law import UserLaw, similar_network
+from relaylife.formulations.programs.own_laws import with_similar_power, with_true_reach
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, TRANSMISSION, Objective
 
 
-class Origin(NamedTuple):
+@dataclass(frozen=True)
+class Origin:
     """What a model was built from. Every model keeps it as `model.origin`."""
 
     network: Network
     formulation: str = "epigraph"
-    law: UserLaw | None = None
     turns: tuple[int, ...] | None = None
     """For transmission lifetime, each node's turn to die. See `death_order`."""
     target: float | None = None
@@ -27,37 +28,53 @@ class Origin(NamedTuple):
         """Whose death ends the model's lifetime."""
         return FIRST_DEATH if self.turns is None else TRANSMISSION
 
-    def typical(self) -> Network:
-        """A plain network whose hops and lifetime are of the same size as the model's."""
-        return self.network if self.law is None else similar_network(self.law, self.network)
+    @functools.cached_property
+    def chain(self) -> Chain:
+        """The network's chain, whose `reach` also honours a `movement`."""
+        return with_true_reach(self.network)
+
+    @functools.cached_property
+    def typical(self) -> Chain:
+        """A chain whose built-in law gives hops and a lifetime of the size of the model's."""
+        return with_similar_power(self.chain, self.network)
 
     def rough_lifetime(self) -> float:
         """A lifetime of the size of the model's."""
-        return self.target or self.typical().chain.rough_lifetime()
+        return self.target or self.typical.rough_lifetime()
 
 
 def power_of(model: Any, k: int, hop: Any = None) -> Any:
     """What node k draws while it sends over `hop`, which is by default to its neighbour."""
-    chain, law = model.origin.network.chain, model.origin.law
-    hop, steady = model.hop[k] if hop is None else hop, float(chain.idle_power[k])
+    chain, laws = model.origin.network.chain, model.own_laws
+    hop, steady, longer = model.hop[k] if hop is None else hop, float(chain.idle_power[k]), 1.0
     if chain.equipment is not None:
         # A margin acts as a longer hop. A harvest may make the draw negative, which does no harm:
         # the node's energy row is then met, as it is with a draw of 0.
         node = chain.equipment.nodes[k]
-        hop, steady = math.exp(node["margin"] / chain.alpha) * hop, steady - float(node["harvest"])
-    return power(hop, chain.alpha, chain.amplifier, steady) if law is None else steady + law.at(hop)
+        longer, steady = math.exp(node["margin"] / chain.alpha), steady - float(node["harvest"])
+    if laws.of_nodes["power"][k]:
+        return steady + laws.at(model, "power", k, hop, longer)
+    return power(longer * hop, chain.alpha, chain.amplifier, steady)
 
 
 def travel_cost(model: Any, k: int, moved: Any = None) -> Any:
-    """What node k spends on a move of length `moved`, by default the model's, and its way home."""
-    chain = model.origin.network.chain
-    cost, total = float(chain.friction[k]), 0.0
+    """What node k spends on its move and its way home. Friction is on `moved`, if that is given."""
+    chain, laws = model.origin.network.chain, model.own_laws
+    per_length, trips, total = float(chain.friction[k]), 1, 0.0
+    ways = [model.moved[k]] if k in model.paying else []
     if chain.equipment is not None:
-        cost = float(chain.select(np.array([k])).cost_per_length()[0])
-    if k in model.paying:
-        total += cost * (model.moved[k] if moved is None else moved)
-    if chain.equipment is not None and k in model.way_home:
-        total += cost * model.way_home[k]
+        node = chain.equipment.nodes[k]
+        per_length += float(node["idling_per_length"])
+        if k in model.way_home:
+            ways.append(model.way_home[k])
+        elif node["returns"]:  # Home is at the start.
+            trips = 2
+    for way in ways:
+        total += (
+            trips * per_length * (moved if moved is not None and way is model.moved[k] else way)
+        )
+        if laws.of_nodes["movement"][k]:
+            total += trips * laws.at(model, "movement", k, way)
     return total
 
 

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.programs.origin import energy_of
+from relaylife.formulations.programs.own_laws import OwnLaws
 
 SOFTENING = 1e-9
 """Off the line, the length of v is sqrt(|v|² + e²) - e, with e this share of an even hop.
@@ -25,10 +26,12 @@ def add_placement(
     `moved` covers the relays that pay to move or, with `every_move`, every node. Rules are given
     as dicts and not as functions, so that the model can be pickled.
     """
-    chain, nodes = network.chain, range(network.relay_count + 1)
+    chain, nodes = model.origin.chain, range(network.relay_count + 1)
+    model.own_laws = OwnLaws(model, network)
     reach = chain.reach()
     still = np.append(reach == 0, True)
-    counts = (reach < math.inf) | (model.origin.target is not None)
+    by_law = np.array([law is not None for law in model.own_laws.of_nodes["movement"]])
+    counts = (reach < math.inf) | by_law | (model.origin.target is not None)
     model.paying = pyo.Set(initialize=np.flatnonzero((reach > 0) & counts).tolist())
     moves = {k: float(reach[k]) for k in (nodes if every_move else model.paying)}
 
@@ -71,7 +74,8 @@ def _add_limits_and_homes(model: Any, network: Network) -> None:
         {
             k: energy_of(model, k) >= 0
             for k in homes
-            if chain.battery[k] < math.inf and chain.cost_per_length()[k] > 0
+            if chain.battery[k] < math.inf
+            and (chain.cost_per_length()[k] > 0 or model.own_laws.of_nodes["movement"][k])
         }
     )
 
@@ -162,6 +166,8 @@ def start_at(model: Any, network: Network, points: Floats, spare: float = 0.0) -
     else:
         _assign(model.moved, lengths(moves) + spare)
         _assign(model.step, steps)
+    for maximum in model.own_laws.maxima:
+        maximum.settle()
 
 
 def _assign(variables: Any, values: Floats) -> None:

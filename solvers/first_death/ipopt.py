@@ -82,11 +82,12 @@ def _endless_points(job: Job) -> Floats | None:
     """A placement that never dies, if one is found."""
     chain = job.network.chain
     if job.network.dimension == 1:
-        best = optimum(chain)
+        best = optimum(chain, job=job)
         lifetime, points = best.lifetime, best.points
     elif chain.might_last_for_ever():  # Each node on a battery must have a hop of 0.
         mortal = np.isfinite(chain.battery)
         model, _ = _least_excess(job, np.where(mortal, 0.0, chain.folded().max_range))
+        chain = model.origin.chain
         near = within_reach(chain, current_points(model, job.network))
         lifetime, points = repaired(chain, gathered(chain, near, mortal), math.inf)
     else:
@@ -139,7 +140,7 @@ class Attempts:
 
     def first_points(self) -> Iterator[tuple[str, Floats]]:
         """Where the attempts begin, each with its name."""
-        return initial_placements(self.model.origin.typical().chain, self.job.options.seed)
+        return initial_placements(self.model.origin.typical, self.job.options.seed)
 
     def attempt(
         self, points: Floats, estimate: float, carry_on: Callable[[], bool]
@@ -168,7 +169,7 @@ class Attempts:
                 break
             estimate, points = (
                 solution.lifetime,
-                within_reach(network.chain, solution.points, INITIAL_REACH),
+                within_reach(self.model.origin.chain, solution.points, INITIAL_REACH),
             )
         assert best is not None
         return best
@@ -180,7 +181,7 @@ class Attempts:
     def score(self, result: Run, claimed: float, carry_on: Callable[[], bool]) -> Solution:
         """The solution at the model's present values, as the evaluator scores it."""
         return Solution(
-            *repaired(self.network.chain, current_points(self.model, self.network), claimed)
+            *repaired(self.model.origin.chain, current_points(self.model, self.network), claimed)
         )
 
     def keep(self, result: Run, solution: Solution) -> None:
@@ -197,7 +198,9 @@ class Attempts:
 
 def _tighten_bound(answer: Answer, network: Network, model: Any, run: Run) -> None:
     """Off the line, lower the answer's bound with the Lagrange multipliers of `run`."""
-    chain = network.chain
+    if (chain := network.chain).has_laws:  # The bound rests on the built-in law.
+        answer.upper_bound = math.inf
+        return
     if answer.upper_bound is None or answer.multipliers is None:
         dual = best_dual(chain, plain_vectors(chain))
     else:
@@ -227,7 +230,7 @@ def _least_excess(job: Job, limits: Floats) -> tuple[Any, Run]:
     capped = np.flatnonzero(limits < math.inf).tolist()
     model.within = pyo.Constraint(capped, rule=lambda m, k: m.hop[k] <= limits[k] + m.excess)
     model.objective = pyo.Objective(expr=model.excess)
-    sizes = placement_sizes(model, network, SHORTEST) | {id(model.excess): mean_hop}
+    sizes = placement_sizes(model, network.chain, SHORTEST) | {id(model.excess): mean_hop}
     return model, minimise(model, model.excess / mean_hop, sizes, lambda: job.carry_on("IPOPT"))
 
 
@@ -236,6 +239,6 @@ def _settle_feasibility(job: Job, answer: Answer) -> None:
     network, chain = job.network, job.network.chain
     model, run = _least_excess(job, np.where(chain.battery == 0, 0.0, chain.folded().max_range))
     _tighten_bound(answer, network, model, run)
-    lifetime, points = repaired(chain, current_points(model, network), _AN_INSTANT)
+    lifetime, points = repaired(model.origin.chain, current_points(model, network), _AN_INSTANT)
     if lifetime > 0:
         answer.points = points

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr.visitor import identify_variables
 
 from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.network import Network
 
 _JUST_INSIDE, _WELL_INSIDE = 1 - 1e-13, 1 - 1e-7
 """A move cut to such a share of its reach stays within reach after rounding.
@@ -62,12 +62,13 @@ def within_reach(chain: Chain, points: Floats, share: float = 1.0) -> Floats:
     return np.asarray(np.maximum.accumulate(np.clip(points, low, high)))
 
 
-def placement_sizes(model: Any, network: Network, lifetime: float) -> dict[int, float]:
+def placement_sizes(model: Any, typical: Chain, lifetime: float) -> dict[int, float]:
     """Typical sizes of the placement's variables, by `id`, if the link lasts about `lifetime`.
 
-    A hop's size is the longest hop that its sender's battery pays for.
+    A hop's size is the longest hop that its sender's battery pays for. `typical` is
+    `model.origin.typical`.
     """
-    chain = network.chain.folded()
+    network, chain = model.origin.network, typical.folded()
     span = max(network.distance, float(np.ptp(chain.start, axis=0).max()))
     mean_hop = span / len(chain.battery)
     with np.errstate(over="ignore"):
@@ -77,7 +78,7 @@ def placement_sizes(model: Any, network: Network, lifetime: float) -> dict[int, 
     ).tolist()
     if network.chain.term("harvest").any():
         hops = np.maximum(hops, mean_hop).tolist()  # A harvest pays for more than a battery does.
-    moves = np.minimum(network.chain.reach(), span).tolist()
+    moves = np.minimum(typical.reach(), span).tolist()
     sizes = {id(variable): mean_hop for variable in model.position.values()}
     sizes |= {id(variable): hops[k] for k, variable in model.hop.items()}
     for part in (model.ahead, model.behind) if network.dimension == 1 else (model.moved,):
@@ -87,17 +88,21 @@ def placement_sizes(model: Any, network: Network, lifetime: float) -> dict[int, 
     return sizes
 
 
-def variable_sizes(model: Any, typical: Network, lifetime: float) -> dict[int, float]:
-    """`placement_sizes`, and those of the model's times. `typical` is `model.origin.typical()`."""
+def variable_sizes(model: Any, typical: Chain, lifetime: float) -> dict[int, float]:
+    """`placement_sizes`, and those of the model's times and of each Max in a law."""
     sizes = placement_sizes(model, typical, lifetime) | {id(model.lifetime): lifetime}
     if model.origin.turns is not None:
         sizes |= {id(span): sizes[id(model.hop[k])] for (k, _), span in model.span.items()}
         sizes |= {id(death): lifetime for death in model.death.values()}
+    for variable, law, length in model.own_laws.maxima:
+        of_length = (sizes.get(id(part), 0.0) for part in identify_variables(length))
+        size = abs(float(law(max(of_length, default=0.0) or model.origin.network.distance)))
+        sizes[id(variable)] = size if 0 < size < math.inf else 1.0
     return sizes
 
 
 def model_sizes(model: Any, lifetime: float) -> dict[int, float]:
     """`variable_sizes`, and for each energy row the size of its node's battery."""
-    sizes = variable_sizes(model, model.origin.typical(), lifetime)
+    sizes = variable_sizes(model, model.origin.typical, lifetime)
     rows = {} if model.origin.formulation == "direct" else model.energy
     return sizes | {id(row): model.origin.network.chain.battery[k] for k, row in rows.items()}

@@ -87,6 +87,8 @@ def _trimmed(chain: Chain, points: Floats, lifetime: float, mean_hop: float) -> 
     folded = chain.folded()
     harvests = chain.term("harvest") / np.exp(chain.term("margin"))
     folded = folded._replace(idle_power=frozen(folded.idle_power - harvests))
+    if chain.has_laws:  # The kernel knows only the built-in law, so it trims to the range alone.
+        folded = folded._replace(battery=frozen(np.full(len(harvests), math.inf)))
     _trim_hops(
         folded, chain.start.reshape(shape), trimmed.reshape(shape), lifetime, _MOST_TRIM * mean_hop
     )

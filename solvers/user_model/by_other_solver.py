@@ -191,7 +191,7 @@ class OtherSolver:
     def _copy(self, estimate: float, cap: float) -> Any:
         """The model as the solver gets it: with initial values, scaled, and with the cap."""
         model, network, warm = self.judge.model, self.job.network, self.warm
-        start_at(model, network, spread_out(network.chain) if warm is None else warm.points)
+        start_at(model, network, spread_out(model.origin.chain) if warm is None else warm.points)
         set_lifetime(model, (warm and warm.lifetime) or self._typical_lifetime)
         return _scaled_copy(model, estimate, cap, float(self.judge.given.row_size[-1]))
 

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,15 +35,13 @@ class Changes:
     """The nodes whose `energy` row is off or rewritten, so that their friction no longer counts."""
     limits_lifetime: bool = False
     """Whether an added constraint or bound involves a time, and not only the placement."""
-    own_law: bool = False
-    """Whether `build_model` was given a `power` function."""
     objective: Any = None
     """The user's objective, if it is not the longest lifetime."""
 
     @property
     def keeps_physics(self) -> bool:
-        """Whether every solution of the model is also legal in the plain network."""
-        return not (self.altered or self.own_law)
+        """Whether every solution of the model is also legal in its network."""
+        return not self.altered
 
     def __bool__(self) -> bool:
         return bool(self.added) or not self.keeps_physics or self.objective is not None
@@ -56,7 +54,7 @@ def changes_of(model: Any) -> Changes:
             "This model was scaled by 'core.scale_model', so its variables are not in the "
             "network's units. Give solve_model the model as it was before: it does its own scaling."
         )
-    fresh, changes = model_of(model.origin), Changes(own_law=model.origin.law is not None)
+    fresh, changes = model_of(model.origin), Changes()
     for built in fresh.component_objects():
         if built.name not in ("objective", "goal", "total_energy"):
             _compare(model, built, changes)
@@ -99,7 +97,8 @@ def placement_variables(model: Any) -> list[Any]:
     other_dimension = ("step",) if model.origin.network.dimension == 1 else ("ahead", "behind")
     parts = [model.component(name) for name in names if name not in other_dimension]
     parts += [] if model.origin.network.chain.equipment is None else [model.way_home]
-    return [variable for part in parts if part.ctype is pyo.Var for variable in part.values()]
+    variables = [v for part in parts if part.ctype is pyo.Var for v in part.values()]
+    return variables + [maximum.variable for maximum in model.own_laws.maxima]
 
 
 def _own_objective(model: Any, fresh: Any) -> Any:
@@ -162,16 +161,20 @@ def _same(part: Any, other: Any) -> bool:
 
 @contextlib.contextmanager
 def without_friction(model: Any, nodes: list[int]) -> Iterator[None]:
-    """Temporarily give these nodes a friction of 0, and lift the bounds that it put on moves."""
+    """Temporarily give these nodes a friction of 0 and no `movement`, and so unbounded moves."""
     origin, network = model.origin, model.origin.network
     with contextlib.ExitStack() as undo:
         if nodes:
+            relays = network.order[np.subtract(nodes, 1)]
             friction = np.array(np.broadcast_to(network.friction, network.relay_count))
-            friction[network.order[np.subtract(nodes, 1)]] = 0.0
+            friction[relays] = 0.0
+            movement = np.full(network.relay_count, network.movement, dtype=object)
+            movement[relays] = None
+            free = network.replace(friction=friction, movement=movement.tolist())
             undo.callback(setattr, model, "origin", origin)
-            model.origin = origin._replace(network=network.replace(friction=friction))
+            model.origin = replace(origin, network=free)
             on_line = network.dimension == 1
-            caps, lifted = network.chain.reach(), model.origin.network.chain.reach()
+            caps, lifted = origin.chain.reach(), model.origin.chain.reach()
             lifted = np.minimum(lifted, network.distance if on_line else np.inf)
             for part in (model.ahead, model.behind) if on_line else (model.moved,):
                 for k in nodes:

@@ -20,7 +20,7 @@ from relaylife.formulations.programs.origin import energy_of, power_of
 from relaylife.formulations.programs.placement import current_points, start_at
 from relaylife.solvers.first_death.ipopt import Solution
 from relaylife.solvers.nlp.descent import set_lifetime
-from relaylife.solvers.nlp.first_points import placement_sizes, variable_sizes, within_reach
+from relaylife.solvers.nlp.first_points import variable_sizes, within_reach
 from relaylife.solvers.nlp.repair import gathered, repaired
 from relaylife.solvers.numerics.bisection import bisect_lifetime
 from relaylife.solvers.user_model.changes import Changes, allowed
@@ -97,8 +97,8 @@ class Judge:
 
     def __init__(self, model: Any, changes: Changes, *, for_ipopt: bool = True) -> None:
         self.model, self.changes = model, changes
-        self.network, self._typical = model.origin.network, model.origin.typical()
-        sizes = placement_sizes(model, self._typical, model.origin.rough_lifetime())
+        self.network, self._typical = model.origin.network, model.origin.typical
+        sizes = variable_sizes(model, self._typical, model.origin.rough_lifetime())
         remedy = "Name a solver that takes it, as in solve_model(model, solver='scip_direct')."
         if model.origin.formulation == "direct":
             remedy = f"Build it as 'epigraph'. {remedy}"
@@ -131,7 +131,7 @@ class Judge:
         The *ceiling* is the evaluator's lifetime there, or infinite if the model has other physics.
         The model lets `moved`, and `hop` off the line, exceed the true lengths, so both are reset.
         """
-        model, chain = self.model, self.network.chain
+        model, chain = self.model, self.model.origin.chain
         points = current_points(model, self.network)
         if self.changes.objective is not None:
             feasible = claimed > 0 and self.violation(claimed).share <= FEASIBLE
@@ -204,7 +204,7 @@ class Judge:
         def holds(longer: float) -> bool:
             return self.violation(longer).share <= allowance
 
-        longest = min(ceiling, _ENDLESS * max(lifetime, self._typical.chain.rough_lifetime()))
+        longest = min(ceiling, _ENDLESS * max(lifetime, self._typical.rough_lifetime()))
         if not holds(longest):
             if holds(lifetime * _LEFT_UNUSED):
                 longest = bisect_lifetime(holds, lifetime, longest, SAME_TIME)[0]
@@ -217,7 +217,7 @@ class Judge:
 
     def _refuse_endless(self, points: Floats, lifetime: float) -> None:
         """Refuse an unbounded model: with its tiny hops set to 0, a far longer life is feasible."""
-        values, chain = self.values(), self.network.chain
+        values, chain = self.values(), self.model.origin.chain
         vanishing = lengths(np.diff(points, axis=0)) < _VANISHING * self.network.distance
         start_at(self.model, self.network, gathered(chain, points, vanishing))
         endless = self.violation(_ENDLESS * lifetime).share <= FEASIBLE

@@ -62,7 +62,7 @@ def warm_start(model: Any, initial: Any) -> WarmStart:
         same_relays = set(initial.network.ids) == set(network.ids)
         initial = (relisted(initial, network) if same_relays else initial).positions
     points = network.points(checked_positions(network, initial, "initial"), network.order)
-    return WarmStart(within_reach(network.chain, points), lifetime, multipliers)
+    return WarmStart(within_reach(model.origin.chain, points), lifetime, multipliers)
 
 
 def kept_multipliers(model: Any, multipliers: Multipliers) -> dict[str, Any]:

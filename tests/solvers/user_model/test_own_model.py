@@ -33,7 +33,9 @@ def test_a_power_law_is_the_network_with_that_law(network, formulation, amplifie
     plan = solve_model(pickle.loads(pickle.dumps(model.clone())), starts=1)
     same = solve(network.replace(alpha=3, amplifier=amplifier))
     assert plan.lifetime == pytest.approx(same.lifetime, rel=tolerance)
-    assert (plan.status, plan.upper_bound, plan.extended) == ("feasible", math.inf, True)
+    assert (plan.extended, evaluate(plan.network, plan).first_death) == (False, plan.lifetime)
+    bound = same.lifetime if network.dimension == 1 else math.inf
+    assert plan.upper_bound == pytest.approx(bound)
 
 
 @pytest.mark.parametrize(
@@ -50,26 +52,6 @@ def test_a_law_that_draws_over_a_hop_of_0_counts_for_fixed_nodes_that_share_a_po
     network = unit_line([1, 100], [0], math.inf)
     plan = solve_model(build_model(network, power=lambda hop: 1 + hop**2), starts=1)
     assert plan.lifetime == pytest.approx(1)
-
-
-@pytest.mark.parametrize(
-    ("law", "words"),
-    [
-        (lambda hop: math.exp(hop), "cannot be differentiated.*pyo.exp"),
-        (lambda hop: hop if hop > 1 else hop**2, "cannot be differentiated.*`if`"),
-        (lambda hop: abs(hop - 1), r"abs\(\)"),
-        (lambda hop: pyo.floor(hop) + 1, r"floor\(\)"),
-        (lambda hop: -hop, "positive"),
-        (lambda hop: pyo.log(-hop), "positive"),
-        (lambda hop: None, "one expression"),
-        (lambda hop: hop <= 1, "one expression"),
-        (lambda hop, more: hop, "TypeError"),
-        ("hop**2", "must be a function"),
-    ],
-)
-def test_laws_that_are_refused(law, words):
-    with pytest.raises(InputError, match=words):
-        build_model(LINE, power=law)
 
 
 def least_movement(network, required, formulation="epigraph", **how):
@@ -196,9 +178,7 @@ def test_requests_that_are_refused(how, words):
         build_model(LINE, **{"objective": "transmission", "death_order": [0, 1, 2]} | how)
 
 
-def test_what_takes_no_law_and_no_plane():
-    with pytest.raises(InputError, match="takes no power"):
-        build_model(LINE, "convex", power=lambda hop: hop)
+def test_transmission_is_for_a_line():
     with pytest.raises(InputError, match="for a line"):
         build_model(in_space(2), objective="transmission", death_order=[0, 1, 2])
 

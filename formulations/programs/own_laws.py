@@ -1,0 +1,216 @@
+"""A network's `power` and `movement` as smooth Pyomo expressions.
+
+Max(a, b) has no derivative where a = b. So it becomes a variable, `larger[j]`, with a row that
+keeps it above a and one that keeps it above b. That changes nothing as long as the law rises with
+the Max, since a node then gains nothing from a larger value.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from relaylife.formulations.arrays import frozen, lengths
+from relaylife.formulations.errors import InputError, shown
+from relaylife.formulations.physics.expressions import OPERATORS, Law, Tree, read_law
+from relaylife.formulations.physics.monotony import first_doubt
+from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.checks import MAX_ALPHA
+from relaylife.formulations.problem.fields import LAW_KEYS
+from relaylife.formulations.problem.laws import lengths_that_matter, node_laws
+from relaylife.formulations.problem.network import Network
+
+_IN_PYOMO = {**OPERATORS, "exp": pyo.exp, "log": pyo.log, "sqrt": pyo.sqrt}
+_SAME_DRAW = 1e-9
+"""Two pieces of a law meet if their values differ by less than this share."""
+_STEP_FOR_SLOPE = 1.01
+"""A law's exponent is read off two hops in this ratio."""
+
+
+class Maximum(NamedTuple):
+    """A variable that stands for `law`, which is a Max, at the Pyomo expression `length`."""
+
+    variable: Any
+    law: Law
+    length: Any
+
+    def settle(self) -> None:
+        """Give the variable the true value of its Max."""
+        value = float(self.law(pyo.value(self.length, exception=False) or 0.0))
+        self.variable.set_value(value if math.isfinite(value) else 0.0, skip_validation=True)
+
+
+class OwnLaws:
+    """The laws of one model, which keeps this as `model.own_laws`."""
+
+    def __init__(self, model: Any, network: Network) -> None:
+        self.of_nodes = {key: node_laws(network, key, network.order) for key in LAW_KEYS}
+        """For "power" and for "movement", each node's law along the chain, or None."""
+        self.maxima: list[Maximum] = []
+        self._built: dict[tuple[str, str], Any] = {}
+        if any(any(laws) for laws in self.of_nodes.values()):
+            _require_rising(network, exact_hops=network.dimension == 1 and not model.origin.turns)
+            model.larger, model.larger_than = pyo.VarList(), pyo.ConstraintList()
+
+    def at(self, model: Any, key: str, k: int, length: Any, factor: float = 1.0) -> Any:
+        """Node k's law at `factor` times `length`, which is a component of the model."""
+        if (key, length.name) not in self._built:
+            law = self.of_nodes[key][k]
+            assert law is not None
+            self._built[key, length.name] = self._expression(
+                model, _relaxed_law(law, key), factor * length
+            )
+        return self._built[key, length.name]
+
+    def _expression(self, model: Any, tree: Tree, length: Any) -> Any:
+        if not isinstance(tree, tuple):
+            return length if tree == "d" else tree
+        operands = [self._expression(model, part, length) for part in tree[1:]]
+        if tree[0] != "Max":
+            return _IN_PYOMO[tree[0]](*operands)
+        larger = model.larger.add()
+        larger.setlb(0 if _sign(tree) > 0 else None)  # So that it may be under a root.
+        for operand in operands:
+            model.larger_than.add(larger >= operand)
+        self.maxima.append(Maximum(larger, Law("", tree), length))
+        self.maxima[-1].settle()
+        return larger
+
+
+def _require_rising(network: Network, *, exact_hops: bool) -> None:
+    """Refuse a law that may fall: a model lets a move, and some hops, exceed the true length."""
+    for key, law, shortest, longest in lengths_that_matter(network):
+        _relaxed_law(law, key)
+        may_exceed = key == "movement" or not exact_hops
+        if may_exceed and (length := first_doubt(law, shortest, longest)) is not None:
+            raise InputError(
+                f"This Pyomo model needs a {key} that never falls, and {shown(law.text)} may fall "
+                f"after d = {length:.6g}. Write one that rises or, on a line, use method 'dp'."
+            )
+
+
+@functools.lru_cache(maxsize=4096)
+def _relaxed_law(law: Law, key: str) -> Tree:
+    """The law's tree, with no kink but a Max with which it rises. Any other law is refused."""
+    try:
+        if key == "movement" and law(0.0) > 0:
+            raise InputError("has a cost of setting off")
+        return _relaxed(law.tree, 1)
+    except InputError as error:
+        raise InputError(
+            f"A Pyomo model must be smooth, and {key} {shown(law.text)} {error}. On a line, use "
+            "solve with method 'exact' or 'dp'. Or write a smooth law, or a Max of smooth laws."
+        ) from None
+
+
+def _relaxed(tree: Tree, trend: int) -> Tree:
+    """`_relaxed_law` for a part. The law's `trend` is 1 if it rises with the part, -1 if it falls
+    and 0 if that is not known."""
+    match tree:
+        case ("Abs", operand) if sign := _sign(operand):
+            return _relaxed(("*", float(sign), operand), trend)
+        case ("Abs", operand):
+            return _relaxed(("Max", operand, ("*", -1.0, operand)), trend)
+        case ("If", *_):
+            return _relaxed(_as_maximum(tree), trend)
+        case ("Min", *_):
+            raise InputError("has a Min")
+        case ("Max", *_) if trend != 1:
+            raise InputError("has a Max or an Abs with which it may fall")
+        case (name, *operands):
+            return name, *(
+                _relaxed(part, trend * _trend(tree, place)) if _has_kink(part) else part
+                for place, part in enumerate(operands)
+            )
+    return tree
+
+
+def _has_kink(tree: Tree) -> bool:
+    return isinstance(tree, tuple) and (tree[0] not in _IN_PYOMO or any(map(_has_kink, tree[1:])))
+
+
+def _trend(tree: Tree, place: int) -> int:
+    """Whether an operation rises (1) or falls (-1) with one operand, or 0 if that is not known."""
+    match tree, place:
+        case ("-", _, _), 1:
+            return -1
+        case (("*" | "/", _, other), 0) | (("*", other, _), 1):
+            return _sign(other)
+        case ("/", top, bottom), 1:
+            return -_sign(top) * abs(_sign(bottom))
+        case ("**", base, exponent), 0:
+            return _sign(exponent) if _sign(base) > 0 else 0
+        case ("**", base, _), 1:
+            return _sign(("-", base, 1.0))
+    return 1
+
+
+@functools.lru_cache(maxsize=4096)
+def _sign(tree: Tree) -> int:
+    """1 for a part that SymPy finds is never negative, -1 if it is never positive, and else 0."""
+    match tree:
+        case ("Max", operand, ("*", -1.0, other)) if operand == other:
+            return 1
+        case ("If", _, then, otherwise):
+            return _sign(then) if _sign(then) == _sign(otherwise) else 0
+    part = Law("", tree).symbolic()
+    return 1 if part.is_nonnegative else -1 if part.is_nonpositive else 0
+
+
+def _as_maximum(tree: Tree) -> Tree:
+    """A Piecewise as the Max of its pieces, if samples agree, on both sides of each joint too."""
+    _, condition, then, otherwise = tree
+    if not isinstance(otherwise, tuple | str) and math.isnan(otherwise):  # No condition is True.
+        return then
+    lengths = np.append(0.0, np.geomspace(1e-12, 1e12, 5_000))
+    for _ in range(7):
+        joints = np.flatnonzero(np.diff(Law("", condition)(lengths)))[:100]
+        lengths = np.union1d(lengths, np.linspace(lengths[joints], lengths[joints + 1], 100))
+    pieces, larger = Law("", tree), Law("", ("Max", then, otherwise))
+    differ = ~np.isclose(pieces(lengths), larger(lengths), rtol=_SAME_DRAW, atol=0, equal_nan=True)
+    if differ.any():
+        raise InputError(
+            f"has a Piecewise, which at d = {lengths[differ.argmax()]:.6g} is not the larger of "
+            f"its pieces. If it should be, write '{read_law(larger.symbolic(), 'The Max').text}'"
+        )
+    return larger.tree
+
+
+def with_true_reach(network: Network) -> Chain:
+    """The chain, with the friction at which each relay with a `movement` gets just as far.
+
+    `Chain.reach` knows only friction. The evaluator charges the `movement`, and ignores it.
+    """
+    chain, laws = network.chain, node_laws(network, "movement", network.order)
+    if chain.equipment is None or not any(laws):
+        return chain
+    friction, idling = chain.friction.copy(), chain.term("idling_per_length")
+    at_home = lengths(chain.equipment.homes - chain.start[:-1]) == 0
+    budgets = chain.battery / (1 + chain.term("returns") * at_home)  # The way back costs as much.
+    span = float(np.linalg.norm(np.ptp(chain.start, axis=0)))
+    for law in dict.fromkeys(filter(None, laws)):
+        nodes = np.flatnonzero([each == law for each in laws] & (friction < math.inf))
+        budget = budgets[nodes]
+        reach = np.zeros(len(nodes))
+        for step in span * 0.5 ** np.arange(1, 60):
+            reach += step * (law(reach + step) + idling[nodes] * (reach + step) <= budget)
+        per_length = np.where(budget > 0, budget / np.maximum(reach, step) - idling[nodes], 1.0)
+        friction[nodes] = np.where(law(span) + idling[nodes] * span < budget, 0.0, per_length)
+    return chain._replace(friction=frozen(np.maximum(friction, 0.0)))
+
+
+def with_similar_power(chain: Chain, network: Network) -> Chain:
+    """The chain whose amplifier · hop**alpha has the value and slope of the laws at an even hop.
+
+    It tells a solver how large the hops and the lifetime are likely to be, and nothing else.
+    """
+    hop = network.distance / (network.relay_count + 1)
+    laws = dict.fromkeys(filter(None, node_laws(network, "power", network.order)))
+    draws = np.array([law([hop, _STEP_FOR_SLOPE * hop]) for law in laws]).reshape(-1, 2)
+    if not len(draws := draws[((draws > 0) & (draws < math.inf)).all(axis=1)]):
+        return chain
+    drawn, further = np.exp(np.log(draws).mean(axis=0)).tolist()
+    alpha = min(max(math.log(further / drawn, _STEP_FOR_SLOPE), 1.0), MAX_ALPHA)
+    return chain._replace(alpha=alpha, amplifier=drawn / hop**alpha)
