@@ -24,11 +24,11 @@ from relaylife.formulations.terrain.rasters import (
     tiles_in,
 )
 
-__all__ = ["MAX_WINDOW_CELLS", "SMALL_VOID", "default_window", "digest", "read_ground"]
+__all__ = ["default_window", "digest", "read_ground"]
 
 MAX_WINDOW_CELLS = 10_000_000
 _USUAL_CELLS = 1_000_000
-SMALL_VOID = 100
+_SMALL_VOID = 100
 """The most cells in a void that is filled."""
 _LAND_OF_FEET, _ITS_HIGHEST = (24.0, -125.0, 50.0, -66.0), 4450.0
 """The contiguous United States, where many files are in feet, and just above Mount Whitney."""
@@ -63,9 +63,9 @@ def _tiles(terrain: Mapping[str, Any]) -> tuple[Tile, ...]:
         if terrain.get("digests") and terrain["digests"][index] != found:
             raise InputError(
                 f"The elevation file {str(path)!r} has changed since this network was saved. Put "
-                "the old file back, or plan afresh: load it with terrain and new_terrain."
+                "the old file back, or give terrain and new_terrain to plan on the new one."
             )
-        tiles += tiles_in(str(path), found)
+        tiles += [tile._replace(digest=found) for tile in tiles_in(str(path), found)]
         if len(tiles) > MAX_TILES:
             raise InputError(f"terrain has over {MAX_TILES} tiles. Give those near the link.")
     return tuple(tiles)
@@ -112,15 +112,10 @@ def default_window(terrain: Mapping[str, Any], places: ArrayLike) -> tuple[float
     latitudes, longitudes = np.array(places, dtype=np.float64).T[:2]
     longitudes = turned(longitudes, longitudes[0])
     bounds = np.array([unwrapped(_bounds(tile), longitudes[0]) for tile in tiles])
-    covered = np.any(
-        [_holds(each, latitudes, turned(longitudes, (each[1] + each[3]) / 2)) for each in bounds],
-        axis=0,
-    )
-    if not covered.all():
-        off = covered.argmin()
-        raise _off_the_files(
-            f"The node at {latitudes[off]:.6f}, {turned(longitudes[off], 0):.6f}", tiles
-        )
+    held = [_holds(each, latitudes, turned(longitudes, each[1::2].mean())) for each in bounds]
+    if len(off := np.flatnonzero(~np.any(held, axis=0))):
+        place = f"{latitudes[off[0]]:.6f}, {turned(longitudes[off[0]], 0):.6f}"
+        raise _off_the_files(f"The place {place}", tiles)
     reach = (*bounds[:, :2].min(axis=0), *bounds[:, 2:].max(axis=0))
     if reach[3] - reach[1] >= 360:  # A file of the whole Earth has no edge at 180°.
         reach = (reach[0], -math.inf, reach[2], math.inf)
@@ -230,18 +225,11 @@ def _grid(tiles: Sequence[Tile], box: Box) -> _Grid | None:
 def _start_in(first: Tile, tile: Tile) -> Any:
     """The row and the column at which a tile begins, in the grid of the first tile."""
     rows, columns = _mesh([0, tile.shape[0]], [0, tile.shape[1]])
-    x, y = tile.transform @ (columns, rows)
-    if tile.system != first.system:  # One system may have several spellings.
-        x, y = _in_cells(
-            first.system,
-            first.transform,
-            *geodesy.converted(tile.system, x, y, to_degrees=True),
-            x[0],
-        ).T
-    else:
-        x, y = ~first.transform @ (x, y)
+    x, y = ~first.transform @ tile.transform @ (columns, rows)
     starts = np.column_stack([y - rows, x - columns])
-    if not np.abs(starts - starts[0].round()).max() < 0.01:
+    system = library("rasterio.crs").CRS.from_wkt  # One system has several spellings.
+    aligned = np.abs(starts - starts[0].round()).max() < 0.01
+    if not aligned or system(tile.system) != system(first.system):
         raise InputError(
             f"{tile.name}: Its cells are not on one grid with those of t{first.name[1:]}, and "
             "resampling would shave the peaks. Give tiles of one product, or merge them yourself."
@@ -278,7 +266,7 @@ def _fill_small_voids(heights: Floats) -> None:
     np.maximum.at(
         rims, labels[void], ndimage.maximum_filter(np.where(void, -np.inf, heights), 3)[void]
     )
-    rims[np.bincount(labels[void], minlength=count + 1) > SMALL_VOID] = np.nan
+    rims[np.bincount(labels[void], minlength=count + 1) > _SMALL_VOID] = np.nan
     rims[labels[[0, -1]]] = rims[labels[:, [0, -1]]] = np.nan
     heights[void] = rims[labels[void]]
 

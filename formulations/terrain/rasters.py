@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import gzip
 import hashlib
 import importlib
 import io
@@ -40,7 +39,6 @@ _GDAL_OPTIONS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",  # No sidecars: an .ovr or a .msk may name a URL.
     "GDAL_PAM_ENABLED": "NO",
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
-    "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",
     "GTIFF_REPORT_COMPD_CS": "YES",  # With the vertical system, which has the heights' unit.
     "AAIGRID_DATATYPE": "Float64",
 }
@@ -69,6 +67,8 @@ class Tile(NamedTuple):
     system: str
     """The reference system, as WKT."""
     declared_unit: str
+    digest: str = ""
+    """Of its file, so that no cache takes a changed tile for the old one."""
 
 
 def library(name: str) -> Any:
@@ -143,7 +143,8 @@ def _opened(source: str, name: str) -> Iterator[Any]:
         except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
             raise InputError(
                 "This is damaged, or is not GeoTIFF, ERDAS, ESRI ASCII or an SRTM tile with its "
-                "own name, such as N42E001.hgt. Download it again, or save it as GeoTIFF."
+                "own name, such as N42E001.hgt. Unpack a .gz, download the file again, or save it "
+                "as GeoTIFF."
             ) from error
 
 
@@ -153,13 +154,8 @@ def tiles_in(path: str, _digest: str) -> tuple[Tile, ...]:
     file, name = Path(path).absolute(), f"The elevation file {path!r}"
     try:
         with file.open("rb") as stream:
-            opening, _ = stream.read(2), stream.seek(0)
-            if opening == b"PK":
+            if stream.read(2) == b"PK":
                 return tuple(_zipped_tiles(zipfile.ZipFile(stream), file, name))
-            if opening == b"\x1f\x8b":
-                unpacked = gzip.GzipFile(fileobj=stream)
-                _require_modest(unpacked.seek(MAX_UNZIPPED_BYTES + 1), 1, name)
-                return (_tile(f"/vsigzip/{file}", name, unpacked, None),)
             prj = _prj_beside(file)
             return (_tile(str(file), name, stream, prj.read_bytes() if prj else None),)
     except _UNPACKING_ERRORS as error:
@@ -170,7 +166,12 @@ def _zipped_tiles(archive: zipfile.ZipFile, file: Path, name: str) -> Iterator[T
     entries = {entry.filename.lower(): entry for entry in archive.infolist()}
     # A Mac adds ._NAME, which holds the attributes of the file NAME.
     grids = [key for key in entries if key.endswith(_SUFFIXES) and "/._" not in f"/{key}"]
-    _require_modest(sum(entry.file_size for entry in archive.infolist()), len(grids), name)
+    size = sum(entry.file_size for entry in archive.infolist())
+    if size > MAX_UNZIPPED_BYTES or len(grids) > MAX_TILES:
+        raise InputError(
+            f"{name} holds over {MAX_UNZIPPED_BYTES / 2**30:g} GB, or over {MAX_TILES} tiles. "
+            "Unzip the tiles that you need, and give those."
+        )
     if not grids:
         raise InputError(f"{name} holds no {', '.join(_SUFFIXES)} file. Give an elevation model.")
     if broken := archive.testzip():  # GDAL would read wrong heights from it.
@@ -180,14 +181,6 @@ def _zipped_tiles(archive: zipfile.ZipFile, file: Path, name: str) -> Iterator[T
         text = archive.open(prj).read(_MAX_PRJ_BYTES) if prj and _takes_prj(key) else None
         source = f"/vsizip/{{{file}}}/{member}"
         yield _tile(source, f"{name}, in {shown(member)}", archive.open(member), text)
-
-
-def _require_modest(size: int, tiles: int, name: str) -> None:
-    if size > MAX_UNZIPPED_BYTES or tiles > MAX_TILES:
-        raise InputError(
-            f"{name} holds over {MAX_UNZIPPED_BYTES / 2**30:g} GB, or over {MAX_TILES} tiles. "
-            "Unzip the tiles that you need, and give those."
-        )
 
 
 def _tile(source: str, name: str, stream: Any, prj: bytes | None) -> Tile:
@@ -279,7 +272,7 @@ def read_heights(
         if top > (_HIGHEST if size else min(highest, _HIGHEST)):
             raise InputError(
                 f"Its ground would rise to {top:,.0f} m, and no land there is so high. If its "
-                "heights are in feet, set the terrain's unit to ft. If that value marks a void, "
+                "heights are in feet, set terrain.unit to ft. If that value marks a void, "
                 "declare it as the file's nodata."
             )
         if (bottom := np.fmin.reduce(heights, axis=None)) < _LOWEST:
@@ -312,7 +305,7 @@ def _unit_of(tile: Tile, dataset: Any, given: str | None) -> float | None:
         doubt = "Its values are bytes, 0 to 255, as in a hillshade or another picture"
     else:
         return None
-    raise InputError(f"{doubt}. If it does hold heights, set the terrain's unit, to m or ft.")
+    raise InputError(f"{doubt}. If it does hold heights, set terrain.unit, to m or ft.")
 
 
 def _metres(dataset: Any, window: Any, size: float) -> Floats:

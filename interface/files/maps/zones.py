@@ -4,6 +4,7 @@ Every area in a file is closed, whatever times, heights or conditions the file g
 """
 
 import io
+import itertools
 import re
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,7 +22,7 @@ from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, counted, described, shown, within
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.terrain.closed import Box, closed_part, unwrapped, widened
-from relaylife.formulations.values import amount, switch
+from relaylife.formulations.values import switch
 from relaylife.quantities.angles import checked_degrees
 from relaylife.quantities.units import LENGTH, Converter
 
@@ -42,18 +43,16 @@ def read_zones(path: FilePath, warnings: list[str]) -> list[Zone]:
         content = read_bytes(path)
         if len(content) > MAX_BYTES:
             raise InputError(f"The file is over {MAX_BYTES / 2**20:g} MB. {_SAVE_FEWER}")
-        zones, others = [], 0
-        for zone in _zones_in(content):
-            zones += [zone] if zone else []
-            others += not zone
-            if len(zones) > _MOST_IN_FILE:
-                raise InputError(f"The file has over {_MOST_IN_FILE:,} areas. {_SAVE_FEWER}")
+        shapes = list(itertools.islice(_zones_in(content), _MOST_IN_FILE + 1))
+        if len(shapes) > _MOST_IN_FILE:
+            raise InputError(f"The file has over {_MOST_IN_FILE:,} shapes. {_SAVE_FEWER}")
+        zones = list(filter(None, shapes))
         if not zones:
             raise InputError(
                 "The file holds no polygon or circle. Draw each area as a polygon, or leave "
                 "--closed out."
             )
-    if others:
+    if others := len(shapes) - len(zones):
         warnings.append(
             f"{file_name(path)} also has {counted(others, 'shape')} with no inside, such as a "
             "point or a line. Only polygons and circles are closed."
@@ -68,7 +67,7 @@ def bearing_on(zones: Sequence[Zone], window: Box) -> list[Zone]:
     def bears(zone: Zone) -> bool:
         return not closed_part(zone, box).is_empty
 
-    kept = list(filter(bears, zones))
+    kept = list(itertools.islice(filter(bears, zones), MAX_ZONES + 1))
     if not kept and any(map(bears, filter(None, map(_swapped, zones)))):
         raise InputError(
             "No closed area lies near the link, but one would with its latitudes and longitudes "
@@ -77,9 +76,8 @@ def bearing_on(zones: Sequence[Zone], window: Box) -> list[Zone]:
     corners = sum(len(ring) for zone in kept for ring in zone.get("rings", ()))
     if len(kept) > MAX_ZONES or corners > MAX_CORNERS:
         raise InputError(
-            f"{counted(len(kept), 'closed area')} with {corners:,} corners lie near the link, and "
-            f"the limits are {MAX_ZONES:,} and {MAX_CORNERS:,}. Simplify them, or give a smaller "
-            "--area."
+            f"Over {MAX_ZONES:,} closed areas, or over {MAX_CORNERS:,} corners, lie near the link. "
+            "Simplify them, or give a smaller --area."
         )
     return kept
 
@@ -134,42 +132,25 @@ def _zipped_json(content: bytes) -> list[bytes]:
 def _from_json(document: Mapping[str, Any]) -> Iterator[Zone | None]:
     if document.get("fileType") == "Plan":
         yield from _from_fence(document.get("geoFence", {}))
-    elif is_geojson(document) and not _is_ed269(document):
+    elif is_geojson(document):
         yield from _from_geojson(document, {}, "")
-    elif _is_ed269(document):
-        key = "UASZoneList" if "UASZoneList" in document else "features"
-        for number, zone in enumerate(_listed(document, key), 1):
-            with within(f"zone {number}"):
-                for volume in _listed(zone, "geometry"):
-                    yield from _from_ed269(volume, _name(zone))
+    elif "UASZoneList" in document:
+        for zone in _listed(document, "UASZoneList"):
+            yield from (_from_ed269(volume, _name(zone)) for volume in _listed(zone, "geometry"))
     else:
         raise InputError("This JSON is not GeoJSON, ED-269 or a .plan. Save the areas as GeoJSON.")
 
 
-def _is_ed269(document: Mapping[str, Any]) -> bool:
-    """Some authorities call its list of zones "features", but each geometry is still a list."""
-    first = (
-        features[0] if isinstance(features := document.get("features"), list) and features else 0
-    )
-    return "UASZoneList" in document or (
-        isinstance(first, Mapping) and isinstance(first.get("geometry"), list)
-    )
-
-
-def _from_ed269(volume: Any, name: str) -> Iterator[Zone | None]:
+def _from_ed269(volume: Any, name: str) -> Zone:
     outline = _member(volume, "horizontalProjection")
     if _member(outline, "type") != "Circle":
-        yield from _from_geojson(outline, {}, name)
-        return
-    unit = str(_member(volume, "uomDimensions")).lower()
-    radius = f"{amount(_member(outline, 'radius'), 'radius')!r} {unit}"
-    yield _circle(places_from([_member(outline, "center")]), radius, name)
+        return _polygon(_rings(_member(outline, "coordinates")), name)
+    radius = f"{_member(outline, 'radius')} {_member(volume, 'uomDimensions')}".lower()
+    return _circle(places_from([_member(outline, "center")]), radius, name)
 
 
 def _from_fence(fence: Any) -> Iterator[Zone]:
     """A vehicle must keep inside every inclusion fence, so each closes its own outside."""
-    if isinstance(fence, Mapping) and fence.get("polygon"):  # The first version had only this.
-        fence = {"polygons": [{"polygon": fence["polygon"], "inclusion": True}]}
     for kind in ("polygon", "circle"):
         for number, item in enumerate(_listed(fence, f"{kind}s", []), 1):
             with within(f"the fence's {kind} {number}"):
@@ -205,7 +186,11 @@ def _from_geojson(part: Any, properties: Mapping[str, Any], name: str) -> Iterat
             elif kind == "LineString":
                 yield _loop(places_from(_as_list(each)), name)
             else:
-                yield _polygon([places_from(_as_list(ring)) for ring in _as_list(each)], name)
+                yield _polygon(_rings(each), name)
+
+
+def _rings(coordinates: Any) -> list[Floats]:
+    return [places_from(_as_list(ring)) for ring in _as_list(coordinates)]
 
 
 def _member(holder: Any, key: str, default: Any = None) -> Any:

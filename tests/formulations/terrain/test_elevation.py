@@ -1,6 +1,5 @@
 """Elevation files as people get them, each written here from a known surface."""
 
-import gzip
 import hashlib
 import http.server
 import os
@@ -128,9 +127,9 @@ def test_srtm_tiles_join_across_their_seam_and_across_180_degrees():
     rows, columns = np.indices((1201, 2401))
     whole = (rows + columns % 97).astype(">i2")
     whole[:, :1201].tofile("S17E179.hgt")
-    Path("S17W180.hgt.gz").write_bytes(gzip.compress(whole[:, 1200:].tobytes(), 1))
+    whole[:, 1200:].tofile("S17W180.hgt")
     places = [(-16.5, 179.99), (-16.51, -179.99)]
-    ground = read(zipped("any name.zip", "S17E179.hgt"), "S17W180.hgt.gz", places=places)
+    ground = read(zipped("any name.zip", "S17E179.hgt"), "S17W180.hgt", places=places)
     between = [(-16.5, 180 + k / 1200) for k in range(-12, 13)]
     assert heights_at(ground, flat(places[0], between)).tolist() == whole[600, 1188:1213].tolist()
 
@@ -166,6 +165,12 @@ def test_tiles_that_do_not_fit_together_stop(heights, change, words):
         read(saved("a.tif"), saved("b.tif", heights, DEGREES @ change))
 
 
+def test_tiles_in_different_systems_stop_although_their_numbers_agree():
+    files = saved("a.tif", HILLS, UTM, "EPSG:32632"), saved("b.tif", HILLS, UTM, "EPSG:23032")
+    with pytest.raises(InputError, match="not on one grid"):
+        read(*files, places=[centre(k, k, UTM, "EPSG:32632") for k in (15, 25)])
+
+
 def test_scale_offset_and_declared_units():
     assert read(saved("a.tif", scales=0.5, offsets=100)).heights == pytest.approx(HILLS / 2 + 100)
     assert read(saved("b.tif", units="ft")).heights == pytest.approx(HILLS * 0.3048)
@@ -192,7 +197,7 @@ STATE_PLANE = Affine(100, 0, 6_500_000, 0, -100, 1_900_000), "EPSG:2229"
 )
 def test_heights_that_may_not_be_metres_need_their_unit(heights, where, words):
     file, places = saved("a.tif", heights, *where), [centre(k, k, *where) for k in (10, 12)]
-    with pytest.raises(InputError, match=f"{words}.*terrain's unit"):
+    with pytest.raises(InputError, match=f"{words}.*terrain.unit"):
         read(file, places=places)
     ground = read(file, places=places, unit="ft")
     assert heights_at(ground, (0, 0))[0] == pytest.approx(heights[10, 10] * 0.3048)
@@ -275,7 +280,8 @@ def test_a_changed_file_is_noticed_even_after_it_was_read():
     saved("a.tif", HILLS + 1)
     with pytest.raises(InputError, match="has changed"):
         read_ground(terrain, PLACES[0])
-    assert (read("a.tif").heights == HILLS + 1).all()
+    terrain["digests"] = [digest("a.tif")]
+    assert (read_ground(terrain, PLACES[0]).heights == HILLS + 1).all()
 
 
 def test_limits_on_cells_blocks_and_zips(monkeypatch):

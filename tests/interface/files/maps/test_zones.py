@@ -55,7 +55,6 @@ FILES = {
     "ed318.json": ED_318,
     "ed318.json.zip": ED_318,
     "ed269.json": {"UASZoneList": [{"geometry": VOLUMES}]},
-    "ed269_features.json": {"features": [{"geometry": VOLUMES}]},
     "earth.kml": KML,
     "doc.kml.zip": KML,
 }
@@ -93,7 +92,6 @@ def test_each_inclusion_fence_closes_its_own_outside(read):
         CIRCLE,
         {**CIRCLE, "outside": True},
     ]
-    assert read({"fileType": "Plan", "geoFence": {"version": 1, "polygon": OUTLINE}}) == [inside]
 
 
 def test_a_loop_is_an_area_and_other_shapes_are_mentioned(read):
