@@ -147,7 +147,7 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
         ("formulation", "starts"),
         max_relays=20_000,
         spaces=("line", "euclidean"),
-        fields=(*PLAIN_KEYS, *SMOOTH_KEYS),
+        fields=(*PLAIN_KEYS, *SMOOTH_KEYS, *LAW_KEYS),
         for_auto="first_death.ipopt:auto",
     ),
     _first_death("binary-search", "grid.binary_search:run", _GRID_OR_EPSILON, max_relays=1_000_000),

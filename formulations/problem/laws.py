@@ -58,7 +58,8 @@ def is_per_relay(value: Any) -> bool:
 
 
 def _has_law(value: Any) -> Mask:
-    return np.array([v is not None for v in value] if is_per_relay(value) else value is not None)
+    given = [law is not None for law in value] if is_per_relay(value) else value is not None
+    return np.array(given, bool)
 
 
 def friction_beside(movement: Any, friction: Any, count: int, label: Label) -> Any:

@@ -51,6 +51,8 @@ _SHORT_CHAIN = 16
 """Up to this many nodes, any failing stretch would be widened to the whole chain."""
 _ROUTE_PRECISION = 4e-12
 """The relative precision of a lifetime on a route: far below the usual gap."""
+_FIRST_RADIUS = 6
+"""With laws of the user's own, the first stretch has this many nodes to each side of a failure."""
 _LONG_CHAIN = 100
 """Beyond this many nodes, the plan aims just below the bound, which saves several passes."""
 ON_THE_EDGE = (
@@ -168,7 +170,10 @@ def _on_route(chain: Chain, optional: bool, job: Job | None) -> Optimum:
     precision = _ROUTE_PRECISION
     if chain.has_laws:  # Each node's bound is a little loose, and that adds up along a chain.
         precision *= min(2 + len(chain.battery) / 20, 1000)
-    bound = threshold(possible, precision)
+    if chain.has_laws and not optional:
+        reached, bound = _bracket_by_stretches(chain, precision, for_bound)
+    else:
+        bound = threshold(possible, precision)
     aim = min(bound * (1 - 10 * precision), reached)
     with contextlib.suppress(OutOfTimeError):
         for slack in (0.0, LITTLE_SLACK, MOST_SLACK) if aim else ():
@@ -180,6 +185,32 @@ def _on_route(chain: Chain, optional: bool, job: Job | None) -> Optimum:
         return Optimum(bound, 0.0, None, np.ones(len(chain.battery), dtype=np.bool_))
     placed = place_on_route(chain, best, best_trace, HELPFUL if optional else ALL, for_plan)
     return Optimum(bound, math.inf if best.lifetime >= LONGEST else best.lifetime, *placed)
+
+
+def _bracket_by_stretches(
+    chain: Chain, precision: float, carry_on: Callable[[], bool]
+) -> tuple[float, float]:
+    """A lifetime that passes an outward trial, unless the time runs out, and one that fails.
+
+    A short stretch usually decides the lifetime, so only the nodes around a failure are bisected.
+    """
+
+    def failing(lifetime: float, nodes: slice = slice(None)) -> int:
+        return carry_front(chain, Trial(lifetime, OUTWARD), False, carry_on, nodes)[0]
+
+    def passes(lifetime: float, nodes: slice) -> bool:
+        return failing(lifetime, nodes) < 0
+
+    low, high, radius = LONGEST, math.inf, _FIRST_RADIUS
+    with contextlib.suppress(OutOfTimeError):
+        while (node := failing(low)) >= 0:
+            while passes(low, nodes := slice(max(node - radius, 0), node + radius)):
+                radius *= 4
+            if not passes(SHORTEST, nodes):
+                return 0.0, 0.0
+            low, high = bisect_lifetime(passes, SHORTEST, low, precision, (nodes,))
+            radius += radius // 3  # So the rounds are few, whatever the chain.
+    return low, high
 
 
 def needed_nodes(chain: Chain, lifetime: float, carry_on: Callable[[], bool]) -> Indices:

@@ -64,19 +64,24 @@ class Trace(NamedTuple):
 
 
 def carry_front(
-    chain: Chain, trial: Trial, optional: bool, carry_on: Callable[[], bool] = always
+    chain: Chain,
+    trial: Trial,
+    optional: bool,
+    carry_on: Callable[[], bool] = always,
+    nodes: slice = slice(None),
 ) -> tuple[int, Trace]:
     """The forward pass, in chunks between which `carry_on` is asked.
 
     Returns the first node that cannot be reached or cannot last, or -1 if the trial passes, and the
-    trace.
+    trace. With only some `nodes`, the first of them may stand wherever it likes.
     """
     count = len(chain.battery)
-    trace = Trace(*np.zeros((4, count)))
-    for first, last in chunks(count, stand_work(chain), carry_on):
-        if (node := _carry(chain, trial, optional, trace, first, last)) >= 0:
+    trace, (begin, end, _) = Trace(*np.zeros((4, count))), nodes.indices(count)
+    trace.fronts[:begin] = chain.start[-1]
+    for first, last in chunks(end - begin, stand_work(chain), carry_on):
+        if (node := _carry(chain, trial, optional, trace, begin + first, begin + last)) >= 0:
             return node, trace
-    return -1 if trace.fronts[-1] >= chain.start[-1] else count, trace
+    return -1 if end < count or trace.fronts[-1] >= chain.start[-1] else count, trace
 
 
 @loop_kernel
