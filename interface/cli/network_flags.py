@@ -74,7 +74,7 @@ class NetworkFlags:
         """The files that are read, which no output may replace."""
         given = filter(None, map(vars(self).get, _NAMING_FILES))
         names = [name for each in given for name in ([each] if isinstance(each, str) else each)]
-        return [self.file, *(Path(name) for name in names if not name.startswith("["))]
+        return [self.file, *map(Path, names)]
 
     def problem(self, objective: str | None, options: Mapping[str, Any]) -> Problem:
         """The file's problem, with the flags over it. A saved plan brings its own options."""

@@ -239,8 +239,9 @@ def checked_units(
 def _record_bare(value: Any, field: str, kind: Kind | None, converter: Converter) -> None:
     """Tell the converter of the numbers that a file gives without quotation marks."""
     if isinstance(value, Mapping):
-        for key, item in omitting(value, *("from", "to") * field.startswith(".links")).items():
-            _record_bare(item, f"{field}.{key}", _KIND_OF_KEY.get(key), converter)
+        kinds = _SINGLE_QUANTITIES if field.startswith(".links") else _KIND_OF_KEY  # "to" is an id.
+        for key, item in value.items():
+            _record_bare(item, f"{field}.{key}", kinds.get(key), converter)
     elif isinstance(value, list):
         for index, item in enumerate(value):
             _record_bare(item, f"{field}[{index}]", kind, converter)

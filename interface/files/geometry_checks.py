@@ -9,7 +9,8 @@ from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.geodesy import apart, flattened
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.survey import require_on_ground
+from relaylife.formulations.scoring.survey import on_ground, require_on_ground
+from relaylife.formulations.terrain.ground import heights_at
 
 _OUT_OF_REACH, _ALL_FAR, _ONE_FAR = 10, 100, 1000
 """Distances from the nearer end, in lengths of the link. The relays are in other coordinates than
@@ -112,8 +113,8 @@ def _require_true_altitudes(network: Network, dropped: Places) -> None:
     altitudes = dropped.relays[:, 2]
     if not np.nan_to_num(altitudes).any():
         return
-    space: Any = network.space
-    ground = _ground_below(network, flattened(np.array(space.origin), dropped.relays))
+    space = on_ground(network)
+    ground = heights_at(space.ground, flattened(np.array(space.origin), dropped.relays))
     heights = (network.height, network.transmitter_height, network.receiver_height)
     highest = max(np.max(height) for height in heights if height)
     above = np.where(altitudes == 0, 0, altitudes - ground)
@@ -127,18 +128,11 @@ def _require_true_altitudes(network: Network, dropped: Places) -> None:
         )
 
 
-def may_be_altitudes(network: Network, heights: Floats) -> bool:
-    """Whether any of these heights, one for each relay, is as much as the ground's at its start."""
-    space: Any = network.space
-    ground = _ground_below(network, space.on_map(network.positions))
-    return bool((heights > ground - _ALTITUDE_ERROR).any())
-
-
-def _ground_below(network: Network, points: Floats) -> Floats:
-    from relaylife.formulations.terrain.ground import heights_at
-
-    space: Any = network.space
-    return heights_at(space.ground, points)
+def may_be_altitudes(network: Network, heights: Floats, *, beside_altitudes: bool) -> bool:
+    """Whether a table's heights reach the ground's. Beside its altitudes, only large ones may."""
+    space, highest = on_ground(network), np.nanmax(heights, initial=-np.inf)
+    ground = heights_at(space.ground, space.on_map(network.chain.start)).min()
+    return bool(highest > max(ground - _ALTITUDE_ERROR, _ALTITUDE_ERROR * beside_altitudes))
 
 
 def looks_like_degrees(network: Network) -> bool:

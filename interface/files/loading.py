@@ -184,7 +184,12 @@ def _from_table(
     with_heights = 2 not in counts or "route" in overrides or on_terrain
     finder = headers.Finder(columns, with_heights=with_heights, on_terrain=on_terrain)
     cells = sources.sheet_in(
-        source, sheet, finder.fitness, converter.warnings, with_route=gives_a_map(overrides)
+        source,
+        sheet,
+        finder.fitness,
+        converter.warnings,
+        with_route=gives_a_map(overrides),
+        on_terrain=on_terrain,
     )
     if not cells.of_points and (layout := plan_reading.plan_layout(cells)):
         plan = plan_reading.table_plan(cells, layout, path)

@@ -13,13 +13,7 @@ from relaylife.formulations.problem.network import Network
 from relaylife.formulations.values import is_list, switch
 from relaylife.quantities import numerals
 from relaylife.quantities.angles import degrees_in
-from relaylife.quantities.route_text import parsed_list
 from relaylife.quantities.units import LENGTH, Converter
-
-_EXAMPLES = {
-    "sites": '[{id = "A", position = "250 m"}]',
-    "links": '[{from = "transmitter", to = "A", loss = "96 dB"}]',
-}
 
 
 def with_named_files(
@@ -29,33 +23,32 @@ def with_named_files(
 
     Tables, maps and closed areas have been read, and the flags of terrain are in its table.
     """
-    result = omitting(overrides, *TERRAIN_FLAGS, "site_columns")
-    if (terrain := _terrain(document.get("terrain"), overrides, converter)) is not None:
-        result["terrain"] = terrain
-    columns = overrides.get("site_columns")
-    for key, example in _EXAMPLES.items():
-        given = overrides.get(key, document.get(key))
-        if isinstance(given, str) and given.lstrip().startswith("["):
-            result[key] = parsed_list(given, flag(key), example)
-        elif isinstance(given, str | os.PathLike) or sources.is_frame(given):
-            from relaylife.files.tables.surveys import read_links, read_sites
+    terrain = _terrain(document.get("terrain"), overrides, converter)
+    sites, links = (overrides.get(key, document.get(key)) for key in ("sites", "links"))
+    if _is_table(sites):
+        from relaylife.files.tables.surveys import read_sites
 
-            if key == "sites":
-                result[key] = read_sites(given, columns, converter, on_terrain=bool(terrain))
-                columns = None
-            else:
-                result[key] = read_links(given, converter)
-        elif given is not None:
-            result[key] = given
-    if columns is not None:
+        columns = overrides.get("site_columns")
+        sites = read_sites(sites, columns, converter, on_terrain=bool(terrain))
+    elif "site_columns" in overrides:
         raise InputError("--site-columns is for a table of sites. Give --sites FILE too.")
-    if "links" in result and "sites" not in result:
+    if _is_table(links):
+        from relaylife.files.tables.surveys import read_links
+
+        links = read_links(links, converter)
+    if links is not None and sites is None:
         raise InputError(
             "links need sites too, each with a position, since relays must get there. Give --sites "
             "FILE. With links a position sets only the cost of moving, so a rough one will do, and "
             "with friction 0 any that differ."
         )
-    return result
+    keys = {"sites": sites, "links": links, "terrain": terrain}
+    given = {key: value for key, value in keys.items() if value is not None}
+    return omitting(overrides, *TERRAIN_FLAGS, "site_columns") | given
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike) or sources.is_frame(value)
 
 
 def _terrain(in_file: Any, overrides: Overrides, converter: Converter) -> dict[str, Any] | None:

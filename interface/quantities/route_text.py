@@ -24,8 +24,7 @@ def entry_kinds(name: str) -> dict[str, Kind]:
 
 def entries(converter: Converter, name: str, given: Any, field: str, voltage: float | None) -> Any:
     """One of the `LIST_KEYS` in plain numbers. From a flag it comes as TOML or JSON text."""
-    example = LIST_KEYS[name].example
-    listed = parsed_list(given, field, example) if isinstance(given, str) else given
+    listed = _parsed(given, field, LIST_KEYS[name].example) if isinstance(given, str) else given
     if not isinstance(listed, list | tuple):
         return listed
     kinds = entry_kinds(name)
@@ -45,8 +44,7 @@ def entries(converter: Converter, name: str, given: Any, field: str, voltage: fl
     ]
 
 
-def parsed_list(text: str, field: str, example: str) -> Any:
-    """The list of tables that a flag gives in TOML or JSON."""
+def _parsed(text: str, field: str, example: str) -> Any:
     for parse, document in ((tomllib.loads, f"list = {text}"), (json.loads, f'{{"list": {text}}}')):
         with contextlib.suppress(ValueError, RecursionError):
             found = parse(document)["list"]

@@ -1,7 +1,7 @@
 """Find a table's header, and which column holds what."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -55,8 +55,6 @@ class Layout(NamedTuple):
     """How many columns the table has, in use or not."""
     spare_angles: Mapping[str, Column] = MappingProxyType({})
     """The columns of latitude and longitude, if they are unused since lengths place the rows."""
-    chosen: Collection[str] = ()
-    """The fields whose columns `--columns` has named."""
 
 
 Candidates = dict[str, list[tuple[int, Column]]]
@@ -157,9 +155,7 @@ class Finder:
                 if not any(_same_degrees(cells[1:HEAD], each) for each in angles):
                     ignored.check_for_terrain(label, cells, warnings, on_terrain=self.on_terrain)
                     ignored.require_harmless(label, cells, layout.first, columns, warnings)
-        return layout._replace(
-            columns=columns, spare_angles=spare, chosen=self.listed | self.renamed
-        )
+        return layout._replace(columns=columns, spare_angles=spare)
 
     def _passed_over(self, place: int, label: str) -> bool:
         """Whether `--columns` says to ignore this column, or chooses another for its field."""

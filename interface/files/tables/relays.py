@@ -4,7 +4,7 @@ import contextlib
 import copy
 import itertools
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,6 @@ from relaylife.files.tables import ends
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headers import Layout
 from relaylife.files.tables.headings import (
-    ANTENNA,
     AXES,
     CHARGE,
     SUMMARY_WORDS,
@@ -134,7 +133,7 @@ def table_network(
     network = labelled_network(arguments, relays.label_of)
     network = on_its_ground(network, dropped, converter.warnings)
     if "height" in table.columns and "stated" not in overrides:
-        _require_antenna_heights(relays, network, of_relays["height"], layout.chosen)
+        _require_antenna_heights(table, network, values)
     if "x" in table.columns and not table.columns["x"].unit and looks_like_degrees(network):
         raise InputError(
             f"x and y look like degrees. {NOT_LENGTHS} If they are lengths, put their unit in the "
@@ -260,13 +259,12 @@ def _object_fields(
     }
 
 
-def _require_antenna_heights(
-    relays: Body, network: Network, heights: Floats, chosen: Collection[str]
-) -> None:
+def _require_antenna_heights(table: Body, network: Network, values: Mapping[str, Floats]) -> None:
     """Refuse a column that is called just height, if that could be above the sea."""
-    label = relays.columns["height"].label
-    is_sure = ANTENNA in chosen or "z" in relays.columns or not on_terrain(label).ours
-    if not is_sure and may_be_altitudes(network, heights):
+    label, has_z = table.columns["height"].label, bool(np.nan_to_num(values.get("z", 0)).any())
+    if on_terrain(label).ours and may_be_altitudes(
+        network, values["height"], beside_altitudes=has_z
+    ):
         raise InputError(
             f"The column {shown(label)} may count from the ground or from sea level. Call it "
             "antenna_height, or altitude."

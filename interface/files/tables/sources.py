@@ -11,7 +11,8 @@ from relaylife.files.documents import ZIP, decode
 from relaylife.files.maps.reading import shapes_in
 from relaylife.files.maps.shapes import Shape, Shapes
 from relaylife.files.overrides import RADIO_KEYS, Overrides, omitting, without_radio
-from relaylife.files.tables.headings import AXES, meaning
+from relaylife.files.tables import headings
+from relaylife.files.tables.headings import AXES
 from relaylife.files.tables.sheets import MOST_COLUMNS, Rows, Sheet, split_text
 from relaylife.formulations.errors import InputError, counted, first_few, shown
 from relaylife.formulations.problem.earth import ANGLES
@@ -53,7 +54,12 @@ def sheet_in(
 
 
 def _sheet_of_points(
-    shapes: Shapes, warnings: list[str], *, with_route: bool = False, of_readings: bool = False
+    shapes: Shapes,
+    warnings: list[str],
+    *,
+    with_route: bool = False,
+    on_terrain: bool = False,
+    of_readings: bool = False,
 ) -> Sheet:
     """A row for each point, with its properties as columns.
 
@@ -80,8 +86,9 @@ def _sheet_of_points(
     if len(keys) > MOST_COLUMNS - 4:
         raise InputError(f"The points have {len(keys):,} properties. Keep those that you need.")
     has_altitudes = any(not math.isnan(point.places[0, 2]) for point in shapes.points)
-    placing = {"position", *ANGLES, "x", "y", *((*AXES, "altitude") if has_altitudes else ())}
-    if rivals := [key for key in keys if meaning(key).name in placing]:
+    placing = {"position", *ANGLES, "x", "y", *((*AXES, "height") if has_altitudes else ())}
+    named = headings.on_terrain if on_terrain else headings.meaning
+    if rivals := [key for key in keys if named(key).name in placing]:
         warnings.append(
             f"A point's geometry places it. Ignored properties: {first_few(rivals, shown)}."
         )

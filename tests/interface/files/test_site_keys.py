@@ -69,7 +69,7 @@ def test_every_way_to_give_sites_gives_the_same_network():
     book["Sites"]["A3"].data_type = "s"
     book.save("s.xlsx")
     bare = written("bare.json", LINE)
-    for sites in (table, Path("s.xlsx"), SITES, json.dumps(SITES), pd.DataFrame(SITES)):
+    for sites in (table, Path("s.xlsx"), SITES, pd.DataFrame(SITES)):
         assert load(bare, sites=sites) == expected
     assert load(written("sub/n.json", LINE | {"sites": "s.csv"})) == expected
     odd = written("odd.csv", "niche,at\n07,300\n=B,500")

@@ -121,6 +121,10 @@ def test_a_height_is_never_taken_for_an_altitude_nor_the_reverse():
     assert table("antenna_height", "6").height == 6
     assert table("H", "6", columns="height=H").height == 6
     assert table("H", "6", columns="altitude=H").height == 2
+    assert table("altitude,height", "9,6").height == 6
+    geometry = {"type": "Point", "coordinates": [10.0075, 45.0075, 9]}
+    point = {"type": "Feature", "geometry": geometry, "properties": {"height": 6}}
+    assert load(written("p.json", point), **FLAGS, battery="5 kJ").height == 6
 
 
 def test_the_terrain_gives_a_route_its_heights():
