@@ -10,11 +10,11 @@ from relaylife.formulations.problem.checks import checked_alpha
 from relaylife.formulations.values import amount, decibels, is_list, number
 from relaylife.quantities import numerals
 from relaylife.quantities.units import (
+    FREQUENCY,
     GAIN,
     LENGTH,
     LOSS,
     POWER,
-    RADIO_FREQUENCY,
     SHARE,
     Converter,
     Kind,
@@ -172,7 +172,7 @@ def _reference(converter: Converter, sheet: Mapping[str, Any]) -> dict[str, floa
         )
     if "frequency" in sheet:
         field = "radio.frequency"
-        frequency = amount(converter.read(sheet["frequency"], RADIO_FREQUENCY, field), field)
+        frequency = amount(converter.read(sheet["frequency"], FREQUENCY, field), field)
         if frequency < _LOWEST_FREQUENCY:
             raise InputError(f"{field} is {frequency:g} Hz. Give its unit, as in '868 MHz'.")
         in_free_space = 20 * math.log10(4 * math.pi * frequency / _SPEED_OF_LIGHT)

@@ -40,7 +40,7 @@ LOSS = Kind("a loss in dB", "dB", "6 dB")
 GAIN = Kind("an antenna's gain", "dB", "2 dBi")
 SIGNAL = Kind("a level in dBm", "dBm", "-90 dBm")
 ABSORPTION = Kind("a loss in dB per length", "dB/m", "0.05 dB/m")
-RADIO_FREQUENCY = Kind("a frequency", "Hz", "868 MHz")
+FREQUENCY = Kind("a frequency", "Hz", "868 MHz")
 SLOPE = Kind("a slope, as rise over run, in per cent or in degrees", "", "30 deg")
 
 KIND_OF_UNIT = {
@@ -55,7 +55,7 @@ KINDS = {
 }
 """The quantities that a node may have."""
 TERRAIN_KINDS = {
-    field.name: {**KIND_OF_UNIT, "Hz": RADIO_FREQUENCY, "": SLOPE}[field.unit]
+    field.name: {**KIND_OF_UNIT, "Hz": FREQUENCY, "": SLOPE}[field.unit]
     for field in TERRAIN_FIELDS
     if field.unit != "switch"
 }

@@ -20,10 +20,10 @@ from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
 from relaylife.quantities.units import LENGTH, LOSS, Converter
 
 _OF_A_SITE = ("id", "role", "position", *AXES, *ANGLES)
-_END = r"(_(site|node|id|name))*"
+_OF_AN_END = r"(_(site|node|id|name))*"
 _LINK_HEADINGS = {
-    "from": rf"(from|source|sender|tx|site_?[a1]){_END}",
-    "to": rf"(to|target|destination|rx|site_?[b2]){_END}",
+    "from": rf"(from|source|sender|tx|site_?[a1]){_OF_AN_END}",
+    "to": rf"(to|target|destination|rx|site_?[b2]){_OF_AN_END}",
     "loss": r"((total|measured|path|link)_?)*(loss|attenuation)(_?(in_)?db)?",
     "length": r"(effective_)?length(_(in_)?[a-z]{1,6})?",
 }
