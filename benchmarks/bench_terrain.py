@@ -14,13 +14,14 @@ import numba
 import numpy as np
 import rasterio
 from matplotlib import cbook
-from measure import best_time, peak_megabytes, print_table
 
 from relaylife import Network, solve
 from relaylife.formulations import geodesy
 from relaylife.formulations.physics.diffraction import diffraction, diffraction_terms
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.terrain.profiles import cut_between, hop_along
+
+from measure import best_time, peak_megabytes, print_table
 
 CELL, CORNER = 1 / 1200, (36.0, -84.0)
 """In degrees: SRTM's three seconds of arc, and the south-west corner of every model."""
@@ -50,7 +51,9 @@ def saved(folder, name, heights):
     (rows, columns), path = heights.shape, str(Path(folder, f"{name}.tif"))
     area = [*CORNER, CORNER[0] + rows * CELL, CORNER[1] + columns * CELL]
     transform = rasterio.Affine(CELL, 0, area[1], 0, -CELL, area[2])
-    with rasterio.open(path, "w", "GTiff", columns, rows, 1, "EPSG:4326", transform, "float32") as f:
+    with rasterio.open(
+        path, "w", "GTiff", columns, rows, 1, "EPSG:4326", transform, "float32"
+    ) as f:
         f.write(heights.astype(np.float32), 1)
     return {"files": [path], "area": area, "spacing": 0}
 
@@ -94,7 +97,7 @@ def _work_out(ground, pairs, height, frequency):
 
 
 def all_pairs_seconds(network, sample=100_000):
-    """The time for each pair of sites once, on all cores, from a sample sorted as a loop would be."""
+    """The time for each pair of sites once, on all cores, from a sample in a loop's order."""
     ground, cores = network.space.ground, numba.config.NUMBA_NUM_THREADS
     cells = np.argwhere(ground.sound)
     ends = np.random.default_rng(0).integers(len(cells), size=(2, sample))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relaylife.formulations import geodesy
-from relaylife.formulations.arrays import Floats, Indices, Mask
+from relaylife.formulations.arrays import Floats, Indices, Mask, lengths
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.survey import on_ground
@@ -39,27 +39,32 @@ def areas(network: Network) -> Iterator[Area]:
         yield Area(network.sites.points, {"source": "listed"})
         return
     assert network.terrain is not None
-    space, spacing = on_ground(network), network.terrain.get("spacing")
+    space = on_ground(network)
     ground = space.ground
     if isinstance(space, TerrainRoute):
-        yield _on_route(space, network.positions, spacing)
+        yield _on_route(network, space)
         return
     cells = np.column_stack([ground.east[ground.sound], ground.north[ground.sound]])
     heights, nodes = ground.heights[ground.sound], network.chain.start
     window = np.array([cells.min(axis=0, initial=math.inf), cells.max(axis=0, initial=-math.inf)])
     box = np.array([nodes.min(axis=0), nodes.max(axis=0)])
     widening = _FIRST_WIDENING * max(math.dist(*box), 10 * _cell_size(ground))
+    outward = np.array([[-1.0], [1.0]])
+    while np.count_nonzero(inside := _inside(cells, box + 2 * widening * outward)) <= USUAL_SITES:
+        widening *= 2  # So far a wider area needs no thinning, so nothing is lost by it.
+        if inside.all():
+            break
     while True:
-        corners = box + np.array([[-widening], [widening]])
+        corners = box + widening * outward
         inside = _inside(cells, corners) | ("area" in network.terrain)
-        kept, width = _thinned(cells[inside], heights[inside], spacing, _cell_size(ground))
+        kept, width = _thinned(network, cells[inside], heights[inside])
         sites = cells[inside][kept]
         facts = {"source": "cells", "spacing": width}
         if "area" in network.terrain or not len(sites):
             yield Area(sites, facts | {"area": list(network.terrain["window"])})
         else:
             rim = 2 * max(width, _cell_size(ground))
-            inner = corners.clip(*window) + np.array([[rim], [-rim]])
+            inner = corners.clip(*window) - rim * outward
             yield Area(sites, facts | {"area": _in_degrees(space.origin, sites)}, inner)
         if inside.all():
             return
@@ -72,7 +77,7 @@ def _inside(points: Floats, corners: Floats) -> Mask:
 
 def _cell_size(ground: Ground) -> float:
     """The shorter side of a cell."""
-    east, north = ground.east - ground.east[0, 0], ground.north - ground.north[0, 0]
+    east, north = (axis[:2, :2] - axis[0, 0] for axis in (ground.east, ground.north))
     return min(math.hypot(east[cell], north[cell]) for cell in ((0, 1), (1, 0)))
 
 
@@ -84,30 +89,35 @@ def _in_degrees(origin: tuple[float, float], sites: Floats) -> list[float]:
     return [*places.min(axis=0).tolist(), *places.max(axis=0).tolist()]
 
 
-def _on_route(space: TerrainRoute, starts: Floats, spacing: float | None) -> Area:
+def _on_route(network: Network, space: TerrainRoute) -> Area:
     """Sites a cell apart in whole metres, and at each start and each end of a section."""
-    ground, cell = space.ground, _cell_size(space.ground)
-    even = np.arange(0.0, space.length, max(math.floor(cell), 1))
-    places = np.unique(np.concatenate([even, starts, space.route.cuts]))
+    ground = space.ground
+    even = np.arange(0.0, space.length, max(math.floor(_cell_size(ground)), 1))
+    places = np.unique(np.concatenate([even, network.positions, space.route.cuts]))
     flat = space.on_map(places)
     heights = heights_at(ground, flat)
     rows, columns = np.rint(np.nan_to_num(cells_at(ground, flat))).astype(np.int64).T
     sound = ground.sound[rows, columns] & ~np.isnan(heights)
-    kept, width = _thinned(places[sound, None], heights[sound], spacing, cell)
+    kept, width = _thinned(network, places[sound, None], heights[sound])
     return Area(places[sound][kept], {"source": "route", "spacing": width})
 
 
-def _thinned(
-    points: Floats, heights: Floats, spacing: float | None, cell: float
-) -> tuple[Indices, float]:
-    """The highest point of each square, and the squares' width, which is 0 if all are kept."""
+def _thinned(network: Network, points: Floats, heights: Floats) -> tuple[Indices, float]:
+    """The highest point of each square, and the squares' width, which is 0 if all are kept.
+
+    The point nearest to each start is kept too, so that a relay can stay where it is.
+    """
+    space = on_ground(network)
+    spacing, cell = space.terrain.get("spacing"), _cell_size(space.ground)
     kept, width = np.arange(len(points)), spacing or 0.0
     if spacing is None and len(points) > USUAL_SITES:
         width = math.ceil(cell * (len(points) / USUAL_SITES) ** (1 / points.shape[1]))
     by_height = np.argsort(-heights, kind="stable") if width else kept
-    while width > cell / 2:
+    starts = np.unique(network.positions.reshape(-1, points.shape[1]), axis=0)
+    while width > cell / 2 and len(points):
         squares = np.floor(points[by_height] / width) @ [1.0, 2.0**26][: points.shape[1]]
-        kept = np.sort(by_height[np.unique(squares, return_index=True)[1]])
+        nearest = np.array([lengths(points - start).argmin() for start in starts], np.int64)
+        kept = np.union1d(by_height[np.unique(squares, return_index=True)[1]], nearest)
         if spacing is not None or len(kept) <= USUAL_SITES:
             break
         width = math.ceil(1.01 * width * (len(kept) / USUAL_SITES) ** (1 / points.shape[1]))

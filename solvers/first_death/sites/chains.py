@@ -68,7 +68,7 @@ class Trial:
         self, places: Places, lineup: Lineup, within: Indices, reach: Floats, thrifty: bool = False
     ) -> None:
         self.places, self.lineup, self.within, self.reach = places, lineup, within, reach
-        self.thrifty, self.points = thrifty, places.table[within, :3]
+        self.thrifty, self.points = thrifty, places.table[within, :2]
         self.done: dict[tuple[bool, _State], Mask] = {}
         self.kind_of = functools.cache(lambda state: lineup.pools[state[0]][state[1]].kind)
 
@@ -86,8 +86,7 @@ class Trial:
             backward = len(sides[1][-1].spot) < len(sides[0][-1].spot)
             near, far = sides[backward], sides[not backward]
             steps = self._steps(near[-1], backward)
-            meetings = [self._meetings(near, far, *step, backward) for step in steps.items()]
-            found = (meeting for each in meetings for meeting in each)
+            found = self._meetings(near[-1], far[-1], steps, backward)
             if best := min(found, default=None) if self.thrifty else next(found, None):
                 stops = self._traced(near, best[1]) + self._traced(far, best[2])[::-1]
                 return self._named(stops[::-1] if backward else stops)
@@ -104,9 +103,11 @@ class Trial:
         return None
 
     def _distances(self, spots: Indices) -> Floats:
-        """From each place to the box around these, on the map."""
-        points = self.points[:, :2]
-        gaps = points - points.clip(points[spots].min(axis=0), points[spots].max(axis=0))
+        """From each place to the box around these, on the map. A measured link may be shorter."""
+        if self.places.network.links:
+            return np.zeros(len(self.within))
+        around = self.points[spots]
+        gaps = self.points - self.points.clip(around.min(axis=0), around.max(axis=0))
         return np.asarray(np.sqrt(np.einsum("ij,ij->i", gaps, gaps)))
 
     def _steps(self, layer: _Layer, backward: bool) -> dict[_State, list[int]]:
@@ -129,34 +130,32 @@ class Trial:
             if not (optional or all(used)):
                 break
 
-    def _fit(self, state: _State, other: _State) -> bool:
-        """Whether states from the two ends can be one and the same node of a chain."""
-        if state[:2] != other[:2]:
-            return False
-        least, groups = 0 if self.lineup.optional else 1, self.lineup.pools[state[0]]
-        return all(
-            least <= mine + theirs - (g == state[1]) <= len(groups[g].nodes)
-            for g, (mine, theirs) in enumerate(zip(state[2], other[2], strict=True))
-        )
-
     def _meetings(
-        self,
-        near: Sequence[_Layer],
-        far: Sequence[_Layer],
-        state: _State,
-        leading: list[int],
-        backward: bool,
+        self, near: _Layer, far: _Layer, steps: dict[_State, list[int]], backward: bool
     ) -> Iterator[tuple[float, int, int]]:
-        """The best hop, if any, into the far side at this state: the movement, and its two rows."""
-        fits = np.array([self._fit(state, other) for other in far[-1].states])
-        self.places.work.spend(10 * len(fits))
-        rows = np.flatnonzero(fits[far[-1].state]) if fits.any() else ()
-        if len(rows):
-            spots, inverse = np.unique(far[-1].spot[rows], return_inverse=True)
-            parents = self._linked(near[-1], leading, state, spots, backward)[inverse]
-            moved = np.where(parents < 0, math.inf, near[-1].moved[parents] + far[-1].moved[rows])
-            if moved[best := moved.argmin()] < math.inf:
-                yield float(moved[best]), int(parents[best]), int(rows[best])
+        """Hops from one side into the other: each one's total movement, and its two rows.
+
+        A state of each side must be one and the same node, and together use no relay twice.
+        """
+        by_group: dict[tuple[int, int], list[int]] = {}
+        for index, state in enumerate(far.states):
+            by_group.setdefault(state[:2], []).append(index)
+        for state, leading in steps.items():
+            if not (others := by_group.get(state[:2])):
+                continue
+            used = np.array([far.states[index][2] for index in others]) + state[2]
+            used[:, state[1]] -= 1
+            sizes = [len(group.nodes) for group in self.lineup.pools[state[0]]]
+            fits = np.zeros(len(far.states), bool)
+            fits[others] = ((used <= sizes) & (used >= (not self.lineup.optional))).all(axis=1)
+            self.places.work.spend(3000)
+            if fits.any():
+                rows = np.flatnonzero(fits[far.state])
+                spots, inverse = np.unique(far.spot[rows], return_inverse=True)
+                parents = self._linked(near, leading, state, spots, backward)[inverse]
+                moved = np.where(parents < 0, math.inf, near.moved[parents] + far.moved[rows])
+                if moved[best := moved.argmin()] < math.inf:
+                    yield float(moved[best]), int(parents[best]), int(rows[best])
 
     def _grown(
         self, layer: _Layer, steps: dict[_State, list[int]], useful: Mask, backward: bool

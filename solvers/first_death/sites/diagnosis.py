@@ -67,9 +67,10 @@ def why_no_chain(search: Search, max_hops: int, among: str) -> str:
         miss.optimise(best)
         where = " No chain that the relays can form has a link on every hop, at any power."
         if best.stops:
-            short = math.ceil(-100 * network.alpha * math.log10(best.value)) / 10
+            short = math.ceil(-100 * places.alpha * math.log10(best.value)) / 10
             where = f" The nearest miss found stops {_weakest_hop(miss, best.stops)}."
-            remedies.append(f"{short:g} dB more on every hop (less margin, or better antennas)")
+            gain = f"{short:g} dB more on every hop (less margin, or better antennas)"
+            remedies += [gain] if network.alpha else []
         elif best.bound:
             where = ""
         for remedy in _other_remedies(search, max_hops):

@@ -6,6 +6,7 @@ import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices, lengths
 from relaylife.formulations.errors import InputError, counted
+from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import is_surveyed, unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
@@ -23,6 +24,8 @@ MOST_WORK = 10**10
 """For the best chain: a minute or two of one core."""
 _AFTERWARDS = 0.2
 """The share of that for each later step: a rough bound, fewer relays, less movement, remedies."""
+_FOR_THE_TABLE = 5 * 10**8
+"""The work for the lifetimes with fewer relays, besides three times what the best chain took."""
 _OUT_OF_WORK = (
     "The search stopped at its limit of work. With fewer sites, or fewer relays that differ, it "
     "can be finished."
@@ -142,9 +145,9 @@ class _Choice:
             return True
         return False
 
-    def _further_work(self) -> contextlib.AbstractContextManager[None]:
+    def _further_work(self, amount: float | None = None) -> contextlib.AbstractContextManager[None]:
         """For a step that the plan can do without."""
-        self.work.limit = self.work.done + _AFTERWARDS * MOST_WORK
+        self.work.limit = self.work.done + (amount or _AFTERWARDS * MOST_WORK)
         return contextlib.suppress(OutOfWorkError, OutOfTimeError)
 
     def finish(self) -> Answer:
@@ -154,11 +157,16 @@ class _Choice:
                 why = why_no_chain(self.search, self.best.max_hops, self._among())
                 self.answer.reason = self.answer.why_infeasible = why
         if self.best.stops and "timed_out" not in self.answer.details:
-            if self.job.options.optional_relays:
+            optional, spent = self.job.options.optional_relays, self.work.done
+            if optional:
                 with self._further_work():
-                    self._with_fewer_relays()
+                    self._leave_out_spares()
             with self._further_work():
                 self.search.settle(self.chosen)
+                self._write()
+            if optional:
+                with self._further_work(min(_FOR_THE_TABLE + 3 * spent, MOST_WORK)):
+                    self._tabulate()
         if self.search.subsets > 1 and not self.job.closes_gap(self.best.value, self.best.bound):
             self.answer.details["order_from"] = "search"
         self._write()
@@ -171,21 +179,24 @@ class _Choice:
             f"the {sites} (the highest cell in every {spacing:g} m)" if spacing else f"the {sites}"
         )
 
-    def _with_fewer_relays(self) -> None:
-        """Find the best lifetime with up to each number of relays, and take the fewest that do."""
+    def _leave_out_spares(self) -> None:
+        """Take the best chain of the fewest relays that last as long, to within the gap."""
+        enough = min(self.job.as_good_as(self.best.value, self.best.bound), LONGEST)
+        hops = len(self.best.stops) - 1
+        if stops := self.search.any_chain(hops - 1, enough, self.best.stops):
+            fewer = Best(len(stops) - 1, self.best.bound, self.search.value(stops), stops)
+            self.chosen = fewer if fewer.value >= enough * (1 - SAME_TIME) else self.best
+            self.search.optimise(fewer)
+
+    def _tabulate(self) -> None:
+        """The best lifetime with up to each number of relays, from the most down."""
         rows = self.answer.details["by_relays"] = []
-        best, enough = self.best, self.job.as_good_as(self.best.value, self.best.bound)
+        best = self.best
         while True:
-            fewest, proved = (
-                max(len(best.stops) - 2, 0),
-                self.job.closes_gap(best.value, best.bound),
-            )
+            fewest = max(len(best.stops) - 2, 0)
             most = fewest if best is self.best else best.max_hops - 1
-            rows[:0] = [
-                {"relays": count, "lifetime": best.value, "proved": proved}
-                for count in range(fewest, most + 1)
-            ]
-            self.chosen = best if best.value >= enough else self.chosen
+            row = {"lifetime": best.value, "proved": self.job.closes_gap(best.value, best.bound)}
+            rows[:0] = [{"relays": count} | row for count in range(fewest, most + 1)]
             if not fewest:
                 return
             best = Best(fewest, best.bound)

@@ -9,12 +9,15 @@ import numba
 import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices, lengths
-from relaylife.formulations.errors import InputError
+from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.physics import formulas
-from relaylife.formulations.physics.jit import without_compiling
+from relaylife.formulations.physics.expressions import Law
+from relaylife.formulations.physics.jit import loop_kernel, without_compiling
 from relaylife.formulations.physics.law import endurance
-from relaylife.formulations.physics.tolerances import SLACK
+from relaylife.formulations.physics.monotony import first_doubt
+from relaylife.formulations.physics.tolerances import OUTWARD, SLACK
 from relaylife.formulations.problem.columns import node_columns
+from relaylife.formulations.problem.laws import node_laws
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.costs import FORBIDDEN, draw_over, effective_length, node_of
 from relaylife.formulations.scoring.measured import energies_at, hop_table
@@ -32,6 +35,8 @@ _FARTHEST = 1e100
 """Stands in for a reach without limit, which still does not span a hop that has no link."""
 _SLICE, _BATCH = 4096, 16
 """The most targets in one tree, and the trees that are searched between two looks at the clock."""
+_CALL = 8_000
+"""The work that Python does around one search for links."""
 _WORTH_THREADS = 100_000
 """Pairs of a source and a target."""
 
@@ -76,6 +81,7 @@ class Places:
     def __init__(self, network: Network, sites: Floats, work: Work) -> None:
         self.network, self.work, chain = network, work, network.chain
         assert chain.equipment is not None
+        self.alpha = chain.alpha
         self.power_steps, equipment = chain.equipment.power_steps, chain.equipment
         columns = [each.tolist() for each in node_columns(network, network.order).values()]
         figures = zip(map(repr, chain.start.tolist()), *columns, strict=False)
@@ -110,7 +116,7 @@ class Places:
         elif network.terrain:
             heights, frequencies = antennas(network, network.order)
             self.masts = np.column_stack([heights, np.append(frequencies, 0.0)])[firsts]
-            self.relief = pruning.relief_of(on_ground(network).ground.heights, network.alpha)
+            self.relief = pruning.relief_of(on_ground(network).ground.heights, self.alpha)
         elif network.dimension == 1:
             self.route = chain.space
         self.antenna = _numbered(list(map(tuple, self.masts.tolist())))
@@ -151,11 +157,14 @@ class Places:
                 affordable = np.searchsorted(self.power_steps["power"], power, side="right")
                 hops = np.append(FORBIDDEN, self.power_steps["range"] * (1 + SLACK))[affordable]
             else:
-                hops = formulas.affordable_hop(
-                    power, 1.0, self.network.alpha, self.network.amplifier
-                )
+                hops = formulas.affordable_hop(power, 1.0, self.alpha, self.network.amplifier)
+            for law, kinds, longest in self._laws:
+                hops[kinds] = _affordable_hops(law, power[kinds], longest)
+                self.work.spend(50_000 + 30 * hops[kinds].size)
             hops = np.minimum(hops, node["max_range"] * (1 + SLACK)) / node["stretch"]
-        found[:-1] = np.where((energy >= 0) & (power >= 0), np.minimum(hops, _FARTHEST), FORBIDDEN)
+        found[:-1] = np.where(
+            (energy >= 0) & (power >= 0) & (hops >= 0), np.minimum(hops, _FARTHEST), FORBIDDEN
+        )
         self.work.spend(2000 + 2 * found.size)
         return found
 
@@ -168,10 +177,34 @@ class Places:
         )
         spare, stretch = (
             formulas.spare_power(harvest, idle_power),
-            np.exp(margin / self.network.alpha),
+            np.exp(margin / self.alpha),
         )
         covered = spare + 0.99 * SLACK * harvest
         return {"spare": spare, "covered": covered, "max_range": max_range, "stretch": stretch}
+
+    @functools.cached_property
+    def _laws(self) -> list[tuple[Law, Indices, float]]:
+        """Each of the user's laws of power, its kinds, and the longest hop that they may need."""
+        laws = node_laws(self.network, "power", self.network.order)
+        own = [laws[node] for node in np.unique(self.kinds[:-1], return_index=True)[1]]
+        hops = np.array([_FARTHEST]) if self.hops is None else self.hops
+        if self.hops is None and self.relief is None:
+            corners = self.table.min(axis=0), self.table.max(axis=0)
+            hops[0] = pruning.hop_between(None, self.route, self.alpha, *corners)
+        ranges = np.minimum(
+            hops[hops < math.inf].max() * self._terms["stretch"], self._terms["max_range"]
+        )
+        found = []
+        for law in dict.fromkeys(filter(None, own)):
+            kinds = np.flatnonzero([each == law for each in own])
+            longest = float(ranges[kinds].max()) * (1 + OUTWARD)
+            if (length := first_doubt(law, 0.0, longest)) is not None:
+                raise InputError(
+                    f"power {shown(law.text)} may fall after d = {length:.6g}, and choosing sites "
+                    "needs a power that never falls. Give such a law, or a max_range short of that."
+                )
+            found.append((law, kinds, longest))
+        return found
 
     def lasts(self, kind: int, energy: float, hop: float) -> float:
         """How long a kind sends over this effective hop, to which its margin is added."""
@@ -191,7 +224,7 @@ class Places:
         def hop(sender: int, hearer: int) -> float:
             if self.hops is not None:
                 return float(self.hops[places[sender], places[hearer]])
-            space = self.relief, self.route, self.network.alpha
+            space = self.relief, self.route, self.alpha
             return pruning.hop_between(*space, rows[sender], rows[hearer])
 
         senders = range(len(kinds) - 1)
@@ -212,23 +245,17 @@ class Places:
         """
         if self.hops is None:
             return self._pruned(self._rows(sources, backward), self._rows(targets, backward))
-        self.work.spend(5000 + len(sources.place) * len(self.points) // 4)
-        links = np.ones((len(targets.place), len(sources.place)), bool)
-        if sources.reach.min() < math.inf:
-            links &= self.hops[sources.place].T[targets.place] <= sources.reach
-        if targets.reach.min() < math.inf:
-            links &= self.hops[targets.place].take(sources.place, axis=1) <= targets.reach[:, None]
-        if self.network.dimension == 1:
-            in_order = np.less_equal if backward else np.greater_equal
-            links &= in_order.outer(self.points[targets.place], self.points[sources.place])
-        return np.where(links.any(axis=1), links.argmax(axis=1), -1)
+        found, along = np.full(len(targets.place), -1), self.table[:, ALONG] * (1 - 2 * backward)
+        self.work.spend(_CALL + len(sources.place) * len(found) // 6)
+        _link_listed(self.hops, along, *sources[1:], *targets[1:], found)
+        return found
 
     def _pruned(self, sources: Floats, targets: Floats) -> Indices:
         """Each slice of the targets is searched by itself, so threads do not change the result."""
         found, shared = np.full(len(targets), -1), len(sources) * len(targets) > _WORTH_THREADS
         size = _SLICE // 4 if shared and len(targets) < 4 * _SLICE else _SLICE
         waiting = [(slice(first, first + size), 0) for first in range(0, len(targets), size)]
-        space = self.relief, self.route, self.network.alpha
+        space = self.relief, self.route, self.alpha
 
         def search(task: tuple[slice, int]) -> tuple[int, int]:
             part, begin = task
@@ -240,8 +267,40 @@ class Places:
                 done = list((threads.map if shared and len(batch) > 1 else map)(search, batch))
                 resumed = [(part, begin) for (part, _), (begin, _) in zip(batch, done, strict=True)]
                 waiting[:_BATCH] = [task for task in resumed if task[1] < len(sources)]
-                self.work.spend(5000 + sum(work for _, work in done))
+                self.work.spend(2 * _CALL + sum(work for _, work in done))
         return found
+
+
+@loop_kernel
+def _link_listed(
+    hops: Floats,
+    along: Floats,
+    sources: Indices,
+    reach: Floats,
+    targets: Indices,
+    reach_back: Floats,
+    found: Indices,
+) -> None:
+    """`Places.linked` from a table of every hop."""
+    for s, source in enumerate(sources):
+        for t, target in enumerate(targets):
+            if found[t] < 0 and along[source] <= along[target]:
+                covers = hops[source, target] <= reach[s]
+                if covers and (reach_back[t] == math.inf or hops[target, source] <= reach_back[t]):
+                    found[t] = s
+
+
+def _affordable_hops(law: Law, power: Floats, longest: float) -> Floats:
+    """The longest hop that each power pays for, or -1, by bisection on the bits of a float."""
+    low, high = (
+        np.full(power.shape, -1),
+        np.full(power.shape, np.float64(longest).view(np.int64) + 1),
+    )
+    for _ in range(63):
+        middle = np.maximum(low + (high - low) // 2, 0)
+        paid = law(middle.view(np.float64)) <= power
+        low, high = np.where(paid, middle, low), np.where(paid, high, middle)
+    return np.where(low < 0, FORBIDDEN, low.view(np.float64))
 
 
 def _numbered(things: list[object]) -> Indices:

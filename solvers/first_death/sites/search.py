@@ -121,6 +121,13 @@ class Search:
         """A chain among these places whose value is at least `level`."""
         return Trial(self.places, lineup, within, self.reach(level, within)).chain()
 
+    def any_chain(self, max_hops: int, level: float, known: list[Stop]) -> list[Stop] | None:
+        """A `trial` over all places. If orders are too many, it keeps that of a `known` chain."""
+        lineup = self.allowed(max_hops)
+        if self.subsets > self._quick_subsets():
+            lineup = self.lineup(self.runs(node for node, _ in known[1:-1]), max_hops)
+        return self.trial(lineup, level, self.all)
+
     def optimise(self, best: Best) -> None:
         """Improve `best` until it meets its bound, or as far as the search can."""
         lineup = self.allowed(best.max_hops)
