@@ -22,8 +22,9 @@ from relaylife.studies.replanning import replanned
 from relaylife.studies.sizing import fleet_size
 from relaylife.studies.sizing.battery_size import smallest_battery
 from relaylife.studies.sizing.question import Question, Sizing
+from relaylife.studies.sizing.total_energy import least_energy
 
-VARY = ("relays", "battery", "all-batteries")
+VARY = ("relays", "battery", "all-batteries", "energy")
 
 
 def size(
@@ -38,13 +39,14 @@ def size(
     progress: Progress | None = None,
     **options: Any,
 ) -> Sizing:
-    """Find the fewest relays, or the smallest battery, that last a target time.
+    """Find the fewest relays, smallest battery or least total energy that last a target time.
 
     Args:
         network: The relays to choose from.
         target: The time to last: a number, or as "24 h".
         vary: "relays" chooses among the network's. "battery" gives every relay one battery, and
-            "all-batteries" the transmitter too.
+            "all-batteries" the transmitter too. "energy" finds the placement that spends least in
+            all, and with `optional_relays` chooses the relays too.
         like: If no choice of relays will do, copies of the relay with this id are added. By
             default, of the last.
         max_added: The most copies to add.
@@ -52,22 +54,28 @@ def size(
 
     Returns:
         The answer: its `plan`, `relays` and `battery`, a `ceiling` on any lifetime, and whether it
-        is `proved` that no less will do. It is false if the target was not reached.
+        is `proved` that no less will do. For "energy", also the total `energy` and a proven
+        `lower_bound` on it. It is false if the target was not reached.
 
     Example:
         >>> size(network, 3).relays
         1
+        >>> round(size(network, 3, vary="energy").energy, 4)
+        1.0694
     """
     require_network(network)
     converter = Converter()
     lifetime = converter.positive(target, TIME, "target")
     network = _in_units(network, converter)
     require_meant_order(network, bool(options.get("swap")))
-    methods.pick(network, objective, method, Options.checked(options))
+    checked = Options.checked(options)
     question = Question(lifetime, network.units, objective, method, options, progress)
-    if choice(vary, VARY, "vary") != "relays":
-        if like is not None or max_added is not None:
-            raise InputError(f"like and max_added are for adding relays, not for vary '{vary}'.")
+    if choice(vary, VARY, "vary") != "relays" and (like is not None or max_added is not None):
+        raise InputError(f"like and max_added are for adding relays, not for vary '{vary}'.")
+    if vary == "energy":
+        return least_energy(network, question)
+    methods.pick(network, objective, method, checked)
+    if vary != "relays":
         return smallest_battery(network, question, vary)
     copied = network.relay_count - 1 if network.relay_count else None
     if like is not None:

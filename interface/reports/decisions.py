@@ -12,13 +12,14 @@ from relaylife.formulations.errors import counted, first_few
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SLACK
 from relaylife.formulations.problem.fleets import runs_of_equals
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.scoring.accounts import USES
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.tabular import abridged
-from relaylife.quantities.display import duration, energy_unit, time_unit
+from relaylife.quantities.display import duration, energy_unit, share, time_unit
 from relaylife.reports.layout import facts, grid_of
-from relaylife.reports.plans import plan_summary
+from relaylife.reports.plans import placement_summary, plan_summary
 from relaylife.solvers.diagnosis import rounded_up
-from relaylife.solvers.plan import Plan
+from relaylife.solvers.plan import Plan, relative_gap
 from relaylife.studies.failures import WhatIf
 from relaylife.studies.sizing.fleet_size import copies_last
 from relaylife.studies.sizing.question import Sizing
@@ -35,6 +36,9 @@ def sizing_summary(network: Network, result: Sizing) -> RenderableType:
     units = result.units
     lines = [("Target", duration(result.target, units, exact=True))]
     ceiling = [("Ceiling", _ceiling(result))] if result.ceiling < math.inf else []
+    if result.plan is not None and result.vary == "energy":
+        lines += _least_energy(result, result.plan)
+        return Group(facts(lines), placement_summary(result.plan, result.target))
     if result.plan is None:
         best = f": the best tried lasts {duration(result.best, units, exact=True)}"
         outcome = "not found within the time limit" if result.timed_out else "not reached"
@@ -53,8 +57,34 @@ def sizing_summary(network: Network, result: Sizing) -> RenderableType:
     return Group(facts(lines + ceiling), Text(), plan_summary(result.plan))
 
 
+def _least_energy(result: Sizing, plan: Plan) -> list[tuple[str, str]]:
+    """The total, what is proved about it, and its parts."""
+    sized = plan.details["least_energy"]
+    total, bound = sized["energy"], sized["lower_bound"]
+    unit = energy_unit(total, result.units)
+
+    def amount(energy: float, digits: int = 5) -> str:
+        return f"{unit.number(energy, digits)} {unit.name}".rstrip()
+
+    least = "no less will do" if result.proved else "less is not ruled out"
+    least += " within the time limit" * (result.timed_out and not result.proved)
+    proof = (
+        f"no placement takes less than {amount(bound, 7)} (gap {share(relative_gap(bound, total))})"
+    )
+    return [
+        (
+            "Answer",
+            f"{amount(total, 7)} in all, with {counted(result.relays or 0, 'relay')}; {least}",
+        ),
+        ("Bound", proof if bound else "none is known"),
+        ("Spent on", ", ".join(f"{use} {amount(sized[use])}" for use in USES[:-1])),
+    ]
+
+
 def _ceiling(result: Sizing) -> str:
     limit = duration(result.ceiling, result.units, exact=True)
+    if result.vary == "energy":
+        return f"no placement outlasts {limit}" if result.ceiling else "no placement makes a link"
     if result.vary == "relays":
         copies = f", however many like {result.like} are added" if result.like else ""
         return f"nothing outlasts {limit}{copies}"
@@ -73,6 +103,13 @@ def _answer(result: Sizing) -> str:
 def _advice(network: Network, result: Sizing) -> str:
     if result.timed_out and not result.proved:
         return "more time (--time-limit)"
+    if result.vary == "energy":
+        other = "other relays (--vary relays)"
+        return (
+            f"a shorter target, {other} or larger batteries (--vary all-batteries)"
+            if result.ceiling
+            else other
+        )
     if result.vary != "relays":
         if result.ceiling == 0:
             return "more relays or more range: no battery connects these"

@@ -1,1 +1,1 @@
-"""The fewest relays, or the smallest battery, that reach a target lifetime."""
+"""The fewest relays, the smallest battery or the least total energy that last a target time."""

@@ -26,6 +26,10 @@ class Sizing(Tabular):
     plan: Plan | None = None
     """Its network has the chosen relays or batteries."""
     battery: float | None = None
+    energy: float | None = None
+    """With vary "energy": all that the plan's nodes spend until the target."""
+    lower_bound: float | None = None
+    """Proven: no placement lasts the target on less energy."""
     like: str | None = None
     """The relay that may be copied."""
     ceiling: float
@@ -44,16 +48,21 @@ class Sizing(Tabular):
 
     @property
     def relays(self) -> int | None:
-        """How many relays the plan's network has."""
-        return None if self.plan is None else self.plan.network.relay_count
+        """How many relays the plan's network has or, with vary "energy", the plan uses."""
+        if self.plan is None or self.plan.order is None:
+            return None
+        return len(self.plan.order) if self.vary == "energy" else self.plan.network.relay_count
 
     def _caption(self) -> list[str]:
         return [f"The target is {'reached' if self else 'not reached'}."]
 
     def _columns(self) -> Columns:
-        names = ("target", "vary", "relays", "battery", "proved", "ceiling")
+        found = ("energy", "lower_bound") if self.vary == "energy" else ("battery",)
+        names = ("target", "vary", "relays", *found, "proved", "ceiling")
         row = {name: getattr(self, name) for name in names}
-        return by_column([row | {"lifetime": self.plan.lifetime if self.plan else self.best}])
+        if self.energy is None:
+            row["lifetime"] = self.plan.lifetime if self.plan else self.best
+        return by_column([row])
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON holds it."""

@@ -7,6 +7,7 @@ import typer
 from relaylife.cli.flags import AsJson, ObjectiveName, PlanFiles, SolveFlags
 from relaylife.cli.network_flags import NetworkFlags, require_radio
 from relaylife.cli.terminal import NO_PLAN, progress_bar, show_result
+from relaylife.formulations.errors import InputError
 
 
 def size(
@@ -16,7 +17,7 @@ def size(
         str, typer.Option("--target", "--lifetime", metavar="TIME", help="To last, as '24 h'.")
     ],
     vary: Annotated[
-        str, typer.Option(help="relays, battery (the relays'), or all-batteries.")
+        str, typer.Option(help="relays, battery (the relays'), all-batteries, or energy.")
     ] = "relays",
     like: Annotated[
         str | None,
@@ -28,10 +29,14 @@ def size(
     as_json: AsJson = False,
     files: PlanFiles,
 ) -> int:
-    """Find the fewest relays, or the smallest battery, that last a target time."""
+    """Find the fewest relays, smallest battery or least energy that last a target time."""
     from relaylife import decisions
     from relaylife.reports.decisions import sizing_summary
 
+    if vary == "energy" and files.certificate:
+        raise InputError(
+            "A certificate is about the lifetime, not energy. Leave --certificate out."
+        )
     files.require_sound(source.inputs())
     network, objective, options, *_ = source.problem(objective, vars(flags))
     files.require_fit_for(network)

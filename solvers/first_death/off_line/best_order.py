@@ -18,8 +18,16 @@ from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST, ULP
 from relaylife.formulations.problem.chain import Chain
-from relaylife.solvers.first_death.off_line.bound import Spending, farthest_moves, most_afforded, most_gained, widest_span
+from relaylife.formulations.problem.equipment import Equipment
+from relaylife.solvers.first_death.off_line.bound import (
+    Spending,
+    farthest_moves,
+    most_afforded,
+    most_gained,
+    widest_span,
+)
 from relaylife.solvers.first_death.off_line.in_order import InOrder
+from relaylife.solvers.first_death.off_line.law_bound import most_gained_by_laws
 from relaylife.solvers.job import Answer, Job
 
 _FINEST_GAP, _COARSEST_GAP = 1e-8, 1e-6
@@ -104,7 +112,8 @@ class BestOrder:
         surpluses = np.full(len(orders), budget)
         vectors = np.array(lesson.vectors, order="C")
         spans = self.widest, self.farthest
-        _fill_surpluses(plain, spending, *spans, orders, vectors, places, lifetime, surpluses)
+        energy = spending, self.chain.equipment if self.chain.has_laws else None
+        _fill_surpluses(plain, *energy, *spans, orders, vectors, places, lifetime, surpluses)
         return surpluses
 
     def carry_on(self, task: str, done: float | None = None) -> bool:
@@ -116,6 +125,7 @@ class BestOrder:
 def _fill_surpluses(
     chain: Chain,
     spending: Spending | None,
+    laws: Equipment | None,
     widest: float,
     farthest: Floats,
     orders: Indices,
@@ -130,6 +140,8 @@ def _fill_surpluses(
     begins with what each sum starts from.
     """
     receiver = len(chain.battery)
+    if laws is not None:  # A gain under a user's laws is slow to find, and many orders share it.
+        gains = {(-1, -1, -1): 0.0}
     for row in range(len(orders)):
         budget, surpluses[row] = surpluses[row], math.inf
         for by_relay in (False, True):
@@ -155,7 +167,17 @@ def _fill_surpluses(
                     if vectors.shape[1] == 1:  # No hop on a line goes backward.
                         pull = max(vectors[lent, 0], 0.0)
                     ahead = vectors[lent, 0] > vectors[earlier, 0]
-                    most = most_gained(chain, spending, node, pull, turn, ahead, widest, lifetime)
+                    terms = node, pull, turn, ahead, widest, lifetime
+                    if laws is None:
+                        most = most_gained(
+                            chain, spending, node, pull, turn, ahead, widest, lifetime
+                        )
+                    else:
+                        if (node, lent, earlier) not in gains:
+                            gains[node, lent, earlier] = most_gained_by_laws(
+                                chain, spending, laws, *terms
+                            )
+                        most = gains[node, lent, earlier]
                 surplus, size = surplus + most, size + max(most, 0.0)
                 if after == receiver:
                     break

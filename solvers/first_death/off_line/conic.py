@@ -32,8 +32,6 @@ _LONGEST_HOP_UNIT, _FINEST_ROW_UNIT = 3.0, 1e-4
 """Limits on the units, as multiples of the hop of evenly spaced relays. Rows in a finer unit would
 hold numbers too large for Clarabel.
 """
-_TOLERANCE = 1e-9
-"""Clarabel's own 1e-8 would often leave more than the default gap, once the points are legal."""
 _STEP_SHARES, _STALLED = (0.99, 0.8), ("InsufficientProgress", "NumericalError", "MaxIterations")
 """Steps that go nearly to the edge of a power cone may stall there. Shorter ones are then tried."""
 _WATCHED_ROWS, _WATCH_SECONDS = 5_000, 0.05
@@ -83,6 +81,9 @@ def least_spent(
 class _Program:
     """Rows of `constant + Σ coefficient·variable`, in blocks that each lie in cones of one kind."""
 
+    tolerance = 1e-9
+    """Clarabel's own 1e-8 often leaves more than the default gap, once the points are legal."""
+
     def __init__(self, chain: Chain, trial: float, *, held: bool) -> None:
         import clarabel
 
@@ -100,7 +101,8 @@ class _Program:
         self.goal = columns.size + (self.idles and not held)
         """The last column: s, or the share lacking."""
 
-        self._choose_units(*self._energies_and_reach())
+        self.widest = widest_span(chain)
+        self._choose_units(*self._energies_and_caps())
         length_cone = clarabel.SecondOrderConeT(dimension + 1)
         self._cap_lengths(clarabel.NonnegativeConeT(2 * self.count))
         self._measure_hops(length_cone)
@@ -114,7 +116,9 @@ class _Program:
             for parts in zip(*(np.broadcast_arrays(*entry) for entry in self.entries), strict=True)
         )
         constants = np.concatenate(self.constants)
-        x, duals = _minimise_last(rows, columns, values, constants, self.cones, carry_on)
+        x, duals = _minimise_last(
+            rows, columns, values, constants, self.cones, self.tolerance, carry_on
+        )
         return self._read(x, duals)
 
     def _read(self, x: Floats, duals: Floats) -> tuple[Floats, Floats, float]:
@@ -122,20 +126,19 @@ class _Program:
         points[:-1] += self.move_unit[:, None] * x[self.z]
         return points, -duals[self.hop_rows] / self.row_unit[:, None], x[-1]
 
-    def _energies_and_reach(self) -> tuple[Floats, Floats]:
-        """What each node may be expected to spend, and its longest move."""
-        return self.plain.battery, self.chain.reach()
+    def _energies_and_caps(self) -> tuple[Floats, Floats, Floats]:
+        """What each node may be expected to spend, its longest move and its longest hop."""
+        reach, ranges = np.minimum([self.chain.reach(), self.plain.max_range], self.widest)
+        return self.plain.battery, reach, ranges
 
-    def _choose_units(self, energies: Floats, reach: Floats) -> None:
-        plain, self.widest = self.plain, widest_span(self.chain)
+    def _choose_units(self, energies: Floats, reach: Floats, ranges: Floats) -> None:
+        plain, self.reach, self.range = self.plain, reach, ranges
         even_hop, self.mains = self.widest / self.count, energies == math.inf
         self.battery = np.where((energies == 0) | self.mains, math.inf, energies)
         """What a node's energies are shares of."""
         with np.errstate(all="ignore"):
             paid = affordable_hop(energies, self.trial, plain.alpha, plain.amplifier)
         self.paid = np.where(self.mains, math.inf, paid)
-        self.reach = np.minimum(reach, self.widest)
-        self.range = np.minimum(plain.max_range, self.widest)
         walk = plain._replace(battery=energies).reach()
         self.move_unit = np.minimum(np.minimum(self.reach, walk), even_hop)
         self.hop_unit = np.minimum(np.minimum(self.paid, self.range), _LONGEST_HOP_UNIT * even_hop)
@@ -202,6 +205,9 @@ class _Program:
 class _EnergyProgram(_Program):
     """Each node spends its unit of energy and some share more, or less. Their sum is the goal."""
 
+    tolerance = 1e-12
+    """The energy is flat at its least, so the points have only half as many good digits."""
+
     def __init__(self, chain: Chain, spending: Spending, lifetime: float, typical: float) -> None:
         import clarabel
 
@@ -217,8 +223,9 @@ class _EnergyProgram(_Program):
         last = self.slide[-1] + 1 if self.order_rows is not None else self.slide[0]
         self.entries += [(total, last, 1.0), (total, more, -spending.price * self.units / typical)]
 
-    def _energies_and_reach(self) -> tuple[Floats, Floats]:
-        return self.units, np.minimum(self.chain.reach(), self.spending.farthest.max(axis=1))
+    def _energies_and_caps(self) -> tuple[Floats, Floats, Floats]:
+        reach = np.minimum(self.chain.reach(), self.spending.farthest.max(axis=1))
+        return self.units, reach, self.chain.max_range
 
     def _lacking(self) -> Any:
         return self.goal + np.arange(self.count)[:, None]
@@ -237,7 +244,8 @@ class _EnergyProgram(_Program):
         )
         for farthest, sign in zip(self.spending.farthest.T, (1, -1), strict=True):
             short = np.flatnonzero(farthest < self.reach)
-            self._at_least_zero(clarabel, farthest[short] / self.move_unit[short], (z[short], sign))
+            share = self.move_unit[short] / (self.move_unit + farthest)[short]
+            self._at_least_zero(clarabel, 1 - share, (z[short], sign * share))
         self.order_rows = rows = self._at_least_zero(
             clarabel, np.diff(self.chain.start[:, 0]) / unit
         )
@@ -274,6 +282,7 @@ def _minimise_last(
     values: Floats,
     constants: Floats,
     cones: list[Any],
+    tolerance: float,
     carry_on: Callable[[], bool],
 ) -> tuple[Floats, Floats]:
     """Minimise the last variable, with `constants + matrix @ variables` in the cones.
@@ -290,7 +299,7 @@ def _minimise_last(
     matrix = csc_matrix((-values[kept], rows[kept], first_entries), (len(constants), width))
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.direct_solve_method = False, "qdldl"  # One thread, so repeatable.
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     costs = [0.0] * (width - 1) + [1.0]
     program = csc_matrix((width, width)), costs, matrix, constants.tolist(), cones
     for share in _STEP_SHARES:

@@ -15,7 +15,13 @@ from relaylife.formulations.problem.fleets import is_reordered, order_along
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.evaluation import evaluate
 from relaylife.formulations.spaces.euclidean import distance
-from relaylife.solvers.first_death.off_line.best_order import MOST_OPTIONAL, MOST_SWAPPED, BestOrder, every_order, settle_all
+from relaylife.solvers.first_death.off_line.best_order import (
+    MOST_OPTIONAL,
+    MOST_SWAPPED,
+    BestOrder,
+    every_order,
+    settle_all,
+)
 from relaylife.solvers.first_death.off_line.bound import pairing_bound
 from relaylife.solvers.first_death.off_line.in_order import InOrder
 from relaylife.solvers.first_death.off_line.order_search import leave_out_spares, search

@@ -94,7 +94,7 @@ def test_doubling_back_is_a_warning():
     [{"method": "dp"}, {"objective": "transmission"}],
 )
 def test_what_does_not_cover_the_plane_names_what_does(request_):
-    with pytest.raises(InputError, match=r"in the plane or in space.*'exact'"):
+    with pytest.raises(InputError, match=r"in the plane or in 3D.*'exact'"):
         solve(lifted(unit_line([1, 1], [0.3], 1), 0), **request_)
 
 
@@ -161,7 +161,7 @@ def test_relays_that_need_not_move_stay():
 
 def test_ipopt_closes_a_gap_that_clarabel_leaves(monkeypatch):
     network = Network.from_dict(cases("space")[0]["network"])
-    monkeypatch.setattr(conic, "_TOLERANCE", 0.1)
+    monkeypatch.setattr(conic._Program, "tolerance", 0.1)
     monkeypatch.setattr(in_order, "_MOST_PROGRAMS", 1)
     assert solve(network).status == "optimal"
     monkeypatch.setitem(sys.modules, "cyipopt", None)

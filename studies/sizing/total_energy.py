@@ -1,0 +1,103 @@
+"""The placement that lasts a target time on the least total energy."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from relaylife.formulations.errors import InputError, InternalError, require_size
+from relaylife.formulations.physics.tolerances import SAME_TIME
+from relaylife.formulations.problem.columns import require_known
+from relaylife.formulations.problem.fields import LAW_KEYS, OFF_LINE_KEYS, PLAIN_KEYS
+from relaylife.formulations.problem.laws import doubt_about_laws
+from relaylife.formulations.problem.network import Network
+from relaylife.formulations.scoring.objectives import FIRST_DEATH
+from relaylife.solvers import methods
+from relaylife.solvers.first_death.off_line.best_order import MOST_SWAPPED
+from relaylife.solvers.job import Answer, Job
+from relaylife.solvers.least_energy.cheapest import Cheapest, choose
+from relaylife.solvers.least_energy.spending import spent
+from relaylife.solvers.options import Options
+from relaylife.solvers.plan import Status
+from relaylife.solvers.solve import run_and_judge
+from relaylife.studies.sizing.question import Question, Sizing
+
+_SUBJECT = "The least energy"
+_MOST_IN_ORDER, _MOST_TO_CHOOSE = 20_000, 2_000
+"""The most relays, if all are used and if they are optional."""
+
+
+def least_energy(network: Network, question: Question) -> Sizing:
+    """Solve for the longest lifetime, which shows whether any plan lasts; then for the energy."""
+    options, target = Options.checked(question.options), question.target
+    _require_covered(network, question, options)
+    # With laws off the line, no method for the lifetime chooses the relays.
+    chooses = methods.fitting_names(network, FIRST_DEATH.name, options.special())
+    if not chooses:
+        question.options = {"gap": options.gap, "seed": options.seed}
+    longest = question.solved(network, "Finding the longest lifetime", parts=2)
+    ceiling, reached = longest.upper_bound if chooses else math.inf, question.reaches(longest)
+    if ceiling < target and not reached:
+        return question.result("energy", ceiling)
+    job = Job(network, FIRST_DEATH, options, question.progress, question.limit.started)
+    # A target that is the longest lifetime itself leaves a solver no room but that for rounding.
+    at_the_limit = reached and longest.lifetime < target * (1 + SAME_TIME)
+    best = _placer(network)(job, target * (1 - 0.99 * SAME_TIME * at_the_limit))
+    if reached and longest.positions is not None and longest.order is not None:
+        nodes = np.append(0, np.argsort(network.order)[longest.order] + 1)
+        best.take(nodes, network.points(longest.positions, longest.order))
+    bound = max(choose(best), 0.0) if best.in_time() else 0.0
+    question.timed_out |= "timed_out" in best.answer.details
+    if not best.merit:
+        return question.result("energy", ceiling)
+    facts = _facts(best, 0.0 if doubt_about_laws(network) else bound, at_the_limit)
+    order, details = network.order[best.lesson.nodes[1:] - 1], {"target": target, **facts}
+    answer = Answer(best.points, order, upper_bound=ceiling, details={"least_energy": details})
+    # The plan was not chosen for its lifetime, so it makes no claim about that.
+    plan = run_and_judge(job, "least-energy", lambda job: answer)
+    plan = dataclasses.replace(plan, status=Status.FEASIBLE)
+    result = question.result("energy", ceiling, plan, proved=bool(facts["proved"]))
+    return dataclasses.replace(result, energy=best.energy, lower_bound=facts["lower_bound"])
+
+
+def _facts(best: Cheapest, bound: float, at_the_limit: bool) -> dict[str, float]:
+    """What a plan records of its energy."""
+    if bound > best.energy * (1 + SAME_TIME) and not at_the_limit:
+        raise InternalError(
+            f"A plan takes {best.energy:.12g}, under the bound of {bound:.12g} on any. This is a "
+            "fault in relaylife: please report it, with the network."
+        )
+    return {
+        "energy": best.energy,
+        "lower_bound": min(bound, best.energy),
+        "proved": bool(best.job.closes_gap(bound, best.energy)),
+        **spent(best.chain.select(best.lesson.nodes), best.points, best.target),
+    }
+
+
+def _placer(network: Network) -> type[Cheapest]:
+    if not network.chain.has_laws:
+        return Cheapest
+    from relaylife.solvers.least_energy.by_ipopt import ByIpopt
+
+    return ByIpopt
+
+
+def _require_covered(network: Network, question: Question, options: Options) -> None:
+    if question.objective != FIRST_DEATH.name:
+        raise InputError(
+            f"{_SUBJECT} keeps every node alive until the target, so it does not cover objective "
+            f"'{question.objective}'. Use objective '{FIRST_DEATH.name}'."
+        )
+    if question.method not in ("auto", "exact"):
+        raise InputError(f"{_SUBJECT} has a method of its own. Leave method out.")
+    if unmet := " and ".join(sorted(options.special() - {"swap", "optional_relays"})):
+        raise InputError(f"{_SUBJECT} does not cover {unmet}. Leave that out.")
+    known = (*PLAIN_KEYS, *OFF_LINE_KEYS, *LAW_KEYS)
+    require_known(network, _SUBJECT, (*known, "limits"), "Leave that out, or vary 'battery'.")
+    if network.movement:  # The bound would take a move to the limits and one beyond to add up.
+        require_known(network, f"{_SUBJECT} with movement", known)
+    if options.swap:
+        require_size(network.relay_count, MOST_SWAPPED, f"{_SUBJECT} with swap", "Leave swap out.")
+    most = _MOST_TO_CHOOSE if options.optional_relays else _MOST_IN_ORDER
+    require_size(network.relay_count, most, _SUBJECT, "Split the chain.")
