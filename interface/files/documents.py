@@ -33,7 +33,7 @@ def file_name(path: FilePath) -> str:
 
 def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
     """A file's content, refused if over `limit` bytes. The path "-" is standard input."""
-    if not isinstance(path, str | os.PathLike):
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"Expected the path of a file, not {shown(path)}.")
     content = bytearray()
     try:

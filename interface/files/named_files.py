@@ -35,7 +35,7 @@ def with_named_files(
     if _is_table(links):
         from relaylife.files.tables.surveys import read_links
 
-        links = read_links(links, converter)
+        links = read_links(links, sites, converter)
     if links is not None and sites is None:
         raise InputError(
             "links need sites too, each with a position, since relays must get there. Give --sites "
@@ -65,6 +65,12 @@ def _terrain(in_file: Any, overrides: Overrides, converter: Converter) -> dict[s
         keys = omitting(keys, "digests", "window")
     elif keys.get("digests") and "files" in flagged:
         flagged["files"] = _same_files(keys, flagged["files"])
+    is_other_ground = "files" in keys and "files" in flagged and not keys.get("digests")
+    if is_other_ground and keys.get("unit") and "unit" not in flagged:
+        raise InputError(
+            f"The unit {shown(keys['unit'])} was given for the elevation files that --terrain "
+            "replaces. Give --terrain-unit too, even if that is m."
+        )
     if "area" in flagged or overrides.keys() & {*END_FLAGS, "sites"}:
         keys.pop("window", None)  # It was chosen for another area, or for other places.
     if keys.get("closed") and "closed" in flagged:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.problem.fields import NODE_FIELDS, RESERVE_FIELDS, TRANSMITTER_FIELDS
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
+from relaylife.formulations.problem.stated import checked_stated
 from relaylife.formulations.problem.terrain_keys import END_KEYS, TERRAIN_FIELDS
 from relaylife.formulations.values import is_list
 from relaylife.quantities import numerals
@@ -146,7 +147,7 @@ def without_radio(saved: Mapping[str, Any]) -> dict[str, Any]:
 
 def _battery_fills_blanks(document: Mapping[str, Any]) -> bool:
     """In a plan that was made from a table, --battery is only for the rows that had none."""
-    return "battery" in (document.get("stated") or {}).get("own", ())
+    return "battery" in (checked_stated(document.get("stated")) or {}).get("own", ())
 
 
 def with_key(node: Any, key: str, value: Any) -> Any:

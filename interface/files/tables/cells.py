@@ -145,13 +145,13 @@ class Body:
         return np.array(result)
 
     def angles(self, name: str) -> Floats:
-        """The column "latitude" or "longitude" in degrees, with NaN for a blank cell."""
-        header, result = self.columns[name], list[float]()
+        """A column of latitudes or longitudes in degrees, with NaN for a blank cell."""
+        header, angle, result = self.columns[name], name.removeprefix("target_"), list[float]()
         with within(f"the header of column {shown(header.label)}"):
             letter = hemisphere_in(header.unit)
         try:
             for cell in self.texts(name):
-                result.append(degrees_in(cell, name, letter) if cell else math.nan)
+                result.append(degrees_in(cell, angle, letter) if cell else math.nan)
         except InputError as error:
             raise InputError(f"{self.where(len(result), name)}: {error}") from None
         return np.array(result)

@@ -384,7 +384,7 @@ def _require_degrees_agree(plan: Plan, nodes: Body) -> None:
         )
     for names in (ANGLES, TARGET_ANGLES):
         if all(name in expected and name in nodes.columns for name in names):
-            written = np.column_stack([nodes.numbers(name, NUMBER) for name in names])
+            written = np.column_stack([nodes.angles(name) for name in names])
             gaps = geodesy.apart(written, np.column_stack([expected[name] for name in names]))
             if (edited := np.flatnonzero(gaps > _EDITED)).size:
                 row, metres = int(edited[0]), "the position along the route"

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from relaylife.files.documents import file_name, read_bytes
 from relaylife.files.tables import sources
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headers import Column, Finder, Layout, with_units_row
-from relaylife.files.tables.headings import AXES, heading, how_to_skip, unit_in
+from relaylife.files.tables.headings import AXES, end_named, heading, how_to_skip, unit_in
 from relaylife.files.tables.relays import ids_in, node_rows, places_in_degrees
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Rows, Sheet
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
+from relaylife.formulations.values import is_list
 from relaylife.quantities.units import LENGTH, LOSS, Converter
 
 _OF_A_SITE = ("id", "role", "position", *AXES, *ANGLES)
@@ -53,12 +54,20 @@ def read_sites(
             points = np.column_stack([table.filled(name, lengths[name]) for name in lengths])
             positions = points[:, 0] if "position" in lengths else points
             sites = [{"position": position} for position in positions.tolist()]
-        ids = ids_in(table) or [f"S{number + 1}" for number in range(len(sites))]
+        ids = ids_in(table) or [None] * len(sites)
         return [{"id": name, **site} for name, site in zip(ids, sites, strict=True)]
 
 
-def read_links(source: Any, converter: Converter) -> list[dict[str, Any]]:
-    """A link for each row, with its two ends, and its loss in dB or its length in metres."""
+def read_links(source: Any, sites: Any, converter: Converter) -> list[dict[str, Any]]:
+    """A link for each row, with its two ends, and its loss in dB or its length in metres.
+
+    Unless one of the `sites` is called so, a word such as TX or Receiver names that end.
+    """
+    ids = (
+        {str(site.get("id")) for site in sites if isinstance(site, Mapping)}
+        if is_list(sites)
+        else ()
+    )
 
     def fitness(rows: Rows) -> int:
         return max((len(_link_columns(row)) for row in rows), default=0)
@@ -72,6 +81,7 @@ def read_links(source: Any, converter: Converter) -> list[dict[str, Any]]:
         columns: dict[str, list[Any]] = {end: table.texts(end) for end in ("from", "to")}
         for end, names in columns.items():
             table.refuse(end, np.array(names) == "", "the cell is blank. Name a site or an end.")
+            names[:] = [name if name in ids else end_named(name) or name for name in names]
         kinds = {n: kind for n, kind in (("loss", LOSS), ("length", LENGTH)) if n in table.columns}
         values = {name: table.numbers(name, kind) for name, kind in kinds.items()}
         table.refuse(

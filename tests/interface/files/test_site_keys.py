@@ -32,7 +32,7 @@ ON_A_MAP = {key: value for key, value in LINE.items() if key != "distance"} | {
     "relays": [{"lat": 45, "lon": 10, "battery": "5000 J"}],
 }
 SITES = [{"id": "07", "position": "300 m"}, {"id": "=B", "position": "500 m"}]
-LINKS = "From,To,Path loss (dB),distance (m)\ntransmitter,07,100,300\nreceiver,07,120,600\n"
+LINKS = "From,To,Path loss (dB),distance (m)\nTX,07,100,300\nReceiver,07,120,600\n"
 
 
 def written(name, content):

@@ -105,6 +105,10 @@ def test_heights_in_feet_and_the_rows_of_the_ends():
     network = load("t.csv", **flags, terrain_unit="ft")
     assert (network.transmitter_height, network.height, network.receiver_height) == (7, 3, 9)
     assert network.dimension == 2
+    file = written("n.json", NETWORK | {"terrain": {"files": "feet.asc", "unit": "ft"}})
+    with pytest.raises(InputError, match="Give --terrain-unit too"):
+        load(file, terrain="hill.asc")
+    assert load(file, terrain="hill.asc", terrain_unit="m").terrain["unit"] == "m"
 
 
 def test_a_height_is_never_taken_for_an_altitude_nor_the_reverse():
@@ -138,7 +142,7 @@ def test_the_terrain_gives_a_route_its_heights():
     )
     assert (high == flat, high.dimension, high.receiver_height) == (True, 1, 5)
     save_plan(solve(high), "plan.csv")
-    assert load("plan.csv") == high == load(high.to_frame())
+    assert load("plan.csv") == high == load(read("plan.csv").plan.to_frame())
 
 
 def test_a_data_sheet_gives_the_frequency():
