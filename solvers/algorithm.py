@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import math
 import re
 import signal
 import sys
@@ -18,7 +19,7 @@ import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import InputError, described, is_interrupt, within
-from relaylife.formulations.physics.tolerances import SLACK
+from relaylife.formulations.physics.tolerances import SAME_TIME, SLACK
 from relaylife.formulations.problem.fleets import is_reordered
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.placements import checked_order, checked_positions
@@ -205,6 +206,24 @@ def as_algorithm(given: Callable[..., Any]) -> Algorithm:
     return Algorithm(
         given, re.sub(r"\W", "", str(name or type(given).__name__))[:100] or "function"
     )
+
+
+def take_bound(answer: Answer, proof: Answer, job: Job) -> None:
+    """Give a function's answer the bound of our own, with what says where that holds.
+
+    On terrain it holds among the cells that were tried, and a function may do better elsewhere.
+    """
+    network, bound = job.network, proof.upper_bound
+    if network.terrain and not network.sites and answer.points is not None and bound is not None:
+        order = network.order if answer.order is None else answer.order
+        deaths = replay(network, network.listed(answer.points, order), order).deaths
+        if job.objective.lifetime(deaths) > bound * (1 + SAME_TIME):
+            answer.notes.append("This plan outlasts the best on our sites, so it has no bound.")
+            answer.upper_bound = math.inf
+            return
+    answer.upper_bound, answer.multipliers = bound, proof.multipliers
+    answer.why_infeasible = proof.why_infeasible
+    answer.details |= {key: proof.details[key] for key in ["sites"] if key in proof.details}
 
 
 def called_in_time(job: Job, work: Callable[[], _Result]) -> _Result | None:

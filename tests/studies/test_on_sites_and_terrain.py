@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -133,7 +132,7 @@ def test_a_study_of_the_antennas_height_resumes_after_its_files_have_moved(hills
     moved = Network(**hills | {"terrain": {"files": [elevation.rename(tmp_path / "moved.asc")]}})
     assert study(spec | {"network": moved}, tmp_path / "out").summary == done.summary
     with pytest.raises(InputError, match="start does not cover terrain"):
-        study({"network": moved, "start": "uniform"}, Path(tmp_path / "other"))
+        study({"network": moved, "start": "uniform"}, tmp_path / "other")
 
 
 def on_sites(seed, **keys):
@@ -193,3 +192,12 @@ def test_decisions_on_sites_agree_with_trying_every_choice(keys):
 def test_a_function_must_choose_sites():
     with pytest.raises(InputError, match=r"illegal placement: .* site"):
         solve(on_sites(0), method=lambda network: network.positions)
+
+
+def test_a_function_may_beat_the_best_of_thinned_sites(hills):
+    best = solve(Network(**hills))
+    thinned = Network(**hills | {"terrain": hills["terrain"] | {"spacing": 400}})
+    ours, mine = solve(thinned), solve(thinned, method=lambda _: best.positions)
+    assert mine.lifetime == best.lifetime > ours.upper_bound
+    assert mine.status == "feasible"
+    assert solve(thinned, method=lambda _: ours).details["sites"] == ours.details["sites"]

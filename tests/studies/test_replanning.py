@@ -75,3 +75,23 @@ def test_a_flag_replaces_the_homes_that_a_replan_gave_each_relay_but_not_their_r
     assert read(tmp_path / "again.json", {"home": "0"}).network.home == 0
     with pytest.raises(InputError, match="has fixed the reserves"):
         read(tmp_path / "again.json", {"reserve": "20%"})
+
+
+def test_a_replan_pays_the_networks_own_laws():
+    """The spare stays put at first. Each move costs 0.5 to set off, the way home too."""
+    network = Network(
+        distance=2,
+        power="Max(d**2, d**4)",
+        movement="0.5 + d",
+        transmitter_battery=10,
+        positions=[0, 0],
+        batteries=[13, 20],
+        home="start",
+    )
+    plan = solve(network, method=lambda _: ([1, 0], [0]), optional_relays=True)
+    assert plan.lifetime == pytest.approx(10)
+    assert replan(plan, 4, method="stay", optional_relays=False).network.batteries[0] == 7.5
+    again = replan(plan, 4, failed="R1")
+    # The transmitter has 6 left for a hop x, and the spare 19 - 2x for the hop of 2 - x.
+    x = again.positions[0]
+    assert again.lifetime == pytest.approx(6 / x**2) == pytest.approx((19 - 2 * x) / (2 - x) ** 4)

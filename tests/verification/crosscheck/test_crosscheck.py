@@ -262,3 +262,15 @@ def test_every_argument_on_the_command_line(cli):
     assert [cli(*given, *more).code for more in ([], ["--reference", "mine.py:stay"])] == [1, 0]
     for flags in (["--ratio", "two"], ["--networks", "mine.py:none"], ["--worst", "mine.py"]):
         assert cli(*given, *flags).code == 2
+
+
+def test_networks_with_laws_of_their_own():
+    def as_if_square(network):
+        return solve(network.replace(power="d**2")).positions
+
+    laws = [LINE.replace(friction=0, power=law) for law in ("3*d**2", "Max(d**2, 16*d**4)")]
+    found = crosscheck(as_if_square, networks=laws)
+    assert (found.network, found.worst_network) == (laws[1], laws[1])
+    assert found.worst_ratio == pytest.approx(true_ratio(as_if_square, laws[1]))
+    assert ("power" in found.never_tried, "movement" in found.never_tried) == (False, True)
+    assert crosscheck("dp", grid=6, networks=laws)
