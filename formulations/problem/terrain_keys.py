@@ -70,6 +70,8 @@ def checked_terrain(given: Any, places: Callable[[], Any]) -> TerrainKeys:
         raise InputError("terrain.digests must have one entry for each file. Leave it out.")
     keys["digests"] = tuple(map(str, digests))
     keys |= {key: _box(keys[key], f"terrain.{key}") for key in ("area", "window") if key in keys}
+    if not isinstance(keys.get("unit", ""), str):
+        raise InputError(f"terrain.unit must be a unit such as 'ft', not {shown(keys['unit'])}.")
     if "spacing" in keys:
         keys["spacing"] = amount(keys["spacing"], "terrain.spacing")
     if "closed" in keys:  # An empty list records that areas were given, and none was in the window.
@@ -106,7 +108,7 @@ def _closed_areas(given: Any) -> tuple[ReadOnlyDict, ...]:
             if "rings" in kept:
                 return ReadOnlyDict(kept, rings=tuple(map(points, kept["rings"])))
             return ReadOnlyDict(kept, centre=points([kept["centre"]])[0])
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise InputError(f"{field} must give each point as [latitude, longitude].") from None
 
     if not is_list(given):
