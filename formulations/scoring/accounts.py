@@ -223,8 +223,7 @@ def among_sites(network: Network, details: Mapping[str, Any]) -> str:
     if not isinstance(facts := details.get("sites"), Mapping):
         return " among the sites that were tried"
     count = whole(facts.get("count"), "details.sites.count", 0, 10**9)
+    noun, where = ("site", "route") if network.dimension == 1 else ("open cell", "area")
     if spacing := number(facts.get("spacing", 0), "details.sites.spacing"):
-        sites = f"{counted(count, 'site')}, the highest in every {spacing:g} m"
-    else:
-        sites = f"the {counted(count, 'site' if network.dimension == 1 else 'open cell')}"
-    return f" among {sites} of the {'route' if network.dimension == 1 else 'area'}"
+        return f" among {counted(count, noun)}, the highest in every {spacing:g} m"
+    return f" among the {counted(count, noun)} of the {where}"

@@ -114,6 +114,8 @@ def _drawn(plan: Plan) -> Figure:
         if has_energies:
             draw_nodes(panels[-1], network, run, accounted_until(plan))
         title = headline(plan)
-        title = textwrap.fill(title + ", for an extended model" * plan.extended, 100)
-    figure.suptitle(title, fontsize=13 if run else 10, **style.LITERAL)
+        title = textwrap.fill(title + ", for an extended model" * plan.extended, 110)
+    figure.suptitle(
+        title, fontsize=10 if run is None else 13 if len(title) < 90 else 11, **style.LITERAL
+    )
     return figure

@@ -15,7 +15,17 @@ from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import node_label
 from relaylife.formulations.scoring.evaluation import Replay
 from relaylife.plots import style
-from relaylife.plots.style import BLUE, GREEN, GREY, LITERAL, MAX_DRAWN, ORANGE, SKY, VERMILION
+from relaylife.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    BACKED,
+    LITERAL,
+    MAX_DRAWN,
+    ORANGE,
+    SKY,
+    VERMILION,
+)
 from relaylife.quantities.display import duration, length_unit
 
 MAX_STEPS_DRAWN = 6
@@ -87,7 +97,7 @@ def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
             rows.append(f"at {duration(time, network.units)}" if step else "plan")
             axes.plot([0, network.distance], [row, row], color=BLUE, linewidth=1, zorder=1)
             _moves(axes, _at_height(before[live], row - 1), _at_height(after[live], row))
-            _targets(axes, _at_height(after[live], row), size, label=row == 1)
+            draw_targets(axes, _at_height(after[live], row), size, label=row == 1)
             if not live.all():
                 label = "dead" if step == steps[-1] else None
                 axes.plot(*_at_height(after[~live], row).T, "x", c=VERMILION, ms=size, label=label)
@@ -122,7 +132,7 @@ def _in_plane(axes: Any, network: Network, run: Replay | None, pair: list[int]) 
             _draw_moves(axes, starts, points, size)
         else:
             _moves(axes, starts, points)
-        _targets(axes, points[1:-1], size, label=True)
+        draw_targets(axes, points[1:-1], size, label=True)
         draw_names(axes, network, run, points[1:-1])
     unit, names = length_unit(network.units), _MAP_AXES if network.earth else "xyz"
     axes.set(xlabel=unit.heading(names[pair[0]]), ylabel=unit.heading(names[pair[1]]))
@@ -161,7 +171,7 @@ def draw_sites(
     axes.plot(*points[style.sample(count)].T, "s", label=label, **look)
     for site, point in zip(network.sites if count <= style.MAX_NAMED else (), points, strict=False):
         above = {"xytext": (0, 8), "textcoords": "offset points", "ha": "center", "va": "bottom"}
-        axes.annotate(style.short(site["id"]), point, size=8, c=GREEN, **above, **LITERAL)
+        axes.annotate(style.short(site["id"]), point, size=8, c=GREEN, **above, **BACKED, **LITERAL)
     if network.links:
         linked = np.isfinite(network.links.lengths)
         pairs = np.argwhere(np.triu(linked | linked.T, 1))
@@ -175,7 +185,7 @@ def draw_sites(
             )
         label = "measured link" + f" ({len(drawn)} of {len(pairs):,})" * (len(drawn) < len(pairs))
         axes.add_collection(
-            LineCollection(list(lines), colors=GREEN, lw=0.6, alpha=0.6, zorder=0.9, label=label)
+            LineCollection(list(lines), colors=GREEN, lw=0.6, alpha=0.4, zorder=0.9, label=label)
         )
 
 
@@ -185,7 +195,8 @@ def draw_ends(axes: Any, points: Floats) -> None:
         axes.plot(*point, marker, color="black", markersize=9, zorder=3, label=label)
 
 
-def _targets(axes: Any, points: Floats, size: float, *, label: bool) -> None:
+def draw_targets(axes: Any, points: Floats, size: float, *, label: bool) -> None:
+    """Mark where the plan puts the relays."""
     axes.plot(*points.T, "o", c=BLUE, ms=size, zorder=4, label="in the plan" if label else None)
 
 
@@ -228,7 +239,9 @@ def draw_names(axes: Any, network: Network, run: Replay, points: Floats, span: f
     ).any():  # Side by side they would overlap.
         place["rotation"] = 90
     for label, centre in zip(labels, centres, strict=True):
-        axes.annotate(label, centre, textcoords="offset points", fontsize=9, **place, **LITERAL)
+        axes.annotate(
+            label, centre, textcoords="offset points", fontsize=9, **place, **BACKED, **LITERAL
+        )
     return letters if "rotation" in place else 1
 
 

@@ -16,6 +16,8 @@ MAX_DRAWN = 2000
 LEGEND: dict[str, Any] = {"ncols": 8, "frameon": False, "fontsize": 9, "columnspacing": 1.2}
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For users' text, so that $x$ is not typeset."""
+BACKED: dict[str, Any] = {"bbox": {"fc": "white", "alpha": 0.7, "lw": 0, "pad": 1}, "zorder": 3.5}
+"""For text that must be legible over lines or relief."""
 
 
 def short(name: str) -> str:

@@ -93,14 +93,9 @@ def _lines_over_terrain(
     records = node_records(network, run)
     for leg, called in (("out", "move"), ("home", "way home")):
         for k, corners in ways_over_terrain(network, run, homeward=leg == "home").items():
-            if np.ptp(corners[:, :2], axis=0).any():
-                keys = {
-                    f"way_{leg}": "length_m",
-                    f"ascent_{leg}": "ascent_m",
-                    f"time_{leg}": "takes_s",
-                }
-                about = {"role": "move", "leg": leg, **_figures(records[k], keys)}
-                yield Shape(f"{called} of {names[k]}", corners, about)
+            keys = {f"way_{leg}": "length_m", f"ascent_{leg}": "ascent_m", f"time_{leg}": "takes_s"}
+            about = {"role": "move", "leg": leg, **_figures(records[k], keys)}
+            yield Shape(f"{called} of {names[k]}", corners, about)
     for k, record in enumerate(records):
         about = {"role": "hop", **_figures(record, _OF_A_HOP)}
         yield Shape(f"{names[k]} to {names[k + 1]}", places[k : k + 2], about)

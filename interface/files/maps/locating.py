@@ -52,19 +52,19 @@ def map_of(network: Network, subject: str = "A map") -> FlatMap | Track:
 
 
 def ways_over_terrain(network: Network, run: Replay, *, homeward: bool) -> dict[int, Floats]:
-    """For each node of a replay that has a way out, or one home, the places of its corners."""
+    """For each node of a replay that goes out, or home, the places of its way's corners."""
     assert run.survey is not None
     assert run.chain.equipment is not None
     earth, found = map_of(network), {}
     for node, way in enumerate(run.survey.home if homeward else run.survey.out):
-        if way is None:
-            continue
         target = run.points[0][node]
         ends = (
             (target, run.chain.equipment.homes[node])
             if homeward
             else (run.chain.start[node], target)
         )
+        if way is None or np.array_equal(*ends):
+            continue
         if isinstance(earth, Track):
             found[node] = earth.part(*ends).places
         elif not way.length:

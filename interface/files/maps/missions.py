@@ -95,9 +95,9 @@ def write_missions(
             "for ground vehicles, and drive straight from one waypoint to the next."
         )
     if contents and plan.network.terrain:
-        said += " A return to launch would go straight, past neither slopes nor closed areas"
-        has_home = plan.survey and any(plan.survey.home)
-        said += f", so load the one that ends in {_HOME} to drive home." if has_home else "."
+        said += " A return to launch goes straight, whatever the slopes and the closed areas."
+    if any(file.stem.endswith(_HOME) for file in contents):
+        said += f" To drive home around them, load the mission whose name has {_HOME}."
     if worst_error:
         said += f" To fit {_MOST_ITEMS} items, they follow the route to within {worst_error:.2f} m."
     if stale:
@@ -120,7 +120,7 @@ def _ways(plan: Plan) -> Iterator[tuple[int, str, Floats]]:
         )
     direct = map_of(network).ways(run.chain.start[1:-1], run.points[0][1:-1])
     out, home = dict(enumerate(direct, 1)), {}
-    if network.terrain:  # Only a fixed relay has no way of its own, and it stays where it is.
+    if network.terrain:  # A relay with no way over it stays where it is.
         out |= ways_over_terrain(network, run, homeward=False)
         home = ways_over_terrain(network, run, homeward=True)
     for ending, ways in (("", out), (_HOME, home)):

@@ -83,17 +83,15 @@ def site_facts(plan: Plan) -> list[tuple[str, str]]:
     if area := plan.details.get("sites", {}).get("area"):
         sides = ",".join(f"{round(side, 5):.10g}" for side in area)
         lines.append(("Area", f"{sides} (south, west, north, east)"))
-    best = max((row["lifetime"] for row in rows), default=0.0)
-    unit = display.time_unit(best, plan.network.units)
     for row in rows:
-        lifetime, proved = row["lifetime"], row["proved"]
-        said = "no link" if proved else "no link found"
-        if lifetime == math.inf:
-            said = "without end"
-        elif lifetime:
-            said = f"{'' if proved else 'at least '}{unit.number(lifetime)} {unit.name}".rstrip()
-            said += f" ({lifetime / best:.2%} of the best)" * (lifetime < best < math.inf)
-        lines.append((f"With {counted(row['relays'], 'relay')}", said))
+        lifetime, best, proved = row["lifetime"], rows[-1]["lifetime"], row["proved"]
+        said = "at least " * (not proved) + duration(lifetime, plan.network.units, exact=True)
+        said += f", {lifetime / best:.2%} of the best" if 0 < lifetime < best < math.inf else ""
+        none = "no link" if proved else "no link found"
+        lines.append((f"With {counted(row['relays'], 'relay')}", said if lifetime else none))
+    most = min(plan.network.relay_count, (plan.network.max_hops or math.inf) - 1)
+    if rows and plan.status == "optimal" and rows[-1]["relays"] < most:
+        lines.append(("With more", "no gain"))
     return lines
 
 
