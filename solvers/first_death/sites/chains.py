@@ -4,9 +4,9 @@ This is Lifetime-DP as a decision: a breadth-first search, one hop a layer, from
 A *state* says which relays the chain has used so far, and which of them is its last. The chain
 that is found has the fewest hops.
 
-Equal relays may share a site, where the hop between them has no length. So a site that one of them
-has reached need not be reached again by the next, and any that a chain must use and does not need
-can stand beside one that it does.
+Equal relays may share a site, where the hop between them has no length. So those that a chain must
+use and does not need can stand beside one that it does. And a site that has been reached need not
+be reached again by an equal relay after more have been used.
 """
 
 import functools
@@ -55,6 +55,10 @@ class _Layer(NamedTuple):
     """By the relays between that end and this place."""
     parent: Indices
     """A row of the layer before."""
+
+
+def _plus(used: tuple[int, ...], g: int, more: int) -> tuple[int, ...]:
+    return (*used[:g], used[g] + more, *used[g + 1 :])
 
 
 class Trial:
@@ -126,7 +130,7 @@ class Trial:
             used = used if pool == first else (0,) * len(pools[pool])
             for g, group in enumerate(pools[pool]):
                 if used[g] < len(group.nodes):
-                    yield pool, g, (*used[:g], used[g] + 1, *used[g + 1 :])
+                    yield pool, g, _plus(used, g, 1)
             if not (optional or all(used)):
                 break
 
@@ -167,10 +171,10 @@ class Trial:
             pool, g, used = state
             if pool in (0, len(self.lineup.pools) - 1):
                 continue
-            fewer = pool, g, (*used[:g], used[g] - 1, *used[g + 1 :])
             done = self.reach[self.kind_of(state)] < 0
-            for earlier in (state, fewer):
-                done |= self.done.get((backward, earlier), False)
+            spare = [h for h, count in enumerate(used) if count > (not self.lineup.optional)]
+            for fewer in (used, *(_plus(used, h, -1) for h in spare)):
+                done |= self.done.get((backward, (pool, g, fewer)), False)
             spots = np.flatnonzero(useful & ~done)
             parents = self._linked(layer, leading, state, spots, backward)
             spots, parents = spots[parents >= 0], parents[parents >= 0]

@@ -84,7 +84,7 @@ class Places:
         self.alpha = chain.alpha
         self.power_steps, equipment = chain.equipment.power_steps, chain.equipment
         columns = [each.tolist() for each in node_columns(network, network.order).values()]
-        figures = zip(map(repr, chain.start.tolist()), *columns, strict=False)
+        figures = zip(map(repr, (chain.start + 0.0).tolist()), *columns, strict=False)
         self.kinds = _numbered(["transmitter", *list(figures)[1:], "receiver"])
         firsts = np.unique(self.kinds, return_index=True)[1]
         if (len(firsts) - 2) * len(sites) > MAX_STANDS:

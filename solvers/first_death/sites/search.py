@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats, Indices, lengths
+from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.tolerances import LONGEST, NOTICEABLE, SAME_TIME, SHORTEST
 from relaylife.solvers.first_death.sites.chains import Group, Lineup, Pool, Stop, Trial
 from relaylife.solvers.first_death.sites.places import FEW_PLACES, Places
@@ -161,26 +161,33 @@ class Search:
                 if (value := self.value(stops)) > best.value:
                     best.value, best.stops = value, stops
                     self.report()
-                    if polish and len(self.ladder) > 1:
+                    if polish and within is not self.ladder[0]:
                         self._polish(lineup, best)
                 before, low = low, min(max(best.value, level), LONGEST)
                 stride = 4 * math.log(low / before) if before else 1.0
                 stride = math.inf if high < best.bound else min(stride, 100.0)
                 stride = min(stride, math.log(high / low) / 2)
             self.report()
+        if polish and within is self.ladder[0] and within is not self.all:
+            self._polish(lineup, best)
 
     def _polish(self, lineup: Lineup, best: Best) -> None:
         """Improve a chain among the places near its own, and again, until it stays as it is."""
         before = 0.0
         while best.value > before:
             before = best.value
-            self.climb(lineup, best, self._near(best.stops), polish=False)
+            self.climb(lineup, best, self._around(best), polish=False)
 
-    def _near(self, stops: list[Stop]) -> Indices:
-        flat, near = self.places.table[:, :2], [self.places.own]
-        for place in {place for _, place in stops[1:-1]}:
-            near.append(np.argpartition(lengths(flat - flat[place]), _NEIGHBOURS)[:_NEIGHBOURS])
-            self.places.work.spend(2 * len(flat))
+    def _around(self, best: Best) -> Indices:
+        return self._near(self.places.table[list({place for _, place in best.stops[1:-1]})])
+
+    def _near(self, points: Floats) -> Indices:
+        """The places nearest to these points on the map, and those that are no sites."""
+        (east, north), near = self.places.table[:, :2].T.copy(), [self.places.own]
+        for x, y in points[:, :2]:
+            squares = (east - x) ** 2 + (north - y) ** 2
+            near.append(np.argpartition(squares, _NEIGHBOURS)[:_NEIGHBOURS])
+            self.places.work.spend(len(east))
         return np.unique(np.concatenate(near))
 
     def _by_start(self) -> list[int]:
@@ -252,14 +259,16 @@ class Search:
         self._move_least(self.lineup(singly, whole.max_hops, optional=False), level, best)
 
     def _move_least(self, lineup: Lineup, level: float, best: Best) -> None:
-        kinds, at = self.kinds_and_places(best.stops)
-        moved = np.sum(self.places.moves(kinds, at))
-        reach = self.reach(level, self.all)
-        for kind in range(1, len(reach) - 1):
-            reach[kind, self.places.moves(kind, self.all) > moved * (1 + SAME_TIME)] = -1.0
-        stops = Trial(self.places, lineup, self.all, reach, thrifty=True).chain()
-        if stops and (value := self.value(stops)) >= best.value * (1 - SAME_TIME / 2):
-            best.value, best.stops = value, stops
+        """Among many places it tries thinned ones, and those near the starts and the chain."""
+        within, last = self.all, math.inf
+        while (moved := self.places.moves(*self.kinds_and_places(best.stops)).sum()) < last:
+            last, kinds = moved, self.kinds_and_places(best.stops)[0]
+            if len(self.ladder) > 1:
+                starts = self._near(self.places.starts[np.unique(kinds)])
+                within = np.unique(np.concatenate([self.ladder[0], starts, self._around(best)]))
+            stops = Trial(self.places, lineup, within, self.reach(level, within), True).chain()
+            if stops and (value := self.value(stops)) >= best.value * (1 - SAME_TIME / 2):
+                best.value, best.stops = value, stops
 
 
 def _nodes(bundle: Iterable[Group]) -> tuple[int, ...]:
