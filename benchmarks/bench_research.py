@@ -65,9 +65,10 @@ def crosschecks():
         own.clear()
         started = time.process_time()
         found = crosscheck(timed, grid=grid)
-        whole = (time.process_time() - started) / found.tried
+        tried = found.tried + found.climbed
+        whole = (time.process_time() - started) / tried
         assert found
-        yield method, grid, found.tried, 1e3 * np.mean(own), 1e3 * whole, whole / np.mean(own)
+        yield method, grid, tried, 1e3 * np.mean(own), 1e3 * whole, whole / np.mean(own)
 
 
 if __name__ == "__main__":

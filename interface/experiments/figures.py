@@ -1,6 +1,7 @@
 """A study's figure: mean lifetime along the longest sweep, a line per method."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -70,7 +71,12 @@ def lifetime_figure(summary: Sequence[Row], units: str | None = None) -> Figure:
             unit.heading("mean lifetime" if any(r["std"] for r in rows) else "lifetime")
         )
     if len(names) > 1:
-        figure.legend(handles.values(), handles, loc="outside right center", frameon=False)
+        figure.legend(
+            handles.values(),
+            [_wrapped(name, 30) for name in handles],
+            loc="outside right center",
+            frameon=False,
+        )
     notes = []
     if any(row["std"] for row in summary):
         notes.append("Narrow bars: 95% interval of the mean. Shading: ±1 standard deviation.")
@@ -108,9 +114,9 @@ def draw_line(axes: Axes, rows: Sequence[Row], across: str, style: int, ticks: l
     if partial := [k for k, row in enumerate(rows) if row.get("failed")]:
         axes.plot(np.take(x, partial), mean[partial], "x", color="black", markersize=9, zorder=5)
     if not numeric:
-        crowded = sum(len(label(tick)) for tick in ticks) > 30
         every = slice(None, None, math.ceil(len(ticks) / 24))
-        names = list(map(label, ticks))[every]
+        names = [_wrapped(label(tick), 16) for tick in ticks][every]
+        crowded = sum(min(len(name), 16) for name in names) > 40
         axes.set_xticks(range(len(ticks))[every], names, rotation=90 if crowded else 0)
         axes.set_xlim(-0.5, len(ticks) - 0.5)
     return axes.plot(
@@ -137,8 +143,13 @@ def _finish(axes: Axes, rows: Sequence[Row], across: str, title: str) -> None:
             axes.set_xscale("log")
         elif isinstance(ticks[0], int):
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.set_title(title, fontsize="medium")
+    axes.set_title(_wrapped(title, 45), fontsize="medium")
     axes.grid(alpha=0.25)
+
+
+def _wrapped(text: str, width: int) -> str:
+    """A label on a few short lines, since a law can be long."""
+    return textwrap.fill(text, width, max_lines=4, placeholder=" ...")
 
 
 def _column(rows: Sequence[Row], key: str) -> Any:

@@ -20,7 +20,7 @@ from relaylife.formulations.problem.network import Network
 from relaylife.formulations.tabular import inline_toml
 from relaylife.formulations.values import is_list
 from relaylife.quantities.numerals import unquoted
-from relaylife.quantities.units import KINDS, Converter
+from relaylife.quantities.units import KINDS, TERRAIN_KINDS, Converter
 from relaylife.solvers.methods import MethodChoice, method_choices
 from relaylife.solvers.plan import carried_over, require_plain
 from relaylife.studies.sweep.design import Design
@@ -87,7 +87,7 @@ def _design(document: Any, folder: Path, own: list[MethodChoice], *, typed: bool
 
 def _in_si(value: Any, key: str, converter: Converter, voltage: float | None, typed: bool) -> Any:
     """A spec, or the value of one of its keys, with each quantity as a number in SI."""
-    kind = KINDS.get(key.removeprefix("transmitter_"))
+    kind = (KINDS | TERRAIN_KINDS).get(key.removeprefix("transmitter_"))
     if isinstance(value, Mapping):  # The ends and the step of a range are of its key's kind.
         return {
             name: _in_si(item, key if kind else str(name), converter, voltage, typed)

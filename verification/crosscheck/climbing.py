@@ -13,7 +13,7 @@ from typing import NamedTuple
 from relaylife.formulations.problem.network import Network
 from relaylife.verification.crosscheck.networks import paper_network
 
-_ROUNDS = (12, 6, 3, 1)
+_CLIMBERS_BY_ROUND = (12, 6, 3, 1)
 """How many climbers go on in each round. The rounds share the trials equally."""
 _LEAST_STEP, _LONGEST_STEP = 0.003, 10.0
 """Steps are drawn evenly on a logarithmic scale. One multiplies an energy by up to e**step."""
@@ -58,12 +58,12 @@ def climb(
         ranks[network.relay_count] += 1
         ranked.append((ranks[network.relay_count], found, network))
     # The worst network of each size comes first, then the second worst of each, and so on.
-    ranked = sorted(ranked, key=lambda each: each[0])[: _ROUNDS[0]]
+    ranked = sorted(ranked, key=lambda each: each[0])[: _CLIMBERS_BY_ROUND[0]]
     climbers = [_Climber(found, start.distance, _numbers(start)) for _, found, start in ranked]
     seen = {climber.numbers for climber in climbers}
-    for count in _ROUNDS:
+    for count in _CLIMBERS_BY_ROUND:
         climbers = climbers[:count]
-        wanted = math.ceil(trials / len(_ROUNDS) / len(climbers))
+        wanted = math.ceil(trials / len(_CLIMBERS_BY_ROUND) / len(climbers))
         for place, climber in enumerate(climbers):
             climbers[place] = _climbed(climber, seen, badness, most_relays, wanted, chance)
             if climbers[place].badness == math.inf:

@@ -303,13 +303,16 @@ class _Search:
                 strategy = drawn.networks(min(relays, most_relays), grid)
                 self._sample(strategy, math.ceil(share * count), 3 * self.seed + stage)
 
-        def badness(network: Network) -> float | None:
-            finding = self._finding(network, _CLIMBING)
-            return finding.badness if finding else None
+        # Where the ratio allowed varies, the worst ratio need not be the nearest to a fault.
+        for measure in ("badness", "ratio") if callable(examiner.ratio) else ("badness",):
 
-        if self._may_get_worse():
-            sampled = [(each.badness, each.network) for each in self.findings.values()]
-            climb(sampled, badness, most_relays, count * _CLIMBS_A_SAMPLE, self.seed)
+            def measured(network: Network, measure: str = measure) -> float | None:
+                finding = self._finding(network, _CLIMBING)
+                return None if finding is None else getattr(finding, measure)
+
+            if self._may_get_worse():
+                starts = [(getattr(each, measure), each.network) for each in self.findings.values()]
+                climb(starts, measured, most_relays, count * _CLIMBS_A_SAMPLE, self.seed)
         if self.smallest is None and (wrong := self._first_wrong()):
             shrunk = plainer(wrong.network, lambda network: bool(self._fault(network, _SHRINKING)))
             self.smallest = self._fault(shrunk, _SHRINKING)
