@@ -153,27 +153,31 @@ def _sign(tree: Tree) -> int:
     match tree:
         case ("Max", operand, ("*", -1.0, other)) if operand == other:
             return 1
-        case ("If", _, then, otherwise):
-            return _sign(then) if _sign(then) == _sign(otherwise) else 0
     part = Law("", tree).symbolic()
     return 1 if part.is_nonnegative else -1 if part.is_nonpositive else 0
 
 
 def _as_maximum(tree: Tree) -> Tree:
     """A Piecewise as the Max of its pieces, if samples agree, on both sides of each joint too."""
-    _, condition, then, otherwise = tree
-    if not isinstance(otherwise, tuple | str) and math.isnan(otherwise):  # No condition is True.
-        return then
+    pieces, conditions, waiting = [], [], [tree]
+    for part in waiting:
+        if isinstance(part, tuple) and part[0] == "If":
+            conditions.append(Law("", part[1]))
+            waiting += part[2:]
+        elif not (isinstance(part, float) and math.isnan(part)):  # NaN stands for no piece at all.
+            pieces.append(part)
     lengths = np.append(0.0, np.geomspace(1e-12, 1e12, 5_000))
-    for _ in range(7):
-        joints = np.flatnonzero(np.diff(Law("", condition)(lengths)))[:100]
+    for condition in conditions * 7:  # Each round closes in on the joints a hundredfold.
+        joints = np.flatnonzero(np.diff(condition(lengths)))[:10]
         lengths = np.union1d(lengths, np.linspace(lengths[joints], lengths[joints + 1], 100))
-    pieces, larger = Law("", tree), Law("", ("Max", then, otherwise))
-    differ = ~np.isclose(pieces(lengths), larger(lengths), rtol=_SAME_DRAW, atol=0, equal_nan=True)
+    larger = Law("", functools.reduce(lambda a, b: ("Max", a, b), dict.fromkeys(pieces)))
+    values = Law("", tree)(lengths)
+    differ = ~np.isnan(values) & ~np.isclose(values, larger(lengths), rtol=_SAME_DRAW, atol=0)
     if differ.any():
+        text = read_law(larger.symbolic(), "The Max").text
         raise InputError(
             f"has a Piecewise, which at d = {lengths[differ.argmax()]:.6g} is not the larger of "
-            f"its pieces. If it should be, write '{read_law(larger.symbolic(), 'The Max').text}'"
+            "its pieces" + f". If it should be, write '{text}'" * text.startswith("Max")
         )
     return larger.tree
 

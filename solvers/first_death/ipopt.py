@@ -242,3 +242,5 @@ def _settle_feasibility(job: Job, answer: Answer) -> None:
     lifetime, points = repaired(model.origin.chain, current_points(model, network), _AN_INSTANT)
     if lifetime > 0:
         answer.points = points
+    elif chain.has_laws:  # Here `auto` is this method.
+        answer.reason = "IPOPT found no placement that carries the link. Try more starts or range."

@@ -113,8 +113,8 @@ def _descend_smoothed(
 def endless_error() -> InputError:
     """The error for a link that never dies."""
     return InputError(
-        "This link never dies: nodes on mains power can carry it alone, so IPOPT has no finite "
-        "optimum to find. Use method 'auto'."
+        "This link never dies: it can be placed so that no battery drains, as with nodes on mains "
+        "power. So IPOPT has no finite optimum to find. Use method 'auto'."
     )
 
 

@@ -19,7 +19,7 @@ from relaylife.solvers.nlp import ipopt_options
 from relaylife.solvers.nlp.program import Program
 
 _MUMPS = threading.Lock()  # IPOPT's linear solver is not thread-safe.
-_SOLVED, _STEP_TOO_SMALL, DIVERGING, STOPPED_BY_CLOCK, _INVALID_OPTION = 0, 3, 4, 5, -12
+_SOLVED, _STEP_TOO_SMALL, STOPPED_BY_CLOCK, _INVALID_OPTION = 0, 3, 5, -12
 SLOW_TO_BEGIN = 1_000
 """Above this many relays, the time limit is also checked between the steps of setting IPOPT up."""
 _AT_A_KINK = 1e-5
@@ -32,7 +32,7 @@ _STATUSES = {
     1: "solved to an acceptable level",
     2: "locally infeasible",
     _STEP_TOO_SMALL: "step too small",
-    DIVERGING: "diverging",
+    4: "diverging",
     STOPPED_BY_CLOCK: "out of time",
     -1: "iteration limit",
     -2: "restoration failed",

@@ -16,7 +16,7 @@ from relaylife.formulations.tabular import Columns, Tabular, by_column, text_tab
 from relaylife.formulations.values import switch
 from relaylife.solvers.job import OUT_OF_TIME, SharedLimit
 from relaylife.solvers.nlp.descent import RESCALINGS, failure_notes, in_turn
-from relaylife.solvers.nlp.ipopt import DIVERGING, Run, minimise, require_cyipopt
+from relaylife.solvers.nlp.ipopt import Run, minimise, require_cyipopt
 from relaylife.solvers.nlp.ipopt_options import accepted_options, staying_near
 from relaylife.solvers.nlp.program import Program
 from relaylife.solvers.options import Options
@@ -35,6 +35,8 @@ _GOING_ON: dict[str, Any] = staying_near(1e-8) | {"compl_inf_tol": 1e-14}
 """IPOPT's options for going on from the end of a run, and right up to the limits that bind."""
 _NO_BOUND = 1e19
 """By IPOPT's convention, a bound of this size is none."""
+_AS_ZERO = 1e-12
+"""An initial value below this says nothing of a variable's size."""
 _SAME_VALUE = 1e-7
 """Two values of the objective that differ by less than this share count as equal."""
 _SHARE_OF_LARGE = 1e-4
@@ -181,8 +183,10 @@ class _Search:
         self.initial, self.low, self.high = map(
             given.unscaled, (given.initial, given.lower, given.upper)
         )
-        self.typical = np.where(self.initial == 0, given.size, np.abs(self.initial))
-        """Each variable's size, as far as the model tells it."""
+        self.unit = np.where(self.high > self.low, np.minimum(self.high - self.low, 1.0), 1.0)
+        """Each variable's size if only its bounds are known."""
+        self.typical = np.where(np.abs(self.initial) < _AS_ZERO, self.unit, np.abs(self.initial))
+        """Its size by its initial value. A small one may be what an earlier solve left of 0."""
         self.attempts: list[dict[str, Any]] = []
         self.best: _End | None = None
         self.broken = ""
@@ -212,14 +216,14 @@ class _Search:
         while True:
             centre = self.initial if self.best is None else self.best.point
             for spread in itertools.islice(spreads, _REDRAWS):
-                reach = np.where(boxed & (spread > 1), math.inf, spread * self._sizes(centre))
+                reach = spread * np.maximum(np.abs(centre), self.typical)
+                if spread == max(_SPREADS):
+                    reach = np.maximum(reach, spread * self.unit)
+                reach[boxed & (spread > 1)] = math.inf
                 point = rng.uniform(*np.clip([centre - reach, centre + reach], self.low, self.high))
                 if self.given.is_defined_at(point):
                     break
             yield "random", point
-
-    def _sizes(self, point: Floats) -> Floats:
-        return np.maximum(self.typical, np.abs(point))
 
     def _by_id(self, sizes: Floats) -> dict[int, float]:
         return dict(zip(map(id, self.variables), sizes.tolist(), strict=True))
@@ -234,25 +238,25 @@ class _Search:
         for _ in range(RESCALINGS):
             self.load(point.tolist())
             options = (_GOING_ON if best else {}) | self.options
-            sizes = self._by_id(self._sizes(point))
+            sizes = self._by_id(np.maximum(np.abs(point), self.unit if best else self.typical))
             with TemporarySubsystemManager(to_deactivate=needless):
                 run = minimise(self.model, self.goal, sizes, carry_on, scale_goal=True, **options)
             run.gain, iterations = self.sign, iterations + run.iterations
             end = self._judged(run)
             settled = best is not None and (end.costs_as_much_as(best) or end.cost > best.cost)
             best = end if best is None or end.beats(best) else best
-            if settled or run.code == DIVERGING or not carry_on():
+            if settled or not carry_on():
                 break
             point = end.point
         assert best is not None
-        if not settled and best.cost < math.inf:
+        if best.cost < math.inf and not (settled and best.run.converged):
             self._require_near(best.point)
         best.run.iterations = iterations
         return best
 
     def _require_near(self, point: Floats) -> None:
         """Refuse a model whose objective has led a variable off toward infinity."""
-        far = np.abs(point) / self.typical
+        far = np.abs(point) / np.maximum(self.typical, 1.0)
         if self.objective is not None and far.max(initial=0.0) > _NO_BOUND:
             raise InputError(
                 f"The objective '{self.objective.name}' seems to improve without end: "

@@ -26,7 +26,7 @@ BUMPY = LINE.replace(power=TWO_SLOPES, movement="Max(d, 9*d**2)")
         {"power": TWO_SLOPES},
         {"power": "0.01 + d**2*Max(1, (4*d)**2)/3", "movement": "9*d**2"},
         {"power": "(d**2 + 16*d**4 + Abs(d**2 - 16*d**4))/2", "movement": "Abs(d)"},
-        {"power": "Piecewise((d**2, d <= 0.25), (16*d**4, True))"},
+        {"power": "d*Piecewise((d, d <= 0.25), (16*d**3, d > 0.25))"},
         {"power": "d**2 + 30*Max(0, d - 0.2)**2", "movement": "Max(d, 3*d - 0.2, 20*d**2)"},
         {"power": "exp(Max(2*d, 6*d - 1)) - 1", "max_range": 0.3},
         {"power": ["d**3", None, TWO_SLOPES], "movement": [None, "exp(3*d) - 1", "d + d**3"]},
@@ -125,7 +125,10 @@ def test_export(formulation, cli, tmp_path):
     [
         ({"power": "Min(d**2, d/3)"}, "power 'Min.* has a Min"),
         ({"movement": "0.15 + d"}, r"movement '0.15 \+ d' has a cost of setting off"),
-        ({"power": "Piecewise((d**2, d <= 0.22), (0.03 + 2*d**2, True))"}, "has a Piecewise"),
+        (
+            {"power": "Piecewise((d**2, d <= 0.22), (0.03 + 2*d**2, True))"},
+            r"its pieces\. On a line",
+        ),
         ({"power": "Piecewise((d**2, d <= 0.2499999), (16*d**4, True))"}, r"write 'Max\(d"),
         ({"power": "d/Max(1, 2*d)"}, "with which it may fall"),
         ({"power": "2 - Abs(d - 1)"}, "with which it may fall"),

@@ -139,6 +139,13 @@ def test_any_units_and_map_coordinates(unit, far):
     assert not multistart(apart, starts=2)
 
 
+@pytest.mark.parametrize("left", [1e-30, 1e-11])
+def test_what_an_earlier_solve_left_of_0_does_not_pin_a_variable(left):
+    model = model_of([left, 1], lambda x, y: (x - 5) ** 2 + 100 * (y - 2) ** 2)
+    multistart(model, starts=1)
+    assert values(model) == pytest.approx([5, 2])
+
+
 def test_a_start_where_the_objective_is_huge_does_not_stop_ipopt_early():
     model = model_of([60], lambda x: pyo.exp(x) - 2 * x)
     multistart(model, starts=1)
