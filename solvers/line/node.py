@@ -35,7 +35,7 @@ from relaylife.formulations.physics.law import (
     spare_power,
 )
 from relaylife.formulations.physics.postfix import law_at, law_over
-from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, ULP
+from relaylife.formulations.physics.tolerances import LONGEST, OUTWARD, TINY, ULP
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.equipment import Equipment
 from relaylife.formulations.scoring.costs import (
@@ -424,6 +424,12 @@ def _spot(
 
 
 @inner_kernel
+def _beyond(spot: _Spot, stretch: float) -> float:
+    """The front from a spot, rounded up. The node's margin lengthens a hop `stretch` times."""
+    return spot.place + spot.too_long / stretch
+
+
+@inner_kernel
 def _slopes(laws: Records, law: int, low: float, high: float) -> tuple[float, float]:
     """The least and the greatest slope of a law that never falls. A jump's is infinite."""
     value, (least, greatest) = law_over(laws, law, low, high)
@@ -453,9 +459,9 @@ def _front_bound(node: Node, trial: Trial, stretch: float, left: _Spot, right: _
     least = scale * ((cheapest + node.idling_per_length) / steepest)
     most = scale * ((dearest + node.idling_per_length) / flattest)
     gain = max(1.0 - least, 0.0) if least > 0.0 and left.affordable < left.too_long else 1.0
-    bound = left.place + left.too_long / stretch + width * gain
+    bound = _beyond(left, stretch) + width * gain
     if most < math.inf:
-        bound = min(bound, right.place + right.too_long / stretch + width * max(most - 1.0, 0.0))
+        bound = min(bound, _beyond(right, stretch) + width * max(most - 1.0, 0.0))
     return float(bound)
 
 
@@ -466,7 +472,8 @@ def _stand_with_laws(
     """`stand_on_route` for a uniform line, and laws of the user's own that never fall.
 
     The front may have many peaks, so the places beyond the start are swept in cells. A cell is
-    halved until it cannot beat the best place. An outward trial gets the highest cell's bound.
+    halved until it cannot beat the best place, which holds at the latest when it is no wider than
+    the tolerance. An outward trial gets the highest cell's bound.
     """
     stretch = _with_margin(node, 1.0, 0.0)
     longest = min(node.max_range * (1.0 + _excess(trial)), stretch * route.length)
@@ -474,16 +481,16 @@ def _stand_with_laws(
     first = max(low, node.home, node.start)  # Up to here, a later place is never worse.
     if first < high:
         left = _spot(route, steps, node, trial, first, last.affordable, longest)
-    right, highest = left, high + last.too_long / stretch
+    right, highest = left, _beyond(last, stretch)
     width = high - first
-    tolerance = _FRONT_PRECISION * (width + left.too_long / stretch)
+    tolerance = _FRONT_PRECISION * (width + left.too_long / stretch) + TINY
     while left.place < high:
         if right.place - best.place >= (best.affordable - right.affordable) / stretch:
             best = right
         right, place = last, max(left.place + width, left.place * (1.0 + ULP))
         if place < high:
             right = _spot(route, steps, node, trial, place, last.affordable, left.too_long)
-        front = max(best.place + best.too_long / stretch, right.place + right.too_long / stretch)
+        front = max(_beyond(best, stretch), _beyond(left, stretch), _beyond(right, stretch))
         bound = _front_bound(node, trial, stretch, left, right)
         if bound > front * (1.0 + 4.0 * ULP) + tolerance:
             width = 0.5 * (right.place - left.place)
