@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,7 @@ def read_sites(
             points = np.column_stack([table.filled(name, lengths[name]) for name in lengths])
             positions = points[:, 0] if "position" in lengths else points
             sites = [{"position": position} for position in positions.tolist()]
-        ids = ids_in(table) or [None] * len(sites)
+        ids: Sequence[str | None] = ids_in(table) or [None] * len(sites)
         return [{"id": name, **site} for name, site in zip(ids, sites, strict=True)]
 
 

@@ -238,6 +238,16 @@ def test_a_plan_moves_with_its_ground_and_opens_without_it(cli, suffix):
     assert afresh == load("new/n.json", terrain="other.asc") != found.network
 
 
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_a_terrain_too_long_for_one_cell_opens_whole(suffix):
+    angles = np.linspace(0, 2 * np.pi, 1500)
+    ring = np.column_stack([45.012 + 3e-4 * np.sin(angles), 10.008 + 3e-4 * np.cos(angles)])
+    closed = [{"rings": [ring[:-1].tolist()], "name": 'Lac "Noir" \\ é'}]
+    plan = solve(load(written("n.json", NETWORK), closed=closed))
+    save_plan(plan, saved := f"p.{suffix}")
+    assert read(saved).plan.network.terrain == plan.network.terrain
+
+
 def test_a_saved_path_shows_no_home_directory(monkeypatch):
     Path("ana").mkdir()
     monkeypatch.setenv("HOME", str(Path("ana").resolve()))
