@@ -25,7 +25,7 @@ from relaylife.solvers.user_model.by_ipopt import fill_suffixes
 from relaylife.solvers.user_model.checks import active_objective, checked_program
 from relaylife.solvers.user_model.judge import FEASIBLE, Violation, worst_violation
 
-_STARTS = 8
+_DEFAULT_ATTEMPTS = 8
 _SPREADS = (2.0, 10.0, 0.5)
 """How far random first points lie from the best point so far, in turn, in units of each variable's
 size. Where the spread is above 1, a variable with two bounds may lie anywhere between them."""
@@ -92,7 +92,7 @@ class BestFound(Tabular):
 
 def multistart(
     model: Any,
-    starts: int = _STARTS,
+    starts: int = _DEFAULT_ATTEMPTS,
     seed: int = 0,
     *,
     time_limit: float | None = None,
@@ -134,7 +134,7 @@ def multistart(
     search = _Search(model, options)
     before = [variable.value for variable in search.variables]
     try:
-        search.run(effort.starts or _STARTS, effort.seed, clock)
+        search.run(effort.starts or _DEFAULT_ATTEMPTS, effort.seed, clock)
     except Exception:  # Ctrl-C is no Exception, and keeps the best point.
         search.best = None
         raise
