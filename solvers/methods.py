@@ -28,7 +28,7 @@ from relaylife.formulations.scoring.objectives import (
     Objective,
 )
 from relaylife.formulations.values import is_list
-from relaylife.solvers.algorithm import Algorithm, as_algorithm
+from relaylife.solvers.algorithm import Algorithm, as_algorithm, take_bound
 from relaylife.solvers.job import Answer, Job, OutOfTimeError
 from relaylife.solvers.options import VARIANT_OPTIONS, Options
 
@@ -138,7 +138,7 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
         "first_death.sites.exact:run",
         ("swap", "optional_relays"),
         spaces=("line", "route", "euclidean", "terrain"),
-        fields=(*_EQUIPPED, *SURVEYED_KEYS),
+        fields=(*_EQUIPPED, *SURVEYED_KEYS, *LAW_KEYS),
         needs=("sites", "terrain"),
     ),
     _first_death(
@@ -157,7 +157,7 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
         _ON_A_GRID,
         ("grid", "swap", "optional_relays"),
         spaces=("line", "route"),
-        fields=(*_EQUIPPED, "max_hops", "two_way"),
+        fields=(*_EQUIPPED, *LAW_KEYS, "max_hops", "two_way"),
         needs=("max_hops", "two_way"),
     ),
     _first_death(
@@ -286,7 +286,9 @@ def _with_our_bound(algorithm: Algorithm, job: Job) -> Answer:
     ours = Job(job.network, job.objective, common, job.progress, job.started)
     with contextlib.suppress(InputError):  # Then the quick bound stands in.
         proof = pick(job.network, job.objective.name, "auto", common).run(ours)
-        answer.upper_bound, answer.multipliers = proof.upper_bound, proof.multipliers
+        take_bound(answer, proof, job)
+        if "sites" in proof.details:  # The bound holds among these.
+            answer.details["sites"] = proof.details["sites"]
     job.started = time.perf_counter() - seconds
     return answer
 
@@ -320,6 +322,9 @@ def _refusal(network: Network, objective: str, name: MethodChoice, wanted: froze
         unmet = wanted if name == "auto" else wanted - options_taken(name, objective) or wanted
         place = "" if network.dimension == 1 else " in the plane or in 3D"
         cause = f"{' with '.join(sorted(unmet))} for objective '{objective}'{place}"
+    laws = [key for key in unknown_fields(network) if key in LAW_KEYS]
+    if laws and named and network.dimension > 1 and laws[0] not in cause:
+        cause += f", with a {' and a '.join(laws)} of your own"
     return f"{subject} {cause}. {_remedy(network, objective, wanted)}"
 
 

@@ -22,8 +22,24 @@ from relaylife.formulations.physics.expressions import MAX_LAW_DEPTH, Tree
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import TINY, ULP
 
-_NAMES = ("Abs", "exp", "log", "+", "-", "*", "/", "**", "Max", "Min", "<", "<=", "&", "|", "If")
-_ABS, _EXP, _LOG, _ADD, _SUBTRACT, _TIMES, _DIVIDE, _RAISE, _MAX, _MIN = range(10)
+_OPERATIONS = (
+    "Abs",
+    "exp",
+    "log",
+    "+",
+    "-",
+    "*",
+    "/",
+    "**",
+    "Max",
+    "Min",
+    "<",
+    "<=",
+    "&",
+    "|",
+    "If",
+)
+_ABS, _EXP, _LOG, _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _RAISE, _MAX, _MIN = range(10)
 _BELOW, _AT_MOST, _AND, _OR, _IF, _LENGTH, _CONSTANT, _END = range(10, 18)
 _INSTRUCTION = record_type("code", "constant")
 _STACK_SIZE = 12 * MAX_LAW_DEPTH
@@ -48,7 +64,7 @@ def _instructions(tree: Tree) -> Iterator[tuple[int, float]]:
     name, *operands = ("**", tree[1], 0.5) if tree[0] == "sqrt" else tree
     for operand in operands:
         yield from _instructions(operand)
-    yield _NAMES.index(name), 0.0
+    yield _OPERATIONS.index(name), 0.0
 
 
 def _new_stack() -> Any:
@@ -67,7 +83,7 @@ lower_builtin(_new_stack)(
 @inner_kernel
 def _apply(code: int, a: float, b: float) -> float:
     """One operation but `_IF`. Those of one operand ignore b, and truth is 1."""
-    if code == _TIMES:
+    if code == _MULTIPLY:
         return a * b
     if code == _ADD:
         return a + b
@@ -152,7 +168,7 @@ def _enclosed(code: int, first: Enclosure, second: Enclosure) -> Enclosure:
     value, minus, varies = _over(code, a, b), (-1.0, -1.0), db != (0.0, 0.0)
     if code == _ADD or code == _SUBTRACT:
         slope, real = _sum(da, db if code == _ADD else _product(minus, db)), True
-    elif code == _TIMES:
+    elif code == _MULTIPLY:
         slope, real = _sum(_product(da, b), _product(a, db)), True
     elif code == _DIVIDE:
         slope = _over(_DIVIDE, _sum(da, _product(_product(minus, value), db)), b)

@@ -67,7 +67,8 @@ def friction_beside(movement: Any, friction: Any, count: int, label: Label) -> A
 
     A single friction serves the relays that have none.
     """
-    if movement is None and friction is not None and not isinstance(friction, list):
+    stated = friction if isinstance(friction, list) else [friction]
+    if movement is None and all(value is not None for value in stated):
         return friction
     by_law = np.broadcast_to(_has_law(movement), count).tolist()
     if not is_list(friction):
@@ -87,7 +88,7 @@ def friction_beside(movement: Any, friction: Any, count: int, label: Label) -> A
                 f"{label(relay)} and movement both say what a move costs. Keep one. Beside a "
                 "movement, only a friction of inf has a meaning: it marks a fixed relay."
             )
-    return [0.0 if value is None else value for value in friction] or 0.0
+    return [0.0 if value is None else value for value in friction]
 
 
 def friction_left(network: Any, movement: Any) -> Any:
