@@ -128,3 +128,40 @@ def test_version_4_keeps_how_the_network_was_stated(name):
 def test_version_4_keeps_states_of_charge(name):
     changed = load(STORED.parent / "version-4" / name, battery="100 J")
     assert changed.batteries.tolist() == pytest.approx([50, 80])
+
+
+VERSION_5 = STORED.parent / "version-5"
+ENDINGS = [".toml", "-network.json", ".json", ".csv", ".xlsx"]
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_version_5_keeps_laws(ending):
+    network, plan, *_ = read(VERSION_5 / f"laws{ending}")
+    assert (network.transmitter_power, network.movement) == ("3*d", ("0.5 + d", None))
+    deaths = [90 / (3 * 1), (50 - 1.5) / (16 * 7 - 60), 60 / 2**2]
+    assert evaluate(network, [1, 8]).first_death == pytest.approx(min(deaths))
+    assert plan is None or evaluate(network, plan).first_death == pytest.approx(6.768618)
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_version_5_keeps_sites_and_links(ending):
+    network, plan, *_ = read(file := VERSION_5 / f"sites{ending}")
+    assert (network.max_hops, network.two_way, network.sites[0]["id"]) == (3, True, "07")
+    assert evaluate(network, plan or [[300, 400]]).first_death == pytest.approx((5000 - 500) / 0.2)
+    lengths = [link["length"] for link in load(file, alpha=4).links]
+    assert lengths == pytest.approx([100 * 10**0.5, 1000, 700])
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_version_5_keeps_terrain(ending, cli):
+    network, plan, *_ = read(file := VERSION_5 / f"terrain{ending}")
+    assert (network.height, network.flies, network.max_slope) == (
+        (2, 20),
+        (None, True),
+        (0.5, None),
+    )
+    assert (network.transmitter_height, network.receiver_height, network.frequency) == (4, 3, 868e6)
+    assert (len(network.terrain["closed"]), load(file, height=5).height) == (1, (5, 20))
+    if plan:
+        assert evaluate(network, plan).first_death == pytest.approx(50_000 / 0.01)
+        assert cli("evaluate", shutil.copy(file, "."), "-o", "without-the-ridge.kml").code == 0
