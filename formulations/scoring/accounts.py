@@ -148,6 +148,8 @@ def route_columns(network: Network, run: Replay) -> dict[str, Floats]:
     points, ends = run.points[0], np.minimum(run.deaths, run.deaths[0])
     found = _survey_columns(network, run)
     found["spare"], found["power_step"] = hop_terms(run.chain, points)
+    if network.alpha is None:  # With laws of the user's own, only alpha turns lengths into dB.
+        del found["spare"]
     times = timetable(run.chain, points, travel_of(network, run), ends)
     found["departs"], found["arrives"], found["turns_back"] = times
     if network.links:

@@ -112,7 +112,8 @@ def _drawn(plan: Plan) -> Figure:
         title = textwrap.fill(printable(plan.reason or plan.status), 115)
     else:
         if has_energies:
-            draw_nodes(panels[-1], network, run, accounted_until(plan))
+            label = "target" if "least_energy" in plan.details else "lifetime"
+            draw_nodes(panels[-1], network, run, accounted_until(plan), label)
         title = headline(plan)
         title = textwrap.fill(title + ", for an extended model" * plan.extended, 110)
     figure.suptitle(

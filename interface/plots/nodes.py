@@ -25,10 +25,10 @@ _FILLS = (
 )
 
 
-def draw_nodes(panel: Any, network: Network, run: Replay, lifetime: float) -> None:
-    """Fill a subfigure with the batteries and the time line, side by side."""
+def draw_nodes(panel: Any, network: Network, run: Replay, until: float, label: str) -> None:
+    """Fill a subfigure with the batteries at `until`, and a time line that gives it a `label`."""
     batteries, deaths = panel.subplots(1, 2, sharey=True)
-    nodes, count = accounts(run, lifetime), len(run.deaths)
+    nodes, count = accounts(run, until), len(run.deaths)
     rows = style.sample(count)
     together = 1 if count <= _MAX_BARS else math.ceil(2 * count / _MAX_BARS)
     _batteries(batteries, nodes.energy, together)
@@ -43,7 +43,7 @@ def draw_nodes(panel: Any, network: Network, run: Replay, lifetime: float) -> No
         rows,
         np.minimum(run.deaths, run.deaths[0])[rows],
         nodes.dies[rows] < math.inf,
-        lifetime,
+        (until, label),
         network.units,
     )
     if count <= style.MAX_NAMED:
@@ -83,7 +83,7 @@ def _batteries(axes: Any, energy: Floats, together: int) -> None:
 
 
 def _deaths(
-    axes: Any, rows: Indices, stops: Floats, runs_out: Mask, lifetime: float, units: str | None
+    axes: Any, rows: Indices, stops: Floats, runs_out: Mask, mark: tuple[float, str], units: str | None
 ) -> None:
     """When each node stops sending: its battery runs out, or it loses the link."""
     link = stops[0]
@@ -100,8 +100,8 @@ def _deaths(
     ):
         if chosen.any():
             axes.plot(ends[chosen], rows[chosen], marker, c=colour, ms=size + 1, mew=0, label=label)
-    if lifetime < math.inf:
-        axes.axvline(lifetime / unit.size, c=GREY, ls="--", lw=1, zorder=1, label="lifetime")
+    if mark[0] < math.inf:
+        axes.axvline(mark[0] / unit.size, c=GREY, ls="--", lw=1, zorder=1, label=mark[1])
     axes.set(xlim=(0, 1.05 * span), xlabel=unit.heading("time"))
     if not link:
         axes.set(xticks=[], xlabel="time, without end")

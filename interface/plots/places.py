@@ -167,7 +167,7 @@ def draw_sites(
     points, count = seen(network.sites.points), len(network.sites)
     size = 1.4 * style.marker_size(count // 2)
     label = "site" if count <= MAX_DRAWN else f"site ({MAX_DRAWN:,} of {count:,})"
-    look = {"c": GREEN, "mfc": "none", "ms": size, "mew": size / 10, "zorder": 1.5}
+    look: dict[str, Any] = {"c": GREEN, "mfc": "none", "ms": size, "mew": size / 10, "zorder": 1.5}
     axes.plot(*points[style.sample(count)].T, "s", label=label, **look)
     for site, point in zip(network.sites if count <= style.MAX_NAMED else (), points, strict=False):
         above = {"xytext": (0, 8), "textcoords": "offset points", "ha": "center", "va": "bottom"}
@@ -184,9 +184,8 @@ def draw_sites(
                 2.4 * np.sqrt(abs(b - a)[..., :1] / network.distance) * shares * (1 - shares)
             )
         label = "measured link" + f" ({len(drawn)} of {len(pairs):,})" * (len(drawn) < len(pairs))
-        axes.add_collection(
-            LineCollection(list(lines), colors=GREEN, lw=0.6, alpha=0.4, zorder=0.9, label=label)
-        )
+        look = {"colors": GREEN, "lw": 0.6, "alpha": 0.9 if len(drawn) < 20 else 0.4, "zorder": 0.9}
+        axes.add_collection(LineCollection(list(lines), label=label, **look))
 
 
 def draw_ends(axes: Any, points: Floats) -> None:

@@ -210,5 +210,5 @@ def _draw_hops(axes: Any, hops: list[HopOverGround]) -> None:
     axes.margins(0.015, 0.08)
     floor, _ = axes.set_ylim(axes.get_ylim())
     axes.fill_between(*surface, floor, color=_EARTH, lw=0, zorder=0, label="ground")
-    axes.tick_params(labelsize=8)
+    axes.tick_params(labelsize=8, labelbottom=bool(ends[-1]))
     axes.spines[["top", "right"]].set_visible(False)

@@ -275,3 +275,10 @@ def test_a_plot_shows_the_sites_and_their_links():
 def test_two_way_has_one_lifetime(cli):
     assert "Transmission" in cli("evaluate", "plan.json").out
     assert "Transmission" not in cli("evaluate", "plan.json", "--two-way").out
+
+
+def test_a_law_without_alpha_has_no_decibels_to_spare(cli):
+    line = "distance = 2\npower = 'd**3'\nmovement = 'd'\nmax_range = 4\nrelays = []\n"
+    Path("law.toml").write_text(line + "transmitter = { battery = 8 }")
+    assert "spare" not in cli("evaluate", "law.toml").out
+    assert table_with("spare", cli("evaluate", "law.toml", "--alpha", 3).out)[0][1] == "9.031"
