@@ -18,7 +18,7 @@ from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.objectives import FIRST_DEATH, Objective
 from relaylife.solvers.nlp.first_points import within_reach
 
-_LONGER = 1 + 1e-11
+_NOTABLY_LONGER = 1 + 1e-11
 """A later candidate must last this much longer, so that of equal ones the least changed is kept."""
 _SHORTFALLS = (1e-9, 1e-8, 1e-7, 1e-6, 1e-4, 1.0)
 """Hops are trimmed to last the claimed lifetime less each of these shares in turn."""
@@ -42,7 +42,7 @@ def repaired(
         ordered = candidate.ndim > 1 or not (np.diff(candidate) < 0).any()
         if ordered and deploy(chain, chain.start, candidate, ledger) < 0:
             lifetime = objective.lifetime(ledger.death)
-            if lifetime > best[0] * _LONGER:
+            if lifetime > best[0] * _NOTABLY_LONGER:
                 best = (lifetime, candidate)
             if lifetime >= claimed * (1 - SAME_TIME):
                 break
