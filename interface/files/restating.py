@@ -191,24 +191,15 @@ def require_fit_for_terrain(saved: Network, overrides: Overrides) -> None:
         )
 
 
-def require_facts(saved: Network, changed: Network, flags: Collection[str]) -> None:
+def require_facts(saved: Network, changed: Network, flags: Overrides) -> None:
     """Refuse a change whose effect depends on something that the saved network does not record."""
     if saved.voltage and "voltage" in flags and changed.voltage != saved.voltage:
         raise InputError(
             f"This plan's charges and currents became energies and powers at {saved.voltage:g} V, "
             f"so --voltage cannot change them. Give new values in Wh or W, or {_FROM_THE_SOURCE}."
         )
-    if "flies" in flags and set(flags).isdisjoint(RESERVE_FIELDS):
-        owners = (saved.stated or {}).get("own", {}).get("reserve", ())
-        before, after = (
-            node_columns(each, np.arange(each.relay_count)) for each in (saved, changed)
-        )
-        for k, name in enumerate(changed.ids, 1) if changed.terrain else ():
-            takes_off = after["flies"][k] and not (saved.terrain and before["flies"][k])
-            if takes_off and name not in owners and not any(after[f][k] for f in RESERVE_FIELDS):
-                raise InputError(
-                    "A relay that flies needs a stated reserve, even if it is 0. Give --reserve."
-                )
+    if flags.get("flies") and set(flags).isdisjoint(RESERVE_FIELDS):
+        _require_reserves(saved, changed)
     if saved.stated is not None:
         return
     if saved.units and changed.alpha != saved.alpha and set(flags).isdisjoint(RADIO_KEYS):
@@ -222,4 +213,16 @@ def require_facts(saved: Network, changed: Network, flags: Collection[str]) -> N
             raise InputError(
                 f"This plan has its slopes as factors on friction, so --{name} would count "
                 f"climbing wrongly. Give --sections '[]' and --climb, or {_FROM_THE_SOURCE}."
+            )
+
+
+def _require_reserves(saved: Network, changed: Network) -> None:
+    """Refuse to let a relay take off whose reserve of 0 may never have been stated."""
+    owners = (saved.stated or {}).get("own", {}).get("reserve", ())
+    before, after = (node_columns(each, np.arange(each.relay_count)) for each in (saved, changed))
+    for k, name in enumerate(changed.ids, 1):
+        takes_off = after["flies"][k] and not (saved.terrain and before["flies"][k])
+        if takes_off and name not in owners and not any(after[key][k] for key in RESERVE_FIELDS):
+            raise InputError(
+                "A relay that flies needs a stated reserve, even if it is 0. Give --reserve."
             )

@@ -135,6 +135,7 @@ def document(table: Body, rows: Mapping[str, int], values: Mapping[str, Floats])
             name: float(column[row]) for name, column in values.items() if not np.isnan(column[row])
         }
         keys = (*(field.name for field in TRANSMITTER_FIELDS), "voltage", "frequency", "height")
+        keys = keys if end == "transmitter" else ("height",)
         node: dict[str, Any] = {k: given[k] for k in keys if k in given}
         if law := table.texts("power")[row]:
             node["power"] = law

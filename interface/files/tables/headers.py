@@ -88,10 +88,9 @@ class Finder:
             if not heading(ours)[0] or (equals and theirs.strip() == "-"):
                 self.skipped |= {heading(ours), heading(theirs)} - {("", "")}
                 continue
-            names_a_field = self._meaning(ours).ours or meaning(ours).name in ANGLES
-            names_a_field |= ours.strip() in LAW_KEYS or (
-                on_terrain and meaning(ours).name == "height"
-            )
+            by_name = (*ANGLES, "height") if on_terrain else ANGLES
+            names_a_field = self._meaning(ours).ours or meaning(ours).name in by_name
+            names_a_field |= ours.strip() in LAW_KEYS
             if equals and not names_a_field and self._meaning(theirs).ours:
                 ours, theirs = theirs, ours
             name, unit, _ = self._meaning(ours)
@@ -188,20 +187,21 @@ class Finder:
     def _candidates(self, header: list[str], below: Rows) -> Candidates:
         found: Candidates = {}
         for place, label in enumerate(header[:MOST_COLUMNS]):
-            is_named = heading(label)[0].startswith(LAW_KEYS) and not _is_called(
-                label, self.skipped
+            is_skipped = _is_called(label, self.skipped)
+            law = (
+                None
+                if is_skipped
+                else headings.law_in(label, (row[place] for row in below if place < len(row)))
             )
-            law = headings.law_in(label, _cells(below, place)) if is_named else None
-            name, unit, ours = law or self._meaning(
-                label, ignored.unit_of(_cells(below[:5], place))
-            )
+            unit_below = ignored.unit_of(_cells(below[:5], place))
+            name, unit, ours = law or self._meaning(label, unit_below)
             sureness = _OUR_WORD if ours else _ALIAS
             for key, (_, wanted, given, _) in self.renamed.items():
                 if _is_called(label, {heading(wanted)}):
                     if key not in TEXTS:
                         _refuse_angle(label, key)
                     name, unit, sureness = key, given or unit or headings.unit_in(label), _CHOSEN
-            if name and not _is_called(label, self.skipped):
+            if name and not is_skipped:
                 found.setdefault(name, []).append((sureness, Column(place, label.strip(), unit)))
         return found
 

@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from relaylife.formulations.errors import InputError, shown
@@ -133,7 +134,7 @@ def on_terrain(label: str) -> Meaning:
     return meaning(label)
 
 
-def law_in(label: str, cells: list[str]) -> Meaning | None:
+def law_in(label: str, cells: Iterable[str]) -> Meaning | None:
     """The law that a column holds, if its heading says so, or a cell is an expression in d."""
     key = (name := heading(label)[0]).removesuffix("_law")
     is_law = key in LAW_KEYS and (key != name or any(map(_LENGTH_IN_A_LAW.search, cells)))

@@ -52,7 +52,7 @@ _WORDS_FOR_FINE = (
 """In a column called status, any other word may mean that a relay is out of service."""
 _LIKE_TERRAIN = re.compile(
     r"(?P<max_slope>slope|incline|gradient)|(?P<climb>climb|ascent)|(?P<descent_speed>descent)"
-    r"|(?P<flies>fly|flies|airborne)|(?P<antenna_height>(mast|antenna|tower|pole)_?(m|ft|length)?$)"
+    r"|(?P<flies>(^|_)(fly|flies|airborne))|(?P<antenna_height>(mast|antenna|tower|pole)_?(m|ft|length)?$)"
 )
 _HEIGHT_MODE = re.compile("(alt|altitude|height) ?(mode|ref|reference|type|frame)|frame")
 
@@ -89,7 +89,8 @@ def check_for_terrain(label: str, cells: list[str], notes: list[str], *, on_terr
     column, (name, _, ours) = f"The column {shown(label.strip())}", headings.on_terrain(label)
     if not any(cells[1:]):
         return
-    if on_terrain and (found := _LIKE_TERRAIN.search(heading(label)[0])):
+    found = _LIKE_TERRAIN.search(heading(label)[0]) if on_terrain else None
+    if found and (found.lastgroup == "flies" or may_hold(None, "", cells[1:])):
         raise InputError(
             f"{column} looks like {found.lastgroup}. If it is, call it so. Or {how_to_skip(label)}"
         )

@@ -152,10 +152,8 @@ def shared_values(frame: Any, overrides: Overrides) -> dict[str, Any]:
     if FRAME_KEY not in frame.attrs:
         return {}
     shared = {name: value for name, value in frame.attrs[FRAME_KEY].items() if value}
-    # Its batteries are what is left.
-    shared["stated"] = omitting(
-        shared.get("stated", {}), "charge", *["clipped"] * ("closed" in overrides)
-    )
+    outdated = ("charge", "clipped") if "closed" in overrides else ("charge",)
+    shared["stated"] = omitting(shared.get("stated", {}), *outdated)  # Batteries are what is left.
     if "power_steps" in shared or "power" in frame:
         del shared["amplifier"]
     if overrides.keys() & RADIO_KEYS:
@@ -163,7 +161,8 @@ def shared_values(frame: Any, overrides: Overrides) -> dict[str, Any]:
     if "reserve" in overrides:
         shared = omitting(shared, "reserve_share")
     if "terrain" in shared:  # There a 0 must be stated too.
-        shared = {name: 0 for name in ("margin", "reserve") if name not in frame} | shared
+        needed = ("margin", "reserve") if "flies" in frame else ("margin",)
+        shared = {name: 0 for name in needed if name not in frame} | shared
     return shared
 
 

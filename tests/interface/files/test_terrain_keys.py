@@ -180,6 +180,8 @@ def test_what_must_be_stated_must_on_every_way_in(key, more):
         save_plan(solve(load(file)), "plan.json")
         with pytest.raises(InputError, match="stated reserve"):
             load("plan.json", **more)
+        with pytest.raises(InputError, match="stated reserve"):
+            load(load(file).to_frame(), **more)
         assert load("plan.json", **more, reserve=0) == load(file, **more, reserve=0)
 
 
@@ -210,6 +212,7 @@ def test_keys_of_terrain_stop_without_it():
             table("note", "", **flat | {key: value})
     with pytest.raises(InputError, match="'max_slope' needs terrain"):
         table("max_slope", "1", **flat)
+    assert table("antenna,butterfly", "whip,no").height == 2
     with pytest.raises(InputError, match="'Slope limit' looks like max_slope"):
         table("Slope limit", "1")
     with pytest.raises(InputError, match="row 2, column 'max_slope' is 30"):

@@ -288,3 +288,9 @@ def test_a_pair_of_names_may_be_either_way_round(columns, table):
 def test_a_first_cell_may_have_two_lines(table):
     content = 'remark,id,position,battery\n"old\npack",a,100,5\n'
     assert relays(table(content)) == [("a", 100, 5)]
+
+
+def test_a_shared_voltage_is_not_the_receivers(tmp_path):
+    (path := tmp_path / "t.csv").write_text("id,position,battery (mAh)\ntx,0,500\nA,1,250\nrx,3,")
+    network = read(path, {"voltage": 4, "alpha": 2, "friction": 1, "radio": "1 W at 1 m"}).network
+    assert (network.distance, network.transmitter_battery, *network.batteries) == (3, 7200, 3600)
