@@ -83,7 +83,12 @@ def _batteries(axes: Any, energy: Floats, together: int) -> None:
 
 
 def _deaths(
-    axes: Any, rows: Indices, stops: Floats, runs_out: Mask, mark: tuple[float, str], units: str | None
+    axes: Any,
+    rows: Indices,
+    stops: Floats,
+    runs_out: Mask,
+    mark: tuple[float, str],
+    units: str | None,
 ) -> None:
     """When each node stops sending: its battery runs out, or it loses the link."""
     link = stops[0]

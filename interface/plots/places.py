@@ -16,10 +16,10 @@ from relaylife.formulations.scoring.accounts import node_label
 from relaylife.formulations.scoring.evaluation import Replay
 from relaylife.plots import style
 from relaylife.plots.style import (
+    BACKED,
     BLUE,
     GREEN,
     GREY,
-    BACKED,
     LITERAL,
     MAX_DRAWN,
     ORANGE,

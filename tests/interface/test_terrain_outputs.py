@@ -110,7 +110,7 @@ def test_the_summary_names_its_sites_and_gives_the_hops_and_the_ways(saved, cli)
     assert (clearance, in_zones) == pytest.approx((least, least / zone), rel=1e-3)
     assert spare == pytest.approx(20 * math.log10(1600 / hop), abs=2e-3)
 
-    way, ascent, minutes, way_home, ascent_home, *_ = table_with("ascent", saved)[0][1:]
+    way, ascent, minutes, _, ascent_home, *_ = table_with("ascent", saved)[0][1:]
     way = float(way.replace(",", ""))
     assert way > metres(BASE, top) + 100
     assert (float(ascent), float(ascent_home)) == (90, 0)
