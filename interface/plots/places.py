@@ -208,7 +208,7 @@ def _moves(axes: Any, before: Floats, after: Floats) -> None:
 def draw_names(axes: Any, network: Network, run: Replay, points: Floats, span: float = 0.0) -> int:
     """Name the relays of a short chain. Those too close to tell apart share a label.
 
-    `span` is the width of the view, if that is not about the distance between the ends.
+    A dot and a letter are taken as shares of `span`, by default the distance between the ends.
     Returns how many letters tall the labels are: 1, unless they are so crowded as to stand upright.
     """
     if len(run.deaths) > style.MAX_NAMED:

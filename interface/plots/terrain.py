@@ -115,7 +115,7 @@ class TerrainPicture:
             points, halo = on_map(run.points[0]), [withStroke(linewidth=3, foreground="white")]
             axes.plot(*points.T, c=BLUE, lw=1.8, label="link", path_effects=halo)
             places.draw_targets(axes, points[1:-1], size, label=len(points) > 2)
-            places.draw_names(axes, network, run, points[1:-1], span=extent.max())
+            places.draw_names(axes, network, run, points[1:-1], span=2 * extent.max())
         _draw_scale_and_north(axes, extent[0])
         axes.set(xlim=self.view[:, 0], ylim=self.view[:, 1], aspect="equal")
         axes.set(xlabel="east (m)", ylabel="north (m)")
