@@ -10,7 +10,7 @@ padding until the row is full.
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST, ULP
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.equipment import Equipment
 from relaylife.solvers.first_death.off_line.bound import (
     Spending,
     farthest_moves,
@@ -38,6 +37,9 @@ MOST_SWAPPED, MOST_OPTIONAL = 8, 16
 """The relays for which all orders, and all subsets in one order, fit in a list of 110,000."""
 _MOST_SOLVED = 2_000
 """More than the 1,957 orders of all subsets of six relays, which are therefore always settled."""
+_GAINS_KEPT = 16_381
+"""A node's gain under a user's laws is slow to find, and many orders share it. So `laws` holds a
+table of this many keys and gains beside the equipment. A prime spreads the keys over it."""
 
 
 class Lesson(NamedTuple):
@@ -112,8 +114,8 @@ class BestOrder:
         surpluses = np.full(len(orders), budget)
         vectors = np.array(lesson.vectors, order="C")
         spans = self.widest, self.farthest
-        energy = spending, self.chain.equipment if self.chain.has_laws else None
-        _fill_surpluses(plain, *energy, *spans, orders, vectors, places, lifetime, surpluses)
+        laws = (self.chain.equipment, np.full((_GAINS_KEPT, 2), -1.0)) if self.chain.has_laws else None
+        _fill_surpluses(plain, spending, laws, *spans, orders, vectors, places, lifetime, surpluses)
         return surpluses
 
     def carry_on(self, task: str, done: float | None = None) -> bool:
@@ -125,7 +127,7 @@ class BestOrder:
 def _fill_surpluses(
     chain: Chain,
     spending: Spending | None,
-    laws: Equipment | None,
+    laws: tuple[Any, Floats] | None,
     widest: float,
     farthest: Floats,
     orders: Indices,
@@ -140,8 +142,6 @@ def _fill_surpluses(
     begins with what each sum starts from.
     """
     receiver = len(chain.battery)
-    if laws is not None:  # A gain under a user's laws is slow to find, and many orders share it.
-        gains = {(-1, -1, -1): 0.0}
     for row in range(len(orders)):
         budget, surpluses[row] = surpluses[row], math.inf
         for by_relay in (False, True):
@@ -169,15 +169,14 @@ def _fill_surpluses(
                     ahead = vectors[lent, 0] > vectors[earlier, 0]
                     terms = node, pull, turn, ahead, widest, lifetime
                     if laws is None:
-                        most = most_gained(
-                            chain, spending, node, pull, turn, ahead, widest, lifetime
-                        )
+                        most = most_gained(chain, spending, *terms)
                     else:
-                        if (node, lent, earlier) not in gains:
-                            gains[node, lent, earlier] = most_gained_by_laws(
-                                chain, spending, laws, *terms
-                            )
-                        most = gains[node, lent, earlier]
+                        key = (node * receiver + lent) * receiver + earlier
+                        slot = laws[1][key % _GAINS_KEPT]
+                        if slot[0] != key:
+                            slot[0] = key
+                            slot[1] = most_gained_by_laws(chain, spending, laws[0], *terms)
+                        most = slot[1]
                 surplus, size = surplus + most, size + max(most, 0.0)
                 if after == receiver:
                     break

@@ -168,7 +168,7 @@ def most_afforded(
     return pull * hop + turn * min(move, farthest)
 
 
-@inner_kernel
+@loop_kernel
 def most_gained(
     chain: Chain,
     spending: Spending,
