@@ -4,7 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices, lengths
+from relaylife.formulations.physics.tolerances import TINY
+from relaylife.formulations.scoring.hops import draws
+from relaylife.solvers.nlp.ipopt_options import OFF_LINE_OPTIONS
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.programs.first_death import least_energy_model
 from relaylife.formulations.programs.origin import Origin
@@ -15,8 +18,10 @@ from relaylife.solvers.nlp.descent import descend
 from relaylife.solvers.nlp.first_points import initial_placements
 from relaylife.solvers.nlp.ipopt import require_cyipopt
 
-_LONGER = (0.0, 1e-9, 1e-8, 1e-6)
+_BEYOND_TARGET = (0.0, 1e-9, 1e-8, 1e-6)
 """The attempts on one choice aim this much beyond the target, in turn, for IPOPT's own errors."""
+_SHRUNK = 1 - 1e-6
+"""A law's slope is read off a hop and this share of it."""
 
 
 class ByIpopt(Cheapest):
@@ -26,11 +31,17 @@ class ByIpopt(Cheapest):
         require_cyipopt()
         network = self.job.network
         network = with_relays(network, network.order[nodes[1:] - 1])
-        chain = network.chain
+        chain, options = network.chain, OFF_LINE_OPTIONS if network.dimension > 1 else {}
+        # A hop between two fixed nodes has no row, so its multiplier is the slope of its own cost.
+        senders, hops = np.arange(len(nodes)), np.diff(chain.start, axis=0).reshape(len(nodes), -1)
+        drawn = [draws(chain, chain.start * share, senders, senders + 1) for share in (1, _SHRUNK)]
+        slopes = (drawn[0] - drawn[1]) / (1 - _SHRUNK) / np.maximum(lengths(hops) ** 2, TINY)
         first_points = initial_placements(Origin(network).typical, self.job.options.seed)
-        for longer, (_, points) in zip(_LONGER, first_points, strict=False):
+        for longer, (_, points) in zip(_BEYOND_TARGET, first_points, strict=False):
             model = least_energy_model(Origin(network, target=self.target * (1 + longer)))
             start_at(model, network, points, 0.01 * network.distance / len(nodes))
-            run, _ = descend(model, self.target, self.in_time, objective=model.objective)
-            vectors = hop_vectors(chain, model, run)
-            yield current_points(model, network), np.reshape(vectors, (len(nodes), -1))
+            run, _ = descend(model, self.target, self.in_time, objective=model.objective, **options)
+            vectors = np.reshape(hop_vectors(chain, model, run), hops.shape)
+            known = [k not in model.link for k in senders.tolist()]
+            vectors[known] = (self.target * slopes[:, None] * hops)[known]
+            yield current_points(model, network), vectors

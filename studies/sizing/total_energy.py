@@ -6,10 +6,12 @@ import math
 import numpy as np
 
 from relaylife.formulations.errors import InputError, InternalError, require_size
+from relaylife.formulations.physics.monotony import first_doubt
 from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.columns import require_known
-from relaylife.formulations.problem.fields import LAW_KEYS, OFF_LINE_KEYS, PLAIN_KEYS
-from relaylife.formulations.problem.laws import doubt_about_laws
+from relaylife.formulations.problem.fields import LAW_KEYS
+from relaylife.formulations.problem.fleets import folding_keys
+from relaylife.formulations.problem.laws import lengths_that_matter
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers import methods
@@ -50,7 +52,8 @@ def least_energy(network: Network, question: Question) -> Sizing:
     question.timed_out |= "timed_out" in best.answer.details
     if not best.merit:
         return question.result("energy", ceiling)
-    facts = _facts(best, 0.0 if doubt_about_laws(network) else bound, at_the_limit)
+    may_fall = any(first_doubt(*each[1:]) is not None for each in lengths_that_matter(network))
+    facts = _facts(best, 0.0 if may_fall else bound, at_the_limit)
     order, details = network.order[best.lesson.nodes[1:] - 1], {"target": target, **facts}
     answer = Answer(best.points, order, upper_bound=ceiling, details={"least_energy": details})
     # The plan was not chosen for its lifetime, so it makes no claim about that.
@@ -93,9 +96,9 @@ def _require_covered(network: Network, question: Question, options: Options) -> 
         raise InputError(f"{_SUBJECT} has a method of its own. Leave method out.")
     if unmet := " and ".join(sorted(options.special() - {"swap", "optional_relays"})):
         raise InputError(f"{_SUBJECT} does not cover {unmet}. Leave that out.")
-    known = (*PLAIN_KEYS, *OFF_LINE_KEYS, *LAW_KEYS)
-    require_known(network, _SUBJECT, (*known, "limits"), "Leave that out, or vary 'battery'.")
-    if network.movement:  # The bound would take a move to the limits and one beyond to add up.
+    known = (*folding_keys(network), "deadline", *LAW_KEYS)
+    require_known(network, _SUBJECT, (*known, "home", "limits"), "Leave that out, or vary 'battery'.")
+    if network.movement:  # The bound would take the costs of two parts of a move to add up.
         require_known(network, f"{_SUBJECT} with movement", known)
     if options.swap:
         require_size(network.relay_count, MOST_SWAPPED, f"{_SUBJECT} with swap", "Leave swap out.")

@@ -17,9 +17,9 @@ from relaylife.formulations.physics.tolerances import OUTWARD
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.off_line.bound import Spending
 
-_PEAK_PRECISION, _MOST_TRIES = 1e-11, 2_000
+_PEAK_PRECISION, _CELLS_TRIED = 1e-11, 2_000
 """A peak is bounded to this share of its terms. After so many cells, the rest is one cell."""
-_HALVINGS, _MOST_WEIGHT = 40, 1e12
+_WEIGHTS_TRIED, _MOST_WEIGHT = 40, 1e12
 """A battery's multiplier is bisected so often, between 1 and this."""
 
 
@@ -48,7 +48,7 @@ def most_gained_by_laws(
     longest = stretch * min(chain.max_range[i] * (1.0 + OUTWARD), widest)
     farthest = spending.farthest[i, 1 if ahead else 0]
     least, weight, low, high = math.inf, 1.0, 1.0, _MOST_WEIGHT
-    for _ in range(_HALVINGS):
+    for _ in range(_WEIGHTS_TRIED):
         slope = pull / (stretch * weight * lifetime)
         peak, _hop, power = _peak(equipment.laws, int(own["power"]), slope, longest)
         slope = turn / weight - friction
@@ -77,8 +77,8 @@ def _peak(program: Records, law: int, slope: float, end: float) -> tuple[float, 
     """
     low, width, at_low = 0.0, end, law_at(program, law, 0.0)
     best, most = (-at_low, 0.0, at_low), -at_low
-    for tries in range(_MOST_TRIES + 1):
-        high = end if tries == _MOST_TRIES else min(max(low + width, np.nextafter(low, end)), end)
+    for tries in range(_CELLS_TRIED + 1):
+        high = end if tries == _CELLS_TRIED else min(max(low + width, np.nextafter(low, end)), end)
         at_high, (flattest, steepest) = (
             law_at(program, law, high),
             law_over(program, law, low, high)[1],
@@ -93,7 +93,7 @@ def _peak(program: Records, law: int, slope: float, end: float) -> tuple[float, 
         enough = best[0] + _PEAK_PRECISION * (
             abs(slope) * max(best[1], _PEAK_PRECISION * end) + best[2]
         )
-        if cell > enough and high > np.nextafter(low, end) and tries < _MOST_TRIES:
+        if cell > enough and high > np.nextafter(low, end) and tries < _CELLS_TRIED:
             width = 0.5 * (high - low)
             continue
         most, low, at_low, width = max(most, cell), high, at_high, 2.0 * (high - low)
