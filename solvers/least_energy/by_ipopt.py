@@ -1,22 +1,24 @@
 """The least total energy under a user's own laws: IPOPT places each choice of relays."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices, lengths
 from relaylife.formulations.physics.tolerances import TINY
-from relaylife.formulations.scoring.hops import draws
-from relaylife.solvers.nlp.ipopt_options import OFF_LINE_OPTIONS
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.programs.first_death import least_energy_model
 from relaylife.formulations.programs.origin import Origin
 from relaylife.formulations.programs.placement import current_points, start_at
+from relaylife.formulations.scoring.hops import draws
 from relaylife.solvers.first_death.ipopt import hop_vectors
 from relaylife.solvers.least_energy.cheapest import Cheapest
+from relaylife.solvers.line.optimum import optimum
 from relaylife.solvers.nlp.descent import descend
 from relaylife.solvers.nlp.first_points import initial_placements
 from relaylife.solvers.nlp.ipopt import require_cyipopt
+from relaylife.solvers.nlp.ipopt_options import OFF_LINE_OPTIONS
 
 _BEYOND_TARGET = (0.0, 1e-9, 1e-8, 1e-6)
 """The attempts on one choice aim this much beyond the target, in turn, for IPOPT's own errors."""
@@ -26,6 +28,13 @@ _SHRUNK = 1 - 1e-6
 
 class ByIpopt(Cheapest):
     """IPOPT's multipliers bound the energy as Clarabel's do, whether or not the laws are convex."""
+
+    def solve(self, nodes: Indices) -> tuple[float, Floats]:
+        """On a line, the exact method first rules out a choice that cannot last the target."""
+        chain = self.chain.select(nodes)
+        if chain.start.ndim == 1 and optimum(chain).upper_bound < self.target:
+            return math.inf, np.zeros((len(nodes), 1))
+        return super().solve(nodes)
 
     def attempts(self, nodes: Indices) -> Iterator[tuple[Floats, Floats]]:
         require_cyipopt()
@@ -42,6 +51,6 @@ class ByIpopt(Cheapest):
             start_at(model, network, points, 0.01 * network.distance / len(nodes))
             run, _ = descend(model, self.target, self.in_time, objective=model.objective, **options)
             vectors = np.reshape(hop_vectors(chain, model, run), hops.shape)
-            known = [k not in model.link for k in senders.tolist()]
+            known = [model.hop[k].fixed for k in senders.tolist()]
             vectors[known] = (self.target * slopes[:, None] * hops)[known]
             yield current_points(model, network), vectors

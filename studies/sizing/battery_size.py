@@ -1,19 +1,24 @@
 """The smallest battery that reaches a target lifetime."""
 
+import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from relaylife.formulations.arrays import Mask
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.physics.tolerances import NOTICEABLE, SLACK
-from relaylife.formulations.problem.columns import node_columns
+from relaylife.formulations.physics.tolerances import NOTICEABLE, SAME_TIME, SLACK
+from relaylife.formulations.problem.columns import is_surveyed, node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.scoring.accounts import energy_split
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.formulations.scoring.hops import draws, move_costs, ways_home
+from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers.diagnosis import rounded_up
 from relaylife.solvers.plan import Plan
+from relaylife.solvers.solve import rescored
 from relaylife.studies.sizing.question import Question, Sizing
 
 _STEP, _MOST_STEPS = 16.0, 20
@@ -62,6 +67,13 @@ def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
     precision = (
         _FINE_PRECISION if plan.method == "exact" and plan.gap < NOTICEABLE else _ROUGH_PRECISION
     )
+    if is_surveyed(network) and plan.objective == FIRST_DEATH.name:
+        precision = NOTICEABLE
+        low, high, plan = _by_placements(plan_for, question, varied, low, plan)
+        again = plan_for(high) if question.carry_on() else plan
+        plan = (
+            again if again is not plan and question.reaches(again) else rescored(plan, fitted(high))
+        )
     while high > low * (1 + precision) and question.carry_on():
         middle = max(math.sqrt(low * high), high / _STEP)
         if (tried := plan_for(middle)).lifetime >= question.target:
@@ -74,6 +86,31 @@ def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
     return question.result(vary, ceiling, plan, battery=high, proved=proved)
 
 
+def _by_placements(
+    plan_for: Callable[[float], Plan], question: Question, varied: Mask, low: float, plan: Plan
+) -> tuple[float, float, Plan]:
+    """A battery that is too small, one just above it, and a placement that lasts on the larger.
+
+    Sites have finitely many placements, and each needs a battery that the accounts tell. Trying
+    just under that battery soon finds no other. Every third trial bisects, which is sure to end.
+    """
+    for trial in itertools.count(1):
+        run = replay(plan.network, plan)
+        nodes = node_columns(plan.network, run.order, RESERVE_FIELDS)
+        mine = varied[np.append(0, run.order + 1)]
+        spare = energy_split(run, question.target).left / (1 - nodes["reserve_share"])
+        needed = nodes["battery"][mine] - spare[mine] * (1 - SAME_TIME)
+        high = max(float(needed.max(initial=0.0)), low)
+        if high <= low * (1 + NOTICEABLE) or not question.carry_on():
+            break
+        middle = high * (1 - NOTICEABLE / 2) if trial % 3 else max(math.sqrt(low * high), high / 2)
+        if (tried := plan_for(middle)).lifetime >= question.target:
+            plan = tried
+        else:
+            low = middle
+    return low, high, plan
+
+
 def _bound_on_mains(network: Network, question: Question) -> float:
     """A bound for any battery, from the network in which the varied nodes are on mains."""
     try:
@@ -82,7 +119,7 @@ def _bound_on_mains(network: Network, question: Question) -> float:
         return math.inf
 
 
-def _require_a_night(plan: Plan, varied: NDArray[np.bool_], target: float) -> None:
+def _require_a_night(plan: Plan, varied: Mask, target: float) -> None:
     """Refuse a battery that is only so small because the model's harvest never stops."""
     network = plan.network
     nodes = node_columns(network, np.arange(network.relay_count))

@@ -17,9 +17,15 @@ from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import require_size
 from relaylife.formulations.physics.formulas import spare_power
 from relaylife.formulations.physics.law import endurance
-from relaylife.formulations.problem.columns import node_columns, require_known
-from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
+from relaylife.formulations.problem.columns import (
+    SURVEYED_KEYS,
+    is_surveyed,
+    node_columns,
+    require_known,
+)
+from relaylife.formulations.problem.fields import LAW_KEYS, PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.fleets import runs_of_equals, with_relays
+from relaylife.formulations.problem.laws import doubt_about_laws
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers.first_death.off_line.shadow import shadow
@@ -46,19 +52,19 @@ def fewest_relays(
     network: Network, question: Question, copied: int | None, most: int | None
 ) -> Sizing:
     """The fewest relays, with at most `most` copies of the relay `copied`."""
-    require_known(network, "Sizing a fleet", (*PLAIN_KEYS, *ROUTE_KEYS))
+    require_known(network, "Sizing a fleet", (*PLAIN_KEYS, *ROUTE_KEYS, *LAW_KEYS, *SURVEYED_KEYS))
     require_size(network.relay_count, MAX_FLEET_RELAYS, "Sizing a fleet", "Split the chain.")
-    in_one_pass = (
-        network.dimension == 1
-        and question.objective == FIRST_DEATH.name
-        and question.method in ("auto", "exact")
-        and not question.options.get("swap")
-    )
+    exactly = question.objective == FIRST_DEATH.name and question.method in ("auto", "exact")
+    in_one_pass = exactly and network.dimension == 1 and _is_by_formula(network)
+    in_one_pass = in_one_pass and not question.options.get("swap")
     if copied is None:
         most = 0
     elif most is None:
         most = _COPIES_IN_ONE_PASS if in_one_pass else _COPIES_BY_SOLVING
-    result = (_by_one_pass if in_one_pass else _by_solving)(network, question, copied, most)
+    search = _by_one_pass if in_one_pass else _by_solving
+    result = (_on_sites if exactly and is_surveyed(network) else search)(
+        network, question, copied, most
+    )
     return dataclasses.replace(result, like=None if copied is None else network.name(copied))
 
 
@@ -66,6 +72,11 @@ def copies_last(network: Network, like: str, lifetime: float) -> bool:
     """Whether a copy of the relay `like` can even idle for so long, as by hovering."""
     node = 1 + network.order.tolist().index(network.ids.index(like))
     return bool(network.chain.battery[node] >= lifetime * _idling(network)[node])
+
+
+def _is_by_formula(network: Network) -> bool:
+    """Whether the built-in law prices every hop from its two points, as the one-pass test needs."""
+    return not (network.chain.has_laws or is_surveyed(network))
 
 
 def _with_copies(relays: Sequence[int], copied: int | None, count: int) -> list[int]:
@@ -108,6 +119,46 @@ def _by_one_pass(network: Network, question: Question, copied: int | None, most:
     return question.result("relays", ceiling)
 
 
+def _on_sites(network: Network, question: Question, copied: int | None, most: int) -> Sizing:
+    """For first death on sites or terrain, whose method chooses the relays within `max_hops`."""
+    choosing = dataclasses.replace(question, options={**question.options, "optional_relays": True})
+    choosing.limit, ceiling = question.limit, _ceiling(network, question)
+
+    @functools.cache
+    def plan_for(copies: int, relays: int | None = None) -> Plan:
+        pool = with_relays(network, _with_copies(range(network.relay_count), copied, copies))
+        pool = pool if relays is None else pool.replace(max_hops=relays + 1)
+        return choosing.solved(pool, f"Choosing among {pool.relay_count} relays")
+
+    def lasts(copies: int, relays: int | None = None) -> bool:
+        return choosing.carry_on() and choosing.reaches(plan_for(copies, relays))
+
+    most = min(most, (network.max_hops or most + 1) - 1) * (ceiling >= question.target)
+    copies = 0 if lasts(0) else _least(lasts, most)
+    if copies is None:
+        return choosing.result("relays", ceiling)
+    plan = plan_for(copies, None)
+    rows = plan.details.get("by_relays", ())
+    enough = [row["relays"] for row in rows if row["lifetime"] >= question.target]
+    count = min([*enough, len(_used(plan)) - 1])
+    while count >= 0 and lasts(copies, count):
+        plan = plan_for(copies, count)
+        count = len(_used(plan)) - 1
+    undecided = any(
+        each.network.relay_count <= plan.network.relay_count for each in choosing.undecided
+    )
+    proved = not (undecided or choosing.timed_out) and count == len(_used(plan)) - 1
+    lean = choosing.solve(with_relays(plan.network, _used(plan)).replace(max_hops=network.max_hops))
+    return choosing.result(
+        "relays", ceiling, lean if choosing.reaches(lean) else plan, proved=proved
+    )
+
+
+def _used(plan: Plan) -> list[int]:
+    """The relays that a plan uses, as listed."""
+    return [] if plan.order is None else sorted(plan.order.tolist())
+
+
 def _by_solving(network: Network, question: Question, copied: int | None, most: int) -> Sizing:
     """For any problem: solve one fleet after another. Out of time, keep the best that was tried."""
     tried: dict[tuple[int, ...], Plan] = {}
@@ -133,6 +184,8 @@ def _ceiling(network: Network, question: Question) -> float:
     """
     chain = network.chain
     idles = list(map(endurance, chain.battery, _idling(network)))
+    if not _is_by_formula(network):
+        return float(idles[0])
     line = chain if network.dimension == 1 else shadow(chain)
     if question.objective == FIRST_DEATH.name:
         return min(idles[0], fewest.last_hop_ceiling(line, question.carry_on))
@@ -186,10 +239,11 @@ def _search(
         plan = next(filter(None, plans), None)
     if plan is None:
         return None, False
-    # Among equal relays one more never hurts, since it can stand beside another. So
-    # bisection on their number is sound.
+    # Among equal relays one more never hurts, since it can stand beside another. So bisection on
+    # their number is sound, unless the sites forbid that, or a hop of 0 may cost more.
+    equal = len(runs) <= 1 and not (is_surveyed(network) or doubt_about_laws(network))
     doubts = [p for p in question.undecided if p.network.relay_count < plan.network.relay_count]
-    sound = complete or len(runs) <= 1 or not plan.network.relay_count
+    sound = complete or equal or not plan.network.relay_count
     return plan, sound and not doubts
 
 

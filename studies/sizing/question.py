@@ -48,10 +48,10 @@ class Sizing(Tabular):
 
     @property
     def relays(self) -> int | None:
-        """How many relays the plan's network has or, with vary "energy", the plan uses."""
+        """How many relays the plan uses or, if a battery is varied, its network has."""
         if self.plan is None or self.plan.order is None:
             return None
-        return len(self.plan.order) if self.vary == "energy" else self.plan.network.relay_count
+        return len(self.plan.order) if self.battery is None else self.plan.network.relay_count
 
     def _caption(self) -> list[str]:
         return [f"The target is {'reached' if self else 'not reached'}."]

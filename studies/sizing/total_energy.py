@@ -97,7 +97,9 @@ def _require_covered(network: Network, question: Question, options: Options) -> 
     if unmet := " and ".join(sorted(options.special() - {"swap", "optional_relays"})):
         raise InputError(f"{_SUBJECT} does not cover {unmet}. Leave that out.")
     known = (*folding_keys(network), "deadline", *LAW_KEYS)
-    require_known(network, _SUBJECT, (*known, "home", "limits"), "Leave that out, or vary 'battery'.")
+    require_known(
+        network, _SUBJECT, (*known, "home", "limits"), "Leave that out, or vary 'battery'."
+    )
     if network.movement:  # The bound would take the costs of two parts of a move to add up.
         require_known(network, f"{_SUBJECT} with movement", known)
     if options.swap:

@@ -195,3 +195,31 @@ def test_what_is_not_covered_is_refused_by_name(changes, options, named):
     with pytest.raises(InputError, match=named):
         size(network.replace(**changes), 1, vary="energy", **options)
     assert least(network, 1).proved
+
+
+def test_heinzelmans_law_has_its_best_number_of_hops():
+    network = field([0] * 14, friction=0).replace(power=HEINZELMAN)
+    hops = 1000 / np.arange(1, 16)
+    totals = 1000 / hops * (1 + np.maximum(1e-4 * hops**2, 1.3e-8 * hops**4))
+    result = least(network, 1, optional_relays=True)
+    assert (result.relays, result.proved) == (totals.argmin(), True)
+    assert result.energy == pytest.approx(totals.min(), rel=1e-7)
+
+
+def test_a_law_that_is_written_out_gives_the_built_in_energy():
+    for seed in range(8):
+        network, target = equipped(seed)
+        if target:
+            ours, own = least(network, target), least(network.replace(power="d**alpha"), target)
+            assert own.lower_bound <= ours.energy * (1 + 1e-9), seed
+            assert [own.energy, own.lower_bound] == pytest.approx([ours.energy] * 2, rel=1e-5), seed
+
+
+def test_a_law_that_is_not_convex_gets_a_true_bound_and_one_that_falls_gets_none():
+    network = unit_line([9, 9], [0.1], 0).replace(movement="0.6*sqrt(d)")
+    stops = np.linspace(0, 1, 100_001)
+    best = (0.6 * np.abs(stops - 0.1) ** 0.5 + 2 * (stops**2 + (1 - stops) ** 2)).min()
+    result = least(network, 2)
+    assert 0 < result.lower_bound <= best <= result.energy * (1 + 1e-6)
+    falling = least(network.replace(movement="d", power="(d - 0.3)**2 + 1"), 2)
+    assert (falling.lower_bound, falling.proved) == (0, False)
