@@ -114,7 +114,9 @@ class BestOrder:
         surpluses = np.full(len(orders), budget)
         vectors = np.array(lesson.vectors, order="C")
         spans = self.widest, self.farthest
-        laws = (self.chain.equipment, np.full((_GAINS_KEPT, 2), -1.0)) if self.chain.has_laws else None
+        laws = (
+            (self.chain.equipment, np.full((_GAINS_KEPT, 2), -1.0)) if self.chain.has_laws else None
+        )
         _fill_surpluses(plain, spending, laws, *spans, orders, vectors, places, lifetime, surpluses)
         return surpluses
 

@@ -29,7 +29,7 @@ from relaylife.solvers.first_death.off_line.shadow import shadow
 from relaylife.solvers.first_death.ordering.covering import covering_bound
 from relaylife.solvers.job import Answer, Job
 
-_AT_THE_EDGE = (
+_BARELY_CONNECTS = (
     "The network is at the very edge of connecting: no placement that floating point can hold was "
     "found, and none is ruled out. Give the ranges or the batteries a little more, such as 0.001%."
 )
@@ -41,7 +41,7 @@ if it goes only part of the way back.
 
 def run(job: Job) -> Answer:
     """The optimum in the listed order, from Clarabel. IPOPT gets a turn if a gap is left."""
-    answer = Answer(reason=_AT_THE_EDGE)
+    answer = Answer(reason=_BARELY_CONNECTS)
     solved = InOrder(job.network.chain, lambda: job.carry_on_or_note(answer, "Clarabel"))
     try:
         solved.solve(job.options.gap)
@@ -78,7 +78,7 @@ def choose(job: Job) -> Answer:
     """The best plan over the orders or subsets: all of them if they are few, else by a search."""
     best = BestOrder(job)
     answer = best.answer
-    answer.reason, answer.details["order_from"] = _AT_THE_EDGE, "every order"
+    answer.reason, answer.details["order_from"] = _BARELY_CONNECTS, "every order"
     best.offer(best.lesson.nodes)  # The listed order.
     if best.swap and is_reordered(job.network, along := order_along(job.network)):
         best.offer(np.append(0, 1 + along))

@@ -20,7 +20,7 @@ TOLLS = (0.0, 0.5, 1.0)
 """
 _SEARCH_PROGRAMS, _SEARCH_NODES = 400, 30_000
 """The conic programs that a search may run, and the nodes that they may have in all."""
-_BATCH, _DRY_BATCHES, _LESSONS_KEPT = 40, 10, 10
+_ORDERS_DRAWN, _DRY_BATCHES, _LESSONS_KEPT = 40, 10, 10
 """The orders drawn at once; the batches in a row with nothing to solve that end the search; and the
 number of recent solves whose multipliers screen a batch.
 """
@@ -79,7 +79,7 @@ def _neighbours(best: BestOrder, rng: np.random.Generator) -> Indices:
     """A batch of orders near the best. Places beside large multipliers are changed most often."""
     count, pulls = len(best.chain.battery), lengths(best.lesson.vectors)
     strain = np.cumsum(pulls[1:] + pulls[:-1] + TINY)
-    orders = np.full((_BATCH, count + 1), count)
+    orders = np.full((_ORDERS_DRAWN, count + 1), count)
     for row in orders:
         nodes = best.lesson.nodes.tolist()
         for _ in range(1 + (rng.random() < _TWO_CHANGES)):
