@@ -6,8 +6,8 @@ best first death of nodes 0 to i when node i sends to point j:
     f(i, j) = max over h <= j of min(f(i - 1, h), L_i(h, j)).
 
 On a plain line both terms have one peak in h. So at any h, every better point lies on the side
-where the smaller term rises, and a bisection finds the best. On a route they may have several
-peaks, so every h is tried.
+where the smaller term rises, and a bisection finds the best. With a user's own laws they may have
+several, so every h is tried. A route's grid goes to the method that chooses sites.
 """
 
 import numpy as np
@@ -34,12 +34,12 @@ def run(job: Job) -> Answer:
 
 
 def require_small_table(job: Job) -> None:
-    """Refuse a table that would take too much memory or, on a route, more than minutes to fill."""
+    """Refuse a table that would take too much memory, or more than minutes to fill."""
     count, steps = job.network.relay_count, steps_of(job)
     if job.network.chain.equipment is not None and count * steps**2 / 2 > _MAX_PAIRS:
         raise InputError(
-            f"On a route, method 'dp' tries every pair of points for every relay, up to "
-            f"{_MAX_PAIRS:.0e} in all. Use a coarser grid than {steps:,} steps, or method 'exact'."
+            f"For this network, method 'dp' tries every pair of points for every relay, up to "
+            f"{_MAX_PAIRS:.0e} in all. Use a coarser grid than {steps:,} steps."
         )
     size = (steps + 1) * (4 * (count + 1) + 16)
     if size > _MAX_TABLE_BYTES:

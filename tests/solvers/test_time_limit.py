@@ -12,6 +12,7 @@ import pytest
 from relaylife import Network, compare, evaluate, size, solve, what_if
 from relaylife.solvers import job
 from relaylife.solvers.first_death.ordering import annealing, subsets
+from relaylife.solvers.first_death.sites import places
 from relaylife.solvers.grid import dp
 from relaylife.solvers.line import placement
 from relaylife.solvers.transmission import beam
@@ -39,15 +40,17 @@ def ticking(monkeypatch):
     """Each look at the clock takes 1/100 s, and every compiled loop is cut into single items."""
     set_clock(monkeypatch, itertools.count(step=0.01).__next__)
     monkeypatch.setattr(job, "CHUNK_WORK", 0)
+    monkeypatch.setattr(places, "CHUNK_WORK", 0)
     monkeypatch.setattr(job, "UNWATCHED_WORK", 0)
     monkeypatch.setattr(placement, "_UNHURRIED_RELAYS", 0)
 
 
+OWN_LAW = route(2).replace(power="d**2")
 LOOPS = {  # The request, its compiled loop, and the seconds that one item of that loop takes.
     "a route": (solve, route(20_000), {}, placement, "_carry", 2e-5),
     "its bound": (solve, route(20_000), {"method": "stay"}, placement, "_carry", 2e-5),
-    "dp": (solve, route(2), {"method": "dp", "grid": 5000}, dp, "_fill_row_in_full", 1e-3),
-    "compare": (compare, route(2), {"methods": "dp", "grid": 5000}, dp, "_fill_row_in_full", 1e-3),
+    "dp": (solve, OWN_LAW, {"method": "dp", "grid": 5000}, dp, "_fill_row_in_full", 1e-3),
+    "compare": (compare, OWN_LAW, {"methods": "dp", "grid": 5000}, dp, "_fill_row_in_full", 1e-3),
     "subsets": (solve, route(16), {"swap": True}, subsets, "_grow_subsets", 2e-4),
     "annealing": (solve, route(30), {"swap": True}, annealing, "_descend", 5e-4),
     "beam": (solve, line(300), {"objective": "transmission"}, beam, "_fill", 2e-3),

@@ -11,7 +11,8 @@ from relaylife.formulations.arrays import Floats, Indices, Mask, lengths
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.survey import on_ground
-from relaylife.formulations.spaces.terrain import TerrainRoute
+from relaylife.formulations.spaces.terrain import OnGround, TerrainRoute
+from relaylife.formulations.terrain.closed import turned, unwrapped
 from relaylife.formulations.terrain.ground import Ground, cells_at, heights_at
 
 USUAL_SITES, MAX_CELL_SITES = 50_000, 1_000_000
@@ -46,6 +47,11 @@ def areas(network: Network) -> Iterator[Area]:
         return
     cells = np.column_stack([ground.east[ground.sound], ground.north[ground.sound]])
     heights, nodes = ground.heights[ground.sound], network.chain.start
+    if area := network.terrain.get("area"):
+        inside = _in_the_area(space, cells)
+        kept, width = _thinned(network, cells[inside], heights[inside])
+        yield Area(cells[inside][kept], {"source": "cells", "spacing": width, "area": list(area)})
+        return
     window = np.array([cells.min(axis=0, initial=math.inf), cells.max(axis=0, initial=-math.inf)])
     box = np.array([nodes.min(axis=0), nodes.max(axis=0)])
     widening = _FIRST_WIDENING * max(math.dist(*box), 10 * _cell_size(ground))
@@ -56,16 +62,12 @@ def areas(network: Network) -> Iterator[Area]:
             break
     while True:
         corners = box + widening * outward
-        inside = _inside(cells, corners) | ("area" in network.terrain)
+        inside = _inside(cells, corners)
         kept, width = _thinned(network, cells[inside], heights[inside])
         sites = cells[inside][kept]
-        facts = {"source": "cells", "spacing": width}
-        if "area" in network.terrain or not len(sites):
-            yield Area(sites, facts | {"area": list(network.terrain["window"])})
-        else:
-            rim = 2 * max(width, _cell_size(ground))
-            inner = corners.clip(*window) - rim * outward
-            yield Area(sites, facts | {"area": _in_degrees(space.origin, sites)}, inner)
+        area = _in_degrees(space.origin, sites) if len(sites) else list(network.terrain["window"])
+        inner = corners.clip(*window) - 2 * max(width, _cell_size(ground)) * outward
+        yield Area(sites, {"source": "cells", "spacing": width, "area": area}, inner)
         if inside.all():
             return
         widening *= 2
@@ -73,6 +75,17 @@ def areas(network: Network) -> Iterator[Area]:
 
 def _inside(points: Floats, corners: Floats) -> Mask:
     return np.asarray(((corners[0] <= points) & (points <= corners[1])).all(axis=1))
+
+
+def _in_the_area(space: OnGround, points: Floats) -> Mask:
+    """Whether each point of the window is in the area. The window also holds the starts."""
+    area = space.terrain.get("area")
+    if not area or area == space.terrain["window"] or not len(points):
+        return np.ones(len(points), bool)
+    places = geodesy.unflattened(np.array(space.origin), points)
+    box = np.reshape(unwrapped(area, space.origin[1]), (2, 2))
+    places[:, 1] = turned(places[:, 1], space.origin[1])
+    return _inside(places, box)
 
 
 def _cell_size(ground: Ground) -> float:
@@ -85,7 +98,7 @@ def _in_degrees(origin: tuple[float, float], sites: Floats) -> list[float]:
     """South, west, north and east of the outermost sites."""
     along = sites @ np.array([[1, 0, 1, 1], [0, 1, 1, -1]])
     places = geodesy.unflattened(np.array(origin), sites[[*along.argmin(0), *along.argmax(0)]])
-    places[:, 1] = origin[1] + (places[:, 1] - origin[1] + 180) % 360 - 180
+    places[:, 1] = turned(places[:, 1], origin[1])
     return [*places.min(axis=0).tolist(), *places.max(axis=0).tolist()]
 
 
@@ -97,7 +110,7 @@ def _on_route(network: Network, space: TerrainRoute) -> Area:
     flat = space.on_map(places)
     heights = heights_at(ground, flat)
     rows, columns = np.rint(np.nan_to_num(cells_at(ground, flat))).astype(np.int64).T
-    sound = ground.sound[rows, columns] & ~np.isnan(heights)
+    sound = ground.sound[rows, columns] & ~np.isnan(heights) & _in_the_area(space, flat)
     kept, width = _thinned(network, places[sound, None], heights[sound])
     return Area(places[sound][kept], {"source": "route", "spacing": width})
 

@@ -30,7 +30,7 @@ _OUT_OF_WORK = (
     "The search stopped at its limit of work. With fewer sites, or fewer relays that differ, it "
     "can be finished."
 )
-_AT_THE_EDGE = (
+_GROUND_ENDS = (
     "A relay stands at the edge of the ground that was read. If the elevation files reach further, "
     "a larger area may give a better plan."
 )
@@ -48,12 +48,12 @@ def run(job: Job) -> Answer:
         if not finished or (choice.best.stops and not at_the_edge):
             return choice.finish()
     assert choice is not None
-    choice.answer.notes += [_AT_THE_EDGE] * at_the_edge
+    choice.answer.notes += [_GROUND_ENDS] * at_the_edge
     return choice.finish()
 
 
 def on_grid(job: Job) -> Answer:
-    """Method `dp`. The plain line has a quicker recurrence, which alone takes a user's laws."""
+    """Method `dp`. The recurrence itself is kept for the plain line, laws and long chains."""
     network, steps = job.network, request.steps_of(job)
     if not is_surveyed(network):
         on_route = network.chain.equipment and not unknown_fields(
@@ -91,7 +91,7 @@ class _Choice:
     def __init__(
         self, job: Job, sites: Floats, last: "_Choice | None", bounds: bool = True
     ) -> None:
-        """It begins from the `last` choice's chain. On a grid its bound `bounds` no other plan."""
+        """It begins from the `last` choice's chain. Unless it `bounds`, better places may exist."""
         if last and last.best.stops:  # A wider area may have been thinned more.
             lost = [site for site in last.sites_in_use() if lengths(sites - site).min() > 0]
             sites = np.vstack([sites, *lost])
@@ -103,7 +103,7 @@ class _Choice:
         most = job.network.relay_count + 1
         self.best: Best = Best(min(job.network.max_hops or most, most), self.search.ceiling())
         if self.best.max_hops < most and not job.options.optional_relays:
-            self.best.bound = 0.0
+            self.best.bound, self.bounds = 0.0, True
         self.chosen = self.best
         """The chain to hand back, which may have fewer relays than the best."""
         self.answer = Answer(

@@ -33,7 +33,7 @@ MAX_STANDS = 20_000_000
 """The limit on the sites times the relays that differ, for each of which there is a number."""
 _FARTHEST = 1e100
 """Stands in for a reach without limit, which still does not span a hop that has no link."""
-_SLICE, _BATCH = 4096, 16
+_SLICE, _TREES_AT_ONCE = 4096, 16
 """The most targets in one tree, and the trees that are searched between two looks at the clock."""
 _CALL = 8_000
 """The work that Python does around one search for links."""
@@ -129,7 +129,7 @@ class Places:
 
     def _table(self) -> Floats:
         """The columns of `pruning` that depend on the place alone."""
-        table = np.zeros((len(self.points), pruning.FREQUENCY + 1))
+        table = np.zeros((len(self.points), pruning.HERTZ + 1))
         table[:, : Z + 1] = self._on_map(self.points)
         table[:, ALONG] = self.points if self.network.dimension == 1 else 0.0
         if self.network.terrain:
@@ -263,10 +263,10 @@ class Places:
             return pruning.link_some(*space, sources, begin, targets[part], found[part], tree)
 
         with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as threads:
-            while batch := waiting[:_BATCH]:
+            while batch := waiting[:_TREES_AT_ONCE]:
                 done = list((threads.map if shared and len(batch) > 1 else map)(search, batch))
                 resumed = [(part, begin) for (part, _), (begin, _) in zip(batch, done, strict=True)]
-                waiting[:_BATCH] = [task for task in resumed if task[1] < len(sources)]
+                waiting[:_TREES_AT_ONCE] = [task for task in resumed if task[1] < len(sources)]
                 self.work.spend(2 * _CALL + sum(work for _, work in done))
         return found
 

@@ -32,7 +32,7 @@ from relaylife.formulations.spaces.route import Route
 from relaylife.formulations.terrain.profiles import cut_between, height_along, hop_along
 from relaylife.solvers.job import CHUNK_WORK
 
-X, Y, Z, ROW, COLUMN, ALONG, REACH, HEIGHT, FREQUENCY = range(9)
+X, Y, Z, ROW, COLUMN, ALONG, REACH, HEIGHT, HERTZ = range(9)
 """The columns of a table of antennas.
 
 `ALONG` is the position on a line, signed so that no target may have less than its source. `REACH`
@@ -44,7 +44,7 @@ _STEPS_PER_UNIT, _LARGEST_PARAMETER = 32, 512
 """Of the table of losses by the knife edge's parameter."""
 _WIDEST_SQUARE, _MOST_MINIMA = 32, 50_000_000
 """The side in cells of the widest square whose lowest cell is kept, and how many such fit."""
-_ROUNDING = 1 - 1e-9
+_SAFELY_LESS = 1 - 1e-9
 """Each bound is lowered by this factor, which is far more than its arithmetic can err by."""
 _NO_HORIZONS = (-math.inf, -math.inf, -math.inf)
 
@@ -79,7 +79,7 @@ def relief_of(heights: Floats, alpha: float) -> Relief:
 def _fill_stretch(stretch: Floats, alpha: float) -> None:
     for k in range(len(stretch)):
         loss = bullington_loss(CLEAR + k / _STEPS_PER_UNIT, 0.0)
-        stretch[k] = effective_length(alpha, _ROUNDING, PER_DECIBEL * loss)
+        stretch[k] = effective_length(alpha, _SAFELY_LESS, PER_DECIBEL * loss)
 
 
 @loop_kernel
@@ -94,7 +94,7 @@ def hop_between(
     if relief is not None:
         cut = cut_between(relief.heights, sender[ROW], sender[COLUMN], hearer[ROW], hearer[COLUMN])
         on_map = math.sqrt(x * x + y * y)
-        length, loss = hop_along(cut, on_map, sender[HEIGHT], hearer[HEIGHT], sender[FREQUENCY])
+        length, loss = hop_along(cut, on_map, sender[HEIGHT], hearer[HEIGHT], sender[HERTZ])
         loss *= PER_DECIBEL
     return effective_length(alpha, length, loss)
 
@@ -247,12 +247,12 @@ def link_some(
             possible = waiting[node] > 0 and box[_BOXED + ALONG] >= source[ALONG]
             if possible:
                 work += 1
-                reach, frequency = source[REACH], source[FREQUENCY]
+                reach, frequency = source[REACH], source[HERTZ]
                 if box[_BOXED + REACH] < reach:
-                    reach, frequency = box[_BOXED + REACH], targets[0, FREQUENCY]
+                    reach, frequency = box[_BOXED + REACH], targets[0, HERTZ]
                 gaps = _gap(source, box, X), _gap(source, box, Y), _gap(source, box, Z)
                 slant = math.sqrt(gaps[0] ** 2 + gaps[1] ** 2 + gaps[2] ** 2)
-                possible = slant * _ROUNDING <= reach
+                possible = slant * _SAFELY_LESS <= reach
                 if relief is not None and possible:
                     if hints[node, 0] == 0.0:
                         hints[node, 0], hints[node, 1] = hints[latest, 0], hints[latest, 1]

@@ -26,7 +26,7 @@ _THINNING, _NEIGHBOURS = 8, 100
 """How much each rung of the ladder is thinned, and the places near a relay that polishing tries."""
 _QUICK_SUBSETS, _MOST_SUBSETS = 256, 4096
 """With swapping, so many subsets of the relays are tried at once among few places, and at most."""
-_WINDOW, _PATIENCE = 5, 6
+_WINDOW, _FRUITLESS_ROUNDS = 5, 6
 """With more, so many neighbours change order at a time, until so many rounds gain nothing."""
 _MANY_GROUPS = 12
 """With more kinds, movement is not lessened by choosing other relays."""
@@ -202,7 +202,7 @@ class Search:
         for order in (list(self.relays), self._by_start()):
             self.climb(self.lineup(self.runs(order), best.max_hops), best, self.ladder[0])
         self.bound_roughly(best, 16)
-        while fruitless < _PATIENCE:
+        while fruitless < _FRUITLESS_ROUNDS:
             order = [node for node, _ in best.stops[1:-1]] or order
             for spare in sorted(set(self.relays) - set(order)):
                 order.insert(random.integers(len(order) + 1), spare)

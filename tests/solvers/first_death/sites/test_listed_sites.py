@@ -40,11 +40,19 @@ def random_keys(seed, count=3, site_count=5):
         "speed": each(1, 3),
         "deadline": each(0.25, math.inf, math.inf),
         "home": [str(home) or None for home in each("start", "")],
-        "sites": [{"id": f"S{k}", "position": p} for k, p in enumerate(points(site_count).tolist())],
+        "sites": [
+            {"id": f"S{k}", "position": p} for k, p in enumerate(points(site_count).tolist())
+        ],
         "two_way": bool(rng.random() < 0.5),
         "max_hops": int(rng.integers(2, count + 2)) if rng.random() < 0.3 else None,
         "power_steps": STEPS if rng.random() < 0.3 else None,
     }
+    if seed % 5 == 0:
+        keys |= {
+            "power": "Max(d, 4*d**3) + Piecewise((0.01, d < 0.3), (0.1, True))",
+            "power_steps": None,
+        }
+        keys |= {"movement": "0.1 + d**2", "friction": each(0, 0, 0, math.inf)}
     if dimension > 1:
         keys |= {"transmitter_position": [0] * dimension}
         keys |= {"receiver_position": [1] + [0] * (dimension - 1)}
@@ -82,11 +90,15 @@ def lasts(keys, relay, stop, length):
     if relay is not None and (moved := apart(stop[1], keys["positions"][relay])):
         if moved / keys["speed"][relay] > keys["deadline"][relay]:
             return 0
-        cost = keys["friction"][relay] + own["idle_power"] / keys["speed"][relay]
-        energy -= cost * moved * (2 if keys["home"][relay] else 1)
+        cost = (keys["friction"][relay] + own["idle_power"] / keys["speed"][relay]) * moved
+        energy -= (cost + ("movement" in keys) * (0.1 + moved**2)) * (
+            2 if keys["home"][relay] else 1
+        )
     length *= 10 ** (own["margin"] / 10 / keys["alpha"])
     powers = [step["power"] for step in STEPS if length <= step["range"]]
     powers = powers if keys["power_steps"] else [length ** keys["alpha"]]
+    if "power" in keys:
+        powers = [max(length, 4 * length**3) + (0.01 if length < 0.3 else 0.1)]
     if energy < 0 or length > own["max_range"] or length == math.inf or not powers:
         return 0
     draw = powers[0] + own["idle_power"] - own["harvest"]
@@ -166,7 +178,11 @@ def test_pruning_and_thinning_change_nothing_off_terrain(seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(1, 9))
 def test_a_search_of_the_orders_has_a_true_bound(seed, monkeypatch):
-    keys = random_keys(seed, count=7, site_count=12) | {"max_hops": None, "deadline": None}
+    keys = random_keys(seed, count=7, site_count=12) | {
+        "max_hops": None,
+        "deadline": None,
+        "movement": None,
+    }
     network = Network(**keys | {"batteries": np.linspace(1, 2, 7), "friction": 1})
     mode = {"swap": True, "optional_relays": seed % 2 == 0}
     best, listed = solve(network, **mode), solve(network, **mode | {"swap": False})
@@ -210,6 +226,17 @@ def test_dp_takes_max_hops_and_two_way_without_sites(seed):
     assert plan.upper_bound >= solve(network, grid=40, optional_relays=True).lifetime
 
 
+def test_max_hops_without_sites_may_be_infeasible_or_need_sites():
+    assert solve(even_line(3, sites=None, max_hops=2)).status.value == "infeasible"
+    with pytest.raises(InputError, match=r"No method covers .*two_way.*Give sites"):
+        solve(
+            Network(
+                **random_keys(2)
+                | {"sites": None, "two_way": True, "harvest": 0, "power_steps": None}
+            )
+        )
+
+
 def test_each_remedy_for_a_link_that_stops_works():
     network = even_line(2, max_range=0.22)
     reason = solve(network).reason
@@ -230,6 +257,13 @@ def test_each_remedy_for_a_link_that_stops_works():
 
     links = [{"from": "transmitter", "to": "S3", "length": 1}]
     assert "at any power" in solve(even_line(1, links=links)).reason
+
+
+def test_a_law_of_power_needs_no_alpha_and_may_not_fall():
+    network = even_line(3, alpha=None, power="Abs(d - 0.3)*(-1) + 1")
+    with pytest.raises(InputError, match=r"may fall after d = 0\.[23]"):
+        solve(network)
+    assert solve(network.replace(max_range=0.29)).lifetime == pytest.approx(1 / 0.95)
 
 
 def hard_network():

@@ -36,8 +36,8 @@ def on_hills(path, heights, ends=((0.15, 0.1), (0.8, 0.9)), terrain=None, **chan
     shape = {"height": len(heights), "width": heights.shape[1], "count": 1, "dtype": "float32"}
     with rasterio.open(path, "w", "GTiff", crs=4326, transform=transform, nodata=-1, **shape) as f:
         f.write(heights.astype(np.float32), 1)
-    ends = [SOUTH, WEST] + size * ends
-    area = [SOUTH, WEST, *([SOUTH, WEST] + size)]
+    ends = np.array([SOUTH, WEST]) + size * ends
+    area = [SOUTH, WEST, SOUTH + size[0], WEST + size[1]]
     keys = {
         "earth": {"origin": ends[0].tolist()},
         "terrain": {"files": [path], "area": area} | (terrain or {}),
@@ -93,7 +93,9 @@ def plain_recurrence(network, sites, orders):
         length = length * 10 ** (own("margin", node) / 10 / network.alpha)
         power = network.amplifier * length**network.alpha
         if network.power_steps:
-            power = np.select([length <= s["range"] for s in STEPS], [s["power"] for s in STEPS], 1e9)
+            power = np.select(
+                [length <= s["range"] for s in STEPS], [s["power"] for s in STEPS], 1e9
+            )
         draw = np.maximum(power + own("idle_power", node) - own("harvest", node), 1e-100)
         links = (length <= own("max_range", node)) & (power < 1e9) & (energy[node, :, None] >= 0)
         return np.where(links, energy[node, :, None] / draw, 0)
@@ -103,7 +105,9 @@ def plain_recurrence(network, sites, orders):
         row = np.full(len(points), math.inf)
         for sender, hearer in itertools.pairwise([-2, *order, -1]):
             hop = lasts(sender, hearer)
-            hop = np.minimum(hop, lasts(hearer, sender).T) if network.two_way and hearer >= 0 else hop
+            hop = (
+                np.minimum(hop, lasts(hearer, sender).T) if network.two_way and hearer >= 0 else hop
+            )
             hop = hop * np.less_equal.outer(points, points) if network.dimension == 1 else hop
             row = np.minimum(row[:, None], hop).max(axis=0)
         best = max(best, row[-1])
@@ -171,7 +175,9 @@ def test_pruning_passes_over_no_link(seed, tmp_path):
     targets = places.Antennas(ones, at, np.full(len(at), math.inf))
     for source, row in enumerate(hops):
         reach = min(rng.choice(row) * (1 + 1e-12), 1e9)
-        linked = found.linked(places.Antennas(ones[:1], at[[source]], np.array([reach])), targets, 0)
+        linked = found.linked(
+            places.Antennas(ones[:1], at[[source]], np.array([reach])), targets, 0
+        )
         assert ((linked == 0) == (row <= reach)).all()
 
 
@@ -193,13 +199,30 @@ def test_listed_sites_and_a_route_over_terrain(tmp_path):
     assert (plan.status.value, plan.details["sites"]["source"]) == ("optimal", "route")
 
 
+def test_no_site_is_outside_the_area_even_if_the_ends_are(tmp_path):
+    heights = hills(np.random.default_rng(2), (13, 22), 8)
+    area = [SOUTH + 9 * CELL, WEST + 5 * CELL, SOUTH + 12 * CELL, WEST + 9 * CELL]
+    network = on_hills(tmp_path / "hills.tif", heights, terrain={"area": area})
+    plan = solve(network)
+    degrees = geodesy.unflattened(np.array(network.earth["origin"]), plan.positions)
+    assert plan.details["sites"]["count"] == 3 * 4
+    assert ((area[:2] < degrees) & (degrees < area[2:])).all()
+    between = [area[0], area[1], area[0] + CELL / 4, area[1] + CELL / 4]
+    empty = on_hills(tmp_path / "hills.tif", heights, terrain={"area": between})
+    assert "none of the 0 sites" in solve(empty).reason
+    assert solve(empty, optional_relays=True).order.size == 0
+
+
 def test_spacing_keeps_the_highest_cell_of_each_square(tmp_path, monkeypatch):
     heights = hills(np.random.default_rng(4), (13, 22), 8)
     network = on_hills(tmp_path / "hills.tif", heights, terrain={"spacing": 100})
     ground, highest = network.space.ground, {}
-    for _, cell in sorted(zip(ground.heights[ground.sound], every_cell(network).tolist(), strict=True)):
+    for _, cell in sorted(
+        zip(ground.heights[ground.sound], every_cell(network).tolist(), strict=True)
+    ):
         highest[cell[0] // 100, cell[1] // 100] = cell
-    plan, sites = solve(network), np.array(list(highest.values()))
+    start = min(every_cell(network).tolist(), key=lambda cell: math.hypot(*cell))
+    plan, sites = solve(network), np.unique([*highest.values(), start], axis=0)
     assert plan.lifetime == pytest.approx(plain_recurrence(network, sites, [(0, 1)]))
     assert (plan.details["sites"]["count"], plan.details["sites"]["spacing"]) == (len(sites), 100)
 
@@ -212,15 +235,17 @@ def test_spacing_keeps_the_highest_cell_of_each_square(tmp_path, monkeypatch):
         solve(every)
 
 
-@pytest.mark.parametrize("max_range", [math.inf, 6e3])
-def test_the_area_widens_to_where_a_wall_ends(max_range, tmp_path):
+@pytest.mark.parametrize("max_range", [math.inf, 9e3])
+def test_the_area_widens_to_where_a_wall_ends(max_range, tmp_path, monkeypatch):
     """With no range the best relay in the first area is at its edge. With one there is no plan."""
     heights = np.full((90, 40), 500.0)
-    heights[22:, 20] += np.linspace(20, 400, 68)
+    heights[26:, 20] += np.linspace(20, 900, 64)
     keys = {"ends": ((0.5, 0.25), (0.5, 0.75)), "positions": [[0, 0]], "max_range": max_range}
-    keys |= {"friction": 0, "max_slope": math.inf}
+    keys |= {"friction": 0, "max_slope": 0.1}
     whole = solve(on_hills(tmp_path / "wall.tif", heights, **keys))
-    network = on_hills(tmp_path / "wall.tif", heights, terrain={"area": None}, **keys)
+    network = on_hills(tmp_path / "wall.tif", heights, terrain={"area": None, "spacing": 0}, **keys)
+    assert solve(network).lifetime == pytest.approx(whole.lifetime)
+    monkeypatch.setattr(areas, "USUAL_SITES", 100)
     plan = solve(network)
     assert plan.lifetime == pytest.approx(whole.lifetime)
     assert plan.positions[0, 1] > next(areas.areas(network)).sites[:, 1].max()
@@ -229,7 +254,7 @@ def test_the_area_widens_to_where_a_wall_ends(max_range, tmp_path):
 def test_the_remedies_on_terrain_work(tmp_path):
     heights = np.full((13, 22), 500.0)
     heights[:, [7, 14]] += 12
-    keys = {"positions": [[0, 0]], "max_range": 1000, "max_slope": math.inf}
+    keys = {"positions": [[0, 0]], "max_range": 500, "max_slope": math.inf}
     network = on_hills(tmp_path / "ridges.tif", heights, **keys)
     reason = solve(network).reason
     assert re.search(r"among the 286 sites.*relay 'R1' at 47\.00\d+, 11\.00\d+", reason)
@@ -237,7 +262,10 @@ def test_the_remedies_on_terrain_work(tmp_path):
         float(re.search(pattern, reason)[1])
         for pattern in (r"([\d.]+) dB more", r"(\d+) more relay", r"all antennas by (\d+) m")
     )
-    raised = {key: getattr(network, key) + metres for key in ("height", "transmitter_height", "receiver_height")}
+    raised = {
+        key: getattr(network, key) + metres
+        for key in ("height", "transmitter_height", "receiver_height")
+    }
     for change in ({"margin": 3 - decibels}, {"positions": [[0, 0]] * int(1 + more)}, raised):
         assert solve(on_hills(tmp_path / "ridges.tif", heights, **keys | change)).lifetime > 0
 
