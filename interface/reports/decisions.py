@@ -111,6 +111,8 @@ def _advice(network: Network, result: Sizing) -> str:
             else other
         )
     if result.vary != "relays":
+        if result.ceiling == 0 and network.relay_count >= (network.max_hops or math.inf):
+            return "a larger --max-hops, or --optional-relays"
         if result.ceiling == 0:
             return "more relays or more range: no battery connects these"
         return "--vary all-batteries, or more relays" if result.vary == "battery" else "more relays"

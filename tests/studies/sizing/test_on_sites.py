@@ -1,4 +1,6 @@
 import itertools
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -60,6 +62,13 @@ def test_the_smallest_battery_on_sites_takes_few_solves(seed, vary):
     assert evaluate(result.plan.network, result.plan).first_death >= 9
     assert solve(network.replace(batteries=[less] * 4, transmitter_battery=first)).lifetime < 9
     assert len(tasks) <= 12
+
+
+def test_too_few_hops_for_all_the_relays_name_a_remedy(cli):
+    Path("roofs.json").write_text(json.dumps(rooftops(0, max_hops=4).to_dict()))
+    words = "size", "roofs.json", "--target", "5", "--vary", "battery"
+    assert "--max-hops, or --optional-relays" in cli(*words).out
+    assert cli(*words, "--optional-relays").code == cli(*words, "--max-hops", "5").code == 0
 
 
 def test_a_law_that_is_written_out_needs_the_same():

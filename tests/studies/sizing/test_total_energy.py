@@ -195,6 +195,8 @@ def test_what_is_not_covered_is_refused_by_name(changes, options, named):
     with pytest.raises(InputError, match=named):
         size(network.replace(**changes), 1, vary="energy", **options)
     assert least(network, 1).proved
+    if named in ("harvest", "obstacles", "sites"):
+        assert size(network.replace(**changes), 1, vary="battery")
 
 
 def test_heinzelmans_law_has_its_best_number_of_hops():
