@@ -65,8 +65,9 @@ class Method:
         return self.spaces is None or network.space.name in self.spaces
 
     def has_needs_met(self, network: Network) -> bool:
-        """Whether the network has one of the keys that this row `needs`."""
-        return not self.needs or any(getattr(network, key) for key in self.needs)
+        """Whether the network has, in a space of this row's, one of the keys that it `needs`."""
+        has_one = any(getattr(network, key) for key in self.needs)
+        return not self.needs or (has_one and self._is_for(network))
 
     def unknown_keys(self, network: Network) -> list[str]:
         """The keys of the network that keep this method from it."""
@@ -338,4 +339,6 @@ def _remedy(network: Network, objective: str, wanted: frozenset[str]) -> str:
                 return f"Use {switch}method {' or '.join(names[:3])}{_without(wanted - kept)}."
     if "waiting_power" in unknown_fields(network):
         return "To do without the waits that replan has counted, set waiting_power to 0."
+    if objective == FIRST_DEATH.name and is_surveyed(network):
+        return "Give sites for the relays to stand on, or leave that out."
     return "Leave that out."
