@@ -67,11 +67,11 @@ def models(folder, side, seed):
 
 
 def random_link(terrain, fleet, rng):
-    """Ends 35% to 75% of the area's side apart. The relays start at a transmitter on mains."""
+    """Ends 80 to 170 cells apart. The relays start at a transmitter on mains."""
     middle, angle = rng.uniform(0.4, 0.6, 2), rng.uniform(0, 2 * np.pi)
-    half = rng.uniform(0.35, 0.75) / 2 * np.array([np.sin(angle), np.cos(angle)])
+    half = CELL * rng.uniform(40, 85) * np.array([np.sin(angle), np.cos(angle)])
     low, high = np.reshape(terrain["area"], (2, 2))
-    ends = low + np.array([middle - half, middle + half]) * (high - low)
+    ends = low + middle * (high - low) + np.array([-half, half])
     return Network(
         earth={"origin": ends[0].tolist()},
         terrain=terrain,
@@ -179,7 +179,7 @@ def against_pycraf(count):
 if __name__ == "__main__":
     SEED = int(sys.argv[1]) if sys.argv[1:] else 2024
     COLUMNS = ["ground", "relays", "plans", "median s", "worst s", "median ratio", "worst ratio"]
-    one_solve(100, SEED)
+    one_solve(224, SEED)
     for side, links in ((224, 5), (708, 1)):
         with tempfile.TemporaryDirectory() as folder:
             title = f"{side**2:,} sites, with optional relays: all pairs' time over a whole solve's"

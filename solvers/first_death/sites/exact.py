@@ -101,8 +101,9 @@ class _Choice:
         self.places = places = Places(job.network, sites, self.work)
         self.search = Search(job, places, self._write)
         most = job.network.relay_count + 1
-        self.best: Best = Best(min(job.network.max_hops or most, most), self.search.ceiling())
-        if self.best.max_hops < most and not job.options.optional_relays:
+        max_hops = min(job.network.max_hops or most, most)
+        self.best: Best = Best(max_hops, self.search.ceiling(max_hops))
+        if max_hops < most and not job.options.optional_relays:
             self.best.bound, self.bounds = 0.0, True
         self.chosen = self.best
         """The chain to hand back, which may have fewer relays than the best."""

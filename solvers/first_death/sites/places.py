@@ -28,7 +28,7 @@ from relaylife.solvers.first_death.sites.pruning import ALONG, COLUMN, HEIGHT, R
 from relaylife.solvers.job import CHUNK_WORK, Job, OutOfTimeError
 
 FEW_PLACES = 1_000
-"""Among so few, off terrain, every hop is worked out once. On terrain, none is thinned out."""
+"""Off terrain, every hop among so few is worked out once. Over twice as many are thinned first."""
 MAX_STANDS = 20_000_000
 """The limit on the sites times the relays that differ, for each of which there is a number."""
 _FARTHEST = 1e100
@@ -84,7 +84,8 @@ class Places:
         self.alpha = chain.alpha
         self.power_steps, equipment = chain.equipment.power_steps, chain.equipment
         columns = [each.tolist() for each in node_columns(network, network.order).values()]
-        figures = zip(map(repr, (chain.start + 0.0).tolist()), *columns, strict=False)
+        starts = map(tuple, chain.start.reshape(len(chain.start), -1).tolist())
+        figures = zip(starts, *columns, strict=False)
         self.kinds = _numbered(["transmitter", *list(figures)[1:], "receiver"])
         firsts = np.unique(self.kinds, return_index=True)[1]
         if (len(firsts) - 2) * len(sites) > MAX_STANDS:
@@ -111,7 +112,7 @@ class Places:
         self.masts = np.zeros((len(firsts), 2))
         """Each kind's height and frequency."""
         self.hops = self.relief = self.route = None
-        if network.links or not (network.terrain or len(sites) > FEW_PLACES + 1):
+        if network.links or not (network.terrain or len(sites) > FEW_PLACES):
             self.hops = hop_table(network, self.points)
         elif network.terrain:
             heights, frequencies = antennas(network, network.order)

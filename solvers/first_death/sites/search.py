@@ -68,15 +68,18 @@ class Search:
         nodes, at = np.array(stops).T
         return self.places.kinds[nodes], at
 
-    def ceiling(self) -> float:
-        """A bound on the lifetime, from how long each kind lasts over a hop of no length."""
-        lasts = [
-            self.places.lasts(k, most, 0.0) for k, most in enumerate(self.places.energy.max(1))
-        ]
-        if not self.job.options.optional_relays:
-            return min(lasts)
-        direct = self.value([(0, 0), (self.relays.stop, self.all[-1])])
-        return min(lasts[0], max([direct, *lasts[1:]]))
+    def ceiling(self, max_hops: int) -> float:
+        """A bound on the lifetime: nobody outlasts a hop of no length, and somebody has a long one.
+
+        Only a measured link can be shorter than its share of the distance between the ends.
+        """
+        places, energies = self.places, self.places.energy.max(axis=1)
+        apart = math.dist(*places.table[[0, -1], :2]) * (not places.network.links)
+        idle, busy = (
+            [places.lasts(kind, most, hop) for kind, most in enumerate(energies)]
+            for hop in (0.0, apart / max_hops * (1 - _EXACT))
+        )
+        return min(max(busy), idle[0] if self.job.options.optional_relays else min(idle))
 
     def groups(self, nodes: Iterable[int]) -> Pool:
         """These nodes, by kind."""
