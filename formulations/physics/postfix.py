@@ -22,7 +22,7 @@ from relaylife.formulations.physics.expressions import MAX_LAW_DEPTH, Tree
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import TINY, ULP
 
-_OPERATIONS = (
+_CODE_NAMES = (
     "Abs",
     "exp",
     "log",
@@ -64,7 +64,7 @@ def _instructions(tree: Tree) -> Iterator[tuple[int, float]]:
     name, *operands = ("**", tree[1], 0.5) if tree[0] == "sqrt" else tree
     for operand in operands:
         yield from _instructions(operand)
-    yield _OPERATIONS.index(name), 0.0
+    yield _CODE_NAMES.index(name), 0.0
 
 
 def _new_stack() -> Any:

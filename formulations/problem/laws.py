@@ -48,6 +48,11 @@ def checked_laws(
         # A single power would cover the transmitter too.
         apart = len(set(texts)) > 1 or (key == "power" and any(texts) and first is None)
         laws[key] = texts if apart else next(iter(texts), None)
+    if laws["movement"] and (given["terrain"] or np.count_nonzero(given["climb"])):
+        raise InputError(
+            f"movement cannot go with {'terrain' if given['terrain'] else 'climb'}, where each "
+            "metre of a way has its own cost. Give friction in its place."
+        )
     shared = None if isinstance(laws["power"], tuple) else laws["power"]
     return laws | {"transmitter_power": first or shared}
 
@@ -126,11 +131,6 @@ def require_sound_laws(network: Any) -> None:
     for key, used in (("amplifier", network.amplifier != 1), ("power_steps", network.power_steps)):
         if used and (network.power or network.transmitter_power):
             raise InputError(POWER_AND_RADIO.format(key))
-    if network.movement and (network.terrain or network.climb):
-        raise InputError(
-            f"movement cannot go with {'terrain' if network.terrain else 'climb'}, where each "
-            "metre of a way has its own cost. Give friction in its place."
-        )
     for key, law, shortest, longest in lengths_that_matter(network):
         if (length := first_improper(law, shortest, longest)) is not None:
             fault = "negative" if -math.inf < law(length) < 0 else "not a real number"

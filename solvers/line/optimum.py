@@ -51,7 +51,7 @@ _SHORT_CHAIN = 16
 """Up to this many nodes, any failing stretch would be widened to the whole chain."""
 _ROUTE_PRECISION = 4e-12
 """The relative precision of a lifetime on a route: far below the usual gap."""
-_FIRST_RADIUS = 6
+_FIRST_RADIUS = 3
 """With laws of the user's own, the first stretch has this many nodes to each side of a failure."""
 _LONG_CHAIN = 100
 """Beyond this many nodes, the plan aims just below the bound, which saves several passes."""
@@ -206,10 +206,11 @@ def _bracket_by_stretches(
         while (node := failing(low)) >= 0:
             while passes(low, nodes := slice(max(node - radius, 0), node + radius)):
                 radius *= 4
-            if not passes(SHORTEST, nodes):
+            shorter = next((each for each in (low / 2, SHORTEST) if passes(each, nodes)), 0.0)
+            if shorter < SHORTEST:
                 return 0.0, 0.0
-            low, high = bisect_lifetime(passes, SHORTEST, low, precision, (nodes,))
-            radius += radius // 3  # So the rounds are few, whatever the chain.
+            low, high = bisect_lifetime(passes, shorter, low, precision, (nodes,))
+            radius += 1 + radius // 16  # So the rounds are few, whatever the chain.
     return low, high
 
 

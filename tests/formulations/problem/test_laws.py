@@ -104,3 +104,10 @@ def test_bad_laws_are_refused_with_a_remedy_that_works(keys, words, remedy):
     with pytest.raises(InputError, match=words):
         Network(**LINE | LAWS | keys)
     assert Network(**LINE | LAWS | keys | remedy).chain.has_laws
+
+
+def test_a_climb_needs_a_friction():
+    hill = {"earth": {"route": [[0, 44, 7, 100], [900, 44.0081, 7, 130]]}, "distance": 900}
+    with pytest.raises(InputError, match=r"movement cannot go with climb.*friction"):
+        Network(**LINE | hill | LAWS, climb=5)
+    assert Network(**LINE | hill, power="d**2", friction=1, climb=5).sections
