@@ -133,7 +133,8 @@ class TerrainPicture:
             _draw_hops(axes, [hop])
             about = "measured" if self.network.links else f"diffraction {diffraction(*hop):.1f} dB"
             about += f", spare {nodes[k]['spare']:.1f} dB" if "spare" in nodes[k] else ""
-            axes.set_title(f"{names[k]} to {names[k + 1]}\n{about}", size=9, **LITERAL)
+            which = "" if self.run else "For comparison, the direct hop with no relay: "
+            axes.set_title(f"{which}{names[k]} to {names[k + 1]}\n{about}", size=9, **LITERAL)
         if not apart:
             _draw_hops(panel.subplots(), hops)
         panel.supxlabel(f"distance along the {'hop' if apart else 'chain'} (m)", size=10)

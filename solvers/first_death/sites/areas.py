@@ -19,6 +19,10 @@ USUAL_SITES, MAX_CELL_SITES = 50_000, 1_000_000
 """The most sites on terrain by default, and with a spacing that is given."""
 _FIRST_WIDENING = 0.5
 """On each side of the box of the ends and the starts, as a share of its diagonal."""
+_ON_THE_EDGE = 1e-8
+"""In degrees, about a millimetre: rounding does not put a site on an area's edge outside it."""
+_OUTWARD = np.array([[-1.0], [1.0]])
+"""The way in which each of a box's two corners moves as it widens."""
 
 
 class Area(NamedTuple):
@@ -37,7 +41,7 @@ class Area(NamedTuple):
 def areas(network: Network) -> Iterator[Area]:
     """The sites to choose among and then, on terrain with no area given, those of wider areas."""
     if network.sites:
-        yield Area(network.sites.points, {"source": "listed"})
+        yield Area(_listed(network, network.sites.points), {"source": "listed"})
         return
     assert network.terrain is not None
     space = on_ground(network)
@@ -48,25 +52,24 @@ def areas(network: Network) -> Iterator[Area]:
     cells = np.column_stack([ground.east[ground.sound], ground.north[ground.sound]])
     heights, nodes = ground.heights[ground.sound], network.chain.start
     if area := network.terrain.get("area"):
-        inside = _in_the_area(space, cells)
+        inside = _in_the_area(space, cells, "open cell of the elevation files")
         kept, width = _thinned(network, cells[inside], heights[inside])
         yield Area(cells[inside][kept], {"source": "cells", "spacing": width, "area": list(area)})
         return
     window = np.array([cells.min(axis=0, initial=math.inf), cells.max(axis=0, initial=-math.inf)])
     box = np.array([nodes.min(axis=0), nodes.max(axis=0)])
     widening = _FIRST_WIDENING * max(math.dist(*box), 10 * _cell_size(ground))
-    outward = np.array([[-1.0], [1.0]])
-    while np.count_nonzero(inside := _inside(cells, box + 2 * widening * outward)) <= USUAL_SITES:
+    while np.count_nonzero(inside := _inside(cells, box + 2 * widening * _OUTWARD)) <= USUAL_SITES:
         widening *= 2  # So far a wider area needs no thinning, so nothing is lost by it.
         if inside.all():
             break
     while True:
-        corners = box + widening * outward
+        corners = box + widening * _OUTWARD
         inside = _inside(cells, corners)
         kept, width = _thinned(network, cells[inside], heights[inside])
         sites = cells[inside][kept]
         area = _in_degrees(space.origin, sites) if len(sites) else list(network.terrain["window"])
-        inner = corners.clip(*window) - 2 * max(width, _cell_size(ground)) * outward
+        inner = corners.clip(*window) - 2 * max(width, _cell_size(ground)) * _OUTWARD
         yield Area(sites, {"source": "cells", "spacing": width, "area": area}, inner)
         if inside.all():
             return
@@ -77,15 +80,35 @@ def _inside(points: Floats, corners: Floats) -> Mask:
     return np.asarray(((corners[0] <= points) & (points <= corners[1])).all(axis=1))
 
 
-def _in_the_area(space: OnGround, points: Floats) -> Mask:
-    """Whether each point of the window is in the area. The window also holds the starts."""
-    area = space.terrain.get("area")
-    if not area or area == space.terrain["window"] or not len(points):
+def _listed(network: Network, sites: Floats) -> Floats:
+    """The listed sites, less those outside the area."""
+    if not network.terrain:
+        return sites
+    if network.terrain.get("spacing"):
+        raise InputError(
+            "spacing thins the cells of the terrain, and these sites are listed. Leave out "
+            "spacing, or the sites."
+        )
+    space = on_ground(network)
+    return sites[_in_the_area(space, space.on_map(sites), "listed site")]
+
+
+def _in_the_area(space: OnGround, points: Floats, noun: str) -> Mask:
+    """Whether each point is in the area, if one is given. Some must be; `noun` names one."""
+    if not (area := space.terrain.get("area")):
         return np.ones(len(points), bool)
     places = geodesy.unflattened(np.array(space.origin), points)
     box = np.reshape(unwrapped(area, space.origin[1]), (2, 2))
     places[:, 1] = turned(places[:, 1], space.origin[1])
-    return _inside(places, box)
+    if not (inside := _inside(places, box + _ON_THE_EDGE * _OUTWARD)).any():
+        south, west, north, east = area
+        raise InputError(
+            f"The area holds no {noun}. It is read as south, west, north, east: latitudes "
+            f"{south:g} to {north:g}, and longitudes {west:g} to {east:g}. The link is near "
+            f"latitude {space.origin[0]:g}, longitude {space.origin[1]:g}. Give the area in that "
+            "order, widen it, or leave it out."
+        )
+    return inside
 
 
 def _cell_size(ground: Ground) -> float:
@@ -110,7 +133,8 @@ def _on_route(network: Network, space: TerrainRoute) -> Area:
     flat = space.on_map(places)
     heights = heights_at(ground, flat)
     rows, columns = np.rint(np.nan_to_num(cells_at(ground, flat))).astype(np.int64).T
-    sound = ground.sound[rows, columns] & ~np.isnan(heights) & _in_the_area(space, flat)
+    sound = ground.sound[rows, columns] & ~np.isnan(heights)
+    sound[sound] = _in_the_area(space, flat[sound], "open point of the route")
     kept, width = _thinned(network, places[sound, None], heights[sound])
     return Area(places[sound][kept], {"source": "route", "spacing": width})
 

@@ -1,4 +1,4 @@
-"""Why no chain over some sites links the two ends, and what would. Each remedy has been tried."""
+"""Why no chain over some sites links the two ends, and the remedies that were tried."""
 
 import contextlib
 import math
@@ -41,9 +41,13 @@ class _NearestMiss(Search):
         return float(self.shares(stops).min())
 
 
-def why_no_chain(search: Search, max_hops: int, among: str) -> str:
-    """The sentences for a plan that is infeasible `among` these sites."""
+def why_no_chain(search: Search, max_hops: int, among: str, untried: list[str]) -> str:
+    """The sentences for a plan that is infeasible `among` these sites.
+
+    `untried` names the changes that would give other sites.
+    """
     network, places = search.places.network, search.places
+    elsewhere = f" Not tried, but it may help: {', or '.join(untried)}." if untried else ""
     if max_hops <= network.relay_count and not search.job.options.optional_relays:
         return (
             f"No plan exists: {counted(network.relay_count, 'relay')} make "
@@ -59,6 +63,7 @@ def why_no_chain(search: Search, max_hops: int, among: str) -> str:
         return (
             f"No plan exists: {name} can get to none of {among}. Its battery, its deadline or "
             "what lies around its start keeps it away. Change that, or leave the relay out."
+            f"{elsewhere}"
         )
     where, remedies = "", list[str]()
     with contextlib.suppress(OutOfWorkError, OutOfTimeError):
@@ -76,7 +81,7 @@ def why_no_chain(search: Search, max_hops: int, among: str) -> str:
         for remedy in _other_remedies(search, max_hops):
             remedies.append(remedy)
     advice = f" It would be bridged by {', or by '.join(remedies)}." if remedies else ""
-    return f"No plan exists among {among}.{where}{advice}"
+    return f"No plan exists among {among}.{where}{advice}{elsewhere}"
 
 
 def _weakest_hop(miss: _NearestMiss, stops: list[Stop]) -> str:

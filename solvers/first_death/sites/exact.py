@@ -155,7 +155,7 @@ class _Choice:
         """Leave out spare relays and needless movement, or say why there is no plan."""
         if self.best.bound == 0 and (self.bounds or is_surveyed(self.job.network)):
             with self._further_work():
-                why = why_no_chain(self.search, self.best.max_hops, self._among())
+                why = why_no_chain(self.search, self.best.max_hops, self._among(), self._untried())
                 self.answer.reason = self.answer.why_infeasible = why
         if self.best.stops and "timed_out" not in self.answer.details:
             optional, spent = self.job.options.optional_relays, self.work.done
@@ -179,6 +179,12 @@ class _Choice:
         return (
             f"the {sites} (the highest cell in every {spacing:g} m)" if spacing else f"the {sites}"
         )
+
+    def _untried(self) -> list[str]:
+        """What would give more sites than those that were searched."""
+        area = self.job.network.terrain and self.job.network.terrain.get("area")
+        thinned = self.answer.details.get("sites", {}).get("spacing")
+        return ["a wider area"] * bool(area) + ["a finer spacing"] * bool(thinned)
 
     def _leave_out_spares(self) -> None:
         """Take the best chain of the fewest relays that last as long, to within the gap."""

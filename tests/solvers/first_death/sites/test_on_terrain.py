@@ -207,10 +207,47 @@ def test_no_site_is_outside_the_area_even_if_the_ends_are(tmp_path):
     degrees = geodesy.unflattened(np.array(network.earth["origin"]), plan.positions)
     assert plan.details["sites"]["count"] == 3 * 4
     assert ((area[:2] < degrees) & (degrees < area[2:])).all()
-    between = [area[0], area[1], area[0] + CELL / 4, area[1] + CELL / 4]
-    empty = on_hills(tmp_path / "hills.tif", heights, terrain={"area": between})
-    assert "none of the 0 sites" in solve(empty).reason
-    assert solve(empty, optional_relays=True).order.size == 0
+
+
+def test_listed_sites_keep_to_the_area_and_refuse_a_spacing(tmp_path):
+    heights = hills(np.random.default_rng(2), (13, 22), 8)
+    degrees = [SOUTH, WEST] + CELL * np.array([[9, 5], [12, 9], [5, 8], [8, 14]])
+    sites = geodesy.flattened([SOUTH, WEST] + CELL * np.array([13 * 0.15, 22 * 0.1]), degrees)
+
+    def listed(**terrain):
+        rows = [{"position": site} for site in sites.tolist()]
+        return on_hills(tmp_path / "hills.tif", heights, terrain=terrain, sites=rows)
+
+    network = listed(area=degrees[:2].ravel().tolist())  # Two sites are its very corners.
+    plan = solve(network)
+    assert plan.details["sites"]["count"] == 2
+    assert plan.lifetime == pytest.approx(plain_recurrence(network, sites[:2], [(0, 1)]))
+    assert plan.lifetime < solve(listed(area=None, spacing=0)).lifetime
+    with pytest.raises(InputError, match="holds no listed site"):
+        solve(listed(area=[SOUTH, WEST, SOUTH + CELL, WEST + CELL]))
+    with pytest.raises(InputError, match="Leave out spacing"):
+        solve(listed(spacing=100))
+
+
+@pytest.mark.parametrize(
+    "area", [[WEST, SOUTH, WEST + 1, SOUTH + 1], [SOUTH, WEST, SOUTH + CELL / 4, WEST + CELL / 4]]
+)
+def test_an_area_with_no_site_is_refused(area, tmp_path):
+    network = on_hills(tmp_path / "plain.tif", np.zeros((13, 22)), terrain={"area": area})
+    with pytest.raises(InputError, match=r"holds no open cell.*south, west, north, east"):
+        solve(network, optional_relays=True)
+
+
+def test_no_plan_names_the_sites_that_were_not_tried(tmp_path):
+    def plan(max_range=700, **terrain):
+        flat = np.zeros((13, 22))
+        return solve(on_hills(tmp_path / "plain.tif", flat, terrain=terrain, max_range=max_range))
+
+    corner = [SOUTH, WEST, SOUTH + 3 * CELL, WEST + 3 * CELL]
+    assert plan(area=corner).reason.endswith("may help: a wider area.")
+    assert plan(area=None, spacing=2000).reason.endswith("may help: a finer spacing.")
+    assert plan(area=None).lifetime > 0
+    assert "Not tried" not in plan(100, area=None).reason
 
 
 def test_spacing_keeps_the_highest_cell_of_each_square(tmp_path, monkeypatch):
