@@ -2,9 +2,12 @@
 
 import dataclasses
 import functools
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from relaylife.files.maps.zones import bearing_on
+from relaylife.files.named_files import closed_areas
 from relaylife.formulations.errors import InputError, choice, shown
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
@@ -138,6 +141,7 @@ def replan(
     *,
     failed: Sequence[str] | str = (),
     obstacles: Sequence[Mapping[str, Any]] | str = (),
+    closed: Any = (),
     radio_follows_route: bool = False,
     plain: bool = False,
     method: str | Callable[..., Any] = "auto",
@@ -152,6 +156,8 @@ def replan(
         at: The time since its link began: a number, or as "4 h".
         failed: The ids of the relays that are lost.
         obstacles: Obstacles to add to the network's, such as a hill that a longer hop would cross.
+        closed: On terrain, areas to add to the closed ones: a file of them, or a list of files or
+            of areas.
         radio_follows_route: From now on, hops may follow the route through a hill.
         plain: For the plan of an extended Pyomo model: go on without its constraints and laws.
         method, progress, **options: As for `solve`.
@@ -176,6 +182,14 @@ def replan(
         raise InputError(f"obstacles must be a list, not {shown(obstacles)}.")
     network = _in_units(plan.network, converter)
     changes: dict[str, Any] = {"obstacles": [*network.obstacles, *added]} if len(added) else {}
+    if areas := closed_areas(closed, converter):
+        if not (terrain := network.terrain):
+            raise InputError("closed needs a plan on terrain. Leave it out.")
+        near = bearing_on(areas, terrain["window"])
+        converter.warnings += [] if near else ["None of the closed areas lies near the link."]
+        changes["terrain"] = {**terrain, "closed": [*terrain.get("closed", ()), *near]}
+    for warning in converter.warnings:
+        warnings.warn(warning, stacklevel=2)
     if switch(radio_follows_route, "radio_follows_route"):
         changes["radio_follows_route"] = True
 

@@ -1,5 +1,6 @@
 """Solve again partway through a plan: from where the relays stand, with what they have left."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
@@ -19,6 +20,7 @@ from relaylife.formulations.scoring.accounts import energy_split
 from relaylife.formulations.scoring.evaluation import Replay, replay, travel_of
 from relaylife.formulations.scoring.hops import away_from_home, ways_home
 from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.scoring.survey import mobilities, on_ground
 from relaylife.solvers.plan import Plan
 
 _TWO_LEGS = (
@@ -55,8 +57,10 @@ def replanned(
     released = _released(found, np.isin(kept, run.order))
 
     in_place = np.flatnonzero(np.isin(kept, run.order))
-    still = replay(left, order=left.order[np.isin(left.order, in_place)])
-    held = OBJECTIVES[plan.objective].lifetime(still.deaths)
+    held = 0.0
+    with contextlib.suppress(InputError):  # A newly closed area has cut someone off from home.
+        still = replay(left, order=left.order[np.isin(left.order, in_place)])
+        held = OBJECTIVES[plan.objective].lifetime(still.deaths)
     report = {
         "at": time,
         "failed": [network.name(relay) for relay in lost],
@@ -67,6 +71,12 @@ def replanned(
         **_moves(found),
     }
     details = {**found.details, "replan": report}
+    if network.terrain:
+        ways = _ways_home(left, in_place if found.positions is None else released)
+        report["ways_home"] = {name: way for name, way in ways.items() if way}
+        if stranded := [name for name, way in ways.items() if not way]:
+            note = f"No way home is open and within the battery of {first_few(stranded, shown)}."
+            details["notes"] = [*details.get("notes", ()), note]
     if not network.space.holds_homes and network.home is not None:
         details["notes"] = [*details.get("notes", ()), _TWO_LEGS]
     return dataclasses.replace(_without(found, released), details=details)
@@ -83,6 +93,20 @@ def _released(plan: Plan, deployed: Mask) -> Indices:
     else:
         away = away_from_home(chain, chain.start)[1:]
     return np.setdiff1d(everyone[deployed & away], everyone if plan.order is None else plan.order)
+
+
+def _ways_home(network: Network, relays: Indices) -> dict[str, list[list[float]]]:
+    """For those that have a home, the way there on the flat map. It is empty if there is none."""
+    space, chain, ways = on_ground(network), network.chain_in(relays), {}
+    assert chain.equipment is not None
+    for node, (_, mobility) in enumerate(mobilities(network, relays)):
+        if chain.term("returns")[node]:
+            here, home = chain.start[node], chain.equipment.homes[node]
+            way = space.way_from(home, here, mobility, True)
+            points = np.vstack([way.points[:, :2], space.on_map(np.array([home]))])
+            affordable = way.cost <= chain.battery[node] * (1 + SAME_TIME) and way.cost < math.inf
+            ways[network.name(relays[node - 1])] = points.tolist() if affordable else []
+    return ways
 
 
 def _without(plan: Plan, unused: Indices) -> Plan:

@@ -31,7 +31,7 @@ def checked_earth(given: Any, dimension: int, distance: float) -> Earth | None:
     earth = read_earth(given)
     if ("route" in earth) != (dimension == 1):
         raise InputError(
-            "earth has a route for a line, and an origin for the plane or space. Give the one that "
+            "earth has a route for a line, and an origin for the plane or 3D. Give the one that "
             "fits the positions."
         )
     if "route" in earth and (length := earth["route"][-1][0]) != distance:

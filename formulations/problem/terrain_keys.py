@@ -12,7 +12,7 @@ from relaylife.formulations.arrays import Label, ReadOnlyDict
 from relaylife.formulations.errors import InputError, require_size, shown, table
 from relaylife.formulations.problem.fields import Field
 from relaylife.formulations.problem.route_keys import one_for_each
-from relaylife.formulations.terrain import elevation
+from relaylife.formulations.terrain import elevation, rasters
 from relaylife.formulations.values import amount, is_list, number, switch
 
 _MAX_TERRAIN_RELAYS = 200
@@ -65,7 +65,7 @@ def checked_terrain(given: Any, places: Callable[[], Any]) -> TerrainKeys:
     if not (files and named and len(files) <= _MAX_FILES):
         raise InputError(f"terrain.files must name 1 to {_MAX_FILES} files, not {shown(files)}.")
     keys["files"] = tuple(str(Path(file).absolute()) for file in files)
-    digests = keys.get("digests") or [elevation.digest(file) for file in keys["files"]]
+    digests = keys.get("digests") or [rasters.digest(file) for file in keys["files"]]
     if not is_list(digests) or len(digests) != len(files):
         raise InputError("terrain.digests must have one entry for each file. Leave it out.")
     keys["digests"] = tuple(map(str, digests))

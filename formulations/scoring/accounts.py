@@ -219,13 +219,15 @@ def node_records(network: Network, run: Replay) -> list[dict[str, Any]]:
 def among_sites(network: Network, details: Mapping[str, Any]) -> str:
     """The sites for which a plan's bound holds, as " among ...". Empty if it holds everywhere."""
     if network.sites:
+        if network.terrain and network.terrain.get("area"):
+            return " among the listed sites that lie in the area"
         return f" among the {counted(len(network.sites), 'listed site')}"
     if not network.terrain:
         return ""
     if not isinstance(facts := details.get("sites"), Mapping):
         return " among the sites that were tried"
     count = whole(facts.get("count"), "details.sites.count", 0, 10**9)
-    noun, where = ("site", "route") if network.dimension == 1 else ("open cell", "area")
+    noun, where = ("site", "route") if facts.get("source") == "route" else ("open cell", "area")
     if spacing := number(facts.get("spacing", 0), "details.sites.spacing"):
         return f" among {counted(count, noun)}, the highest in every {spacing:g} m"
     return f" among the {counted(count, noun)} of the {where}"

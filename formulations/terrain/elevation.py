@@ -24,8 +24,6 @@ from relaylife.formulations.terrain.rasters import (
     tiles_in,
 )
 
-__all__ = ["default_window", "digest", "read_ground"]
-
 MAX_WINDOW_CELLS = 10_000_000
 _USUAL_CELLS = 1_000_000
 _SMALL_VOID = 100
@@ -63,7 +61,7 @@ def _tiles(terrain: Mapping[str, Any]) -> tuple[Tile, ...]:
         if terrain.get("digests") and terrain["digests"][index] != found:
             raise InputError(
                 f"The elevation file {str(path)!r} has changed since this network was saved. Put "
-                "the old file back, or give terrain and new_terrain to plan on the new one."
+                "the old file back, or name it as terrain with new_terrain=True, to plan on it."
             )
         tiles += [tile._replace(digest=found) for tile in tiles_in(str(path), found)]
         if len(tiles) > MAX_TILES:
@@ -231,7 +229,7 @@ def _start_in(first: Tile, tile: Tile) -> Any:
     aligned = np.abs(starts - starts[0].round()).max() < 0.01
     if not aligned or system(tile.system) != system(first.system):
         raise InputError(
-            f"{tile.name}: Its cells are not on one grid with those of t{first.name[1:]}, and "
+            f"{tile.name}: Its cells are not on one grid with those of the first tile, and "
             "resampling would shave the peaks. Give tiles of one product, or merge them yourself."
         )
     return starts[0].round().astype(int)

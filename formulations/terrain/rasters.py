@@ -77,8 +77,8 @@ def library(name: str) -> Any:
         return importlib.import_module(name)
     except ImportError:
         raise InputError(
-            f"Terrain needs {name.partition('.')[0]}, which is not installed. Run: "
-            "pip install 'relaylife[terrain]'"
+            f"Terrain needs {name.partition('.')[0]}, which is not installed. In a clone of "
+            "relaylife, run: pip install '.[terrain]'"
         ) from None
 
 

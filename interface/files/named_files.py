@@ -83,7 +83,7 @@ def _terrain(in_file: Any, overrides: Overrides, converter: Converter) -> dict[s
     if keys.get("area") is not None:
         keys["area"] = _area(keys["area"])
     if keys.get("closed") is not None:
-        keys["closed"] = [a for each in _listed(keys["closed"]) for a in _closed(each, converter)]
+        keys["closed"] = closed_areas(keys["closed"], converter)
     return keys
 
 
@@ -100,7 +100,7 @@ def _listed(value: Any) -> list[Any]:
 
 def _same_files(terrain: Mapping[str, Any], given: Any) -> list[Any]:
     """Where the files are now that have the `digests` of a terrain, if each `given` file is one."""
-    from relaylife.formulations.terrain.elevation import digest
+    from relaylife.formulations.terrain.rasters import digest
 
     digests, files = _listed(terrain["digests"]), _listed(terrain.get("files"))
     for file in _listed(given):
@@ -110,7 +110,8 @@ def _same_files(terrain: Mapping[str, Any], given: Any) -> list[Any]:
             names = first_few(files, lambda path: repr(os.path.split(str(path))[1]))
             raise InputError(
                 f"--terrain {file_name(file)} has other content than {names}, on which this was "
-                "planned. Give that file or, to plan afresh on other ground, add --new-terrain."
+                "planned; unzipping a file changes it too. Give that file or, to plan afresh, add "
+                "--new-terrain."
             )
         files = [file if own == found else old for old, own in zip(files, digests, strict=False)]
     return files
@@ -138,6 +139,11 @@ def _area(given: Any) -> Any:
             degrees_in(side, name) if isinstance(side, str) else side
             for side, name in zip(sides, ANGLES * 2, strict=True)
         ]
+
+
+def closed_areas(given: Any, converter: Converter) -> list[Any]:
+    """The areas of a file or of a table of keys, or of a list of those."""
+    return [area for each in _listed(given) for area in _closed(each, converter)]
 
 
 def _closed(given: Any, converter: Converter) -> Collection[Any]:

@@ -88,7 +88,7 @@ def flag(name: str) -> str:
 
 def with_flags(message: str) -> str:
     """A message for the command line, on which `swap=True` is spelt `--swap`."""
-    switches = r"\b(swap|sort|plain|radio_follows_route)=(True|False)\b"
+    switches = r"\b(swap|sort|plain|radio_follows_route|new_terrain)=(True|False)\b"
     return re.sub(switches, lambda found: flag("no_" * (found[2] == "False") + found[1]), message)
 
 

@@ -271,7 +271,7 @@ def _tables(
         return [*map(table, tables), *([table(ways, first=1)] if ways else []), table(uses)]
     places = site | start | target | hop
     # With coordinates or sites, places and energies together are too wide for a terminal.
-    parts = [places, uses] if network.dimension > 1 or site else [places | uses]
+    parts = [places, uses] if np.size(short.start[0]) > 1 or site else [places | uses]
     tables = [columns for columns in (degrees, *parts, outcomes(ROUTE_OUTCOMES)) if columns]
     return [*map(table, tables), *_later_moves(network, run, short, times)]
 

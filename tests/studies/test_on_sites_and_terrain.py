@@ -3,11 +3,23 @@
 import itertools
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 
-from relaylife import InputError, Network, compare, evaluate, replan, solve, study, what_if
+from relaylife import (
+    InputError,
+    Network,
+    compare,
+    evaluate,
+    in_degrees,
+    replan,
+    solve,
+    study,
+    what_if,
+)
 from relaylife.files.saving import save_plan
 
 NORTH, EAST = 110.574276, 111.319491
@@ -107,6 +119,29 @@ def test_a_drone_that_is_no_longer_needed_is_sent_home(hills):
     again = replan(plan, 10, method=all_but_the_first, optional_relays=True)
     assert (again.details["replan"]["released"], again.network.ids) == (("R1",), ("R2", "R3", "R4"))
     assert evaluate(again.network, again).first_death == again.lifetime > 0
+
+
+def test_a_released_rover_gets_a_mission_home_around_a_new_landslide(hills, cli, tmp_path):
+    plan = solve(Network(**hills))
+    ring = [[9.9975, 0.0019], [10.0025, 0.0019], [10.0025, 0.0021], [9.9975, 0.0021]]
+    slide = {"type": "Polygon", "coordinates": [[*ring, ring[0]]]}
+    (tmp_path / "slide.geojson").write_text(json.dumps(slide))
+    again = replan(plan, 0, closed=tmp_path / "slide.geojson", optional_relays=True, gap=100)
+    released = again.details["replan"]["released"]
+    assert released
+    save_plan(again, "again.json")
+    assert cli("evaluate", "again.json", "--output", "m.waypoints", "--vehicle", "ground").code == 0
+    for name in released:
+        (mission,) = Path().glob(f"m-*-{name}.home.waypoints")
+        places = np.loadtxt(mission, skiprows=1)[:, [9, 8]]
+        start = in_degrees(plan.network, plan.positions)[plan.network.ids.index(name)]
+        assert places[[0, -1]] == pytest.approx(np.array([start[::-1], [10, 0]]), abs=1e-7)
+        assert not shapely.LineString(places).intersects(shapely.Polygon(ring))
+    wall = {"rings": [[[0.0019, 9], [0.0019, 11], [0.0021, 11], [0.0021, 9], [0.0019, 9]]]}
+    cut_off = replan(plan, 0, closed=wall)
+    assert (cut_off.status, "No way home" in cut_off.details["notes"][-1]) == ("infeasible", True)
+    with pytest.raises(InputError, match="closed needs a plan on terrain"):
+        replan(solve(on_sites(0)), 0, closed=wall)
 
 
 def test_a_saved_plan_is_replanned_after_its_elevation_file_has_moved(hills, cli):

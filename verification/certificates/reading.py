@@ -11,7 +11,7 @@ from relaylife.formulations.errors import InputError, require_version, shown, ta
 from relaylife.verification.certificates.numbers import HALF, ZERO, Exact, exact, power
 
 CERTIFICATE_VERSION = 1
-_NETWORK_VERSION = 3
+_NETWORK_VERSION = 4
 """Formats up to this one give the keys below the same meaning. Any other key is refused."""
 NODE_KEYS = ("friction", "idle_power", "max_range")
 NETWORK_KEYS = ("distance", "receiver", "amplifier", "reserve", "reserve_share", "units", "version")
@@ -68,7 +68,7 @@ def read(document: object) -> Certificate:
     problem = read_problem(top["network"], optional)
     count, dimension = len(problem.order), len(problem.receiver)
     if dimension == 1 and "multipliers" in top:
-        raise InputError("multipliers are for the plane and space. Remove them.")
+        raise InputError("multipliers are for the plane and 3D. Remove them.")
     used = top.get("order", problem.order)
     if not isinstance(used, list | tuple) or any(type(relay) is not int for relay in used):
         raise InputError(f"order must be a list of relay indices, not {shown(used)}.")

@@ -23,6 +23,10 @@ def replan(
         str | None,
         typer.Option(metavar="LIST", help="""To add, as '[{at = "750 m", loss = "100 dB"}]'."""),
     ] = None,
+    closed: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="On terrain, areas that are closed from now on."),
+    ] = None,
     radio_follows_route: Annotated[
         bool, typer.Option("--radio-follows-route", help="From now on, hops may follow the route.")
     ] = False,
@@ -54,6 +58,7 @@ def replan(
             at,
             failed=names,
             obstacles=obstacles or (),
+            closed=closed or (),
             radio_follows_route=radio_follows_route,
             plain=plain,
             progress=progress,

@@ -7,7 +7,7 @@ user must know is given as a warning, and a mission is marked as ours by a check
 import re
 import warnings
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +15,16 @@ import numpy as np
 from relaylife.files.documents import file_name, read_bytes
 from relaylife.files.maps.locating import map_of, ways_over_terrain
 from relaylife.files.maps.shapes import coordinates_of
-from relaylife.files.maps.tracks import simplified
+from relaylife.files.maps.tracks import as_places, simplified
 from relaylife.files.outputs import require_distinct
 from relaylife.files.writing import replacing_all
+from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, first_few, require_size, shown
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import replay
+from relaylife.formulations.scoring.survey import on_ground
+from relaylife.formulations.spaces.euclidean import Euclidean
 from relaylife.solvers.plan import Plan
 
 _FORMAT = "QGC WPL 110"
@@ -79,9 +82,9 @@ def write_missions(
     """
     require_missions(plan.network, vehicle)
     contents, worst_error = {}, 0.0
-    for relay, ending, whole in _ways(plan):
-        way, error = _within_the_limit(plan.network, relay, whole)
-        file = _file_of(plan.network, relay, ending, path)
+    for number, name, ending, whole in (*_ways(plan), *_ways_of_the_released(plan)):
+        way, error = _within_the_limit(plan.network, name, whole)
+        file = _file_of(number, name, ending, path)
         contents[file] = _sealed(_mission_text(way).encode(), file, path.stem)
         worst_error = max(worst_error, error)
     stale = [file for file in _earlier_set(path, contents, force) if file not in contents]
@@ -105,8 +108,8 @@ def write_missions(
     warnings.warn(said, stacklevel=1)
 
 
-def _ways(plan: Plan) -> Iterator[tuple[int, str, Floats]]:
-    """Each relay in use, how its mission's name ends, and the places that the mission passes.
+def _ways(plan: Plan) -> Iterator[tuple[int, str, str, Floats]]:
+    """Each relay in use, by number and id, how its mission's name ends, and the mission's places.
 
     On terrain, the way home is a mission of its own.
     """
@@ -124,14 +127,29 @@ def _ways(plan: Plan) -> Iterator[tuple[int, str, Floats]]:
         out |= ways_over_terrain(network, run, homeward=False)
         home = ways_over_terrain(network, run, homeward=True)
     for ending, ways in (("", out), (_HOME, home)):
-        yield from ((int(run.order[node - 1]), ending, way) for node, way in ways.items())
+        for node, way in ways.items():
+            relay = int(run.order[node - 1])
+            yield relay + 1, network.name(relay), ending, way
 
 
-def _within_the_limit(network: Network, relay: int, way: Floats) -> tuple[Floats, float]:
+def _ways_of_the_released(plan: Plan) -> Iterator[tuple[int, str, str, Floats]]:
+    """Likewise for the relays that a replan on terrain sends home. They are numbered last."""
+    report = plan.details.get("replan")
+    ways = report.get("ways_home") if isinstance(report, Mapping) else None
+    if not (plan.network.terrain and isinstance(ways, Mapping)):
+        return
+    origin = np.array(on_ground(plan.network).origin)
+    for number, (name, way) in enumerate(ways.items(), plan.network.relay_count + 1):
+        points = Euclidean(2).checked(way, "details.replan.ways_home[{}]".format)
+        places = as_places(geodesy.unflattened(origin, points))
+        yield number, name, _HOME, places[simplified(places, _FINE_ENOUGH)[0]]
+
+
+def _within_the_limit(network: Network, relay: str, way: Floats) -> tuple[Floats, float]:
     """The places that fit into one mission, and how far they cut corners."""
     if len(way) <= _MOST_ITEMS:
         return way, 0.0
-    name = shown(network.name(relay))
+    name = shown(relay)
     remedy = "Start it nearer its target, or save the plan as .gpx."
     if network.terrain and (network.dimension > 1 or network.terrain.get("closed")):
         raise InputError(
@@ -147,10 +165,10 @@ def _within_the_limit(network: Network, relay: int, way: Floats) -> tuple[Floats
     return way[kept], error
 
 
-def _file_of(network: Network, relay: int, ending: str, path: Path) -> Path:
+def _file_of(number: int, relay: str, ending: str, path: Path) -> Path:
     """A relay's mission file. Its number keeps names apart, since an id may lose characters."""
-    name = re.sub(r"[^A-Za-z0-9_-]", "_", network.name(relay))[:_LONGEST_ID_IN_NAME]
-    return path.with_name(f"{path.stem}-{relay + 1}-{name}{ending}{path.suffix}")
+    name = re.sub(r"[^A-Za-z0-9_-]", "_", relay)[:_LONGEST_ID_IN_NAME]
+    return path.with_name(f"{path.stem}-{number}-{name}{ending}{path.suffix}")
 
 
 def _mission_text(way: Floats) -> str:

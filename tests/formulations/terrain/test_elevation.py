@@ -18,8 +18,9 @@ from rasterio import Affine
 
 from relaylife import InputError
 from relaylife.formulations.terrain import elevation, rasters
-from relaylife.formulations.terrain.elevation import default_window, digest, read_ground
+from relaylife.formulations.terrain.elevation import default_window, read_ground
 from relaylife.formulations.terrain.ground import cells_at, heights_at
+from relaylife.formulations.terrain.rasters import digest
 
 HILLS = np.random.default_rng(0).integers(300, 900, (40, 50)).astype("int16")
 DEGREES = Affine(0.001, 0, 11, 0, -0.001, 47.04)
@@ -302,7 +303,7 @@ def test_limits_on_cells_blocks_and_zips(monkeypatch):
 def test_a_missing_extra_is_named(monkeypatch):
     file = saved("a.tif")
     monkeypatch.setitem(sys.modules, "rasterio", None)
-    with pytest.raises(InputError, match=r"pip install 'relaylife\[terrain\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[terrain\]'"):
         read(file)
 
 
