@@ -227,7 +227,7 @@ def _progress(network: Network) -> Floats:
 
 def doubling_back(network: Network) -> list[str]:
     """A note if, off the line, the listed order steps back toward the transmitter."""
-    if network.dimension == 1:
+    if network.dimension == 1 or "replanned" in (network.stated or ()):  # That order was meant.
         return []
     progress = _progress(network)
     back = np.flatnonzero(np.diff(progress) < -_LEVEL)

@@ -22,8 +22,8 @@ from relaylife.formulations.terrain.ways import Mobility, Way
 class Survey(NamedTuple):
     """The nodes are in sending order, the transmitter first and the receiver last."""
 
-    basis: Floats
-    """All the figures of the network and the placement from which the rest follows."""
+    basis: Mapping[str, Floats]
+    """By name, the figures of the network and the placement from which the rest follows."""
     lengths: Floats
     diffraction: Floats
     """From each node to each: the slant length, and the loss in dB. NaN is for a hop that no node
@@ -36,7 +36,7 @@ class Survey(NamedTuple):
 
     def is_at(self, points: Floats) -> bool:
         """Whether it was made for nodes at exactly these points."""
-        return np.array_equal(self.basis[: points.size], points.ravel())
+        return np.array_equal(self.basis["points"], points)
 
 
 def on_ground(network: Network) -> OnGround:
@@ -106,9 +106,10 @@ def surveyed(network: Network, order: Indices, points: Floats, kept: Survey | No
     assert chain.equipment is not None
     (heights, frequencies), moving = antennas(network, order), mobilities(network, order)
     homes, returns = chain.equipment.homes, chain.term("returns")
-    parts = points, chain.start, homes, returns, heights, frequencies, np.array(moving, np.float64)
-    basis = np.concatenate([part.ravel() for part in parts])
-    if kept is not None and np.array_equal(kept.basis, basis):
+    basis = {"points": points, "starts": chain.start, "homes": homes, "returns": returns}
+    basis |= {"antennas": heights, "frequencies": frequencies}
+    basis |= zip(Mobility._fields, np.array(moving, np.float64).T, strict=True)
+    if kept and all(np.array_equal(basis.get(name, ()), kept.basis[name]) for name in kept.basis):
         return kept
     require_on_ground(network)
     require_on_ground(network, network.listed(points, order))
@@ -154,7 +155,7 @@ def survey_from_dict(saved: Any) -> Survey:
     table(saved, "The plan's survey", Survey._fields)
     try:
         survey = Survey(
-            array(saved["basis"]),
+            {name: array(saved["basis"][name]) for name in ("points", *saved["basis"])},
             array(saved["lengths"]),
             array(saved["diffraction"]),
             tuple(map(array, saved["profiles"])),
@@ -162,7 +163,8 @@ def survey_from_dict(saved: Any) -> Survey:
             tuple(each and way(each) for each in saved["home"]),
         )
         sizes = {*survey.lengths.shape, *survey.diffraction.shape}
-        whole = sizes | {len(part) + 1 for part in survey[3:]} == {len(survey.lengths)}
+        sizes |= {len(part) + 1 for part in (survey.profiles, survey.out, survey.home)}
+        whole = len(sizes) == 1
     except (KeyError, TypeError, ValueError):
         whole = False
     if not whole:

@@ -89,26 +89,26 @@ def cell_at(east: Floats, north: Floats, x: float, y: float) -> tuple[float, flo
 
 
 @loop_kernel
-def _survey(heights: Floats, east: Floats, north: Floats, points: Floats, found: Floats) -> None:
+def _locate(heights: Floats, east: Floats, north: Floats, points: Floats, found: Floats) -> None:
     for i in range(len(points)):
         row, column = cell_at(east, north, points[i, 0], points[i, 1])
         found[i, 0], found[i, 1] = row, column
         found[i, 2] = math.nan if math.isnan(row) else height_at(heights, row, column)
 
 
-def _surveyed(ground: Ground, points: ArrayLike) -> Floats:
+def _located(ground: Ground, points: ArrayLike) -> Floats:
     """The row, the column and the height at each point."""
     flat = np.array(np.atleast_2d(points)[:, :2], dtype=np.float64, order="C")
     found = np.empty((len(flat), 3))
-    _survey(ground.heights, ground.east, ground.north, flat, found)
+    _locate(ground.heights, ground.east, ground.north, flat, found)
     return found
 
 
 def cells_at(ground: Ground, points: ArrayLike) -> Floats:
     """The fractional row and column of each point. Both are NaN off the window."""
-    return np.ascontiguousarray(_surveyed(ground, points)[:, :2])
+    return np.ascontiguousarray(_located(ground, points)[:, :2])
 
 
 def heights_at(ground: Ground, points: ArrayLike) -> Floats:
     """The height of the ground at each point. It is NaN off the window and beside a large void."""
-    return np.ascontiguousarray(_surveyed(ground, points)[:, 2])
+    return np.ascontiguousarray(_located(ground, points)[:, 2])
