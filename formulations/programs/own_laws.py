@@ -100,8 +100,9 @@ def _relaxed_law(law: Law, key: str) -> Tree:
         return _relaxed(law.tree, 1)
     except InputError as error:
         raise InputError(
-            f"A Pyomo model must be smooth, and {key} {shown(law.text)} {error}. On a line, use "
-            "solve with method 'exact' or 'dp'. Or write a smooth law, or a Max of smooth laws."
+            f"A Pyomo model must be smooth, and {key} {shown(law.text)} {error}. Write a "
+            "smooth law, or a Max of smooth laws. Or put the network on a line, where solve with "
+            "method 'exact' or 'dp' and the least energy take any law."
         ) from None
 
 

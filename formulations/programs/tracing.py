@@ -103,7 +103,9 @@ def _text(node: Any, hop: Any) -> str:
         return parts[0]
     if isinstance(node, InequalityExpression | RangedExpression):
         strict = node.strict if len(parts) == 3 else [node.strict]
-        links = (f"{'<' if each else '<='} {part}" for each, part in zip(strict, parts[1:], strict=True))
+        links = (
+            f"{'<' if each else '<='} {part}" for each, part in zip(strict, parts[1:], strict=True)
+        )
         return f"({parts[0]} {' '.join(links)})"
     name = smooth_operation(node) or node.getname()
     if name in ("sum", "=="):

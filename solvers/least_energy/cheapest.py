@@ -40,8 +40,6 @@ _STRETCH = 1e6
 their pull over the whole link is this many times the best energy."""
 _CHOICES_PER_GRID, _LAST_CHOICES = 5, 300
 """The choices that are solved before a grid's cells are split, and after the last split."""
-_SIZES_TRIED = 20
-"""Under a user's laws, a search begins from fleets of so many sizes."""
 _MOST_LISTED = 2**MOST_OPTIONAL * (MOST_OPTIONAL + 2) * 4
 """The most entries in a list of all the choices."""
 
@@ -58,7 +56,7 @@ class Cheapest(BestOrder):
     @property
     def budget(self) -> float:
         """An order that takes this much energy is no better, within the gap asked for."""
-        return 1 / self.to_beat
+        return _reciprocal(self.to_beat)
 
     def keep(self, nodes: Indices, points: Floats) -> None:
         """Make a solver's `points` legal, and keep them if they last and are the cheapest."""
@@ -71,7 +69,7 @@ class Cheapest(BestOrder):
         """`keep`, for points that are known to last."""
         energy = sum(spent(self.chain.select(nodes), points, self.target).values())
         if energy < self.energy:
-            self.energy, self.merit, self.points = energy, 1 / max(energy, TINY), points
+            self.energy, self.merit, self.points = energy, _reciprocal(energy), points
             self.lesson = Lesson(nodes, np.zeros_like(self.plain.start[: len(nodes)]))
 
     def offer(self, nodes: Indices, enough: float | None = None) -> Lesson:
@@ -79,7 +77,7 @@ class Cheapest(BestOrder):
         nodes = nodes[nodes < len(self.chain.battery)]
         if nodes.tobytes() not in self.solved:
             bound, vectors = self.solve(nodes)
-            self.unsettled = max(self.unsettled, 1 / max(bound, TINY))
+            self.unsettled = max(self.unsettled, _reciprocal(bound))
             self.solved[nodes.tobytes()] = Lesson(nodes, vectors)
         self.lesson = self.solved.get(self.lesson.nodes.tobytes(), self.lesson)
         return self.solved[nodes.tobytes()]
@@ -127,38 +125,37 @@ class Cheapest(BestOrder):
             orders = np.append(lesson.nodes, len(self.chain.battery))[None]
         return -float(self.lent(self.plain, self.spending, orders, lesson, self.target, 0.0).max())
 
-    def surplus(self, orders: Indices, lesson: Lesson, lifetime: float) -> Floats:
+    def surplus(self, orders: Indices, lesson: Lesson, merit: float) -> Floats:
         """For each order, how far the lesson's bound lies under the energy of this merit."""
-        return self.lent(self.plain, self.spending, orders, lesson, self.target, 1 / lifetime)
+        return self.lent(self.plain, self.spending, orders, lesson, self.target, _reciprocal(merit))
+
+    def choose(self) -> float:
+        """Try all that the options allow, or search. Returns a bound on every choice's energy."""
+        count, runs = len(self.chain.battery) - 1, _runs(self)
+        if self.swap:
+            orders = every_order(count, True, self.optional)
+        elif not self.optional:
+            self.offer(self.lesson.nodes)
+            return _reciprocal(self.unsettled)
+        elif math.prod(len(run) + 1 for run in runs) * (count + 2) <= _MOST_LISTED:
+            orders = _subsets(runs, count)
+        else:
+            return self.choose_among_many(runs)
+        self.offer(self.lesson.nodes)
+        if settle_all(self, orders):
+            return _reciprocal(self.answer.upper_bound or 0.0)
+        return self.bound(self.lesson, orders)
+
+    def choose_among_many(self, runs: list[Indices]) -> float:
+        """`choose`, if the choices are too many to list."""
+        bound = min(_bound_on_grid(self, runs), _reciprocal(self.unsettled))
+        search(self, _reciprocal(bound), [self.lesson.nodes])
+        return bound
 
 
-def choose(best: Cheapest) -> float:
-    """Try all that the options allow, or search. Returns a bound on the energy of every choice."""
-    count, runs = len(best.chain.battery) - 1, _runs(best)
-    if not (best.swap or best.optional):
-        best.offer(best.lesson.nodes)
-        return 1 / max(best.unsettled, TINY)
-    if best.swap or math.prod(len(run) + 1 for run in runs) * (count + 2) <= _MOST_LISTED:
-        orders = every_order(count, True, best.optional) if best.swap else _subsets(runs, count)
-        best.offer(best.lesson.nodes)
-        settled = settle_all(best, orders)
-        return (
-            1 / max(best.answer.upper_bound or 0.0, TINY)
-            if settled
-            else best.bound(best.lesson, orders)
-        )
-    if best.chain.has_laws:
-        search(best, math.inf, [best.lesson.nodes, *_evenly_thinned(count)])
-        return 0.0
-    bound = min(_bound_on_grid(best, runs), 1 / max(best.unsettled, TINY))
-    search(best, 1 / max(bound, TINY), [best.lesson.nodes])
-    return bound
-
-
-def _evenly_thinned(count: int) -> Iterator[Indices]:
-    """Choices of ever more relays, spread evenly over the list."""
-    for hops in np.unique(np.geomspace(1, count + 1, _SIZES_TRIED).round().astype(np.int64)):
-        yield np.arange(hops) * (count + 1) // hops
+def _reciprocal(value: float) -> float:
+    """The merit of an energy, or the energy of a merit. That of 0 is huge, but finite."""
+    return 1 / max(value, TINY)
 
 
 def _bound_on_grid(best: Cheapest, runs: list[Indices]) -> float:

@@ -13,11 +13,12 @@ from relaylife.formulations.problem.fields import LAW_KEYS
 from relaylife.formulations.problem.fleets import folding_keys
 from relaylife.formulations.problem.laws import lengths_that_matter
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.scoring.hops import draws
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers import methods
 from relaylife.solvers.first_death.off_line.best_order import MOST_SWAPPED
 from relaylife.solvers.job import Answer, Job
-from relaylife.solvers.least_energy.cheapest import Cheapest, choose
+from relaylife.solvers.least_energy.cheapest import Cheapest
 from relaylife.solvers.least_energy.spending import spent
 from relaylife.solvers.options import Options
 from relaylife.solvers.plan import Status
@@ -39,6 +40,9 @@ def least_energy(network: Network, question: Question) -> Sizing:
         question.options = {"gap": options.gap, "seed": options.seed}
     longest = question.solved(network, "Finding the longest lifetime", parts=2)
     ceiling, reached = longest.upper_bound if chooses else math.inf, question.reaches(longest)
+    may_fall = any(first_doubt(*each[1:]) is not None for each in lengths_that_matter(network))
+    if network.chain.has_laws and not may_fall:
+        ceiling = min(ceiling, _longest_without_a_hop(network, options))
     if ceiling < target and not reached:
         return question.result("energy", ceiling)
     job = Job(network, FIRST_DEATH, options, question.progress, question.limit.started)
@@ -48,11 +52,10 @@ def least_energy(network: Network, question: Question) -> Sizing:
     if reached and longest.positions is not None and longest.order is not None:
         nodes = np.append(0, np.argsort(network.order)[longest.order] + 1)
         best.take(nodes, network.points(longest.positions, longest.order))
-    bound = max(choose(best), 0.0) if best.in_time() else 0.0
+    bound = max(best.choose(), 0.0) if best.in_time() else 0.0
     question.timed_out |= "timed_out" in best.answer.details
     if not best.merit:
         return question.result("energy", ceiling)
-    may_fall = any(first_doubt(*each[1:]) is not None for each in lengths_that_matter(network))
     facts = _facts(best, 0.0 if may_fall else bound, at_the_limit)
     order, details = network.order[best.lesson.nodes[1:] - 1], {"target": target, **facts}
     answer = Answer(best.points, order, upper_bound=ceiling, details={"least_energy": details})
@@ -61,6 +64,14 @@ def least_energy(network: Network, question: Question) -> Sizing:
     plan = dataclasses.replace(plan, status=Status.FEASIBLE)
     result = question.result("energy", ceiling, plan, proved=bool(facts["proved"]))
     return dataclasses.replace(result, energy=best.energy, lower_bound=facts["lower_bound"])
+
+
+def _longest_without_a_hop(network: Network, options: Options) -> float:
+    """No plan outlasts a node that it must use, even if that node's hop is 0."""
+    chain = network.chain
+    nodes = np.arange(1 if options.optional_relays else len(chain.battery))
+    drawn = draws(chain, 0 * chain.start, nodes, nodes + 1)
+    return float((chain.battery[nodes][drawn > 0] / drawn[drawn > 0]).min(initial=math.inf))
 
 
 def _facts(best: Cheapest, bound: float, at_the_limit: bool) -> dict[str, float]:
@@ -81,9 +92,9 @@ def _facts(best: Cheapest, bound: float, at_the_limit: bool) -> dict[str, float]
 def _placer(network: Network) -> type[Cheapest]:
     if not network.chain.has_laws:
         return Cheapest
-    from relaylife.solvers.least_energy.by_ipopt import ByIpopt
+    from relaylife.solvers.least_energy.under_laws import UnderLaws
 
-    return ByIpopt
+    return UnderLaws
 
 
 def _require_covered(network: Network, question: Question, options: Options) -> None:

@@ -92,12 +92,12 @@ class BestOrder:
             self.job.best = self.answer
         return lesson
 
-    def surplus(self, orders: Indices, lesson: Lesson, lifetime: float) -> Floats:
-        """For each order, the right side of `bound`'s inequality less the left, at `lifetime`.
+    def surplus(self, orders: Indices, lesson: Lesson, merit: float) -> Floats:
+        """For each order, the right side of `bound`'s inequality less the left.
 
-        The vectors are the lesson's. An order with a surplus below 0 cannot last so long.
+        The vectors are the lesson's. An order with a surplus below 0 cannot reach this `merit`.
         """
-        return self.lent(self.plain, None, orders, lesson, lifetime, 0.0)
+        return self.lent(self.plain, None, orders, lesson, merit, 0.0)
 
     def lent(
         self,

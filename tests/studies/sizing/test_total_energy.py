@@ -222,6 +222,50 @@ def test_a_law_that_is_not_convex_gets_a_true_bound_and_one_that_falls_gets_none
     stops = np.linspace(0, 1, 100_001)
     best = (0.6 * np.abs(stops - 0.1) ** 0.5 + 2 * (stops**2 + (1 - stops) ** 2)).min()
     result = least(network, 2)
-    assert 0 < result.lower_bound <= best <= result.energy * (1 + 1e-6)
+    assert best * 0.999 < result.lower_bound <= best == pytest.approx(result.energy)
     falling = least(network.replace(movement="d", power="(d - 0.3)**2 + 1"), 2)
     assert (falling.lower_bound, falling.proved) == (0, False)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_placement_beats_the_plan_or_the_bound_under_laws_with_jumps(seed):
+    rng, optional = np.random.default_rng(seed), seed >= 4
+    power, sending = [
+        ("0.02 + d**2", lambda d: 0.02 + d**2),
+        ("Piecewise((0.1, d <= 0.36), (0.4, True))", lambda d: np.where(d <= 0.36, 0.1, 0.4)),
+    ][seed % 2]
+    movement, moving = [("sqrt(d)", np.sqrt), ("0.1 + d", lambda d: (d > 0) * (0.1 + d))][
+        seed // 2 % 2
+    ]
+    starts, batteries = np.sort(rng.random(2)), rng.uniform(1, 2, 3)
+    network = unit_line(batteries, starts, 0).replace(power=power, movement=movement)
+    target = 0.7 * solve(network).lifetime
+    stops, best = np.append(np.linspace(0, 1, 401), starts), math.inf
+    for used in ([0, 1], [0], [1], [])[: 4 if optional else 1]:
+        points, total = [0.0, *np.meshgrid(*[stops] * len(used)), 1.0], 0.0
+        for k, node in enumerate([0, *(relay + 1 for relay in used)]):
+            hop = points[k + 1] - points[k]
+            cost = moving(abs(points[k] - [0, *starts][node])) + target * sending(hop)
+            total += np.where((hop >= 0) & (cost <= batteries[node]), cost, math.inf)
+        best = min(best, np.min(total))
+    result = least(network, target, optional_relays=optional)
+    assert result.energy <= best * (1 + 1e-6) < math.inf
+    assert 0.999 * result.energy <= result.lower_bound <= best
+
+
+def test_many_unequal_relays_are_chosen_as_well_under_a_law_that_is_written_out():
+    network = field(np.sort(np.random.default_rng(3).random(18)) * 1000, friction=0.01)
+    ours = least(network, 1, optional_relays=True)
+    own = least(network.replace(power="1e-4*d**2"), 1, optional_relays=True)
+    assert own.energy == pytest.approx(ours.energy, rel=1e-5)
+    assert 0.98 * ours.energy < own.lower_bound <= ours.energy * (1 + 1e-9)
+
+
+def test_off_the_line_a_jump_is_refused_and_the_draw_at_no_length_caps_the_target():
+    line, laws = unit_line([4, 4], [0.3], 0), {"power": "0.5 + d**2", "movement": "0.1 + d"}
+    plane = lifted(line, 0, 0.05).replace(**laws)
+    with pytest.raises(InputError, match=r"smooth law.*on a line"):
+        size(plane, 1, vary="energy")
+    assert least(line.replace(**laws), 1)
+    assert least(plane.replace(movement="d"), 1)
+    assert size(plane.replace(movement="d"), 9, vary="energy").ceiling == pytest.approx(8)
