@@ -25,7 +25,8 @@ MOST_WORK = 10**10
 _AFTERWARDS = 0.2
 """The share of that for each later step: a rough bound, fewer relays, less movement, remedies."""
 _FOR_THE_TABLE = 5 * 10**8
-"""The work for the lifetimes with fewer relays, besides three times what the best chain took."""
+"""The work for the lifetimes with fewer relays. They may also take three times what the best chain
+took, as far as that is left of `MOST_WORK`."""
 _OUT_OF_WORK = (
     "The search stopped at its limit of work. With fewer sites, or fewer relays that differ, it "
     "can be finished."
@@ -166,7 +167,8 @@ class _Choice:
                 self.search.settle(self.chosen)
                 self._write()
             if optional:
-                with self._further_work(min(_FOR_THE_TABLE + 3 * spent, MOST_WORK)):
+                unspent = max(MOST_WORK - self.work.done, 0)
+                with self._further_work(_FOR_THE_TABLE + min(3 * spent, unspent)):
                     self._tabulate()
         if self.search.subsets > 1 and not self.job.closes_gap(self.best.value, self.best.bound):
             self.answer.details["order_from"] = "search"

@@ -6,7 +6,8 @@ is that of trying every pair. The bounds are:
 
 1. A hop's effective length is at least its slant length, since no extra loss is negative.
 2. Its diffraction is at least Bullington's loss, which rises with the knife edge's parameter.
-3. That parameter is at least what any few points of the profile give by themselves.
+3. That parameter is at least what any few points of the profile give by themselves, whether they
+   are above the line of sight or below it.
 4. A hop of s steps has a point within 1/2s of any share of its length, and so within half a cell
    of that spot. The ground there is no lower than the lowest cell around it.
 """
@@ -46,6 +47,8 @@ _WIDEST_SQUARE, _MOST_MINIMA = 32, 50_000_000
 """The side in cells of the widest square whose lowest cell is kept, and how many such fit."""
 _SAFELY_LESS = 1 - 1e-9
 """Each bound is lowered by this factor, which is far more than its arithmetic can err by."""
+_POINT_WORK = 2
+"""The work for one point of a profile, in the units of `CHUNK_WORK`."""
 _NO_HORIZONS = (-math.inf, -math.inf, -math.inf)
 
 
@@ -146,7 +149,7 @@ def _is_blocked(
     cells = max(_gap(source, box, ROW), _gap(source, box, COLUMN))
     if cells < 2.0:
         return False, 0
-    single = farthest == nearest
+    single, shortening = farthest == nearest, math.sqrt(farthest / nearest)
     cut = cut_between(relief.heights, source[ROW], source[COLUMN], box[ROW], box[COLUMN])
     slip, rise = 0.0 if single else 0.501 / cells, box[_BOXED + Z] - source[Z]
     horizons, tried, inward = _NO_HORIZONS, 0, 1.0
@@ -168,9 +171,10 @@ def _is_blocked(
         above += bulge((share - slip) * nearest, (1.0 - share - slip) * nearest)
         if math.isnan(above):
             return True, tried
-        if above <= 0.0 and not single:
-            continue
-        raised = with_obstacle(horizons, above, 1.0 / (share + slip), 1.0 / (1.0 - share + slip))
+        # A point above the line costs least on the longest hop, and far from its ends. One below
+        # costs least on the shortest hop, and near an end. `edge_parameter` is given the longest.
+        above, shift = (above, slip) if above >= 0.0 else (above * shortening, -slip)
+        raised = with_obstacle(horizons, above, 1.0 / (share + shift), 1.0 / (1.0 - share + shift))
         for end in range(2):
             if raised[end] > horizons[end]:
                 hints[2 + end] = share
@@ -211,12 +215,52 @@ class Tree(NamedTuple):
     boxes: Floats
     waiting: Indices
     hints: Floats
+    """A row for each node, for `_is_blocked`. An extra last row is of the node last blocked."""
 
 
 def tree_for(count: int) -> Tree:
     """An empty tree for this many targets."""
     nodes = (4 ** (max((count - 1).bit_length() + 1, 2) // 2 + 1) - 1) // 3
-    return Tree(np.empty((nodes, 2 * _BOXED)), np.zeros(nodes, np.int64), np.zeros((nodes, 4)))
+    return Tree(np.empty((nodes, 2 * _BOXED)), np.zeros(nodes, np.int64), np.zeros((nodes + 1, 4)))
+
+
+@inner_kernel
+def _may_reach(
+    relief: Relief | None, source: Floats, tree: Tree, node: int, their_frequency: float
+) -> tuple[bool, int]:
+    """Whether the bounds allow a link to some waiting target in a node's box; and the work."""
+    box, hints = tree.boxes[node], tree.hints
+    if not tree.waiting[node] or box[_BOXED + ALONG] < source[ALONG]:
+        return False, 0
+    reach, frequency = source[REACH], source[HERTZ]
+    if box[_BOXED + REACH] < reach:
+        reach, frequency = box[_BOXED + REACH], their_frequency
+    gaps = _gap(source, box, X), _gap(source, box, Y), _gap(source, box, Z)
+    slant = math.sqrt(gaps[0] ** 2 + gaps[1] ** 2 + gaps[2] ** 2)
+    blocked, tried = slant * _SAFELY_LESS > reach, 0
+    if relief is not None and not blocked:
+        if hints[node, 0] == 0.0:
+            hints[node, 0], hints[node, 1] = hints[-1, 0], hints[-1, 1]
+        blocked, tried = _is_blocked(relief, source, box, reach / slant, frequency, hints[node])
+        if blocked:
+            hints[-1, 0], hints[-1, 1] = hints[node, 0], hints[node, 1]
+    return not blocked, 1 + _POINT_WORK * tried
+
+
+@inner_kernel
+def _strike_off(waiting: Indices, node: int) -> None:
+    """Count one target fewer in this leaf, and in every box around it."""
+    while node >= 0:
+        waiting[node] -= 1
+        node = (node - 1) // 4
+
+
+@inner_kernel
+def _after(node: int) -> int:
+    """The node to visit once this one and all inside it are done; -1 at the end."""
+    while node % 4 == 0 and node > 0:
+        node = (node - 1) // 4
+    return node + 1 if node else -1
 
 
 @loop_kernel
@@ -235,49 +279,24 @@ def link_some(
     It tries a chunk of the sources from `begin` on, and returns where to resume and the work done.
     The targets share one frequency, and neighbours in their table should be near each other.
     """
-    boxes, waiting, hints = tree
-    first_leaf, work, latest = len(boxes) // 4, len(boxes), 0
-    _plant(targets, found, boxes, waiting)
+    first_leaf, work = len(tree.boxes) // 4, len(tree.boxes)
+    _plant(targets, found, tree.boxes, tree.waiting)
     for index in range(begin, len(sources)):
         if work > CHUNK_WORK:
             return index, work
         source, node = sources[index], 0
-        while waiting[0]:
-            box = boxes[node]
-            possible = waiting[node] > 0 and box[_BOXED + ALONG] >= source[ALONG]
-            if possible:
-                work += 1
-                reach, frequency = source[REACH], source[HERTZ]
-                if box[_BOXED + REACH] < reach:
-                    reach, frequency = box[_BOXED + REACH], targets[0, HERTZ]
-                gaps = _gap(source, box, X), _gap(source, box, Y), _gap(source, box, Z)
-                slant = math.sqrt(gaps[0] ** 2 + gaps[1] ** 2 + gaps[2] ** 2)
-                possible = slant * _SAFELY_LESS <= reach
-                if relief is not None and possible:
-                    if hints[node, 0] == 0.0:
-                        hints[node, 0], hints[node, 1] = hints[latest, 0], hints[latest, 1]
-                    blocked, tried = _is_blocked(
-                        relief, source, box, reach / slant, frequency, hints[node]
-                    )
-                    possible, work, latest = not blocked, work + tried, node if blocked else latest
-            if possible and node < first_leaf:
-                node = 4 * node + 1
-                continue
-            if possible:
+        while node >= 0 and tree.waiting[0]:
+            possible, spent = _may_reach(relief, source, tree, node, targets[0, HERTZ])
+            work += spent
+            if possible and node >= first_leaf:
                 target = targets[node - first_leaf]
-                work += 20 + int(_gap(source, box, ROW) + _gap(source, box, COLUMN))
-                if _covers(relief, route, alpha, source, target) and _covers(
-                    relief, route, alpha, target, source
-                ):
-                    found[node - first_leaf], above = index, node
-                    while above >= 0:
-                        waiting[above] -= 1
-                        above = (above - 1) // 4
-            while node % 4 == 0 and node > 0:
-                node = (node - 1) // 4
-            if node == 0:
-                break
-            node += 1
+                cells = abs(target[ROW] - source[ROW]) + abs(target[COLUMN] - source[COLUMN])
+                work += _POINT_WORK * (20 + int(cells))
+                onward = _covers(relief, route, alpha, source, target)
+                if onward and _covers(relief, route, alpha, target, source):
+                    found[node - first_leaf] = index
+                    _strike_off(tree.waiting, node)
+            node = 4 * node + 1 if possible and node < first_leaf else _after(node)
     return len(sources), work
 
 

@@ -158,11 +158,11 @@ def test_every_cell_of_random_hills(seed, tmp_path, monkeypatch):
     assert plan.details["sites"]["count"] == len(every_cell(network))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(6))
 def test_pruning_passes_over_no_link(seed, tmp_path):
     """Each source reaches barely as far as one of its hops, so a bound that is too high shows."""
     rng = np.random.default_rng(seed)
-    heights = hills(rng, (40, 90), [3, 30, 150][seed % 3])
+    heights = hills(rng, (40, 90), [3, 30, 150, 0, 0.3, 1][seed % 6])
     heights[12:27, 30:45] = -1 if seed % 2 else heights[12:27, 30:45]
     frequency, height = rng.choice([169e6, 868e6, 5.8e9]), rng.choice([1.0, 10.0])
     network = on_hills(tmp_path / "hills.tif", heights, frequency=frequency, height=height)
@@ -179,6 +179,18 @@ def test_pruning_passes_over_no_link(seed, tmp_path):
             places.Antennas(ones[:1], at[[source]], np.array([reach])), targets, 0
         )
         assert ((linked == 0) == (row <= reach)).all()
+
+
+def test_a_box_on_a_plain_is_passed_over_though_it_is_in_sight(tmp_path):
+    network = on_hills(tmp_path / "plain.tif", np.zeros((40, 90)))
+    cells, work = every_cell(network), places.Work(Job(network, None, Options()))
+    found = places.Places(network, cells[cells[:, 0] > 1500], work)
+    at, before = np.arange(1, len(found.points) - 1), work.done
+    targets = places.Antennas(np.ones_like(at), at, np.full(len(at), math.inf))
+    source = places.Antennas(np.array([0]), np.array([0]), np.array([3000.0]))
+    assert np.hypot(*found.points.T).max() < 3000
+    assert (found.linked(source, targets, False) < 0).all()
+    assert work.done - before - 2 * places._CALL < 8 * len(at)
 
 
 def test_listed_sites_and_a_route_over_terrain(tmp_path):
