@@ -206,8 +206,10 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
 
 def cheap_bound(job: Job) -> float:
     """The bound of a plan whose method brings none. It takes about linear time."""
-    other_variant = (job.options.special() & VARIANT_OPTIONS) - {"redeploy"}
-    only_restrict = ("sites", "max_hops", "two_way") if job.network.dimension == 1 else ()
+    on_a_line = job.network.dimension == 1
+    covered = "redeploy" if job.objective.relays_may_die or not on_a_line else "optional_relays"
+    other_variant = (job.options.special() & VARIANT_OPTIONS) - {covered}
+    only_restrict = ("sites", "max_hops", "two_way") if on_a_line else ()
     if unknown_fields(job.network, (*provable_keys(job.network), *only_restrict)) or other_variant:
         return math.inf  # The bounds below would be for another problem.
     chain = job.network.chain
@@ -216,8 +218,8 @@ def cheap_bound(job: Job) -> float:
 
         folds = not unknown_fields(job.network, folding_keys(job.network))
         return quick_bound(chain.folded() if folds else chain, job.options.redeploy)
-    if job.network.dimension > 1:
+    if not on_a_line:
         from relaylife.solvers.first_death.off_line.bound import best_dual, plain_vectors
 
         return best_dual(chain, plain_vectors(chain)).upper_bound
-    return optimum(chain, job=job).upper_bound
+    return optimum(chain, job.options.optional_relays, job).upper_bound

@@ -6,7 +6,7 @@ import pickle
 
 import pytest
 
-from relaylife import InputError, Network, evaluate
+from relaylife import InputError, Network, evaluate, solve
 
 LINE = {
     "distance": 10,
@@ -91,3 +91,9 @@ def test_the_keys_are_kept():
 def test_bad_keys_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         Network(**LINE, **keys)
+
+
+def test_the_problem_without_max_hops_bounds_the_one_with_it():
+    free = solve(Network(**LINE), optional_relays=True)
+    limited = solve(Network(**LINE, max_hops=2), optional_relays=True)
+    assert limited.lifetime < limited.upper_bound == pytest.approx(free.upper_bound)
