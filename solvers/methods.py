@@ -125,7 +125,7 @@ _NO_LAWS: dict[str, Any] = _ON_ROUTES | {"fields": _EQUIPPED}
 _off_line = functools.partial(
     _first_death, spaces=("euclidean",), fields=(*PLAIN_KEYS, *OFF_LINE_KEYS)
 )
-_QUICK, _ON_A_GRID = "transmission.exact:quick", "first_death.sites.exact:on_grid"
+_QUICK, _ON_A_GRID = "transmission.exact:quick", "first_death.sites.on_grid:run"
 
 METHODS = (  # The first row that fits is taken, so those that swap or redeploy come later.
     _first_death("exact", "first_death.exact:run", ("optional_relays",), **_ON_ROUTES),

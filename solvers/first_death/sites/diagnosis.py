@@ -107,8 +107,8 @@ def _other_remedies(search: Search, max_hops: int) -> Iterator[str]:
     network, places = search.places.network, search.places
     allowed = search.allowed(max_hops)
 
-    def chain(lineup: Lineup) -> list[Stop] | None:
-        trials = (search.trial(lineup, SHORTEST, within) for within in search.ladder[:3])
+    def chain(lineup: Lineup, by: Search = search) -> list[Stop] | None:
+        trials = (by.trial(lineup, SHORTEST, within) for within in search.ladder[:3])
         return next(filter(None, trials), None)
 
     if search.subsets > 256:
@@ -134,12 +134,12 @@ def _other_remedies(search: Search, max_hops: int) -> Iterator[str]:
             like = node_name(network, network.order, model)
             yield f"{counted(more, 'more relay')} like {like}{limit}"
 
-    if places.relief is not None:  # A relay that flies would pay more to rise higher, so it stays.
+    if network.terrain and not network.links:
+        # A relay that flies would pay more to rise higher, so it stays.
         flies = np.array([home.flies for _, home in mobilities(network, network.order)] + [False])
-        masts, raised = places.masts.copy(), np.unique(places.kinds[~flies])
         for metres in _RAISED_BY:
-            places.masts[raised, 0] = masts[raised, 0] + metres
-            if chain(allowed):
+            raised = places.with_masts_raised(np.unique(places.kinds[~flies]), metres)
+            if chain(allowed, Search(search.job, raised)):
                 whose = "the antennas on the ground" if flies.any() else "all antennas"
                 yield f"raising {whose} by {metres:g} m"
                 break

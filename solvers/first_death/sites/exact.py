@@ -1,23 +1,19 @@
-"""Method `exact` for first death on sites and terrain, and `dp` on a route's grid."""
+"""Method `exact` for first death on sites and terrain."""
 
 import contextlib
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats, Indices, lengths
-from relaylife.formulations.errors import InputError, counted
+from relaylife.formulations.arrays import Floats, lengths
+from relaylife.formulations.errors import counted
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME
-from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.columns import is_surveyed, unknown_fields
-from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
-from relaylife.formulations.problem.site_keys import MAX_SITES, MAX_SURVEYED_RELAYS
+from relaylife.formulations.problem.columns import is_surveyed
 from relaylife.formulations.scoring.survey import require_on_ground
 from relaylife.solvers.first_death.sites.areas import areas
 from relaylife.solvers.first_death.sites.diagnosis import why_no_chain
-from relaylife.solvers.first_death.sites.places import MAX_STANDS, OutOfWorkError, Places, Work
+from relaylife.solvers.first_death.sites.linking import places_of
+from relaylife.solvers.first_death.sites.places import OutOfWorkError, Work
 from relaylife.solvers.first_death.sites.search import Best, Search
-from relaylife.solvers.grid import dp, request
-from relaylife.solvers.grid.points import Grid
 from relaylife.solvers.job import Answer, Job, OutOfTimeError
 
 MOST_WORK = 10**10
@@ -28,8 +24,8 @@ _FOR_THE_TABLE = 5 * 10**8
 """The work for the lifetimes with fewer relays. They may also take three times what the best chain
 took, as far as that is left of `MOST_WORK`."""
 _OUT_OF_WORK = (
-    "The search stopped at its limit of work. With fewer sites, or fewer relays that differ, it "
-    "can be finished."
+    "The search stopped at its limit of work. With fewer sites (on terrain, a wider spacing), or "
+    "fewer relays that differ, it can be finished."
 )
 _GROUND_ENDS = (
     "A relay stands at the edge of the ground that was read. If the elevation files reach further, "
@@ -43,7 +39,7 @@ def run(job: Job) -> Answer:
         require_on_ground(job.network)
     choice = None
     for area in areas(job.network):
-        choice = _Choice(job, area.sites, choice)
+        choice = Choice(job, area.sites, choice)
         choice.answer.details["sites"] = area.facts | {"count": choice.site_count}
         finished, at_the_edge = choice.optimise(), area.has_at_its_edge(choice.sites_in_use())
         if not finished or (choice.best.stops and not at_the_edge):
@@ -53,45 +49,10 @@ def run(job: Job) -> Answer:
     return choice.finish()
 
 
-def on_grid(job: Job) -> Answer:
-    """Method `dp`. The recurrence itself is kept for the plain line, laws and long chains."""
-    network, steps = job.network, request.steps_of(job)
-    if not is_surveyed(network):
-        on_route = network.chain.equipment and not unknown_fields(
-            network, (*PLAIN_KEYS, *ROUTE_KEYS)
-        )
-        if not on_route or network.relay_count > MAX_SURVEYED_RELAYS:
-            return dp.run(job)
-    if steps > MAX_SITES or steps * network.relay_count > MAX_STANDS:
-        raise InputError(
-            f"On a route, method 'dp' takes up to {MAX_SITES:,} steps, and up to {MAX_STANDS:,} "
-            f"steps times relays. Use a coarser grid than {steps:,} steps."
-        )
-
-    def choose() -> Answer:
-        points = np.append(np.arange(steps) * network.distance / steps, network.distance)
-        choice = _Choice(job, points, None, bounds=False)
-        choice.answer.grid = steps
-        choice.optimise()
-        return choice.finish()
-
-    def indices(job: Job, chain: Chain, grid: Grid, answer: Answer) -> Indices | None:
-        found = choose()
-        answer.details, answer.notes = found.details, found.notes
-        answer.reason = found.reason if found.notes else answer.reason
-        if found.points is None:
-            return None
-        return np.rint(found.points / network.distance * steps).astype(np.int64)
-
-    return choose() if is_surveyed(network) else request.on_grid(job, indices)
-
-
-class _Choice:
+class Choice:
     """The choice among one set of sites. Its answer is kept up to date, for Ctrl-C."""
 
-    def __init__(
-        self, job: Job, sites: Floats, last: "_Choice | None", bounds: bool = True
-    ) -> None:
+    def __init__(self, job: Job, sites: Floats, last: "Choice | None", bounds: bool = True) -> None:
         """It begins from the `last` choice's chain. Unless it `bounds`, better places may exist."""
         if last and last.best.stops:  # A wider area may have been thinned more.
             lost = [site for site in last.sites_in_use() if lengths(sites - site).min() > 0]
@@ -99,7 +60,7 @@ class _Choice:
         self.job, self.bounds, self.site_count = job, bounds, len(sites)
         self.work: Work = last.work if last else Work(job)
         self.work.limit = self.work.done + MOST_WORK
-        self.places = places = Places(job.network, sites, self.work)
+        self.places = places = places_of(job.network, sites, self.work)
         self.search = Search(job, places, self._write)
         most = job.network.relay_count + 1
         max_hops = min(job.network.max_hops or most, most)

@@ -1,18 +1,19 @@
-"""The places where a network's nodes may stand, what each has left there, and the hops between."""
+"""The places where a network's nodes may stand, and how far each can send from there."""
 
+import abc
+import copy
 import functools
 import math
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices, lengths
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.physics import formulas
 from relaylife.formulations.physics.expressions import Law
-from relaylife.formulations.physics.jit import loop_kernel, without_compiling
+from relaylife.formulations.physics.jit import without_compiling
 from relaylife.formulations.physics.law import endurance
 from relaylife.formulations.physics.monotony import first_doubt
 from relaylife.formulations.physics.tolerances import OUTWARD, SLACK
@@ -20,25 +21,19 @@ from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.laws import node_laws
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.costs import FORBIDDEN, draw_over, effective_length, node_of
-from relaylife.formulations.scoring.measured import energies_at, hop_table
+from relaylife.formulations.scoring.measured import energies_at
 from relaylife.formulations.scoring.survey import antennas, on_ground
 from relaylife.formulations.terrain.ground import cells_at, heights_at
 from relaylife.solvers.first_death.sites import pruning
-from relaylife.solvers.first_death.sites.pruning import ALONG, COLUMN, HEIGHT, REACH, ROW, Z
+from relaylife.solvers.first_death.sites.pruning import ALONG, COLUMN, ROW, Z
 from relaylife.solvers.job import CHUNK_WORK, Job, OutOfTimeError
 
 FEW_PLACES = 1_000
 """Off terrain, every hop among so few is worked out once. Over twice as many are thinned first."""
 MAX_STANDS = 20_000_000
 """The limit on the sites times the relays that differ, for each of which there is a number."""
-_FARTHEST = 1e100
+FARTHEST = 1e100
 """Stands in for a reach without limit, which still does not span a hop that has no link."""
-_SLICE, _TREES_AT_ONCE = 4096, 16
-"""The most targets in one tree, and the trees that are searched between two looks at the clock."""
-_CALL = 8_000
-"""The work that Python does around one search for links."""
-_WORTH_THREADS = 100_000
-"""Pairs of a source and a target."""
 
 
 class OutOfWorkError(Exception):
@@ -71,11 +66,11 @@ class Antennas(NamedTuple):
     """The longest effective hop that each can send. It is infinite if it need not send."""
 
 
-class Places:
+class Places(abc.ABC):
     """The transmitter's place, the sites, those of the fixed relays, and the receiver's.
 
     Nodes that differ in nothing but their id are of one *kind*. The transmitter's is the first, and
-    the receiver's the last.
+    the receiver's the last. The subclasses in `linking` know the hops.
     """
 
     def __init__(self, network: Network, sites: Floats, work: Work) -> None:
@@ -109,18 +104,21 @@ class Places:
                 work.spend(10 * len(sites))
 
         self.starts, self.table = self._on_map(chain.start[firsts]), self._table()
-        self.masts = np.zeros((len(firsts), 2))
-        """Each kind's height and frequency."""
-        self.hops = self.relief = self.route = None
-        if network.links or not (network.terrain or len(sites) > FEW_PLACES):
-            self.hops = hop_table(network, self.points)
-        elif network.terrain:
+        self.masts: Floats = np.zeros((len(firsts), 2))
+        """Each kind's height and frequency, where hops depend on them."""
+        if network.terrain and not network.links:
             heights, frequencies = antennas(network, network.order)
             self.masts = np.column_stack([heights, np.append(frequencies, 0.0)])[firsts]
-            self.relief = pruning.relief_of(on_ground(network).ground.heights, self.alpha)
-        elif network.dimension == 1:
-            self.route = chain.space
         self.antenna = _numbered(list(map(tuple, self.masts.tolist())))
+        """A number for each kind, which kinds with equal masts share."""
+
+    def with_masts_raised(self, kinds: Indices, metres: float) -> "Places":
+        """A copy in which these kinds have higher antennas, at no cost."""
+        raised = copy.copy(self)
+        raised.masts = self.masts.copy()
+        raised.masts[kinds, 0] += metres
+        raised.antenna = _numbered(list(map(tuple, raised.masts.tolist())))
+        return raised
 
     def _on_map(self, points: Floats) -> Floats:
         """Three coordinates for each point."""
@@ -164,7 +162,7 @@ class Places:
                 self.work.spend(50_000 + 30 * hops[kinds].size)
             hops = np.minimum(hops, node["max_range"] * (1 + SLACK)) / node["stretch"]
         found[:-1] = np.where(
-            (energy >= 0) & (power >= 0) & (hops >= 0), np.minimum(hops, _FARTHEST), FORBIDDEN
+            (energy >= 0) & (power >= 0) & (hops >= 0), np.minimum(hops, FARTHEST), FORBIDDEN
         )
         self.work.spend(2000 + 2 * found.size)
         return found
@@ -188,13 +186,7 @@ class Places:
         """Each of the user's laws of power, its kinds, and the longest hop that they may need."""
         laws = node_laws(self.network, "power", self.network.order)
         own = [laws[node] for node in np.unique(self.kinds[:-1], return_index=True)[1]]
-        hops = np.array([_FARTHEST]) if self.hops is None else self.hops
-        if self.hops is None and self.relief is None:
-            corners = self.table.min(axis=0), self.table.max(axis=0)
-            hops[0] = pruning.hop_between(None, self.route, self.alpha, *corners)
-        ranges = np.minimum(
-            hops[hops < math.inf].max() * self._terms["stretch"], self._terms["max_range"]
-        )
+        ranges = np.minimum(self.longest_hop() * self._terms["stretch"], self._terms["max_range"])
         found = []
         for law in dict.fromkeys(filter(None, own)):
             kinds = np.flatnonzero([each == law for each in own])
@@ -220,75 +212,24 @@ class Places:
     def hops_of(self, kinds: Indices, places: Indices) -> tuple[Floats, Floats]:
         """For each node of a chain but the receiver, its effective hop onward, and back if it must
         cover that too."""
-        rows = self._rows(Antennas(kinds, places, np.zeros(len(kinds))), False)
-
-        def hop(sender: int, hearer: int) -> float:
-            if self.hops is not None:
-                return float(self.hops[places[sender], places[hearer]])
-            space = self.relief, self.route, self.alpha
-            return pruning.hop_between(*space, rows[sender], rows[hearer])
-
-        senders = range(len(kinds) - 1)
+        hop, senders = self.hops_among(kinds, places), range(len(kinds) - 1)
         back = [hop(i, i - 1) if i and self.network.two_way else 0.0 for i in senders]
         return np.array([hop(i, i + 1) for i in senders]), np.array(back)
 
-    def _rows(self, nodes: Antennas, backward: bool) -> Floats:
-        rows = self.table.take(nodes.place, axis=0)
-        rows[:, REACH], rows[:, HEIGHT:] = nodes.reach, self.masts.take(nodes.kind, axis=0)
-        rows[:, Z] += rows[:, HEIGHT]
-        rows[:, ALONG] *= -1.0 if backward else 1.0
-        return rows
+    @abc.abstractmethod
+    def hops_among(self, kinds: Indices, places: Indices) -> Callable[[int, int], float]:
+        """The effective hop from one of these nodes to another, by their indices."""
 
+    @abc.abstractmethod
+    def longest_hop(self) -> float:
+        """No effective hop that has a link is longer."""
+
+    @abc.abstractmethod
     def linked(self, sources: Antennas, targets: Antennas, backward: bool) -> Indices:
         """For each target, the first source that is linked to it, or -1.
 
         The targets are of one kind. They come after the sources, or if `backward`, before them.
         """
-        if self.hops is None:
-            return self._pruned(self._rows(sources, backward), self._rows(targets, backward))
-        found, along = np.full(len(targets.place), -1), self.table[:, ALONG] * (1 - 2 * backward)
-        self.work.spend(_CALL + len(sources.place) * len(found) // 6)
-        _link_listed(self.hops, along, *sources[1:], *targets[1:], found)
-        return found
-
-    def _pruned(self, sources: Floats, targets: Floats) -> Indices:
-        """Each slice of the targets is searched by itself, so threads do not change the result."""
-        found, shared = np.full(len(targets), -1), len(sources) * len(targets) > _WORTH_THREADS
-        size = _SLICE // 4 if shared and len(targets) < 4 * _SLICE else _SLICE
-        waiting = [(slice(first, first + size), 0) for first in range(0, len(targets), size)]
-        space = self.relief, self.route, self.alpha
-
-        def search(task: tuple[slice, int]) -> tuple[int, int]:
-            part, begin = task
-            tree = pruning.tree_for(len(found[part]))
-            return pruning.link_some(*space, sources, begin, targets[part], found[part], tree)
-
-        with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as threads:
-            while batch := waiting[:_TREES_AT_ONCE]:
-                done = list((threads.map if shared and len(batch) > 1 else map)(search, batch))
-                resumed = [(part, begin) for (part, _), (begin, _) in zip(batch, done, strict=True)]
-                waiting[:_TREES_AT_ONCE] = [task for task in resumed if task[1] < len(sources)]
-                self.work.spend(2 * _CALL + sum(work for _, work in done))
-        return found
-
-
-@loop_kernel
-def _link_listed(
-    hops: Floats,
-    along: Floats,
-    sources: Indices,
-    reach: Floats,
-    targets: Indices,
-    reach_back: Floats,
-    found: Indices,
-) -> None:
-    """`Places.linked` from a table of every hop."""
-    for s, source in enumerate(sources):
-        for t, target in enumerate(targets):
-            if found[t] < 0 and along[source] <= along[target]:
-                covers = hops[source, target] <= reach[s]
-                if covers and (reach_back[t] == math.inf or hops[target, source] <= reach_back[t]):
-                    found[t] = s
 
 
 def _affordable_hops(law: Law, power: Floats, longest: float) -> Floats:

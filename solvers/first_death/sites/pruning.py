@@ -47,7 +47,7 @@ _WIDEST_SQUARE, _MOST_MINIMA = 32, 50_000_000
 """The side in cells of the widest square whose lowest cell is kept, and how many such fit."""
 _SAFELY_LESS = 1 - 1e-9
 """Each bound is lowered by this factor, which is far more than its arithmetic can err by."""
-_POINT_WORK = 2
+_PROFILE_WORK = 2
 """The work for one point of a profile, in the units of `CHUNK_WORK`."""
 _NO_HORIZONS = (-math.inf, -math.inf, -math.inf)
 
@@ -244,7 +244,7 @@ def _may_reach(
         blocked, tried = _is_blocked(relief, source, box, reach / slant, frequency, hints[node])
         if blocked:
             hints[-1, 0], hints[-1, 1] = hints[node, 0], hints[node, 1]
-    return not blocked, 1 + _POINT_WORK * tried
+    return not blocked, 1 + _PROFILE_WORK * tried
 
 
 @inner_kernel
@@ -291,7 +291,7 @@ def link_some(
             if possible and node >= first_leaf:
                 target = targets[node - first_leaf]
                 cells = abs(target[ROW] - source[ROW]) + abs(target[COLUMN] - source[COLUMN])
-                work += _POINT_WORK * (20 + int(cells))
+                work += _PROFILE_WORK * (20 + int(cells))
                 onward = _covers(relief, route, alpha, source, target)
                 if onward and _covers(relief, route, alpha, target, source):
                     found[node - first_leaf] = index

@@ -16,6 +16,7 @@ import numpy as np
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.tolerances import LONGEST, NOTICEABLE, SAME_TIME, SHORTEST
 from relaylife.solvers.first_death.sites.chains import Group, Lineup, Pool, Stop, Trial
+from relaylife.solvers.first_death.sites.linking import PrunedPlaces
 from relaylife.solvers.first_death.sites.places import FEW_PLACES, Places
 from relaylife.solvers.first_death.sites.pruning import Z
 from relaylife.solvers.job import Job
@@ -114,7 +115,7 @@ class Search:
     def ladder(self) -> list[Indices]:
         """Ever more of the places, up to all: the highest of each run of neighbours."""
         rungs, heights = [self.all], self.places.table[:, Z]
-        while len(rungs[0]) > 2 * FEW_PLACES and self.places.hops is None:
+        while len(rungs[0]) > 2 * FEW_PLACES and isinstance(self.places, PrunedPlaces):
             runs = rungs[0][: len(rungs[0]) // _THINNING * _THINNING].reshape(-1, _THINNING)
             highest = runs[np.arange(len(runs)), heights[runs].argmax(axis=1)]
             rungs.insert(0, np.union1d(highest, self.places.own))
@@ -133,28 +134,41 @@ class Search:
 
     def optimise(self, best: Best) -> None:
         """Improve `best` until it meets its bound, or as far as the search can."""
-        lineup = self.allowed(best.max_hops)
+        lineup, top = self.allowed(best.max_hops), len(self.ladder) - 1
         if self.subsets > self._quick_subsets():
             self._reorder(best)
         else:
-            for within in self.ladder[:-1]:
-                self.climb(lineup, best, within)
-            if len(self.ladder) > 1 and self.job.options.time_limit:
+            for rung in range(top):
+                self._best_on_rung(lineup, best, rung)
+            if top and self.job.options.time_limit:
                 self.bound_roughly(best, 4)
         if self.subsets <= _MOST_SUBSETS:
-            self.climb(lineup, best, self.all)
+            self._best_on_rung(lineup, best, top)
 
     def _quick_subsets(self) -> float:
         return max(_QUICK_SUBSETS * min(FEW_PLACES / len(self.all), 1.0), 16.0)
 
-    def climb(self, lineup: Lineup, best: Best, within: Indices, polish: bool = True) -> None:
-        """Raise `best` to the best chain among these places. That is a bound if none is left out.
+    def _best_on_rung(self, lineup: Lineup, best: Best, rung: int) -> None:
+        """Climb among the places of one rung of the ladder, and polish the result.
 
-        After a failure the next trial is just above the best so far, since that may be the last.
-        After a success the trials stride on, ever further, but at most half way to a failure.
+        Trials on the lowest rung are cheap, so there only the last chain is polished.
+        """
+        has_all = rung == len(self.ladder) - 1
+        proves = has_all and lineup == self.allowed(best.max_hops)
+        self._climb(lineup, best, self.ladder[rung], proves=proves, polish=rung > 0)
+        if rung == 0 and not has_all:
+            self._polish(lineup, best)
+
+    def _climb(
+        self, lineup: Lineup, best: Best, within: Indices, *, proves: bool, polish: bool
+    ) -> None:
+        """Raise `best` to the best chain among these places, and `polish` each better one.
+
+        If it `proves`, no chain is left out, so a failure is a bound. After a failure the next
+        trial is just above the best so far, since that may be the last. After a success it is a
+        `_stride` further on.
         """
         low, high, stride = best.value, best.bound, 0.0
-        proves = within is self.all and lineup == self.allowed(best.max_hops)
         while low < LONGEST and high > low * (1 + self.step):
             level = min(low * max(1 + self.step, math.exp(stride)), LONGEST) if low else SHORTEST
             if (stops := self.trial(lineup, level, within)) is None:
@@ -164,22 +178,18 @@ class Search:
                 if (value := self.value(stops)) > best.value:
                     best.value, best.stops = value, stops
                     self.report()
-                    if polish and within is not self.ladder[0]:
+                    if polish:
                         self._polish(lineup, best)
                 before, low = low, min(max(best.value, level), LONGEST)
-                stride = 4 * math.log(low / before) if before else 1.0
-                stride = math.inf if high < best.bound else min(stride, 100.0)
-                stride = min(stride, math.log(high / low) / 2)
+                stride = _stride(before, low, high, has_failed=high < best.bound)
             self.report()
-        if polish and within is self.ladder[0] and within is not self.all:
-            self._polish(lineup, best)
 
     def _polish(self, lineup: Lineup, best: Best) -> None:
         """Improve a chain among the places near its own, and again, until it stays as it is."""
         before = 0.0
         while best.value > before:
             before = best.value
-            self.climb(lineup, best, self._around(best), polish=False)
+            self._climb(lineup, best, self._around(best), proves=False, polish=False)
 
     def _around(self, best: Best) -> Indices:
         return self._near(self.places.table[list({place for _, place in best.stops[1:-1]})])
@@ -203,7 +213,7 @@ class Search:
         """Search the orders that differ from the best so far only within short windows."""
         random, fruitless = np.random.default_rng(self.job.options.seed), 0
         for order in (list(self.relays), self._by_start()):
-            self.climb(self.lineup(self.runs(order), best.max_hops), best, self.ladder[0])
+            self._best_on_rung(self.lineup(self.runs(order), best.max_hops), best, 0)
         self.bound_roughly(best, 16)
         while fruitless < _FRUITLESS_ROUNDS:
             order = [node for node, _ in best.stops[1:-1]] or order
@@ -212,7 +222,7 @@ class Search:
             cuts = range(1 + fruitless % _WINDOW, len(order), _WINDOW)
             windows = [self.groups(window.tolist()) for window in np.split(np.array(order), cuts)]
             before = best.value
-            self.climb(self.lineup(windows, best.max_hops), best, self.ladder[0])
+            self._best_on_rung(self.lineup(windows, best.max_hops), best, 0)
             fruitless = 0 if best.value > before else fruitless + 1
 
     def bound_roughly(self, best: Best, trials: int) -> None:
@@ -272,6 +282,17 @@ class Search:
             stops = Trial(self.places, lineup, within, self.reach(level, within), True).chain()
             if stops and (value := self.value(stops)) >= best.value * (1 - SAME_TIME / 2):
                 best.value, best.stops = value, stops
+
+
+def _stride(before: float, low: float, high: float, has_failed: bool) -> float:
+    """How far above `low` to try next, as a logarithm, once it has risen from `before`.
+
+    It is four times the last gain, but at most half way to `high`. If a trial `has_failed` there
+    without proving it a bound, it is just half way.
+    """
+    onward = min(4 * math.log(low / before), 100.0) if before else 1.0
+    half_way = math.log(high / low) / 2
+    return half_way if has_failed else min(onward, half_way)
 
 
 def _nodes(bundle: Iterable[Group]) -> tuple[int, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from relaylife import InputError, Network, evaluate, solve
-from relaylife.solvers.first_death.sites import exact, places, search
+from relaylife.solvers.first_death.sites import exact, linking, places, search
 from relaylife.solvers.solve import Interrupted
 
 MODES = [{"swap": a, "optional_relays": b} for a in (False, True) for b in (False, True)]
@@ -171,6 +171,7 @@ def test_all_four_modes_match_every_chain(seed):
 def test_pruning_and_thinning_change_nothing_off_terrain(seed, monkeypatch):
     network = Network(**random_keys(seed, site_count=200))
     expected = [solve(network, **mode).lifetime for mode in MODES]
+    monkeypatch.setattr(linking, "FEW_PLACES", 10)
     monkeypatch.setattr(places, "FEW_PLACES", 10)
     monkeypatch.setattr(search, "FEW_PLACES", 50)
     assert [solve(network, **mode).lifetime for mode in MODES] == pytest.approx(expected, rel=1e-9)

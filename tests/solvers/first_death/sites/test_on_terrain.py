@@ -15,7 +15,7 @@ from relaylife.formulations import geodesy
 from relaylife.formulations.scoring.measured import energies_at
 from relaylife.formulations.terrain.ground import cells_at
 from relaylife.formulations.terrain.profiles import cut_between, hop_along
-from relaylife.solvers.first_death.sites import areas, places, search
+from relaylife.solvers.first_death.sites import areas, linking, places, search
 from relaylife.solvers.job import Job
 from relaylife.solvers.options import Options
 
@@ -169,7 +169,7 @@ def test_pruning_passes_over_no_link(seed, tmp_path):
     cells = every_cell(network)
     patches = [np.argsort(np.hypot(*(cells - at).T))[:90] for at in rng.choice(cells, 4)]
     sites = cells[np.unique(patches)] + rng.uniform(-9, 9, 2) * (seed % 2 == 0)
-    found = places.Places(network, sites, places.Work(Job(network, None, Options())))
+    found = linking.places_of(network, sites, places.Work(Job(network, None, Options())))
     at, ones = np.arange(1, len(sites) + 1), np.ones(len(sites), np.int64)
     hops = all_hops(network, found.points[at], height, height, frequency)
     targets = places.Antennas(ones, at, np.full(len(at), math.inf))
@@ -184,13 +184,13 @@ def test_pruning_passes_over_no_link(seed, tmp_path):
 def test_a_box_on_a_plain_is_passed_over_though_it_is_in_sight(tmp_path):
     network = on_hills(tmp_path / "plain.tif", np.zeros((40, 90)))
     cells, work = every_cell(network), places.Work(Job(network, None, Options()))
-    found = places.Places(network, cells[cells[:, 0] > 1500], work)
+    found = linking.places_of(network, cells[cells[:, 0] > 1500], work)
     at, before = np.arange(1, len(found.points) - 1), work.done
     targets = places.Antennas(np.ones_like(at), at, np.full(len(at), math.inf))
     source = places.Antennas(np.array([0]), np.array([0]), np.array([3000.0]))
     assert np.hypot(*found.points.T).max() < 3000
     assert (found.linked(source, targets, False) < 0).all()
-    assert work.done - before - 2 * places._CALL < 8 * len(at)
+    assert work.done - before - 2 * linking._CALL < 8 * len(at)
 
 
 def test_listed_sites_and_a_route_over_terrain(tmp_path):
@@ -321,7 +321,7 @@ def test_the_remedies_on_terrain_work(tmp_path):
 
 def test_threads_change_nothing(tmp_path, monkeypatch):
     network = on_hills(tmp_path / "hills.tif", hills(np.random.default_rng(5), (50, 60), 20))
-    monkeypatch.setattr(places, "_WORTH_THREADS", 0)
+    monkeypatch.setattr(linking, "_WORTH_THREADS", 0)
     plans = []
     for threads in (1, 3):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
