@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import rasterio
 
-from relaylife import InputError, Network, evaluate, solve
+from relaylife import InputError, Network, evaluate, plot, solve
 from relaylife.formulations import geodesy
 from relaylife.formulations.scoring.measured import energies_at
 from relaylife.formulations.terrain.ground import cells_at
@@ -259,6 +259,7 @@ def test_no_plan_names_the_sites_that_were_not_tried(tmp_path):
     assert plan(area=corner).reason.endswith("may help: a wider area.")
     assert plan(area=None, spacing=2000).reason.endswith("may help: a finer spacing.")
     assert plan(area=None).lifetime > 0
+    assert plot(plan(area=corner)).axes[-1].get_title().startswith("For comparison, the direct")
     assert "Not tried" not in plan(100, area=None).reason
 
 
@@ -317,6 +318,16 @@ def test_the_remedies_on_terrain_work(tmp_path):
     }
     for change in ({"margin": 3 - decibels}, {"positions": [[0, 0]] * int(1 + more)}, raised):
         assert solve(on_hills(tmp_path / "ridges.tif", heights, **keys | change)).lifetime > 0
+
+
+def test_raised_masts_leave_the_places_as_they_were(tmp_path):
+    network = on_hills(tmp_path / "plain.tif", np.zeros((13, 22)), batteries=[1e5, 2e5])
+    low = linking.places_of(
+        network, every_cell(network), places.Work(Job(network, None, Options()))
+    )
+    high = low.with_masts_raised(np.array([1]), 10)
+    assert (low.masts[1:3, 0].tolist(), high.masts[1:3, 0].tolist()) == ([2, 2], [12, 2])
+    assert (len(set(low.antenna[1:3])), len(set(high.antenna[1:3]))) == (1, 2)
 
 
 def test_threads_change_nothing(tmp_path, monkeypatch):
