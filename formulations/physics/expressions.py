@@ -11,7 +11,7 @@ import operator
 import re
 from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +64,17 @@ _GRAMMAR = (
     "A law holds numbers, d, alpha, + - * / **, and Max, Min, Abs, exp, log, sqrt and Piecewise, "
     "as in 'Max(d**2, 16*d**4)' or 'Piecewise((d**2, d <= 5), (2*d**2, True))'."
 )
+_IN_PLACE_OF = {
+    "pi": "3.141592653589793",
+    "e": "exp(1)",
+    "max": "Max",
+    "min": "Min",
+    "abs": "Abs",
+    "ln": "log",
+    "log10": "(log(x)/log(10))",
+    "log2": "(log(x)/log(2))",
+}
+"""Familiar names that the grammar lacks, and what says the same in it."""
 
 
 class Law(NamedTuple):
@@ -76,21 +87,23 @@ class Law(NamedTuple):
 
     def __call__(self, lengths: ArrayLike) -> Floats:
         """The law's values. NaN is for a length at which it is not real."""
-        lengths = np.asarray(lengths, np.float64)
-        with np.errstate(all="ignore"):
-            return np.asarray(translated(self.tree, lengths, ON_ARRAYS) + np.zeros_like(lengths))
+        return values_of(self.tree, lengths)
 
-    def symbolic(self) -> Any:
-        """The law in SymPy, in a positive symbol d."""
-        import sympy as sp
 
-        functions = {name: getattr(sp, name) for name in ON_ARRAYS if hasattr(sp, name)}
-        functions["If"] = lambda test, then, otherwise: sp.Piecewise(
-            (then, test), (otherwise, True)
-        )
-        return sp.S.One * translated(
-            self.tree, sp.Symbol("d", positive=True), {**OPERATORS, **functions}
-        )
+def values_of(tree: Tree, lengths: ArrayLike) -> Floats:
+    """The values of a law, or of a part of one, at these lengths."""
+    lengths = np.asarray(lengths, np.float64)
+    with np.errstate(all="ignore"):
+        return np.asarray(translated(tree, lengths, ON_ARRAYS) + np.zeros_like(lengths))
+
+
+def symbolic(tree: Tree) -> Any:
+    """A law, or a part of one, in SymPy, in a positive symbol d."""
+    import sympy as sp
+
+    functions = {name: getattr(sp, name) for name in ON_ARRAYS if hasattr(sp, name)}
+    functions["If"] = lambda test, then, otherwise: sp.Piecewise((then, test), (otherwise, True))
+    return sp.S.One * translated(tree, sp.Symbol("d", positive=True), {**OPERATORS, **functions})
 
 
 def translated(tree: Tree, d: Any, operations: Mapping[str, Callable[..., Any]]) -> Any:
@@ -152,6 +165,10 @@ def _parsed(text: str, alpha: float | None) -> Law:
     except (SyntaxError, RecursionError, MemoryError):
         raise InputError(f"is not an expression. {_GRAMMAR}") from None
     tree = _Reader(alpha).term(syntax, 0)
+    for node in ast.walk(syntax):  # Equal numbers get one spelling: 16.0 and 1.6e1 become 16.
+        if isinstance(node, ast.Constant) and node.value is not True:
+            value = float(cast(float, node.value))
+            node.value = int(value) if value < 1e15 and value.is_integer() else value
     text = re.sub(r" (\*\*|\*|/) ", r"\1", ast.unparse(syntax))
     _require_short(text)
     return Law(text, tree)
@@ -174,7 +191,6 @@ class _Reader(NamedTuple):
             case ast.Constant(int() | float() as value) if not isinstance(value, bool):
                 if not abs(value) < 1e308:
                     raise InputError("has a number beyond 1e308. Use other units.")
-                node.value = int(value) if value < 1e15 and value == int(value) else float(value)
                 return float(value)
             case ast.Name("d"):
                 return "d"
@@ -182,8 +198,11 @@ class _Reader(NamedTuple):
                 if self.alpha is None:
                     raise InputError("uses alpha, which is not given. Give it, or write a number.")
                 return self.alpha
+            case ast.Name(name) | ast.Call(ast.Name(name)) if name in _IN_PLACE_OF:
+                wrote = name + "(x)" * ("(x)" in _IN_PLACE_OF[name])
+                raise InputError(f"has {wrote}. In its place, write {_IN_PLACE_OF[name]}.")
             case ast.Name(name):
-                raise InputError(f"has the symbol {shown(name)}. Write it in the one length d.")
+                raise InputError(f"has the symbol {shown(name)}. Write a number for it, or d.")
             case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
                 factor = -1.0 if isinstance(sign, ast.USub) else 1.0
                 return _applied("*", factor, self.term(operand, depth + 1))

@@ -22,25 +22,26 @@ from relaylife.formulations.physics.expressions import MAX_LAW_DEPTH, Tree
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import TINY, ULP
 
-_CODE_NAMES = (
-    "Abs",
-    "exp",
-    "log",
-    "+",
-    "-",
-    "*",
-    "/",
-    "**",
-    "Max",
-    "Min",
-    "<",
-    "<=",
-    "&",
-    "|",
-    "If",
-)
-_ABS, _EXP, _LOG, _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _RAISE, _MAX, _MIN = range(10)
-_BELOW, _AT_MOST, _AND, _OR, _IF, _LENGTH, _CONSTANT, _END = range(10, 18)
+_CODES = {
+    "Abs": (_ABS := 0),
+    "exp": (_EXP := 1),
+    "log": (_LOG := 2),
+    "+": (_ADD := 3),
+    "-": (_SUBTRACT := 4),
+    "*": (_MULTIPLY := 5),
+    "/": (_DIVIDE := 6),
+    "**": (_RAISE := 7),
+    "Max": (_MAX := 8),
+    "Min": (_MIN := 9),
+    "<": (_BELOW := 10),
+    "<=": (_AT_MOST := 11),
+    "&": (_AND := 12),
+    "|": (_OR := 13),
+    "If": (_IF := 14),
+}
+"""The code of each operation of a tree."""
+_LENGTH, _CONSTANT, _END = 15, 16, 17
+"""The other instructions: push d, push a number, and stop."""
 _INSTRUCTION = record_type("code", "constant")
 _STACK_SIZE = 12 * MAX_LAW_DEPTH
 """Each level of a tree leaves under three operands waiting, and an enclosure is four floats."""
@@ -64,7 +65,7 @@ def _instructions(tree: Tree) -> Iterator[tuple[int, float]]:
     name, *operands = ("**", tree[1], 0.5) if tree[0] == "sqrt" else tree
     for operand in operands:
         yield from _instructions(operand)
-    yield _CODE_NAMES.index(name), 0.0
+    yield _CODES[name], 0.0
 
 
 def _new_stack() -> Any:
@@ -81,6 +82,11 @@ lower_builtin(_new_stack)(
 
 
 @inner_kernel
+def _has_one_operand(code: int) -> bool:
+    return code == _ABS or code == _EXP or code == _LOG
+
+
+@inner_kernel
 def _apply(code: int, a: float, b: float) -> float:
     """One operation but `_IF`. Those of one operand ignore b, and truth is 1."""
     if code == _MULTIPLY:
@@ -88,14 +94,16 @@ def _apply(code: int, a: float, b: float) -> float:
     if code == _ADD:
         return a + b
     if code == _RAISE:  # Multiplying is far quicker than a general power.
-        if b == 1.0 or b == 2.0 or b == 3.0 or b == 4.0:
-            return (a * a if b >= 3.0 else 1.0) * (a if b == 1.0 or b == 3.0 else a * a)
+        if b == 1.0 or b == 2.0:
+            return a if b == 1.0 else a * a
+        if b == 3.0 or b == 4.0:
+            return a * a * a if b == 3.0 else (a * a) * (a * a)
         return math.sqrt(a) if b == 0.5 else math.pow(a, b)
     if code == _SUBTRACT:
         return a - b
     if code == _DIVIDE:
         return a / b
-    if code <= _LOG:
+    if _has_one_operand(code):
         return abs(a) if code == _ABS else math.exp(a) if code == _EXP else math.log(a)
     if code == _BELOW or code == _AT_MOST:
         return 1.0 if a < b or (a == b and code == _AT_MOST) else 0.0
@@ -108,7 +116,7 @@ def law_at(program: Records, law: int, length: float) -> float:
     stack, top, rounding = _new_stack(), -1, 0.0
     while program[law]["code"] != _END:
         code = int(program[law]["code"])
-        if code > _IF:
+        if code == _LENGTH or code == _CONSTANT:
             top += 1
             stack[top] = length if code == _LENGTH else program[law]["constant"]
         elif code == _IF:
@@ -116,7 +124,7 @@ def law_at(program: Records, law: int, length: float) -> float:
             stack[top] = stack[top + 1] if stack[top] else stack[top + 2]
         else:
             b = stack[top]
-            top -= code > _LOG
+            top -= 0 if _has_one_operand(code) else 1
             stack[top] = _apply(code, stack[top], b)
             if code == _ADD or code == _SUBTRACT:
                 rounding = max(rounding, 8.0 * ULP * abs(b))
@@ -202,7 +210,7 @@ def law_over(program: Records, law: int, low: float, high: float) -> Enclosure:
     stack, top = _new_stack(), -4
     while program[law]["code"] != _END:
         code = int(program[law]["code"])
-        if code > _IF:
+        if code == _LENGTH or code == _CONSTANT:
             top, constant = top + 4, program[law]["constant"]
             value = (low, high) if code == _LENGTH else (constant, constant)
             slope = (1.0, 1.0) if code == _LENGTH else (0.0, 0.0)
@@ -214,7 +222,7 @@ def law_over(program: Records, law: int, low: float, high: float) -> Enclosure:
                 slope = -math.inf, math.inf
         else:
             second = _entry(stack, top)
-            top -= 4 * (code > _LOG)
+            top -= 0 if _has_one_operand(code) else 4
             value, slope = _enclosed(code, _entry(stack, top), second)
         stack[top], stack[top + 1] = value
         stack[top + 2], stack[top + 3] = slope

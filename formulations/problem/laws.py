@@ -23,6 +23,10 @@ from relaylife.formulations.problem.fields import LAW_KEYS, PLAIN_KEYS, ROUTE_KE
 from relaylife.formulations.values import LARGEST, SMALLEST, is_list, number
 
 POWER_AND_RADIO = "power and {} both say what sending costs. Keep one."
+IDLE_ALPHA = (
+    "{} would change nothing, since every node has a power that does not use it. Leave it out, or "
+    "write alpha in the law, as in 'd**alpha'."
+)
 
 
 def checked_laws(
@@ -34,7 +38,8 @@ def checked_laws(
         return None if value is None else read_law(value, field, alpha).text
 
     laws: dict[str, Any] = {}
-    first = text(given["transmitter_power"], "transmitter.power")
+    is_shared = given["transmitter_power"] is given["power"]  # As a file's `power` is.
+    first = text(given["transmitter_power"], "power" if is_shared else "transmitter.power")
     for key in LAW_KEYS:
         if not is_per_relay(value := given[key]):
             laws[key] = text(value, key)
@@ -72,16 +77,13 @@ def friction_beside(movement: Any, friction: Any, count: int, label: Label) -> A
 
     A single friction serves the relays that have none.
     """
-    stated = friction if isinstance(friction, list) else [friction]
-    if movement is None and all(value is not None for value in stated):
+    if movement is None and friction is not None and not isinstance(friction, list):
         return friction
     by_law = np.broadcast_to(_has_law(movement), count).tolist()
     if not is_list(friction):
-        serves_the_rest = not all(by_law) and friction is not None
-        if serves_the_rest and number(friction, "friction") < math.inf:
-            friction = [None if has_law else friction for has_law in by_law]
-        else:
-            friction, label = [friction] * count, "friction".format
+        is_for_all = friction is None or all(by_law) or number(friction, "friction") == math.inf
+        friction = [friction if is_for_all or not has_law else None for has_law in by_law]
+        label = "friction".format  # The same name for every relay.
     for relay, (has_law, value) in enumerate(zip(by_law, friction, strict=False)):
         if value is None and not has_law:
             raise InputError(
@@ -156,6 +158,14 @@ def require_alpha_if_needed(network: Any) -> None:
     else:
         return
     raise InputError(f"The network is missing 'alpha'. {remedy}")
+
+
+def ignores_alpha(network: Any) -> bool:
+    """Whether the network is complete without its alpha. A link's loss in dB has used it."""
+    try:
+        return bool(network.power and not network.links and network.replace(alpha=None).power)
+    except InputError:
+        return False
 
 
 def doubt_about_laws(network: Any) -> str | None:

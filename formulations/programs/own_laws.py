@@ -6,6 +6,7 @@ the Max, since a node then gains nothing from a larger value.
 """
 
 import functools
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -14,7 +15,14 @@ import pyomo.environ as pyo
 
 from relaylife.formulations.arrays import frozen, lengths
 from relaylife.formulations.errors import InputError, shown
-from relaylife.formulations.physics.expressions import OPERATORS, Law, Tree, read_law
+from relaylife.formulations.physics.expressions import (
+    OPERATORS,
+    Law,
+    Tree,
+    read_law,
+    symbolic,
+    values_of,
+)
 from relaylife.formulations.physics.monotony import first_doubt
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.checks import MAX_ALPHA
@@ -25,20 +33,22 @@ from relaylife.formulations.problem.network import Network
 _IN_PYOMO = {**OPERATORS, "exp": pyo.exp, "log": pyo.log, "sqrt": pyo.sqrt}
 _SAME_DRAW = 1e-9
 """Two pieces of a law meet if their values differ by less than this share."""
+_ZOOMS = 7
+"""The samples close in on each joint so often, a hundredfold each time: to a float's precision."""
 _STEP_FOR_SLOPE = 1.01
 """A law's exponent is read off two hops in this ratio."""
 
 
 class Maximum(NamedTuple):
-    """A variable that stands for `law`, which is a Max, at the Pyomo expression `length`."""
+    """A variable that stands for `tree`, which is a Max, at the Pyomo expression `length`."""
 
     variable: Any
-    law: Law
+    tree: Tree
     length: Any
 
     def settle(self) -> None:
         """Give the variable the true value of its Max."""
-        value = float(self.law(pyo.value(self.length, exception=False) or 0.0))
+        value = float(values_of(self.tree, pyo.value(self.length, exception=False) or 0.0))
         self.variable.set_value(value if math.isfinite(value) else 0.0, skip_validation=True)
 
 
@@ -74,7 +84,7 @@ class OwnLaws:
         larger.setlb(0 if _sign(tree) > 0 else None)  # So that it may be under a root.
         for operand in operands:
             model.larger_than.add(larger >= operand)
-        self.maxima.append(Maximum(larger, Law("", tree), length))
+        self.maxima.append(Maximum(larger, tree, length))
         self.maxima[-1].settle()
         return larger
 
@@ -101,8 +111,8 @@ def _relaxed_law(law: Law, key: str) -> Tree:
     except InputError as error:
         raise InputError(
             f"A Pyomo model must be smooth, and {key} {shown(law.text)} {error}. Write a "
-            "smooth law, or a Max of smooth laws. Or put the network on a line, where solve with "
-            "method 'exact' or 'dp' and the least energy take any law."
+            "smooth law, or a Max of smooth laws. On a line, solve with method 'exact' or 'dp' "
+            "and the least energy take any law."
         ) from None
 
 
@@ -154,7 +164,7 @@ def _sign(tree: Tree) -> int:
     match tree:
         case ("Max", operand, ("*", -1.0, other)) if operand == other:
             return 1
-    part = Law("", tree).symbolic()
+    part = symbolic(tree)
     return 1 if part.is_nonnegative else -1 if part.is_nonpositive else 0
 
 
@@ -163,47 +173,46 @@ def _as_maximum(tree: Tree) -> Tree:
     pieces, conditions, waiting = [], [], [tree]
     for part in waiting:
         if isinstance(part, tuple) and part[0] == "If":
-            conditions.append(Law("", part[1]))
+            conditions.append(part[1])
             waiting += part[2:]
         elif not (isinstance(part, float) and math.isnan(part)):  # NaN stands for no piece at all.
             pieces.append(part)
     lengths = np.append(0.0, np.geomspace(1e-12, 1e12, 5_000))
-    for condition in conditions * 7:  # Each round closes in on the joints a hundredfold.
-        joints = np.flatnonzero(np.diff(condition(lengths)))[:10]
+    for _, condition in itertools.product(range(_ZOOMS), conditions):
+        joints = np.flatnonzero(np.diff(values_of(condition, lengths)))[:10]
         lengths = np.union1d(lengths, np.linspace(lengths[joints], lengths[joints + 1], 100))
-    larger = Law("", functools.reduce(lambda a, b: ("Max", a, b), dict.fromkeys(pieces)))
-    values = Law("", tree)(lengths)
-    differ = ~np.isnan(values) & ~np.isclose(values, larger(lengths), rtol=_SAME_DRAW, atol=0)
+    larger = functools.reduce(lambda a, b: ("Max", a, b), dict.fromkeys(pieces))
+    values, largest = values_of(tree, lengths), values_of(larger, lengths)
+    differ = ~np.isnan(values) & ~np.isclose(values, largest, rtol=_SAME_DRAW, atol=0)
     if differ.any():
-        text = read_law(larger.symbolic(), "The Max").text
+        text = read_law(symbolic(larger), "The Max").text
         raise InputError(
             f"has a Piecewise, which at d = {lengths[differ.argmax()]:.6g} is not the larger of "
             "its pieces" + f". If it should be, write '{text}'" * text.startswith("Max")
         )
-    return larger.tree
+    return larger
 
 
 def with_true_reach(network: Network) -> Chain:
-    """The chain, with the friction at which each relay with a `movement` gets just as far.
+    """The chain in which no relay's longest move is more than its `movement` lets it pay for.
 
-    `Chain.reach` knows only friction. The evaluator charges the `movement`, and ignores it.
+    `Chain.reach` knows no law, but it honours that limit.
     """
     chain, laws = network.chain, node_laws(network, "movement", network.order)
     if chain.equipment is None or not any(laws):
         return chain
-    friction, idling = chain.friction.copy(), chain.term("idling_per_length")
+    terms, idling = chain.equipment.nodes.copy(), chain.term("idling_per_length")
     at_home = lengths(chain.equipment.homes - chain.start[:-1]) == 0
     budgets = chain.battery / (1 + chain.term("returns") * at_home)  # The way back costs as much.
     span = float(np.linalg.norm(np.ptp(chain.start, axis=0)))
     for law in dict.fromkeys(filter(None, laws)):
-        nodes = np.flatnonzero([each == law for each in laws] & (friction < math.inf))
-        budget = budgets[nodes]
-        reach = np.zeros(len(nodes))
-        for step in span * 0.5 ** np.arange(1, 60):
+        nodes = np.flatnonzero([each == law for each in laws] & (chain.friction < math.inf))
+        budget, reach = budgets[nodes], np.zeros(len(nodes))
+        for step in span * 0.5 ** np.arange(1, 60):  # Bisection, for all these nodes at once.
             reach += step * (law(reach + step) + idling[nodes] * (reach + step) <= budget)
-        per_length = np.where(budget > 0, budget / np.maximum(reach, step) - idling[nodes], 1.0)
-        friction[nodes] = np.where(law(span) + idling[nodes] * span < budget, 0.0, per_length)
-    return chain._replace(friction=frozen(np.maximum(friction, 0.0)))
+        reach[law(span) + idling[nodes] * span < budget] = math.inf
+        terms["longest_move"][nodes] = np.minimum(terms["longest_move"][nodes], reach)
+    return chain._replace(equipment=chain.equipment._replace(nodes=frozen(terms)))
 
 
 def with_similar_power(chain: Chain, network: Network) -> Chain:

@@ -6,6 +6,7 @@ those for a table. All that they share is a `Converter`, which logs units and wa
 """
 
 import dataclasses
+import math
 import re
 import warnings
 from collections.abc import Mapping
@@ -38,6 +39,7 @@ from relaylife.files.saving import MAP_SUFFIXES, SEPARATOR_OF
 from relaylife.files.tables import sources
 from relaylife.formulations.errors import InputError, shown, within
 from relaylife.formulations.problem.fleets import sorted_along
+from relaylife.formulations.problem.laws import IDLE_ALPHA, ignores_alpha
 from relaylife.formulations.problem.network import Network, with_stated
 from relaylife.formulations.problem.stated import without
 from relaylife.quantities import radios
@@ -124,6 +126,9 @@ def read(path: "FilePath | DataFrame", keywords: Mapping[str, Any] | None = None
         network = network.replace(
             margin=network.margin + loss, transmitter_margin=network.transmitter_margin + loss
         )
+    # With a range, alpha gives the decibels that a hop has to spare.
+    if "alpha" in overrides and ignores_alpha(network) and min(network.chain.max_range) == math.inf:
+        raise InputError(IDLE_ALPHA.format("--alpha"))
     if sort is not None:  # Either answer settles the doubt about the order of a table's rows.
         network = with_stated(network, without(network.stated, "order"))
     return loaded._replace(network=sorted_along(network) if sort else network)

@@ -18,10 +18,11 @@ from relaylife.formulations.problem.fields import LAW_KEYS
 from relaylife.formulations.problem.laws import node_laws
 from relaylife.solvers.least_energy.cheapest import Cheapest
 
-_WORK, _FEWEST_CELLS, _MOST_CELLS = 10**7, 200, 1_000
+_PAIRS_IN_A_PASS, _FEWEST_KEPT, _MOST_KEPT = 10**7, 200, 1_000
 """The pairs of cells that one pass tries, over all nodes; and limits on the number of cells."""
-_FIRST_CELLS, _MOST_PASSES = 100, 20
-_STEPS = np.array([0, -1, 1, -2, 2, -3, 3, -4, 4])
+_CELLS_AT_FIRST, _MOST_SPLITS, _MOST_PARTS = 100, 20, 9
+"""The cells are split up to so often, each time into up to so many parts."""
+_POLISHING_STEPS = np.array([0, -1, 1, -2, 2, -3, 3, -4, 4])
 """The steps that polishing tries from each point. The shortest come first, and so win a tie."""
 _POLISHES, _FINEST_STEP = 80, 1e-10
 """Polishing ends after so many rounds, or at a step of this share of the link."""
@@ -52,14 +53,14 @@ class Cells:
         Each pass drops the cells that no chain under the best energy touches, and splits the rest.
         """
         best, bound = self.best, 0.0
-        most = int(np.clip(math.sqrt(_WORK / len(nodes)), _FEWEST_CELLS, _MOST_CELLS))
-        edges = np.linspace(0.0, self.distance, _FIRST_CELLS + 1)
+        most = int(np.clip(math.sqrt(_PAIRS_IN_A_PASS / len(nodes)), _FEWEST_KEPT, _MOST_KEPT))
+        edges = np.linspace(0.0, self.distance, _CELLS_AT_FIRST + 1)
         cells, starts = np.array([edges[:-1], edges[1:]]), best.chain.start[nodes]
         marks = np.append(starts[:: 1 + len(nodes) // most], self.distance)
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MOST_SPLITS):
             energy, points = best.energy, np.union1d(cells, marks)
             self._plan(nodes, np.tile(points, (len(nodes) + 1, 1)), optional)
-            if best.energy < energy or not bound:
+            if best.energy < energy or not (bound or best.swap):
                 self._polish(float(np.ptp(cells, axis=0).max()))
             through = self._cheapest_through(nodes, cells, optional)
             if not best.in_time():
@@ -68,7 +69,7 @@ class Cells:
             low, high = cells[:, through <= best.energy * (1 + SAME_TIME)]
             if bound >= best.budget or not 0 < 2 * len(low) <= most:
                 break
-            edges = np.linspace(low, high, min(most // len(low), len(_STEPS)) + 1, axis=1)
+            edges = np.linspace(low, high, min(most // len(low), _MOST_PARTS) + 1, axis=1)
             cells = np.array([edges[:, :-1].ravel(), edges[:, 1:].ravel()])
         return bound
 
@@ -79,7 +80,7 @@ class Cells:
             if best.energy == math.inf or step < _FINEST_STEP * self.distance:
                 break
             energy, nodes = best.energy, best.lesson.nodes
-            near = (best.points[:, None] + step * _STEPS).clip(0.0, self.distance)
+            near = (best.points[:, None] + step * _POLISHING_STEPS).clip(0.0, self.distance)
             self._plan(nodes, np.column_stack([best.chain.select(nodes).start, near]), False)
             step /= 1.25 if best.energy < energy else 4
 

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo.core.expr.visitor import identify_variables
 
 from relaylife.formulations.arrays import Floats, lengths
+from relaylife.formulations.physics.expressions import values_of
 from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.problem.chain import Chain
 
@@ -71,7 +72,7 @@ def placement_sizes(model: Any, typical: Chain, lifetime: float) -> dict[int, fl
     network, chain = model.origin.network, typical.folded()
     span = max(network.distance, float(np.ptp(chain.start, axis=0).max()))
     mean_hop = span / len(chain.battery)
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", divide="ignore"):  # A steep law may leave a lifetime of 0.
         longest = affordable_hop(chain.battery, lifetime, chain.alpha, chain.amplifier)
     hops = np.clip(
         np.minimum(longest, chain.max_range), _SMALLEST_HOP_SIZE * mean_hop, span
@@ -94,9 +95,11 @@ def variable_sizes(model: Any, typical: Chain, lifetime: float) -> dict[int, flo
     if model.origin.turns is not None:
         sizes |= {id(span): sizes[id(model.hop[k])] for (k, _), span in model.span.items()}
         sizes |= {id(death): lifetime for death in model.death.values()}
-    for variable, law, length in model.own_laws.maxima:
+    for variable, tree, length in model.own_laws.maxima:
         of_length = (sizes.get(id(part), 0.0) for part in identify_variables(length))
-        size = abs(float(law(max(of_length, default=0.0) or model.origin.network.distance)))
+        size = abs(
+            float(values_of(tree, max(of_length, default=0.0) or model.origin.network.distance))
+        )
         sizes[id(variable)] = size if 0 < size < math.inf else 1.0
     return sizes
 

@@ -148,8 +148,9 @@ def multistart(
             "can all be met."
         )
         return BestFound(Status.NOT_FOUND, None, tuple(search.attempts), tuple(notes))
+    best.run.gain = search.sign  # IPOPT minimised the objective times this.
     notes += fill_suffixes(model, best.run)
-    return BestFound(Status.FEASIBLE, best.run.gain * best.cost, tuple(search.attempts), (*notes,))
+    return BestFound(Status.FEASIBLE, search.sign * best.cost, tuple(search.attempts), (*notes,))
 
 
 class _End(NamedTuple):
@@ -234,25 +235,34 @@ class _Search:
         The model is scaled where a run begins. If the numbers are far smaller where it ends, IPOPT
         has stopped too soon.
         """
-        best, iterations = None, 0
-        for _ in range(RESCALINGS):
-            self.load(point.tolist())
-            options = (_GOING_ON if best else {}) | self.options
-            sizes = self._by_id(np.maximum(np.abs(point), self.unit if best else self.typical))
-            with TemporarySubsystemManager(to_deactivate=needless):
-                run = minimise(self.model, self.goal, sizes, carry_on, scale_goal=True, **options)
-            run.gain, iterations = self.sign, iterations + run.iterations
-            end = self._judged(run)
-            settled = best is not None and (end.costs_as_much_as(best) or end.cost > best.cost)
-            best = end if best is None or end.beats(best) else best
+        best = end = self._descent(point, self.typical, self.options, needless, carry_on)
+        iterations, settled = end.run.iterations, False
+        for _ in range(RESCALINGS - 1):
             if settled or not carry_on():
                 break
-            point = end.point
-        assert best is not None
+            end = self._descent(end.point, self.unit, _GOING_ON | self.options, needless, carry_on)
+            iterations += end.run.iterations
+            settled = end.costs_as_much_as(best) or end.cost > best.cost
+            best = end if end.beats(best) else best
         if best.cost < math.inf and not (settled and best.run.converged):
             self._require_near(best.point)
         best.run.iterations = iterations
         return best
+
+    def _descent(
+        self,
+        point: Floats,
+        least_sizes: Floats,
+        options: dict[str, Any],
+        needless: list[Any],
+        carry_on: Callable[[], bool],
+    ) -> _End:
+        """One run of IPOPT, with each variable scaled to its size at `point`."""
+        self.load(point.tolist())
+        sizes = self._by_id(np.maximum(np.abs(point), least_sizes))
+        with TemporarySubsystemManager(to_deactivate=needless):
+            run = minimise(self.model, self.goal, sizes, carry_on, scale_goal=True, **options)
+        return self._judged(run)
 
     def _require_near(self, point: Floats) -> None:
         """Refuse a model whose objective has led a variable off toward infinity."""

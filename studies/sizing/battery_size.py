@@ -47,7 +47,8 @@ def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
         return network.replace(transmitter_battery=batteries[0], batteries=batteries[1:])
 
     def plan_for(battery: float) -> Plan:
-        return question.solved(fitted(battery), f"Trying a battery of {battery:.4g}")
+        task = f"Trying a battery of {battery:.4g}" + " J" * (network.units == "SI")
+        return question.solved(fitted(battery), task)
 
     nodes = node_columns(network, np.arange(network.relay_count), RESERVE_FIELDS)
     # A battery this small holds nothing but the reserve.

@@ -20,6 +20,8 @@ from relaylife.studies.sweep.axes import (
 )
 
 _PASSED_ON = [key for key in NETWORK_AXES if key in inspect.signature(Network).parameters]
+_REPLACED_BY = {"movement": "friction", "power": "amplifier", "transmitter_power": "amplifier"}
+"""As a flag does, a spec's key takes the place of the network's law for the same cost."""
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,8 @@ class Case:
         if (start := values["start"]) != GIVEN:
             share = FIXED_STARTS.get(start, 0.5) if isinstance(start, str) else start
             arguments["positions"] = _on_the_link(ends, np.full(values["relays"], share))
-        return Network(**arguments) if base is None else base.replace(**arguments)
+        dropped = {law: None for law, key in _REPLACED_BY.items() if key in arguments}
+        return Network(**arguments) if base is None else base.replace(**dropped | arguments)
 
     def sampler(self) -> "Sampler":
         """The maker of this case's samples."""

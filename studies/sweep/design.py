@@ -8,6 +8,7 @@ from typing import Any
 
 from relaylife.formulations.arrays import plain
 from relaylife.formulations.errors import InputError, require_version, shown, table, within
+from relaylife.formulations.problem.laws import IDLE_ALPHA, ignores_alpha
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.formulations.values import switch, whole
@@ -131,6 +132,9 @@ class Design:
             methods.pick(networks[identity], case.values["objective"], method, options)
             if isinstance(method, Algorithm):
                 method.require_callable(options.grid)
+        swept = any(len(part.get("alpha", ())) > 1 for part in self.parts)
+        if swept and all(ignores_alpha(case.nominal()) for case in self.cases):
+            raise InputError(IDLE_ALPHA.format("Sweeping alpha"))
         if self.antithetic and not any(is_random(case.values) for case in self.cases):
             raise InputError(
                 "antithetic needs something random. Set start to 'uniform' or 'normal', or give a "

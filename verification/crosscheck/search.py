@@ -1,34 +1,24 @@
 """`crosscheck`: sample networks, climb from the worst of them, and shrink a fault."""
 
-import contextlib
 import functools
 import itertools
 import math
-import tempfile
-import textwrap
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import hypothesis
-from hypothesis import configuration
 from hypothesis.strategies import SearchStrategy
 
-from relaylife.formulations.arrays import plain
 from relaylife.formulations.errors import (
     InputError,
-    InternalError,
-    counted,
-    described,
     shown,
     within,
 )
-from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.objectives import objective_named
-from relaylife.formulations.tabular import Columns, Tabular, html_table, inline_toml
 from relaylife.formulations.values import whole
 from relaylife.solvers.algorithm import Algorithm
 from relaylife.solvers.job import Progress
@@ -37,7 +27,9 @@ from relaylife.solvers.options import VARIANT_OPTIONS, Options
 from relaylife.solvers.solve import solve
 from relaylife.verification.crosscheck import networks as drawn
 from relaylife.verification.crosscheck.climbing import climb, plainer
+from relaylife.verification.crosscheck.drawing import Stop, Wrong, no_files_left, run_on_draws
 from relaylife.verification.crosscheck.faults import Examiner, Finding, asked, checked_ratio
+from relaylife.verification.crosscheck.result import CrossCheck
 
 _STAGES = ((2, 0.25), (3, 0.6), (6, 1.0))
 """For each stage: its most relays, and the share of all networks that is tried by its end."""
@@ -47,90 +39,6 @@ _DRAWS_A_NETWORK = 20
 """A stage gives up after this many draws for each network wanted: `where` may allow few."""
 _CLIMBS_A_SAMPLE = 2
 """Climbing tries this many networks for each one that sampling was asked for."""
-
-
-@dataclass(frozen=True, repr=False, kw_only=True)
-class CrossCheck(Tabular):
-    """True if no fault was found. That is a result of sampling, and proves nothing."""
-
-    method: str
-    objective: str
-    grid: int | None
-    ratio: float | None
-    """The ratio allowed. None if it was a function of the network."""
-    seed: int
-    swap: bool = False
-    optional_relays: bool = False
-    reference: str | None = None
-    tried: int
-    """How many different networks were sampled. Drawing stops at the first fault."""
-    climbed: int = 0
-    """How many more were tried in climbing toward a worse ratio."""
-    network: Network | None = None
-    """A small network on which the algorithm is wrong."""
-    reason: str | None = None
-    """What is wrong there."""
-    worst_ratio: float | None = None
-    """The largest ratio found; a worse one may exist. None if no answer was legal."""
-    worst_network: Network | None = None
-    never_tried: tuple[str, ...] = ()
-    """The arguments of `Network` that no network tried has."""
-
-    def __bool__(self) -> bool:
-        return self.network is None
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as strict JSON holds it."""
-        values = {k: v.to_dict() if isinstance(v, Network) else v for k, v in vars(self).items()}
-        return {"passed": bool(self), **plain(values)}
-
-    def __repr__(self) -> str:
-        """After a fault, this is a network file that reproduces it."""
-        if self.network is None:
-            return "\n".join(self._caption())
-        return network_file(self.network, self._caption())
-
-    def _caption(self) -> list[str]:
-        ratio = "ratio by network" if self.ratio is None else f"ratio {self.ratio:g}"
-        settings = (
-            self.objective,
-            self.grid and f"grid {self.grid}",
-            self.swap and "swap",
-            self.optional_relays and "optional relays",
-            self.reference and f"against '{self.reference}'",
-            self.ratio != 1 and ratio,
-            f"seed {self.seed}",
-        )
-        sampled = f"{counted(self.tried, 'network')} sampled"
-        sampled += f" ({', '.join(each for each in settings if each)})."
-        lines = [f"No fault in '{self.method}' on {sampled}"]
-        if self.reason is not None:
-            lines = [self.reason, f"Found with {sampled}"]
-        if self.worst_ratio is not None and self.worst_network is not None:
-            climbed = f", after climbing through {self.climbed:,} more" if self.climbed else ""
-            relays = counted(self.worst_network.relay_count, "relay")
-            on = f", on a network of {relays}" if self.worst_ratio > 1 + NOTICEABLE else ""
-            lines.append(f"The worst ratio found{climbed}: {self.worst_ratio:.6g}{on}.")
-        if self.never_tried:
-            lines += textwrap.wrap(f"Never tried: {', '.join(self.never_tried)}.", 96)
-        return lines
-
-    def _columns(self) -> Columns:
-        return {} if self.network is None else self.network._columns()
-
-    def _repr_html_(self) -> str:
-        if self.network is None:
-            return html_table(self._caption(), [])
-        return html_table([*self._caption(), repr(self.network)], self._rows_as_text())
-
-
-def network_file(network: Network, comments: Iterable[str]) -> str:
-    """The network as TOML. A message of the user's must not end a comment, or steer a terminal."""
-    document = network.to_dict()
-    relays, _ = document.pop("relays"), document.pop("stated", None)
-    lines = ["# " + "".join(c if c.isprintable() else " " for c in line) for line in comments]
-    lines += [f"{key} = {inline_toml(value)}" for key, value in document.items()]
-    return "\n".join([*lines, "relays = [", *(f"  {inline_toml(each)}," for each in relays), "]"])
 
 
 def crosscheck(
@@ -191,16 +99,19 @@ def crosscheck(
         None if reference is None else _as_function(reference, "reference", objective, options),
     )
     search = _Search(examiner, where, seed, progress or (lambda task, done: None))
-    with _no_files_left():
+    with no_files_left():
         if isinstance(networks, SearchStrategy):
             count = _USUAL_COUNT if samples is None else samples
             search.in_strategy(networks, whole(count, "samples", 1, _MAX_COUNT))
         elif isinstance(networks, Iterable) and not isinstance(networks, str | Mapping):
             search.in_list(asked("networks", list, itertools.islice(networks, _MAX_LISTED + 1)))
+        elif isinstance(networks, Real):
+            search.in_paper_model(whole(networks, "networks", 1, _MAX_COUNT))
         else:
-            with within("If it is not a list of networks or a strategy"):
-                count = whole(networks, "networks", 1, _MAX_COUNT)
-            search.in_paper_model(count)
+            raise InputError(
+                "networks must be a count, a list of networks or a strategy, not "
+                f"{shown(networks)}."
+            )
     if not (findings := search.findings.values()):
         raise InputError("where passed none of the networks drawn. Loosen it.")
     legal = (each for each in findings if each.ratio is not None)
@@ -240,14 +151,6 @@ def _as_function(given: Any, role: str, objective: str, options: Options) -> Alg
     return Algorithm(ours if options.grid else lambda network: ours(network), method)
 
 
-class _Wrong(Exception):
-    """Tells Hypothesis to shrink this network."""
-
-
-class _Stop(BaseException):
-    """Ends a run of Hypothesis, which lets it pass since it is no `Exception`."""
-
-
 _SAMPLING, _CLIMBING, _SHRINKING = "Trying networks", "Climbing", "Shrinking a fault"
 
 
@@ -285,11 +188,13 @@ class _Search:
             if finding is None:
                 hypothesis.reject()
             if finding.badness == math.inf:
-                raise _Stop
+                raise Stop
             hypothesis.target(math.log(finding.badness or 1e-300))
 
         if self._may_get_worse():
-            _run(aim, strategy, count * _CLIMBS_A_SAMPLE, self.seed + 1, hypothesis.Phase.target)
+            run_on_draws(
+                aim, strategy, count * _CLIMBS_A_SAMPLE, self.seed + 1, hypothesis.Phase.target
+            )
         self.smallest = self.smallest or self._first_wrong()
 
     def in_paper_model(self, count: int) -> None:
@@ -322,13 +227,13 @@ class _Search:
 
         def is_right(network: Network) -> None:
             if self.smallest is None and self.counts[_SAMPLING] >= until:
-                raise _Stop
+                raise Stop
             if fault := self._fault(network, _SHRINKING if self.smallest else _SAMPLING):
                 self.smallest = fault  # Hypothesis ends by running the smallest again.
-                raise _Wrong
+                raise Wrong
 
         draws = _DRAWS_A_NETWORK * max(until - self.counts[_SAMPLING], 10)
-        _run(is_right, strategy, draws, seed, hypothesis.Phase.shrink)
+        run_on_draws(is_right, strategy, draws, seed, hypothesis.Phase.shrink)
 
     def _may_get_worse(self) -> bool:
         return max((each.badness for each in self.findings.values()), default=math.inf) < math.inf
@@ -354,55 +259,3 @@ class _Search:
 
     def _passes(self, network: Network) -> bool:
         return self.where is None or bool(self.where(network))
-
-
-def _run(
-    test: Callable[[Network], None],
-    strategy: SearchStrategy[Network],
-    draws: int,
-    seed: int,
-    phase: hypothesis.Phase,
-) -> None:
-    """Let Hypothesis draw networks for `test`, and then go through `phase`."""
-
-    def stopping_at_errors(network: Network) -> None:
-        try:
-            test(network)
-        except (InputError, InternalError) as error:  # These are not for Hypothesis to shrink.
-            raise _Stop from error
-
-    # Hypothesis refuses `given` on a thread that is running a property test, such as a user's.
-    with ThreadPoolExecutor(1) as thread:
-        given = thread.submit(hypothesis.given, strategy).result()
-    settings = hypothesis.settings(
-        hypothesis.settings.get_profile("default"),
-        max_examples=draws,
-        phases=[hypothesis.Phase.generate, phase],
-        suppress_health_check=list(hypothesis.HealthCheck),
-        verbosity=hypothesis.Verbosity.quiet,
-        database=None,
-        deadline=None,
-        derandomize=False,
-        report_multiple_bugs=False,
-    )
-    try:
-        with contextlib.suppress(_Wrong):
-            hypothesis.seed(seed)(settings(given(stopping_at_errors)))()
-    except _Stop as stop:
-        if stop.__cause__ is not None:
-            raise stop.__cause__ from stop.__cause__.__cause__
-    except Exception as error:
-        raise InputError(f"Drawing from networks raised {described(error)}.") from error
-
-
-@contextlib.contextmanager
-def _no_files_left() -> Iterator[None]:
-    """Hypothesis would make a folder `.hypothesis` among the user's files."""
-    home: Any = configuration.storage_directory(intent_to_write=False)
-    with tempfile.TemporaryDirectory() as folder:
-        configuration.set_hypothesis_home_dir(folder)
-        try:
-            yield
-        finally:
-            # Older versions of Hypothesis give the path itself.
-            configuration.set_hypothesis_home_dir(getattr(home, "path", home))

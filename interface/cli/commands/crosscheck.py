@@ -45,8 +45,8 @@ def crosscheck(
         str,
         Option(
             metavar="N",
-            help=f"How many to sample. Or {_CODE}: a list of your own, a Hypothesis strategy, or a "
-            "function that returns one.",
+            help=f"How many to sample. Or a network file. Or {_CODE}: a list of your own, a "
+            "Hypothesis strategy, or a function that returns one.",
         ),
     ] = "1000",
     samples: Annotated[
@@ -63,10 +63,10 @@ def crosscheck(
     as_json: AsJson = False,
 ) -> int:
     """Look for a small network on which your algorithm is wrong, and for its worst ratio."""
-    from relaylife.verification.crosscheck import search
+    from relaylife.verification.crosscheck import result, search
 
     named = (algorithm, where, reference, ratio, networks)
-    files = [Path(text.rpartition(":")[0]) for text in named if text]
+    files = [Path(text.rpartition(":")[0] or text) for text in named if text]
     require_writable([output, worst], files, force=force)
     with progress_bar() as progress, contextlib.redirect_stdout(sys.stderr):
         found = search.crosscheck(
@@ -78,7 +78,7 @@ def crosscheck(
             ratio=function_named(ratio) if ".py" in ratio else _number(ratio),
             reference=None if reference is None else method_named(reference),
             where=None if where is None else function_named(where),
-            networks=_networks_named(networks) if ".py" in networks else _number(networks),
+            networks=_networks_named(networks),
             samples=samples,
             seed=seed,
             progress=progress,
@@ -87,7 +87,7 @@ def crosscheck(
         write_text(output, f"{found}\n")
     if worst and found.worst_network:
         comment = f"The worst ratio found for '{found.method}': {found.worst_ratio:.7g}."
-        write_text(worst, search.network_file(found.worst_network, [comment]) + "\n")
+        write_text(worst, result.network_file(found.worst_network, [comment]) + "\n")
     show_result(found, str, as_json)
     return 0 if found else NO_PLAN
 
@@ -101,8 +101,12 @@ def _number(text: str) -> Any:
 
 
 def _networks_named(text: str) -> Any:
+    """A count, the network in a file, or what the user's code defines."""
+    from relaylife.files.loading import load
     from relaylife.verification.crosscheck.faults import asked
 
+    if ".py" not in text:
+        return [load(text)] if isinstance(count := _number(text), str) else count
     names, name = names_in(text, "networks")
     if name not in names:
         raise InputError(f"--networks names '{name}', which its file does not define. Check that.")

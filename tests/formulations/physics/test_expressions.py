@@ -2,13 +2,15 @@
 
 import math
 import pickle
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 import sympy as sp
 
 from relaylife import InputError, theory
-from relaylife.formulations.physics.expressions import read_law
+from relaylife.formulations.physics.expressions import read_law, symbolic
 from relaylife.formulations.physics.monotony import first_doubt
 from relaylife.formulations.physics.postfix import law_at, law_over, program_of
 
@@ -23,7 +25,7 @@ def test_sympy_becomes_text_that_reads_back_exactly(d):
     assert "0.30000000000000004" in law.text
     assert read_law(law.text, "power") == law == pickle.loads(pickle.dumps(law))
     assert law(lengths) == pytest.approx([float(expression.subs(d, x)) for x in lengths], 1e-14)
-    assert float(law.symbolic().subs(theory.d, 0.7)) == pytest.approx(law(0.7))
+    assert float(symbolic(law.tree).subs(theory.d, 0.7)) == pytest.approx(law(0.7))
 
 
 def test_spelling_does_not_matter():
@@ -134,3 +136,31 @@ def test_enclosures_hold_every_value_and_every_difference_quotient():
 def test_only_a_law_that_never_falls_is_proved(text, falls_after):
     found = first_doubt(read_law(text, "power"), 0.0, 1.0)
     assert found == (None if falls_after is None else pytest.approx(falls_after, abs=0.02))
+
+
+@pytest.mark.parametrize(
+    ("law", "value"),
+    [
+        ("pi*d", 100 * np.pi),
+        ("e*d", 100 * np.e),
+        ("max(d, 1)", 100),
+        ("min(d, 1)", 1),
+        ("abs(1 - d)", 99),
+        ("ln(d)", np.log(100)),
+        ("1/log10(d)", 0.5),
+        ("log2(d)", np.log2(100)),
+    ],
+)
+def test_a_familiar_name_is_refused_with_what_says_the_same(law, value):
+    with pytest.raises(InputError) as refusal:
+        read_law(law, "power")
+    advice = str(refusal.value).replace("(x)", "(d)")
+    wrote, write = re.search(r"has (\S+)\. In its place, write (\S+)\.$", advice).groups()
+    assert read_law(law.replace(wrote, write), "power")(100) == pytest.approx(value)
+
+
+def test_a_refusal_names_the_key_that_was_given(cli):
+    Path("net.toml").write_text(cli("example", "tunnel").out)
+    assert " power 'pi*d'" in cli("solve", "net.toml", "--power", "pi*d").err
+    both = "--power", "d", "--transmitter-power", "pi*d"
+    assert "transmitter.power 'pi*d'" in cli("solve", "net.toml", *both).err

@@ -401,3 +401,16 @@ def test_a_function_gets_swap_unless_its_folder_is_of_version_1(tmp_path, undraw
     assert {
         len(row) for row in csv.reader((tmp_path / "results.csv").read_text().splitlines())
     } == {19}
+
+
+def test_a_key_beside_a_networks_law_replaces_it_or_is_refused_as_idle(cli, undrawn):
+    plain = unit_line([1, 2], [0.2], 1)
+    laws = plain.replace(power="2*d**2", movement="sqrt(d)")
+    Path("laws.json").write_text(json.dumps(laws.to_dict()))
+    Path("s.toml").write_text('network = "laws.json"\nalpha = [2, 3]\n')
+    assert "alpha would change nothing" in cli("study", "s.toml", "-o", "a").err
+    assert "alpha would change nothing" in cli("solve", "laws.json", "--alpha", "3").err
+    assert cli("solve", "laws.json", "--alpha", "3", "--power", "d**alpha").code == 0
+    Path("s.toml").write_text('network = "laws.json"\nalpha = [2, 3]\nfriction = 1\namplifier = 1')
+    first = cli("study", "s.toml", "-o", "b", "--json").json()["summary"][0]
+    assert first["mean"] == pytest.approx(relaylife.solve(plain).lifetime)

@@ -118,7 +118,8 @@ def test_a_changed_flag_gives_what_the_source_gives():
 
         relays = [{"position": x, "battery": 50} | some(VALUES) for x in (3, 6)]
         moving = rng.choice([{"friction": 1}, {"movement": "d"}])
-        shared = {"distance": 10, "alpha": 2} | moving | some(["power"])
+        # With a range, alpha has a use beside any law, and so is never refused.
+        shared = {"distance": 10, "alpha": 2, "max_range": 99} | moving | some(["power"])
         if seed % 2:
             header = list(dict.fromkeys(key for relay in relays for key in relay))
             rows = [header, *([str(relay.get(key, "")) for key in header] for relay in relays)]

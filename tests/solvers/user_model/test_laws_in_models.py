@@ -127,7 +127,7 @@ def test_export(formulation, cli, tmp_path):
         ({"movement": "0.15 + d"}, r"movement '0.15 \+ d' has a cost of setting off"),
         (
             {"power": "Piecewise((d**2, d <= 0.22), (0.03 + 2*d**2, True))"},
-            r"its pieces\. On a line",
+            r"its pieces\. Write a smooth",
         ),
         ({"power": "Piecewise((d**2, d <= 0.2499999), (16*d**4, True))"}, r"write 'Max\(d"),
         ({"power": "d/Max(1, 2*d)"}, "with which it may fall"),
@@ -211,3 +211,9 @@ def halving(hop):
 def test_functions_that_are_refused(function, words):
     with pytest.raises(InputError, match=words):
         build_model(LINE, power=function)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_steep_law_raises_no_warning():
+    steep = LINE.replace(power="exp((60*d)**2)")
+    assert solve(steep, method="ipopt", starts=1).lifetime <= solve(steep).upper_bound

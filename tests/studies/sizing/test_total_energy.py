@@ -264,7 +264,7 @@ def test_many_unequal_relays_are_chosen_as_well_under_a_law_that_is_written_out(
 def test_off_the_line_a_jump_is_refused_and_the_draw_at_no_length_caps_the_target():
     line, laws = unit_line([4, 4], [0.3], 0), {"power": "0.5 + d**2", "movement": "0.1 + d"}
     plane = lifted(line, 0, 0.05).replace(**laws)
-    with pytest.raises(InputError, match=r"smooth law.*on a line"):
+    with pytest.raises(InputError, match=r"smooth law.*On a line"):
         size(plane, 1, vary="energy")
     assert least(line.replace(**laws), 1)
     assert least(plane.replace(movement="d"), 1)

@@ -110,7 +110,7 @@ def test_transmission_lifetime():
         ({"networks": itertools.repeat(LINE)}, "must hold 1 to"),
         ({"networks": [LINE, 3]}, "networks: Expected a Network"),
         ({"networks": (1 / 0 for _ in "a")}, "networks raised ZeroDivisionError"),
-        ({"networks": LINE}, "not a list of networks"),
+        ({"networks": LINE}, "must be a count, a list of networks or a strategy, not Network"),
         ({"networks": [in_space(2)]}, "A grid lies on a line"),
         ({"networks": strategies.integers()}, "networks: Expected a Network"),
         ({"networks": strategies.builds(lambda: 1 / 0)}, "raised ZeroDivisionError"),
@@ -274,3 +274,13 @@ def test_networks_with_laws_of_their_own():
     assert found.worst_ratio == pytest.approx(true_ratio(as_if_square, laws[1]))
     assert ("power" in found.never_tried, "movement" in found.never_tried) == (False, True)
     assert crosscheck("dp", grid=6, networks=laws)
+
+
+def test_a_network_file_is_checked_and_never_overwritten(cli):
+    Path("net.toml").write_text(cli("example", "tunnel").out)
+    passed = cli("crosscheck", "exact", "--networks", "net.toml").out.splitlines()
+    assert "on 1 network sampled" in passed[0]
+    assert passed[-1].startswith("Never tried")
+    failed = cli("crosscheck", "stay", "--networks", "net.toml")
+    assert (failed.code, "Never tried" in failed.out) == (1, False)
+    assert cli("crosscheck", "stay", "--networks", "net.toml", "-o", "net.toml").code == 2
