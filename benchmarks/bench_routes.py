@@ -66,12 +66,8 @@ def cost(network):
     assert solve(network).status == "optimal"
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array(
-        [
-            seconds,
-            peak + sum(part.nbytes for part in (network.space.pieces, *network.chain.equipment)),
-        ]
-    )
+    arrays = [part for part in (network.space.pieces, *network.chain.equipment) if part is not None]
+    return np.array([seconds, peak + sum(part.nbytes for part in arrays)])
 
 
 def growth():

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from relaylife.formulations.errors import InputError, choice, require_size, shown
-from relaylife.formulations.problem.columns import SURVEYED_KEYS, is_surveyed, unknown_fields
+from relaylife.formulations.problem.columns import TABULATED_KEYS, is_tabulated, unknown_fields
 from relaylife.formulations.problem.fields import (
     LAW_KEYS,
     MAX_RELAYS,
@@ -85,7 +85,7 @@ class Method:
     def is_one_pass(self, network: Network, options: Options) -> bool:
         """Whether its kernels only pass over the chain some dozens of times, and search nothing."""
         chooses = options.swap or (options.optional_relays and network.dimension > 1)
-        plain = not (chooses or is_surveyed(network))
+        plain = not (chooses or is_tabulated(network))
         return (self.objective, self.name) == (FIRST_DEATH, "exact") and plain
 
     @property
@@ -139,7 +139,7 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
         "first_death.sites.exact:run",
         ("swap", "optional_relays"),
         spaces=("line", "route", "euclidean", "terrain"),
-        fields=(*_EQUIPPED, *SURVEYED_KEYS, *LAW_KEYS),
+        fields=(*_EQUIPPED, *TABULATED_KEYS, *LAW_KEYS),
         needs=("sites", "terrain"),
     ),
     _first_death(
@@ -339,6 +339,6 @@ def _remedy(network: Network, objective: str, wanted: frozenset[str]) -> str:
                 return f"Use {switch}method {' or '.join(names[:3])}{_without(wanted - kept)}."
     if "waiting_power" in unknown_fields(network):
         return "To do without the waits that replan has counted, set waiting_power to 0."
-    if objective == FIRST_DEATH.name and is_surveyed(network):
+    if objective == FIRST_DEATH.name and is_tabulated(network):
         return "Give sites for the relays to stand on, or leave that out."
     return "Leave that out."

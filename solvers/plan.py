@@ -20,7 +20,7 @@ from relaylife.formulations.errors import (
     table,
 )
 from relaylife.formulations.physics.tolerances import NOTICEABLE
-from relaylife.formulations.problem.columns import is_surveyed
+from relaylife.formulations.problem.columns import is_tabulated
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.network import Network
@@ -364,7 +364,7 @@ def _rows(plan: Plan, run: Replay) -> list[list[str]]:
     network, nodes = plan.network, accounts(run, accounted_until(plan))
     short = as_written(network, run, OBJECTIVES[plan.objective])
 
-    records = node_records(network, run) if is_surveyed(network) else []
+    records = node_records(network, run) if is_tabulated(network) else []
     units = {"site": "", "latitude": "", "longitude": "", **ROUTE_OUTCOMES}
     more = [name for name in units if any(name in record for record in records)]
 

@@ -9,7 +9,7 @@ from typing import Any
 from relaylife.formulations.errors import InputError, InternalError, is_interrupt
 from relaylife.formulations.physics.jit import compiled_as_needed
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.columns import is_surveyed, unknown_fields
+from relaylife.formulations.problem.columns import is_tabulated, unknown_fields
 from relaylife.formulations.problem.fleets import folding_keys, is_reordered
 from relaylife.formulations.problem.laws import provable_keys
 from relaylife.formulations.problem.network import Network, require_network
@@ -166,7 +166,7 @@ def _judge(job: Job, method: str, answer: Answer) -> Plan:
             positions = network.listed(run.points[0], order)  # Any that was near a site is on it.
             found = {"positions": positions, "order": order, "schedule": schedule}
             found["survey"] = run.survey
-            if is_surveyed(network):
+            if is_tabulated(network):
                 answer.details["chain"] = node_records(network, run)
             answer.notes += delicate_places(network, positions[order])
 

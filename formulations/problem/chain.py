@@ -16,8 +16,8 @@ from relaylife.formulations.spaces.line import Line
 from relaylife.formulations.spaces.route import Route
 
 
-class Measured(NamedTuple):
-    """A chain's hops and ways for one placement, on sites or terrain. See `scoring/measured.py`."""
+class Tabulated(NamedTuple):
+    """One placement's hops and ways, on sites or terrain. See `scoring/tabulated.py`."""
 
     table: HopTable
     hops: Floats
@@ -52,18 +52,18 @@ class Chain(NamedTuple):
     With `equipment`, even a uniform line is a `Route` here, so that one method serves both."""
     equipment: Equipment | None = None
     """None for the paper's model in a uniform space, where the fields above are the whole law."""
-    measured: Measured | None = None
+    tabulated: Tabulated | None = None
     """Set by the evaluator for the placement that it scores. Kernels get the chain `by_number`."""
 
     def by_number(self, points: Floats) -> tuple["Chain", Floats]:
         """The chain and the points from which kernels can work out what each hop draws."""
-        if self.measured is None:
+        if self.tabulated is None:
             return self, points
         assert self.equipment is not None
         numbers = np.arange(len(points), dtype=np.float64)
         start = frozen(numbers.copy())
         equipment = self.equipment._replace(homes=start[:-1])
-        changes: dict[str, Any] = {"space": self.measured.table, "measured": None}
+        changes: dict[str, Any] = {"space": self.tabulated.table, "tabulated": None}
         return self._replace(start=start, equipment=equipment, **changes), numbers
 
     @property

@@ -23,8 +23,8 @@ from relaylife.formulations.problem.route_keys import AT_THE_START, LIST_KEYS, P
 from relaylife.formulations.problem.site_keys import SITE_KEYS
 from relaylife.formulations.problem.terrain_keys import TERRAIN_NODE_KEYS, of_end
 
-SURVEYED_KEYS = (*SITE_KEYS, "terrain")
-"""With any of these, the evaluator measures a placement's hops before it scores them."""
+TABULATED_KEYS = (*SITE_KEYS, "terrain")
+"""With any of these, the evaluator makes a table of a placement's hops, and scores that."""
 
 
 def node_columns(
@@ -94,13 +94,13 @@ def keys_used(network: Any) -> Iterator[str]:
         for key in dict.fromkeys((*PLACE_KEYS, *LIST_KEYS, *network.space.keys))
         if stored[key] not in (None, ())
     )
-    yield from (key for key in SURVEYED_KEYS if stored[key])
+    yield from (key for key in TABULATED_KEYS if stored[key])
     yield from _laws_used(network)
 
 
-def is_surveyed(network: Any) -> bool:
-    """Whether the network has any of the `SURVEYED_KEYS`."""
-    return any(key in SURVEYED_KEYS for key in network._keys_used)
+def is_tabulated(network: Any) -> bool:
+    """Whether the network has any of the `TABULATED_KEYS`."""
+    return any(key in TABULATED_KEYS for key in network._keys_used)
 
 
 def unknown_fields(network: Any, known: Collection[str] = PLAIN_KEYS) -> list[str]:
@@ -110,7 +110,7 @@ def unknown_fields(network: Any, known: Collection[str] = PLAIN_KEYS) -> list[st
 
 def node_keys_used(network: Any) -> list[str]:
     """The keys beyond the plain model's that need a column in a table of the nodes."""
-    keys = unknown_fields(network, (*LIST_KEYS, *SURVEYED_KEYS, *network.space.keys))
+    keys = unknown_fields(network, (*LIST_KEYS, *TABULATED_KEYS, *network.space.keys))
     of_terrain = TERRAIN_NODE_KEYS if network.terrain else ()
     return keys + [key for key in of_terrain if getattr(network, key) is not None]
 

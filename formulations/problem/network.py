@@ -21,7 +21,7 @@ from relaylife.formulations.problem.checks import (
     require_representable,
 )
 from relaylife.formulations.problem.columns import (
-    SURVEYED_KEYS,
+    TABULATED_KEYS,
     keys_used,
     node_columns,
     node_keys_used,
@@ -388,7 +388,7 @@ class Network(Tabular):
         """The transmitter and these relays, in this order."""
         if "chain" in vars(self) and order is self.order:
             return self.chain
-        equipped = not set(self._keys_used).isdisjoint((*ROUTE_KEYS, *SURVEYED_KEYS, *LAW_KEYS))
+        equipped = not set(self._keys_used).isdisjoint((*ROUTE_KEYS, *TABULATED_KEYS, *LAW_KEYS))
         columns = node_columns(self, order, None if self._keys_used else PLAIN_KEYS)
         columns["battery"] = usable_batteries(columns)
         known: dict[str, Any] = {k: frozen(v) for k, v in columns.items() if k in Chain._fields}
@@ -552,7 +552,7 @@ _IF_SET = (
     "climb",
     "radio_follows_route",
     "stated",
-    *SURVEYED_KEYS,
+    *TABULATED_KEYS,
     *terrain_keys.END_KEYS,
 )
 _STATED_ON_TERRAIN = ("margin", *RESERVE_FIELDS)

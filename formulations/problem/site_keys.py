@@ -15,7 +15,7 @@ from relaylife.formulations.values import amount, decibels, is_list, switch, who
 SITE_KEYS = ("sites", "links", "max_hops", "two_way")
 END_NAMES = ("transmitter", "receiver")
 MAX_SITES, MAX_LINKED_SITES, MAX_LINKS = 100_000, 2_000, 200_000
-MAX_SURVEYED_RELAYS = 1_000
+MAX_TABULATED_RELAYS = 1_000
 """With any of `SITE_KEYS`, the evaluator keeps a table of the hops between all the nodes."""
 
 
@@ -44,7 +44,7 @@ def checked_site_keys(given: Mapping[str, Any], space: Space, count: int) -> dic
         "two_way": switch(given["two_way"], "two_way"),
     }
     if used := [key for key, value in keys.items() if value]:
-        require_size(count, MAX_SURVEYED_RELAYS, f"A network with {used[0]}", "Split the chain.")
+        require_size(count, MAX_TABULATED_RELAYS, f"A network with {used[0]}", "Split the chain.")
     return keys
 
 

@@ -23,8 +23,8 @@ from relaylife.formulations.scoring.hops import (
     timetable,
     ways_home,
 )
-from relaylife.formulations.scoring.measured import hop_table, site_numbers
 from relaylife.formulations.scoring.survey import antennas, on_ground
+from relaylife.formulations.scoring.tabulated import hop_table, site_numbers
 from relaylife.formulations.tabular import Columns
 from relaylife.formulations.values import number, whole
 

@@ -13,8 +13,8 @@ from relaylife.formulations.physics.jit import compiled_as_needed
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SLACK
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import (
-    SURVEYED_KEYS,
-    is_surveyed,
+    TABULATED_KEYS,
+    is_tabulated,
     node_columns,
     require_known,
     unknown_fields,
@@ -44,11 +44,16 @@ from relaylife.formulations.scoring.hops import (
     travel_times,
     ways_home,
 )
-from relaylife.formulations.scoring.measured import left_after_ways, measured, site_numbers, snapped
 from relaylife.formulations.scoring.survey import Survey, surveyed
+from relaylife.formulations.scoring.tabulated import (
+    left_after_ways,
+    site_numbers,
+    snapped,
+    tabulated,
+)
 from relaylife.formulations.tabular import Columns, Tabular
 
-SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS, *SURVEYED_KEYS, *LAW_KEYS, "waiting_power")
+SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS, *TABULATED_KEYS, *LAW_KEYS, "waiting_power")
 """The keys that `deaths` and `accounts` honour. The evaluator refuses any other."""
 _DEEPEST_HOP = 10.0
 """In metres. A hop further under a route's smoothed heights is blocked. Less may be their error."""
@@ -245,7 +250,7 @@ def replay(
                 "deadline",
                 "home",
                 "waiting_power",
-                *SURVEYED_KEYS,
+                *TABULATED_KEYS,
             }
             require_known(network, "A schedule", at_once, "For a second move, use replan.")
         if positions is not None and not np.array_equal(
@@ -264,8 +269,8 @@ def run_steps(
     survey: Survey | None = None,
 ) -> Replay:
     """Run well-formed steps (time, positions), refusing those that break the model's rules."""
-    if is_surveyed(network):
-        return _run_surveyed(network, order, steps[0][1], survey)
+    if is_tabulated(network):
+        return _run_tabulated(network, order, steps[0][1], survey)
     size = len(order) * len(steps) / 10
     return compiled_as_needed(size, lambda: _run_steps(network, order, steps, labelled))
 
@@ -308,7 +313,7 @@ def _run_steps(
     return Replay(chain, order, times, stops, deaths, waiting, blocked)
 
 
-def _run_surveyed(
+def _run_tabulated(
     network: Network, order: Indices, positions: Floats, survey: Survey | None
 ) -> Replay:
     """Run one placement on sites or terrain."""
@@ -331,7 +336,7 @@ def _run_surveyed(
                 "one, or leave it out of order."
             )
     survey = surveyed(network, order, points, survey) if network.terrain else None
-    chain = chain._replace(measured=measured(network, points, survey))
+    chain = chain._replace(tabulated=tabulated(network, points, survey))
     chain, waiting = _after_waiting(network, chain, order, positions)
 
     def run() -> Floats:
@@ -351,9 +356,9 @@ def _run_surveyed(
 
 def _pay_ways(chain: Chain, points: Floats, ledger: Ledger) -> tuple[int, str] | None:
     """Take the ways off the ledger. Returns the first node that cannot go, and why."""
-    assert chain.measured is not None
-    if (times := chain.measured.travel) is None:
-        node = pay_moves(chain._replace(measured=None), chain.start, points, ledger.energy)
+    assert chain.tabulated is not None
+    if (times := chain.tabulated.travel) is None:
+        node = pay_moves(chain._replace(tabulated=None), chain.start, points, ledger.energy)
         energy = ledger.energy[node]
         return (
             None if node < 0 else (node, _why_forbidden(chain, node, chain.start, points, energy))

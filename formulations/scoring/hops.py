@@ -22,7 +22,7 @@ def hop_lengths(chain: Chain, points: Floats) -> tuple[Floats, Floats]:
     """Each hop's length, and its effective length."""
     table, points = chain.by_number(points)
     spans, losses = table.space.hops(points[:-1], points[1:])
-    hops = spans if chain.measured is None else chain.measured.hops
+    hops = spans if chain.tabulated is None else chain.tabulated.hops
     return hops, spans * np.exp((chain.term("margin") + losses) / chain.alpha)
 
 
@@ -67,11 +67,11 @@ def hop_terms(chain: Chain, points: Floats) -> tuple[Floats, Floats]:
 
 def move_costs(chain: Chain, origins: Floats, goals: Floats) -> Floats:
     """What each node pays to go from its origin to its goal. The receiver's points are ignored."""
-    if chain.measured and chain.measured.out is not None:
-        return chain.measured.out
+    if chain.tabulated and chain.tabulated.out is not None:
+        return chain.tabulated.out
     count = len(chain.battery)
     if chain.has_laws:
-        costs, chain = np.empty(count), chain._replace(measured=None)
+        costs, chain = np.empty(count), chain._replace(tabulated=None)
         ends = np.array(origins), np.array(goals)
         compiled_as_needed(count / 10, lambda: _fill_move_costs(chain, *ends, costs))
         return costs
@@ -91,15 +91,15 @@ def ways_home(chain: Chain, points: Floats) -> Floats:
     """The energy that each node sets aside at `points` to get home."""
     if chain.equipment is None:
         return np.zeros(len(chain.battery))
-    if chain.measured and chain.measured.home is not None:
-        return chain.measured.home
+    if chain.tabulated and chain.tabulated.home is not None:
+        return chain.tabulated.home
     return np.where(chain.term("returns"), move_costs(chain, points, chain.equipment.homes), 0.0)
 
 
 def travel_times(network: Network, chain: Chain, order: Indices, points: Floats) -> Floats:
     """How long each node of the chain in this `order` takes to its point."""
-    if chain.measured and chain.measured.travel is not None:
-        return chain.measured.travel
+    if chain.tabulated and chain.tabulated.travel is not None:
+        return chain.tabulated.travel
     speeds = node_columns(network, order, ["speed"])["speed"]
     return np.asarray(chain.space.ways(chain.start[:-1], points[:-1])[0] / speeds)
 
@@ -109,8 +109,8 @@ def away_from_home(chain: Chain, points: Floats) -> Mask:
 
     Where a home is only the place at which the last move began, the true one may lie behind it.
     """
-    if chain.measured and chain.measured.away is not None:
-        return chain.measured.away
+    if chain.tabulated and chain.tabulated.away is not None:
+        return chain.tabulated.away
     homes = chain.start[:-1] if chain.equipment is None else chain.equipment.homes
     apart = chain.space.ways(points[:-1], homes)[0] > 0
     return np.asarray((chain.term("returns") > 0) & (apart | (not chain.space.holds_homes)))

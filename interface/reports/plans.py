@@ -19,7 +19,7 @@ from relaylife.files.tables.summary_sheet import (
 from relaylife.formulations.arrays import Floats, Indices, lengths
 from relaylife.formulations.errors import InputError, counted, first_few
 from relaylife.formulations.physics.tolerances import SAME_TIME
-from relaylife.formulations.problem.columns import is_surveyed, node_columns
+from relaylife.formulations.problem.columns import is_tabulated, node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
 from relaylife.formulations.problem.fleets import is_reordered
 from relaylife.formulations.problem.network import Network
@@ -160,7 +160,7 @@ def _gain(plan: Plan) -> list[tuple[str, str]]:
     try:
         base = OBJECTIVES[plan.objective].lifetime(evaluate(plan.network).death_times)
     except InputError:
-        on_route = not is_surveyed(plan.network)
+        on_route = not is_tabulated(plan.network)
         return [("Gain", "staying put is not allowed on this route")] * on_route
     if base == 0:
         return [("Gain", "staying put gives no link at all")]

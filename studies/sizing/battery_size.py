@@ -9,7 +9,7 @@ import numpy as np
 from relaylife.formulations.arrays import Mask
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SAME_TIME, SLACK
-from relaylife.formulations.problem.columns import is_surveyed, node_columns
+from relaylife.formulations.problem.columns import is_tabulated, node_columns
 from relaylife.formulations.problem.fields import RESERVE_FIELDS
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import energy_split
@@ -68,7 +68,7 @@ def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
     precision = (
         _FINE_PRECISION if plan.method == "exact" and plan.gap < NOTICEABLE else _ROUGH_PRECISION
     )
-    if is_surveyed(network) and plan.objective == FIRST_DEATH.name:
+    if is_tabulated(network) and plan.objective == FIRST_DEATH.name:
         precision = NOTICEABLE
         low, high, plan = _by_placements(plan_for, question, varied, low, plan)
         again = plan_for(high) if question.carry_on() else plan

@@ -18,8 +18,8 @@ from relaylife.formulations.errors import require_size
 from relaylife.formulations.physics.formulas import spare_power
 from relaylife.formulations.physics.law import endurance
 from relaylife.formulations.problem.columns import (
-    SURVEYED_KEYS,
-    is_surveyed,
+    TABULATED_KEYS,
+    is_tabulated,
     node_columns,
     require_known,
 )
@@ -52,7 +52,7 @@ def fewest_relays(
     network: Network, question: Question, copied: int | None, most: int | None
 ) -> Sizing:
     """The fewest relays, with at most `most` copies of the relay `copied`."""
-    require_known(network, "Sizing a fleet", (*PLAIN_KEYS, *ROUTE_KEYS, *LAW_KEYS, *SURVEYED_KEYS))
+    require_known(network, "Sizing a fleet", (*PLAIN_KEYS, *ROUTE_KEYS, *LAW_KEYS, *TABULATED_KEYS))
     require_size(network.relay_count, MAX_FLEET_RELAYS, "Sizing a fleet", "Split the chain.")
     exactly = question.objective == FIRST_DEATH.name and question.method in ("auto", "exact")
     in_one_pass = exactly and network.dimension == 1 and _is_by_formula(network)
@@ -62,7 +62,7 @@ def fewest_relays(
     elif most is None:
         most = _COPIES_IN_ONE_PASS if in_one_pass else _COPIES_BY_SOLVING
     search = _by_one_pass if in_one_pass else _by_solving
-    result = (_on_sites if exactly and is_surveyed(network) else search)(
+    result = (_on_sites if exactly and is_tabulated(network) else search)(
         network, question, copied, most
     )
     return dataclasses.replace(result, like=None if copied is None else network.name(copied))
@@ -76,7 +76,7 @@ def copies_last(network: Network, like: str, lifetime: float) -> bool:
 
 def _is_by_formula(network: Network) -> bool:
     """Whether the built-in law prices every hop from its two points, as the one-pass test needs."""
-    return not (network.chain.has_laws or is_surveyed(network))
+    return not (network.chain.has_laws or is_tabulated(network))
 
 
 def _with_copies(relays: Sequence[int], copied: int | None, count: int) -> list[int]:
@@ -241,7 +241,7 @@ def _search(
         return None, False
     # Among equal relays one more never hurts, since it can stand beside another. So bisection on
     # their number is sound, unless the sites forbid that, or a hop of 0 may cost more.
-    equal = len(runs) <= 1 and not (is_surveyed(network) or doubt_about_laws(network))
+    equal = len(runs) <= 1 and not (is_tabulated(network) or doubt_about_laws(network))
     doubts = [p for p in question.undecided if p.network.relay_count < plan.network.relay_count]
     sound = complete or equal or not plan.network.relay_count
     return plan, sound and not doubts

@@ -31,7 +31,7 @@ def evaluate(
     """Score a saved plan, or a network's starting positions. Save or draw a plan as it stands."""
     from relaylife.files.saving import MAP_SUFFIXES
     from relaylife.formulations.arrays import plain
-    from relaylife.formulations.problem.columns import is_surveyed
+    from relaylife.formulations.problem.columns import is_tabulated
     from relaylife.formulations.scoring.accounts import node_records
     from relaylife.formulations.scoring.evaluation import evaluation_of, replay
     from relaylife.reports.plans import evaluation_summary
@@ -73,7 +73,7 @@ def evaluate(
         plan = _measured_again(plan, network)
     if as_json:
         run = replay(network, plan)
-        chain = {"chain": plain(node_records(network, run))} if is_surveyed(network) else {}
+        chain = {"chain": plain(node_records(network, run))} if is_tabulated(network) else {}
         show_json(evaluation_of(network, run).to_dict() | chain)
     else:
         show(evaluation_summary(network, plan))

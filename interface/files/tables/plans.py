@@ -18,7 +18,7 @@ from relaylife.files.documents import FilePath, with_relative_paths
 from relaylife.files.maps.locating import map_of
 from relaylife.files.tables.headings import AXES
 from relaylife.files.writing import UNSEALED
-from relaylife.formulations.problem.columns import SURVEYED_KEYS, node_keys_used, require_known
+from relaylife.formulations.problem.columns import TABULATED_KEYS, node_keys_used, require_known
 from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
 from relaylife.formulations.problem.fields import BASIC_FIELDS, LAW_KEYS
 from relaylife.formulations.problem.network import Network
@@ -81,7 +81,7 @@ def plan_rows(plan: Plan, path: FilePath) -> list[list[Cell]]:
     require_known(
         network,
         "A table",
-        (*node_keys_used(network), *LIST_KEYS, *SURVEYED_KEYS),
+        (*node_keys_used(network), *LIST_KEYS, *TABULATED_KEYS),
         "Save the plan as JSON.",
     )
     columns = plan._columns() | node_degrees(plan)

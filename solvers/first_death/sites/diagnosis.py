@@ -11,8 +11,8 @@ from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import counted
 from relaylife.formulations.physics.tolerances import SHORTEST
 from relaylife.formulations.scoring.evaluation import node_name
-from relaylife.formulations.scoring.measured import site_numbers
 from relaylife.formulations.scoring.survey import mobilities, on_ground
+from relaylife.formulations.scoring.tabulated import site_numbers
 from relaylife.solvers.first_death.sites.chains import Group, Lineup, Stop
 from relaylife.solvers.first_death.sites.places import OutOfWorkError
 from relaylife.solvers.first_death.sites.search import Best, Search

@@ -7,7 +7,7 @@ import numpy as np
 from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.errors import counted
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME
-from relaylife.formulations.problem.columns import is_surveyed
+from relaylife.formulations.problem.columns import is_tabulated
 from relaylife.formulations.scoring.survey import require_on_ground
 from relaylife.solvers.first_death.sites.areas import areas
 from relaylife.solvers.first_death.sites.diagnosis import why_no_chain
@@ -115,7 +115,7 @@ class Choice:
 
     def finish(self) -> Answer:
         """Leave out spare relays and needless movement, or say why there is no plan."""
-        if self.best.bound == 0 and (self.bounds or is_surveyed(self.job.network)):
+        if self.best.bound == 0 and (self.bounds or is_tabulated(self.job.network)):
             with self._further_work():
                 why = why_no_chain(self.search, self.best.max_hops, self._among(), self._untried())
                 self.answer.reason = self.answer.why_infeasible = why

@@ -11,8 +11,8 @@ import numpy as np
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.measured import hop_table
 from relaylife.formulations.scoring.survey import on_ground
+from relaylife.formulations.scoring.tabulated import hop_table
 from relaylife.formulations.spaces.route import Route
 from relaylife.solvers.first_death.sites import pruning
 from relaylife.solvers.first_death.sites.places import FARTHEST, FEW_PLACES, Antennas, Places, Work

@@ -5,9 +5,9 @@ import numpy as np
 from relaylife.formulations.arrays import Indices
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.columns import is_surveyed, unknown_fields
+from relaylife.formulations.problem.columns import is_tabulated, unknown_fields
 from relaylife.formulations.problem.fields import PLAIN_KEYS, ROUTE_KEYS
-from relaylife.formulations.problem.site_keys import MAX_SITES, MAX_SURVEYED_RELAYS
+from relaylife.formulations.problem.site_keys import MAX_SITES, MAX_TABULATED_RELAYS
 from relaylife.solvers.first_death.sites.exact import Choice
 from relaylife.solvers.first_death.sites.places import MAX_STANDS
 from relaylife.solvers.grid import dp, request
@@ -18,11 +18,11 @@ from relaylife.solvers.job import Answer, Job
 def run(job: Job) -> Answer:
     """The grid optimum. The recurrence itself serves the plain line, laws and long chains."""
     network, steps = job.network, request.steps_of(job)
-    if not is_surveyed(network):
+    if not is_tabulated(network):
         on_route = network.chain.equipment and not unknown_fields(
             network, (*PLAIN_KEYS, *ROUTE_KEYS)
         )
-        if not on_route or network.relay_count > MAX_SURVEYED_RELAYS:
+        if not on_route or network.relay_count > MAX_TABULATED_RELAYS:
             return dp.run(job)
     if steps > MAX_SITES or steps * network.relay_count > MAX_STANDS:
         raise InputError(
@@ -45,4 +45,4 @@ def run(job: Job) -> Answer:
             return None
         return np.rint(found.points / network.distance * steps).astype(np.int64)
 
-    return choose() if is_surveyed(network) else request.on_grid(job, indices)
+    return choose() if is_tabulated(network) else request.on_grid(job, indices)

@@ -21,8 +21,8 @@ from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.laws import node_laws
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.costs import FORBIDDEN, draw_over, effective_length, node_of
-from relaylife.formulations.scoring.measured import energies_at
 from relaylife.formulations.scoring.survey import antennas, on_ground
+from relaylife.formulations.scoring.tabulated import energies_at
 from relaylife.formulations.terrain.ground import cells_at, heights_at
 from relaylife.solvers.first_death.sites import pruning
 from relaylife.solvers.first_death.sites.pruning import ALONG, COLUMN, ROW, Z

@@ -12,7 +12,7 @@ import rasterio
 
 from relaylife import InputError, Network, evaluate, plot, solve
 from relaylife.formulations import geodesy
-from relaylife.formulations.scoring.measured import energies_at
+from relaylife.formulations.scoring.tabulated import energies_at
 from relaylife.formulations.terrain.ground import cells_at
 from relaylife.formulations.terrain.profiles import cut_between, hop_along
 from relaylife.solvers.first_death.sites import areas, linking, places, search

@@ -12,7 +12,7 @@ from relaylife.formulations.arrays import Floats, Indices, lengths
 from relaylife.formulations.physics.formulas import PER_DECIBEL
 from relaylife.formulations.physics.jit import compiled_as_needed, loop_kernel
 from relaylife.formulations.physics.tolerances import SLACK
-from relaylife.formulations.problem.chain import Chain, Measured
+from relaylife.formulations.problem.chain import Chain, Tabulated
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.site_keys import nearest_sites
 from relaylife.formulations.scoring.costs import FORBIDDEN, energy_left_at
@@ -68,7 +68,7 @@ def hop_table(network: Network, points: Floats, survey: Survey | None = None) ->
         return np.where(spans == 0, 0.0, spans * np.exp(losses / network.chain.alpha))
 
 
-def measured(network: Network, points: Floats, survey: Survey | None) -> Measured:
+def tabulated(network: Network, points: Floats, survey: Survey | None) -> Tabulated:
     """What the evaluator needs to know of a chain at these points."""
     table, senders = hop_table(network, points, survey), np.arange(len(points) - 1)
     hops = table[senders, senders + 1]
@@ -77,12 +77,12 @@ def measured(network: Network, points: Floats, survey: Survey | None) -> Measure
         table = np.full_like(table, math.inf)
         table[senders, senders + 1] = hops
     if survey is None:
-        return Measured(HopTable(table), network.space.hops(points[:-1], points[1:])[0])
+        return Tabulated(HopTable(table), network.space.hops(points[:-1], points[1:])[0])
     out, home = ([way.cost if way else 0.0 for way in ways] for ways in (survey.out, survey.home))
     times = np.array([way.time if way else 0.0 for way in survey.out])
     away = np.array([bool(way and (way.length or way.time)) for way in survey.home])
     spans = survey.lengths[senders, senders + 1]
-    return Measured(HopTable(table), spans, np.array(out), np.array(home), times, away)
+    return Tabulated(HopTable(table), spans, np.array(out), np.array(home), times, away)
 
 
 def energies_at(network: Network, relay: int, points: Floats) -> Floats:
