@@ -77,6 +77,26 @@ class Body:
         """The body with all other rows."""
         return self.only([index for index in range(len(self.rows)) if index not in indices])
 
+    def without_summary(self, entry_words: Collection[str]) -> "Body":
+        """The body without its last rows, if those are a total, an average and the like.
+
+        A row that has one of the `entry_words` among its labels is no such row.
+        """
+        first_number = min(self.columns[name].place for name in self._numeric)
+        texts = [column.place for name, column in self.columns.items() if name not in self._numeric]
+        places = [*range(max(first_number, 1)), *texts]
+        count = len(self.rows)
+        for index in reversed(range(count)):
+            labels = {plain_words(self.rows[index][place]) for place in places}
+            is_summary = any(re.fullmatch(SUMMARY_WORDS, label) for label in labels)
+            if is_summary and labels.isdisjoint(entry_words):
+                count = index
+            elif labels.isdisjoint({"min", "max", "minimum", "maximum", "count"}):
+                break
+        if left_out := self.row_numbers[count:]:
+            self.converter.warnings.append(f"Left out as a summary: row {first_few(left_out)}.")
+        return self.only(range(count))
+
     def require_all_shown(self) -> None:
         """Refuse a workbook's row that is hidden or struck out, as it may be meant not to count."""
         used = {column.place for column in self.columns.values()}

@@ -40,16 +40,14 @@ from relaylife.files.tables.headers import Layout
 from relaylife.files.tables.headings import (
     AXES,
     CHARGE,
-    SUMMARY_WORDS,
     TEXTS,
     how_to_skip,
     names_what_is_left,
     on_terrain,
-    plain_words,
 )
 from relaylife.files.tables.sheets import Sheet
 from relaylife.formulations.arrays import Floats
-from relaylife.formulations.errors import InputError, first_few, shown
+from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem import file_format
 from relaylife.formulations.problem.earth import ANGLES
 from relaylife.formulations.problem.fields import (
@@ -154,7 +152,7 @@ def node_rows(sheet: Sheet, layout: Layout, converter: Converter, noun: str) -> 
     """The rows that stand for nodes: those below the header, without comments and totals."""
     table = Body(sheet, layout, converter)
     if not sheet.of_points:
-        table = _without_summary(table)
+        table = table.without_summary({"relay"})
     if not table.rows:
         raise InputError(f"The table has a header and no rows. Add a row for each {noun}.")
     _refuse_rows_above(sheet, layout, noun)
@@ -382,23 +380,6 @@ def _require_true_to_scale(table: Body, layout: Layout, values: dict[str, Floats
             "x and y disagree with the table's degrees, as Web Mercator or feet would. Choose with "
             f'--columns "latitude={latitude},longitude={longitude}" or --columns x=x,y=y.'
         )
-
-
-def _without_summary(table: Body) -> Body:
-    """The table without its last rows, if those are a total, an average and the like."""
-    first_number = min(column.place for name, column in table.columns.items() if name not in TEXTS)
-    texts = [column.place for name, column in table.columns.items() if name in TEXTS]
-    places = [*range(max(first_number, 1)), *texts]
-    count = len(table.rows)
-    for index in reversed(range(count)):
-        labels = [plain_words(table.rows[index][place]) for place in places]
-        if "relay" not in labels and any(re.fullmatch(SUMMARY_WORDS, label) for label in labels):
-            count = index
-        elif not {"min", "max", "minimum", "maximum", "count"}.intersection(labels):
-            break
-    if left_out := table.row_numbers[count:]:
-        table.converter.warnings.append(f"Left out as a summary: row {first_few(left_out)}.")
-    return table.only(range(count))
 
 
 def _refuse_rows_above(sheet: Sheet, layout: Layout, noun: str) -> None:

@@ -12,7 +12,14 @@ from relaylife.files.documents import file_name, read_bytes
 from relaylife.files.tables import sources
 from relaylife.files.tables.cells import Body
 from relaylife.files.tables.headers import Column, Finder, Layout, with_units_row
-from relaylife.files.tables.headings import AXES, end_named, heading, how_to_skip, unit_in
+from relaylife.files.tables.headings import (
+    AXES,
+    end_named,
+    heading,
+    how_to_skip,
+    plain_words,
+    unit_in,
+)
 from relaylife.files.tables.relays import ids_in, node_rows, places_in_degrees
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Rows, Sheet
 from relaylife.formulations.errors import InputError, shown
@@ -75,6 +82,7 @@ def read_links(source: Any, sites: Any, converter: Converter) -> list[dict[str, 
     with _reading(source, "links"):
         sheet = _sheet(source, "links", fitness, converter)
         table = Body(sheet, _link_layout(sheet.rows), converter, texts=("from", "to"))
+        table = table.without_summary({*map(plain_words, ids)})
         table.require_all_shown()
         if not table.rows:
             raise InputError("The table has a header and no rows. Add a row for each link.")

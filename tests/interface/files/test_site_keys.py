@@ -130,6 +130,15 @@ def test_a_loss_keeps_its_decibels_whatever_alpha_and_the_radio():
     assert network.replace(alpha=4).links[1]["length"] == pytest.approx(1000)
 
 
+def test_a_row_of_totals_is_no_link_unless_a_site_is_called_so():
+    file = written("n.json", LINE | {"sites": [*SITES, {"id": "Median", "position": "400 m"}]})
+    with pytest.warns(UserWarning, match="summary: row 4"):
+        summed = load(file, links=written("sum.csv", LINKS + "Total,,220,900\n"))
+    assert summed == load(file, links=written("l.csv", LINKS))
+    named = load(file, links=written("named.csv", LINKS + "Median,RX,100,500\n"))
+    assert [link["from"] for link in named.links] == ["transmitter", "receiver", "Median"]
+
+
 def test_an_edited_loss_in_a_plan_is_not_ignored():
     plan = solve(
         load(written("n.json", LINE), sites=SITES, links=written("l.csv", LINKS))
