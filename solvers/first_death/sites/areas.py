@@ -13,12 +13,12 @@ from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.survey import on_ground
 from relaylife.formulations.spaces.terrain import OnGround, TerrainRoute
 from relaylife.formulations.terrain.closed import turned, unwrapped
-from relaylife.formulations.terrain.ground import Ground, cells_at, heights_at
+from relaylife.formulations.terrain.ground import Ground, heights_at
 
 USUAL_SITES, MAX_CELL_SITES = 50_000, 1_000_000
 """The most sites on terrain by default, and with a spacing that is given."""
 _FIRST_WIDENING = 0.5
-"""On each side of the box of the ends and the starts, as a share of its diagonal."""
+"""On each side of the box of the ends, as a share of its diagonal."""
 _ON_THE_EDGE = 1e-8
 """In degrees, about a millimetre: rounding does not put a site on an area's edge outside it."""
 _OUTWARD = np.array([[-1.0], [1.0]])
@@ -34,7 +34,7 @@ class Area(NamedTuple):
     """Where no area was given, two corners. A relay outside them stands at the edge."""
 
     def has_at_its_edge(self, points: Floats) -> bool:
-        """Whether a relay at one of these points might do better in a wider area."""
+        """Whether a relay at one of these points, or beyond, might do better in a wider area."""
         return self.inner is not None and not _inside(points, self.inner).all()
 
 
@@ -50,14 +50,15 @@ def areas(network: Network) -> Iterator[Area]:
         yield _on_route(network, space)
         return
     cells = np.column_stack([ground.east[ground.sound], ground.north[ground.sound]])
-    heights, nodes = ground.heights[ground.sound], network.chain.start
+    heights, ends = ground.heights[ground.sound], network.chain.start[[0, -1]]
     if area := network.terrain.get("area"):
         inside = _in_the_area(space, cells, "open cell of the elevation files")
         kept, width = _thinned(network, cells[inside], heights[inside])
         yield Area(cells[inside][kept], {"source": "cells", "spacing": width, "area": list(area)})
         return
     window = np.array([cells.min(axis=0, initial=math.inf), cells.max(axis=0, initial=-math.inf)])
-    box = np.array([nodes.min(axis=0), nodes.max(axis=0)])
+    # A start far away would make the sites coarser from the outset, so it only prolongs the search.
+    box = np.sort(ends, axis=0)
     widening = _FIRST_WIDENING * max(math.dist(*box), 10 * _cell_size(ground))
     while np.count_nonzero(inside := _inside(cells, box + 2 * widening * _OUTWARD)) <= USUAL_SITES:
         widening *= 2  # So far a wider area needs no thinning, so nothing is lost by it.
@@ -132,8 +133,7 @@ def _on_route(network: Network, space: TerrainRoute) -> Area:
     places = np.unique(np.concatenate([even, network.positions, space.route.cuts]))
     flat = space.on_map(places)
     heights = heights_at(ground, flat)
-    rows, columns = np.rint(np.nan_to_num(cells_at(ground, flat))).astype(np.int64).T
-    sound = ground.sound[rows, columns] & ~np.isnan(heights)
+    sound = ground.sound[space.nearest_cells(places)] & ~np.isnan(heights)
     sound[sound] = _in_the_area(space, flat[sound], "open point of the route")
     kept, width = _thinned(network, places[sound, None], heights[sound])
     return Area(places[sound][kept], {"source": "route", "spacing": width})

@@ -42,7 +42,8 @@ def run(job: Job) -> Answer:
         choice = Choice(job, area.sites, choice)
         choice.answer.details["sites"] = area.facts | {"count": choice.site_count}
         finished, at_the_edge = choice.optimise(), area.has_at_its_edge(choice.sites_in_use())
-        if not finished or (choice.best.stops and not at_the_edge):
+        is_wide_enough = not (at_the_edge or area.has_at_its_edge(job.network.positions))
+        if not finished or (choice.best.stops and is_wide_enough):
             return choice.finish()
     assert choice is not None
     choice.answer.notes += [_GROUND_ENDS] * at_the_edge

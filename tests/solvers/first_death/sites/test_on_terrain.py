@@ -339,3 +339,19 @@ def test_threads_change_nothing(tmp_path, monkeypatch):
         plans.append(solve(network, optional_relays=True))
     assert plans[0].details == plans[1].details
     assert evaluate(network, plans[0]) == evaluate(network, plans[1])
+
+
+def test_a_spare_far_away_never_costs_the_plan_anything(tmp_path, monkeypatch):
+    monkeypatch.setattr(areas, "USUAL_SITES", 150)
+    for seed in range(3):
+        heights = hills(np.random.default_rng(seed), (90, 90), 25)
+        keys = {"ends": ((0.1, 0.1), (0.2, 0.2)), "terrain": {"area": None}}
+        near, with_spare = (
+            solve(
+                on_hills(tmp_path / "h.tif", heights, positions=starts, **keys),
+                optional_relays=True,
+            )
+            for starts in ([[0, 0]] * 2, [[0, 0], [0, 0], [2200, 3200]])
+        )
+        assert with_spare.lifetime >= near.lifetime * (1 - 1e-6)
+        assert with_spare.details["sites"]["spacing"] > near.details["sites"]["spacing"]
