@@ -35,6 +35,9 @@ _SAME_DRAW = 1e-9
 """Two pieces of a law meet if their values differ by less than this share."""
 _ZOOMS = 7
 """The samples close in on each joint so often, a hundredfold each time: to a float's precision."""
+_LEAST_MOVE = 1e-9
+"""IPOPT fails near an infinite slope. Under a `movement` that has one at 0, a model makes each move
+longer by this share of the link. The evaluator scores the true move."""
 _STEP_FOR_SLOPE = 1.01
 """A law's exponent is read off two hops in this ratio."""
 
@@ -60,6 +63,7 @@ class OwnLaws:
         """For "power" and for "movement", each node's law along the chain, or None."""
         self.maxima: list[Maximum] = []
         self._built: dict[tuple[str, str], Any] = {}
+        self._least_move = _LEAST_MOVE * network.distance
         if any(any(laws) for laws in self.of_nodes.values()):
             _require_rising(network, exact_hops=network.dimension == 1 and not model.origin.turns)
             model.larger, model.larger_than = pyo.VarList(), pyo.ConstraintList()
@@ -69,8 +73,10 @@ class OwnLaws:
         if (key, length.name) not in self._built:
             law = self.of_nodes[key][k]
             assert law is not None
+            is_shifted = key == "movement" and _starts_upright(law, self._least_move)
+            argument = factor * length + self._least_move * is_shifted
             self._built[key, length.name] = self._expression(
-                model, _relaxed_law(law, key), factor * length
+                model, _relaxed_law(law, key), argument
             )
         return self._built[key, length.name]
 
@@ -87,6 +93,11 @@ class OwnLaws:
         self.maxima.append(Maximum(larger, tree, length))
         self.maxima[-1].settle()
         return larger
+
+
+def _starts_upright(law: Law, length: float) -> bool:
+    """Whether the law's slope seems to grow without limit toward 0, as that of sqrt(d) does."""
+    return bool(law(length / 1e6) * 1e6 > 1.1 * law(length) > 0)
 
 
 def _require_rising(network: Network, *, exact_hops: bool) -> None:

@@ -217,3 +217,17 @@ def test_functions_that_are_refused(function, words):
 def test_a_steep_law_raises_no_warning():
     steep = LINE.replace(power="exp((60*d)**2)")
     assert solve(steep, method="ipopt", starts=1).lifetime <= solve(steep).upper_bound
+
+
+def test_a_movement_with_an_infinite_slope_at_0_does_not_defeat_ipopt():
+    network = Network(
+        transmitter_position=[0, 0],
+        receiver_position=[1, 0],
+        transmitter_battery=1.69,
+        positions=[[0.04, -0.08], [0.47, 0.11], [0.93, 0.01]],
+        batteries=[1.14, 1.16, 1.81],
+        power="Max(d**2, 16*d**4)",
+        movement="sqrt(d)/2",
+        **{"idle_power": 0.03, "reserve": 0.1, "speed": 0.7, "deadline": 0.3},
+    )
+    assert solve(network).lifetime == pytest.approx(9.711, rel=1e-4)  # As SciPy's SLSQP finds.
