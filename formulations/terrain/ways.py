@@ -108,7 +108,7 @@ def _drop_first(keys: Floats, heap: Indices, slots: Indices, last: int) -> None:
 
 
 @kernel
-def _search(ground: Ground, mobility: Mobility, start: int, budget: float, ways: Ways) -> None:
+def _search(ground: Ground, mobility: Mobility, start: int, ways: Ways) -> None:
     """Fill in `ways` from the cell `start`, which has its cost and time. Cells count row by row."""
     rows, columns = ground.heights.shape
     heights, east, north = ground.heights.ravel(), ground.east.ravel(), ground.north.ravel()
@@ -141,7 +141,7 @@ def _search(ground: Ground, mobility: Mobility, start: int, budget: float, ways:
                 continue
             energy, seconds = _step(mobility, run, -rise if ways.homeward else rise)
             key, slot = key_here + energy + tie * run, slots[there]
-            if cost[here] + energy > budget or (slot != _UNSEEN and key >= keys[slot]):
+            if slot != _UNSEEN and key >= keys[slot]:
                 continue
             if slot == _UNSEEN:
                 slot, waiting = waiting, waiting + 1
@@ -167,10 +167,8 @@ class _Known:
         return cls(tuple(map(id, ground)), ground)
 
 
-def ways_from(
-    ground: Ground, start: ArrayLike, mobility: Mobility, homeward: bool, budget: float = math.inf
-) -> Ways:
-    """The ways from the cell of the point `start`, or to it, that cost up to `budget` joules.
+def ways_from(ground: Ground, start: ArrayLike, mobility: Mobility, homeward: bool) -> Ways:
+    """The ways from the cell of the point `start`, or if `homeward`, to it.
 
     There are none if that cell is not open. The result is shared, so do not change its arrays.
     """
@@ -178,20 +176,18 @@ def ways_from(
     as_compiled = Mobility._make([*map(float, rates), bool(flies), float(height)])
     search = _many_ways if ground.heights.size <= 250_000 else _few_ways
     cell = nearest_cell(ground, start)
-    return search(_Known.of(ground), cell, as_compiled, bool(homeward), float(budget))
+    return search(_Known.of(ground), cell, as_compiled, bool(homeward))
 
 
-def _ways(
-    known: _Known, cell: tuple[int, int] | None, mobility: Mobility, homeward: bool, budget: float
-) -> Ways:
+def _ways(known: _Known, cell: tuple[int, int] | None, mobility: Mobility, homeward: bool) -> Ways:
     ground, shape = known.ground, known.ground.heights.shape
     rise = _vertical_leg(mobility, homeward)
     unreached = np.full(shape, math.inf), np.full(shape, math.inf), np.full(shape, -1, np.int8)
     ways = Ways(*unreached, homeward, max(rise, 0.0))
     energy, time = _step(mobility, 0.0, rise)
-    if cell is not None and ground.open[cell] and energy <= budget:
+    if cell is not None and ground.open[cell]:
         ways.cost[cell], ways.time[cell] = energy, time
-        _search(ground, mobility, cell[0] * shape[1] + cell[1], budget, ways)
+        _search(ground, mobility, cell[0] * shape[1] + cell[1], ways)
     return ways
 
 

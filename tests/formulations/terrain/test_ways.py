@@ -81,15 +81,6 @@ def test_ways_are_the_cheapest_and_enter_no_closed_cell(seed, mobility):
             assert not legs or not shapely.LineString(way.points).intersects(closed)
 
 
-def test_a_budget_only_cuts_off_dearer_cells():
-    ground = rough(0)
-    whole = ways_from(ground, (150, -80), DRONE, False).cost
-    budget = np.median(whole[np.isfinite(whole)]) + 1e-6
-    cut = ways_from(ground, (150, -80), DRONE, False, budget).cost
-    assert cut == pytest.approx(np.where(whole <= budget, whole, INF))
-    assert np.isinf(ways_from(ground, (150, -80), DRONE, False, 100).cost).all()
-
-
 @pytest.mark.parametrize("mobility", [FREE, FREE._replace(climb=5)])
 def test_of_equally_cheap_ways_the_shortest_is_taken(mobility):
     ground = ground_of(0.1 * np.indices((12, 12))[1])
