@@ -140,9 +140,10 @@ def _as_function(given: Any, role: str, objective: str, options: Options) -> Alg
     method = method_choice(given, role)
     if role == "reference" and "grid" not in options_taken(method, objective):
         options = Options(swap=options.swap, optional_relays=options.optional_relays)
-    pick(drawn.paper_network(1, [(0, 1)], 2, 1, 1), objective, method, options)
     if isinstance(method, Algorithm):
         method.require_callable(options.grid)
+    pick(drawn.paper_network(1, [(0, 1)], 2, 1, 1), objective, method, options)
+    if isinstance(method, Algorithm):
         return method
     variant = {name: getattr(options, name) for name in VARIANT_OPTIONS}
     ours: Callable[..., Any] = functools.partial(

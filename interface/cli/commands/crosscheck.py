@@ -106,7 +106,13 @@ def _networks_named(text: str) -> Any:
     from relaylife.verification.crosscheck.faults import asked
 
     if ".py" not in text:
-        return [load(text)] if isinstance(count := _number(text), str) else count
+        if not isinstance(count := _number(text), str):
+            return count
+        try:
+            return [load(text)]
+        except InputError as error:
+            how = " Give those flags to solve, and give --networks the plan that it saves."
+            raise InputError(f"{error}{how * ('--' in str(error))}") from None
     names, name = names_in(text, "networks")
     if name not in names:
         raise InputError(f"--networks names '{name}', which its file does not define. Check that.")
