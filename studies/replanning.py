@@ -72,11 +72,11 @@ def replanned(
     }
     details = {**found.details, "replan": report}
     if network.terrain:
-        ways = _ways_home(left, in_place if found.positions is None else released)
-        report["ways_home"] = {name: way for name, way in ways.items() if way}
-        if stranded := [name for name, way in ways.items() if not way]:
-            note = f"No way home is open and within the battery of {first_few(stranded, shown)}."
-            details["notes"] = [*details.get("notes", ()), note]
+        report["ways_home"], notes = _ways_home(
+            left, in_place if found.positions is None else released
+        )
+        if notes:
+            details["notes"] = [*details.get("notes", ()), *notes]
     if not network.space.holds_homes and network.home is not None:
         details["notes"] = [*details.get("notes", ()), _TWO_LEGS]
     return dataclasses.replace(_without(found, released), details=details)
@@ -95,18 +95,30 @@ def _released(plan: Plan, deployed: Mask) -> Indices:
     return np.setdiff1d(everyone[deployed & away], everyone if plan.order is None else plan.order)
 
 
-def _ways_home(network: Network, relays: Indices) -> dict[str, list[list[float]]]:
-    """For those that have a home, the way there on the flat map. It is empty if there is none."""
-    space, chain, ways = on_ground(network), network.chain_in(relays), {}
+def _ways_home(network: Network, relays: Indices) -> tuple[dict[str, Any], list[str]]:
+    """By id, each way home on the flat map; and notes on those who cannot pay for theirs.
+
+    Getting home is what a reserve is for, so a way may draw on it.
+    """
+    space, chain = on_ground(network), network.chain_in(relays)
     assert chain.equipment is not None
+    ways, on_reserve, stranded = {}, [], []
     for node, (_, mobility) in enumerate(mobilities(network, relays)):
-        if chain.term("returns")[node]:
-            here, home = chain.start[node], chain.equipment.homes[node]
-            way = space.way_from(home, here, mobility, True)
-            points = np.vstack([way.points[:, :2], space.on_map(np.array([home]))])
-            affordable = way.cost <= chain.battery[node] * (1 + SAME_TIME) and way.cost < math.inf
-            ways[network.name(relays[node - 1])] = points.tolist() if affordable else []
-    return ways
+        if not chain.term("returns")[node]:
+            continue
+        relay, home = relays[node - 1], chain.equipment.homes[node]
+        way, name = space.way_from(home, chain.start[node], mobility, True), network.name(relay)
+        if way.cost == math.inf or way.cost > network.batteries[relay] * (1 + SAME_TIME):
+            stranded.append(name)
+            continue
+        ways[name] = np.vstack([way.points[:, :2], space.on_map(np.array([home]))]).tolist()
+        if way.cost > chain.battery[node] * (1 + SAME_TIME):
+            on_reserve.append(name)
+    causes = (
+        ("The way home draws on the reserve of", on_reserve),
+        ("No way home is open and within the battery of", stranded),
+    )
+    return ways, [f"{cause} {first_few(names, shown)}." for cause, names in causes if names]
 
 
 def _without(plan: Plan, unused: Indices) -> Plan:

@@ -102,7 +102,7 @@ def test_routes(name):
     ],
 )
 def test_places_on_earth(name, places, suffix):
-    network, plan, warnings, _ = read(STORED.parent / "version-3-maps" / f"{name}{suffix}")
+    network, plan, warnings, *_ = read(STORED.parent / "version-3-maps" / f"{name}{suffix}")
     assert in_degrees(network, network.chain.start).ravel() == pytest.approx(places, abs=1e-7)
     assert evaluate(network, plan).first_death == pytest.approx(plan.lifetime, rel=1e-12)
     assert warnings == []

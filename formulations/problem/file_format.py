@@ -94,6 +94,8 @@ def to_arguments(document: object) -> dict[str, Any]:
             arguments[f"transmitter_{key}"] = first
         elif key in transmitter and key != "friction":
             raise InputError(f"The transmitter never moves, so it has no {key}. Remove it.")
+    if top.get("movement") and "friction" in given:
+        _refuse_free_moves(top, relays)
     if "friction" not in top or "movement" in given:
         arguments["friction"] = _frictions(top, relays, given)
     for key in _OBJECT_KEYS:
@@ -118,6 +120,20 @@ def _frictions(top: Mapping[str, Any], relays: Any, given: set[str]) -> list[Any
         return None
     fixed = shared if shared is not None and number(shared, "friction") == math.inf else None
     return [relay.get("friction", fixed if relay.get("movement") else shared) for relay in relays]
+
+
+def _refuse_free_moves(top: Mapping[str, Any], relays: Any) -> None:
+    """Refuse a relay's own friction of 0, which the shared movement would silently replace.
+
+    Where the shared friction is infinite, that 0 only says that the relay is not fixed.
+    """
+    for index, relay in enumerate(relays):
+        is_free = "movement" not in relay and relay.get("friction") == 0
+        if is_free and number(top.get("friction") or 0, "friction") < math.inf:
+            raise InputError(
+                f"relays[{index}] has a friction of 0, beside a movement for all. Leave that out "
+                "or, to make its moves free, give it the movement '0'."
+            )
 
 
 def _unstated(top: Mapping[str, Any], transmitter: Any, relays: Any) -> dict[str, None]:

@@ -22,7 +22,10 @@ from relaylife.formulations.problem.equipment import Equipment
 from relaylife.formulations.problem.fields import LAW_KEYS, PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.values import LARGEST, SMALLEST, is_list, number
 
-POWER_AND_RADIO = "power and {} both say what sending costs. Keep one."
+POWER_AND_RADIO = (
+    "power and {} both say what sending costs. Keep one: give a power to every node, the "
+    "transmitter too, or give a radio and no power."
+)
 IDLE_ALPHA = (
     "{} would change nothing, since every node has a power that does not use it. Leave it out, or "
     "write alpha in the law, as in 'd**alpha'."
@@ -105,6 +108,22 @@ def friction_left(network: Any, movement: Any) -> Any:
         old = np.asarray(network.friction, object)
         return np.where(by_law & (old < math.inf), np.array(None), old).tolist()
     return network.friction
+
+
+def covers_all(power: Any, transmitter_power: Any) -> bool:
+    """Whether these arguments give every node a `power`."""
+    if is_per_relay(power):
+        return bool(transmitter_power is not None and _has_law(power).all())
+    return power is not None
+
+
+def require_radio_left(network: Any) -> None:
+    """Refuse to take a node's `power` away if that would leave it the default amplifier."""
+    if covers_all(network.power, network.transmitter_power):
+        raise InputError(
+            "Nothing says what sending costs for a node without a power. Give every node one or, "
+            "with power=None, give an amplifier."
+        )
 
 
 def node_laws(network: Any, key: str, order: Indices) -> list[Law | None]:

@@ -450,8 +450,8 @@ class Network(Tabular):
 
         Args:
             **changes: Arguments of `Network`. One value for `friction`, `idle_power` and the
-                like sets it for every node. One `power` replaces the amplifier or the power
-                steps, and a `movement` the friction of the relays that are not fixed.
+                like sets it for every node. A `power` for every node replaces the amplifier or
+                the power steps, and a `movement` the friction of the relays that are not fixed.
 
         Returns:
             The new network.
@@ -467,8 +467,11 @@ class Network(Tabular):
                 arguments[f"transmitter_{key}"] = None
         if changes.get("power_steps"):
             arguments["amplifier"] = 1.0
-        if changes.get("power") is not None and not laws.is_per_relay(changes["power"]):
-            arguments |= {"amplifier": 1.0, "power_steps": None, "transmitter_power": None}
+        if changes.keys() & {"power", "transmitter_power"}:
+            if laws.covers_all(*map((arguments | changes).get, ("power", "transmitter_power"))):
+                arguments |= {"amplifier": 1.0, "power_steps": None}
+            elif self.units and not changes.keys() & {"amplifier", "power_steps"}:
+                laws.require_radio_left(self)
         if "movement" in changes:
             arguments["friction"] = laws.friction_left(self, changes["movement"])
         if changes.keys() & {"amplifier", "power_steps"} or changes.get("power") is not None:

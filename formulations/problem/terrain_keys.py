@@ -181,6 +181,7 @@ def require_complete(
     require_size(network.relay_count, _MAX_TERRAIN_RELAYS, "Terrain", "Split the chain.")
     moves = relays["friction"] < math.inf
     flies = relays["flies"].astype(bool) & moves
+    has_no_speed = relays["speed"] == math.inf
     lacking = {key: np.equal(relays[key], np.array(None)) for key in TERRAIN_NODE_KEYS}
     for key, unmet, remedy in (
         ("frequency", lacking["frequency"], "Give it as '868 MHz', or in the data sheet."),
@@ -190,7 +191,12 @@ def require_complete(
             lacking["climb"] & moves & (relays["friction"] > 0),
             "Give the energy for a metre of ascent: about 20 J/m for each kilogram.",
         ),
-        ("speed", flies & (relays["speed"] == math.inf), "A relay that flies needs one."),
+        ("speed", flies & has_no_speed, "A relay that flies needs one."),
+        (
+            "speed",
+            moves & has_no_speed & ~(lacking["climb_speed"] & lacking["descent_speed"]),
+            "A climb_speed or a descent_speed needs one.",
+        ),
         ("flies", relays["airborne"].astype(bool) & lacking["flies"], "That relay is airborne."),
     ):
         if unmet.any():
@@ -201,6 +207,13 @@ def require_complete(
         if of_end(network, key) is None or of_flight:
             cause = " That of relays in flight is no mast's." if of_flight else ""
             raise InputError(f"On terrain, {key} must be given.{cause}")
+    of_sheet = (network.stated or {}).get("radio", {}).get("frequency")
+    frequencies = {*relays["frequency"], of_end(network, "transmitter_frequency")}
+    if of_sheet and (others := frequencies - {of_sheet}):
+        raise InputError(
+            f"frequency is {min(others) / 1e6:g} MHz, and the data sheet's ranges are for "
+            f"{of_sheet / 1e6:g} MHz. Leave it out, or change the data sheet."
+        )
     if given["margin"] is None:
         raise InputError(_NO_MARGIN)
     if flies.any() and given["reserve"] is None and given["reserve_share"] is None:

@@ -189,6 +189,7 @@ def hops_of(network: Network, run: Replay) -> list[HopOverGround]:
     assert run.survey is not None
     masts, frequencies = antennas(network, run.order)
     spans = np.hypot(*np.diff(on_ground(network).on_map(run.points[0]), axis=0).T)
+    spans = spans.round(6)  # A hop straight up has no length on the map, whatever rounding leaves.
     return [*map(HopOverGround, run.survey.profiles, spans, masts, masts[1:], frequencies)]
 
 

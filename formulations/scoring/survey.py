@@ -64,35 +64,37 @@ def mobilities(network: Network, order: Indices) -> list[tuple[Mobility, Mobilit
     return found
 
 
-def require_on_ground(network: Network, positions: Floats | None = None) -> None:
-    """Refuse an end, a start or a site for which terrain has no place, or else such a target."""
-    space, relays = on_ground(network), [f"relay '{name}'" for name in network.ids]
-    if positions is not None:
-        return _require_placed(space, positions, [f"The target of {r}" for r in relays], True)
-    _require_placed(space, network.chain.start[[0, -1]], ["The transmitter", "The receiver"], False)
-    _require_placed(space, network.positions, [f"The start of {r}" for r in relays], True)
-    chain = network.chain_in(np.arange(network.relay_count))
+def require_on_ground(network: Network) -> None:
+    """Refuse an end, a start, a home or a site for which terrain has no place."""
+    space, chain = on_ground(network), network.chain_in(np.arange(network.relay_count))
     assert chain.equipment is not None
-    _require_placed(space, chain.equipment.homes[1:], [f"The home of {r}" for r in relays], True)
+    _require_placed(space, chain.start[[0, -1]], ["The transmitter", "The receiver"])
+    remedy = "Move it, give it as failed if this is a replan"
+    _require_placed(space, network.positions, _of_relays(network, "start"), remedy)
+    _require_placed(space, chain.equipment.homes[1:], _of_relays(network, "home"), "Move it")
     if network.sites:
         names = [f"The site '{site['id']}'" for site in network.sites]
-        _require_placed(space, network.sites.points, names, False)
-    return None
+        _require_placed(space, network.sites.points, names)
 
 
-def _require_placed(space: OnGround, points: Floats, names: list[str], enters: bool) -> None:
+def _of_relays(network: Network, noun: str) -> list[str]:
+    return [f"The {noun} of relay '{name}'" for name in network.ids]
+
+
+def _require_placed(space: OnGround, points: Floats, names: list[str], if_closed: str = "") -> None:
+    """With a remedy `if_closed`, the points must be in open cells too."""
     if not len(points):
         return
     flat = space.on_map(points)
     cells = cells_at(space.ground, flat)
-    closed = enters & ~space.ground.open[space.nearest_cells(points)]
+    closed = bool(if_closed) & ~space.ground.open[space.nearest_cells(points)]
     for wrong, cause in (
         (np.isnan(cells[:, 0]), "off the elevation model. Check it, or add the tile that has it"),
         (
             np.isnan(heights_at(space.ground, flat)),
             "where the elevation model has a large void. Move it, or use a file without voids",
         ),
-        (closed, "in a cell that a closed area touches. Move it, or change the closed areas"),
+        (closed, f"in a cell that a closed area touches. {if_closed}, or change the closed areas"),
     ):
         if wrong.any():
             place = geodesy.unflattened(np.array(space.origin), flat[wrong])[0]
@@ -112,7 +114,7 @@ def surveyed(network: Network, order: Indices, points: Floats, kept: Survey | No
     if kept and all(np.array_equal(basis.get(name, ()), kept.basis[name]) for name in kept.basis):
         return kept
     require_on_ground(network)
-    require_on_ground(network, network.listed(points, order))
+    _require_placed(space, network.listed(points, order), _of_relays(network, "target"), "Move it")
     flat, size = space.on_map(points), len(points)
     hops = np.full((2, size, size), math.nan)
     for i in range(size - 1):

@@ -1,6 +1,6 @@
 """The flags that several commands share: the options of `solve`, and the files to write."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -120,8 +120,9 @@ class PlanFiles:
 
             plot_format(self.plot)
 
-    def require_fit_for(self, network: "Network") -> None:
-        """Refuse, before solving, a format that cannot hold the plan."""
+    def require_fit_for(self, network: "Network", named_files: Sequence[Path] = ()) -> None:
+        """Refuse, before solving, a format that cannot hold the plan, or a file that it names."""
+        self.require_sound([*self._inputs, *named_files])
         if self.output:
             from relaylife.files.saving import require_savable
 

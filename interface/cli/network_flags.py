@@ -76,12 +76,16 @@ class NetworkFlags:
         names = [name for each in given for name in ([each] if isinstance(each, str) else each)]
         return [self.file, *map(Path, names)]
 
+    def named_files(self) -> list[Path]:
+        """Once the file has been read, the further inputs that its keys name."""
+        return [*map(Path, self._loaded.named_files)]
+
     def problem(self, objective: str | None, options: Mapping[str, Any]) -> Problem:
         """The file's problem, with the flags over it. A saved plan brings its own options."""
         from relaylife.solvers.diagnosis import require_meant_order
         from relaylife.solvers.plan import carried_over
 
-        network, plan, _, voltage = self.read()
+        network, plan, _, voltage, _ = self.read()
         self.require_plain(plan)
         objective = objective or (plan.objective if plan else FIRST_DEATH.name)
         options = carried_over(plan, options)
@@ -98,7 +102,8 @@ class NetworkFlags:
 
     def read(self) -> "Loaded":
         """What the file holds, with the flags over it."""
-        return read_and_warn(self.file, omitting(vars(self), "file", "plain"))
+        self._loaded = read_and_warn(self.file, omitting(vars(self), "file", "plain"))
+        return self._loaded
 
 
 def read_and_warn(file: Path, overrides: dict[str, Any]) -> "Loaded":

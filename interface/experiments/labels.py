@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from relaylife.experiments.rows import cell
-from relaylife.formulations.problem.fields import BATTERY, NODE_FIELDS
+from relaylife.formulations.problem.fields import BATTERY, LAW_KEYS, NODE_FIELDS
 from relaylife.formulations.problem.terrain_keys import TERRAIN_FIELDS
 from relaylife.quantities.display import Unit
 from relaylife.studies.paper.results import Row
@@ -29,6 +29,8 @@ def swept(rows: Sequence[Row]) -> list[str]:
         return len({tuple(row.get(key) for key in keys) for row in rows})
 
     keys = [key for key in STUDY_AXES if len(distinct(rows, key)) > 1]
+    if any(kinds([key]) > 1 for key in LAW_KEYS):  # Then name what stands in a law's place too.
+        keys += [key for key in (*LAW_KEYS, "friction", "amplifier") if kinds([key]) > 1]
     for key in STUDY_AXES:
         if kinds(keys) == len(rows):
             break

@@ -68,7 +68,7 @@ def _design(document: Any, folder: Path, own: list[MethodChoice], *, typed: bool
         if isinstance(network, Mapping):
             network = Network.from_dict(network)
         elif isinstance(network, str | Path):
-            network, plan, remarks, _ = read(folder / network)
+            network, plan, remarks, *_ = read(folder / network)
             for remark in remarks:
                 warnings.warn(remark, stacklevel=1)
     if isinstance(network, Network) and network.units:

@@ -125,6 +125,18 @@ def with_absolute_paths(document: Any, path: FilePath) -> Any:
     return _with_paths(document, lambda named: absolute(named, _folder_of(path)))
 
 
+def paths_in(document: Any) -> list[str]:
+    """The files that a document names."""
+    found: list[str] = []
+
+    def noted(path: str) -> str:
+        found.append(path)
+        return path
+
+    _with_paths(document, noted)
+    return found
+
+
 def with_relative_paths(document: Any, path: FilePath) -> Any:
     """The document to be saved at `path`, so that it can move together with the files it names.
 

@@ -1,7 +1,5 @@
 """Check that a file gives its nodes in one set of coordinates, in true lengths and heights."""
 
-from typing import Any
-
 import numpy as np
 
 from relaylife.files.maps.placing import Places
@@ -73,7 +71,6 @@ def on_its_ground(
     """A network that is checked against its terrain, and has only the closed areas near it."""
     if not network.terrain:
         return network
-    _require_one_frequency(network)
     window, closed = network.terrain["window"], network.terrain.get("closed")
     if before := (network.stated or {}).get("clipped"):
         inward = np.array([1, 1, -1, -1])
@@ -95,17 +92,6 @@ def on_its_ground(
         require_on_ground(network)
     _require_true_altitudes(network, dropped)
     return network
-
-
-def _require_one_frequency(network: Network) -> None:
-    """Refuse a frequency that is not the one for which the data sheet gave the ranges."""
-    of_sheet = (network.stated or {}).get("radio", {}).get("frequency")
-    used: set[Any] = {*np.ravel(np.array(network.frequency)), network.transmitter_frequency}
-    if of_sheet and (others := used - {None, of_sheet}):
-        raise InputError(
-            f"frequency is {min(others) / 1e6:g} MHz, and the data sheet's ranges are for "
-            f"{of_sheet / 1e6:g} MHz. Leave it out, or change the data sheet."
-        )
 
 
 def _require_true_altitudes(network: Network, dropped: Places) -> None:

@@ -9,7 +9,7 @@ import dataclasses
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,6 +19,7 @@ from relaylife.files.documents import (
     FilePath,
     file_name,
     parse_document,
+    paths_in,
     read_bytes,
     with_absolute_paths,
 )
@@ -69,6 +70,8 @@ class Loaded(NamedTuple):
     warnings: list[str]
     voltage: float | None
     """The shared voltage, which the network does not keep if some nodes have another."""
+    named_files: Sequence[str] = ()
+    """Those that its keys name, such as a table of sites."""
 
 
 def load(path: "FilePath | DataFrame", **overrides: Any) -> Network:
@@ -160,7 +163,7 @@ def _from_file(
         return _from_saved(saved, None, overrides, converter)
     network, voltage = _document_network(document, overrides, converter)
     require_one_frame(network)
-    return Loaded(network, None, converter.warnings, voltage)
+    return Loaded(network, None, converter.warnings, voltage, paths_in(document))
 
 
 def _is_document(text: str, suffix: str) -> bool:

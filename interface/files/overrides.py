@@ -1,7 +1,7 @@
 """Overrides: the flags, or the keywords of `load`, that complete or replace what a file says."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from relaylife.formulations.errors import InputError, choice, shown
@@ -157,19 +157,29 @@ def with_key(node: Any, key: str, value: Any) -> Any:
 
 def check_effects(document: Mapping[str, Any], overrides: Overrides, warnings: list[str]) -> None:
     """Refuse an override that would change nothing, and warn of one that replaces a whole list."""
-    if isinstance(relays := document.get("relays"), list) and relays:
-        for name in (*_OF_RELAYS_ALONE, *["battery"] * _battery_fills_blanks(document)):
-            if name in overrides and all(isinstance(r, Mapping) and name in r for r in relays):
-                raise unused(name)
+    if isinstance(relays := document.get("relays"), list):
+        of_relays = (*_OF_RELAYS_ALONE, *["battery"] * _battery_fills_blanks(document))
+        require_effects(relays, overrides.keys() & of_relays)
+        first = [] if "transmitter_power" in overrides else [document.get("transmitter")]
+        require_effects([*first, *relays], overrides.keys() & {"power"})
     for name in ("sections", "obstacles", "sites", "links"):
         if name in overrides and document.get(name):
             warnings.append(f"{flag(name)} replaces the file's {name}, all of them.")
 
 
-def unused(name: str) -> InputError:
-    """The error for a shared value that reaches no relay."""
+def require_effects(nodes: Sequence[Any], names: Collection[str]) -> None:
+    """Refuse a shared value if each node has its own, or says the same thing in another way."""
+    for name in sorted(names) if nodes else ():
+        ways = _COST_OF_MOVING if name in _COST_OF_MOVING else [name]
+        own = [node.keys() & ways if isinstance(node, Mapping) else None for node in nodes]
+        if all(own):
+            raise unused(name, " or ".join(sorted(set().union(*filter(None, own)))))
+
+
+def unused(name: str, own: str | None = None) -> InputError:
+    """The error for a shared value that reaches no relay, since each has its `own` key."""
     return InputError(
-        f"{flag(name)} would change nothing, since every relay has its own {name}. Leave it "
+        f"{flag(name)} would change nothing, since every relay has its own {own or name}. Leave it "
         "out, or delete the values that it is to replace."
     )
 

@@ -62,6 +62,11 @@ def place_value(converter: Converter, name: str, given: Any, field: str, unit: s
         )
 
     if name == "home":
+        if isinstance(given, Mapping):
+            raise InputError(
+                f"{field} may be in degrees only on terrain, and without a route. Give "
+                f"'{AT_THE_START}', or a position along the route."
+            )
         word = given.strip().lower() if isinstance(given, str) else None
         if word in (AT_THE_START, "none"):
             return AT_THE_START if word == AT_THE_START else None

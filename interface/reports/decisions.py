@@ -47,7 +47,8 @@ def sizing_summary(network: Network, result: Sizing) -> RenderableType:
     less = "no fewer of these" if result.vary == "relays" else "no smaller one"
     least = f"{less} will do" if result.proved else "less is not ruled out"
     least += " within the time limit" * (result.timed_out and not result.proved)
-    lines.append(("Answer", f"{_answer(result)}; {least}"))
+    is_charged = result.battery is not None and "charge" in (network.stated or {})
+    lines.append(("Answer", f"{_answer(result)}{', fully charged' * is_charged}; {least}"))
     if result.vary == "relays":
         have, chosen = set(network.ids), set(result.plan.network.ids)
         added = [name for name in result.plan.network.ids if name not in have]

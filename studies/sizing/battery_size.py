@@ -42,9 +42,16 @@ def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
             "'all-batteries' to include the transmitter."
         )
 
+    stated = network.stated
+    if stated and "charge" in stated:  # The new batteries are full.
+        new = set(itertools.compress(["", *network.ids], varied))
+        stated = {**stated, "charge": {n: c for n, c in stated["charge"].items() if n not in new}}
+
     def fitted(battery: float) -> Network:
         batteries = np.where(varied, battery, present)
-        return network.replace(transmitter_battery=batteries[0], batteries=batteries[1:])
+        return network.replace(
+            transmitter_battery=batteries[0], batteries=batteries[1:], stated=stated
+        )
 
     def plan_for(battery: float) -> Plan:
         task = f"Trying a battery of {battery:.4g}" + " J" * (network.units == "SI")

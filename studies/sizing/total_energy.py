@@ -7,7 +7,7 @@ import numpy as np
 
 from relaylife.formulations.errors import InputError, InternalError, require_size
 from relaylife.formulations.physics.monotony import first_doubt
-from relaylife.formulations.physics.tolerances import SAME_TIME
+from relaylife.formulations.physics.tolerances import SAME_TIME, TINY
 from relaylife.formulations.problem.columns import require_known
 from relaylife.formulations.problem.fields import LAW_KEYS
 from relaylife.formulations.problem.fleets import folding_keys
@@ -39,6 +39,8 @@ def least_energy(network: Network, question: Question) -> Sizing:
     if not chooses:
         question.options = {"gap": options.gap, "seed": options.seed}
     longest = question.solved(network, "Finding the longest lifetime", parts=2)
+    if not chooses:  # That lifetime is of other relays than may be chosen.
+        question.best = 0.0
     ceiling, reached = longest.upper_bound if chooses else math.inf, question.reaches(longest)
     may_fall = any(first_doubt(*each[1:]) is not None for each in lengths_that_matter(network))
     if network.chain.has_laws and not may_fall:
@@ -52,7 +54,8 @@ def least_energy(network: Network, question: Question) -> Sizing:
     if reached and longest.positions is not None and longest.order is not None:
         nodes = np.append(0, np.argsort(network.order)[longest.order] + 1)
         best.take(nodes, network.points(longest.positions, longest.order))
-    bound = max(best.choose(), 0.0) if best.in_time() else 0.0
+    bound = best.choose() if best.in_time() else 0.0
+    bound = bound if bound > 2 * TINY else 0.0  # The search has TINY for no bound.
     question.timed_out |= "timed_out" in best.answer.details
     if not best.merit:
         return question.result("energy", ceiling)
@@ -108,11 +111,12 @@ def _require_covered(network: Network, question: Question, options: Options) -> 
     if unmet := " and ".join(sorted(options.special() - {"swap", "optional_relays"})):
         raise InputError(f"{_SUBJECT} does not cover {unmet}. Leave that out.")
     known = (*folding_keys(network), "deadline", *LAW_KEYS)
-    require_known(
-        network, _SUBJECT, (*known, "home", "limits"), "Leave that out, or vary 'battery'."
-    )
+    remedy = "Leave that out, or vary 'battery'."
+    if "replanned" in (network.stated or {}):
+        remedy = "This plan comes from replan, so size the first plan in its place."
+    require_known(network, _SUBJECT, (*known, "home", "limits"), remedy)
     if network.movement:  # The bound would take the costs of two parts of a move to add up.
-        require_known(network, f"{_SUBJECT} with movement", known)
+        require_known(network, f"{_SUBJECT} with movement", known, remedy)
     if options.swap:
         require_size(network.relay_count, MOST_SWAPPED, f"{_SUBJECT} with swap", "Leave swap out.")
     most = _MOST_TO_CHOOSE if options.optional_relays else _MOST_IN_ORDER

@@ -236,3 +236,18 @@ def test_a_function_may_beat_the_best_of_thinned_sites(hills):
     assert mine.lifetime == best.lifetime > ours.upper_bound
     assert mine.status == "feasible"
     assert solve(thinned, method=lambda _: ours).details["sites"] == ours.details["sites"]
+
+
+def test_a_way_home_may_draw_on_the_reserve_and_survives_saving(hills, cli):
+    plan = solve(Network(**hills | {"reserve": 2e4}))
+    ring = [[0.0009, 9.9965], [0.0009, 10.0035], [0.0011, 10.0035], [0.0011, 9.9965]]
+    slide = {"rings": [[*ring, ring[0]]]}
+    last = replan(plan, plan.lifetime, closed=slide)
+    assert (last.status, len(last.details["replan"]["ways_home"])) == ("infeasible", 4)
+    assert "draws on the reserve" in last.details["notes"][-1]
+    save_plan(last, "last.json")
+    assert cli("evaluate", "last.json", "--output", "m.waypoints", "--vehicle", "ground").code == 1
+    assert len(list(Path().glob("m-*.home.waypoints"))) == 4
+    on_a_relay = {"centre": in_degrees(plan.network, plan.positions)[1].tolist(), "radius": 10}
+    with pytest.raises(InputError, match="give it as failed"):
+        replan(plan, 0, closed=on_a_relay)

@@ -41,7 +41,7 @@ def evaluate(
 
     files.require_sound([*source.inputs(), *filter(None, [plan_file])])
     network, plan, *_ = source.read()
-    files.require_fit_for(network)
+    files.require_fit_for(network, source.named_files())
     if plan_file is not None:
         if plan_file.suffix.lower() in MAP_SUFFIXES:
             raise InputError(
@@ -59,6 +59,8 @@ def evaluate(
             )
     if plan is not None and plan.positions is None:
         complain(f"This plan has no positions: it is {plan.status}. {plan.reason}")
+        if "replan" in plan.details and network == plan.network:  # It may have ways home.
+            files.write(plan)
         return NO_PLAN
     if plan is None and files.are_wanted():
         raise InputError(

@@ -9,7 +9,7 @@ import relaylife
 from relaylife.cli.flags import Force, ObjectiveName
 from relaylife.cli.network_flags import NetworkFlags
 from relaylife.cli.terminal import complain, progress_bar
-from relaylife.files.outputs import require_writable
+from relaylife.files.outputs import require_distinct, require_writable
 from relaylife.formulations.errors import InputError, first_few
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def export(
 
     require_writable([output, *name_lists(output)], source.inputs(), force=force)
     network, objective, freedoms, *_ = source.problem(objective, {})
+    require_distinct([output], source.named_files())
     if freedoms:
         raise InputError(
             f"The plan was solved with {' and '.join(freedoms)}, which a model does not cover. "

@@ -43,7 +43,7 @@ def replan(
     from relaylife import decisions
     from relaylife.reports.decisions import replan_summary
 
-    files.require_sound([file])
+    files.require_sound([file, *map(Path, closed or ())])
     plan = read_plan(file, terrain)
     files.require_fit_for(plan.network)
     require_radio(plan.network, at)

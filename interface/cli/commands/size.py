@@ -39,7 +39,7 @@ def size(
         )
     files.require_sound(source.inputs())
     network, objective, options, *_ = source.problem(objective, vars(flags))
-    files.require_fit_for(network)
+    files.require_fit_for(network, source.named_files())
     require_radio(network, target)
     question: dict[str, Any] = {"vary": vary, "like": like, "max_added": max_added}
     with progress_bar() as progress:

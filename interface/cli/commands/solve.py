@@ -20,7 +20,7 @@ def solve(
 
     files.require_sound(source.inputs())
     network, objective, options, *_ = source.problem(objective, vars(flags))
-    files.require_fit_for(network)
+    files.require_fit_for(network, source.named_files())
     code = 0
     try:
         with progress_bar() as progress:

@@ -25,6 +25,7 @@ from relaylife.formulations.errors import InputError, first_few, shown, within
 from relaylife.formulations.problem.earth import ANGLES, read_earth
 from relaylife.formulations.problem.site_keys import MAX_SITES
 from relaylife.formulations.values import LARGEST, amount, is_list, number
+from relaylife.quantities import numerals
 from relaylife.quantities.angles import checked_degrees, degrees_in
 from relaylife.quantities.units import LENGTH, Converter
 
@@ -111,9 +112,31 @@ def in_metres(document: Mapping[str, Any], overrides: Overrides, converter: Conv
     result["relays"] = list(relays)
     for index, position in zip(indices, positions.tolist(), strict=True):
         result["relays"][index] = omitting(relays[index], *_PART_OF_KEY) | {"position": position}
+    if "terrain" in overrides and "distance" not in result:
+        is_saved = document.get("earth") is not None  # Then a pair is metres, as a position is.
+
+        def with_home(holder: Any, field: str) -> Any:
+            home = holder.get("home") if isinstance(holder, Mapping) else None
+            if home is None or (is_saved and not _has_degrees(home)):
+                return holder
+            return {**holder, "home": home_in_metres(home, field, result["earth"], converter)}
+
+        result["relays"] = [
+            with_home(relay, f"relays[{k}].home") for k, relay in enumerate(result["relays"])
+        ]
+        result.update(with_home(result, "home"))
     if "receiver" in ends and "distance" in result and result["receiver"].keys() <= {"id"}:
         del result["receiver"]  # On a line, the distance stands for it.
     return outcome
+
+
+def home_in_metres(home: Any, field: str, earth: Mapping[str, Any], converter: Converter) -> Any:
+    """A home in degrees as a point on the flat map. A word, such as "start", stays as it is."""
+    if isinstance(home, str) and len(numerals.coordinates(home)) == 1:
+        return home
+    read = _place_of_node if _has_degrees(home) else typed_place
+    place = read(home, field, converter)
+    return geodesy.flattened(np.array(earth["origin"]), place[None])[0].tolist()
 
 
 def _has_degrees(node: Any) -> bool:
@@ -187,6 +210,9 @@ def placed(
         result, points = _on_flat_map(
             document, earth, ends, places, node_count, label, converter.warnings
         )
+        if overrides.keys() >= {"terrain", "home"}:
+            home = overrides["home"]
+            remaining["home"] = home_in_metres(home, "--home", result["earth"], converter)
     if sites:
         remaining["sites"] = entries = list(overrides["sites"])
         for site, position in zip(sites, points[len(given.relays) :].tolist(), strict=True):

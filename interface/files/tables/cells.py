@@ -5,7 +5,7 @@ import copy
 import functools
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -176,13 +176,22 @@ class Body:
             raise InputError(f"{self.where(len(result), name)}: {error}") from None
         return np.array(result)
 
-    def places(self, name: str, shared: Any = None) -> list[Any]:
-        """The column "home" or "limits" in SI, with the `shared` value for a blank cell."""
+    def places(
+        self, name: str, shared: Any = None, as_point: Callable[[str, str], Any] | None = None
+    ) -> list[Any]:
+        """The column "home" or "limits" in SI, with the `shared` value for a blank cell.
+
+        `as_point` reads a home of two coordinates, given the cell and its name. Else those are
+        lengths.
+        """
         unit = self.columns[name].unit
 
         def place(row: int, text: str) -> Any:
+            if name == "home" and as_point and len(numerals.coordinates(text)) > 1:
+                return as_point(text, self.where(row, name))
             if name == "home" and ";" in text:  # On terrain, it is a point.
-                return [place(row, part) for part in text.split(";")]
+                # In a saved CSV, an apostrophe keeps a leading minus from starting a formula.
+                return [place(row, part) for part in text.removeprefix("'").split(";")]
             return place_value(self.converter, name, text, self.where(row, name), unit)
 
         return [place(row, text) if text else shared for row, text in enumerate(self.texts(name))]

@@ -55,7 +55,11 @@ _OTHER_NAMES = {
 _BRACKETED = re.compile(r"([^(\[]*)[(\[]([^()\[\]]*)[)\]]:?")
 _PER_CENT = re.compile(r"(?i)(in )?(%|per ?cent(age)?|pct|0 ?- ?100 ?%?)")
 _BREAK = re.compile(r"\s+in\s+|[\s_/,]+|(?<=\w)(?=%)")
-_LENGTH_IN_A_LAW = re.compile(r"\bd\b")
+LENGTH_IN_A_LAW = re.compile(r"(?<![^\W\d])d\b")
+FORMULA = re.compile(
+    r"(?i)\*\*|[a-z)]\^|\d ?[*+] ?[a-z(]|(?<![\d.])[a-z] ?[*+/] ?\d|[a-z]{3}\([a-z]\)"
+)
+"""A sign that a cell holds arithmetic with a symbol, such as 5*x, and not a quantity or a word."""
 _LONGEST_NAME = 60
 _WKT_POINT = re.compile(r"(?i)(?:SRID=4326;)?POINT ?Z? ?\( ?(\S+) (\S+)(?: (\S+))? ?\)")
 _WITH_HEMISPHERES = re.compile(r"(\d.*N|\d.*S|[NS].*?)[,; ]+(\d.*[EW]|[EW].*)")
@@ -135,9 +139,10 @@ def on_terrain(label: str) -> Meaning:
 
 
 def law_in(label: str, cells: Iterable[str]) -> Meaning | None:
-    """The law that a column holds, if its heading says so, or a cell is an expression in d."""
+    """The law that a column holds, if its heading says so, or a cell is an expression."""
     key = (name := heading(label)[0]).removesuffix("_law")
-    is_law = key in LAW_KEYS and (key != name or any(map(_LENGTH_IN_A_LAW.search, cells)))
+    expressions = (LENGTH_IN_A_LAW.search(cell) or FORMULA.search(cell) for cell in cells)
+    is_law = key in LAW_KEYS and (key != name or any(expressions))
     if is_law and (unit := heading(label)[1]) not in ("", "W" if key == "power" else "J"):
         raise InputError(
             f"The column {shown(label)} holds laws, which are SI. Take off {shown(unit)}."

@@ -8,6 +8,8 @@ from relaylife.files.overrides import ENDS
 from relaylife.files.tables import headings
 from relaylife.files.tables.headings import (
     CHARGE,
+    FORMULA,
+    LENGTH_IN_A_LAW,
     OF_SENDERS,
     OUT_OF_SERVICE,
     heading,
@@ -44,7 +46,7 @@ _NO_FIELD = re.compile(r"temp|cycle|wind|\b(date|last|age|count|type|model|seria
 _DEGREES_HINT = " To place nodes by it, give --columns latitude=NAME,longitude=NAME."
 _HEIGHTS_HINT = " Heights count only as z or altitude, with three coordinates for each end."
 _IN_SERVICE = re.compile("(is )?(active|enabled|included?|use|in (use|service)|available|working)")
-_STATUS = re.compile(r"((relay|node|robot|device|unit) )?(status|condition)")
+_STATUS = re.compile(r"((relay|node|robot|device|unit|site|link) )?(status|condition)")
 _WORDS_FOR_FINE = (
     "ok(ay)?|good|fine|normal|healthy|new|ready|active|online|on|up|alive|enabled|available|working"
     "|running|operational|deployed|in (use|service)|idle|standby|charg(ed|ing)|full|y|yes|true"
@@ -100,6 +102,26 @@ def check_for_terrain(label: str, cells: list[str], notes: list[str], *, on_terr
         raise InputError(f"{column} needs terrain. Give --terrain FILE, or {how_to_skip(label)}")
 
 
+def _words_in(label: str) -> str:
+    """A heading as lower-case words, without its unit."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\W\d]+", " ", label[:200].partition("(")[0])
+    return words.lower().strip()
+
+
+def require_in_service(label: str, cells: list[str], first: int, remedy: str) -> None:
+    """Refuse an unused column that says that a row is out of service. `cells` begins in `first`."""
+    words, values = _words_in(label), {cell.lower() for cell in cells[1:]} - {""}
+    off = "no|n|false|0" if _IN_SERVICE.fullmatch(words) else OUT_OF_SERVICE
+    if _STATUS.fullmatch(words):
+        off = f"(?!(?:{_WORDS_FOR_FINE})$).*[a-z].*"
+    if meaning(label).name != "id" and (found := [v for v in values if re.fullmatch(off, v)]):
+        row = next(k for k, cell in enumerate(cells) if k and cell.lower() in found)
+        raise InputError(
+            f"row {first + row} may be out of service: it has {shown(cells[row])} in the column "
+            f"{shown(label.strip())}. Delete the row. {remedy}"
+        )
+
+
 def require_harmless(
     label: str, cells: list[str], first: int, fields: Collection[str], notes: list[str]
 ) -> None:
@@ -109,17 +131,10 @@ def require_harmless(
     """
     name, column = heading(label)[0], f"The column {shown(label.strip())}"
     skip = f"Or {how_to_skip(label)}"
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\W\d]+", " ", label[:200].partition("(")[0])
-    words, values = words.lower().strip(), {cell.lower() for cell in cells[1:]} - {""}
-    off = "no|n|false|0" if _IN_SERVICE.fullmatch(words) else OUT_OF_SERVICE
-    if _STATUS.fullmatch(words):
-        off = f"(?!(?:{_WORDS_FOR_FINE})$).*[a-z].*"
-    if meaning(label).name != "id" and (found := [v for v in values if re.fullmatch(off, v)]):
-        row = next(k for k, cell in enumerate(cells) if k and cell.lower() in found)
-        raise InputError(
-            f"row {first + row} may be out of service: it has {shown(cells[row])} in the column "
-            f"{shown(label.strip())}. Delete the row. {skip}"
-        )
+    words, values = _words_in(label), {cell.lower() for cell in cells[1:]} - {""}
+    require_in_service(label, cells, first, skip)
+    if any(FORMULA.search(cell) and LENGTH_IN_A_LAW.search(cell) for cell in cells[1:HEAD]):
+        raise InputError(f"{column} seems to hold laws. Call it power or movement. {skip}")
     if values.intersection(ENDS):
         raise InputError(f"{column} seems to mark the two ends. Call it role. {skip}")
     if "latitude" in fields and values & {"s", "w"} and values <= {"n", "s", "e", "w"}:

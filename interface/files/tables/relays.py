@@ -4,7 +4,7 @@ import contextlib
 import copy
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from relaylife.files.maps.placing import (
     Placed,
     Places,
     gives_a_map,
+    home_in_metres,
     placed,
     require_on_earth,
 )
@@ -30,6 +31,7 @@ from relaylife.files.overrides import (
     Given,
     Overrides,
     flag,
+    require_effects,
     unused,
     with_overrides,
 )
@@ -61,7 +63,6 @@ from relaylife.formulations.problem.network import Network, labelled_network
 from relaylife.formulations.problem.route_keys import PLACE_KEYS
 from relaylife.formulations.problem.terrain_keys import END_KEYS, TERRAIN_NODE_KEYS
 from relaylife.quantities import numerals
-from relaylife.quantities.radios import NO_RADIO
 from relaylife.quantities.units import (
     ENERGY,
     KINDS,
@@ -79,6 +80,7 @@ _FROM_THE_GROUND = re.compile(
     r"(?<![a-z])(agl|rel)(?![a-z])|relative|above.(ground|home)", re.IGNORECASE
 )
 
+_NO_POWER = "Nothing says what sending costs for this relay. Give it a power, or give --power."
 _UNLESS_A_LAW = {"alpha": "power", "friction": "movement"}
 _VOLTS_OR_BARS = 15
 """A battery level with no unit and no value above this need not be in per cent."""
@@ -210,11 +212,11 @@ def _relay_fields(
         if name not in by_law
     }
     for name in PLACE_KEYS:
-        fields[name] = shared.get(name)
+        fields[name] = [shared[name]] * len(relays.rows) if name in shared else None
         if name in relays.columns:
             if name in overrides and relays.rows and all(relays.texts(name)):
                 raise unused(name)
-            fields[name] = relays.places(name, shared.get(name))
+            fields[name] = relays.places(name, shared.get(name), _point_reader(relays, shared))
     own, battery = values.get("battery", np.full(len(relays.rows), np.nan)), None
     if "battery" in overrides:  # In mAh, it is another energy at each voltage.
         given = Given(overrides["battery"], "--battery")
@@ -223,6 +225,13 @@ def _relay_fields(
         battery = np.array([override_in_si(given, ENERGY, relays.converter, v) for v in voltages])
         battery = battery[which]
     return fields | {"batteries": _with_shared(relays, overrides, "battery", own, battery)}
+
+
+def _point_reader(relays: Body, shared: Mapping[str, Any]) -> Callable[[str, str], Any] | None:
+    """What reads a home's cell, if the table places its rows on terrain by degrees."""
+    if "latitude" not in relays.columns or "terrain" not in shared or "distance" in shared:
+        return None
+    return lambda text, field: home_in_metres(text, field, shared["earth"], relays.converter)
 
 
 def _object_fields(
@@ -234,7 +243,7 @@ def _object_fields(
     """
     laws, powers = relays.columns.keys() & LAW_KEYS, relays.texts("power")
     if shared.get("units") and "power" in shared["transmitter"].keys() - shared and "" in powers:
-        raise InputError(f"{relays.label_of('power')(powers.index(''))}: {NO_RADIO}")
+        raise InputError(f"{relays.label_of('power')(powers.index(''))}: {_NO_POWER}")
     if not (laws or shared.keys() & {"terrain", "movement"}):
         return {}
     cells: dict[str, list[Any]] = {
@@ -243,13 +252,12 @@ def _object_fields(
     }
     cells |= {name: relays.switches(name) for name in relays.columns.keys() & {"flies", "airborne"}}
     cells |= {name: [text or None for text in relays.texts(name)] for name in laws}
-    for name in cells.keys() & overrides.keys() & {*OF_TRAVEL, "movement"}:
-        if relays.rows and None not in cells[name]:
-            raise unused(name)
     rows = [
         {"position": 0, "battery": 0} | {n: c[row] for n, c in cells.items() if c[row] is not None}
         for row in range(len(relays.rows))
     ]
+    require_effects(rows, overrides.keys() & {*OF_TRAVEL, "friction", "movement"})
+    require_effects([shared["transmitter"], *rows], overrides.keys() & {"power"})
     found = file_format.to_arguments({**shared, "relays": rows})
     unstated = (key for key in ("margin", *RESERVE_FIELDS) if found[key] is None)
     return {

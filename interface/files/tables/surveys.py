@@ -20,6 +20,7 @@ from relaylife.files.tables.headings import (
     plain_words,
     unit_in,
 )
+from relaylife.files.tables.ignored import require_in_service
 from relaylife.files.tables.relays import ids_in, node_rows, places_in_degrees
 from relaylife.files.tables.sheets import HEAD, MOST_COLUMNS, Rows, Sheet
 from relaylife.formulations.errors import InputError, shown
@@ -36,6 +37,8 @@ _LINK_HEADINGS = {
     "length": r"(effective_)?length(_(in_)?[a-z]{1,6})?",
 }
 """For each key of a link, a pattern for its heading."""
+_FURTHER_LOSS = re.compile(r"^(?!.*(packet|frame)).*(loss|attenuation|reverse|(?<![a-z])back\b)")
+_SITE_NAME = re.compile(r"(site|place|point)_?(id|name|no|number)?")
 
 
 def read_sites(
@@ -45,7 +48,8 @@ def read_sites(
     with _reading(source, "sites"):
         finder = Finder(columns, on_terrain=on_terrain)
         sheet = _sheet(source, "sites", finder.fitness, converter)
-        table = node_rows(sheet, finder.layout(sheet.rows, converter.warnings), converter, "site")
+        layout = _with_names(finder.layout(sheet.rows, converter.warnings), sheet.rows)
+        table = node_rows(sheet, layout, converter, "site")
         for name, (_, label, *_) in table.columns.items():
             if name not in _OF_A_SITE and any(table.texts(name)):
                 raise InputError(
@@ -63,6 +67,17 @@ def read_sites(
             sites = [{"position": position} for position in positions.tolist()]
         ids: Sequence[str | None] = ids_in(table) or [None] * len(sites)
         return [{"id": name, **site} for name, site in zip(ids, sites, strict=True)]
+
+
+def _with_names(layout: Layout, rows: Rows) -> Layout:
+    """Without a column of ids, one that is called Site or the like gives them."""
+    used = {column.place for column in layout.columns.values()}
+    for header in rows[: layout.first][-2:]:  # A row of units may follow it.
+        for place, label in enumerate(header[: layout.width]):
+            if place not in used and _SITE_NAME.fullmatch(heading(label)[0]):
+                names = {"id": Column(place, label.strip(), "")}
+                return layout._replace(columns=names | layout.columns)
+    return layout
 
 
 def read_links(source: Any, sites: Any, converter: Converter) -> list[dict[str, Any]]:
@@ -140,12 +155,27 @@ def _link_layout(rows: Rows) -> Layout:
                         f"The columns {shown(first.label)} and {shown(rivals[0].label)} both give "
                         f"{key}. Rename one."
                     )
+            _require_harmless(rows, at, {first.place for first, *_ in found.values()})
             width = max(place for place, label in enumerate(header) if label.strip()) + 1
             return with_units_row(Layout({k: c[0] for k, c in found.items()}, at + 1, width), rows)
     raise InputError(
         "No row names the columns from, to, and loss or length. Add that header. The loss is the "
         "output and both antennas' gains, less the strength that was received."
     )
+
+
+def _require_harmless(rows: Rows, header: int, used: set[int]) -> None:
+    """Refuse an unused column that gives a further loss, or says that a link is out of service."""
+    for place, label in enumerate(rows[header][:MOST_COLUMNS]):
+        cells = [row[place].strip() if place < len(row) else "" for row in rows[header:]]
+        if place in used or not any(cells[1:]):
+            continue
+        require_in_service(label, cells, header + 1, "Or delete the column.")
+        if _FURTHER_LOSS.search(heading(label)[0]) and heading(label)[1] != "%":
+            raise InputError(
+                f"The column {shown(label.strip())} would be ignored. Give each link one whole "
+                "loss, and the way back a row of its own. Then delete the column."
+            )
 
 
 def _known(entry: dict[str, Any]) -> dict[str, Any]:

@@ -135,7 +135,64 @@ def test_a_changed_flag_gives_what_the_source_gives():
             for name, values in CHANGES.items():
                 given = {name: rng.choice(values)}
                 rest = {k: v for k, v in flags.items() if {k, name} not in RIVALS}
+                if name == "transmitter_power" and all("power" in relay for relay in relays):
+                    rest.pop("power", None)  # It would reach no node.
                 expected = costs(source, rest | given)
                 assert costs(saved, given) == expected, (seed, given)
                 compared += expected is not None
     assert compared > 150
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "cause"),
+    [
+        ("power", "5*x**2", "the symbol 'x'"),
+        ("power", "5*distance", "the symbol 'distance'"),
+        ("power", "5d^2", "Write a power with"),
+        ("movement", "0.15+x", "the symbol 'x'"),
+        ("movement", "sqrt(x)", "the symbol 'x'"),
+        ("tx_power", "5*d**2", "seems to hold laws"),
+        ("law", "2 + d", "seems to hold laws"),
+    ],
+)
+def test_a_column_of_expressions_is_never_ignored(header, cell, cause):
+    laws = {key: "d" for key in ("power", "transmitter_power", "movement") if key != header}
+    with pytest.raises(InputError, match=cause):
+        table(header, cell, alpha=2, **laws)
+
+
+@pytest.mark.parametrize("cell", ["solar+battery", "3 x AA", "PoE", "12V/24V"])
+def test_words_under_power_are_no_law(cell):
+    assert table("power", cell, power="d", movement="d").power == "d"
+
+
+def test_a_flag_that_laws_leave_idle_is_refused():
+    with pytest.raises(InputError, match=r"--friction would change nothing.*own movement"):
+        table("movement", "2*d", power="d", friction=1)
+    with pytest.raises(InputError, match="--power would change nothing"):
+        table("power", "2*d", power="d", transmitter_power="d", friction=1)
+    relay = {"position": 1, "battery": 1, "power": "d", "movement": "d"}
+    nodes = {"transmitter": {"battery": 1, "power": "d"}, "relays": [relay]}
+    Path("n.json").write_text(json.dumps({"distance": 2} | nodes))
+    for flag in ({"friction": 1}, {"power": "d**2"}):
+        with pytest.raises(InputError, match="would change nothing"):
+            load("n.json", **flag)
+
+
+def test_a_relay_with_no_friction_is_not_silently_given_the_shared_movement():
+    with pytest.raises(InputError, match="give it the movement '0'"):
+        table("friction", "0", "", power="d", movement="d")
+    assert table("movement_law", "0", "", power="d", movement="d").movement == ("0", "d")
+    mostly_fixed = table("friction", "fixed", "fixed", "", power="d", movement="d")
+    Path("n.json").write_text(json.dumps(mostly_fixed.to_dict()))
+    assert load("n.json") == mostly_fixed
+
+
+def test_replace_never_leaves_a_network_in_units_the_default_amplifier():
+    radio = table("note", "", "", alpha=2, friction=1, radio="4 W at 2 m")
+    by_laws = radio.replace(power=["d**2", "d**2"], transmitter_power="d**2")
+    assert evaluate(by_laws).first_death == pytest.approx(evaluate(radio).first_death)
+    for power in (None, [None, "d"]):
+        with pytest.raises(InputError, match="Nothing says what sending costs"):
+            by_laws.replace(power=power)
+    assert by_laws.replace(power=None, amplifier=2).amplifier == 2

@@ -206,3 +206,31 @@ def test_sites_in_other_coordinates_stop():
         load("t.csv", **flags, **ends, sites=written("s.csv", "x,y\n500100,4200000"))
     network = load("t.csv", **flags, **ends, sites=written("s.csv", "x,y\n3,4"))
     assert math.hypot(*network.sites[0]["position"]) == 5
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "cause"),
+    [
+        ("Loss back (dB)", "110", "a row of its own"),
+        ("Reverse (dB)", "110", "a row of its own"),
+        ("Status", "broken", "row 2 may be out of service"),
+        ("Status", "ok", None),
+        ("Packet loss", "3", None),
+    ],
+)
+def test_a_further_column_of_links_is_ignored_only_if_it_is_harmless(column, cell, cause):
+    links = written("l.csv", f"from,to,loss,{column}\nTX,07,100,{cell}\n")
+    file = written("n.json", LINE | {"sites": SITES})
+    if cause:
+        with pytest.raises(InputError, match=cause):
+            load(file, links=links)
+    else:
+        assert load(file, links=links).links[0]["loss"] == 100
+
+
+@pytest.mark.parametrize(
+    "header", ["Site,position,note", "Site name,position,", "id,position,Site"]
+)
+def test_a_column_called_site_names_the_sites_unless_they_have_ids(header):
+    sites = written("s.csv", f"{header}\nbarn,300 m,{'' if header.endswith(',') else 'north'}\n")
+    assert load(written("n.json", LINE), sites=sites).sites[0]["id"] == "barn"

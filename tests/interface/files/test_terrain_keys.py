@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from relaylife import InputError, evaluate, load, replan, solve
+from relaylife import InputError, evaluate, in_degrees, load, replan, solve
 from relaylife.files.loading import read
 from relaylife.files.saving import save_plan
 from relaylife.formulations.problem.terrain_keys import of_end
@@ -79,14 +79,15 @@ def test_a_file_flags_a_table_and_a_frame_give_one_network(cli):
     area = [45.004, 10.004, 45.016, 10.016]
     terrain = {"files": ["hill.asc"], "area": area, "spacing": "200 m", "closed": "zone.json"}
     keys = {"max_slope": "45 deg", "climb_speed": "36 km/h", "receiver_height": "0.01 km"}
+    keys["speed"] = "20 m/s"
     Path("sub").mkdir()
     expected = load(written("n.json", NETWORK | keys | {"terrain": terrain}))
     assert (expected.max_slope, expected.climb_speed, expected.frequency) == (1, 10, 868e6)
     assert (expected.receiver_height, len(expected.terrain["closed"])) == (10, 1)
     assert load(expected.to_frame()) == expected
     flags = {"area": "45.004,10.004,45.016,10.016", "spacing": "200 m", "closed": "zone.json"}
-    columns = "Max slope (%),climb rate (m/s),antenna_height_m,freq (GHz)"
-    assert table(columns, "100,10,2,0.868", receiver_height="10 m", **flags) == expected
+    columns = "Max slope (%),climb rate (m/s),antenna_height_m,freq (GHz),speed (m/s)"
+    assert table(columns, "100,10,2,0.868,20", receiver_height="10 m", **flags) == expected
     up = terrain | {"files": "../hill.asc", "closed": ["../zone.json"]}
     assert load(written("sub/n.json", NETWORK | keys | {"terrain": up})) == expected
     words = [word for k, v in (keys | flags).items() for word in (f"--{k.replace('_', '-')}", v)]
@@ -338,3 +339,63 @@ def test_a_changed_flag_gives_what_the_source_gives():
                 assert facts(saved, given) == expected, (seed, given)
                 compared += expected is not None
     assert compared > 70
+
+
+def test_a_home_is_in_degrees_like_the_nodes_and_a_saved_one_stays_where_it_is(cli):
+    place = [45.0105, 10.0045]
+    expected = load(written("n.json", NETWORK | {"home": place}))
+    assert in_degrees(expected, np.array(expected.home))[0] == pytest.approx(place, abs=1e-9)
+    own = [NETWORK["relays"][0] | {"home": {"lat": place[0], "lon": place[1]}}]
+    assert load(written("own.json", NETWORK | {"relays": own})) == expected
+    assert load(written("bare.json", NETWORK), home="45.0105,10.0045") == expected
+    assert table("home", "45.0105 N 10.0045 E") == table("note", "", home=place) == expected
+    for saved in ("plan.json", "plan.csv"):
+        save_plan(solve(expected), saved)
+        assert load(saved) == load(saved, margin="3 dB") == load(saved, home=place) == expected
+    assert load(expected.to_frame()) == expected
+    with pytest.raises(InputError, match="'300 m' is no latitude"):
+        load(written("metres.json", NETWORK | {"home": ["300 m", "40 m"]}))
+
+
+def test_no_route_leads_to_a_frequency_other_than_the_data_sheets(cli):
+    network = load(written("n.json", without(NETWORK, "frequency") | {"radio": SHEET}))
+    with pytest.raises(InputError, match="ranges are for 868 MHz"):
+        network.replace(frequency=2.4e9)
+    written("spec.toml", 'network = "n.json"\nfrequency = ["868 MHz", "2.4 GHz"]')
+    assert "ranges are for 868 MHz" in cli("study", "spec.toml", "--output", "study").err
+
+
+def test_a_rate_of_climb_needs_a_speed():
+    with pytest.raises(InputError, match="speed must be given"):
+        load(written("n.json", NETWORK | {"descent_speed": "0.1 m/s"}))
+
+
+@pytest.mark.parametrize("command", ["solve", "size", "replan"])
+def test_not_even_force_replaces_a_file_that_the_network_names(command, cli):
+    zone = written("zone.geojson", {"type": "Polygon", "coordinates": square(45.0101, 10.0121)})
+    before, terrain = Path(zone).read_text(), {"files": "hill.asc", "closed": [zone]}
+    save_plan(solve(load(written("n.json", NETWORK | {"terrain": terrain}))), "plan.json")
+    words = {
+        "solve": ["n.json"],
+        "size": ["n.json", "--target", "1 h"],
+        "replan": ["plan.json", "--at", "1 h", "--closed", zone],
+    }
+    ran = cli(command, *words[command], "--output", zone, "--force")
+    assert (ran.code, "would overwrite the input" in ran.err) == (2, True)
+    assert Path(zone).read_text() == before
+
+
+def test_a_sized_battery_is_full_whatever_the_charge_was(cli):
+    written("t.csv", "id,lat,lon,capacity (kJ),SoC (%)\nA,45.0075,10.0075,50,80")
+    save_plan(solve(load("t.csv", **FLAGS)), "plan.json")
+    ran = cli("size", "plan.json", "--target", "20 days", "--vary", "battery", "-o", "sized.json")
+    assert "fully charged" in ran.out
+    assert load("sized.json", battery="10 kJ").batteries.tolist() == [1e4]
+
+
+def test_a_hop_straight_up_has_no_clearance(cli):
+    above = [{"lat": 45.0065, "lon": 10.0065, "battery": "50 kJ", "height": "30 m"}]
+    network = load(written("n.json", NETWORK | {"relays": above}))
+    save_plan(solve(network, method=lambda network: network.positions + 1e-10), "plan.json")
+    first = cli("evaluate", "plan.json", "--json").json()["chain"][0]
+    assert (first["hop"], "fresnel_clearance" in first) == (pytest.approx(28), False)

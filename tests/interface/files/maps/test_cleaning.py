@@ -203,7 +203,7 @@ def test_a_false_height_is_filled_in(false, where):
     heights[where] = false
     places = on_earth(np.arange(24) * 40 + 0j, heights)
     line = sites.route([place[: 2 if np.isnan(place[2]) else 3] for place in places.tolist()])
-    network, _, said, _ = read(saved("t.csv", "position\n0"), SHARED | {"route": line})
+    network, _, said, *_ = read(saved("t.csv", "position\n0"), SHARED | {"route": line})
     assert {point[3] for point in network.earth["route"]} == {1500}
     assert network.distance == pytest.approx(920)
     assert ", ".join(str(index + 1) for index in where) in said[0]

@@ -55,7 +55,7 @@ def on_route():
 @pytest.mark.parametrize("suffix", [".json", ".csv", ".xlsx"])
 def test_saved_plans_keep_their_place(make, suffix):
     save_plan(plan := make(), f"plan{suffix}")
-    network, again, warnings, _ = read(f"plan{suffix}")
+    network, again, warnings, *_ = read(f"plan{suffix}")
     assert (network, again.positions.tolist(), warnings) == (
         plan.network,
         plan.positions.tolist(),

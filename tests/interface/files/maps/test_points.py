@@ -90,7 +90,7 @@ def as_table():
 )
 def test_every_format_gives_the_same_network(content):
     flags = BY_ID | {"battery": None, "transmitter_battery": None}
-    network, _, warnings, _ = read(saved("points", content()), flags)
+    network, _, warnings, *_ = read(saved("points", content()), flags)
     assert (network.ids, network.chain.battery.tolist(), warnings) == (("A",), [7200, 7200], [])
     assert network.distance == pytest.approx(math.hypot(metres(ALPS, PLACES["mast"]), 240))
     assert in_degrees(network, network.positions)[0] == pytest.approx(PLACES["A"], abs=1e-9)
@@ -114,7 +114,7 @@ def test_every_format_gives_the_same_network(content):
 )
 def test_ways_to_write_degrees(text, columns):
     ends = {"transmitter_position": "47.26 N 11.38 W", "receiver_position": "47,27; -11,39"}
-    network, _, warnings, _ = read(saved("t.csv", text), SHARED | ends | {"columns": columns})
+    network, _, warnings, *_ = read(saved("t.csv", text), SHARED | ends | {"columns": columns})
     found = in_degrees(network, network.chain.start)
     assert found.ravel() == pytest.approx([47.26, -11.38, 47.262, -11.385, 47.27, -11.39], abs=1e-9)
     assert warnings == []

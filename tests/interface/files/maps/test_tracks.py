@@ -38,7 +38,7 @@ def track(*segments):
 )
 def test_hops_are_measured_along_the_line(text):
     relays = sites.table([away(away(CORNER, 0, 100), 90, 3), away(ALPS, 90, 250)])
-    network, _, warnings, _ = read(relays, SHARED | {"route": saved("line", text)})
+    network, _, warnings, *_ = read(relays, SHARED | {"route": saved("line", text)})
     assert [*network.positions, network.distance] == pytest.approx([700, 250, 1000], abs=0.01)
     assert evaluate(network).first_death == pytest.approx(9e3 / (1e-6 * 450**2), rel=1e-4)
     assert metres(in_degrees(network, [900])[0], away(CORNER, 0, 300)) < 1e-6

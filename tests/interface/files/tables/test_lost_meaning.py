@@ -66,7 +66,7 @@ def workbook(header, value, number_format="General", *, formula=None):
     ],
 )
 def test_read_rightly_and_without_a_warning(text, position, battery, table):
-    network, _, warnings, _ = table(text)
+    network, _, warnings, *_ = table(text)
     assert (network.positions.tolist(), network.batteries.tolist()) == ([position], [battery])
     assert warnings == []
 
@@ -88,7 +88,7 @@ def test_the_ends_come_from_their_rows(table):
         "id,Type,position (km),battery (Wh),idle power,soc\n"
         "mast,Receiver,3,n/a,,\nA,rover,1,2,0.5,100\nbase,TX,0,10,4,50\n"
     )
-    network, _, warnings, _ = table(text, **NO_ENDS)
+    network, _, warnings, *_ = table(text, **NO_ENDS)
     assert (network.ids, network.distance, network.transmitter_battery) == (("A",), 3000, 18_000)
     assert (network.transmitter_idle_power, network.idle_power, warnings) == (4, 0.5, [])
     overridden = table(text, transmitter_battery=None)
