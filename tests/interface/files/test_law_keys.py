@@ -162,6 +162,7 @@ def test_a_column_of_expressions_is_never_ignored(header, cell, cause):
 
 
 @pytest.mark.parametrize("cell", ["solar+battery", "3 x AA", "PoE", "12V/24V"])
+@pytest.mark.filterwarnings("ignore:The column .power. is ignored")
 def test_words_under_power_are_no_law(cell):
     assert table("power", cell, power="d", movement="d").power == "d"
 
