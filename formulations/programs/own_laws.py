@@ -95,6 +95,7 @@ class OwnLaws:
         return larger
 
 
+@functools.lru_cache(maxsize=4096)
 def _starts_upright(law: Law, length: float) -> bool:
     """Whether the law's slope seems to grow without limit toward 0, as that of sqrt(d) does."""
     return bool(law(length / 1e6) * 1e6 > 1.1 * law(length) > 0)

@@ -122,7 +122,8 @@ class PlanFiles:
 
     def require_fit_for(self, network: "Network", named_files: Sequence[Path] = ()) -> None:
         """Refuse, before solving, a format that cannot hold the plan, or a file that it names."""
-        self.require_sound([*self._inputs, *named_files])
+        require_distinct(filter(None, [self.output, self.plot, self.certificate]), named_files)
+        self._inputs = [*self._inputs, *named_files]
         if self.output:
             from relaylife.files.saving import require_savable
 

@@ -102,7 +102,7 @@ class NetworkFlags:
 
     def read(self) -> "Loaded":
         """What the file holds, with the flags over it."""
-        self._loaded = read_and_warn(self.file, omitting(vars(self), "file", "plain"))
+        self._loaded = read_and_warn(self.file, omitting(vars(self), "file", "plain", "_loaded"))
         return self._loaded
 
 

@@ -144,11 +144,14 @@ class Finder:
             raise InputError(f"The table has coordinates but no column {missing[0]}. Add it.")
         used = {column.place for column in columns.values()}
         below = rows[layout.first - 1 :][:HEAD]
-        angles = [_cells(below[1:], columns[name].place) for name in columns.keys() & ANGLES]
+        angles = [column_cells(below[1:], columns[name].place) for name in columns.keys() & ANGLES]
         spare: dict[str, Column] = {}
         for place, label in enumerate(header[:MOST_COLUMNS]):
             if place not in used and not self._passed_over(place, label):
-                cells, (name, unit, _) = _cells(rows[layout.first - 1 :], place), meaning(label)
+                cells, (name, unit, _) = (
+                    column_cells(rows[layout.first - 1 :], place),
+                    meaning(label),
+                )
                 if name in ANGLES:
                     spare[name] = Column(place, label.strip(), unit)
                 if not any(_same_degrees(cells[1:HEAD], each) for each in angles):
@@ -177,7 +180,7 @@ class Finder:
             last = max(i for i in range(first) if rows[i] is above[-1]) + 1
             warnings.append(f"Row {last} and any above it are read as headings, not relays.")
             for name, (place, label, unit, _) in self.listed.items():
-                for cell in _cells(above[-2:], place):
+                for cell in column_cells(above[-2:], place):
                     _refuse_angle(cell, name)
                     unit = unit or headings.unit_in(cell)
                 columns[name] = Column(place, label, unit)
@@ -193,7 +196,7 @@ class Finder:
                 if is_skipped
                 else headings.law_in(label, (row[place] for row in below if place < len(row)))
             )
-            unit_below = ignored.unit_of(_cells(below[:5], place))
+            unit_below = ignored.unit_of(column_cells(below[:5], place))
             name, unit, ours = law or self._meaning(label, unit_below)
             sureness = _OUR_WORD if ours else _ALIAS
             for key, (_, wanted, given, _) in self.renamed.items():
@@ -258,7 +261,7 @@ def _split_places(found: Candidates, below: Rows) -> None:
     """If nothing else gives coordinates, take them from a column with a whole place in a cell."""
     positions = found.pop("position", [])
     rivals = [*found.pop("place", []), *positions]
-    first = {c: next(filter(None, _cells(below, c.place)), "") for _, c in rivals}
+    first = {c: next(filter(None, column_cells(below, c.place)), "") for _, c in rivals}
     pairs = [(sure, c) for sure, c in rivals if _TWO_COORDINATES.search(first[c])]
     if others := [rival for rival in positions if rival not in pairs]:
         found["position"] = others
@@ -289,7 +292,7 @@ def _degrees_prevail(found: Candidates, below: Rows) -> bool:
     if not ("x" in lengths or lengths.get("position", [_ALIAS])[0] == _OUR_WORD):
         return bool(angles)
     return len(angles) == 2 and any(
-        _same_degrees(_cells(below, length.place), _cells(below, angle.place))
+        _same_degrees(column_cells(below, length.place), column_cells(below, angle.place))
         for _, length in lengths.values()
         for _, angle in angles.values()
     )
@@ -300,14 +303,14 @@ def _choose(name: str, rivals: list[tuple[int, Column]], below: Rows, at: int) -
     surest = max(sureness for sureness, _ in rivals)
     best = [column for sureness, column in rivals if sureness == surest]
     if name == "role" and surest != _CHOSEN:
-        marking = [c for _, c in rivals if any(map(end_named, _cells(below, c.place)))]
+        marking = [c for _, c in rivals if any(map(end_named, column_cells(below, c.place)))]
         return (marking or best)[0]
     if name == "id":
         best = best if surest != _ALIAS else best[:1]
     elif surest != _CHOSEN and (len(rivals) > 1 or (name in ("z", CHARGE) and surest == _ALIAS)):
         # A column of words, such as a location or a battery level of "low", is no rival.
         kind = {**units.KINDS, **units.TERRAIN_KINDS, CHARGE: units.SHARE}.get(name, units.LENGTH)
-        cells = {column: _cells(below, column.place) for _, column in rivals}
+        cells = {column: column_cells(below, column.place) for _, column in rivals}
         distinct = {
             (c.unit, *cells[c]): c
             for c in reversed(cells)
@@ -322,7 +325,8 @@ def _choose(name: str, rivals: list[tuple[int, Column]], below: Rows, at: int) -
     return best[0] if best else None
 
 
-def _cells(rows: Rows, place: int) -> list[str]:
+def column_cells(rows: Rows, place: int) -> list[str]:
+    """One column of these rows, with a blank where a row is too short."""
     return [row[place].strip() if place < len(row) else "" for row in rows]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from relaylife.files.documents import file_name, read_bytes
 from relaylife.files.tables import sources
 from relaylife.files.tables.cells import Body
-from relaylife.files.tables.headers import Column, Finder, Layout, with_units_row
+from relaylife.files.tables.headers import Column, Finder, Layout, column_cells, with_units_row
 from relaylife.files.tables.headings import (
     AXES,
     end_named,
@@ -167,7 +167,7 @@ def _link_layout(rows: Rows) -> Layout:
 def _require_harmless(rows: Rows, header: int, used: set[int]) -> None:
     """Refuse an unused column that gives a further loss, or says that a link is out of service."""
     for place, label in enumerate(rows[header][:MOST_COLUMNS]):
-        cells = [row[place].strip() if place < len(row) else "" for row in rows[header:]]
+        cells = column_cells(rows[header:], place)
         if place in used or not any(cells[1:]):
             continue
         require_in_service(label, cells, header + 1, "Or delete the column.")
