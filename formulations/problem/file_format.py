@@ -178,7 +178,18 @@ def from_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
             continue
         for relay, value in zip(relays, values, strict=True):
             relay |= {} if value is None else {key: plain(value)}
+    if arguments["movement"]:
+        _drop_unstated_frictions(document, relays)
     if arguments["transmitter_power"] != document.get("power"):
         transmitter["power"] = arguments["transmitter_power"]
     document |= {key: plain(arguments[key]) for key in LIST_KEYS if arguments[key]}
     return document | {"transmitter": transmitter, "relays": relays}
+
+
+def _drop_unstated_frictions(document: dict[str, Any], relays: list[dict[str, Any]]) -> None:
+    """Write no friction of 0 beside a movement: deleting the law would then make moves free."""
+    shared = document.pop("friction")
+    for relay in relays:
+        friction = relay.pop("friction", shared)
+        if friction != 0 or "movement" not in {*document, *relay}:
+            relay["friction"] = friction

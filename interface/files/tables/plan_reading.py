@@ -156,7 +156,9 @@ class _Reader:
         columns = {
             name: self._numbers(name, KINDS[name], head + relays).tolist()
             for name in dict.fromkeys(names)
+            if name != "friction"
         }
+        columns["friction"] = self._frictions(head + relays)
         *columns["position"], end = self._points(
             self.starts, head + relays + self.rows["receiver"]
         ).tolist()
@@ -197,6 +199,14 @@ class _Reader:
             )
         units = "SI" if self.converter.saw_unit else None
         return network | {"transmitter": first, "relays": rest, "units": units}
+
+    def _frictions(self, rows: list[int]) -> list[float]:
+        """Each node's friction. Its cell may be blank only beside a movement."""
+        laws = self._texts("movement") if "movement" in self.body.columns else None
+        needed = [row for row in rows if not (laws and laws[row])]
+        stated = self._numbers("friction", FRICTION, rows, blank=True)
+        self._numbers("friction", FRICTION, needed)
+        return [0.0 if math.isnan(value) else value for value in stated.tolist()]
 
     def _of_the_source(self) -> dict[str, Any]:
         """The keys that format 4 added: the climb, and how the network was stated."""

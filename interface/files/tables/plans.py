@@ -90,6 +90,8 @@ def plan_rows(plan: Plan, path: FilePath) -> list[list[Cell]]:
     rows = [dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True)]
     for row in rows:
         row["order"] = None if math.isnan(row["order"]) else int(row["order"])
+        if row.get("movement") and row["friction"] == 0:  # Or clearing the law makes moves free.
+            row["friction"] = None
         if isinstance(row.get("home"), tuple):
             row["home"] = written_pair(row["home"])
     for name in END_KEYS:  # An end's cell is blank if it has the value that the relays share.

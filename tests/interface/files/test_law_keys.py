@@ -1,5 +1,6 @@
 """Laws of the user's own, from files, flags and tables, and in saved plans."""
 
+import csv
 import json
 import random
 from pathlib import Path
@@ -197,3 +198,32 @@ def test_replace_never_leaves_a_network_in_units_the_default_amplifier():
         with pytest.raises(InputError, match="Nothing says what sending costs"):
             by_laws.replace(power=power)
     assert by_laws.replace(power=None, amplifier=2).amplifier == 2
+
+
+@pytest.mark.parametrize("laws", [("d + 1", "d + 1"), ("d + 1", "d + 2")])
+def test_deleting_a_saved_movement_does_not_make_moves_free(laws):
+    network = table("movement", *laws, power="d")
+    document = network.to_dict()
+    for part in (document, *document["relays"]):
+        part.pop("movement", None)
+    Path("n.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match="friction"):
+        load("n.json")
+
+    save_plan(staying(network), "plan.csv")
+    rows = list(csv.reader(Path("plan.csv").read_text().splitlines()))
+    rows[2][rows[0].index("movement")] = ""
+    with Path("plan.csv").open("w", newline="") as file:
+        csv.writer(file).writerows(rows)
+    with pytest.raises(InputError, match="friction"):
+        load("plan.csv")
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
+@pytest.mark.parametrize(
+    "cells", [(",d", "0,", "0,"), (",d", "fixed,d", "fixed,"), (",d", ",d", "2,"), (",d", ",d")]
+)
+def test_frictions_beside_movements_survive_saving(cells, suffix):
+    network = table("friction,movement", *cells, power="d")
+    save_plan(staying(network), saved := f"plan.{suffix}")
+    assert read(saved).plan.network == network
