@@ -158,7 +158,7 @@ class _Reader:
             for name in dict.fromkeys(names)
             if name != "friction"
         }
-        columns["friction"] = self._frictions(head + relays)
+        columns["friction"] = self._frictions(head + relays).tolist()
         *columns["position"], end = self._points(
             self.starts, head + relays + self.rows["receiver"]
         ).tolist()
@@ -200,13 +200,13 @@ class _Reader:
         units = "SI" if self.converter.saw_unit else None
         return network | {"transmitter": first, "relays": rest, "units": units}
 
-    def _frictions(self, rows: list[int]) -> list[float]:
+    def _frictions(self, rows: list[int]) -> Floats:
         """Each node's friction. Its cell may be blank only beside a movement."""
-        laws = self._texts("movement") if "movement" in self.body.columns else None
-        needed = [row for row in rows if not (laws and laws[row])]
-        stated = self._numbers("friction", FRICTION, rows, blank=True)
-        self._numbers("friction", FRICTION, needed)
-        return [0.0 if math.isnan(value) else value for value in stated.tolist()]
+        values = self._numbers("friction", FRICTION, rows, blank=True)
+        if "movement" in self.body.columns:
+            has_law = np.array([bool(text) for text in self._texts("movement")])[rows]
+            values = np.where(has_law & np.isnan(values), 0.0, values)
+        return self.body.only(rows).filled("friction", values, "Fill it in.")
 
     def _of_the_source(self) -> dict[str, Any]:
         """The keys that format 4 added: the climb, and how the network was stated."""
