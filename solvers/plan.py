@@ -48,9 +48,10 @@ from relaylife.formulations.tabular import Columns, Tabular, abridged, html_tabl
 from relaylife.formulations.values import in_full, number, whole
 from relaylife.solvers.options import MAX_GRID, Variant
 
-PLAN_VERSION = 5
+PLAN_VERSION = 6
 """The newest format. Version 2 adds `extended` and the network's voltage, 3 routes and maps, 4
-the climb and how the network was stated, and 5 laws, sites, terrain and its survey."""
+the climb and how the network was stated, 5 laws, sites, terrain and its survey, and 6
+`tolerance`, `operator` and `shadowing`."""
 
 
 class Status(enum.StrEnum):

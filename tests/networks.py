@@ -128,7 +128,7 @@ BAD_DOCUMENTS = {
     "misspelt": (_spoilt("friction", frcition=1), ["frcition", "Did you mean 'friction'"]),
     "misspelt in a relay": (_spoilt_relay(batery=1), ["relays[1]", "Did you mean 'battery'"]),
     "relays not a list": (_spoilt(relays=3), ["relays", "list"]),
-    "newer version": (_spoilt(version=5, novelty=1), ["version 5", "Upgrade"]),
+    "newer version": (_spoilt(version=6, novelty=1), ["version 6", "Upgrade"]),
 }
 """Parsed files with one fault each, and words that the error must hold."""
 

@@ -39,7 +39,7 @@ def test_networks(name):
 def test_plans_keep_every_field(name):
     stored = json.loads((STORED / name).read_text())
     plan = Plan.from_dict(stored)
-    newest = {"version": 5, "network": stored["network"] | {"version": 4}}
+    newest = {"version": 6, "network": stored["network"] | {"version": 5}}
     assert (stored | newest).items() <= plan.to_dict().items()
     assert solve(plan.network).lifetime == pytest.approx(plan.lifetime)
 

@@ -94,7 +94,7 @@ def keys_used(network: Any) -> Iterator[str]:
         for key in dict.fromkeys((*PLACE_KEYS, *LIST_KEYS, *network.space.keys))
         if stored[key] not in (None, ())
     )
-    yield from (key for key in TABULATED_KEYS if stored[key])
+    yield from (key for key in (*TABULATED_KEYS, "operator") if stored[key])
     yield from _laws_used(network)
 
 
@@ -110,7 +110,7 @@ def unknown_fields(network: Any, known: Collection[str] = PLAIN_KEYS) -> list[st
 
 def node_keys_used(network: Any) -> list[str]:
     """The keys beyond the plain model's that need a column in a table of the nodes."""
-    keys = unknown_fields(network, (*LIST_KEYS, *TABULATED_KEYS, *network.space.keys))
+    keys = unknown_fields(network, (*LIST_KEYS, *TABULATED_KEYS, "operator", *network.space.keys))
     of_terrain = TERRAIN_NODE_KEYS if network.terrain else ()
     return keys + [key for key in of_terrain if getattr(network, key) is not None]
 

@@ -23,6 +23,7 @@ _TERMS = record_type(
     "deadline",
     "longest_move",  # What its speed allows within the deadline.
     *("low", "high"),  # Its limits on a line.
+    "tolerance",  # 0 for a fixed node.
     "returns",  # 1 if it must keep the energy to get home, else 0.
     *LAW_KEYS,  # Where each begins in the program of the laws, or 0.
 )
@@ -50,6 +51,7 @@ def equipment_of(columns: Mapping[str, Any], starts: Floats, power_steps: Entrie
     nodes["margin"], nodes["harvest"] = PER_DECIBEL * columns["margin"], columns["harvest"]
     nodes["idling_per_length"] = columns["idle_power"] / speed
     nodes["deadline"] = columns["deadline"]
+    nodes["tolerance"] = np.where(columns["friction"] < math.inf, columns["tolerance"], 0.0)
     nodes["longest_move"] = np.where(speed < math.inf, speed, 1.0) * columns["deadline"]
     nodes["low"], nodes["high"] = np.array(
         [pair or (0.0, math.inf) for pair in columns["limits"]]

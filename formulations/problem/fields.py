@@ -72,6 +72,13 @@ NODE_FIELDS = (
         at_transmitter=math.inf,
     ),
     Field("waiting_power", "W", "Drawn while it waits for the others to arrive.", default=0.0),
+    Field(
+        "tolerance",
+        "m",
+        "How far from its target a relay may stop, as '3 m'.",
+        default=0.0,
+        at_transmitter=0.0,
+    ),
 )
 """The fields that a network gives all its nodes, and that a node may override."""
 
@@ -92,5 +99,7 @@ OFF_LINE_KEYS = ("margin", "speed", "deadline", "home")
 SMOOTH_KEYS = (*OFF_LINE_KEYS, "harvest", "limits")
 """The keys of a route that a Pyomo model takes."""
 ROUTE_KEYS = (*SMOOTH_KEYS, "sections", "obstacles", "power_steps")
+DRIVING_KEYS = ("tolerance", "operator")
+"""How relays are driven to their targets, on a line or a route."""
 LAW_KEYS = ("power", "movement")
 """The laws of the user's own: what a hop draws, and what a move costs."""

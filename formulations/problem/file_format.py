@@ -14,17 +14,17 @@ from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS, STE
 from relaylife.formulations.problem.terrain_keys import END_KEYS, TERRAIN_NODE_KEYS
 from relaylife.formulations.values import is_list, number
 
-NETWORK_VERSION = 4
+NETWORK_VERSION = 5
 """The newest format. Version 2 adds the keys of a route, a reserve per node, and `earth`. Version
-3 adds `climb`, `radio_follows_route`, `waiting_power` and `stated`, and 4 laws,
-sites and terrain."""
+3 adds `climb`, `radio_follows_route`, `waiting_power` and `stated`, 4 laws, sites and terrain, and
+5 `tolerance`, `operator` and `shadowing`."""
 
 _SCALARS = {
     "alpha": None,
     "amplifier": 1.0,
     "two_way": False,
     "radio_follows_route": False,
-    **dict.fromkeys(("units", "voltage", "earth", "stated")),
+    **dict.fromkeys(("units", "voltage", "earth", "stated", "operator", "shadowing")),
     **dict.fromkeys(("sites", "links", "max_hops", "terrain")),
 }
 """The optional keys that `Network` takes unchanged, with their defaults."""

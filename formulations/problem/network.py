@@ -33,6 +33,7 @@ from relaylife.formulations.problem.equipment import equipment_of
 from relaylife.formulations.problem.fields import (
     BASIC_FIELDS,
     BATTERY,
+    DRIVING_KEYS,
     LAW_KEYS,
     MAX_RELAYS,
     NODE_FIELDS,
@@ -41,11 +42,14 @@ from relaylife.formulations.problem.fields import (
     ROUTE_KEYS,
 )
 from relaylife.formulations.problem.route_keys import (
+    CREW_KEYS,
     LIST_KEYS,
     STEPS_AND_AMPLIFIER,
+    checked_crew_keys,
     checked_homes,
     checked_limits,
     checked_lists,
+    require_drivable,
     require_fixed_may_stand,
     require_on_line,
     require_speeds,
@@ -87,6 +91,10 @@ class Network(Tabular):
         speed, deadline: With a speed a relay idles on its way, which may take at most the deadline.
         waiting_power, transmitter_waiting_power: What a node draws from the first departure to
             the last arrival, while it is not travelling itself.
+        tolerance: How far from its target a relay may stop. The lifetime is the worst case.
+        operator: "transmitter" or "receiver", if the relays are driven over the link from there.
+        shadowing: The standard deviation, in dB, of a hop's loss. It changes no plan, but gives
+            the chance that one holds.
         home: "start" or a position, to which a relay must be able to return.
         limits: For each relay (low, high), between which it must stand, or None.
         sections: Stretches `{"from", "to"}`, each with any of "standing" (false forbids it),
@@ -116,8 +124,8 @@ class Network(Tabular):
         flies, airborne: On terrain, whether a relay flies, and whether it is in the air already.
 
     `friction`, the laws, `idle_power`, `max_range`, the reserves, `margin`, `harvest`, `speed`,
-    `deadline` and `home` take one value for all, or one per relay. They read back as one when all
-    relays share it. A single value covers the transmitter too, unless it is given its own.
+    `deadline`, `tolerance` and `home` take one value for all, or one per relay. They read back as
+    one when all relays share it. A single value covers the transmitter too, unless it has its own.
 
     Example:
         >>> Network(
@@ -157,6 +165,9 @@ class Network(Tabular):
     deadline: float | Floats
     waiting_power: float | Floats
     transmitter_waiting_power: float
+    tolerance: float | Floats
+    operator: str | None
+    shadowing: float | None
     home: str | float | tuple[Any, ...] | None
     limits: tuple[tuple[float, float] | None, ...] | None
     sections: Entries
@@ -225,6 +236,9 @@ class Network(Tabular):
         deadline: ArrayLike | None = None,
         waiting_power: ArrayLike = 0.0,
         transmitter_waiting_power: float | None = None,
+        tolerance: ArrayLike = 0.0,
+        operator: str | None = None,
+        shadowing: float | None = None,
         home: str | float | Sequence[Any] | None = None,
         limits: Sequence[Any] | None = None,
         sections: Sequence[Mapping[str, Any]] | None = None,
@@ -302,6 +316,7 @@ class Network(Tabular):
                 if first is None:
                     first = field.default if is_list(value) else value
                 stored[f"transmitter_{name}"] = field.checked(first, f"transmitter.{name}")
+        stored.update(checked_crew_keys(given))
         stored["limits"] = checked_limits(given["limits"], count, label_of("limits"))
         lists = {**given, "sections": without_slopes(given["sections"])}
         stored.update(checked_lists(lists, self.distance), stated=checked_stated(given["stated"]))
@@ -365,7 +380,8 @@ class Network(Tabular):
         relays = {name: column[1:] for name, column in columns.items()}
         if self.terrain:
             terrain_keys.require_complete(self, given, relays, label_of)
-        require_speeds(relays, label_of("speed"))
+        require_drivable(self._keys_used, self.dimension)
+        require_speeds(relays, self.operator, label_of("speed"))
         if self.dimension > 1:
             require_on_line(self._keys_used)
         require_fixed_may_stand(relays, self.positions, self.space, label_of("position"))
@@ -388,7 +404,7 @@ class Network(Tabular):
         """The transmitter and these relays, in this order."""
         if "chain" in vars(self) and order is self.order:
             return self.chain
-        equipped = not set(self._keys_used).isdisjoint((*ROUTE_KEYS, *TABULATED_KEYS, *LAW_KEYS))
+        equipped = not _NEED_EQUIPMENT.isdisjoint(self._keys_used)
         columns = node_columns(self, order, None if self._keys_used else PLAIN_KEYS)
         columns["battery"] = usable_batteries(columns)
         known: dict[str, Any] = {k: frozen(v) for k, v in columns.items() if k in Chain._fields}
@@ -498,7 +514,7 @@ class Network(Tabular):
             return NotImplemented
         same_lists = self.space.name == other.space.name and all(
             getattr(self, key) == getattr(other, key)
-            for key in (*LIST_KEYS, *self.space.keys, *SITE_KEYS, "earth", "climb")
+            for key in (*LIST_KEYS, *self.space.keys, *SITE_KEYS, *CREW_KEYS, "earth", "climb")
         )
         grounds = [each.terrain and each.terrain.facts() for each in (self, other)]
         heights = [terrain_keys.of_end(each, "receiver_height") for each in (self, other)]
@@ -555,9 +571,11 @@ _IF_SET = (
     "climb",
     "radio_follows_route",
     "stated",
+    *CREW_KEYS,
     *TABULATED_KEYS,
     *terrain_keys.END_KEYS,
 )
+_NEED_EQUIPMENT = frozenset((*ROUTE_KEYS, *DRIVING_KEYS, *TABULATED_KEYS, *LAW_KEYS))
 _STATED_ON_TERRAIN = ("margin", *RESERVE_FIELDS)
 """Elsewhere they are 0 by default."""
 _DEFAULT_ARGUMENTS = {key: p.default for key, p in inspect.signature(Network).parameters.items()}

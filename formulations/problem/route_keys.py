@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relaylife.formulations.arrays import Floats, Label, ReadOnlyDict, point_in_full
-from relaylife.formulations.errors import InputError, shown, table
+from relaylife.formulations.errors import InputError, choice, shown, table
 from relaylife.formulations.physics.jit import without_compiling
 from relaylife.formulations.problem.fields import OFF_LINE_KEYS, ROUTE_KEYS
 from relaylife.formulations.spaces.contract import Space
@@ -50,6 +50,38 @@ LIST_KEYS = {
 }
 PLACE_KEYS = ("home", "limits")
 """A relay's keys that are no plain number."""
+CREW_KEYS = ("operator", "shadowing")
+"""Keys of the whole network that are None unless they are given."""
+OPERATORS = ("transmitter", "receiver")
+_NOT_WITH = {
+    "tolerance": ("terrain", "sites", "max_hops", "two_way", "power", "movement"),
+    "operator": ("terrain", "sites", "max_hops", "two_way"),
+}
+
+
+def checked_crew_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The `CREW_KEYS`. A shadowing of 0 is none."""
+    operator, shadowing = given["operator"], given["shadowing"]
+    if shadowing is not None:
+        shadowing = amount(decibels(shadowing, "shadowing"), "shadowing") or None
+    return {
+        "operator": None if operator is None else choice(operator, OPERATORS, "operator"),
+        "shadowing": shadowing,
+    }
+
+
+def require_drivable(used: Collection[str], dimension: int) -> None:
+    """Refuse a tolerance or an operator beside a key with which it could not be honoured."""
+    for key in (key for key in _NOT_WITH if key in used):
+        if others := [other for other in _NOT_WITH[key] if other in used]:
+            raise InputError(f"{key} cannot go with {others[0]}. Leave one of them out.")
+        if dimension > 1:
+            raise InputError(f"{key} can only be given on a line or a route. Leave it out.")
+    if "operator" in used and "waiting_power" in used:
+        raise InputError(
+            "operator cannot go with waiting_power, since every node then waits with its radio on. "
+            "Set waiting_power to 0."
+        )
 
 
 def checked_lists(given: Mapping[str, Any], distance: float) -> dict[str, Entries]:
@@ -192,12 +224,13 @@ def require_on_line(used: Collection[str]) -> None:
         )
 
 
-def require_speeds(relays: Mapping[str, Any], label: Label) -> None:
-    """A deadline means nothing to a relay that arrives at once. `relays` has a column per field."""
-    lacking = (relays["deadline"] < math.inf) & (relays["speed"] == math.inf)
+def require_speeds(relays: Mapping[str, Any], operator: str | None, label: Label) -> None:
+    """A deadline or an operator needs the time of a move. `relays` has a column per field."""
+    lacking = ((relays["deadline"] < math.inf) | bool(operator)) & (relays["speed"] == math.inf)
     if (lacking := lacking & (relays["friction"] < math.inf)).any():
         whose = f" for {label(int(lacking.argmax()))}" if (relays["speed"] < math.inf).any() else ""
-        raise InputError(f"A deadline needs a speed. Give one{whose}, like '0.4 m/s'.")
+        key = "operator" if operator else "A deadline"
+        raise InputError(f"{key} needs a speed. Give one{whose}, like '0.4 m/s'.")
 
 
 def require_fixed_may_stand(

@@ -28,7 +28,7 @@ _SINGLE_QUANTITIES = {
     **{key: units.TERRAIN_KINDS[key.partition("_")[2]] for key in END_KEYS},
     **dict.fromkeys(("alpha", "max_hops"), units.NUMBER),
     **dict.fromkeys(("distance", "length"), LENGTH),
-    "loss": units.LOSS,
+    **dict.fromkeys(("loss", "shadowing"), units.LOSS),
 }
 """The keys of a network, a node or a link that hold one quantity."""
 _PARTS_OF_ENTRIES = {"sites": ("position",), "links": ("length", "loss")}

@@ -84,7 +84,8 @@ def load(path: "FilePath | DataFrame", **overrides: Any) -> Network:
             `friction`, `amplifier`, `radio`, `idle_power`, `max_range`, `voltage`, `reserve`,
             `battery`, `transmitter_battery`, `transmitter_idle_power`, `transmitter_max_range`,
             `transmitter_position`, `receiver_position`, `columns`, `sheet`, `sort`; the keys
-            of a route, such as `margin`, `speed` and `obstacles`; `extra_loss`; and for a map
+            of a route, such as `margin`, `speed` and `obstacles`; `extra_loss`; `tolerance`,
+            `operator` and `shadowing`; for a map
             `route`, `line`, `climb` and `radio_follows_route`; the laws `power`,
             `transmitter_power` and `movement`; `sites`, `site_columns`, `links`, `max_hops` and
             `two_way`; and `terrain` with its keys, such as `area`, `closed`, `frequency`, `height`

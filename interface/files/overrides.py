@@ -26,6 +26,8 @@ OVERRIDES = {
     **{field.name: field.meaning for field in NODE_FIELDS},
     "home": "Where relays must be able to return: start, or a position.",
     "limits": "Where relays may stand, as '100 m to 2 km'.",
+    "operator": "transmitter or receiver: the end from which the relays are driven, over the link.",
+    "shadowing": "The standard deviation of a hop's loss, as '6 dB', which fit gives.",
     **{name: f"A list in TOML, as '{key.example}'." for name, key in LIST_KEYS.items()},
     "extra_loss": "Added to every node's margin, as '3 dB'.",
     "radio": "The cost of sending, as '100 mW at 50 m'.",

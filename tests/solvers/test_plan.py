@@ -52,7 +52,7 @@ def test_a_plan_cannot_be_changed():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 6}, "Upgrade"),
+        ({"version": 7}, "Upgrade"),
         ({"status": "great"}, "status"),
         ({"lifetime": "long"}, "lifetime"),
         ({"positions": [0.5]}, "one per relay"),

@@ -45,7 +45,7 @@ def certify(plan: Plan) -> dict[str, Any]:
     """
     _require_certifiable(plan)
     network = plan.network.replace(
-        voltage=None, stated=None, climb=0, radio_follows_route=False
+        voltage=None, stated=None, climb=0, radio_follows_route=False, shadowing=None
     ).to_dict()
     network["version"] = 1  # The checker reads only that format, which has all that is left.
     with precisely():

@@ -11,7 +11,7 @@ from relaylife.formulations.errors import InputError, require_version, shown, ta
 from relaylife.verification.certificates.numbers import HALF, ZERO, Exact, exact, power
 
 CERTIFICATE_VERSION = 1
-_NETWORK_VERSION = 4
+_NETWORK_VERSION = 5
 """Formats up to this one give the keys below the same meaning. Any other key is refused."""
 NODE_KEYS = ("friction", "idle_power", "max_range")
 NETWORK_KEYS = ("distance", "receiver", "amplifier", "reserve", "reserve_share", "units", "version")

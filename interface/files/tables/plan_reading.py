@@ -13,6 +13,7 @@ from relaylife.files.tables.headers import Column, Layout
 from relaylife.files.tables.headings import AXES, heading
 from relaylife.files.tables.plans import (
     ALWAYS_SAVED,
+    IF_SET,
     OF_NETWORK,
     OF_PLAN,
     OF_THE_SOURCE,
@@ -71,7 +72,7 @@ _TEXTS = (
     *OF_THE_SOURCE,
     *TERRAIN_SWITCHES,
     *LAW_KEYS,
-    *("two_way", "link_from", "link_to", "data"),
+    *("two_way", "operator", "link_from", "link_to", "data"),
 )
 
 
@@ -134,7 +135,7 @@ class _Reader:
             if redeploy:
                 saved["schedule"] = self._schedule(saved["positions"])
         saved["network"] = self._network() | (self._of_the_source() if version > 3 else {})
-        saved["network"] |= self._sites()
+        saved["network"] |= self._optional_keys()
         if "data" in self.body.columns or self.rows["terrain"]:
             saved["network"] = with_absolute_paths(self._on_terrain(saved["network"]), path)
             saved["survey"] = self._data("survey") if self.rows["survey"] else None
@@ -177,7 +178,7 @@ class _Reader:
         first = {
             key: value
             for key, value in first.items()
-            if key not in ("speed", "deadline", "movement")
+            if key not in ("speed", "deadline", "tolerance", "movement")
         }
         network: dict[str, Any] = {
             name: self._single(name, kind, blank=name == "alpha" and "power" in columns)
@@ -236,12 +237,14 @@ class _Reader:
             "stated": stated,
         }
 
-    def _sites(self) -> dict[str, Any]:
-        """The `SITE_KEYS` that the table has."""
+    def _optional_keys(self) -> dict[str, Any]:
+        """The sites, the links and those of `IF_SET` that the table has."""
         columns, rows, ids = self.body.columns, self.rows["site"], self._texts("id")
         keys: dict[str, Any] = {"two_way": "two_way" in columns and self._yes("two_way")}
-        if "max_hops" in columns:
-            keys["max_hops"] = self._single("max_hops", NUMBER, blank=True)
+        for name in columns.keys() & ("max_hops", "shadowing"):
+            keys[name] = self._single(name, IF_SET[name], blank=True)
+        if "operator" in columns:
+            keys["operator"] = self._texts("operator")[self.rows["transmitter"][0]] or None
         if rows:
             points = zip(rows, self._points(self.starts, rows).tolist(), strict=True)
             keys["sites"] = [{"id": ids[row] or None, "position": point} for row, point in points]

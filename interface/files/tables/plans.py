@@ -53,7 +53,8 @@ YES_OR_NO = ("swap", "optional_relays", "redeploy")
 OF_THE_SOURCE = ("radio_follows_route", "stated", "own")
 OF_PLAN = {"lifetime": TIME, "upper_bound": TIME, "grid": NUMBER, "seconds": NUMBER}
 OF_NETWORK = {"alpha": NUMBER, "amplifier": NUMBER, "reserve": ENERGY, "reserve_share": NUMBER}
-OF_SITES = ("max_hops", "two_way")
+IF_SET = {"max_hops": NUMBER, "two_way": NUMBER, "operator": NUMBER, "shadowing": LOSS}
+"""The keys of the whole network that have a column only if it sets them."""
 OF_A_LINK = {"link_from": NUMBER, "link_to": NUMBER, "link_length": LENGTH, "link_loss": LOSS}
 TERRAIN_SWITCHES = tuple(key for key in TERRAIN_NODE_KEYS if key not in TERRAIN_KINDS)
 _KIND_OF_COLUMN = {
@@ -81,7 +82,7 @@ def plan_rows(plan: Plan, path: FilePath) -> list[list[Cell]]:
     require_known(
         network,
         "A table",
-        (*node_keys_used(network), *LIST_KEYS, *TABULATED_KEYS),
+        (*node_keys_used(network), *LIST_KEYS, *TABULATED_KEYS, "operator"),
         "Save the plan as JSON.",
     )
     columns = plan._columns() | node_degrees(plan)
@@ -97,7 +98,7 @@ def plan_rows(plan: Plan, path: FilePath) -> list[list[Cell]]:
     for name in END_KEYS:  # An end's cell is blank if it has the value that the relays share.
         end, _, key = name.partition("_")
         rows[0 if end == "transmitter" else -1][key] = getattr(network, name)
-    of_network = (*OF_NETWORK, "voltage", "climb", "radio_follows_route", *OF_SITES)
+    of_network = (*OF_NETWORK, "voltage", "climb", "radio_follows_route", *IF_SET)
     rows[0] |= {
         **{name: getattr(plan, name) for name in (*OF_PLAN, *TEXT_COLUMNS, "extended")},
         **{key: getattr(network, key) for key in of_network if key not in node_keys_used(network)},
@@ -141,7 +142,7 @@ def _column_kinds(plan: Plan, of_nodes: Columns) -> dict[str, Kind]:
         **dict.fromkeys(OF_THE_SOURCE, NUMBER),
         **({"stated_charge": NUMBER} if "charge" in (network.stated or ()) else {}),
         **{part: kind for name in lists for part, kind in entry_kinds(name).items()},
-        **{name: NUMBER for name in OF_SITES if getattr(network, name)},
+        **{name: kind for name, kind in IF_SET.items() if getattr(network, name)},
         **(OF_A_LINK if network.links else {}),
         **({"data": NUMBER} if network.terrain else {}),
     }

@@ -36,7 +36,7 @@ BAD_FILES = {
     "NaN in TOML": ("n.toml", TOML.replace("alpha = 2", "alpha = nan"), ["alpha", "NaN"]),
     "date": ("n.toml", TOML.replace("alpha = 2", "alpha = 2020-01-01"), ["alpha", "number"]),
     "long number": ("n.json", JSON.replace("0.1", "9" * 5000), ["JSON"]),
-    "newer plan": ("n.json", json.dumps({"version": 6, "network": {}}), ["version 5", "Upgrade"]),
+    "newer plan": ("n.json", json.dumps({"version": 7, "network": {}}), ["version 6", "Upgrade"]),
 }
 
 

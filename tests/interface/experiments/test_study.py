@@ -131,7 +131,7 @@ def test_swept_quantities_take_units_and_need_them_beside_others(cli, undrawn):
     assert means(cli, sweep, "b") == expected
     from_python = relaylife.study({"network": "radio.toml", "battery": [14400, 32400]}, "c")
     assert [row["mean"] for row in from_python.summary] == expected
-    assert json.loads(Path("c/study.json").read_text())["spec"]["network"]["version"] == 4
+    assert json.loads(Path("c/study.json").read_text())["spec"]["network"]["version"] == 5
 
 
 def test_a_saved_plan_is_swept_only_where_it_holds_the_facts(tmp_path, undrawn):
