@@ -77,7 +77,7 @@ def test_an_edited_target_is_scored_afresh(cli):
         (",0.2,0.55,", ",0.2,,", "row 4, column 'target': the cell is blank"),
         (",0.2,0.55,", ",0.2,7,", "row 4, column 'target' is 7, off the line"),
         ("R2,2,", "R2,1,", "two relays have this place"),
-        ("no,no,no,5", "no,no,no,6", "Upgrade"),
+        ("no,no,no,6", "no,no,no,7", "Upgrade"),
         ("receiver", "relay", "one row for the receiver"),
     ],
 )
