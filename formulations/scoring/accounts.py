@@ -13,18 +13,18 @@ from relaylife.formulations.physics.diffraction import clearance
 from relaylife.formulations.physics.formulas import spare_power
 from relaylife.formulations.physics.tolerances import NOTICEABLE, SAME_TIME
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay, travel_of
+from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
 from relaylife.formulations.scoring.hops import (
     draws,
     hop_lengths,
     hop_terms,
     move_costs,
     spells,
-    timetable,
     ways_home,
 )
 from relaylife.formulations.scoring.survey import antennas, on_ground
 from relaylife.formulations.scoring.tabulated import hop_table, site_numbers
+from relaylife.formulations.scoring.timetable import timetable
 from relaylife.formulations.tabular import Columns
 from relaylife.formulations.values import number, whole
 
@@ -145,13 +145,11 @@ def route_columns(network: Network, run: Replay) -> dict[str, Floats]:
     """For the nodes in use, those of `ROUTE_OUTCOMES` that apply to any."""
     if run.chain.equipment is None:
         return {}
-    points, ends = run.points[0], np.minimum(run.deaths, run.deaths[0])
-    found = _survey_columns(network, run)
+    points, found = run.points[0], _survey_columns(network, run)
     found["spare"], found["power_step"] = hop_terms(run.chain, points)
     if network.alpha is None:  # With laws of the user's own, only alpha turns lengths into dB.
         del found["spare"]
-    times = timetable(run.chain, points, travel_of(network, run), ends)
-    found["departs"], found["arrives"], found["turns_back"] = times
+    found["departs"], found["arrives"], found["turns_back"], _ = timetable(network, run)
     if network.links:
         found["link_length"] = hop_table(network, points).diagonal(1)
     return {name: found[name] for name in ROUTE_OUTCOMES if np.isfinite(found.get(name, [])).any()}

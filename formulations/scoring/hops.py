@@ -8,7 +8,7 @@ import numpy as np
 from relaylife.formulations.arrays import Floats, Indices, Mask
 from relaylife.formulations.physics.formulas import PER_DECIBEL
 from relaylife.formulations.physics.jit import compiled_as_needed, loop_kernel
-from relaylife.formulations.physics.tolerances import SAME_TIME, SLACK
+from relaylife.formulations.physics.tolerances import SLACK
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.network import Network
@@ -114,19 +114,6 @@ def away_from_home(chain: Chain, points: Floats) -> Mask:
     homes = chain.start[:-1] if chain.equipment is None else chain.equipment.homes
     apart = chain.space.ways(points[:-1], homes)[0] > 0
     return np.asarray((chain.term("returns") > 0) & (apart | (not chain.space.holds_homes)))
-
-
-def timetable(
-    chain: Chain, points: Floats, travel: Floats, deaths: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """When each relay departs, arrives and turns back, counted from the first departure.
-
-    All arrive together, and the link begins then. NaN is for what does not apply.
-    """
-    last, turns = travel.max(), away_from_home(chain, points) & (deaths < math.inf)
-    arrival = np.where(travel > 0, last, math.nan)
-    departure = np.where(arrival - travel < SAME_TIME * last, 0.0, arrival - travel)
-    return departure, arrival, np.where(turns, last + deaths, math.nan)
 
 
 def spells(alive: Floats) -> tuple[Indices, Indices, Floats]:
