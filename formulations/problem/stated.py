@@ -5,7 +5,8 @@ that it would have had on the file. It has these keys, each if it applies:
 
 - "radio": `{"at", "alpha"}`. The radio's figures were given for the distance `at`, and the
   amplifier or the steps' ranges were worked out from them with this alpha. A data sheet adds its
-  path "loss" at that distance, and its "frequency" if it has one.
+  path "loss" at that distance, the "outputs" of the power steps in dBm, and its "frequency" if it
+  has one.
 - "own": for a key, the ids of the relays that have their own value, and null for the transmitter.
   The other nodes have the shared value. An end's own key, such as "receiver_height", has [null].
 - "charge": by id, and "" for the transmitter, the state of charge of each node whose battery was
@@ -49,10 +50,14 @@ def checked_stated(given: Any) -> Mapping[str, Any] | None:
     )
     stated: dict[str, Any] = {}
     if radio := parts.get("radio"):
-        table(radio, "stated.radio", ("at", "alpha"), ("loss", "frequency"))
-        of_sheet = {
+        table(radio, "stated.radio", ("at", "alpha"), ("loss", "frequency", "outputs"))
+        of_sheet: dict[str, Any] = {
             k: number(radio[k], "stated.radio") for k in ("loss", "frequency") if k in radio
         }
+        if "outputs" in radio:
+            if not is_list(outputs := radio["outputs"]):
+                raise InputError(f"stated.radio.outputs must list dBm, not {shown(outputs)}.")
+            of_sheet["outputs"] = tuple(number(dbm, "stated.radio.outputs") for dbm in outputs)
         at = amount(radio["at"], "stated.radio.at", zero=False)
         stated["radio"] = ReadOnlyDict(at=at, alpha=checked_alpha(radio["alpha"]), **of_sheet)
     if own := parts.get("own"):

@@ -31,7 +31,7 @@ _LOWEST_FREQUENCY = 1e4
 
 def read_radio(
     converter: Converter, given: Any, field: str, alpha: Any, voltage: float | None
-) -> tuple[dict[str, Any], dict[str, float]]:
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """A network's `amplifier` or `power_steps`, and what `stated` records of the radio."""
     if isinstance(given, Mapping):
         steps, record = _power_steps(converter, given, alpha, voltage)
@@ -73,8 +73,8 @@ def _at_a_distance(converter: Converter, given: Any, field: str, form: str) -> t
 
 def _power_steps(
     converter: Converter, given: Mapping[str, Any], alpha: Any, voltage: float | None
-) -> tuple[list[dict[str, float]], dict[str, float]]:
-    """A data sheet's steps, by the link budget, and the record of its path loss.
+) -> tuple[list[dict[str, float]], dict[str, Any]]:
+    """A data sheet's steps, by the link budget, and the record of its path loss and outputs.
 
     A step has its mean draw, and the range at which its signal falls to the sensitivity.
     """
@@ -90,6 +90,7 @@ def _power_steps(
     if not (is_list(sheet["steps"]) and len(sheet["steps"])):
         raise InputError('radio.steps must be a list, like [{output = "14 dBm", draw = "45 mA"}].')
     steps: list[dict[str, float]] = []
+    outputs = []
     for index, entry in enumerate(sheet["steps"]):
         field = f"radio.steps[{index}]"
         step = table(entry, field, ("output", "draw"))
@@ -114,7 +115,8 @@ def _power_steps(
                 "up: each has more output than the last, and draws no less."
             )
         steps.append({"range": reach, "power": duty * draw})
-    return steps, record
+        outputs.append(output)
+    return steps, record | {"outputs": outputs}
 
 
 def _length_of_loss(loss: float, record: Mapping[str, float]) -> float:

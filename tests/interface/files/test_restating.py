@@ -295,3 +295,16 @@ def test_the_record_survives_a_spreadsheet_or_names_its_cell(cli):
     assert with_cell(None) is None
     Path("n.json").write_text(json.dumps(network.to_dict()).replace('"at": 1.0', '"at": "1.0"'))
     assert load("n.json").stated == network.stated
+
+
+@pytest.mark.parametrize("saved", ["plan.json", "plan.csv", "plan.xlsx"])
+def test_the_outputs_of_a_data_sheet_stay_with_its_steps(saved, tmp_path):
+    nodes = {"transmitter": {"battery": "9 Wh"}, "relays": [{"position": 90, "battery": "9 Wh"}]}
+    shared = {"distance": "300 m", "alpha": 2, "friction": "1 J/m", "radio": SHEET}
+    (source := tmp_path / "n.json").write_text(json.dumps(nodes | shared))
+    save_plan(solve(load(source)), tmp_path / saved)
+    assert load(tmp_path / saved).stated["radio"]["outputs"] == (0, 14)
+    assert load(tmp_path / saved, alpha=3).stated["radio"]["outputs"] == (0, 14)
+    others = [{"range": 500, "power": 1}]
+    assert "radio" not in load(tmp_path / saved, power_steps=others).stated
+    assert "radio" not in load(source).replace(power_steps=others).stated
