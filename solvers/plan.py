@@ -30,6 +30,7 @@ from relaylife.formulations.problem.placements import (
     checked_positions,
     checked_schedule,
 )
+from relaylife.formulations.problem.separation import crowded_pairs
 from relaylife.formulations.scoring.accounts import (
     ROUTE_OUTCOMES,
     USES,
@@ -51,7 +52,9 @@ from relaylife.solvers.options import MAX_GRID, Variant
 PLAN_VERSION = 6
 """The newest format. Version 2 adds `extended` and the network's voltage, 3 routes and maps, 4
 the climb and how the network was stated, 5 laws, sites, terrain and its survey, and 6
-`tolerance`, `operator` and `shadowing`."""
+`tolerance`, `operator`, `shadowing` and `separation`."""
+_SEPARATED_SINCE = 6
+"""A plan of an earlier format whose flying relays hold too near each other has no separation."""
 
 
 class Status(enum.StrEnum):
@@ -194,6 +197,12 @@ class Plan(PlanLike, Tabular):
             vectors = Euclidean(network.dimension).checked(
                 vectors, "details.multipliers[{}]".format
             )
+        positions = optional("positions", lambda v: checked_positions(network, v, "positions"))
+        order = optional("order", lambda value: checked_order(network, value))
+        is_earlier = float(saved.get("version", 1)) < _SEPARATED_SINCE
+        if is_earlier and positions is not None and "separation" not in saved["network"]:
+            crowded = crowded_pairs(network, positions, network.order if order is None else order)
+            network = network.replace(separation=0) if len(crowded) else network
         return cls(
             network=network,
             objective=choice(saved["objective"], OBJECTIVES, "objective"),
@@ -202,8 +211,8 @@ class Plan(PlanLike, Tabular):
             lifetime=number(saved["lifetime"], "lifetime"),
             upper_bound=number(saved["upper_bound"], "upper_bound"),
             reason=typed("reason", str, None),
-            positions=optional("positions", lambda v: checked_positions(network, v, "positions")),
-            order=optional("order", lambda value: checked_order(network, value)),
+            positions=positions,
+            order=order,
             schedule=steps and [{"time": time, "positions": stop} for time, stop in steps],
             grid=optional("grid", lambda value: whole(value, "grid", 1, MAX_GRID)),
             swap=typed("swap", bool, False),

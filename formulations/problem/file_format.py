@@ -17,7 +17,7 @@ from relaylife.formulations.values import is_list, number
 NETWORK_VERSION = 5
 """The newest format. Version 2 adds the keys of a route, a reserve per node, and `earth`. Version
 3 adds `climb`, `radio_follows_route`, `waiting_power` and `stated`, 4 laws, sites and terrain, and
-5 `tolerance`, `operator` and `shadowing`."""
+5 `tolerance`, `operator`, `shadowing` and `separation`."""
 
 _SCALARS = {
     "alpha": None,
@@ -25,7 +25,7 @@ _SCALARS = {
     "two_way": False,
     "radio_follows_route": False,
     **dict.fromkeys(("units", "voltage", "earth", "stated", "operator", "shadowing")),
-    **dict.fromkeys(("sites", "links", "max_hops", "terrain")),
+    **dict.fromkeys(("sites", "links", "max_hops", "terrain", "separation")),
 }
 """The optional keys that `Network` takes unchanged, with their defaults."""
 _FIELD_KEYS = tuple(field.name for field in NODE_FIELDS)

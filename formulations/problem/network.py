@@ -54,6 +54,7 @@ from relaylife.formulations.problem.route_keys import (
     require_on_line,
     require_speeds,
 )
+from relaylife.formulations.problem.separation import USUAL_SEPARATION, checked_separation
 from relaylife.formulations.problem.site_keys import SITE_KEYS, Links, Sites, checked_site_keys
 from relaylife.formulations.problem.slopes import slopes, without_slopes
 from relaylife.formulations.problem.stated import checked_stated, radio_for, without
@@ -122,6 +123,8 @@ class Network(Tabular):
         max_slope, climb_speed, descent_speed: On terrain, the steepest step, as rise over run,
             and how fast a relay can rise and fall.
         flies, airborne: On terrain, whether a relay flies, and whether it is in the air already.
+        separation: How far apart on the map flying relays must hold: 20 m by default, and 0 for no
+            limit. It reads back as None if no relay flies.
 
     `friction`, the laws, `idle_power`, `max_range`, the reserves, `margin`, `harvest`, `speed`,
     `deadline`, `tolerance` and `home` take one value for all, or one per relay. They read back as
@@ -192,6 +195,7 @@ class Network(Tabular):
     descent_speed: float | tuple[float | None, ...] | None
     flies: bool | tuple[bool | None, ...] | None
     airborne: bool | tuple[bool | None, ...] | None
+    separation: float | None
     radio_follows_route: bool
     stated: Mapping[str, Any] | None
     space: Space
@@ -265,6 +269,7 @@ class Network(Tabular):
         descent_speed: ArrayLike | None = None,
         flies: ArrayLike | None = None,
         airborne: ArrayLike | None = None,
+        separation: float | None = None,
     ) -> None:
         self._fill(locals(), lambda key: f"relays[{{}}].{key}".format)
 
@@ -340,6 +345,7 @@ class Network(Tabular):
             if on_line and (self.sections or self.obstacles):
                 space = route_of(self.sections, self.obstacles, self.distance)
         stored["space"] = space
+        stored["separation"] = checked_separation(given["separation"], self.flies, count)
         stored["home"] = checked_homes(given["home"], count, space, self.distance, label_of("home"))
         stored["_keys_used"] = tuple(keys_used(self))
         if self.alpha is None:
@@ -481,6 +487,8 @@ class Network(Tabular):
             choice(key, arguments, "argument")
             if f"transmitter_{key}" in arguments and key != "height" and not is_list(value):
                 arguments[f"transmitter_{key}"] = None
+        if not np.any(changes.get("flies", True)):
+            arguments["separation"] = None
         if changes.get("power_steps"):
             arguments["amplifier"] = 1.0
         if changes.keys() & {"power", "transmitter_power"}:
@@ -498,6 +506,7 @@ class Network(Tabular):
         arguments = {key: vars(self).get(key) for key in _DEFAULT_ARGUMENTS} | {"ids": self._ids}
         arguments["sections"] = without_slopes(self.sections)
         arguments["climb"] = self.climb if self.terrain else self.climb or None
+        arguments["separation"] = None if self.separation == USUAL_SEPARATION else self.separation
         return arguments | ({} if self.dimension == 1 else {"distance": None})
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -525,7 +534,7 @@ class Network(Tabular):
 
     def _facts(self) -> list[Any]:
         """All that makes the problem what it is."""
-        shared = [self.alpha, self.amplifier, self.units, self.radio_follows_route]
+        shared = [self.alpha, self.amplifier, self.units, self.radio_follows_route, self.separation]
         return [self.chain.start, self.order, *shared, *node_columns(self, self.order).values()]
 
     def __hash__(self) -> int:
@@ -552,6 +561,7 @@ class Network(Tabular):
         keys = [
             *_NOT_PER_NODE,
             *(key for key in (*_IF_SET, *self.space.keys) if getattr(self, key)),
+            *["separation"] * (self.separation not in (None, USUAL_SEPARATION)),
         ]
         keys = [key for key in keys if key not in node_keys_used(self)]
         arguments = self._arguments()

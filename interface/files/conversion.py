@@ -27,7 +27,7 @@ _SINGLE_QUANTITIES = {
     **units.TERRAIN_KINDS,
     **{key: units.TERRAIN_KINDS[key.partition("_")[2]] for key in END_KEYS},
     **dict.fromkeys(("alpha", "max_hops"), units.NUMBER),
-    **dict.fromkeys(("distance", "length"), LENGTH),
+    **dict.fromkeys(("distance", "length", "separation"), LENGTH),
     **dict.fromkeys(("loss", "shadowing"), units.LOSS),
 }
 """The keys of a network, a node or a link that hold one quantity."""

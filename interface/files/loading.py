@@ -88,8 +88,8 @@ def load(path: "FilePath | DataFrame", **overrides: Any) -> Network:
             `operator` and `shadowing`; for a map
             `route`, `line`, `climb` and `radio_follows_route`; the laws `power`,
             `transmitter_power` and `movement`; `sites`, `site_columns`, `links`, `max_hops` and
-            `two_way`; and `terrain` with its keys, such as `area`, `closed`, `frequency`, `height`
-            and `flies`. A plain number is SI.
+            `two_way`; and `terrain` with its keys, such as `area`, `closed`, `frequency`, `height`,
+            `flies` and `separation`. A plain number is SI.
 
     Returns:
         The network, in SI if any quantity carried a unit.

@@ -51,6 +51,7 @@ OVERRIDES = {
     "spacing": "Keep only the highest cell of each square this wide, as '200 m'.",
     "closed": "A GeoJSON, KML or .plan file of areas that no relay may enter. May be repeated.",
     **{field.name: field.meaning for field in TERRAIN_FIELDS if field.unit != "switch"},
+    "separation": "How far apart flying relays must hold. By default '20 m'.",
     **dict.fromkeys(END_KEYS, "On terrain: that end's own value."),
 }
 """What may be given over a file, as a flag or a keyword of `load`, and what it means."""

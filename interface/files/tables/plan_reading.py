@@ -125,7 +125,7 @@ class _Reader:
         saved: dict[str, Any] = {name: self._texts(name)[head[0]] or None for name in TEXT_COLUMNS}
         for name in (*YES_OR_NO, "extended") if version > 1 else YES_OR_NO:
             saved[name] = self._yes(name)
-        saved |= {
+        saved |= {"version": float(version)} | {
             name: self._single(name, kind, blank=name == "grid") for name, kind in OF_PLAN.items()
         }
         redeploy = saved.pop("redeploy") or self.rows["move"]
@@ -241,7 +241,7 @@ class _Reader:
         """The sites, the links and those of `IF_SET` that the table has."""
         columns, rows, ids = self.body.columns, self.rows["site"], self._texts("id")
         keys: dict[str, Any] = {"two_way": "two_way" in columns and self._yes("two_way")}
-        for name in columns.keys() & ("max_hops", "shadowing"):
+        for name in columns.keys() & ("max_hops", "shadowing", "separation"):
             keys[name] = self._single(name, IF_SET[name], blank=True)
         if "operator" in columns:
             keys["operator"] = self._texts("operator")[self.rows["transmitter"][0]] or None

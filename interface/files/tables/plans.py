@@ -53,7 +53,11 @@ YES_OR_NO = ("swap", "optional_relays", "redeploy")
 OF_THE_SOURCE = ("radio_follows_route", "stated", "own")
 OF_PLAN = {"lifetime": TIME, "upper_bound": TIME, "grid": NUMBER, "seconds": NUMBER}
 OF_NETWORK = {"alpha": NUMBER, "amplifier": NUMBER, "reserve": ENERGY, "reserve_share": NUMBER}
-IF_SET = {"max_hops": NUMBER, "two_way": NUMBER, "operator": NUMBER, "shadowing": LOSS}
+IF_SET = {
+    **dict.fromkeys(("max_hops", "two_way", "operator"), NUMBER),
+    "shadowing": LOSS,
+    "separation": LENGTH,
+}
 """The keys of the whole network that have a column only if it sets them."""
 OF_A_LINK = {"link_from": NUMBER, "link_to": NUMBER, "link_length": LENGTH, "link_loss": LOSS}
 TERRAIN_SWITCHES = tuple(key for key in TERRAIN_NODE_KEYS if key not in TERRAIN_KINDS)
@@ -143,6 +147,7 @@ def _column_kinds(plan: Plan, of_nodes: Columns) -> dict[str, Kind]:
         **({"stated_charge": NUMBER} if "charge" in (network.stated or ()) else {}),
         **{part: kind for name in lists for part, kind in entry_kinds(name).items()},
         **{name: kind for name, kind in IF_SET.items() if getattr(network, name)},
+        **({"separation": LENGTH} if network.separation == 0 else {}),
         **(OF_A_LINK if network.links else {}),
         **({"data": NUMBER} if network.terrain else {}),
     }

@@ -151,7 +151,8 @@ def shared_values(frame: Any, overrides: Overrides) -> dict[str, Any]:
     """The shared values that a frame from `to_frame` carries, less what the overrides outdate."""
     if FRAME_KEY not in frame.attrs:
         return {}
-    shared = {name: value for name, value in frame.attrs[FRAME_KEY].items() if value}
+    kept = frame.attrs[FRAME_KEY].items()
+    shared = {name: value for name, value in kept if value or name == "separation"}
     outdated = ("charge", "clipped") if "closed" in overrides else ("charge",)
     shared["stated"] = omitting(shared.get("stated", {}), *outdated)  # Batteries are what is left.
     if "power_steps" in shared or "power" in frame:

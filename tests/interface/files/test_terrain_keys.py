@@ -1,17 +1,22 @@
 """The keys of terrain, from files, flags and tables, and in saved plans."""
 
 import json
+import pickle
 import random
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from relaylife import InputError, evaluate, in_degrees, load, replan, solve
 from relaylife.files.loading import read
 from relaylife.files.saving import save_plan
+from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.terrain_keys import of_end
+
+from networks import unit_line
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:--closed replaces", "ignore:--receiver-position overrides"
@@ -399,3 +404,78 @@ def test_a_hop_straight_up_has_no_clearance(cli):
     save_plan(solve(network, method=lambda network: network.positions + 1e-10), "plan.json")
     first = cli("evaluate", "plan.json", "--json").json()["chain"][0]
     assert (first["hop"], "fresnel_clearance" in first) == (pytest.approx(28), False)
+
+
+IN_THE_AIR = {
+    "speed": "8 m/s",
+    "reserve": "10%",
+    "transmitter_height": "2 m",
+    "receiver_height": "2 m",
+}
+DRONE = NETWORK["relays"][0] | {"flies": True}
+MIXED = (
+    NETWORK
+    | IN_THE_AIR
+    | {"relays": [DRONE, DRONE | {"id": "B"}, NETWORK["relays"][0] | {"id": "C"}]}
+)
+
+
+def test_separation_is_a_key_a_flag_and_an_argument():
+    usual = load(written("usual.json", MIXED))
+    wide = load(written("wide.json", MIXED | {"separation": "0.1 km"}))
+    assert (usual.separation, wide.separation) == (20, 100)
+    assert usual != wide == load("usual.json", separation="100 m") == usual.replace(separation=100)
+    assert load("wide.json", separation=0).separation == 0
+    rows = written("relays.csv", "id,lat,lon,battery (kJ)\nA,45.0075,10.0075,50")
+    assert load(
+        rows, **FLAGS, **IN_THE_AIR, flies=True, separation="100 ft"
+    ).separation == pytest.approx(30.48)
+
+
+@pytest.mark.parametrize("separation", [0, 20, 100])
+def test_every_stored_form_keeps_the_separation(separation):
+    network = load(written("net.json", MIXED), separation=separation)
+    assert pickle.loads(pickle.dumps(network)) == load(network.to_frame()) == network
+    plan = solve(network)
+    for name in ("plan.json", "plan.csv", "plan.xlsx"):
+        save_plan(plan, name)
+        assert read(name).plan.network.separation == separation
+        assert load(name, margin="4 dB").separation == separation
+        assert load(name, separation="35 m").separation == 35
+
+
+def test_separation_is_refused_unless_a_relay_flies():
+    for make in (
+        lambda: unit_line([1, 1], [0.5], 1, separation=20),
+        lambda: load(written("rover.json", NETWORK), separation="20 m"),
+    ):
+        with pytest.raises(InputError, match=r"separation .* no relay flies"):
+            make()
+    for wrong in (-1, "inf", "3 s", [1, 2], True):
+        with pytest.raises(InputError, match="separation"):
+            load(written("net.json", MIXED | {"separation": wrong}))
+    mixed = load(written("net.json", MIXED), separation=50)
+    assert [with_relays(mixed, kept).separation for kept in ([0], [2], [])] == [50, None, None]
+
+
+@pytest.mark.parametrize("name", ["plan.json", "plan.csv"])
+def test_a_plan_of_an_earlier_format_keeps_the_separations_crowded_drones(name):
+    near = {"lat": 45.0075, "lon": 10.0075, "battery": "inf"}
+    network = load(
+        written("net.json", MIXED | {"transmitter": near, "sites": [{"lat": 45.01, "lon": 10.01}]}),
+        separation=0,
+    )
+    plan = solve(network)
+    assert (plan.positions[0] == plan.positions[1]).all()
+    save_plan(plan, name)
+    if name == "plan.json":
+        saved = json.loads(Path(name).read_text()) | {"version": 5}
+        del saved["network"]["separation"]
+        written(name, saved)
+    else:
+        cells = pd.read_csv(name, dtype=str)
+        cells.loc[0, "plan_version"] = "5"
+        cells.drop(columns="separation (m)").to_csv(name, index=False)
+    stored = read(name).plan
+    assert stored.network.separation == 0
+    assert evaluate(stored.network, stored).first_death == pytest.approx(plan.lifetime)
