@@ -72,7 +72,7 @@ class NetworkFlags:
 
     def inputs(self) -> list[Path]:
         """The files that are read, which no output may replace."""
-        given = filter(None, map(vars(self).get, _NAMING_FILES))
+        given = filter(None, map(vars(self).get, (*_NAMING_FILES, "radio")))
         names = [name for each in given for name in ([each] if isinstance(each, str) else each)]
         return [self.file, *map(Path, names)]
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from relaylife.files import documents
 from relaylife.files.overrides import (
     ENDS,
     RADIO_KEYS,
@@ -13,7 +14,7 @@ from relaylife.files.overrides import (
     point_parts,
     with_overrides,
 )
-from relaylife.formulations.errors import InputError, shown
+from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem.route_keys import LIST_KEYS, PLACE_KEYS
 from relaylife.formulations.problem.stated import checked_stated
 from relaylife.formulations.problem.terrain_keys import END_KEYS
@@ -159,6 +160,9 @@ class _Scope(NamedTuple):
             raise InputError("The network is missing 'alpha'. Add it.")
         if "radio" in document:
             value, field = self._named("radio", document["radio"])
+            if documents.names_a_document(value):
+                value = _data_sheet(value, field)
+                _record_bare(value, ".radio", None, self.converter)
             keys, record = radios.read_radio(self.converter, value, field, alpha, self.voltage)
             stated = checked_stated(document.get("stated")) or {}
             return keys | {"stated": {**stated, "radio": record}}
@@ -210,6 +214,23 @@ class _Scope(NamedTuple):
         if isinstance(written, str) and numerals.is_number(written):
             return self.converter.read(written, kind, field, self.voltage)
         return written
+
+
+def _data_sheet(path: documents.FilePath, field: str) -> Mapping[str, Any]:
+    """The keys of a data sheet from a file of its own, which may put them under `radio`."""
+    try:
+        text = documents.decode(documents.read_bytes(path))
+        keys: Mapping[str, Any] = documents.parse_document(text)
+    except InputError as error:
+        raise InputError(f"{field} names a data sheet, which cannot be used. {error}") from None
+    if not isinstance(sheet := keys.get("radio"), Mapping):
+        return keys
+    if others := list(omitting(keys, "radio")):
+        raise InputError(
+            f"{field} takes only a data sheet, and {documents.file_name(path)} also has "
+            f"{first_few(others, shown)}. Give those as flags, or in the network's file."
+        )
+    return sheet
 
 
 def override_in_si(given: Given, kind: Kind, converter: Converter, voltage: float | None) -> Any:

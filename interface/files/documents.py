@@ -99,6 +99,12 @@ def parse_document(text: str, suffix: str = "") -> Any:
         ) from None
 
 
+def names_a_document(value: Any) -> bool:
+    """Whether a value that might also be a quantity is the path of a TOML or JSON file."""
+    is_named_so = isinstance(value, str) and value.lower().endswith((".toml", ".json"))
+    return is_named_so or isinstance(value, os.PathLike)
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     result = dict(pairs)
     if len(result) < len(pairs):
@@ -165,7 +171,8 @@ def _folder_of(path: FilePath) -> Path:
 def _with_paths(value: Any, change: Callable[[str], str], key: str = "", depth: int = 7) -> Any:
     """A network, or a result that holds some, with each path in it changed."""
     if isinstance(value, str):
-        return change(value) if key in _PATH_KEYS else value
+        is_path = key in _PATH_KEYS or (key == "radio" and names_a_document(value))
+        return change(value) if is_path else value
     if depth and isinstance(value, Mapping) and key not in ("details", "stated"):
         return {k: _with_paths(item, change, k, depth - 1) for k, item in value.items()}
     if depth and isinstance(value, list | tuple) and key in ("plans", "terrain", "files", "closed"):

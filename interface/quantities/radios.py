@@ -36,7 +36,7 @@ def read_radio(
     if isinstance(given, Mapping):
         steps, record = _power_steps(converter, given, alpha, voltage)
         return {"power_steps": steps}, record
-    form = "a power at a distance, like '100 mW at 50 m'"
+    form = "a power at a distance, like '100 mW at 50 m', or a data sheet, like 'sheet.toml'"
     text, distance = _at_a_distance(converter, given, field, form)
     power = converter.positive(text, POWER, f"{field}'s power", voltage)
     _refuse_radiated(text, field)
@@ -139,8 +139,8 @@ def with_lengths(links: Any, record: Mapping[str, float], *, is_saved: bool) -> 
             if is_saved and "length" in link:
                 return link
             raise InputError(
-                f"{field} gives a loss, and only a data sheet turns that into a length. Give radio "
-                "as a data sheet, in a network file, or give a length in place of the loss."
+                f"{field} gives a loss, and only a data sheet turns that into a length. Give one, "
+                "as in --radio sheet.toml, or give a length in place of the loss."
             )
         length = _length_of_loss(loss, record)
         if not math.isclose(number(link.get("length", length), field), length, rel_tol=1e-6):
