@@ -7,6 +7,7 @@ from .files.bundled import example as example
 from .files.bundled import instances as instances
 from .files.certificates import check as check
 from .files.certifying import certify as certify
+from .files.crew import crew_sheet as crew_sheet
 from .files.loading import load as load
 from .files.maps.locating import in_degrees as in_degrees
 from .formulations.errors import InputError as InputError

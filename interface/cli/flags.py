@@ -84,8 +84,16 @@ class PlanFiles:
         Option(
             "--output",
             "-o",
-            help="Save the plan: .json, .csv, .tsv or .xlsx. Or its map: .geojson, .kml, .gpx, or "
-            ".waypoints for a mission per relay.",
+            help="Save the plan: .json, .csv, .tsv or .xlsx. Or a sheet for the crew: .html. Or "
+            "its map: .geojson, .kml, .gpx, or .waypoints for a mission per relay.",
+        ),
+    ] = None
+    start: Annotated[
+        str | None,
+        Option(
+            metavar="TIME",
+            help="For a sheet or a map: when the first relay sets off, as '06:30' or "
+            "'2027-03-27 06:30 Europe/Vienna'.",
         ),
     ] = None
     plot: Annotated[Path | None, Option(help="Draw the plan: .png, .svg or .pdf.")] = None
@@ -111,10 +119,11 @@ class PlanFiles:
         require_distinct(filter(None, [self.output]), inputs)
         require_writable(outputs, inputs, force=self.force)
         self._inputs = inputs
-        if self.output:
-            from relaylife.files.saving import plan_suffix
+        if self.output or self.start is not None:
+            from relaylife.files.saving import TIMED_SUFFIXES, plan_suffix
 
-            plan_suffix(self.output)
+            if plan_suffix(self.output or "") not in TIMED_SUFFIXES and self.start is not None:
+                raise InputError("--start is for a sheet or a map. Give --output NAME.html too.")
         if self.plot:
             from relaylife.plots.figure import plot_format
 
@@ -126,8 +135,10 @@ class PlanFiles:
         self._inputs = [*self._inputs, *named_files]
         if self.output:
             from relaylife.files.saving import require_savable
+            from relaylife.quantities.clock import clock_from
 
             require_savable(network, self.output, self.vehicle)
+            clock_from(self.start, network.units, "--start")
 
     def write(self, plan: "Plan") -> None:
         """Write the files asked for. The certificate comes last, since not every plan has one."""
@@ -138,7 +149,7 @@ class PlanFiles:
         elif self.output:
             from relaylife.files.saving import save_plan
 
-            save_plan(plan, self.output)
+            save_plan(plan, self.output, self.start)
         if self.plot:
             relaylife.plot(plan, self.plot)
         if self.certificate:

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.patches import FancyArrowPatch
 
+from relaylife.files.crew import carried
 from relaylife.files.maps.tracks import track_of
 from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.geodesy import flattened
@@ -89,14 +90,15 @@ def _on_line(axes: Any, network: Network, run: Replay | None) -> None:
     draw_ends(axes, _at_height(np.array([0, network.distance]), 1 if run else 0))
     if run is not None:
         nodes = style.sample(len(run.order)) + 1
-        before = run.chain.start[nodes]
+        before, driven = run.chain.start[nodes], ~carried(network, run)[nodes]
         steps = [*range(min(len(run.times), MAX_STEPS_DRAWN) - 1), len(run.times) - 1]
         for row, step in enumerate(steps, 1):
             time, after = run.times[step], run.points[step][nodes]
             live = (run.deaths[nodes] > time * (1 + SAME_TIME)) | (step == 0)
             rows.append(f"at {duration(time, network.units)}" if step else "plan")
             axes.plot([0, network.distance], [row, row], color=BLUE, linewidth=1, zorder=1)
-            _moves(axes, _at_height(before[live], row - 1), _at_height(after[live], row))
+            moving = live & driven
+            _moves(axes, _at_height(before[moving], row - 1), _at_height(after[moving], row))
             draw_targets(axes, _at_height(after[live], row), size, label=row == 1)
             if not live.all():
                 label = "dead" if step == steps[-1] else None
@@ -128,10 +130,11 @@ def _in_plane(axes: Any, network: Network, run: Replay | None, pair: list[int]) 
         if network.dimension > 1:
             link = "link" if network.earth else None
             axes.plot(*points.T, color=BLUE, linewidth=1, zorder=2, label=link)
+        driven = ~carried(network, run)[nodes]
         if network.earth:
-            _draw_moves(axes, starts, points, size)
+            _draw_moves(axes, starts[driven], points[driven], size)
         else:
-            _moves(axes, starts, points)
+            _moves(axes, starts[driven], points[driven])
         draw_targets(axes, points[1:-1], size, label=True)
         draw_names(axes, network, run, points[1:-1])
     unit, names = length_unit(network.units), _MAP_AXES if network.earth else "xyz"

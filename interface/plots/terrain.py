@@ -14,6 +14,7 @@ from matplotlib.colors import LightSource, LinearSegmentedColormap, Normalize
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
+from relaylife.files.crew import carried
 from relaylife.files.maps.locating import ways_over_terrain
 from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats
@@ -58,9 +59,11 @@ class TerrainPicture:
         self.ways: dict[str, list[Floats]] = {}
         if run:
             self.hops, origin = hops_of(network, run), np.array(self.space.origin)
+            by_hand = carried(network, run)
             for label in _WAYS:
                 ways = ways_over_terrain(network, run, homeward=label == "way home")
-                self.ways[label] = [geodesy.flattened(origin, way) for way in ways.values()]
+                drawn = (way for node, way in ways.items() if not by_hand[node])
+                self.ways[label] = [geodesy.flattened(origin, way) for way in drawn]
         elif self.ground:
             masts, frequencies = antennas(network, np.empty(0, np.int64))
             length, heights = profile(self.ground, *self.space.on_map(network.chain.start[[0, -1]]))

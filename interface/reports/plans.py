@@ -10,6 +10,7 @@ from relaylife.files.maps.locating import map_of
 from relaylife.files.overrides import with_flags
 from relaylife.files.tables.summary_sheet import (
     clocks,
+    driving_facts,
     hop_notes,
     lifetime_in_words,
     readable_route_columns,
@@ -207,7 +208,7 @@ def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
         lines.append(("Reserve", f"{' and '.join(parts)} of {whose}, on top of what is left"))
     if run.chain.term("returns").any():
         lines.append(("Home", "moving includes the way home"))
-    lines += hop_notes(network, run)
+    lines += hop_notes(network, run) + driving_facts(network, run)
     if note := clocks(network, run):
         lines.append(("Clocks", note))
     if network.earth:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from relaylife.files.crew import carried, orders
 from relaylife.files.maps.locating import map_of, ways_over_terrain
 from relaylife.files.maps.shapes import Shape, Shapes
 from relaylife.files.maps.tracks import Track, simplified
@@ -15,6 +16,8 @@ from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import node_records, site_ids
 from relaylife.formulations.scoring.evaluation import Replay, replay
+from relaylife.formulations.scoring.timetable import timetable
+from relaylife.quantities.clock import Clock, Start, clock_from
 from relaylife.quantities.display import duration, printable
 from relaylife.solvers.plan import Plan
 
@@ -29,9 +32,9 @@ _OF_A_HOP = {
 """On terrain, the keys of a node's record that its hop has on a map, and their names there."""
 
 
-def map_text(plan: Plan, suffix: str) -> str:
+def map_text(plan: Plan, suffix: str, start: Start = None) -> str:
     """The content of a .geojson, .kml or .gpx file, to be `sealed`."""
-    shapes = _shapes_of(plan)
+    shapes = _shapes_of(plan, clock_from(start, plan.network.units))
     title = f"No plan: {plan.status}" if plan.positions is None else headline(plan)
     if suffix == ".geojson":
         from relaylife.files.maps.geojson import geojson_text
@@ -48,7 +51,7 @@ def map_text(plan: Plan, suffix: str) -> str:
     return kml_text(shapes, title, in_3d=plan.network.dimension == 3)
 
 
-def _shapes_of(plan: Plan) -> Shapes:
+def _shapes_of(plan: Plan, clock: Clock) -> Shapes:
     """The nodes in sending order, then the unused relays, the moves and the hops."""
     network, earth = plan.network, map_of(plan.network)
     run = None if plan.positions is None else replay(network, plan)
@@ -60,20 +63,21 @@ def _shapes_of(plan: Plan) -> Shapes:
     places = earth.at(np.concatenate([points, network.positions[unused]]))
     shapes = Shapes()
     sites = site_ids(network, run) if run else []
-    for name, role, place, site in itertools.zip_longest(names, roles, places, sites):
-        on_site = {"site": printable(site)} if site else {}
-        shapes.points.append(Shape(name, place[None], {"role": role, **on_site}))
+    notes = [*_descriptions(plan, run, clock), "", *["stays behind"] * len(unused)] if run else []
+    for name, role, place, site, note in itertools.zip_longest(names, roles, places, sites, notes):
+        texts = {"role": role, "site": site and printable(site), "description": note}
+        shapes.points.append(Shape(name, place[None], {k: v for k, v in texts.items() if v}))
     if run is None:
         return shapes
     if network.terrain:
         shapes.lines += _lines_over_terrain(network, run, names, places)
         return shapes
-    stops, ways = [run.chain.start, *run.points], earth.ways
+    stops, ways, by_hand = [run.chain.start, *run.points], earth.ways, carried(network, run)
     if isinstance(earth, Track):
         ways = functools.partial(earth.ways, corners=_corners_to_draw(earth, np.array(stops)))
     for time, before, after in zip(run.times, stops, run.points, strict=False):
         moved = lengths(after - before).round(3)
-        movers = np.flatnonzero(moved)
+        movers = np.flatnonzero(moved * ~by_hand)
         for k, way in zip(movers.tolist(), ways(before[movers], after[movers]), strict=True):
             about = {"role": "move", "length_m": float(moved[k])}
             about |= {"time_s": time} if len(run.times) > 1 else {}
@@ -86,16 +90,24 @@ def _shapes_of(plan: Plan) -> Shapes:
     return shapes
 
 
+def _descriptions(plan: Plan, run: Replay, clock: Clock) -> Iterator[str]:
+    """For each node in use, its row of the crew's sheet as one line."""
+    columns = orders(plan, run, clock, timetable(plan.network, run))
+    for row in zip(*columns.values(), strict=True):
+        yield "; ".join(f"{name}: {cell}" for name, cell in zip(columns, row, strict=True) if cell)
+
+
 def _lines_over_terrain(
     network: Network, run: Replay, names: list[str], places: Floats
 ) -> Iterator[Shape]:
     """The ways out and home, and the hops, which go straight even beside a route."""
-    records = node_records(network, run)
+    records, by_hand = node_records(network, run), carried(network, run)
     for leg, called in (("out", "move"), ("home", "way home")):
         for k, corners in ways_over_terrain(network, run, homeward=leg == "home").items():
             keys = {f"way_{leg}": "length_m", f"ascent_{leg}": "ascent_m", f"time_{leg}": "takes_s"}
             about = {"role": "move", "leg": leg, **_figures(records[k], keys)}
-            yield Shape(f"{called} of {names[k]}", corners, about)
+            if not by_hand[k]:
+                yield Shape(f"{called} of {names[k]}", corners, about)
     for k, record in enumerate(records):
         about = {"role": "hop", **_figures(record, _OF_A_HOP)}
         yield Shape(f"{names[k]} to {names[k + 1]}", places[k : k + 2], about)

@@ -77,4 +77,5 @@ def gpx_text(shapes: Shapes, title: str) -> str:
             document.tracks.append(item := gpxpy.gpx.GPXTrack())
             item.segments = [gpxpy.gpx.GPXTrackSegment(made(gpxpy.gpx.GPXTrackPoint, shape))]
         item.name, item.type = shape.name, shape.properties["role"]
+        item.description = shape.properties.get("description")
     return document.to_xml("1.1") + "\n"

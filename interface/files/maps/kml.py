@@ -125,7 +125,8 @@ def kml_text(shapes: Shapes, title: str, *, in_3d: bool) -> str:
             SubElement(line, "color").text = _LINE_COLOURS[kind]
             SubElement(line, "width").text = "3"
         # A balloon is HTML, and the usual one holds the name. This one holds no text of the user's.
-        SubElement(SubElement(style, "BalloonStyle"), "text").text = "$[role]"
+        balloon = "$[role]" + "<br/>$[description]" * (kind == "node")
+        SubElement(SubElement(style, "BalloonStyle"), "text").text = balloon
     folders: dict[str, Element] = {}
     for shape in (*shapes.points, *shapes.lines):
         kind = "node" if len(shape.places) == 1 else shape.properties["role"]
@@ -141,9 +142,12 @@ def kml_text(shapes: Shapes, title: str, *, in_3d: bool) -> str:
 def _add_placemark(folder: Element, shape: Shape, kind: str, in_3d: bool) -> None:
     placemark = SubElement(folder, "Placemark")
     SubElement(placemark, "name").text = shape.name
+    properties = dict(shape.properties)
+    if kind == "node":  # Without a description, its balloon would show the placeholder.
+        SubElement(placemark, "description").text = properties.pop("description", "")
     SubElement(placemark, "styleUrl").text = f"#{kind}"
     data = SubElement(placemark, "ExtendedData")
-    for key, value in shape.properties.items():
+    for key, value in properties.items():
         SubElement(SubElement(data, "Data", name=key), "value").text = str(value)
     geometry = SubElement(placemark, "Point" if kind == "node" else "LineString")
     if in_3d:

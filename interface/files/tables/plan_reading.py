@@ -55,7 +55,7 @@ from relaylife.solvers.plan import PLAN_VERSION, Plan
 _ROLES = (
     *("transmitter", "relay", "receiver", "move"),
     *(key.entry for key in LIST_KEYS.values()),
-    *("origin", "route point", "site", "link", "terrain", "survey"),
+    *("origin", "route point", "site", "link", "terrain", "survey", "replan"),
 )
 _EDITED = 0.5
 """In metres. Degrees that are further than this from their position were changed, not rounded."""
@@ -136,7 +136,9 @@ class _Reader:
                 saved["schedule"] = self._schedule(saved["positions"])
         saved["network"] = self._network() | (self._of_the_source() if version > 3 else {})
         saved["network"] |= self._optional_keys()
-        if "data" in self.body.columns or self.rows["terrain"]:
+        if self.rows["replan"]:
+            saved["details"] = {"replan": self._data("replan")}
+        if self.rows["terrain"] or self.body.columns.keys() >= {"data", "frequency"}:
             saved["network"] = with_absolute_paths(self._on_terrain(saved["network"]), path)
             saved["survey"] = self._data("survey") if self.rows["survey"] else None
         try:

@@ -1,8 +1,8 @@
 """A plan as one table. `plan_reading` reads it back.
 
 Each row has a role: the transmitter, a relay, the receiver, a later move of a schedule, a site, a
-link, or a part of a route, of the place on Earth or of the terrain. What holds for the whole plan
-is in the transmitter's row, in columns to the right.
+link, or a part of a route, of the place on Earth, of the terrain or of a replan's report. What
+holds for the whole plan is in the transmitter's row, in columns to the right.
 """
 
 import itertools
@@ -18,6 +18,7 @@ from relaylife.files.documents import FilePath, with_relative_paths
 from relaylife.files.maps.locating import map_of
 from relaylife.files.tables.headings import AXES
 from relaylife.files.writing import UNSEALED
+from relaylife.formulations.arrays import plain
 from relaylife.formulations.problem.columns import TABULATED_KEYS, node_keys_used, require_known
 from relaylife.formulations.problem.earth import ANGLES, ROUTE_POINT
 from relaylife.formulations.problem.fields import BASIC_FIELDS, LAW_KEYS
@@ -112,7 +113,7 @@ def plan_rows(plan: Plan, path: FilePath) -> list[list[Cell]]:
     _add_stated(rows, network)
     rows[-1] |= dict.fromkeys(place_columns(network.dimension)[1])  # The receiver has no target.
     rows += _move_rows(plan) + _list_rows(network) + _earth_rows(network.earth or {})
-    rows += _site_rows(network) + _terrain_rows(plan, path)
+    rows += _site_rows(network) + _data_rows(plan, path)
     header: list[Cell] = [
         f"{name} ({kind.si})" if network.units and kind.si else name for name, kind in kinds.items()
     ]
@@ -149,7 +150,7 @@ def _column_kinds(plan: Plan, of_nodes: Columns) -> dict[str, Kind]:
         **{name: kind for name, kind in IF_SET.items() if getattr(network, name)},
         **({"separation": LENGTH} if network.separation == 0 else {}),
         **(OF_A_LINK if network.links else {}),
-        **({"data": NUMBER} if network.terrain else {}),
+        **({"data": NUMBER} if network.terrain or "replan" in plan.details else {}),
     }
 
 
@@ -212,10 +213,11 @@ def _site_rows(network: Network) -> list[dict[str, Any]]:
     ]
 
 
-def _terrain_rows(plan: Plan, path: FilePath) -> list[dict[str, Any]]:
-    """The table `terrain` and the plan's survey as JSON, each over as many rows as it needs."""
+def _data_rows(plan: Plan, path: FilePath) -> list[dict[str, Any]]:
+    """The table `terrain`, the survey and a replan's report as JSON, in as many rows as needed."""
     saved = with_relative_paths(plan.to_dict(), path) if plan.network.terrain else {"network": {}}
     parts = {"terrain": saved["network"].get("terrain"), "survey": saved.get("survey")}
+    parts["replan"] = plain(plan.details.get("replan"))
     texts = {role: json.dumps(part, separators=(",", ":")) for role, part in parts.items() if part}
     return [
         {"role": role, "data": text[start : start + _LONGEST_CELL]}

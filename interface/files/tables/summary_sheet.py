@@ -1,7 +1,7 @@
 """A plan in the units that people read: the sheet on which a workbook opens."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from relaylife.formulations.scoring.accounts import (
 )
 from relaylife.formulations.scoring.evaluation import Replay, replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.scoring.timetable import Timetable, timetable
 from relaylife.formulations.scoring.written import as_written
 from relaylife.quantities import display
 from relaylife.quantities.display import Unit, duration, printable
@@ -120,6 +121,38 @@ def clocks(network: Network, run: Replay) -> str | None:
     return "the timetable counts from the first departure; lifetime and deaths, from the arrival"
 
 
+def driving_facts(
+    network: Network,
+    run: Replay,
+    when: Callable[[float], str] | None = None,
+    times: Timetable | None = None,
+) -> list[tuple[str, str]]:
+    """On a line or a route, how the relays get to their targets, and how exactly they must stop.
+
+    `when` writes a time by the clock, and `times` takes the place of the replay's own timetable.
+    """
+
+    def last(column: Floats) -> str:
+        time = float(np.nanmax(column))
+        return f"at {when(time)}" if when else f"after {duration(time, network.units)}"
+
+    lines, times = [], times or timetable(network, run)
+    if network.operator:
+        events = {"the link is up": times.arrives, "the last is home": times.home}
+        said = [f"{event} {last(at)}" for event, at in events.items() if np.isfinite(at).any()]
+        driven = f"the relays are driven over the link from the {network.operator}"
+        lines.append(("Driving", "; ".join([driven, *said])))
+    elif network.dimension == 1 and np.isfinite([times.arrives, times.home]).any():
+        alone = "the relays find their own way, and the link may be down while they move"
+        lines.append(("Driving", alone))
+    if (slack := run.chain.term("tolerance")[1:]).any():
+        unit = " m" * bool(network.units)
+        within = "its own tolerance" if np.ptp(slack) else f"{slack[0]:g}{unit}"
+        holds = f"the lifetime holds wherever each relay stops within {within} of its target"
+        lines.append(("Tolerance", holds))
+    return lines
+
+
 def replan_facts(plan: Plan) -> list[tuple[str, str]]:
     """For a plan from `replan`: what has failed, who is to move, and what moving gains."""
     report, units = plan.details["replan"], plan.network.units
@@ -166,6 +199,7 @@ def summary_rows(plan: Plan) -> list[list[str | float | None]]:
         ("Note", "Relays move again later." if len(run.times) > 1 else None),
         *(("Note", str(note)) for note in plan.details.get("notes", ())),
         *hop_notes(network, run),
+        *driving_facts(network, run),
         ("Clocks", clocks(network, run)),
         ("Map", map_of(network).in_words() if network.earth else None),
         ("Record", "The first sheet has every digit. It is the one that relaylife reads."),
