@@ -3,7 +3,7 @@
 import dataclasses
 import enum
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -42,6 +42,7 @@ from relaylife.formulations.scoring.accounts import (
 )
 from relaylife.formulations.scoring.evaluation import PlanLike, Replay, replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.scoring.shadowing import chance_to_hold, margin_for_95
 from relaylife.formulations.scoring.survey import Survey, survey_from_dict, survey_to_dict
 from relaylife.formulations.scoring.written import as_written
 from relaylife.formulations.spaces.euclidean import Euclidean
@@ -134,6 +135,21 @@ class Plan(PlanLike, Tabular):
         """`upper_bound / lifetime - 1`."""
         return relative_gap(self.lifetime, self.upper_bound)
 
+    @property
+    def chance(self) -> float | None:
+        """With `shadowing`, the chance that all hops hold, if they are independent. Else None."""
+        return self._under_shadowing(chance_to_hold)
+
+    @property
+    def margin_for_95(self) -> float | None:
+        """With `shadowing`, the margin in dB that gives any chain of so many hops a 95% chance."""
+        return self._under_shadowing(margin_for_95)
+
+    def _under_shadowing(self, figure: Callable[[Network, Replay], float]) -> float | None:
+        if not self.network.shadowing or self.positions is None or has_own_law(self):
+            return None
+        return figure(self.network, replay(self.network, self))
+
     def to_dict(self) -> dict[str, Any]:
         """The plan with its network, in the file format.
 
@@ -153,6 +169,7 @@ class Plan(PlanLike, Tabular):
             "version": PLAN_VERSION,
             **values,
             "status": self.status.value,
+            **{key: getattr(self, key) for key in _OF_SHADOWING if self.network.shadowing},
             "ids": list(self.network.ids),
             "network": self.network.to_dict(),
             **({"survey": survey_to_dict(self.survey)} if self.survey else {}),
@@ -175,7 +192,8 @@ class Plan(PlanLike, Tabular):
         """
         require_version(mapping, PLAN_VERSION, "plan")
         required = ("network", "objective", "method", "status", "lifetime", "upper_bound")
-        saved = table(mapping, "The plan", required, ("version", "ids", "survey", *_SAVED_KEYS))
+        others = ("version", "ids", "survey", *_SAVED_KEYS, *_OF_SHADOWING)
+        saved = table(mapping, "The plan", required, others)
         network = Network.from_dict(saved["network"])
         if saved.get("ids") not in (None, list(network.ids), network.ids):
             raise InputError("The plan's ids differ from those of its network. Make them the same.")
@@ -344,6 +362,8 @@ def require_plan(plan: object) -> None:
         raise InputError(f"Expected a Plan, not {shown(plan)}. Make one with solve().")
 
 
+_OF_SHADOWING = ("chance", "margin_for_95")
+"""Like the gap, these are saved for the reader, and worked out again when the plan is loaded."""
 _SAVED_KEYS = (
     "gap",
     *(f.name for f in fields(Plan) if f.name not in ("network", "multipliers", "survey")),

@@ -38,8 +38,10 @@ def fit_lines(fit: PathLoss, budget: float | None, frequency: float | None) -> s
     at, span = f"at {fit.reference:g} m", f"{fit.distances.min():g} to {fit.distances.max():g} m"
     lines = [
         f"# {len(fit.distances) - _lost(fit):,} readings, from {span}.",
-        f"# The strength {at} is {fit.strength:.2f} dBm. The shadowing is {fit.shadowing:.2f} dB.",
+        f"# The strength {at} is {fit.strength:.2f} dBm.",
         f"alpha = {fit.alpha:.4f}  # standard error {fit.alpha_error:.2g}",
+        f'shadowing = "{fit.shadowing:.2f} dB"  # gives the chance that a whole chain holds',
+        "# Each margin is for one hop. A chain needs more, and solve says how much.",
     ]
     if fit.weak:
         said = _LIMITS[fit.weak].format(lost=counted(_lost(fit), "packet"), limit=fit.limit)

@@ -9,6 +9,7 @@ from rich.console import Group, RenderableType
 from relaylife.files.maps.locating import map_of
 from relaylife.files.overrides import with_flags
 from relaylife.files.tables.summary_sheet import (
+    chance_facts,
     clocks,
     driving_facts,
     hop_notes,
@@ -208,7 +209,7 @@ def _particulars(network: Network, run: Replay) -> list[tuple[str, str]]:
         lines.append(("Reserve", f"{' and '.join(parts)} of {whose}, on top of what is left"))
     if run.chain.term("returns").any():
         lines.append(("Home", "moving includes the way home"))
-    lines += hop_notes(network, run) + driving_facts(network, run)
+    lines += hop_notes(network, run) + chance_facts(network, run) + driving_facts(network, run)
     if note := clocks(network, run):
         lines.append(("Clocks", note))
     if network.earth:

@@ -20,6 +20,7 @@ from relaylife.formulations.scoring.accounts import (
 )
 from relaylife.formulations.scoring.evaluation import Replay, replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
+from relaylife.formulations.scoring.shadowing import chance_to_hold, margin_for_95
 from relaylife.formulations.scoring.timetable import Timetable, timetable
 from relaylife.formulations.scoring.written import as_written
 from relaylife.quantities import display
@@ -114,6 +115,24 @@ def hop_notes(network: Network, run: Replay) -> list[tuple[str, str]]:
     return lines
 
 
+def chance_facts(network: Network, run: Replay) -> list[tuple[str, str]]:
+    """With `shadowing`: the chance that the whole chain holds, and what that assumes."""
+    if not network.shadowing:
+        return []
+    hops, about = counted(len(run.deaths), "hop"), " about each measured link" * bool(network.links)
+    power = "at the planned power"
+    if not network.power_steps and network.alpha and (run.chain.max_range < math.inf).any():
+        power = "if radios turn up to their max_range where they must, which shortens life"
+    # Both are rounded to the safe side, so that no chain is ever said to be certain.
+    percent = min(math.floor(1000 * chance_to_hold(network, run) + 1e-9), 999) / 10
+    margin = math.ceil(100 * margin_for_95(network, run)) / 100
+    scatter = f"independent shadowing of {network.shadowing:g} dB{about}"
+    return [
+        ("Chance", f"{percent:g}% that the chain of {hops} holds {power}, with {scatter}"),
+        ("For 95%", f"a margin of {margin:g} dB is enough, even if no hop has more to spare"),
+    ]
+
+
 def clocks(network: Network, run: Replay) -> str | None:
     """Where a plan has a timetable, which clock each of its times is on."""
     if "arrives" not in route_columns(network, run):
@@ -199,6 +218,7 @@ def summary_rows(plan: Plan) -> list[list[str | float | None]]:
         ("Note", "Relays move again later." if len(run.times) > 1 else None),
         *(("Note", str(note)) for note in plan.details.get("notes", ())),
         *hop_notes(network, run),
+        *(() if has_own_law(plan) else chance_facts(network, run)),
         *driving_facts(network, run),
         ("Clocks", clocks(network, run)),
         ("Map", map_of(network).in_words() if network.earth else None),
