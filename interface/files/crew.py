@@ -2,6 +2,7 @@
 
 import html
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,12 @@ from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import node_label, route_columns, site_ids
 from relaylife.formulations.scoring.evaluation import Replay, replay
-from relaylife.formulations.scoring.hops import draws
+from relaylife.formulations.scoring.hops import draws, hop_lengths
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.scoring.survey import antennas
 from relaylife.formulations.scoring.timetable import Timetable, timetable
 from relaylife.formulations.scoring.written import Written, as_written
+from relaylife.formulations.values import is_list
 from relaylife.quantities.clock import Clock, Start, clock_from
 from relaylife.quantities.display import figure, length_unit, place, printable
 from relaylife.solvers.plan import Plan, has_own_law, require_plan
@@ -30,13 +32,13 @@ _TIME_HEADINGS = ("sets off", "arrives", "turns back", "is home")
 _AFTER_A_REPLAN = {"failed": "Failed", "dead": "Dead", "released": "Released, to go home now"}
 _STYLE = """
 @page { size: landscape; margin: 12mm }
-body { font: 11pt sans-serif; color: black; background: white }
+body { font: 9pt sans-serif; color: black; background: white }
 h1 { font-size: 15pt }
 p { margin: 0.4em 0 }
 table { border-collapse: collapse; width: 100%; margin: 0.8em 0 }
 tr { break-inside: avoid }
-th, td { border: 1px solid; padding: 0.35em; text-align: right }
-th:first-child, td:first-child { text-align: left; font-weight: bold; overflow-wrap: anywhere }
+th, td { border: 1px solid; padding: 0.2em 0.4em; text-align: right }
+tr > :first-child { text-align: left; font-weight: bold; min-width: 7em; overflow-wrap: anywhere }
 """
 
 
@@ -97,9 +99,12 @@ def crew_sheet(plan: Plan, path: FilePath | None = None, *, start: Start = None)
 
 def sheet_of(plan: Plan, clock: Clock, times: Timetable | None = None) -> CrewSheet:
     """The sheet of a plan. `times` takes the place of the plan's own timetable."""
-    network, report = plan.network, plan.details.get("replan", {})
-    named = {label: report.get(key, ()) for key, label in _AFTER_A_REPLAN.items()}
-    facts = [(label, ", ".join(map(str, ids))) for label, ids in named.items() if ids]
+    network, report = plan.network, plan.details.get("replan")
+    facts = [
+        (label, ", ".join(map(str, ids)))
+        for key, label in _AFTER_A_REPLAN.items()
+        if isinstance(report, Mapping) and is_list(ids := report.get(key, ())) and ids
+    ]
     notes = [("Note", str(note)) for note in plan.details.get("notes", ())]
     if plan.positions is None:
         return CrewSheet(
@@ -117,7 +122,7 @@ def sheet_of(plan: Plan, clock: Clock, times: Timetable | None = None) -> CrewSh
         facts.append(
             ("Radios", "as set at first. When a relay dies, the node before sends farther")
         )
-    if network.earth:
+    if network.earth and network.dimension == 1:
         facts.append(("Map", map_of(network).in_words()))
     columns = {
         "node": [node_label(network, run, k) for k in range(len(run.deaths))],
@@ -158,12 +163,13 @@ def _radios(network: Network, run: Replay) -> dict[str, list[str]]:
         if outputs := (network.stated or {}).get("radio", {}).get("outputs"):
             return {"output (dBm)": [f"{outputs[step - 1]:.4g}" for step in steps]}
         return {"power step": [*map(str, steps)]}
-    # Where idling just uses up the harvest, the battery gives what the radio takes.
-    chain = run.chain._replace(idle_power=frozen(run.chain.term("harvest")))
-    senders = np.arange(len(run.deaths))
-    powers = draws(chain, run.points[0], senders, senders + 1)
+    chain, points, senders = run.chain, run.points[0], np.arange(len(run.deaths))
+    powers = chain.amplifier * hop_lengths(chain, points)[1] ** chain.alpha
+    if chain.has_laws:  # Where idling just uses up the harvest, a battery gives what a radio takes.
+        chain = chain._replace(idle_power=frozen(chain.term("harvest")))
+        powers = draws(chain, points, senders, senders + 1)
     heading = "radio draws" + " (W)" * bool(network.units)
-    return {heading: [figure(power, 4) if power >= 0 else "no link" for power in powers]}
+    return {heading: [figure(p, 4) if 0 <= p < math.inf else "no link" for p in powers]}
 
 
 def _later_moves(run: Replay, short: Written, clock: Clock) -> list[str]:

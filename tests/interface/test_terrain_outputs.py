@@ -21,6 +21,7 @@ from rich.console import Console
 
 from relaylife import Network, Plan, evaluate, in_degrees, load, plot, solve
 from relaylife.files.maps import missions
+from relaylife.files.maps.features import map_text
 from relaylife.reports.plans import plan_summary
 
 import sites
@@ -75,6 +76,15 @@ def table_with(heading, summary):
     """The rows of the table that has this heading, as lists of words."""
     table = next(part for part in summary.split("\n\n") if heading in part and "──" in part)
     return [line.split() for line in table.rpartition("─\n")[2].splitlines()]
+
+
+def test_the_sheet_has_the_heights_and_a_carried_relay_has_no_way_drawn(cli):
+    assert cli("evaluate", "plan.json", "-o", "crew.html").code == 0
+    assert "<td>8.02</td><td>590</td><td>4</td>" in Path("crew.html").read_text()
+    for climb, ways in ((100, 2), (0, 0)):
+        plan = solve(load("n.toml").replace(friction=0, speed=math.inf, climb=climb))
+        assert map_text(plan, ".geojson").count('"role": "move"') == ways
+    assert "way out" not in plot(plan).axes[0].get_legend_handles_labels()[1]
 
 
 def features(cli, source="plan.json"):

@@ -107,8 +107,9 @@ def test_a_saved_replan_gives_the_same_sheet(cli, drift, saved):
 def test_without_a_data_sheet_no_output_is_guessed():
     keys = {"units": "SI", "amplifier": 8, "idle_power": 0.25, "harvest": 3}
     network = unit_line([9, 9], [0.25], 1, **keys)
-    rows = Page(crew_sheet(plan_for(network, [0.25]))).rows.values()
-    assert [row["radio draws (W)"] for row in rows] == ["0.5", "4.5"]
+    for radio in (network, network.replace(amplifier=1, power="8 * d**2")):
+        rows = Page(crew_sheet(plan_for(radio, [0.25]))).rows.values()
+        assert [row["radio draws (W)"] for row in rows] == ["0.5", "4.5"]
     steps = [{"range": 0.5, "power": 4}, {"range": 1, "power": 5}]
     page = Page(crew_sheet(plan_for(network.replace(amplifier=1, power_steps=steps), [0.25])))
     assert [row["power step"] for row in page.rows.values()] == ["1", "2"]
