@@ -18,9 +18,11 @@ def example_texts() -> dict[str, str]:
 
 
 def example_text(name: str) -> str:
-    """One example's file."""
+    """One example's file. It names its elevation file, if any, where that is installed."""
     texts = example_texts()
-    return texts[choice(name, texts, "example")]
+    text = texts[choice(name, texts, "example")]
+    ground = str(resources.files(__name__) / f"{name}.tif")
+    return text.replace(f'"{name}.tif"', json.dumps(ground, ensure_ascii=False))
 
 
 def reference_cases(name: str) -> list[dict[str, Any]]:

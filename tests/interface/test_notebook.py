@@ -111,8 +111,8 @@ def test_a_studys_figure_has_units(tmp_path):
 
 
 def test_examples_are_their_files(cli):
-    for name, text in example_texts().items():
-        Path("n.toml").write_text(text, "utf-8")
+    for name in example_texts():
+        Path("n.toml").write_text(cli("example", name).out, "utf-8")
         assert example(name) == load("n.toml")
     with pytest.raises(InputError, match="Did you mean 'tunnel'"):
         example("tunel")

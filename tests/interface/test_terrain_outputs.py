@@ -172,7 +172,7 @@ def test_missions_keep_every_corner_or_stop(cli, monkeypatch):
         assert np.array([(item.y, item.x) for item in items]) == pytest.approx(corners, abs=1e-7)
         assert {(item.frame, item.z) for item in items[1:]} == {(3, 0)}
     assert cli(*command).code == 0  # The missions of the way home belong to the set.
-    monkeypatch.setattr(missions, "_MOST_ITEMS", len(corners) - 1)
+    monkeypatch.setattr(missions, "MOST_ITEMS", len(corners) - 1)
     ran = cli(*command)
     assert (ran.code, "corners" in ran.err) == (2, True)
 

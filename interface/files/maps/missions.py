@@ -1,70 +1,118 @@
-"""A mission for each ground vehicle, in the plain-text format QGC WPL 110.
+"""A plan's missions, for the ground and the air, as one set of files with the crew's sheet.
 
-The format has no comments: QGroundControl refuses a file with any line but an item. So what the
+QGC WPL 110 has no comments: QGroundControl refuses a file with any line but an item. So what the
 user must know is given as a warning, and a mission is marked as ours by a checksum in its digits.
 """
 
+import collections
+import math
 import re
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from relaylife.files.documents import file_name, read_bytes
+from relaylife.files.maps.fences import ClosedAreas
+from relaylife.files.maps.flights import Flights, fleet_of, flights_of
+from relaylife.files.maps.legs import MOST_ITEMS, USUAL_BAND, Band
 from relaylife.files.maps.locating import map_of, ways_over_terrain
-from relaylife.files.maps.shapes import coordinates_of
+from relaylife.files.maps.mission_formats import WAYPOINTS_HEADER, Mission, driven, flown
+from relaylife.files.maps.mission_sheet import UNTRIED, link_in_words, mission_sheet
 from relaylife.files.maps.tracks import as_places, simplified
-from relaylife.files.outputs import require_distinct
+from relaylife.files.outputs import require_distinct, require_writable
 from relaylife.files.writing import replacing_all
 from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, first_few, require_size, shown
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.separation import in_flight
 from relaylife.formulations.scoring.evaluation import replay
-from relaylife.formulations.scoring.survey import on_ground
+from relaylife.formulations.scoring.survey import antennas, on_ground
 from relaylife.formulations.spaces.euclidean import Euclidean
+from relaylife.quantities.clock import Start, clock_from
+from relaylife.quantities.units import LENGTH, Converter
 from relaylife.solvers.plan import Plan
 
-_FORMAT = "QGC WPL 110"
-_ABOVE_SEA, _ABOVE_HOME = 0, 3
-"""MAVLink's MAV_FRAME_GLOBAL and MAV_FRAME_GLOBAL_RELATIVE_ALT."""
-_WAYPOINT = 16
-"""MAV_CMD_NAV_WAYPOINT."""
 _LONGEST_ID_IN_NAME = 40
 _HOME = ".home"
-"""Ends the name of a mission that leads home. No id puts a full stop into a name."""
-_MOST_MISSIONS, _MOST_ITEMS = 1000, 300
-"""The most missions in a set, and items in a mission. Small autopilots store few more items."""
+"""Ends the name of a ground mission that leads home. No id puts a full stop into a name."""
+_MOST_MISSIONS = 1000
 _FINE_ENOUGH, _FARTHEST_OFF = 0.25, 5.0
 """In metres from the route. A simplified mission aims to stay within `_FINE_ENOUGH`, and is refused
 if it strays beyond `_FARTHEST_OFF`."""
-_SEAL = re.compile(rb"(?s)([^.]*\.\d{8})000(\d{10})(\t.*)")
-"""A mission whose first latitude ends in a checksum, which moves it by about a micrometre."""
+_NARROWEST_BAND = 2.0
+_SEAL = re.compile(rb'(?s)([^.]*?(?:\.\d{8}|"checksum": "))(000\d{10})?(.*)')
+"""A mission with a checksum: at the end of its first latitude, which that moves by about a
+micrometre, or under a key of its own."""
 
 
-def require_missions(network: Network, vehicle: str | None = None) -> None:
-    """Refuse to write missions for anything but a ground vehicle, or for too many."""
-    map_of(network, "A .waypoints file")
+class _Entry(NamedTuple):
+    """A mission, and what its files are named after."""
+
+    relay: str
+    number: int | None
+    ending: str
+    mission: Mission
+
+
+def band_from(low: str | None, high: str | None) -> Band | None:
+    """The band that the flags --min-height and --max-height give, if either is given."""
+    if low is None and high is None:
+        return None
+    converter, given = Converter(), {"--min-height": low, "--max-height": high}
+    band = Band._make(
+        usual if text is None else converter.positive(text, LENGTH, flag)
+        for (flag, text), usual in zip(given.items(), USUAL_BAND, strict=True)
+    )
+    converter.require_units()
+    if band.high < band.low + _NARROWEST_BAND:
+        raise InputError(
+            f"--min-height is {band.low:g} m and --max-height is {band.high:g} m. Make the second "
+            f"at least {_NARROWEST_BAND:g} m more than the first."
+        )
+    return band
+
+
+def require_missions(
+    network: Network, vehicle: str | None = None, band: Band | None = None
+) -> None:
+    """Refuse, before solving, a network whose vehicles cannot have missions."""
+    map_of(network, "A mission")
     if network.dimension == 3:
         raise InputError(
             "A plan in 3D gets no missions, since its straight legs know nothing of terrain or "
-            "of each other. Save it as .gpx or .kml. For ground vehicles, give the ends as LAT,LON "
-            "or give --route."
+            "of each other. Save it as .gpx or .kml. For drones, give --terrain and --flies. For "
+            "ground vehicles, give the ends as LAT,LON or give --route."
         )
-    if fliers := np.flatnonzero(
-        np.broadcast_to(np.array(network.flies, bool), network.relay_count)
-    ).tolist():
+    flies = in_flight(network)
+    fixed = np.broadcast_to(network.friction, len(flies)) == math.inf
+    if vehicle != "ground" and (vehicle or not flies.any() or not (flies | fixed).all()):
         raise InputError(
-            "Missions stay at ground level, and flies is set for "
-            f"{first_few(fliers, network.name)}. Save the plan as .gpx or .kml."
+            "The mission of a relay that does not fly stays at ground level, so an aircraft would "
+            "crash on it. If such relays drive, give --vehicle ground. For drones, give --terrain "
+            "and --flies, and no --vehicle."
         )
-    if vehicle != "ground":
-        raise InputError(
-            "Missions stay at ground level, so an aircraft would crash on them. If the relays "
-            "drive, give --vehicle ground. Otherwise save the plan as .gpx or .kml."
-        )
+    if vehicle and flies.any() and flies.all():
+        fliers = first_few(network.ids)
+        raise InputError(f"--vehicle is ground, and flies is set for {fliers}. Leave one out.")
+    if band and not flies.any():
+        raise InputError("--min-height and --max-height are for relays that fly. Leave them out.")
+    low, high = band or USUAL_BAND
+    for relay in np.flatnonzero(flies):
+        name = shown(network.name(relay))
+        if fixed[relay]:
+            raise InputError(
+                f"{name} flies and is fixed, so it has no mission. Unset one of those."
+            )
+        if not low <= (height := antennas(network, np.array([relay]))[0][1]) <= high:
+            raise InputError(
+                f"The height of {name} is {height:g} m, and missions fly {low:g} to {high:g} m "
+                "above the ground. Change height, or --min-height and --max-height."
+            )
     require_size(network.relay_count, _MOST_MISSIONS, "A set of missions", "Save a .gpx file.")
 
 
@@ -74,38 +122,96 @@ def write_missions(
     inputs: Iterable[Path],
     *,
     vehicle: str | None = None,
+    band: Band | None = None,
+    start: Start = None,
     force: bool = False,
 ) -> None:
     """Replace the set of missions that is named after `path`, whole or not at all.
 
     With `force`, a file that is not of the set is replaced if a mission needs its name.
     """
-    require_missions(plan.network, vehicle)
-    contents, worst_error = {}, 0.0
+    network, fleet = plan.network, fleet_of(plan)
+    require_missions(fleet, vehicle, band)
+    flights = flights_of(plan, band or USUAL_BAND) if in_flight(fleet).any() else None
+    flights = flights if flights and flights.of else None
+    entries, worst_error = [], 0.0
     for number, name, ending, whole in (*_ways(plan), *_ways_of_the_released(plan)):
-        way, error = _within_the_limit(plan.network, name, whole)
-        file = _file_of(number, name, ending, path)
-        contents[file] = _sealed(_mission_text(way).encode(), file, path.stem)
-        worst_error = max(worst_error, error)
+        if vehicle and not (flights and name in flights.of):
+            way, error = _within_the_limit(network, name, whole)
+            entries.append(_Entry(name, number, ending, driven(way)))
+            worst_error = max(worst_error, error)
+    for name, flight in flights.of.items() if flights else ():
+        entries.append(_Entry(name, None, "", flown(flight, np.array(on_ground(network).origin))))
+    contents, files = _contents(network, entries, path)
     stale = [file for file in _earlier_set(path, contents, force) if file not in contents]
+    sheet = path.with_name(f"{path.stem}.sheet.html")
     require_distinct([*contents, *stale], inputs)
-    replacing_all(contents, stale)
+    require_writable([sheet], inputs, force=force)
+    page = mission_sheet(plan, flights, band or USUAL_BAND, files, clock_from(start, network.units))
+    replacing_all(contents | {sheet: page.page()}, stale)
 
-    said = "No mission is written: no relay has a target."
-    if contents:
-        said = (
-            f"Wrote a mission for each relay in use: {first_few(contents, file_name, 3)}. They are "
-            "for ground vehicles, and drive straight from one waypoint to the next."
-        )
-    if contents and plan.network.terrain:
-        said += " A return to launch goes straight, whatever the slopes and the closed areas."
-    if any(file.stem.endswith(_HOME) for file in contents):
-        said += f" To drive home around them, load the mission whose name has {_HOME}."
+    said = _report(plan, flights, entries, [*contents], sheet)
     if worst_error:
-        said += f" To fit {_MOST_ITEMS} items, they follow the route to within {worst_error:.2f} m."
+        said += f" To fit {MOST_ITEMS} items, they follow the route to within {worst_error:.2f} m."
     if stale:
         said += f" Deleted, as of an earlier plan: {first_few(stale, file_name, 3)}."
     warnings.warn(said, stacklevel=1)
+
+
+def _report(
+    plan: Plan, flights: Flights | None, entries: list[_Entry], files: list[Path], sheet: Path
+) -> str:
+    if not files:
+        return "No mission is written: no relay has a target."
+    said = f"Wrote a mission for each relay in use: {first_few(files, file_name, 3)}."
+    if any(entry.mission.speed is None for entry in entries):
+        said += " Those for ground vehicles drive straight from one waypoint to the next."
+    if plan.network.terrain:
+        said += " A return to launch goes straight, whatever the slopes and the closed areas."
+    if any(entry.ending for entry in entries):
+        said += f" To drive home around them, load the mission whose name has {_HOME}."
+    if not flights:
+        return f"{said} The crew's sheet is {file_name(sheet)}."
+    if plan.positions is not None:
+        said += f" {link_in_words(plan, flights)}"
+    if short := [name for name, flight in flights.of.items() if flight.is_short]:
+        said += f" The mission home draws on the reserve of {first_few(short, shown)}."
+    return f"{said} {file_name(sheet)} has the launch times, and what to check first. {UNTRIED}"
+
+
+def _contents(
+    network: Network, entries: list[_Entry], path: Path
+) -> tuple[dict[Path, bytes], dict[str, list[str]]]:
+    """Each file's content, and the names of each relay's files. A drone's has both formats."""
+    wants_plan, closed = path.suffix.lower() == ".plan", None
+    plain = [_plain_name(entry) for entry in entries]
+    counts = collections.Counter(
+        (n + e.ending).lower() for n, e in zip(plain, entries, strict=True)
+    )
+    contents, files = {}, collections.defaultdict(list)
+    for name, (relay, number, ending, mission) in zip(plain, entries, strict=True):
+        if counts[(name + ending).lower()] > 1 or (number is None and name != relay):
+            name += f"~{zlib.crc32(ascii(relay).encode()):08x}"
+        texts = {".waypoints": mission.as_waypoints()}
+        if wants_plan or mission.speed:
+            if network.terrain and closed is None:
+                closed = ClosedAreas(on_ground(network))
+            fence = closed.fence(mission.places(), relay) if closed else []
+            texts = {".plan": mission.as_plan(fence)} | texts
+        for suffix, text in texts.items():
+            typed = path.suffix if path.suffix.lower() == suffix else suffix
+            file = path.with_name(f"{path.stem}-{name}{ending}{typed}")
+            contents[file] = _sealed(text.encode(), file, path.stem)
+            files[relay].append(file.name)
+    if len({file.name.lower() for file in contents}) < sum(map(len, files.values())):
+        raise InputError("Two relays' ids give their missions one name. Change an id.")
+    return contents, files
+
+
+def _plain_name(entry: _Entry) -> str:
+    """The id as a file's name may hold it, after the number if there is one."""
+    name = re.sub(r"[^A-Za-z0-9_-]", "_", entry.relay)[:_LONGEST_ID_IN_NAME]
+    return name if entry.number is None else f"{entry.number}-{name}"
 
 
 def _ways(plan: Plan) -> Iterator[tuple[int, str, str, Floats]]:
@@ -147,67 +253,44 @@ def _ways_of_the_released(plan: Plan) -> Iterator[tuple[int, str, str, Floats]]:
 
 def _within_the_limit(network: Network, relay: str, way: Floats) -> tuple[Floats, float]:
     """The places that fit into one mission, and how far they cut corners."""
-    if len(way) <= _MOST_ITEMS:
+    if len(way) <= MOST_ITEMS:
         return way, 0.0
     name = shown(relay)
     remedy = "Start it nearer its target, or save the plan as .gpx."
     if network.terrain and (network.dimension > 1 or network.terrain.get("closed")):
         raise InputError(
-            f"The way of {name} has {len(way):,} corners, and a mission holds {_MOST_ITEMS} items. "
+            f"The way of {name} has {len(way):,} corners, and a mission holds {MOST_ITEMS} items. "
             f"With fewer it might enter ground that is closed or too steep. {remedy}"
         )
-    kept, error = simplified(way, _FINE_ENOUGH, _MOST_ITEMS)
+    kept, error = simplified(way, _FINE_ENOUGH, MOST_ITEMS)
     if error > _FARTHEST_OFF:
         raise InputError(
-            f"With {_MOST_ITEMS} items, the mission of {name} would leave the route by "
+            f"With {MOST_ITEMS} items, the mission of {name} would leave the route by "
             f"{error:,.0f} m, and the limit is {_FARTHEST_OFF:g} m. {remedy}"
         )
     return way[kept], error
 
 
-def _file_of(number: int, relay: str, ending: str, path: Path) -> Path:
-    """A relay's mission file. Its number keeps names apart, since an id may lose characters."""
-    name = re.sub(r"[^A-Za-z0-9_-]", "_", relay)[:_LONGEST_ID_IN_NAME]
-    return path.with_name(f"{path.stem}-{number}-{name}{ending}{path.suffix}")
-
-
-def _mission_text(way: Floats) -> str:
-    lines = [_FORMAT]
-    for index, (longitude, latitude, *altitude) in enumerate(coordinates_of(way)):
-        is_home = index == 0
-        frame = _ABOVE_SEA if altitude or is_home else _ABOVE_HOME
-        height = altitude[0] if altitude else 0.0
-        place = f"{latitude:.8f}", f"{longitude:.8f}", f"{height:.3f}"
-        item = index, int(is_home), frame, _WAYPOINT, 0, 0, 0, 0, *place, 1
-        lines.append("\t".join(map(str, item)))
-    return "\n".join(lines) + "\n"
-
-
 def _sealed(mission: bytes, file: Path, set_name: str) -> bytes:
     """The mission with a checksum of its content, name and set, which an edit or a copy breaks."""
     checksum = zlib.crc32(ascii([set_name, file.name]).encode() + mission)
-    end = mission.index(b"\t", mission.index(b"."))
-    return b"%b000%010d%b" % (mission[:end], checksum, mission[end:])
-
-
-def _set_of(file: Path, content: bytes) -> str | None:
-    """The set for which we wrote this file. The seal tells whether go-2-1-A is of go or go-2."""
-    if not (parts := _SEAL.fullmatch(content)):
-        return None
-    names = (file.name[: dash.start()] for dash in re.finditer("-", file.name))
-    return next((n for n in names if _sealed(parts[1] + parts[3], file, n) == content), None)
+    return _SEAL.sub(rb"\g<1>000%010d\g<3>" % checksum, mission, count=1)
 
 
 def _earlier_set(path: Path, wanted: Iterable[Path], force: bool) -> list[Path]:
     """The files of the set that `path` names. Refuse to replace another, or to mix with one."""
-    named_alike = re.compile(rf"{re.escape(path.stem)}-[0-9]+-.*{re.escape(path.suffix)}")
+    named_alike = re.compile(rf"{re.escape(path.stem)}-([0-9]+-)?.*\.(?i:waypoints|plan)")
     ours, in_the_way = [], []
     for file in sorted(path.parent.glob("*-*")):
-        if named_alike.fullmatch(file.name) and file.is_file():
-            owner = _set_of(file, content := read_bytes(file))
-            if owner == path.stem:
+        if (alike := named_alike.fullmatch(file.name)) and file.is_file():
+            parts = _SEAL.fullmatch(content := read_bytes(file))
+            # The seal tells whether go-2-1-A is of the set go or go-2.
+            sets = [file.name[: dash.start()] for dash in re.finditer("-", file.name)]
+            owners = [n for n in sets if parts and _sealed(parts[1] + parts[3], file, n) == content]
+            was_ours = (parts and parts[2]) or (alike[1] and WAYPOINTS_HEADER.encode() in content)
+            if path.stem in owners:
                 ours.append(file)
-            elif content if file in wanted else owner is None and _FORMAT.encode() in content:
+            elif content if file in wanted else was_ours and not owners:
                 in_the_way.append(file)
     if in_the_way and not force:
         raise InputError(

@@ -92,7 +92,7 @@ class Track(NamedTuple):
         chords = np.diff(corners, axis=0)
 
         def closest(point: Floats) -> tuple[float, float, float]:
-            shares, offsets = _nearest_on_chords(point - corners[:-1], chords)
+            shares, offsets = nearest_on_chords(point - corners[:-1], chords)
             along = np.minimum(cuts[:-1] + shares * np.diff(cuts), self.length)
             best = offsets.argmin()
             elsewhere = np.abs(along - along[best]) > _ANOTHER_STRETCH + 2 * offsets[best]
@@ -138,7 +138,7 @@ def simplified(
 
     def farthest(first: int, last: int) -> tuple[float, int, int, int]:
         towards = points[first : last + 1] - points[first]
-        offsets = _nearest_on_chords(towards, towards[-1])[1][:-1]
+        offsets = nearest_on_chords(towards, towards[-1])[1][:-1]
         return -offsets.max(), first, first + int(offsets.argmax()), last
 
     stretches = [farthest(0, len(places) - 1)]
@@ -149,14 +149,14 @@ def simplified(
     return np.sort([0, *(last for *_, last in stretches)]), -stretches[0][0]
 
 
-def _nearest_on_chords(towards: Floats, chords: Floats) -> tuple[Floats, Floats]:
+def nearest_on_chords(towards: Floats, chords: Floats) -> tuple[Floats, Floats]:
     """The nearest point on each chord, as a share of the chord, and its distance.
 
     `towards` has the vectors from the chords' starts to the points that are measured.
     """
     squares = np.maximum(np.einsum("...i,...i", chords, chords), np.finfo(float).eps)
     shares = (np.einsum("...i,...i", towards, chords) / squares).clip(0, 1)
-    return shares, np.linalg.norm(towards - shares[:, None] * chords, axis=1)
+    return shares, np.linalg.norm(towards - shares[..., None] * chords, axis=-1)
 
 
 def track_of(earth: Any) -> Track:
