@@ -64,7 +64,7 @@ def bottleneck(network: Network, run: Replay, objective: Objective) -> Indices:
     # The others merely lose their next node at that moment, unless nobody was ever in range.
     nodes = np.flatnonzero(ending & empty if (ending & empty).any() else ending)
     if one_pass_applies(network, objective) and 0 < lifetime < math.inf:
-        found = first_failure(run.chain, lifetime * (1 + NOTICEABLE))
+        found = first_failure(run.chain._replace(tabulated=None), lifetime * (1 + NOTICEABLE))
         within = nodes[(nodes >= found.anchor) & (nodes <= found.node)]
         return within if within.size and not found.passed else nodes
     return nodes

@@ -11,6 +11,7 @@ from typing import Any
 from relaylife.formulations.errors import InputError, choice, require_size, shown
 from relaylife.formulations.problem.columns import TABULATED_KEYS, is_tabulated, unknown_fields
 from relaylife.formulations.problem.fields import (
+    DRIVING_KEYS,
     LAW_KEYS,
     MAX_RELAYS,
     OFF_LINE_KEYS,
@@ -20,6 +21,7 @@ from relaylife.formulations.problem.fields import (
 from relaylife.formulations.problem.fleets import folded, folding_keys
 from relaylife.formulations.problem.laws import doubt_about_laws
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.scoring.convoy import MOST_DRIVEN
 from relaylife.formulations.scoring.evaluation import SCORED_FIELDS
 from relaylife.formulations.scoring.objectives import (
     FIRST_DEATH,
@@ -85,7 +87,7 @@ class Method:
     def is_one_pass(self, network: Network, options: Options) -> bool:
         """Whether its kernels only pass over the chain some dozens of times, and search nothing."""
         chooses = options.swap or (options.optional_relays and network.dimension > 1)
-        plain = not (chooses or is_tabulated(network))
+        plain = not (chooses or network.operator or is_tabulated(network))
         return (self.objective, self.name) == (FIRST_DEATH, "exact") and plain
 
     @property
@@ -122,15 +124,30 @@ _EQUIPPED = (*PLAIN_KEYS, *SMOOTH_KEYS, "power_steps")
 _ON_ROUTES: dict[str, Any] = {"spaces": ("line", "route"), "fields": (*_EQUIPPED, *LAW_KEYS)}
 _BY_ONE_PASS: dict[str, Any] = _ON_ROUTES | {"trusts_laws": True}
 _NO_LAWS: dict[str, Any] = _ON_ROUTES | {"fields": _EQUIPPED}
+_WITH_TOLERANCE: dict[str, Any] = {"fields": (*_EQUIPPED, *LAW_KEYS, "tolerance")}
+_DRIVEN: dict[str, Any] = {"fields": (*_EQUIPPED, *LAW_KEYS, *DRIVING_KEYS)}
 _off_line = functools.partial(
     _first_death, spaces=("euclidean",), fields=(*PLAIN_KEYS, *OFF_LINE_KEYS)
 )
 _QUICK, _ON_A_GRID = "transmission.exact:quick", "first_death.sites.on_grid:run"
 
 METHODS = (  # The first row that fits is taken, so those that swap or redeploy come later.
-    _first_death("exact", "first_death.exact:run", ("optional_relays",), **_ON_ROUTES),
     _first_death(
-        "exact", "first_death.ordering.swapping:run", ("swap", "optional_relays"), **_BY_ONE_PASS
+        "exact", "first_death.exact:run", ("optional_relays",), **_ON_ROUTES | _WITH_TOLERANCE
+    ),
+    _first_death(
+        "exact",
+        "first_death.ordering.swapping:run",
+        ("swap", "optional_relays"),
+        **_BY_ONE_PASS | _WITH_TOLERANCE,
+    ),
+    _first_death(
+        "exact",
+        "first_death.convoy:run",
+        ("swap", "optional_relays"),
+        MOST_DRIVEN,
+        needs=("operator",),
+        **_BY_ONE_PASS | _DRIVEN,
     ),
     _off_line("exact", "first_death.off_line.exact:run", max_relays=20_000),
     _off_line("exact", "first_death.off_line.exact:choose", ("swap", "optional_relays"), 2_000),
@@ -165,7 +182,7 @@ METHODS = (  # The first row that fits is taken, so those that swap or redeploy 
         "exhaustive", "grid.exhaustive:run", _GRID_OR_EPSILON, max_relays=100_000, **_ON_ROUTES
     ),
     _first_death("move-toward", "heuristics.move_toward:run"),
-    _first_death("stay", "heuristics.baselines:stay", spaces=None, fields=(*_EQUIPPED, *LAW_KEYS)),
+    _first_death("stay", "heuristics.baselines:stay", spaces=None, **_DRIVEN),
     _first_death(
         "frictionless",
         "heuristics.baselines:frictionless",
@@ -275,7 +292,8 @@ def _named(name: MethodChoice, objective: str) -> list[Method]:
     if isinstance(name, Algorithm):  # The evaluator scores it, so it may have any network.
         goal = OBJECTIVES[objective]
         options = _GRID * name.takes_grid + ("swap", "optional_relays") * (goal is FIRST_DEATH)
-        return [Method(goal, name.name, name, options, spaces=None, fields=SCORED_FIELDS)]
+        keys = tuple(k for k in SCORED_FIELDS if goal is FIRST_DEATH or k not in DRIVING_KEYS)
+        return [Method(goal, name.name, name, options, spaces=None, fields=keys)]
     return [m for m in METHODS if m.objective.name == objective and name in ("auto", m.name)]
 
 

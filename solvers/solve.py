@@ -209,7 +209,7 @@ def cheap_bound(job: Job) -> float:
     on_a_line = job.network.dimension == 1
     covered = "redeploy" if job.objective.relays_may_die or not on_a_line else "optional_relays"
     other_variant = (job.options.special() & VARIANT_OPTIONS) - {covered}
-    only_restrict = ("sites", "max_hops", "two_way") if on_a_line else ()
+    only_restrict = ("sites", "max_hops", "two_way", "operator") if on_a_line else ()
     if unknown_fields(job.network, (*provable_keys(job.network), *only_restrict)) or other_variant:
         return math.inf  # The bounds below would be for another problem.
     chain = job.network.chain

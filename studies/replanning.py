@@ -18,7 +18,7 @@ from relaylife.formulations.problem.route_keys import AT_THE_START
 from relaylife.formulations.problem.stated import without
 from relaylife.formulations.scoring.accounts import energy_split
 from relaylife.formulations.scoring.evaluation import Replay, replay, travel_of
-from relaylife.formulations.scoring.hops import away_from_home, ways_home
+from relaylife.formulations.scoring.hops import away_from_home, crossing_costs, ways_home
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.scoring.survey import mobilities, on_ground
 from relaylife.solvers.plan import Plan
@@ -157,6 +157,11 @@ def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
     points = run.points[int(np.searchsorted(run.times, time, side="right")) - 1]
     split, way_home = energy_split(run, time), ways_home(run.chain, run.points[0])
     spent = split.moving - way_home + split.sending + split.idling
+    if run.convoy and run.convoy.home.seconds:  # The drive home is paid for, but not yet made.
+        out, home = run.convoy.out.seconds, run.convoy.home.seconds
+        spent -= run.waiting * home / (out + home)
+    if run.chain.term("tolerance").any():  # It stands somewhere in its window, and must leave that.
+        spent += crossing_costs(run.chain, run.points[0])
     homes = nodes["home"][1:].tolist()
     if network.space.holds_homes:
         starts = zip(homes, network.positions.tolist(), strict=True)
@@ -165,7 +170,7 @@ def _as_it_stands(network: Network, run: Replay, time: float) -> Network:
         reserves[in_use] += way_home
     batteries[in_use] = np.maximum(batteries[in_use] - spent, reserves[in_use])
     waiting = nodes["waiting_power"]
-    if (nodes["speed"] < math.inf).any():
+    if (nodes["speed"] < math.inf).any() and not network.operator:
         waiting[in_use] = nodes["idle_power"][in_use]
     if network.terrain:
         nodes["airborne"][in_use] = nodes["flies"][in_use]
@@ -218,7 +223,6 @@ def _moves(plan: Plan) -> dict[str, Any]:
         for k in movers
     ]
     known = (speeds < math.inf).all()
-    return {
-        "moves": moves,
-        "outage": float(travel_of(network, replay(network, plan)).max()) if known else None,
-    }
+    run = replay(network, plan)
+    outage = run.convoy.out.seconds if run.convoy else float(travel_of(network, run).max())
+    return {"moves": moves, "outage": outage if known else None}

@@ -11,20 +11,20 @@ from relaylife.formulations.physics.formulas import (
     power,
 )
 from relaylife.formulations.problem.equipment import Equipment
-from relaylife.formulations.spaces.contract import HopTable
+from relaylife.formulations.spaces.contract import HopList, HopTable
 from relaylife.formulations.spaces.line import Line
 from relaylife.formulations.spaces.route import Route
 
 
 class Tabulated(NamedTuple):
-    """One placement's hops and ways, on sites or terrain. See `scoring/tabulated.py`."""
+    """One placement's hops and ways: on sites or terrain, or in the worst case of a tolerance."""
 
-    table: HopTable
+    table: HopTable | HopList
     hops: Floats
     """Each hop's true length."""
     out: Floats | None = None
     home: Floats | None = None
-    """On terrain, the energy for each node's way out, and for its way home."""
+    """If given, the energy for each node's way out, and for its way home."""
     travel: Floats | None = None
     """On terrain, how long each node's way out takes."""
     away: Mask | None = None

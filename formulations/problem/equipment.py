@@ -6,7 +6,7 @@ is the same in every space.
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -39,17 +39,24 @@ class Equipment(NamedTuple):
     """A point for each node. For one that need not return, it is its start."""
     laws: Records | None = None
     """The program of the user's own laws. With one, every node has a power in it or has steps."""
+    imprecise: Literal[True] | None = None
+    """Whether any node has a tolerance. With None, kernels are compiled without the code for it."""
 
     def select(self, nodes: Any) -> "Equipment":
         """The equipment of these nodes alone, in this order."""
         return self._replace(nodes=frozen(self.nodes[nodes]), homes=frozen(self.homes[nodes]))
 
 
-def equipment_of(columns: Mapping[str, Any], starts: Floats, power_steps: Entries) -> Equipment:
-    """The equipment of nodes that have these fields and starts."""
+def equipment_of(
+    columns: Mapping[str, Any], starts: Floats, power_steps: Entries, driven: bool
+) -> Equipment:
+    """The equipment of nodes that have these fields and starts.
+
+    Nodes that are `driven` by an operator pay for the whole drive, and not for their own ways.
+    """
     nodes, speed, homes = np.zeros(len(starts), _TERMS), columns["speed"], starts.copy()
     nodes["margin"], nodes["harvest"] = PER_DECIBEL * columns["margin"], columns["harvest"]
-    nodes["idling_per_length"] = columns["idle_power"] / speed
+    nodes["idling_per_length"] = 0.0 if driven else columns["idle_power"] / speed
     nodes["deadline"] = columns["deadline"]
     nodes["tolerance"] = np.where(columns["friction"] < math.inf, columns["tolerance"], 0.0)
     nodes["longest_move"] = np.where(speed < math.inf, speed, 1.0) * columns["deadline"]
@@ -61,4 +68,5 @@ def equipment_of(columns: Mapping[str, Any], starts: Floats, power_steps: Entrie
             nodes["returns"][node] = 1.0
             homes[node] = starts[node] if home == AT_THE_START else home
     steps = np.array([(step["range"], step["power"]) for step in power_steps], _POWER_STEP)
-    return Equipment(frozen(steps), frozen(nodes), frozen(homes))
+    imprecise: Literal[True] | None = True if nodes["tolerance"].any() else None
+    return Equipment(frozen(steps), frozen(nodes), frozen(homes), imprecise=imprecise)

@@ -206,7 +206,7 @@ def doubt_about_laws(network: Any) -> str | None:
 
 def provable_keys(network: Any) -> tuple[str, ...]:
     """The keys for which the one-pass test and the quick bounds hold in this network."""
-    return *PLAIN_KEYS, *ROUTE_KEYS, *(() if doubt_about_laws(network) else LAW_KEYS)
+    return *PLAIN_KEYS, *ROUTE_KEYS, "tolerance", *(() if doubt_about_laws(network) else LAW_KEYS)
 
 
 def lengths_that_matter(

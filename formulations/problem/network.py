@@ -417,7 +417,9 @@ class Network(Tabular):
         start = frozen(self.points(self.positions, order))
         space = self.space
         if equipped:
-            known["equipment"] = equipment_of(columns, start[:-1], self.power_steps)
+            known["equipment"] = equipment_of(
+                columns, start[:-1], self.power_steps, bool(self.operator)
+            )
             if columns.keys() & LAW_KEYS:
                 known["equipment"] = laws.with_laws(known["equipment"], self, order)
             space = route_of((), (), self.distance) if isinstance(space, Line) else space

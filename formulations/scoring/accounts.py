@@ -58,6 +58,7 @@ WAY_OUTCOMES = {
     "departs": "s",
     "arrives": "s",
     "turns_back": "s",
+    "gets_home": "s",
 }
 ROUTE_OUTCOMES = {"ground": "m", **HOP_OUTCOMES, **WAY_OUTCOMES}
 """What a plan says besides if its network has equipment, sites or terrain, each with its unit."""
@@ -149,7 +150,9 @@ def route_columns(network: Network, run: Replay) -> dict[str, Floats]:
     found["spare"], found["power_step"] = hop_terms(run.chain, points)
     if network.alpha is None:  # With laws of the user's own, only alpha turns lengths into dB.
         del found["spare"]
-    found["departs"], found["arrives"], found["turns_back"], _ = timetable(network, run)
+    found["departs"], found["arrives"], found["turns_back"], home = timetable(network, run)
+    if network.operator:  # A convoy's times do not follow from each relay's own speed.
+        found["gets_home"] = home
     if network.links:
         found["link_length"] = hop_table(network, points).diagonal(1)
     return {name: found[name] for name in ROUTE_OUTCOMES if np.isfinite(found.get(name, [])).any()}

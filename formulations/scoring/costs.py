@@ -38,6 +38,7 @@ class Node(NamedTuple):
     longest_move: float
     low: float
     high: float
+    tolerance: float
     returns: float
     laws: Any
     power: int
@@ -63,6 +64,7 @@ def node_of(chain: Chain, equipment: Equipment, i: int) -> Node:
         own["longest_move"],
         own["low"],
         own["high"],
+        own["tolerance"],
         own["returns"],
         equipment.laws,
         int(own["power"]),

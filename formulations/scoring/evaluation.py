@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices, frozen, lengths, plain, point_in_full
-from relaylife.formulations.errors import InputError, shown
+from relaylife.formulations.errors import InputError, require_size, shown
 from relaylife.formulations.physics.jit import compiled_as_needed
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SLACK
-from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.chain import Chain, Tabulated
 from relaylife.formulations.problem.columns import (
     TABULATED_KEYS,
     is_tabulated,
@@ -19,7 +19,7 @@ from relaylife.formulations.problem.columns import (
     require_known,
     unknown_fields,
 )
-from relaylife.formulations.problem.fields import LAW_KEYS, PLAIN_KEYS, ROUTE_KEYS
+from relaylife.formulations.problem.fields import DRIVING_KEYS, LAW_KEYS, PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.problem.placements import (
     Schedule,
@@ -28,6 +28,7 @@ from relaylife.formulations.problem.placements import (
     checked_schedule,
 )
 from relaylife.formulations.problem.slopes import deepest_point, ground_of
+from relaylife.formulations.scoring.convoy import MOST_DRIVEN, Convoy, convoy_of
 from relaylife.formulations.scoring.deaths import (
     Ledger,
     deploy,
@@ -37,6 +38,7 @@ from relaylife.formulations.scoring.deaths import (
     settle,
 )
 from relaylife.formulations.scoring.hops import (
+    draws_between,
     hop_lengths,
     move_costs,
     ranges_in_use,
@@ -51,9 +53,18 @@ from relaylife.formulations.scoring.tabulated import (
     snapped,
     tabulated,
 )
+from relaylife.formulations.scoring.windows import windows, worst_stops
+from relaylife.formulations.spaces.contract import HopList
 from relaylife.formulations.tabular import Columns, Tabular
 
-SCORED_FIELDS = (*PLAIN_KEYS, *ROUTE_KEYS, *TABULATED_KEYS, *LAW_KEYS, "waiting_power")
+SCORED_FIELDS = (
+    *PLAIN_KEYS,
+    *ROUTE_KEYS,
+    *TABULATED_KEYS,
+    *LAW_KEYS,
+    *DRIVING_KEYS,
+    "waiting_power",
+)
 """The keys that `deaths` and `accounts` honour. The evaluator refuses any other."""
 _DEEPEST_HOP = 10.0
 """In metres. A hop further under a route's smoothed heights is blocked. Less may be their error."""
@@ -129,6 +140,8 @@ class Replay:
     """The energy that each node spends waiting for the others. `chain` has it taken off."""
     blocked: Blocked | None = None
     survey: Survey | None = None
+    convoy: Convoy | None = None
+    """With an operator, the drive out and home. `waiting` is then the energy for both."""
 
 
 def travel_of(network: Network, run: Replay) -> Floats:
@@ -191,6 +204,9 @@ def _why_dead(network: Network, run: Replay) -> str:
         return f"{hop} {cause}.{others}"
     if network.two_way and node:
         hop += ", with the hop back that its power must also cover,"
+    if chain.term("tolerance")[node : node + 2].any():
+        short = 10 * chain.alpha * math.log10(hops[node] / ranges[node])
+        return f"{hop} is {short:.3g} dB short at the worst stops within the tolerance.{others}"
     if hops[node] != real[node]:
         short = 10 * chain.alpha * math.log10(hops[node] / ranges[node])
         return f"{hop} is {real[node]:.6g}{unit}, and with its losses {short:.3g} dB short.{others}"
@@ -250,6 +266,7 @@ def replay(
                 "deadline",
                 "home",
                 "waiting_power",
+                *DRIVING_KEYS,
                 *TABULATED_KEYS,
             }
             require_known(network, "A schedule", at_once, "For a second move, use replan.")
@@ -271,6 +288,8 @@ def run_steps(
     """Run well-formed steps (time, positions), refusing those that break the model's rules."""
     if is_tabulated(network):
         return _run_tabulated(network, order, steps[0][1], survey)
+    if any(key in DRIVING_KEYS for key in unknown_fields(network)):
+        return _run_driven(network, order, steps[0][1])
     size = len(order) * len(steps) / 10
     return compiled_as_needed(size, lambda: _run_steps(network, order, steps, labelled))
 
@@ -352,6 +371,65 @@ def _run_tabulated(
     )
     deaths = np.minimum(deaths, blocked.time) if blocked else deaths
     return Replay(chain, order, [0.0], [points], deaths, waiting, blocked, survey)
+
+
+def _run_driven(network: Network, order: Indices, positions: Floats) -> Replay:
+    """Run one placement with a tolerance or an operator. The link ends at the first death."""
+    points, convoy = network.points(positions, order), None
+    _require_unused_still(network, order, positions, "")
+    _require_in_order(network, order, points, None, "")
+    chain, waiting = _after_waiting(network, network.chain_in(order), order, positions)
+    stops, lifetimes = worst_stops(chain, points)
+    if (lifetimes < 0).any():
+        node = int((lifetimes < 0).argmax())
+        cause = _why_forbidden(chain, node, chain.start, stops, chain.battery[node])
+        within = " may stop anywhere within its tolerance, but" * bool(
+            chain.term("tolerance")[node]
+        )
+        raise InputError(f"{node_name(network, order, node)}{within} {cause}")
+    nodes, far = np.arange(len(lifetimes)), windows(chain, points)[1]
+    if network.operator and lifetimes.all():
+        convoy = _checked_convoy(network, chain, order, points)
+        seconds, full = convoy.out.seconds + convoy.home.seconds, chain.battery
+        # A node pays its final draw all the way, and the excess of any dearer hop on top of that.
+        least = draws_between(chain, nodes, far[:-1], far[1:])
+        waiting = np.minimum(seconds * np.maximum(convoy.dearest - least, 0.0), full)
+        stops, lifetimes = worst_stops(chain._replace(battery=frozen(full - waiting)), points)
+        driving = lifetimes.clip(0.0, seconds) * draws_between(chain, nodes, stops[:-1], far[1:])
+        waiting, lifetimes = waiting + driving, np.maximum(lifetimes - seconds, 0.0)
+        chain = chain._replace(battery=frozen(full - waiting))
+    spans, losses = chain.space.hops(stops[:-1], far[1:])
+    ways = move_costs(chain, chain.start, stops), ways_home(chain, stops)
+    worst = Tabulated(HopList(spans * np.exp(losses / chain.alpha)), np.diff(points), *ways)
+    deaths = np.minimum.accumulate(lifetimes[::-1])[::-1].copy()
+    blocked = _first_blocked(network, order, [0.0], [points], deaths)
+    deaths = np.minimum(deaths, blocked.time) if blocked else deaths
+    chain = chain._replace(tabulated=worst)
+    return Replay(chain, order, [0.0], [points], deaths, waiting, blocked, convoy=convoy)
+
+
+def _checked_convoy(network: Network, chain: Chain, order: Indices, points: Floats) -> Convoy:
+    """The drive to `points`, unless a relay would move without contact or arrive too late."""
+    require_size(len(order), MOST_DRIVEN, "A convoy", "Leave operator out.")
+    speeds = node_columns(network, order, ["speed"])["speed"]
+    convoy = convoy_of(chain, points, str(network.operator), speeds)
+    metres, seconds = (" m", " s") if network.units else ("", "")
+    if lost := convoy.lost:
+        mover, sender, hearer = (
+            node_name(network, order, node) for node in (lost.node, lost.sender, lost.hearer)
+        )
+        raise InputError(
+            f"{mover} would move at {lost.place:.6g}{metres} without contact with the operator: "
+            f"{sender} does not reach {hearer} then. Give it another target or home, or bring the "
+            "relays on the operator's side nearer to it."
+        )
+    if (late := convoy.out.arrives > chain.term("deadline") * (1 + SAME_TIME)).any():
+        node = int(late.argmax())
+        raise InputError(
+            f"{node_name(network, order, node)} would arrive with the convoy after "
+            f"{convoy.out.arrives[node]:.6g}{seconds}, which is past its deadline. Allow more time."
+        )
+    return convoy
 
 
 def _pay_ways(chain: Chain, points: Floats, ledger: Ledger) -> tuple[int, str] | None:

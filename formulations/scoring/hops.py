@@ -13,33 +13,44 @@ from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.costs import draw_between, node_of, travel_cost
+from relaylife.formulations.scoring.windows import windows
 
 _NO_SPARE = 1e-6
 """In dB. Less is what a solver's precision leaves."""
 
 
 def hop_lengths(chain: Chain, points: Floats) -> tuple[Floats, Floats]:
-    """Each hop's length, and its effective length."""
-    table, points = chain.by_number(points)
-    spans, losses = table.space.hops(points[:-1], points[1:])
-    hops = spans if chain.tabulated is None else chain.tabulated.hops
+    """Each hop's length, and its effective length, which is the longest that tolerances allow."""
+    if chain.term("tolerance").any():
+        near, far = windows(chain, points)
+        hops, (spans, losses) = np.diff(points), chain.space.hops(near[:-1], far[1:])
+    else:
+        table, points = chain.by_number(points)
+        spans, losses = table.space.hops(points[:-1], points[1:])
+        hops = spans if chain.tabulated is None else chain.tabulated.hops
     return hops, spans * np.exp((chain.term("margin") + losses) / chain.alpha)
 
 
 def draws(chain: Chain, points: Floats, senders: Indices, hearers: Indices) -> Floats:
     """What each sender's battery gives while it sends to its hearer; negative for no link."""
-    result, (chain, points) = np.empty(len(senders)), chain.by_number(points)
-    arrays = np.array(points), np.array(senders), np.array(hearers), result
+    chain, points = chain.by_number(points)
+    return draws_between(chain, senders, points[senders], points[hearers])
+
+
+def draws_between(chain: Chain, senders: Indices, origins: Floats, ends: Floats) -> Floats:
+    """`draws` for hops that run from these `origins` to these `ends`."""
+    result = np.empty(len(senders))
+    arrays = np.array(senders), np.array(origins), np.array(ends), result
     compiled_as_needed(len(senders) / 10, lambda: _fill_draws(chain, *arrays))
     return result
 
 
 @loop_kernel
 def _fill_draws(
-    chain: Chain, points: Floats, senders: Indices, hearers: Indices, result: Floats
+    chain: Chain, senders: Indices, origins: Floats, ends: Floats, result: Floats
 ) -> None:
     for k, i in enumerate(senders):
-        result[k] = draw_between(chain, chain.equipment, i, points[i], points[hearers[k]])
+        result[k] = draw_between(chain, chain.equipment, i, origins[k], ends[k])
 
 
 def ranges_in_use(chain: Chain, effective: Floats) -> tuple[Floats, Floats]:
@@ -94,6 +105,12 @@ def ways_home(chain: Chain, points: Floats) -> Floats:
     if chain.tabulated and chain.tabulated.home is not None:
         return chain.tabulated.home
     return np.where(chain.term("returns"), move_costs(chain, points, chain.equipment.homes), 0.0)
+
+
+def crossing_costs(chain: Chain, points: Floats) -> Floats:
+    """What each node pays to cross the window of its tolerance, there and back."""
+    (near, far), chain = windows(chain, points), chain._replace(tabulated=None)
+    return move_costs(chain, near, far) + move_costs(chain, far, near)
 
 
 def travel_times(network: Network, chain: Chain, order: Indices, points: Floats) -> Floats:

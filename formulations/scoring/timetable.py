@@ -23,7 +23,11 @@ class Timetable(NamedTuple):
 
 
 def timetable(network: Network, run: Replay) -> Timetable:
-    """The times of a replay. All relays arrive together, and the link begins then."""
+    """The times of a replay. Without an operator all arrive together, and the link begins then."""
+    if run.convoy:
+        out, home = run.convoy.out, run.convoy.home
+        ends = out.seconds + run.deaths[0] if run.deaths[0] < math.inf else math.nan
+        return Timetable(out.departs, out.arrives, ends + home.departs, ends + home.arrives)
     travel, deaths = travel_of(network, run), np.minimum(run.deaths, run.deaths[0])
     last, turns = travel.max(), away_from_home(run.chain, run.points[0]) & (deaths < math.inf)
     arrival = np.where(travel > 0, last, math.nan)

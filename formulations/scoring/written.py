@@ -19,6 +19,7 @@ from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import Replay, run_steps
 from relaylife.formulations.scoring.hops import hop_lengths, ranges_in_use
 from relaylife.formulations.scoring.objectives import Objective
+from relaylife.formulations.scoring.windows import windows
 
 _KEPT = 1 - 5e-4
 """The share of the lifetime that rounding must keep: well within the promised 0.1%."""
@@ -64,7 +65,8 @@ def as_written(
 def _candidates(network: Network, run: Replay, time_unit: float) -> Iterator[Written]:
     chain = run.chain
     stays = np.all([lengths(points - chain.start) == 0 for points in run.points], axis=0)
-    at_corner = chain.space.at_an_edge(run.points[0])
+    edges = windows(chain, run.points[0]) if chain.term("tolerance").any() else run.points[:1]
+    at_corner = np.any([chain.space.at_an_edge(each) for each in edges], axis=0)
     magnitude = math.ceil(math.log10(network.distance))
     most_shift = 0.5 * 10.0 ** (magnitude - _DIGITS_TRIED[0])
     for digits in _DIGITS_TRIED:

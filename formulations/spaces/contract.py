@@ -98,6 +98,15 @@ class HopTable(_Table, Space):
         return self.effective[int(sender), int(hearer)], 0.0
 
 
+class HopList(_Table, Space):
+    """A `HopTable` in which each node has only its hop to the next."""
+
+    __slots__ = ()
+
+    def hop(self, sender: float, hearer: float) -> tuple[float, float]:
+        return self.effective[int(sender)] if hearer == sender + 1 else np.inf, 0.0
+
+
 compiled_methods(Space, "hop", "way", "may_stand")
 
 

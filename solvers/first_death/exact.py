@@ -11,6 +11,7 @@ from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME
 from relaylife.formulations.problem.laws import doubt_about_laws
 from relaylife.formulations.scoring.evaluation import evaluate
+from relaylife.solvers.first_death.margin import with_free_margin
 from relaylife.solvers.first_death.ordering import subsets
 from relaylife.solvers.grid import dp
 from relaylife.solvers.job import Answer, Job
@@ -22,20 +23,24 @@ _GRID_PAIRS = 2e7
 
 def run(job: Job) -> Answer:
     """The optimum in the starting order, with every relay in use or, if optional, any subset."""
-    network, optional = job.network, job.options.optional_relays
-    if doubt := doubt_about_laws(network):
+    if doubt := doubt_about_laws(job.network):
         return _without_proof(job, doubt)
+    return with_free_margin(job, *best_in_order(job))
+
+
+def best_in_order(job: Job) -> tuple[Answer, float]:
+    """The optimum before any free margin is taken, and its lifetime."""
+    network, optional = job.network, job.options.optional_relays
     best = optimum(network.chain, optional, job)
     answer = Answer(upper_bound=best.upper_bound, reason=ON_THE_EDGE)
     if not (job.closes_gap(best.lifetime, best.upper_bound) or job.may_finish_bound()):
         job.note_out_of_time(answer)
     elif lives_on_rounding(network.chain, optional, best):
-        return answer
+        return answer, 0.0
     if best.points is not None:
         answer.points = best.points[np.append(best.used, True)] if optional else best.points
         answer.order = network.order[best.used[1:]] if optional else None
-        leave_out_spares(job, answer, best.lifetime)
-    return answer
+    return answer, leave_out_spares(job, answer, best.lifetime)
 
 
 def _without_proof(job: Job, doubt: str) -> Answer:
@@ -63,10 +68,10 @@ def _without_proof(job: Job, doubt: str) -> Answer:
     return answer
 
 
-def leave_out_spares(job: Job, answer: Answer, lifetime: float) -> None:
-    """With optional relays, take those out of the answer that add less than the gap."""
+def leave_out_spares(job: Job, answer: Answer, lifetime: float) -> float:
+    """With optional relays, take out those that add less than the gap. Returns the new lifetime."""
     if not job.options.optional_relays or answer.order is None:
-        return
+        return lifetime
     job.best, chain = answer, job.network.chain_in(answer.order)
     aim = min(job.as_good_as(lifetime, answer.upper_bound or lifetime), LONGEST)
     nodes = needed_nodes(chain, aim, job.may_finish_plan)
@@ -77,5 +82,7 @@ def leave_out_spares(job: Job, answer: Answer, lifetime: float) -> None:
         lean = optimum(chain.select(nodes), job=job)
         if lean.points is not None and lean.lifetime * (1 + SAME_TIME) >= aim:
             answer.points, answer.order = lean.points, answer.order[nodes[1:] - 1]
-        elif not job.may_finish_bound():
+            return lean.lifetime
+        if not job.may_finish_bound():
             job.note_out_of_time(answer)
+    return lifetime

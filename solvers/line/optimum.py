@@ -22,6 +22,7 @@ from relaylife.formulations.physics.tolerances import (
     ULP,
 )
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.scoring.windows import worst_stops
 from relaylife.solvers.job import Job, OutOfTimeError, always
 from relaylife.solvers.line.node import Trial, room_of
 from relaylife.solvers.line.one_pass import (
@@ -183,8 +184,12 @@ def _on_route(chain: Chain, optional: bool, job: Job | None) -> Optimum:
                 bisect_lifetime(improves, shorter, aim, precision, (slack,))
     if best_trace is None:
         return Optimum(bound, 0.0, None, np.ones(len(chain.battery), dtype=np.bool_))
-    placed = place_on_route(chain, best, best_trace, HELPFUL if optional else ALL, for_plan)
-    return Optimum(bound, math.inf if best.lifetime >= LONGEST else best.lifetime, *placed)
+    points, used = place_on_route(chain, best, best_trace, HELPFUL if optional else ALL, for_plan)
+    lifetime = math.inf if best.lifetime >= LONGEST else best.lifetime
+    if chain.term("tolerance").any():  # A relay may have found no place behind the next.
+        worst = worst_stops(chain.select(np.flatnonzero(used)), points[np.append(used, True)])[1]
+        lifetime = float(worst.min().clip(0.0, lifetime))
+    return Optimum(bound, lifetime, points if lifetime else None, used)
 
 
 def _bracket_by_stretches(

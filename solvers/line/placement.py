@@ -19,15 +19,21 @@ from relaylife.formulations.physics.tolerances import ULP
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.problem.equipment import Equipment
 from relaylife.formulations.scoring.costs import node_lifetime, node_of
-from relaylife.formulations.spaces.route import nearest_open
+from relaylife.formulations.scoring.windows import window
 from relaylife.solvers.job import always, chunks
 from relaylife.solvers.line.node import (
     Trial,
     next_hop_to_keep,
     room_of,
     stand,
-    stand_on_route,
     stand_work,
+)
+from relaylife.solvers.line.on_route import stand_on_route
+from relaylife.solvers.line.with_tolerance import (
+    best_target,
+    keeping_order,
+    last_target,
+    open_target,
 )
 from relaylife.solvers.numerics.bisection import last_passing
 
@@ -95,14 +101,32 @@ def _carry(chain: Chain, trial: Trial, optional: bool, trace: Trace, first: int,
         if chain.equipment is None:
             kept_hop = next_hop_to_keep(chain, i, trial, kept_hop)
         low, high = max(floor, room.lowest), min(front, room.highest if room.energy >= 0 else -1.0)
+        if low <= high and not optional:
+            low, high = _before_the_next(chain, chain.equipment, i, trial, low, high)
         trace.lows[i], trace.highs[i], trace.fronts[i] = low, high, front
+        place = reached = -1.0
         if low <= high:
             place, reached, _ = stand(chain, i, trial, room, low, high, kept_hop)
+        if reached >= 0.0:
             front, floor = (max(front, reached), 0.0) if optional else (reached, low)
             trace.places[i], trace.fronts[i] = place, front
         elif i == 0 or not optional:
             return i
     return -1
+
+
+@inner_kernel
+def _before_the_next(
+    chain: Chain, equipment: Equipment | None, i: int, trial: Trial, low: float, high: float
+) -> tuple[float, float]:
+    """Node i's limits, less the places from which tolerances keep it from serving node i + 1."""
+    if equipment is not None:
+        node, steps = node_of(chain, equipment, i), equipment.power_steps
+        beyond = equipment.nodes[i + 1]["tolerance"] if i + 1 < len(chain.battery) else 0.0
+        return keeping_order(
+            chain.space, steps, equipment.imprecise, node, trial, low, high, beyond
+        )
+    return low, high
 
 
 def place_relays(chain: Chain, trial: Trial, use: int, points: Floats, used: Mask) -> bool:
@@ -211,35 +235,37 @@ def place_on_route(
     if chain.has_laws:  # The line is then uniform.
         place_relays(chain, trial, use, points, used)
         return points, used
-    ahead = float(points[-1])
-    for i in range(len(used) - 1, 0, -1):
-        needless, best = use != ALL and trace.fronts[i - 1] >= ahead, min(trace.places[i], ahead)
+    # The next node in use has the target `ahead`, and may stop as far out as `heard`.
+    ahead = heard = float(points[-1])
+    for i, tolerance in reversed(list(enumerate(chain.term("tolerance").tolist()))[1:]):
+        needless, best = use != ALL and trace.fronts[i - 1] >= heard, min(trace.places[i], ahead)
         if len(used) - i > _UNHURRIED_RELAYS and not carry_on():
-            if not needless:
-                points[i] = ahead = best
-            used[i] = not needless
-            continue
-        node = node_of(chain, equipment, i)
-        best_between = functools.partial(
-            stand_on_route, chain.space, equipment.power_steps, node, trial
-        )
-        low, high = trace.lows[i], min(trace.highs[i], ahead)
-        start = low if use == NEEDED else node.start
-        first_open = nearest_open(chain.space, max(start, low))[1]
-        if needless:
-            may_stay = use == HELPFUL and first_open == start <= high and start < ahead
-            used[i] = may_stay and best_between(start, start)[1] >= ahead
+            points[i], used[i] = points[i] if needless else best, not needless
         else:
-            # Behind its start only the last open place is worth trying.
-            behind, front = (
-                best_between(low, min(start, high)) if low <= min(start, high) else (0.0, -1.0)
-            )
-            serving = [behind] if front >= ahead else []
-            if serving != [start] and first_open <= high:
-                serving += _first_serving(best_between, first_open, high, ahead, chain.space.cuts)
-            # Rounding may leave no other place than the best.
-            points[i] = min(serving, key=lambda place: abs(place - start), default=best)
-        ahead = float(points[i]) if used[i] else ahead
+            node = node_of(chain, equipment, i)
+            setting = chain.space, equipment.power_steps, node, trial
+            best_between = functools.partial(best_target if tolerance else stand_on_route, *setting)
+            low, high = trace.lows[i], trace.highs[i]
+            high = min(last_target(*setting, high) if tolerance else high, ahead)
+            start = low if use == NEEDED else node.start
+            first_open = open_target(chain.space, max(start, low), tolerance, 1.0)
+            if needless:
+                may_stay = use == HELPFUL and first_open == start <= high and start < ahead
+                used[i] = may_stay and best_between(start, start)[1] >= heard
+            else:
+                # Behind its start only the last open place is worth trying.
+                behind, front = (
+                    best_between(low, min(start, high)) if low <= min(start, high) else (0.0, -1.0)
+                )
+                serving = [behind] if front >= heard else []
+                if serving != [start] and first_open <= high:
+                    corners = chain.space.cuts + tolerance if tolerance else chain.space.cuts
+                    serving += _first_serving(best_between, first_open, high, heard, corners)
+                # Rounding may leave no other place than the best.
+                points[i] = min(serving, key=lambda place: abs(place - start), default=best)
+        if used[i]:
+            ahead = float(points[i])
+            heard = window(chain.space, ahead, tolerance)[1] if tolerance else ahead
     return points, used
 
 

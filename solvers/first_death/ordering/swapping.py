@@ -8,6 +8,7 @@ import numpy as np
 from relaylife.formulations.arrays import Indices
 from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
 from relaylife.solvers.first_death.exact import leave_out_spares
+from relaylife.solvers.first_death.margin import with_free_margin
 from relaylife.solvers.first_death.ordering import orders, subsets
 from relaylife.solvers.first_death.ordering.annealing import reordered
 from relaylife.solvers.first_death.ordering.covering import covering_bound
@@ -73,6 +74,11 @@ class _Best:
 
 def run(job: Job) -> Answer:
     """The best plan over the orders of the relays."""
+    return with_free_margin(job, *best_in_any_order(job))
+
+
+def best_in_any_order(job: Job) -> tuple[Answer, float]:
+    """The best plan before any free margin is taken, and its lifetime."""
     best = _Best(job)
     if proved := orders.proved_order(best.chain):
         best.offer(proved[1])
@@ -84,8 +90,7 @@ def run(job: Job) -> Answer:
         (_by_subsets if few else _by_search)(best)
     if not (job.closes_gap(best.lifetime, best.answer.upper_bound or 0) or job.may_finish_bound()):
         job.note_out_of_time(best.answer)  # The limit cut the solve of some order short.
-    leave_out_spares(job, best.answer, best.lifetime)
-    return best.answer
+    return best.answer, leave_out_spares(job, best.answer, best.lifetime)
 
 
 def _by_subsets(best: _Best) -> None:
