@@ -8,12 +8,14 @@ from typing import Any
 
 from relaylife.files.maps.zones import bearing_on
 from relaylife.files.named_files import closed_areas
+from relaylife.files.restating import as_stated
 from relaylife.formulations.errors import InputError, choice, shown
+from relaylife.formulations.physics.tolerances import SHORTEST
 from relaylife.formulations.problem.network import Network, require_network
 from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.formulations.values import amount, is_list, switch, whole
 from relaylife.quantities.route_text import entries
-from relaylife.quantities.units import TIME, Converter
+from relaylife.quantities.units import LOSS, TIME, Converter
 from relaylife.solvers import methods
 from relaylife.solvers.diagnosis import require_meant_order
 from relaylife.solvers.job import Progress
@@ -21,13 +23,17 @@ from relaylife.solvers.options import Options
 from relaylife.solvers.plan import Plan, carried_over, require_plain, require_plan
 from relaylife.solvers.solve import solve
 from relaylife.studies.failures import WhatIf, failures
+from relaylife.studies.measured import capacities_of
 from relaylife.studies.replanning import replanned
 from relaylife.studies.sizing import fleet_size
 from relaylife.studies.sizing.battery_size import smallest_battery
+from relaylife.studies.sizing.margin import largest_margin, with_shortfall
 from relaylife.studies.sizing.question import Question, Sizing
 from relaylife.studies.sizing.total_energy import least_energy
 
-VARY = ("relays", "battery", "all-batteries", "energy")
+_ANY_LINK = 100.0
+"""As a gap, this stops a search soon after it has found a link."""
+VARY = ("relays", "battery", "all-batteries", "energy", "margin")
 
 
 def size(
@@ -42,14 +48,15 @@ def size(
     progress: Progress | None = None,
     **options: Any,
 ) -> Sizing:
-    """Find the fewest relays, smallest battery or least total energy that last a target time.
+    """Find the fewest relays, smallest battery, least energy or most margin that last a time.
 
     Args:
         network: The relays to choose from.
         target: The time to last: a number, or as "24 h".
         vary: "relays" chooses among the network's. "battery" gives every relay one battery, and
             "all-batteries" the transmitter too. "energy" finds the placement that spends least in
-            all, and with `optional_relays` chooses the relays too.
+            all, and with `optional_relays` chooses the relays too. "margin" finds the most decibels
+            that can be added to every hop.
         like: If no choice of relays will do, copies of the relay with this id are added. By
             default, of the last.
         max_added: The most copies to add.
@@ -58,13 +65,16 @@ def size(
     Returns:
         The answer: its `plan`, `relays` and `battery`, a `ceiling` on any lifetime, and whether it
         is `proved` that no less will do. For "energy", also the total `energy` and a proven
-        `lower_bound` on it. It is false if the target was not reached.
+        `lower_bound` on it. For "margin", the further `margin`, which is negative if the link falls
+        short. It is false if the target was not reached.
 
     Example:
         >>> size(network, 3).relays
         1
         >>> round(size(network, 3, vary="energy").energy, 4)
         1.0694
+        >>> round(size(network, 3, vary="margin").margin, 2)
+        4.65
     """
     require_network(network)
     converter = Converter()
@@ -78,6 +88,8 @@ def size(
     if vary == "energy":
         return least_energy(network, question)
     methods.pick(network, objective, method, checked)
+    if vary == "margin":
+        return largest_margin(network, question)
     if vary != "relays":
         return smallest_battery(network, question, vary)
     copied = network.relay_count - 1 if network.relay_count else None
@@ -140,6 +152,9 @@ def replan(
     at: float | str,
     *,
     failed: Sequence[str] | str = (),
+    state: Any = None,
+    columns: Any = None,
+    margin: float | str | None = None,
     obstacles: Sequence[Mapping[str, Any]] | str = (),
     closed: Any = (),
     radio_follows_route: bool = False,
@@ -155,6 +170,10 @@ def replan(
             redeploy carry over.
         at: The time since its link began: a number, or as "4 h".
         failed: The ids of the relays that are lost.
+        state: A table of what was measured, as a file or a data frame: by id, positions, and
+            batteries or states of charge. A row with the role "spare" adds a relay.
+        columns: Which columns of that table hold what, as for `load`.
+        margin: The margin from now on, as "6 dB". A node that has one of its own keeps it.
         obstacles: Obstacles to add to the network's, such as a hill that a longer hop would cross.
         closed: On terrain, areas to add to the closed ones: a file of them, or a list of files or
             of areas.
@@ -165,7 +184,7 @@ def replan(
     Returns:
         A plan for the relays that are left, whose lifetime counts from when they have moved.
         `details["replan"]` has the `moves`, the `outage` while they are made, the lifetime if all
-        `held` still, and the `gain` over that.
+        `held` still, and the `gain` over that. Without a plan it has the `shortfall` in dB.
 
     Example:
         >>> again = replan(solve(network), at=2, failed=["R2"])
@@ -188,22 +207,42 @@ def replan(
         near = bearing_on(areas, terrain["window"])
         converter.warnings += [] if near else ["None of the closed areas lies near the link."]
         changes["terrain"] = {**terrain, "closed": [*terrain.get("closed", ()), *near]}
+    plan, measured = dataclasses.replace(plan, network=network), None
+    if state is not None:
+        from relaylife.files.tables.states import read_state
+
+        measured = read_state(state, columns, plan, capacities_of(plan), converter.warnings)
+    elif columns is not None:
+        raise InputError("columns is for the table of a state. Give state too, or leave it out.")
     for warning in converter.warnings:
         warnings.warn(warning, stacklevel=2)
     if switch(radio_follows_route, "radio_follows_route"):
         changes["radio_follows_route"] = True
 
-    solver = functools.partial(
-        solve,
-        objective=plan.objective,
-        method=method,
-        progress=progress,
-        **carried_over(plan, options),
-    )
+    options = carried_over(plan, options)
+    Options.checked(options)
+    rough = options | {"gap": _ANY_LINK}
+    question = Question(SHORTEST, network.units, plan.objective, method, rough, progress)
+
+    def solver(left: Network) -> Plan:
+        if margin is not None:
+            left = _with_margin(left, converter.decibels(margin, LOSS, "margin"))
+        in_time = options | {"time_limit": question.limit.share()}
+        return solve(left, plan.objective, method, progress=progress, **in_time)
+
     names: Any = failed if is_list(failed) or isinstance(failed, set | frozenset) else [failed]
-    return replanned(
-        dataclasses.replace(plan, network=network), time, list(names), solver, **changes
-    )
+    found = replanned(plan, time, list(names), solver, measured, **changes)
+    return with_shortfall(found, question) if found.positions is None else found
+
+
+def _with_margin(network: Network, margin: float) -> Network:
+    """The network with this margin for every node that its file gave none of its own."""
+    document = as_stated(network, {"margin": margin})
+    nodes = document["transmitter"], *document["relays"]
+    if all("margin" in node for node in nodes):
+        raise InputError("Every node has its own margin, so margin would do nothing. Leave it out.")
+    first, *others = (node.get("margin", margin) for node in nodes)
+    return network.replace(transmitter_margin=first, margin=others)
 
 
 def _in_units(network: Network, converter: Converter) -> Network:

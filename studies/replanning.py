@@ -1,6 +1,5 @@
 """Solve again partway through a plan: from where the relays stand, with what they have left."""
 
-import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
@@ -8,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.arrays import Indices, Mask, lengths
+from relaylife.formulations.arrays import Floats, Indices, Mask, lengths
 from relaylife.formulations.errors import InputError, first_few, shown
-from relaylife.formulations.physics.tolerances import SAME_TIME
+from relaylife.formulations.physics.tolerances import NOTICEABLE, SAME_TIME
 from relaylife.formulations.problem.columns import node_columns
-from relaylife.formulations.problem.fleets import with_relays
+from relaylife.formulations.problem.fleets import order_along, with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route_keys import AT_THE_START
+from relaylife.formulations.problem.state import State
 from relaylife.formulations.problem.stated import without
 from relaylife.formulations.scoring.accounts import energy_split
 from relaylife.formulations.scoring.evaluation import Replay, replay, travel_of
@@ -22,6 +22,12 @@ from relaylife.formulations.scoring.hops import away_from_home, crossing_costs, 
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.scoring.survey import mobilities, on_ground
 from relaylife.solvers.plan import Plan
+from relaylife.studies.measured import (
+    as_measured,
+    capacities_of,
+    drained_relays,
+    with_spares,
+)
 
 _TWO_LEGS = (
     "Off the line a relay gets home by way of where it stands now, so its reserve has grown by the "
@@ -30,69 +36,130 @@ _TWO_LEGS = (
 
 
 def replanned(
-    plan: Plan, time: float, failed: Sequence[Any], solve: Callable[[Network], Plan], **changes: Any
+    plan: Plan,
+    time: float,
+    failed: Sequence[Any],
+    solve: Callable[[Network], Plan],
+    state: State | None = None,
+    **changes: Any,
 ) -> Plan:
     """The plan for what is left of this one at `time`, without the `failed` relays.
 
-    The `changes`, which are arguments of `Network`, hold from then on.
+    A `state` overrules what the plan predicts. The `changes`, which are arguments of `Network`,
+    hold from then on.
     """
-    network = plan.network
     if plan.positions is None:
         raise InputError(f"This plan is {plan.status}, so there is nothing to replan. Solve anew.")
-    run = replay(network, plan)
-    lifetime = OBJECTIVES[plan.objective].lifetime(run.deaths)
-    if time > lifetime * (1 + SAME_TIME):
-        unit = " s" if network.units else ""
-        raise InputError(
-            f"at is {time:.7g}{unit}, past the end of this plan's life at {lifetime:.7g}{unit}. "
-            "Give an earlier time."
-        )
-    lost = _indices(network, failed)
+    run, objective = replay(plan.network, plan), OBJECTIVES[plan.objective]
+    network = with_spares(plan.network, state) if state else plan.network
+    everyone, lost = np.arange(network.relay_count), _indices(network, failed)
+    has_battery = ~np.isnan(state.batteries) if state else np.zeros(len(everyone) + 1, np.bool_)
+    predicted = _predicted_time(
+        network, run, time, objective.lifetime(run.deaths), lost, has_battery
+    )
     # Dead relays carry nothing, and cannot move. In a plan for first death there are none yet.
-    dead = run.order[run.deaths[1:] < min(time, lifetime) * (1 - SAME_TIME)].tolist()
-    now = _as_it_stands(network, run, time)
-    kept = _in_their_order(now, run, np.setdiff1d(np.arange(network.relay_count), [*lost, *dead]))
-    left = with_relays(now, kept).replace(**changes)
-    found = solve(left)
-    released = _released(found, np.isin(kept, run.order))
+    dead = run.order[(run.deaths[1:] < predicted * (1 - SAME_TIME)) & ~has_battery[run.order + 1]]
+    now = _as_it_stands(network, run, predicted)
+    now = as_measured(now, network, state) if state else now
+    kept = _in_their_order(now, run, np.setdiff1d(everyone, [*lost, *dead]))
+    now = with_relays(now, kept).replace(**changes)
+    drained = drained_relays(now) if state else kept[:0]
+    found = _in_a_good_order(now, np.delete(np.arange(len(kept)), drained), state, solve)
+    left = found.network
+    deployed = np.isin(left.ids, [network.name(relay) for relay in run.order])
+    released = _released(found, deployed)
 
-    in_place = np.flatnonzero(np.isin(kept, run.order))
-    held = 0.0
-    with contextlib.suppress(InputError):  # A newly closed area has cut someone off from home.
-        still = replay(left, order=left.order[np.isin(left.order, in_place)])
-        held = OBJECTIVES[plan.objective].lifetime(still.deaths)
+    held, notes = 0.0, []
+    try:
+        held = objective.lifetime(replay(left, order=left.order[deployed[left.order]]).deaths)
+    except InputError as error:  # A relay stands where it may not, or is cut off from home.
+        notes += [f"Holding still is ruled out: {error}"] * bool(state)
+    if drained.size:
+        names = first_few(drained, lambda relay: shown(now.name(relay)))
+        notes.append(f"Left out, with no energy beyond the reserve and any way home: {names}.")
+    is_away = _away(now)[drained]
+    leaving = [now.name(relay) for relay in drained[is_away]]
     report = {
         "at": time,
         "failed": [network.name(relay) for relay in lost],
-        "dead": [network.name(relay) for relay in dead if relay not in lost],
-        "released": [left.name(relay) for relay in released],
+        "dead": [network.name(k) for k in (*dead, *kept[drained[~is_away]]) if k not in lost],
+        "released": [*map(left.name, released), *leaving],
+        "spares": list(state.spares) if state else [],
+        "capacities": _by_id(network, state.capacities if state else capacities_of(plan)),
         "held": held,
         "gain": found.lifetime - held if found.lifetime != held else 0.0,
         **_moves(found),
     }
-    details = {**found.details, "replan": report}
     if network.terrain:
-        report["ways_home"], notes = _ways_home(
-            left, in_place if found.positions is None else released
-        )
-        if notes:
-            details["notes"] = [*details.get("notes", ()), *notes]
-    if not network.space.holds_homes and network.home is not None:
-        details["notes"] = [*details.get("notes", ()), _TWO_LEGS]
+        going = np.flatnonzero(deployed) if found.positions is None else released
+        homeward = np.flatnonzero(np.isin(now.ids, [*map(left.name, going), *leaving]))
+        report["ways_home"], on_the_ways = _ways_home(now, homeward)
+        notes += on_the_ways
+    notes += [_TWO_LEGS] * (not network.space.holds_homes and network.home is not None)
+    details = {**found.details, "replan": report}
+    details |= {"notes": [*details.get("notes", ()), *notes]} if notes else {}
     return dataclasses.replace(_without(found, released), details=details)
+
+
+def _predicted_time(
+    network: Network, run: Replay, time: float, lifetime: float, lost: list[int], measured: Mask
+) -> float:
+    """The time for which the plan is asked. It may have ended, if every battery was `measured`."""
+    in_use = np.append(0, np.setdiff1d(run.order, lost) + 1)
+    mortal = np.append(network.transmitter_battery, network.batteries) < math.inf
+    if time > lifetime * (1 + SAME_TIME) and (mortal & ~measured)[in_use].any():
+        unit = " s" if network.units else ""
+        raise InputError(
+            f"at is {time:.7g}{unit}, past the end of this plan's life at {lifetime:.7g}{unit}. "
+            "Give an earlier time, or a state with the battery of every node in use."
+        )
+    return min(time, lifetime)
+
+
+def _by_id(network: Network, capacities: Floats) -> dict[str, float]:
+    """The finite ones, with "" for the transmitter."""
+    named = zip(["", *network.ids], capacities.tolist(), strict=True)
+    return {name: capacity for name, capacity in named if capacity < math.inf}
+
+
+def _in_a_good_order(
+    now: Network, kept: Indices, state: State | None, solve: Callable[[Network], Plan]
+) -> Plan:
+    """Solve for these relays. On a line, where they stand gives their order.
+
+    Off the line a spare goes into the hop that it lengthens least, or of several into the longest.
+    If the measured places are then out of order along the link, that order is solved too.
+    """
+    if now.dimension == 1 or state is None:
+        return solve(with_relays(now, kept))
+    is_spare = np.isin(now.ids, list(state.spares))[kept]
+    order = kept[~is_spare]
+    for spare in kept[is_spare]:
+        points = now.points(now.positions, order)
+        away, hops = lengths(points - now.positions[spare]), lengths(np.diff(points, axis=0))
+        order = np.insert(order, np.lexsort((-hops, away[:-1] + away[1:] - hops))[0], spare)
+    found = solve(listed := with_relays(now, order))
+    along = order_along(listed)
+    if found.swap or np.isnan(state.positions).all() or (np.diff(along) > 0).all():
+        return found
+    other = solve(with_relays(listed, along))
+    return other if other.lifetime > found.lifetime * (1 + NOTICEABLE) else found
 
 
 def _released(plan: Plan, deployed: Mask) -> Indices:
     """The relays that the new plan leaves unused, and that must get home from where they stand."""
-    network = plan.network
+    away = np.flatnonzero(deployed & _away(plan.network))
+    return np.setdiff1d(away, away if plan.order is None else plan.order)
+
+
+def _away(network: Network) -> Mask:
+    """Whether each relay has a way home to make from its start."""
     chain = network.chain_in(everyone := np.arange(network.relay_count))
-    if network.terrain and chain.equipment:
-        elsewhere = lengths(chain.equipment.homes - chain.start[:-1]) > 0
-        airborne = node_columns(network, everyone)["airborne"].astype(bool)
-        away = ((chain.term("returns") > 0) & (elsewhere | airborne))[1:]
-    else:
-        away = away_from_home(chain, chain.start)[1:]
-    return np.setdiff1d(everyone[deployed & away], everyone if plan.order is None else plan.order)
+    if not (network.terrain and chain.equipment):
+        return away_from_home(chain, chain.start)[1:]
+    elsewhere = lengths(chain.equipment.homes - chain.start[:-1]) > 0
+    airborne = node_columns(network, everyone)["airborne"].astype(bool)
+    return np.asarray((chain.term("returns") > 0) & (elsewhere | airborne))[1:]
 
 
 def _ways_home(network: Network, relays: Indices) -> tuple[dict[str, Any], list[str]]:

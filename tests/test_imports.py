@@ -28,7 +28,7 @@ ORDER = {
     " derivation printing prover steps",
     "verification.prover": "prove rules instances search powers translation points statements smt "
     "engine",
-    "studies": "sizing path_loss replanning failures comparison paper sweep",
+    "studies": "sizing path_loss replanning measured failures comparison paper sweep",
     "solvers": "solve_model least_energy user_model solve waiting methods algorithm plan diagnosis "
     "first_death transmission "
     "heuristics grid nlp line numerics job options",

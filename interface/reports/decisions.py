@@ -22,6 +22,7 @@ from relaylife.solvers.diagnosis import rounded_up
 from relaylife.solvers.plan import Plan, relative_gap
 from relaylife.studies.failures import WhatIf
 from relaylife.studies.sizing.fleet_size import copies_last
+from relaylife.studies.sizing.margin import WIDEST
 from relaylife.studies.sizing.question import Sizing
 
 _NOT_PROVED = "These figures compare the plans that were found. Better ones are not ruled out."
@@ -39,6 +40,10 @@ def sizing_summary(network: Network, result: Sizing) -> RenderableType:
     if result.plan is not None and result.vary == "energy":
         lines += _least_energy(result, result.plan)
         return Group(facts(lines), placement_summary(result.plan, result.target))
+    if result.plan is not None and result.margin is not None:
+        return Group(
+            facts([*lines, ("Answer", _margin(result))]), Text(), plan_summary(result.plan)
+        )
     if result.plan is None:
         best = f": the best tried lasts {duration(result.best, units, exact=True)}"
         outcome = "not found within the time limit" if result.timed_out else "not reached"
@@ -56,6 +61,16 @@ def sizing_summary(network: Network, result: Sizing) -> RenderableType:
         groups = (("Added", added), ("Not needed", spare))
         lines += [(label, first_few(names)) for label, names in groups if names]
     return Group(facts(lines + ceiling), Text(), plan_summary(result.plan))
+
+
+def _margin(result: Sizing) -> str:
+    """The further margin, rounded down so that the figure shown is reached."""
+    assert result.margin is not None
+    margin = f"a further margin of {math.floor(100 * result.margin) / 100:g} dB on every hop"
+    if result.margin >= WIDEST:
+        return f"{margin}, which is the most that is tried"
+    most = "no larger one will do" if result.proved else "a larger one is not ruled out"
+    return f"{margin}; {most}" + " within the time limit" * (result.timed_out and not result.proved)
 
 
 def _least_energy(result: Sizing, plan: Plan) -> list[tuple[str, str]]:
@@ -84,7 +99,7 @@ def _least_energy(result: Sizing, plan: Plan) -> list[tuple[str, str]]:
 
 def _ceiling(result: Sizing) -> str:
     limit = duration(result.ceiling, result.units, exact=True)
-    if result.vary == "energy":
+    if result.vary in ("energy", "margin"):
         return f"no placement outlasts {limit}" if result.ceiling else "no placement makes a link"
     if result.vary == "relays":
         copies = f", however many like {result.like} are added" if result.like else ""
@@ -102,8 +117,14 @@ def _answer(result: Sizing) -> str:
 
 
 def _advice(network: Network, result: Sizing) -> str:
-    if result.timed_out and not result.proved:
+    if result.margin is not None and result.margin > -math.inf:
+        return (
+            f"{-math.floor(100 * result.margin) / 100:g} dB less margin, which reaches the target"
+        )
+    if result.timed_out and (result.vary == "margin" or not result.proved):
         return "more time (--time-limit)"
+    if result.vary == "margin":
+        return "a shorter target or larger batteries: no lower margin was found to reach this one"
     if result.vary == "energy":
         other = "other relays (--vary relays)"
         return (
@@ -195,4 +216,6 @@ def _findings(result: WhatIf, names: list[str]) -> list[tuple[str, str]]:
 
 def replan_summary(plan: Plan) -> RenderableType:
     """What has happened, what to do about it and what that gains, and then the new plan."""
-    return Group(facts(replan_facts(plan)), Text(), plan_summary(plan))
+    lines, spares = replan_facts(plan), plan.details["replan"].get("spares")
+    lines[1:1] = [("Spares", first_few(spares))] if spares else []
+    return Group(facts(lines), Text(), plan_summary(plan))

@@ -30,6 +30,9 @@ class Sizing(Tabular):
     """With vary "energy": all that the plan's nodes spend until the target."""
     lower_bound: float | None = None
     """Proven: no placement lasts the target on less energy."""
+    margin: float | None = None
+    """With vary "margin": the most dB that can be added to every hop. If the target is not reached
+    it is negative, by as much as the link falls short. It is -inf if no lower margin helps."""
     like: str | None = None
     """The relay that may be copied."""
     ceiling: float
@@ -57,7 +60,8 @@ class Sizing(Tabular):
         return [f"The target is {'reached' if self else 'not reached'}."]
 
     def _columns(self) -> Columns:
-        found = ("energy", "lower_bound") if self.vary == "energy" else ("battery",)
+        own = {"energy": ("energy", "lower_bound"), "margin": ("margin",)}
+        found = own.get(self.vary, ("battery",))
         names = ("target", "vary", "relays", *found, "proved", "ceiling")
         row = {name: getattr(self, name) for name in names}
         if self.energy is None:

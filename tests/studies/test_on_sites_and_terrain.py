@@ -251,3 +251,19 @@ def test_a_way_home_may_draw_on_the_reserve_and_survives_saving(hills, cli):
     on_a_relay = {"centre": in_degrees(plan.network, plan.positions)[1].tolist(), "radius": 10}
     with pytest.raises(InputError, match="give it as failed"):
         replan(plan, 0, closed=on_a_relay)
+
+
+def test_a_state_on_terrain_sends_a_drained_drone_home_and_launches_a_spare(hills, cli):
+    plan = solve(Network(**hills, flies=True))
+    first, last = (plan.network.ids[relay] for relay in plan.order[[0, -1]])
+    Path("state.csv").write_text(
+        "id,role,lat,lon,battery (J)\n"
+        f"{first},,0.004,10.001,\n{last},,,,{RESERVE + 1}\nS,spare,0,10,2e5\n"
+    )
+    again = replan(plan, 60, state="state.csv")
+    now, report = again.network, again.details["replan"]
+    assert now.positions[now.ids.index(first)] == pytest.approx([EAST, 4 * NORTH], abs=0.01)
+    assert last in report["released"]
+    assert last not in now.ids
+    assert (now.airborne[spare := now.ids.index("S")], now.home[spare]) == (None, (0, 0))
+    assert spare in again.order

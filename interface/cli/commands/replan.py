@@ -19,6 +19,17 @@ def replan(
     failed: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="A lost relay. Repeat it, or use commas.")
     ] = None,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of measured positions, batteries and spares."),
+    ] = None,
+    columns: Annotated[
+        str | None,
+        typer.Option(metavar="VALUE", help="That table's columns, as pairs (position=Chainage)."),
+    ] = None,
+    margin: Annotated[
+        str | None, typer.Option(metavar="VALUE", help="The margin from now on, as '6 dB'.")
+    ] = None,
     obstacles: Annotated[
         str | None,
         typer.Option(metavar="LIST", help="""To add, as '[{at = "750 m", loss = "100 dB"}]'."""),
@@ -43,7 +54,7 @@ def replan(
     from relaylife import decisions
     from relaylife.reports.decisions import replan_summary
 
-    files.require_sound([file, *map(Path, closed or ())])
+    files.require_sound([file, *filter(None, [state]), *map(Path, closed or ())])
     plan = read_plan(file, terrain)
     files.require_fit_for(plan.network)
     require_radio(plan.network, at)
@@ -57,6 +68,9 @@ def replan(
             plan,
             at,
             failed=names,
+            state=state,
+            columns=columns,
+            margin=margin,
             obstacles=obstacles or (),
             closed=closed or (),
             radio_follows_route=radio_follows_route,

@@ -17,7 +17,7 @@ def size(
         str, typer.Option("--target", "--lifetime", metavar="TIME", help="To last, as '24 h'.")
     ],
     vary: Annotated[
-        str, typer.Option(help="relays, battery (the relays'), all-batteries, or energy.")
+        str, typer.Option(help="relays, battery (the relays'), all-batteries, energy or margin.")
     ] = "relays",
     like: Annotated[
         str | None,
@@ -29,7 +29,7 @@ def size(
     as_json: AsJson = False,
     files: PlanFiles,
 ) -> int:
-    """Find the fewest relays, smallest battery or least energy that last a target time."""
+    """Find the fewest relays, smallest battery, least energy or most margin that last a time."""
     from relaylife import decisions
     from relaylife.reports.decisions import sizing_summary
 

@@ -70,9 +70,10 @@ class Finder:
         *,
         with_heights: bool = True,
         on_terrain: bool = False,
+        needs_place: bool = True,
     ) -> None:
         """Unless `with_heights`, the problem is flat, and an elevation is not taken for z."""
-        self.with_heights, self.on_terrain = with_heights, on_terrain
+        self.with_heights, self.on_terrain, self.needs_place = with_heights, on_terrain, needs_place
         if isinstance(columns, Mapping):
             columns = [f"{name}={label}" for name, label in columns.items()]
         items = columns.split(",") if isinstance(columns, str) else columns
@@ -108,7 +109,7 @@ class Finder:
                 "give only pairs (position=Chainage)."
             )
         self._numeric = [column.place for name, column in self.listed.items() if name not in TEXTS]
-        if self.listed and not self.listed.keys() & {"position", "x", *ANGLES}:
+        if self.listed and needs_place and not self.listed.keys() & {"position", "x", *ANGLES}:
             raise InputError(f"--columns names no position. Name {_WAYS_TO_PLACE}.")
 
     def _meaning(self, label: str, unit_below: str = "") -> headings.Meaning:
@@ -120,7 +121,8 @@ class Finder:
         if self.listed:
             return sum(all(self._numbers(row)) for row in rows)
         named = (self._fields_named(row) for row in rows)
-        return max((len(n) if n & _PLACING else min(len(n), 1) for n in named), default=0)
+        fits = (len(n) if n & _PLACING or not self.needs_place else min(len(n), 1) for n in named)
+        return max(fits, default=0)
 
     def layout(self, rows: Rows, warnings: list[str]) -> Layout:
         """The layout of a table. `warnings` gets the columns that are ignored and may matter."""
@@ -138,7 +140,7 @@ class Finder:
         in_degrees = bool(columns.keys() & ANGLES)
         if in_degrees and (lengths := sorted(columns.keys() & _LENGTHS)):
             raise InputError(f"--columns names both degrees and {lengths[0]}. Keep one.")
-        if "position" in columns:
+        if "position" in columns or not (self.needs_place or columns.keys() & _PLACING):
             columns = {name: column for name, column in columns.items() if name not in AXES}
         elif missing := sorted(set(ANGLES if in_degrees else "xy") - columns.keys()):
             raise InputError(f"The table has coordinates but no column {missing[0]}. Add it.")
@@ -215,9 +217,10 @@ class Finder:
     def _by_header(self, rows: Rows) -> tuple[Layout, list[str]]:
         scores = [len(self._fields_named(row)) for row in rows[:HEAD]]
         if not any(scores) and not self.renamed:
+            others = "" if self.needs_place else f", battery or {CHARGE}"
             raise InputError(
-                f"No row names a column {_WAYS_TO_PLACE}. Add a header, or name the columns "
-                "in order, as in --columns id,position,battery."
+                f"No row names a column {_WAYS_TO_PLACE}{others}. Add a header, or name the "
+                "columns in order, as in --columns id,position,battery."
             )
         at = scores.index(max(scores))
         header, below = rows[at], rows[at + 1 :]
@@ -246,7 +249,7 @@ class Finder:
         if {"x", "y", "position"} <= sure.keys() and sure["position"] != max(sure["x"], _OUR_WORD):
             for name in AXES if sure["position"] == _CHOSEN else ["position"]:
                 found.pop(name, None)
-        if not found.keys() & {"position", *AXES, *ANGLES}:
+        if self.needs_place and not found.keys() & {"position", *AXES, *ANGLES}:
             raise InputError(
                 f"row {at + 1}, the header, has no column {_WAYS_TO_PLACE}. Add it, or say "
                 "which it is, as in --columns position=Chainage."

@@ -1,0 +1,105 @@
+"""What was measured in the field, put in place of what a plan predicts."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.errors import InputError, first_few, shown
+from relaylife.formulations.problem.columns import node_columns
+from relaylife.formulations.problem.fields import NODE_FIELDS
+from relaylife.formulations.problem.fleets import with_relays
+from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.state import State
+from relaylife.formulations.scoring.hops import ways_home
+from relaylife.formulations.scoring.survey import mobilities, on_ground, require_on_ground
+from relaylife.solvers.plan import Plan
+
+_OF_ITS_PAST = ("battery", "reserve", "waiting_power", "airborne")
+"""Relays of one make differ in these once they have been in use."""
+
+
+def capacities_of(plan: Plan) -> Floats:
+    """What the transmitter's battery, and each relay's, holds when full. NaN if that is unknown."""
+    network, names = plan.network, ["", *plan.network.ids]
+    stated = network.stated or {}
+    if "replan" in plan.details or "replanned" in stated:  # Its batteries are what was left.
+        recorded = plan.details.get("replan", {}).get("capacities", {})
+        return np.array([float(recorded.get(name, math.nan)) for name in names])
+    shares = np.array([stated.get("charge", {}).get(name, 1.0) for name in names])
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.append(network.transmitter_battery, network.batteries) / shares)
+
+
+def with_spares(network: Network, state: State) -> Network:
+    """The plan's network with the spares listed last, as if they had been relays left unused."""
+    count = network.relay_count
+    if not state.spares:
+        return network
+    nodes = node_columns(network, np.arange(count))
+    models = []
+    for spare, (name, like) in enumerate(state.spares.items()):
+        own = (key for key, values in state.fields.items() if not np.isnan(values[spare]))
+        differing = [k for k in nodes.keys() - {*_OF_ITS_PAST, *own} if len(set(nodes[k][1:])) > 1]
+        if differing and not like:
+            raise InputError(
+                f"The relays differ in {first_few(sorted(differing))}, so the spare {shown(name)} "
+                "needs a relay that it is like. Give that relay's id in a column called like."
+            )
+        models.append(network.ids.index(like) if like else int(nodes["reserve"][1:].argmax()))
+    larger = with_relays(network, [*range(count), *models])
+    nodes = node_columns(larger, np.arange(larger.relay_count))
+    new = slice(count + 1, None)
+    nodes["battery"][new], nodes["waiting_power"][new] = state.capacities[new], 0.0
+    for key, values in state.fields.items():
+        nodes[key][new] = np.where(np.isnan(values), nodes[key][new], values)
+    nodes["reserve"] = np.minimum(nodes["reserve"], nodes["battery"])
+    changes: dict[str, Any] = {each.name: nodes[each.name][1:] for each in NODE_FIELDS}
+    if network.terrain:
+        changes["airborne"] = [*nodes["airborne"][1 : count + 1], *[False] * len(models)]
+    return larger.replace(
+        ids=[*network.ids, *state.spares],
+        positions=np.concatenate([network.positions, state.positions[new]]),
+        batteries=nodes["battery"][1:],
+        **changes,
+    )
+
+
+def as_measured(now: Network, before: Network, state: State) -> Network:
+    """The network `now` with the measurements in. `before` is the one that the plan began with."""
+    everyone = np.arange(now.relay_count)
+    nodes = node_columns(now, everyone, ["reserve"])
+    positions = np.where(np.isnan(state.positions[1:]), now.positions, state.positions[1:])
+    batteries = np.where(np.isnan(state.batteries), nodes["battery"], state.batteries)
+    reserves = nodes["reserve"]
+    if not now.space.holds_homes:  # The reserve holds the way home, which now begins elsewhere.
+        chain = before.chain_in(everyone)
+        real, planned = (
+            ways_home(chain, before.points(each, everyone)) for each in (positions, now.positions)
+        )
+        reserves = reserves + (real - planned)
+    reserves = reserves.clip(0.0, batteries)
+    return now.replace(
+        positions=positions,
+        transmitter_battery=batteries[0],
+        batteries=batteries[1:],
+        transmitter_reserve=reserves[0],
+        reserve=reserves[1:],
+    )
+
+
+def drained_relays(now: Network) -> Indices:
+    """The relays that have nothing left beyond their reserve and their way home."""
+    chain = now.chain_in(everyone := np.arange(now.relay_count))
+    if not now.terrain:
+        costs = ways_home(chain, chain.start)
+    else:
+        assert chain.equipment is not None
+        require_on_ground(now)
+        costs, moving = np.zeros(len(chain.battery)), mobilities(now, everyone)
+        for node in np.flatnonzero(chain.term("returns")):
+            ends = chain.equipment.homes[node], chain.start[node]
+            costs[node] = on_ground(now).way_from(*ends, moving[node][1], True).cost
+    empty = (chain.battery == costs) & (chain.term("harvest") <= chain.idle_power)
+    return np.flatnonzero(((chain.battery < costs) | empty)[1:])
