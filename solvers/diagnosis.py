@@ -75,7 +75,7 @@ def why_infeasible(job: Job) -> str:
     network, chain, options = job.network, job.network.chain, job.options
     if "waiting_power" in unknown_fields(network):  # A bound of 0 holds without it too.
         network = network.replace(waiting_power=0.0)
-    if unknown := unknown_fields(network, provable_keys(network)):
+    if unknown := unknown_fields(network, (*provable_keys(network), "operator")):
         return f"No plan exists with this {' and '.join(unknown)}."
     unit = " m" if network.units else ""
     optional = options.optional_relays or job.objective.relays_may_die

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from tests import routes
+import routes
 
 TIMES = ("departs", "arrives", "turns_back", "gets_home")
 
@@ -44,7 +44,7 @@ def drive(document, rows, batteries, link_for, *, go_home):
         places.append(np.interp(times, *zip(*ways, strict=True)))
         moving.append(np.diff(np.interp(edges, *zip(*ways, strict=True))) != 0)
         for (begins, origin), (ends, goal) in itertools.pairwise(ways):
-            assert abs(goal - origin) <= node["speed"] * (ends - begins) * (1 + 1e-9)
+            assert abs(goal - origin) <= node["speed"] * (ends - begins) + 1e-9
             if goal != origin:
                 batteries[name] -= routes._travel(document, node | {"idle_power": 0}, origin, goal)
     places = np.array([*places, 0 * times + document["distance"]]).round(9)

@@ -52,7 +52,7 @@ PLACE_KEYS = ("home", "limits")
 """A relay's keys that are no plain number."""
 CREW_KEYS = ("operator", "shadowing")
 """Keys of the whole network that are None unless they are given."""
-OPERATORS = ("transmitter", "receiver")
+OPERATOR_ENDS = ("transmitter", "receiver")
 _NOT_WITH = {
     "tolerance": ("terrain", "sites", "max_hops", "two_way", "power", "movement"),
     "operator": ("terrain", "sites", "max_hops", "two_way"),
@@ -65,7 +65,7 @@ def checked_crew_keys(given: Mapping[str, Any]) -> dict[str, Any]:
     if shadowing is not None:
         shadowing = amount(decibels(shadowing, "shadowing"), "shadowing") or None
     return {
-        "operator": None if operator is None else choice(operator, OPERATORS, "operator"),
+        "operator": None if operator is None else choice(operator, OPERATOR_ENDS, "operator"),
         "shadowing": shadowing,
     }
 

@@ -17,7 +17,7 @@ from relaylife.formulations.scoring.windows import windows
 
 MOST_DRIVEN = 500
 """The most relays in a convoy. Checking its contact takes time in their square."""
-_A_MOMENT = 1e-10
+_BESIDE_EVENT = 1e-10
 """Contact is checked when a sweep is this share of the route before or after an event."""
 
 
@@ -104,7 +104,7 @@ def _hops_in_use(chain: Chain, before: Floats, after: Floats, way: float, away: 
     An event is that the sweep passes a node or a goal. Between two events every hop only grows or
     only shrinks, so no other moment can be worse. A node at rest may be anywhere in its window.
     """
-    moment = _A_MOMENT * chain.start[-1]
+    moment = _BESIDE_EVENT * chain.start[-1]
     events = np.unique([before, after])[:, None] + [-moment, moment]
     sweep = events.reshape(-1, 1)[:: int(way)]
     places = sweep.clip(np.minimum(before, after), np.maximum(before, after))

@@ -21,7 +21,6 @@ from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import node_name, replay
 from relaylife.formulations.scoring.hops import draws_between
 from relaylife.formulations.scoring.windows import windows
-from relaylife.solvers.diagnosis import why_no_plan_on_route
 from relaylife.solvers.first_death.exact import best_in_order
 from relaylife.solvers.first_death.margin import with_free_margin
 from relaylife.solvers.first_death.ordering.swapping import best_in_any_order
@@ -34,8 +33,8 @@ _SOLVED_RELAYS, _FEWEST_SOLVES = 4_000, 25
 _DEARER_WITH_CHOICES = 10
 """A solve counts so many times with `swap`, or where the two legs are limited separately."""
 _NO_TIME_LEFT = (
-    "No plan exists: every node is on while the convoy drives out and home, and no placement "
-    "outlasts that drive. It would take larger batteries, or more speed."
+    "every node is on while the convoy drives out and home, and no placement outlasts that drive. "
+    "It would take larger batteries, or more speed."
 )
 
 
@@ -54,6 +53,7 @@ class _Search:
     def __init__(self, job: Job) -> None:
         self.job, self.network = job, job.network
         self.answer, self.lifetime = Answer(upper_bound=math.inf), 0.0
+        self.answer.reason = f"Among those tried, {_NO_TIME_LEFT}"
         self.best: _Solved | None = None
         self.refused: list[Indices] = []
         """The relays of each placement that the evaluator has refused."""
@@ -148,13 +148,8 @@ def run(job: Job) -> Answer:
             found.order = np.array(relays, np.int64)[some.order]
             if (lifetime := search.score(found)) > search.lifetime:
                 search.take(found, lifetime)
-    if search.answer.upper_bound == 0:
-        connects = first_failure(job.network.chain, 0.0, options.optional_relays).passed
-        search.answer.why_infeasible = (
-            _NO_TIME_LEFT
-            if connects
-            else why_no_plan_on_route(job.network, options.optional_relays)
-        )
+    if search.answer.upper_bound == 0 and _connects(job.network, options.optional_relays):
+        search.answer.why_infeasible = f"No plan exists: {_NO_TIME_LEFT}"
     return search.answer
 
 
@@ -246,8 +241,8 @@ def _keep_contact(search: _Search) -> str | None:
     return None
 
 
-def _connects(network: Network) -> bool:
-    return first_failure(network.chain, 0.0).passed
+def _connects(network: Network, optional: bool = False) -> bool:
+    return first_failure(network.chain, 0.0, optional).passed
 
 
 def _out_of_contact(network: Network, nodes: list[int]) -> str:

@@ -23,7 +23,7 @@ from relaylife.solvers.line.node import Trial
 from relaylife.solvers.line.optimum import first_failure
 from relaylife.solvers.line.placement import ALL, carry_front, place_on_route, place_relays
 
-_WORTH_TAKING, _PRECISION, _MOST, _ROUNDING = 0.005, 0.001, 100.0, 1e-8
+_WORTH_TAKING, _NEAR_DECIBELS, _MOST, _INWARD_DECIBELS = 0.005, 0.001, 100.0, 1e-8
 """In dB: the least gain for which a relay is moved, how near the bisection gets, where it gives up,
 and what separates an outward trial from an inward one."""
 _AS_LONG = 1 - 1e-10
@@ -59,7 +59,9 @@ def with_free_margin(job: Job, answer: Answer, lifetime: float) -> Answer:
     with contextlib.suppress(OutOfTimeError):
         if (most := _largest(possible, spare, _ceiling(chain))) > spare:
             chain = chain.select(nodes) if reorders else chain
-            for points in _placements(chain, trial, spare, most - _ROUNDING, job.may_finish_plan):
+            for points in _placements(
+                chain, trial, spare, most - _INWARD_DECIBELS, job.may_finish_plan
+            ):
                 if _weakest(chain, points) > spare and _lasts(chain, points, trial.lifetime):
                     spare, answer.points = _weakest(chain, points), points
                     answer.order = order[nodes[1:] - 1] if reorders else answer.order
@@ -73,7 +75,7 @@ def _largest(possible: Callable[[float], bool], low: float, high: float) -> floa
     if not (low + _WORTH_TAKING < high and possible(low + _WORTH_TAKING)):
         return low
     low = high if possible(high) else low + _WORTH_TAKING
-    while high - low > _PRECISION:
+    while high - low > _NEAR_DECIBELS:
         middle = (low + high) / 2
         low, high = (middle, high) if possible(middle) else (low, middle)
     return low

@@ -23,7 +23,7 @@ from relaylife.solvers.line.trial import Trial
 from relaylife.solvers.line.with_tolerance import room_of_targets
 from relaylife.solvers.numerics.bisection import last_passing
 
-_INSIDE = 1 + 1e-9
+_INSIDE_BAND = 1 + 1e-9
 """The forward pass keeps this factor inside each band, so that the way back finds a place."""
 
 
@@ -61,7 +61,7 @@ class BetweenSteps:
         for node, rooms, beyond in zip(self.nodes, self.rooms, tolerances, strict=True):
             choices, heard = [], []
             for room, lower, upper in zip(rooms, self.ranges, self.ranges[1:], strict=False):
-                band = lower * _INSIDE, min(upper, node.max_range) * share
+                band = lower * _INSIDE_BAND, min(upper, node.max_range) * share
                 if room.energy >= 0 and band[0] < band[1]:
                     clear = self._clear(served, room.lowest, room.highest, node.tolerance)
                     choices += [_Choice(*targets, *band) for targets in clear]
@@ -120,8 +120,8 @@ def _reached(route: Route, node: Node, trial: Trial, choice: _Choice) -> tuple[f
     first = window(route, choice.first, node.tolerance)[0]
     last = window(route, choice.last, node.tolerance)[0]
     if choice.shortest:
-        first = front_from(route, node, trial, first, choice.shortest * _INSIDE) * _INSIDE
-    return first, front_from(route, node, trial, last, choice.longest / _INSIDE)
+        first = front_from(route, node, trial, first, choice.shortest * _INSIDE_BAND) * _INSIDE_BAND
+    return first, front_from(route, node, trial, last, choice.longest / _INSIDE_BAND)
 
 
 @loop_kernel

@@ -206,7 +206,7 @@ def _nearest(chain: Chain, i: int, trial: Trial, point: float, best: float, ahea
         sending = sending_energy(chain, hop, trial.lifetime)
         lack = sending + friction * abs(point - chain.start[i]) - room.energy
         walking = friction if point >= chain.start[i] else -friction
-        step = lack / (growth_with_hop(chain, sending) / hop - walking)
+        step = max(lack, 0.0) / (growth_with_hop(chain, sending) / hop - walking)
         point += step if ULP * point < step < math.inf else max(ULP * point, ULP * hop)
     return best
 

@@ -3,13 +3,15 @@
 import itertools
 import math
 
+import convoys
 import numpy as np
 import pytest
 
 import relaylife
 from relaylife import InputError, Network
 from relaylife.files.saving import save_plan
-from tests import convoys, routes
+
+import routes
 
 
 def driven(seed):

@@ -89,7 +89,8 @@ def test_nobody_moves_when_staying_is_optimal():
     for seed in range(400):
         network = random_network(seed)
         plan = solve(network)
-        if 0 < plan.lifetime <= evaluate(network).first_death:
+        has_range = network.chain.max_range.min() < math.inf  # Then a move may buy margin.
+        if 0 < plan.lifetime <= evaluate(network).first_death and not has_range:
             assert plan.positions.tolist() == network.positions.tolist(), seed
             stayed += network.relay_count > 0
     assert stayed > 20

@@ -7,7 +7,8 @@ import pytest
 
 import relaylife
 from relaylife import Network
-from tests import routes
+
+import routes
 
 POINTS = np.linspace(0, routes.LENGTH, 201)
 

@@ -7,7 +7,8 @@ import pytest
 
 import relaylife
 from relaylife import InputError, Network
-from tests import routes
+
+import routes
 
 SEEDS = range(40)
 

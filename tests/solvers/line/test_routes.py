@@ -47,7 +47,8 @@ def test_the_plan_is_real_and_no_grid_placement_beats_the_bound(first):
 def test_no_relay_moves_further_than_it_must():
     moved = 0
     for seed in range(40):
-        plan = solved(document := random_route(seed))
+        document = random_route(seed, keys=set(routes.ALL_KEYS) - {"power_steps"})
+        plan = solved(document | {"max_range": math.inf})  # With a range, margin comes first.
         for relay in range(plan.network.relay_count) if plan.lifetime else ():
             start, target = plan.network.positions[relay], plan.positions[relay]
             moved += abs(target - start) > 0.1
@@ -188,6 +189,6 @@ def test_size_and_what_if_follow():
 def test_a_relay_stops_at_a_corner_and_not_a_hair_past_it():
     """From the corner R2 just reaches the receiver. Past it, R1 would have to move as well."""
     corner = {"obstacles": [{"at": 0.7, "loss": 10}], "power_steps": [{"range": 0.8, "power": 1}]}
-    plan = solve(unit_line([1, 9, 9], [0, 0], 1, **corner))
-    assert plan.positions.tolist() == [0, 0.7]
-    assert "must see both ways" in plan.details["notes"][0]
+    network = unit_line([1, 9, 9], [0, 0], 1, **corner)
+    assert optimum(network.chain).points.tolist() == [0, 0, 0.7, 1]
+    assert "must see both ways" in solve(network).details["notes"][0]
