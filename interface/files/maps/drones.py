@@ -1,7 +1,7 @@
 """Each relay that flies: its energy, and the moves among which its mission may choose."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,7 @@ from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.survey import mobilities, on_ground
 from relaylife.formulations.spaces.terrain import TerrainRoute
-from relaylife.formulations.terrain.ways import Mobility, _step
+from relaylife.formulations.terrain.ways import Mobility, _step, nearest_cell
 
 MOST_POINTS = MOST_ITEMS - 3
 """In the moves of one mission. Its home and its speed are items too, and a point may be two."""
@@ -49,9 +49,10 @@ class Drone:
 class DroneBuilder:
     """Makes the drones of a network on terrain."""
 
-    def __init__(self, network: Network, band: Band) -> None:
+    def __init__(self, network: Network, band: Band, detours: Sequence[float]) -> None:
+        """The `detours` are metres to the left of a move's middle, for ways in the high lane."""
         self.network, self.band, self.space = network, band, on_ground(network)
-        self.closed = ClosedAreas(self.space)
+        self.closed, self.detours = ClosedAreas(self.space), detours
 
     def drone(
         self, relay: int, target: Floats | None, holding_power: float, launch: Floats | None
@@ -98,8 +99,8 @@ class DroneBuilder:
         return np.asarray(lifted(self.space.ground, self.space.on_map(np.array([point])), 0.0)[0])
 
     def _moves(self, start: Floats, end: Floats, takes_off: bool, lands: bool) -> Iterator[Move]:
-        """A move in each lane that can be flown, along the cheapest way between two points."""
-        space, mobility, band = self.space, self.mobility, self.band
+        """A move in each lane that can be flown, along the cheapest way; and then the detours."""
+        space, ground, mobility, band = self.space, self.space.ground, self.mobility, self.band
         way = space.way_from(*((end, start) if lands else (start, end)), mobility, lands)
         if way.cost == math.inf:
             return
@@ -111,14 +112,24 @@ class DroneBuilder:
             of_sections = mobility.friction * (effort - length).item()
         is_free = not on_route and mobility.max_slope == math.inf
         room = self.closed.room(track, _LEEWAY if is_free else _LITTLE_LEEWAY)
-        hovering = np.array(
-            [0, 0, np.clip(mobility.height, band.low + _INSIDE, band.high - _INSIDE)]
-        )
-        for lane, cruise in band.lanes(mobility.height):
-            before, after = [first + hovering] * (not takes_off), [last + hovering] * (not lands)
-            whole = np.vstack([*before, lifted(space.ground, track, cruise), *after])
-            if (points := waypoints(space.ground, whole, lane, cruise, room)) is None:
+        _, _, _, high_lane, _ = lanes = [*band.lanes(mobility.height)]
+        courses = [([track], room, *lane) for lane in lanes]
+        for left in self.detours if is_free else ():
+            angle = math.atan2(*(last - first)[1::-1])
+            turn = (first + last) / 2 + left * np.array([-math.sin(angle), math.cos(angle), 0])
+            if (cell := nearest_cell(ground, turn)) and ground.open[cell]:
+                room = self.closed.room(corners := np.array([first, turn, last]), _LEEWAY)
+                courses.append(([corners[:2], corners[1:]], room, *high_lane))
+        height = min(max(mobility.height, band.low + _INSIDE), band.high - _INSIDE)
+        before, after = [lifted(ground, first, height)], [lifted(ground, last, height)]
+        for stretches, room, lane, cruise in courses:
+            parts = [lifted(ground, stretch, cruise) for stretch in stretches]
+            parts[0] = np.vstack([*before * (not takes_off), parts[0]])
+            parts[-1] = np.vstack([parts[-1], *after * (not lands)])
+            kept = [waypoints(ground, part, lane, cruise, room) for part in parts]
+            if not all(map(len, kept)):
                 continue
+            points = np.vstack([kept[0], *(part[1:] for part in kept[1:])])
             nudge = np.copysign(_NOT_ZERO, (band.low + band.high) / 2 - mobility.height)
             points[np.abs(points[:, 2] - self.launch[2]) < _NOT_ZERO, 2] = self.launch[2] + nudge
             points = np.vstack([*[first] * takes_off, points, *[last] * lands])

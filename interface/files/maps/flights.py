@@ -27,6 +27,13 @@ from relaylife.solvers.plan import Plan
 
 _LONGEST_HOLD = 65_535
 """In seconds. ArduCopter stores no longer loiter."""
+_DETOURS = (120, -120, 500, -500, 850, -850)
+"""In metres to the left. The long ones are loops, on which a drone that holds beside a depot leaves
+it free for those that take off after it, or land before it."""
+
+
+class _Blocked(InputError):
+    """No timetable was found that keeps the drones apart."""
 
 
 class Flight(NamedTuple):
@@ -104,9 +111,16 @@ class _Link(NamedTuple):
 
 def flights_of(plan: Plan, band: Band) -> Flights:
     """Flights that stay in the band, apart, and within their batteries. Else `InputError`."""
+    try:
+        return _flights(plan, band, ())
+    except _Blocked:
+        return _flights(plan, band, _DETOURS)
+
+
+def _flights(plan: Plan, band: Band, detours: Sequence[float]) -> Flights:
     link, fleet = _link_of(plan), fleet_of(plan)
     before, now = _before_a_replan(plan, band, fleet.ids)
-    builder, drones = DroneBuilder(fleet, band), []
+    builder, drones = DroneBuilder(fleet, band, detours), []
     airborne = node_columns(fleet, np.arange(fleet.relay_count))["airborne"][1:]
     for relay, name in enumerate(fleet.ids):
         if name in link.targets or airborne[relay]:
@@ -174,7 +188,7 @@ def fleet_of(plan: Plan) -> Network:
     if replanned and in_flight(plan.network).any():
         raise InputError(
             "This plan follows a replan, and does not hold the flights before it, which its "
-            "missions must know. Save the replan as .json, and change nothing in it."
+            "missions must know. Take the plan as replan made it, with no flags that change it."
         )
     return plan.network
 
@@ -275,7 +289,7 @@ def _slots(
     """A slot for each drone."""
     slots = airspace.staggered(choices, worth)
     if stuck := [drone.name for k, drone in enumerate(drones) if k not in slots]:
-        raise InputError(
+        raise _Blocked(
             f"No times and heights were found that keep {first_few(stuck, shown)} "
             f"{airspace.separation:g} m from the other drones. Lower separation, widen "
             "--min-height to --max-height, or leave spare drones behind with --optional-relays."

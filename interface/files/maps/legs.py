@@ -34,11 +34,12 @@ class Band(NamedTuple):
     def lanes(self, height: float) -> Iterator[tuple["Band", float]]:
         """Bands for a vehicle that holds at `height`, each with the height of its waypoints.
 
-        The first is the cheapest, and the second needs the fewest waypoints. The others are narrow,
-        so that vehicles can pass above and below each other.
+        The first stays near that height, and the second needs the fewest waypoints. The others are
+        narrow, so that vehicles can pass above and below each other.
         """
         half = _LANE_SHARE * (self.high - self.low) / 2
-        yield self, min(max(height, self.low + half), self.high - half)
+        usual = min(max(height, self.low + half), self.high - half)
+        yield Band(max(usual - 2 * half, self.low), min(usual + 2 * half, self.high)), usual
         yield self, (middle := (self.low + self.high) / 2)
         for cruise in (self.low + half, self.high - half, middle):
             yield Band(cruise - half, cruise + half), cruise
@@ -78,11 +79,11 @@ def clearances(ground: Ground, a: Floats, b: Floats) -> Floats:
     return np.append(at_cuts, halfway + slope * vertex + curve * vertex**2)
 
 
-def waypoints(ground: Ground, way: Floats, band: Band, cruise: float, room: Any) -> Floats | None:
+def waypoints(ground: Ground, way: Floats, band: Band, cruise: float, room: Any) -> Floats:
     """Few of the way's points in the air, between which all legs are within `band` and `room`.
 
     Each leg goes as far as it can. Where it cannot even reach the next point, a point is added
-    halfway, at the height `cruise`. If that does not help, or takes too many, the result is None.
+    halfway, at the height `cruise`. If that does not help, or takes too many, there are none.
     """
 
     def is_clear(a: Floats, b: Floats) -> bool:
@@ -103,6 +104,6 @@ def waypoints(ground: Ground, way: Floats, band: Band, cruise: float, room: Any)
         elif math.dist(ahead[0, :2], kept[-1][:2]) > _BEND and len(kept) < MOST_ITEMS:
             ahead = np.vstack([lifted(ground, (kept[-1] + ahead[0]) / 2, cruise), ahead])
         else:
-            return None
+            return way[:0]
     points = np.array(kept)
     return np.asarray(points[np.append(True, np.diff(points, axis=0).any(axis=1))])

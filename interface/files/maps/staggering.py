@@ -157,8 +157,15 @@ class Airspace:
                 sooner = seconds[seconds + handicap < (options[-1][0] if options else math.inf)]
                 if len(sooner) and len(free := self.free(move, sooner, others)):
                     options.append((free[0] + handicap, Slot(move, int(free[0]))))
+            if not (options or self.under_way):  # It may still get through by going before them.
+                for move in choices[vehicle]:
+                    earlier = np.arange(-_SETTLED - math.ceil(move.times[-1]), 0)
+                    for second in self.free(move, earlier, others)[-1:]:
+                        options.insert(0, (0.0, Slot(move, int(second))))
             if options:
                 slots[vehicle] = options[-1][1]
+                shift = min(slots[vehicle].begins, 0)
+                slots = {k: Slot(move, begins - shift) for k, (move, begins) in slots.items()}
         return slots
 
     def postponed(self, slots: dict[int, Slot], until: dict[int, float]) -> dict[int, Slot]:

@@ -74,7 +74,18 @@ def test_drones_on_one_way_go_in_turn_and_the_hold_is_shortened_for_it():
     assert BATTERY - RESERVE - 200 < max(t.spent[-1] for t in tracks.values()) <= BATTERY - RESERVE
 
 
-def test_drones_in_the_air_pass_each_other_at_another_height():
+@pytest.mark.parametrize("height", [30, 50])
+def test_low_drones_that_hold_beside_their_depot_let_each_other_take_off_and_land(height):
+    flying.write_hills(LEVEL)
+    closed = flying.write_job(power_steps=FAR, height=height)
+    plan = holding_at(-12, 8, 8, 1500, east=[0, -11, 11, 0])
+    write(plan)
+    tracks = flying.check("go", closed)
+    assert max(track.spent[-1] for track in tracks.values()) <= BATTERY - RESERVE + 1
+    assert link_of(tracks) > plan.lifetime - 300
+
+
+def test_drones_in_the_air_pass_each_other_at_another_height_or_beside():
     flying.write_hills(LEVEL)
     starts = [place(0.503, north) for north in (0.7, 0.5, 0.3)]
     closed = flying.write_job(starts=starts, airborne=True, power_steps=FAR, home="start")
@@ -83,10 +94,16 @@ def test_drones_in_the_air_pass_each_other_at_another_height():
     tracks = flying.check("go", closed)
     assert not any(track.takes_off for track in tracks.values())
     assert np.ptp(tracks["B"].places[:-1], axis=0).tolist() == [0, 0, 0]
-    before = written()
+    write(solve(network, method=lambda _: network.positions[::-1]), band=legs.Band(60, 80))
+    flying.check("go", closed, band=(60, 80))  # There is no room above or below, so they go round.
+
+
+def test_drones_that_start_too_near_each_other_in_the_air_stop_everything():
+    flying.write_hills(LEVEL)
+    flying.write_job(starts=[place(0.503, 0.1), place(0.507, 0.1)], airborne=True, power_steps=FAR)
     with pytest.raises(InputError, match="No times and heights were found that keep"):
-        write(solve(network, method=lambda _: network.positions[::-1]), band=legs.Band(60, 80))
-    assert written() == before
+        write(holding_at(500, 1500))
+    assert written() == {}
 
 
 def test_both_files_follow_the_rules_of_the_formats():
