@@ -9,10 +9,18 @@ import numpy as np
 
 from relaylife.files.documents import FilePath, file_name
 from relaylife.files.maps.locating import map_of
-from relaylife.files.tables.summary_sheet import driving_facts, headline, targets_in_degrees
+from relaylife.files.tables.summary_sheet import (
+    driving_facts,
+    headline,
+    link_begins,
+    targets_in_degrees,
+    when_released,
+)
 from relaylife.files.writing import UNSEALED, sealed, write_bytes
 from relaylife.formulations.arrays import Mask, frozen, lengths
 from relaylife.formulations.errors import InputError
+from relaylife.formulations.physics.formulas import spare_power
+from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.accounts import node_label, route_columns, site_ids
@@ -29,7 +37,6 @@ from relaylife.solvers.plan import Plan, has_own_law, require_plan
 
 _TIME_HEADINGS = ("sets off", "arrives", "turns back", "is home")
 """The headings of a `Timetable`."""
-_AFTER_A_REPLAN = {"failed": "Failed", "dead": "Dead", "released": "Released, to go home now"}
 _STYLE = """
 @page { size: landscape; margin: 12mm }
 body { font: 9pt sans-serif; color: black; background: white }
@@ -100,9 +107,10 @@ def crew_sheet(plan: Plan, path: FilePath | None = None, *, start: Start = None)
 def sheet_of(plan: Plan, clock: Clock, times: Timetable | None = None) -> CrewSheet:
     """The sheet of a plan. `times` takes the place of the plan's own timetable."""
     network, report = plan.network, plan.details.get("replan")
+    released = f"Released, to go home {when_released(network)}"
     facts = [
         (label, ", ".join(map(str, ids)))
-        for key, label in _AFTER_A_REPLAN.items()
+        for key, label in (("failed", "Failed"), ("dead", "Dead"), ("released", released))
         if isinstance(report, Mapping) and is_list(ids := report.get(key, ())) and ids
     ]
     notes = [("Note", str(note)) for note in plan.details.get("notes", ())]
@@ -114,7 +122,7 @@ def sheet_of(plan: Plan, clock: Clock, times: Timetable | None = None) -> CrewSh
     times = times or timetable(network, run)
     if (unused := np.setdiff1d(np.arange(network.relay_count), run.order)).size:
         facts.append(("Stay behind, where they are", ", ".join(map(network.name, unused))))
-    begins = np.nan_to_num(times.arrives).max()
+    begins = link_begins(run, times)
     until = f"until {clock.at(begins + plan.lifetime)}" if plan.lifetime < math.inf else "on"
     facts += [("Link", f"from {clock.at(begins)} {until}"), ("Times", clock.in_words())]
     facts += driving_facts(network, run, clock.at, times)
@@ -157,19 +165,37 @@ def orders(plan: Plan, run: Replay, clock: Clock, times: Timetable) -> dict[str,
 
 
 def _radios(network: Network, run: Replay) -> dict[str, list[str]]:
-    """Each node's output. Only a data sheet knows that; else its power step, or its draw."""
-    if network.power_steps:
-        steps = route_columns(network, run)["power_step"].astype(int)
-        if outputs := (network.stated or {}).get("radio", {}).get("outputs"):
-            return {"output (dBm)": [f"{outputs[step - 1]:.4g}" for step in steps]}
-        return {"power step": [*map(str, steps)]}
+    """Each node's output, and any higher one that it needs while a convoy moves.
+
+    Only a data sheet knows an output. Without one this gives the power step, or else the draw.
+    """
     chain, points, senders = run.chain, run.points[0], np.arange(len(run.deaths))
-    powers = chain.amplifier * hop_lengths(chain, points)[1] ** chain.alpha
-    if chain.has_laws:  # Where idling just uses up the harvest, a battery gives what a radio takes.
-        chain = chain._replace(idle_power=frozen(chain.term("harvest")))
-        powers = draws(chain, points, senders, senders + 1)
-    heading = "radio draws" + " (W)" * bool(network.units)
-    return {heading: [figure(p, 4) if 0 <= p < math.inf else "no link" for p in powers]}
+    dearest = run.convoy.dearest if run.convoy else np.full(len(senders), -math.inf)
+    driving = dearest + spare_power(chain.term("harvest"), chain.idle_power)
+    outputs = network.power_steps and (network.stated or {}).get("radio", {}).get("outputs")
+    if network.power_steps:
+        heading = "output (dBm)" if outputs else "power step"
+        levels = route_columns(network, run)["power_step"]
+        powers = [step["power"] for step in network.power_steps]
+        driving = np.searchsorted(powers, driving * (1 + NOTICEABLE), "right")
+    else:
+        heading = "radio draws" + " (W)" * bool(network.units)
+        levels = chain.amplifier * hop_lengths(chain, points)[1] ** chain.alpha
+        driving = np.where(dearest > 0, driving, 0.0)
+        if chain.has_laws:  # If idling just uses up the harvest, the battery feeds the radio alone.
+            chain = chain._replace(idle_power=frozen(chain.term("harvest")))
+            levels = draws(chain, points, senders, senders + 1)
+
+    def cell(level: float) -> str:
+        if not 0 <= level < math.inf:
+            return "no link"
+        return figure(outputs[int(level) - 1] if outputs else level, 4)
+
+    higher = np.where(driving > levels * (1 + NOTICEABLE), driving, 0)
+    return {
+        heading: [*map(cell, levels)],
+        f"{heading} while driving": [cell(level) if level else "" for level in higher],
+    }
 
 
 def _later_moves(run: Replay, short: Written, clock: Clock) -> list[str]:

@@ -140,6 +140,11 @@ def clocks(network: Network, run: Replay) -> str | None:
     return "the timetable counts from the first departure; lifetime and deaths, from the arrival"
 
 
+def link_begins(run: Replay, times: Timetable) -> float:
+    """When the last relay has arrived. A convoy allows for one that stops beyond its target."""
+    return run.convoy.out.seconds if run.convoy else float(np.nan_to_num(times.arrives).max())
+
+
 def driving_facts(
     network: Network,
     run: Replay,
@@ -151,16 +156,17 @@ def driving_facts(
     `when` writes a time by the clock, and `times` takes the place of the replay's own timetable.
     """
 
-    def last(column: Floats) -> str:
-        time = float(np.nanmax(column))
+    def at(time: float) -> str:
         return f"at {when(time)}" if when else f"after {duration(time, network.units)}"
 
     lines, times = [], times or timetable(network, run)
     if network.operator:
-        events = {"the link is up": times.arrives, "the last is home": times.home}
-        said = [f"{event} {last(at)}" for event, at in events.items() if np.isfinite(at).any()]
-        driven = f"the relays are driven over the link from the {network.operator}"
-        lines.append(("Driving", "; ".join([driven, *said])))
+        said = f"the relays are driven over the link from the {network.operator}"
+        said += ", at the pace of the slowest" * bool(np.ndim(network.speed))
+        said += f"; the link is up {at(link_begins(run, times))}"
+        if np.isfinite(times.home).any():
+            said += f", and the last is home {at(float(np.nanmax(times.home)))}"
+        lines.append(("Driving", said))
     elif network.dimension == 1 and np.isfinite([times.arrives, times.home]).any():
         alone = "the relays find their own way, and the link may be down while they move"
         lines.append(("Driving", alone))
@@ -170,6 +176,11 @@ def driving_facts(
         holds = f"the lifetime holds wherever each relay stops within {within} of its target"
         lines.append(("Tolerance", holds))
     return lines
+
+
+def when_released(network: Network) -> str:
+    """When a relay that a replan no longer needs may set off for home."""
+    return "once in contact" if network.operator else "now"
 
 
 def replan_facts(plan: Plan) -> list[tuple[str, str]]:
@@ -189,7 +200,7 @@ def replan_facts(plan: Plan) -> list[tuple[str, str]]:
         lines.append(("Moves", f"{first_few(movers)}, as below" if movers else "none"))
         lines += [("Outage", outage)] if movers else []
         if report.get("released"):
-            lines.append(("Go home now", first_few(report["released"])))
+            lines.append((f"Go home {when_released(plan.network)}", first_few(report["released"])))
         if report["gain"] > NOTICEABLE * report["held"]:
             lines.append(("Moving gains", duration(report["gain"], units)))
         elif -report["gain"] > NOTICEABLE * report["held"]:

@@ -201,3 +201,26 @@ def test_the_summary_says_that_relays_find_their_own_way(cli, drift):
     save_plan(plan_for(drift.replace(speed=math.inf), [150, 450, 600]), "timeless.json")
     assert "find their own way" in cli("evaluate", "driven.json").out
     assert "Driving" not in cli("evaluate", "timeless.json").out
+
+
+def test_a_convoy_with_a_tolerance(cli, drift):
+    network = drift.replace(operator="transmitter", tolerance=5)
+    save_plan(plan := plan_for(network, [150, 450, 600]), "plan.json")
+    summary = " ".join(cli("evaluate", "plan.json").out.split())
+    assert "from the transmitter; the link is up after 20.2 min, and the last is home" in summary
+    assert "holds wherever each relay stops within 5 m" in summary
+    assert "own way" not in summary
+    page = Page(crew_sheet(plan, start="06:00"))
+    relays = [page.rows[name] for name in "ABC"]
+    assert {(row["sets off"], row["stop within (m)"]) for row in relays} == {("06:00:00", "5")}
+    assert [row["arrives"] for row in relays] == ["06:05:00", "06:15:00", "06:20:00"]
+    assert page.facts["Link:"] == f"from 06:20:10 until {page.rows['C']['turns back']}"
+    assert page.facts["Driving:"].endswith(page.rows["C"]["is home"])
+
+
+def test_a_node_that_sends_farther_while_the_convoy_moves_is_told_so(drift):
+    """At 14 dBm a hop may be 199.5 m long. Until A has come nearer, the first one is 300 m."""
+    network = drift.replace(operator="transmitter", positions=[300, 450, 600])
+    rows = Page(crew_sheet(plan_for(network, [150, 450, 600]))).rows
+    outputs = [(row["output (dBm)"], row["output (dBm) while driving"]) for row in rows.values()]
+    assert outputs == [("14", "20"), ("20", "-"), ("14", "-"), ("20", "-")]
