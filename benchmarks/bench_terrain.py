@@ -1,4 +1,5 @@
-"""The best chain over terrain against working out all pairs, and one profile against pycraf."""
+"""The best chain over terrain against working out all pairs, what the free margin and the
+separation add to its time, and one profile against pycraf."""
 
 import importlib.util
 import itertools
@@ -9,6 +10,7 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numba
 import numpy as np
@@ -20,6 +22,7 @@ from relaylife.formulations import geodesy
 from relaylife.formulations.physics.diffraction import diffraction, diffraction_terms
 from relaylife.formulations.physics.jit import loop_kernel
 from relaylife.formulations.terrain.profiles import cut_between, hop_along
+from relaylife.solvers.first_death.sites.exact import Choice
 
 from measure import best_time, peak_megabytes, print_table
 
@@ -135,6 +138,60 @@ def solves(terrains, links, seed):
     yield row("all", "all", runs=everything)
 
 
+def cpu_seconds(network, **options):
+    started = time.process_time()
+    plan = solve(network, **options)
+    return time.process_time() - started, plan
+
+
+def least_spare(plan):
+    return min(node.get("spare", math.inf) for node in plan.details["chain"])
+
+
+def free_margins(terrains, links, seed):
+    """A solve's time over that of one that only lessens the movement, and the decibels gained."""
+    rng = np.random.default_rng(seed)
+
+    def only_settle(choice, _):
+        with choice._further_work():
+            choice.search.settle(choice.chosen)
+
+    for (kind, fleet), limit in itertools.product(FLEETS.items(), ("a range", "4 steps")):
+        ranges, runs = fleet["max_range"] / np.array([8, 4, 2, 1]), []
+        steps = [{"range": r, "power": fleet["amplifier"] * r ** fleet["alpha"]} for r in ranges]
+        keys = fleet | ({"amplifier": 1, "power_steps": steps} if limit == "4 steps" else {})
+        for terrain, _ in itertools.product(terrains.values(), range(links)):
+            network, optional = random_link(terrain, keys, rng), bool(rng.integers(2))
+            if solve(network, optional_relays=optional).lifetime:  # This reads the ground.
+                seconds, plan = cpu_seconds(network, optional_relays=optional)
+                with mock.patch.object(Choice, "_take_free_margin", only_settle):
+                    peer, plain = cpu_seconds(network, optional_relays=optional)
+                runs.append((seconds / peer, least_spare(plan) - least_spare(plain)))
+        ratios, gains = zip(*runs, strict=True)
+        yield (
+            kind,
+            limit,
+            len(runs),
+            statistics.median(ratios),
+            max(ratios),
+            statistics.median(gains),
+        )
+
+
+def separations(terrains, seed):
+    """Drones that must all be used: a solve's time over that of one with no separation."""
+    rng = np.random.default_rng(seed)
+    for count in (4, 12, 30):
+        fleet, runs = FLEETS["4 drones"] | {"batteries": [2e6] * count}, []
+        for terrain in terrains.values():
+            network = random_link(terrain, fleet, rng)
+            seconds, plan = cpu_seconds(network)
+            runs.append(
+                (seconds, seconds / cpu_seconds(network.replace(separation=0))[0], plan.gap)
+            )
+        yield count, *map(max, zip(*runs, strict=True))
+
+
 def one_solve(side, seed):
     """For the measure of memory, and to compile."""
     with tempfile.TemporaryDirectory() as folder:
@@ -186,6 +243,12 @@ if __name__ == "__main__":
             print_table(title, COLUMNS, solves(models(folder, side, SEED), links, SEED))
         code = f"from bench_terrain import *\none_solve({side}, {SEED})"
         print(f"\nPeak memory of one solve: {peak_megabytes(code):,.0f} MB")
+    with tempfile.TemporaryDirectory() as folder:
+        TERRAINS = models(folder, 224, SEED)
+        COLUMNS = ["relays", "radio", "plans", "median ratio", "worst ratio", "median dB gained"]
+        print_table("The free margin", COLUMNS, free_margins(TERRAINS, 2, SEED))
+        COLUMNS = ["drones", "worst s", "worst ratio", "worst gap"]
+        print_table("The separation", COLUMNS, separations(TERRAINS, SEED))
     if importlib.util.find_spec("pycraf"):
         COLUMNS = ["points", "pycraf µs", "ours µs", "ratio", "ratio from Python", "most dB apart"]
         print_table("One profile", COLUMNS, map(against_pycraf, (50, 100, 200)))

@@ -3,12 +3,13 @@
 `network` imports this, so here a network has no type.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices, Mask
-from relaylife.formulations.errors import InputError
+from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.physics.tolerances import SLACK
 from relaylife.formulations.values import amount
 
@@ -47,3 +48,14 @@ def crowded_pairs(network: Any, positions: Floats, order: Indices) -> Indices:
     fliers = order[in_flight(network)[order]]
     flat = network.space.on_map(positions[fliers])
     return fliers[np.argwhere(np.triu(are_too_near(network, flat[:, None], flat), 1))]
+
+
+def require_apart(network: Any, positions: Floats, order: Indices) -> None:
+    """Refuse positions at which two of the relays in `order` fly too near each other."""
+    if len(pairs := crowded_pairs(network, positions, order)):
+        first, second = (shown(network.name(relay)) for relay in pairs[0])
+        apart = math.dist(*network.space.on_map(positions[pairs[0]]))
+        raise InputError(
+            f"The flying relays {first} and {second} hold {apart:.6g} m apart, and separation is "
+            f"{network.separation:g} m. Move one, leave it out of order, or lower separation."
+        )

@@ -27,6 +27,7 @@ from relaylife.formulations.problem.placements import (
     checked_positions,
     checked_schedule,
 )
+from relaylife.formulations.problem.separation import require_apart
 from relaylife.formulations.problem.slopes import deepest_point, ground_of
 from relaylife.formulations.scoring.convoy import MOST_DRIVEN, Convoy, convoy_of
 from relaylife.formulations.scoring.deaths import (
@@ -354,6 +355,7 @@ def _run_tabulated(
                 f"{point_in_full(points[astray.argmax()])}, which is none of the sites. Put it on "
                 "one, or leave it out of order."
             )
+    require_apart(network, positions, order)
     survey = surveyed(network, order, points, survey) if network.terrain else None
     chain = chain._replace(tabulated=tabulated(network, points, survey))
     chain, waiting = _after_waiting(network, chain, order, positions)

@@ -6,12 +6,14 @@ that is found has the fewest hops.
 
 Equal relays may share a site, where the hop between them has no length. So those that a chain must
 use and does not need can stand beside one that it does. And a site that has been reached need not
-be reached again by an equal relay after more have been used.
+be reached again by an equal relay after more have been used. Relays that must keep apart can do
+neither, so if a trial is told which they are, it gives each a stop of its own.
 """
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+import operator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,14 +67,27 @@ class Trial:
     """One search. `reach` has a row for each kind, and a column for each of the places `within`.
 
     It is negative where a node cannot stand. If `thrifty`, then of the chains with the fewest hops
-    the one whose relays move least is found, which takes longer.
+    the one whose relays move least is found, which takes longer. `barred` has the nodes that must
+    keep apart, each with the places where it may not stand.
     """
 
     def __init__(
-        self, places: Places, lineup: Lineup, within: Indices, reach: Floats, thrifty: bool = False
+        self,
+        places: Places,
+        lineup: Lineup,
+        within: Indices,
+        reach: Floats,
+        thrifty: bool = False,
+        barred: Mapping[int, Mask] | None = None,
     ) -> None:
         self.places, self.lineup, self.within, self.reach = places, lineup, within, reach
         self.thrifty, self.points = thrifty, places.table[within, :2]
+        self.barred = barred = barred or {}
+        self.fewest = [
+            [0 if lineup.optional else len(g.nodes) if g.nodes[0] in barred else 1 for g in pool]
+            for pool in lineup.pools
+        ]
+        """The stops that each group of each pool must have."""
         self.done: dict[tuple[bool, _State], Mask] = {}
         self.kind_of = functools.cache(lambda state: lineup.pools[state[0]][state[1]].kind)
 
@@ -124,14 +139,13 @@ class Trial:
         return steps
 
     def _following(self, state: _State, backward: bool) -> Iterator[_State]:
-        pools, optional = self.lineup.pools, self.lineup.optional
-        first, _, used = state
+        pools, (first, _, used) = self.lineup.pools, state
         for pool in range(first, -1, -1) if backward else range(first, len(pools)):
             used = used if pool == first else (0,) * len(pools[pool])
             for g, group in enumerate(pools[pool]):
                 if used[g] < len(group.nodes):
                     yield pool, g, _plus(used, g, 1)
-            if not (optional or all(used)):
+            if any(map(operator.lt, used, self.fewest[pool])):
                 break
 
     def _meetings(
@@ -151,7 +165,7 @@ class Trial:
             used[:, state[1]] -= 1
             sizes = [len(group.nodes) for group in self.lineup.pools[state[0]]]
             fits = np.zeros(len(far.states), bool)
-            fits[others] = ((used <= sizes) & (used >= (not self.lineup.optional))).all(axis=1)
+            fits[others] = ((used <= sizes) & (used >= self.fewest[state[0]])).all(axis=1)
             self.places.work.spend(3000)
             if fits.any():
                 rows = np.flatnonzero(fits[far.state])
@@ -171,8 +185,9 @@ class Trial:
             pool, g, used = state
             if pool in (0, len(self.lineup.pools) - 1):
                 continue
-            done = self.reach[self.kind_of(state)] < 0
-            spare = [h for h, count in enumerate(used) if count > (not self.lineup.optional)]
+            node = self.lineup.pools[pool][g].nodes[-used[g] if backward else used[g] - 1]
+            done = (self.reach[self.kind_of(state)] < 0) | self.barred.get(node, False)
+            spare = [h for h, count in enumerate(used) if count > self.fewest[pool][h]]
             for fewer in (used, *(_plus(used, h, -1) for h in spare)):
                 done |= self.done.get((backward, (pool, g, fewer)), False)
             spots = np.flatnonzero(useful & ~done)

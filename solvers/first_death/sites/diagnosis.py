@@ -15,6 +15,7 @@ from relaylife.formulations.scoring.survey import mobilities, on_ground
 from relaylife.formulations.scoring.tabulated import site_numbers
 from relaylife.solvers.first_death.sites.chains import Group, Lineup, Stop
 from relaylife.solvers.first_death.sites.places import OutOfWorkError
+from relaylife.solvers.first_death.sites.pruning import APART
 from relaylife.solvers.first_death.sites.search import Best, Search
 from relaylife.solvers.job import OutOfTimeError
 
@@ -67,21 +68,30 @@ def why_no_chain(search: Search, max_hops: int, among: str, untried: list[str]) 
         )
     where, remedies = "", list[str]()
     with contextlib.suppress(OutOfWorkError, OutOfTimeError):
+        if search.separates and _needs_crowding(search, max_hops):
+            where = f" The flying relays cannot hold their separation of {network.separation:g} m."
+            remedies.append("a smaller separation")
         miss, best = _NearestMiss(search.job, places), Best(max_hops, bound=1.0)
         miss.step = 1e-3
         miss.optimise(best)
-        where = " No chain that the relays can form has a link on every hop, at any power."
         if best.stops:
             short = math.ceil(-100 * places.alpha * math.log10(best.value)) / 10
-            where = f" The nearest miss found stops {_weakest_hop(miss, best.stops)}."
+            where += f" The nearest miss found stops {_weakest_hop(miss, best.stops)}."
             gain = f"{short:g} dB more on every hop (less margin, or better antennas)"
             remedies += [gain] if network.alpha else []
-        elif best.bound:
-            where = ""
+        elif not (best.bound or where):
+            where = " No chain that the relays can form has a link on every hop, at any power."
         for remedy in _other_remedies(search, max_hops):
             remedies.append(remedy)
     advice = f" It would be bridged by {', or by '.join(remedies)}." if remedies else ""
     return f"No plan exists among {among}.{where}{advice}{elsewhere}"
+
+
+def _needs_crowding(search: Search, max_hops: int) -> bool:
+    """Whether there would be a chain if flying relays needed no separation."""
+    free = Search(search.job, search.places.with_masts(slice(None), APART, 0.0))
+    in_order = [(node, 0) for node in range(len(search.places.kinds))]
+    return bool(free.any_chain(max_hops, SHORTEST, in_order))
 
 
 def _weakest_hop(miss: _NearestMiss, stops: list[Stop]) -> str:
@@ -119,20 +129,26 @@ def _other_remedies(search: Search, max_hops: int) -> Iterator[str]:
         yield "optional relays"
     elif movers := [node for node in search.relays if network.chain.friction[node] < math.inf]:
         model = max(movers, key=lambda node: (places.energy[places.kinds[node]] >= 0).sum())
-        copies = range(-_MOST_COPIES, 0)
 
-        def with_copies(group: Group) -> Group:
-            return group._replace(nodes=(*group.nodes, *copies)) if model in group.nodes else group
+        def with_copies(count: int) -> Lineup:
+            def grown(group: Group) -> Group:
+                return Group(group.kind, (*group.nodes, *range(-count * (model in group.nodes), 0)))
 
-        pools = tuple(tuple(map(with_copies, pool)) for pool in allowed.pools)
-        if stops := chain(Lineup(pools, allowed.optional, 10**9)):
+            return Lineup(
+                tuple(tuple(map(grown, pool)) for pool in allowed.pools), allowed.optional, 10**9
+            )
+
+        relaxed = Search(search.job, places)
+        relaxed.separates = False
+        if stops := chain(with_copies(_MOST_COPIES), relaxed):
             # Copies that the chain does not need share a site with one that it does.
             own = next(g.nodes for pool in allowed.pools for g in pool if model in g.nodes)
             more = len({place for node, place in stops if node in own or node < 0}) - len(own)
             hops = sum(node >= 0 for node, _ in stops) + more - 1
             limit = f" and a max_hops of {hops}" if hops > (network.max_hops or hops) else ""
             like = node_name(network, network.order, model)
-            yield f"{counted(more, 'more relay')} like {like}{limit}"
+            if not search.separates or (more > 0 and chain(with_copies(more))):
+                yield f"{counted(more, 'more relay')} like {like}{limit}"
 
     if network.terrain and not network.links:
         # A relay that flies would pay more to rise higher, so it stays.

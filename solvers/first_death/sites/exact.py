@@ -1,6 +1,7 @@
 """Method `exact` for first death on sites and terrain."""
 
 import contextlib
+import math
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from relaylife.formulations.problem.columns import is_tabulated
 from relaylife.formulations.scoring.survey import require_on_ground
 from relaylife.solvers.first_death.sites.areas import areas
 from relaylife.solvers.first_death.sites.diagnosis import why_no_chain
+from relaylife.solvers.first_death.sites.free_margin import MostToSpare
 from relaylife.solvers.first_death.sites.linking import places_of
 from relaylife.solvers.first_death.sites.places import OutOfWorkError, Work
-from relaylife.solvers.first_death.sites.search import Best, Search
+from relaylife.solvers.first_death.sites.search import EXACT, Best, Search
 from relaylife.solvers.job import Answer, Job, OutOfTimeError
 
 MOST_WORK = 10**10
@@ -23,9 +25,15 @@ _AFTERWARDS = 0.2
 _FOR_THE_TABLE = 5 * 10**8
 """The work for the lifetimes with fewer relays. They may also take three times what the best chain
 took, as far as that is left of `MOST_WORK`."""
+_FOR_THE_MARGIN = 5 * 10**7
+"""The work for the free margin. It may also take as much as the best chain took."""
 _OUT_OF_WORK = (
     "The search stopped at its limit of work. With fewer sites (on terrain, a wider spacing), or "
     "fewer relays that differ, it can be finished."
+)
+_NOT_APART = (
+    "There were too many ways to try of keeping the flying relays their separation apart. With "
+    "optional relays, a wider spacing or a smaller separation, the search can be finished."
 )
 _GROUND_ENDS = (
     "A relay stands at the edge of the ground that was read. If the elevation files reach further, "
@@ -125,15 +133,17 @@ class Choice:
             if optional:
                 with self._further_work():
                     self._leave_out_spares()
-            with self._further_work():
-                self.search.settle(self.chosen)
-                self._write()
+            self._take_free_margin(spent)
             if optional:
                 unspent = max(MOST_WORK - self.work.done, 0)
                 with self._further_work(_FOR_THE_TABLE + min(3 * spent, unspent)):
                     self._tabulate()
-        if self.search.subsets > 1 and not self.job.closes_gap(self.best.value, self.best.bound):
-            self.answer.details["order_from"] = "search"
+        if not self.job.closes_gap(self.best.value, self.best.bound):
+            if self.search.gave_up:
+                self.answer.reason = _NOT_APART
+                self.answer.notes.append(_NOT_APART)
+            elif self.search.subsets > 1:
+                self.answer.details["order_from"] = "search"
         self._write()
         return self.answer
 
@@ -150,10 +160,31 @@ class Choice:
         thinned = self.answer.details.get("sites", {}).get("spacing")
         return ["a wider area"] * bool(area) + ["a finer spacing"] * bool(thinned)
 
+    def _enough(self) -> float:
+        """The lifetime that is as good as the best, to within the gap."""
+        return min(self.job.as_good_as(self.best.value, self.best.bound), LONGEST)
+
+    def _take_free_margin(self, spent: int) -> None:
+        """Give the weakest hop the most to spare, if any hop has a range. Then move least."""
+        search, network = self.search, self.job.network
+        if is_tabulated(network) and (
+            network.power_steps or min(network.chain.max_range) < math.inf
+        ):
+            lifetime, stops = self.chosen.value, self.chosen.stops
+            search = MostToSpare(search, self._enough())
+            self.chosen = Best(len(stops) - 1, value=search.value(stops), stops=stops)
+            with self._further_work(_FOR_THE_MARGIN + spent):
+                search.optimise(self.chosen)
+            search.lifetime = min(lifetime, self.search.value(self.chosen.stops), LONGEST) * (
+                1 - EXACT
+            )
+        with self._further_work():
+            search.settle(self.chosen)
+        self._write()
+
     def _leave_out_spares(self) -> None:
         """Take the best chain of the fewest relays that last as long, to within the gap."""
-        enough = min(self.job.as_good_as(self.best.value, self.best.bound), LONGEST)
-        hops = len(self.best.stops) - 1
+        enough, hops = self._enough(), len(self.best.stops) - 1
         if stops := self.search.any_chain(hops - 1, enough, self.best.stops):
             fewer = Best(len(stops) - 1, self.best.bound, self.search.value(stops), stops)
             self.chosen = fewer if fewer.value >= enough * (1 - SAME_TIME) else self.best

@@ -16,7 +16,7 @@ from relaylife.formulations.scoring.tabulated import hop_table
 from relaylife.formulations.spaces.route import Route
 from relaylife.solvers.first_death.sites import pruning
 from relaylife.solvers.first_death.sites.places import FARTHEST, FEW_PLACES, Antennas, Places, Work
-from relaylife.solvers.first_death.sites.pruning import ALONG, HEIGHT, REACH, Z
+from relaylife.solvers.first_death.sites.pruning import ALONG, HEIGHT, REACH, Z, is_shunned
 
 _SLICE, _TREES_AT_ONCE = 4096, 16
 """The most targets in one tree, and the trees that are searched between two looks at the clock."""
@@ -48,7 +48,7 @@ class TabledPlaces(Places):
     def linked(self, sources: Antennas, targets: Antennas, backward: bool) -> Indices:
         found, along = np.full(len(targets.place), -1), self.table[:, ALONG] * (1 - 2 * backward)
         self.work.spend(_CALL + len(sources.place) * len(found) // 6)
-        _link_listed(self._hops, along, *sources[1:], *targets[1:], found)
+        _link_listed(self._hops, along, self.shunned, self.masts[:, -1], *sources, *targets, found)
         return found
 
 
@@ -56,8 +56,12 @@ class TabledPlaces(Places):
 def _link_listed(
     hops: Floats,
     along: Floats,
+    shunned: Floats,
+    stretches: Floats,
+    kinds: Indices,
     sources: Indices,
     reach: Floats,
+    their_kinds: Indices,
     targets: Indices,
     reach_back: Floats,
     found: Indices,
@@ -65,9 +69,13 @@ def _link_listed(
     """`Places.linked` from a table of every hop."""
     for s, source in enumerate(sources):
         for t, target in enumerate(targets):
-            if found[t] < 0 and along[source] <= along[target]:
-                covers = hops[source, target] <= reach[s]
-                if covers and (reach_back[t] == math.inf or hops[target, source] <= reach_back[t]):
+            if found[t] < 0 and along[source] <= along[target] and hops[source, target] <= reach[s]:
+                back = hops[target, source] if reach_back[t] < math.inf else 0.0
+                onward = hops[source, target] if reach[s] < math.inf else 0.0
+                if back <= reach_back[t] and not (
+                    is_shunned(shunned, onward * stretches[kinds[s]])
+                    or is_shunned(shunned, back * stretches[their_kinds[t]])
+                ):
                     found[t] = s
 
 
@@ -105,7 +113,7 @@ class PrunedPlaces(Places):
         found, shared = np.full(len(targets), -1), len(sources) * len(targets) > _WORTH_THREADS
         size = _SLICE // 4 if shared and len(targets) < 4 * _SLICE else _SLICE
         waiting = [(slice(first, first + size), 0) for first in range(0, len(targets), size)]
-        space = self._space  # Made here, and not by each thread.
+        space = (*self._space, self.shunned)  # Made here, and not by each thread.
 
         def search(task: tuple[slice, int]) -> tuple[int, int]:
             part, begin = task

@@ -20,12 +20,20 @@ from relaylife.formulations.physics.tolerances import OUTWARD, SLACK
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.laws import node_laws
 from relaylife.formulations.problem.network import Network
+from relaylife.formulations.problem.separation import in_flight
 from relaylife.formulations.scoring.costs import FORBIDDEN, draw_over, effective_length, node_of
 from relaylife.formulations.scoring.survey import antennas, on_ground
 from relaylife.formulations.scoring.tabulated import energies_at
 from relaylife.formulations.terrain.ground import cells_at, heights_at
-from relaylife.solvers.first_death.sites import pruning
-from relaylife.solvers.first_death.sites.pruning import ALONG, COLUMN, ROW, Z
+from relaylife.solvers.first_death.sites.pruning import (
+    ALONG,
+    APART,
+    COLUMN,
+    HEIGHT,
+    ROW,
+    STRETCH,
+    Z,
+)
 from relaylife.solvers.job import CHUNK_WORK, Job, OutOfTimeError
 
 FEW_PLACES = 1_000
@@ -104,21 +112,45 @@ class Places(abc.ABC):
                 work.spend(10 * len(sites))
 
         self.starts, self.table = self._on_map(chain.start[firsts]), self._table()
-        self.masts: Floats = np.zeros((len(firsts), 2))
-        """Each kind's height and frequency, where hops depend on them."""
+        self.masts: Floats = np.zeros((len(firsts), 4))
+        """For each kind, the columns of `pruning` from `HEIGHT` on, where hops depend on them."""
         if network.terrain and not network.links:
             heights, frequencies = antennas(network, network.order)
-            self.masts = np.column_stack([heights, np.append(frequencies, 0.0)])[firsts]
+            self.masts[:, :2] = np.column_stack([heights, np.append(frequencies, 0.0)])[firsts]
+        flies = in_flight(network)[network.order[firsts[1:-1] - 1]]
+        self.separations[1:-1] = flies * (network.separation or 0.0)
         self.antenna = _numbered(list(map(tuple, self.masts.tolist())))
         """A number for each kind, which kinds with equal masts share."""
+        self.shunned: Floats = np.empty((0, 2))
+        """Each row has two lengths, between which no node sends. They include its margin."""
+
+    @property
+    def separations(self) -> Floats:
+        """For each kind the network's separation, or 0 if it does not fly."""
+        return self.masts[:, APART - HEIGHT]
+
+    @property
+    def stretches(self) -> Floats:
+        """For each kind that sends, the factor by which its margin lengthens a hop."""
+        return self._terms["stretch"][:, 0]
+
+    def with_masts(self, kinds: Indices | slice, column: int, values: Floats | float) -> "Places":
+        """A copy in which these kinds have other values in a column of `pruning`."""
+        changed = copy.copy(self)
+        changed.masts = self.masts.copy()
+        changed.masts[kinds, column - HEIGHT] = values
+        changed.antenna = _numbered(list(map(tuple, changed.masts.tolist())))
+        return changed
 
     def with_masts_raised(self, kinds: Indices, metres: float) -> "Places":
         """A copy in which these kinds have higher antennas, at no cost."""
-        raised = copy.copy(self)
-        raised.masts = self.masts.copy()
-        raised.masts[kinds, 0] += metres
-        raised.antenna = _numbered(list(map(tuple, raised.masts.tolist())))
-        return raised
+        return self.with_masts(kinds, HEIGHT, self.masts[kinds, 0] + metres)
+
+    def with_room_in_steps(self, ratio: float) -> "Places":
+        """A copy in which the range of each hop's power step is at least `ratio` times that hop."""
+        changed = self.with_masts(slice(-1), STRETCH, self.stretches)
+        changed.shunned = np.outer(self.power_steps["range"], [1 / ratio, 1]) * (1 + SLACK)
+        return changed
 
     def _on_map(self, points: Floats) -> Floats:
         """Three coordinates for each point."""
@@ -128,7 +160,7 @@ class Places(abc.ABC):
 
     def _table(self) -> Floats:
         """The columns of `pruning` that depend on the place alone."""
-        table = np.zeros((len(self.points), pruning.HERTZ + 1))
+        table = np.zeros((len(self.points), STRETCH + 1))
         table[:, : Z + 1] = self._on_map(self.points)
         table[:, ALONG] = self.points if self.network.dimension == 1 else 0.0
         if self.network.terrain:
@@ -141,6 +173,11 @@ class Places(abc.ABC):
         """How far each place is from a kind's start, on the map."""
         axes = 2 if self.network.terrain else 3
         return lengths(self.table[places, :axes] - self.starts[kind, :axes])
+
+    def moved(self, stops: list[tuple[int, int]]) -> float:
+        """The sum of the `moves` of these nodes, each to its place."""
+        nodes, at = np.array(stops).T
+        return float(self.moves(self.kinds[nodes], at).sum())
 
     def reach(self, lifetime: float, places: Indices) -> Floats:
         """The longest effective hop, less its margin, that each kind keeps up at these places.

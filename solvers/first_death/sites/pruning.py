@@ -33,11 +33,13 @@ from relaylife.formulations.spaces.route import Route
 from relaylife.formulations.terrain.profiles import cut_between, height_along, hop_along
 from relaylife.solvers.job import CHUNK_WORK
 
-X, Y, Z, ROW, COLUMN, ALONG, REACH, HEIGHT, HERTZ = range(9)
+X, Y, Z, ROW, COLUMN, ALONG, REACH, HEIGHT, HERTZ, APART, STRETCH = range(11)
 """The columns of a table of antennas.
 
 `ALONG` is the position on a line, signed so that no target may have less than its source. `REACH`
-is the longest effective hop that an antenna can send, and is infinite if it need not send.
+is the longest effective hop that an antenna can send, and is infinite if it need not send. No hop
+between two antennas is shorter on the map than the lesser of their `APART`. `STRETCH` is the factor
+by which an antenna's margin lengthens its hops.
 """
 _BOXED = REACH + 1
 """A box has the least and the most of this many columns."""
@@ -268,6 +270,7 @@ def link_some(
     relief: Relief | None,
     route: Route | None,
     alpha: float,
+    shunned: Floats,
     sources: Floats,
     begin: int,
     targets: Floats,
@@ -292,8 +295,12 @@ def link_some(
                 target = targets[node - first_leaf]
                 cells = abs(target[ROW] - source[ROW]) + abs(target[COLUMN] - source[COLUMN])
                 work += _PROFILE_WORK * (20 + int(cells))
-                onward = _covers(relief, route, alpha, source, target)
-                if onward and _covers(relief, route, alpha, target, source):
+                apart = math.hypot(target[X] - source[X], target[Y] - source[Y])
+                if (
+                    apart >= min(source[APART], target[APART]) * _SAFELY_LESS
+                    and _covers(relief, route, alpha, shunned, source, target)
+                    and _covers(relief, route, alpha, shunned, target, source)
+                ):
                     found[node - first_leaf] = index
                     _strike_off(tree.waiting, node)
             node = 4 * node + 1 if possible and node < first_leaf else _after(node)
@@ -302,7 +309,23 @@ def link_some(
 
 @inner_kernel
 def _covers(
-    relief: Relief | None, route: Route | None, alpha: float, sender: Floats, hearer: Floats
+    relief: Relief | None,
+    route: Route | None,
+    alpha: float,
+    shunned: Floats,
+    sender: Floats,
+    hearer: Floats,
 ) -> bool:
-    reach = sender[REACH]
-    return bool(reach == math.inf or hop_between(relief, route, alpha, sender, hearer) <= reach)
+    if sender[REACH] == math.inf:
+        return True
+    hop = hop_between(relief, route, alpha, sender, hearer)
+    return hop <= sender[REACH] and not is_shunned(shunned, hop * sender[STRETCH])
+
+
+@inner_kernel
+def is_shunned(shunned: Floats, hop: float) -> bool:
+    """Whether the hop is above the first length of some row, and not above its second."""
+    found = False
+    for row in range(len(shunned)):
+        found |= shunned[row, 0] < hop <= shunned[row, 1]
+    return found

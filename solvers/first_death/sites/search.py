@@ -5,23 +5,25 @@ many places a good chain is first found on thinned ones and polished among its n
 often a single trial over them all is left: the one that proves it best.
 """
 
+import copy
 import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.tolerances import LONGEST, NOTICEABLE, SAME_TIME, SHORTEST
 from relaylife.solvers.first_death.sites.chains import Group, Lineup, Pool, Stop, Trial
+from relaylife.solvers.first_death.sites.keeping_apart import crowded, kept_apart
 from relaylife.solvers.first_death.sites.linking import PrunedPlaces
 from relaylife.solvers.first_death.sites.places import FEW_PLACES, Places
 from relaylife.solvers.first_death.sites.pruning import Z
 from relaylife.solvers.job import Job
 
-_EXACT = 1e-11
+EXACT = 1e-11
 """A trial this far above a lifetime proves it best, to within rounding."""
 _THINNING, _NEIGHBOURS = 8, 100
 """How much each rung of the ladder is thinned, and the places near a relay that polishing tries."""
@@ -31,6 +33,8 @@ _WINDOW, _FRUITLESS_ROUNDS = 5, 6
 """With more, so many neighbours change order at a time, until so many rounds gain nothing."""
 _MANY_GROUPS = 12
 """With more kinds, movement is not lessened by choosing other relays."""
+_BRIEFLY, _PATIENTLY = 10**7, 5 * 10**8
+"""The work that a trial may waste in keeping flying relays apart, and one that may give a proof."""
 
 
 @dataclass
@@ -49,13 +53,21 @@ class Search:
     def __init__(self, job: Job, places: Places, report: Callable[[], None] = lambda: None) -> None:
         """`report` is called whenever a chain or a bound has improved."""
         self.job, self.places, self.report = job, places, report
-        self.step = _EXACT + max(job.options.gap - NOTICEABLE, 0.0) / 2
+        self.step = EXACT + max(job.options.gap - NOTICEABLE, 0.0) / 2
         self.all = np.arange(len(places.points))
         self.relays = range(1, len(places.kinds) - 1)
+        self.separates = bool(places.separations.any())
+        """Whether all flying relays are kept apart. If not, only those that share a hop may be."""
+        self.gave_up = False
+        """Whether a trial that might have given a proof could not tell if they can be."""
 
     def reach(self, level: float, within: Indices) -> Floats:
         """What each kind may span at these places, in a chain whose value is at least `level`."""
         return self.places.reach(level, within)
+
+    def places_at(self, level: float) -> Places:
+        """The places, with the hops that such a chain may have."""
+        return self.places
 
     def value(self, stops: list[Stop]) -> float:
         """A chain's first death."""
@@ -78,7 +90,7 @@ class Search:
         apart = math.dist(*places.table[[0, -1], :2]) * (not places.network.links)
         idle, busy = (
             [places.lasts(kind, most, hop) for kind, most in enumerate(energies)]
-            for hop in (0.0, apart / max_hops * (1 - _EXACT))
+            for hop in (0.0, apart / max_hops * (1 - EXACT))
         )
         return min(max(busy), idle[0] if self.job.options.optional_relays else min(idle))
 
@@ -121,9 +133,28 @@ class Search:
             rungs.insert(0, np.union1d(highest, self.places.own))
         return rungs
 
-    def trial(self, lineup: Lineup, level: float, within: Indices) -> list[Stop] | None:
-        """A chain among these places whose value is at least `level`."""
-        return Trial(self.places, lineup, within, self.reach(level, within)).chain()
+    def trial(
+        self,
+        lineup: Lineup,
+        level: float,
+        within: Indices,
+        *,
+        thrifty: bool = False,
+        patience: float = _BRIEFLY,
+    ) -> list[Stop] | None:
+        """A chain whose value is at least `level`; None if these places have none.
+
+        It is empty if the `patience` of `kept_apart` ran out, so that there may yet be one.
+        """
+        places = self.places_at(level)
+        stops = Trial(places, lineup, within, self.reach(level, within), thrifty).chain()
+        if not (stops and self.separates and crowded(places, lineup, stops)):
+            return stops
+        if len(within) > len(near := self._around(stops)) * 2 and (
+            stops := kept_apart(places, lineup, near, self.reach(level, near), thrifty, _BRIEFLY)
+        ):
+            return stops
+        return kept_apart(places, lineup, within, self.reach(level, within), thrifty, patience)
 
     def any_chain(self, max_hops: int, level: float, known: list[Stop]) -> list[Stop] | None:
         """A `trial` over all places. If orders are too many, it keeps that of a `known` chain."""
@@ -153,11 +184,37 @@ class Search:
 
         Trials on the lowest rung are cheap, so there only the last chain is polished.
         """
+        if self.separates and not lineup.optional and self._ends_unhindered(lineup, best, rung):
+            return
         has_all = rung == len(self.ladder) - 1
         proves = has_all and lineup == self.allowed(best.max_hops)
         self._climb(lineup, best, self.ladder[rung], proves=proves, polish=rung > 0)
         if rung == 0 and not has_all:
             self._polish(lineup, best)
+
+    def _ends_unhindered(self, lineup: Lineup, best: Best, rung: int) -> bool:
+        """Whether `best` could be raised as far as if flying relays were free to crowd.
+
+        Relays that are not needed make nearly every chain crowded. This spreads out only the last.
+        """
+        relaxed, upper = copy.copy(self), replace(best)
+
+        def take(stops: list[Stop] | None) -> None:
+            if (
+                stops
+                and not crowded(self.places, lineup, stops)
+                and (value := self.value(stops)) > best.value
+            ):
+                best.value, best.stops = value, stops
+            best.bound = upper.bound
+            self.report()
+
+        relaxed.separates, relaxed.report = False, lambda: take(upper.stops)
+        relaxed._best_on_rung(lineup, upper, rung)
+        if upper.value > best.value:
+            within = np.union1d(self.ladder[rung], self._around(upper.stops))
+            take(self.trial(lineup, min(upper.value * (1 - EXACT), LONGEST), within))
+        return best.value >= upper.value * (1 - SAME_TIME)
 
     def _climb(
         self, lineup: Lineup, best: Best, within: Indices, *, proves: bool, polish: bool
@@ -171,9 +228,11 @@ class Search:
         low, high, stride = best.value, best.bound, 0.0
         while low < LONGEST and high > low * (1 + self.step):
             level = min(low * max(1 + self.step, math.exp(stride)), LONGEST) if low else SHORTEST
-            if (stops := self.trial(lineup, level, within)) is None:
+            patience = _PATIENTLY if proves and not stride else _BRIEFLY
+            if not (stops := self.trial(lineup, level, within, patience=patience)):
                 high, stride = level if low else 0.0, 0.0
-                best.bound = high if proves else best.bound
+                best.bound = high if proves and stops is None else best.bound
+                self.gave_up |= proves and stops is not None
             else:
                 if (value := self.value(stops)) > best.value:
                     best.value, best.stops = value, stops
@@ -189,17 +248,17 @@ class Search:
         before = 0.0
         while best.value > before:
             before = best.value
-            self._climb(lineup, best, self._around(best), proves=False, polish=False)
+            self._climb(lineup, best, self._around(best.stops), proves=False, polish=False)
 
-    def _around(self, best: Best) -> Indices:
-        return self._near(self.places.table[list({place for _, place in best.stops[1:-1]})])
+    def _around(self, stops: list[Stop]) -> Indices:
+        return self._near(self.places.table[list({place for _, place in stops[1:-1]})])
 
     def _near(self, points: Floats) -> Indices:
         """The places nearest to these points on the map, and those that are no sites."""
         (east, north), near = self.places.table[:, :2].T.copy(), [self.places.own]
         for x, y in points[:, :2]:
             squares = (east - x) ** 2 + (north - y) ** 2
-            near.append(np.argpartition(squares, _NEIGHBOURS)[:_NEIGHBOURS])
+            near.append(np.argpartition(squares, min(_NEIGHBOURS, len(east) - 1))[:_NEIGHBOURS])
             self.places.work.spend(len(east))
         return np.unique(np.concatenate(near))
 
@@ -261,7 +320,7 @@ class Search:
 
         Where there are too many orders to try, the relays keep the order that they have.
         """
-        whole, level = self.allowed(len(best.stops) - 1), min(best.value * (1 - _EXACT), LONGEST)
+        whole, level = self.allowed(len(best.stops) - 1), min(best.value * (1 - EXACT), LONGEST)
         groups = sum(map(len, whole.pools[1:-1]))
         few = groups <= _MANY_GROUPS and self.subsets <= self._quick_subsets()
         if few and (whole.optional or self.subsets > 1):
@@ -274,13 +333,17 @@ class Search:
     def _move_least(self, lineup: Lineup, level: float, best: Best) -> None:
         """Among many places it tries thinned ones, and those near the starts and the chain."""
         within, last = self.all, math.inf
-        while (moved := self.places.moves(*self.kinds_and_places(best.stops)).sum()) < last:
+        while (moved := self.places.moved(best.stops)) < last:
             last, kinds = moved, self.kinds_and_places(best.stops)[0]
             if len(self.ladder) > 1:
                 starts = self._near(self.places.starts[np.unique(kinds)])
-                within = np.unique(np.concatenate([self.ladder[0], starts, self._around(best)]))
-            stops = Trial(self.places, lineup, within, self.reach(level, within), True).chain()
-            if stops and (value := self.value(stops)) >= best.value * (1 - SAME_TIME / 2):
+                within = np.unique(
+                    np.concatenate([self.ladder[0], starts, self._around(best.stops)])
+                )
+            stops = self.trial(lineup, level, within, thrifty=True)
+            if not stops or (self.separates and self.places.moved(stops) >= moved):
+                return
+            if (value := self.value(stops)) >= best.value * (1 - SAME_TIME / 2):
                 best.value, best.stops = value, stops
 
 

@@ -105,8 +105,20 @@ def lasts(keys, relay, stop, length):
     return energy / draw if draw > 0 else math.inf
 
 
+def spare(keys, relay, length):
+    """The decibels that a relay, or for None the transmitter, has to spare on this hop."""
+    own = (math.inf, 0) if relay is None else (keys["max_range"][relay], keys["margin"][relay])
+    length *= 10 ** (own[1] / 10 / keys["alpha"])
+    ranges = [step["range"] for step in keys["power_steps"] or () if length <= step["range"]]
+    return (
+        10 * keys["alpha"] * math.log10(min(own[0], *ranges[:1], math.inf) / length)
+        if length
+        else math.inf
+    )
+
+
 def every_chain(keys):
-    """The order, the lifetime and the movement of each legal placement of each subset."""
+    """The order, lifetime, movement and least spare of each legal placement of each subset."""
     sites, count = [(s["id"], s["position"]) for s in keys["sites"]], len(keys["positions"])
     first = "transmitter", keys.get("transmitter_position", 0)
     last = "receiver", keys.get("receiver_position", 1)
@@ -119,7 +131,7 @@ def every_chain(keys):
     for size in range(min(count + 1, keys["max_hops"] or 99)):
         for order in itertools.permutations(range(count), size):
             for chosen in itertools.product(*(options[relay] for relay in order)):
-                stops, lifetime = [first, *chosen, last], math.inf
+                stops, lifetime, least = [first, *chosen, last], math.inf, math.inf
                 if "distance" in keys and (np.diff([at for _, at in stops]) < 0).any():
                     continue
                 for k, relay in enumerate([None, *order]):
@@ -127,9 +139,10 @@ def every_chain(keys):
                     length = max(back, hop(keys, stops[k], stops[k + 1]))
                     if not (lifetime := min(lifetime, lasts(keys, relay, stops[k], length))):
                         break
+                    least = min(least, spare(keys, relay, length))
                 else:
                     starts = (keys["positions"][relay] for relay in order)
-                    yield order, lifetime, sum(map(apart, starts, (at for _, at in chosen)))
+                    yield order, lifetime, sum(map(apart, starts, (at for _, at in chosen))), least
 
 
 def allowed(network, chains, swap, optional_relays):
@@ -149,14 +162,20 @@ def check(keys):
         if not legal:
             assert (plan.status.value, plan.upper_bound) == ("infeasible", 0)
             continue
-        best = max(lifetime for _, lifetime, _ in legal)
+        best = max(lifetime for _, lifetime, *_ in legal)
         assert plan.status.value == "optimal"
         assert (plan.lifetime, plan.upper_bound) == pytest.approx((best, best), rel=1e-9)
-        ties = [(len(o), moved) for o, lifetime, moved in legal if lifetime >= best * (1 - 1e-12)]
+        ties = [
+            (len(order), -round(least, 9), moved)
+            for order, lifetime, moved, least in legal
+            if lifetime >= best * (1 - 1e-12)
+        ]
+        spares = [node.get("spare", math.inf) for node in plan.details["chain"]]
         moved = sum(map(apart, plan.positions, network.positions))
         assert len(plan.order) == min(ties)[0]
+        assert min(spares) == pytest.approx(-min(ties)[1], abs=1e-6)
         if mode["optional_relays"] or not mode["swap"]:
-            assert moved == pytest.approx(min(ties)[1])
+            assert moved == pytest.approx(min(ties)[2])
         for row in plan.details["by_relays"] if mode["optional_relays"] else ():
             fewer = max((c[1] for c in legal if len(c[0]) <= row["relays"]), default=0)
             assert (row["lifetime"], row["proved"]) == (pytest.approx(fewer, rel=1e-9), True)
@@ -165,6 +184,21 @@ def check(keys):
 @pytest.mark.parametrize("seed", range(24))
 def test_all_four_modes_match_every_chain(seed):
     check(random_keys(seed))
+
+
+def with_ties(seed):
+    """A weak transmitter decides the lifetime, so that many chains last as long."""
+    keys = random_keys(seed, site_count=6) | {
+        "batteries": np.full(3, 50.0),
+        "deadline": np.full(3, math.inf),
+    }
+    keys |= {"transmitter_battery": 0.1, "power_steps": STEPS, "max_hops": None, "two_way": False}
+    return {key: value for key, value in keys.items() if key != "power"}
+
+
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_the_weakest_hop_has_the_most_to_spare_at_its_own_step(seed):
+    check(with_ties(seed))
 
 
 @pytest.mark.parametrize("seed", [1, 2, 4, 7])

@@ -12,6 +12,7 @@ import rasterio
 
 from relaylife import InputError, Network, evaluate, plot, solve
 from relaylife.formulations import geodesy
+from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.scoring.tabulated import energies_at
 from relaylife.formulations.terrain.ground import cells_at
 from relaylife.formulations.terrain.profiles import cut_between, hop_along
@@ -29,10 +30,10 @@ def hills(rng, shape, deviation):
     return 900 + heights * deviation / heights.std()
 
 
-def on_hills(path, heights, ends=((0.15, 0.1), (0.8, 0.9)), terrain=None, **changes):
+def on_hills(path, heights, ends=((0.15, 0.1), (0.8, 0.9)), terrain=None, cell=CELL, **changes):
     """A network whose ends are at these shares of the model's height and width."""
-    size = CELL * np.array(heights.shape)
-    transform = rasterio.Affine(CELL, 0, WEST, 0, -CELL, SOUTH + size[0])
+    size = cell * np.array(heights.shape)
+    transform = rasterio.Affine(cell, 0, WEST, 0, -cell, SOUTH + size[0])
     shape = {"height": len(heights), "width": heights.shape[1], "count": 1, "dtype": "float32"}
     with rasterio.open(path, "w", "GTiff", crs=4326, transform=transform, nodata=-1, **shape) as f:
         f.write(heights.astype(np.float32), 1)
@@ -68,8 +69,11 @@ def all_hops(network, points, height_a, height_b, frequency):
     return found[0] * 10 ** (found[1] / 10 / network.alpha)
 
 
-def plain_recurrence(network, sites, orders):
-    """The best lifetime over these orders. The nodes -2 and -1 are the two ends."""
+def hop_lifetimes(network, sites):
+    """The points, and how long a hop between two nodes lasts, from each point to each.
+
+    The nodes -2 and -1 are the two ends.
+    """
     count, start = network.relay_count, network.chain.start
     points = np.concatenate([sites, network.positions, start[[0, -1]]])
     hops = functools.cache(lambda *antennas: all_hops(network, points, *antennas))
@@ -100,18 +104,47 @@ def plain_recurrence(network, sites, orders):
         links = (length <= own("max_range", node)) & (power < 1e9) & (energy[node, :, None] >= 0)
         return np.where(links, energy[node, :, None] / draw, 0)
 
-    best = 0
+    def both_ways(sender, hearer):
+        hop = lasts(sender, hearer)
+        hop = np.minimum(hop, lasts(hearer, sender).T) if network.two_way and hearer >= 0 else hop
+        return hop * np.less_equal.outer(points, points) if network.dimension == 1 else hop
+
+    return points, both_ways
+
+
+def plain_recurrence(network, sites, orders):
+    """The best lifetime over these orders, if no relays need to keep apart."""
+    (points, lasts), best = hop_lifetimes(network, sites), 0
     for order in orders:
         row = np.full(len(points), math.inf)
         for sender, hearer in itertools.pairwise([-2, *order, -1]):
-            hop = lasts(sender, hearer)
-            hop = (
-                np.minimum(hop, lasts(hearer, sender).T) if network.two_way and hearer >= 0 else hop
-            )
-            hop = hop * np.less_equal.outer(points, points) if network.dimension == 1 else hop
-            row = np.minimum(row[:, None], hop).max(axis=0)
+            row = np.minimum(row[:, None], lasts(sender, hearer)).max(axis=0)
         best = max(best, row[-1])
     return best
+
+
+def every_placement(network, sites, orders):
+    """The best lifetime with the fliers apart, from an array with an axis for each relay."""
+    (points, lasts), best = hop_lifetimes(network, sites), 0
+    flat = network.space.on_map(points)
+    is_clear = np.linalg.norm(flat[:, None] - flat, axis=2) >= network.separation
+    flies = np.broadcast_to(np.array(network.flies, bool), network.relay_count)
+    for order in orders:
+        at = [-2, *np.ix_(*[range(len(points) - 2)] * len(order)), -1]
+        nodes, lifetime = [-2, *order, -1], math.inf
+        for k in range(len(order) + 1):
+            lifetime = np.minimum(lifetime, lasts(nodes[k], nodes[k + 1])[at[k], at[k + 1]])
+        for i, j in itertools.combinations(range(len(order)), 2):
+            if flies[order[i]] and flies[order[j]]:
+                lifetime = lifetime * is_clear[at[i + 1], at[j + 1]]
+        best = max(best, lifetime.max())
+    return best
+
+
+def orders_of(count, swap, optional_relays):
+    choose = itertools.permutations if swap else itertools.combinations
+    sizes = range(count + 1) if optional_relays else [count]
+    return [order for size in sizes for order in choose(range(count), size)]
 
 
 def every_cell(network):
@@ -138,6 +171,7 @@ def random_network(path, seed):
         "max_hops": 3 if seed % 5 == 0 else None,
     }
     closed = [{"centre": [SOUTH + 5 * CELL, WEST + 13 * CELL], "radius": 60}]
+    keys["separation"] = 0 if any(keys["flies"]) else None
     return on_hills(path, heights, terrain={"closed": closed}, **keys)
 
 
@@ -148,9 +182,9 @@ def test_every_cell_of_random_hills(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(search, "_NEIGHBOURS", 6)
     network = random_network(tmp_path / "hills.tif", seed)
     swap, optional = seed % 2 == 1, seed % 4 > 1 or seed % 5 == 0
-    choose = itertools.permutations if swap else itertools.combinations
-    sizes = range(network.max_hops or 4) if optional else [3]
-    orders = [order for size in sizes for order in choose(range(3), size)]
+    orders = [
+        order for order in orders_of(3, swap, optional) if len(order) < (network.max_hops or 4)
+    ]
     best = plain_recurrence(network, every_cell(network), orders)
     plan = solve(network, swap=swap, optional_relays=optional)
     assert plan.status.value == ("optimal" if best else "infeasible")
@@ -355,3 +389,113 @@ def test_a_spare_far_away_never_costs_the_plan_anything(tmp_path, monkeypatch):
         )
         assert with_spare.lifetime >= near.lifetime * (1 - 1e-6)
         assert with_spare.details["sites"]["spacing"] > near.details["sites"]["spacing"]
+
+
+FLIGHT = {"flies": True, "speed": 5, "reserve": 0, "height": 6}
+
+
+def crowded_network(path, seed):
+    """Three or four relays, mostly flying, on so few and fine cells that they hinder each other."""
+    rng = np.random.default_rng(seed)
+    count = 3 + (seed % 3 == 0)
+    kinds, metres = rng.integers(1 + seed % 4, size=count), rng.uniform(5, 15)
+
+    def each(*values):
+        return rng.choice(values, 4)[kinds].tolist()
+
+    keys = FLIGHT | {
+        "positions": rng.uniform(0, metres * 2, (4, 2))[kinds * (seed % 2)],
+        **{"batteries": each(3e3, 6e3, 1e4), "friction": each(1, 10, 30, 30, 30, 30, 30, math.inf)},
+        **{"height": each(6, 6, 12), "flies": [True, *each(True, True, True, False)[1:]]},
+        **{"amplifier": rng.choice([1e-6, 1e-4]), "transmitter_battery": rng.choice([2e3, 1e6])},
+        **{"two_way": bool(rng.random() < 0.3), "max_slope": math.inf},
+        "separation": rng.uniform(1, 3.2) * metres,
+    }
+    heights = hills(rng, (4, 6) if count == 4 else (5, 9), 2)
+    return on_hills(path, heights, cell=metres / 111e3, **keys)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_flying_relays_keep_apart_as_in_every_placement(seed, tmp_path):
+    network = crowded_network(tmp_path / "fine.tif", seed)
+    for swap, optional in ((False, False), (seed % 3 > 0, seed % 2 == 0)):
+        mode = {"swap": swap, "optional_relays": optional}
+        orders = orders_of(network.relay_count, **mode)
+        best, plan = every_placement(network, every_cell(network), orders), solve(network, **mode)
+        assert plan.status.value == ("optimal" if best else "infeasible")
+        assert (plan.lifetime, plan.upper_bound) == pytest.approx((best, best), rel=1e-6)
+
+
+def drones_on_a_plain(path, count, shape=(5, 9), metres=8, **changes):
+    keys = FLIGHT | {"positions": [[0, 0]] * count, "idle_power": 1} | changes
+    return on_hills(path, np.zeros(shape), cell=metres / 111e3, **keys)
+
+
+def least_apart(plan):
+    return min(itertools.starmap(math.dist, itertools.combinations(plan.positions[plan.order], 2)))
+
+
+def test_evaluate_refuses_flying_relays_that_are_too_near_even_if_no_hop_joins_them(tmp_path):
+    network = drones_on_a_plain(tmp_path / "plain.tif", 3)
+    zigzag = [[0, 0], [30, 0], [12, 5]]
+    with pytest.raises(InputError, match=r"'R1' and 'R3' hold 13 m apart, and separation is 20 m"):
+        evaluate(network, [[0, 0], [35, 0], [12, 5]])
+    assert evaluate(network.replace(separation=12), zigzag).first_death > 0
+    assert evaluate(network.replace(flies=[True, True, False]), zigzag).first_death > 0
+    assert evaluate(network, [[0, 0], [30, 0], [0, 0]], order=[0, 1]).first_death > 0
+
+
+def test_no_plan_names_the_separation_only_if_it_is_the_cause(tmp_path):
+    network = drones_on_a_plain(tmp_path / "plain.tif", 3, separation=60)
+    plan = solve(network)
+    assert plan.status.value == "infeasible"
+    assert re.search("separation of 60 m.*a smaller separation, or by optional relays", plan.reason)
+    assert solve(network, optional_relays=True).lifetime > 0
+    short = drones_on_a_plain(tmp_path / "plain.tif", 2, (5, 30), max_range=40)
+    reason = solve(short).reason
+    more = int(re.search(r"(\d+) more relay", reason)[1])
+    assert "separation" not in reason
+    assert solve(with_relays(short, [0] * (2 + more))).lifetime > 0
+
+
+@pytest.mark.parametrize("separation", [25, 36])
+def test_a_search_that_gives_up_on_the_separation_keeps_a_true_bound(
+    separation, tmp_path, monkeypatch
+):
+    network = drones_on_a_plain(tmp_path / "plain.tif", 4, separation=separation)
+    best = solve(network)
+    monkeypatch.setattr(search, "_BRIEFLY", 0)
+    monkeypatch.setattr(search, "_PATIENTLY", 0)
+    plan = solve(network)
+    assert plan.status.value == ("feasible" if best.lifetime else "not-found")
+    assert plan.lifetime <= best.lifetime < plan.upper_bound
+    assert "their separation apart" in plan.details["notes"][0]
+
+
+def test_a_fleet_that_is_not_needed_spreads_out_over_many_cells(tmp_path):
+    network = drones_on_a_plain(tmp_path / "plain.tif", 7, (45, 50), 30, amplifier=1e-12)
+    plan, nearest = solve(network), np.sort(energies_at(network, 0, every_cell(network)))[-7]
+    assert plan.status.value == "optimal"
+    assert least_apart(plan) >= 20
+    assert plan.lifetime == pytest.approx(nearest / network.idle_power, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_free_margin_on_hills_is_that_of_the_best_placement(seed, tmp_path):
+    """The transmitter dies first at any step, so the relays are free."""
+    keys = {"power_steps": STEPS, "amplifier": 1, "transmitter_battery": 1e2, "max_slope": math.inf}
+    heights = hills(np.random.default_rng(seed), (9, 22), 6)
+    network = on_hills(tmp_path / "hills.tif", heights, height=3, receiver_height=3, **keys)
+    points, lasts = hop_lifetimes(network, every_cell(network))
+    hops = all_hops(network, points, 3, 3, 868e6) * 10 ** (3 / 10 / network.alpha)
+    ranges = np.array([*(step["range"] for step in STEPS), 1e-9])
+    with np.errstate(divide="ignore"):
+        spare = 10 * network.alpha * np.log10(ranges[np.searchsorted(ranges[:-1], hops)] / hops)
+
+    def weakest(first, second, third):
+        return np.minimum(np.minimum(first[-2, :, None], second), third[:, -1])
+
+    lifetimes, plan = weakest(lasts(-2, 0), lasts(0, 1), lasts(1, -1)), solve(network)
+    most = weakest(spare, spare, spare)[lifetimes >= lifetimes.max() * (1 - 1e-9)].max()
+    assert plan.lifetime == pytest.approx(lifetimes.max(), rel=1e-9)
+    assert np.nanmin(plan.to_frame()["spare"]) == pytest.approx(most)
