@@ -153,8 +153,7 @@ def free_margins(terrains, links, seed):
     rng = np.random.default_rng(seed)
 
     def only_settle(choice, _):
-        with choice._further_work():
-            choice.search.settle(choice.chosen)
+        choice._settle(choice.search)
 
     for (kind, fleet), limit in itertools.product(FLEETS.items(), ("a range", "4 steps")):
         ranges, runs = fleet["max_range"] / np.array([8, 4, 2, 1]), []

@@ -25,8 +25,9 @@ _AFTERWARDS = 0.2
 _FOR_THE_TABLE = 5 * 10**8
 """The work for the lifetimes with fewer relays. They may also take three times what the best chain
 took, as far as that is left of `MOST_WORK`."""
-_FOR_THE_MARGIN = 5 * 10**7
-"""The work for the free margin. It may also take as much as the best chain took."""
+_FOR_THE_MARGIN = 15 * 10**6
+"""The work for the free margin, beside one and a half times what the best chain took. So it at most
+triples the time of a large solve."""
 _OUT_OF_WORK = (
     "The search stopped at its limit of work. With fewer sites (on terrain, a wider spacing), or "
     "fewer relays that differ, it can be finished."
@@ -166,18 +167,20 @@ class Choice:
 
     def _take_free_margin(self, spent: int) -> None:
         """Give the weakest hop the most to spare, if any hop has a range. Then move least."""
-        search, network = self.search, self.job.network
-        if is_tabulated(network) and (
-            network.power_steps or min(network.chain.max_range) < math.inf
-        ):
-            lifetime, stops = self.chosen.value, self.chosen.stops
-            search = MostToSpare(search, self._enough())
-            self.chosen = Best(len(stops) - 1, value=search.value(stops), stops=stops)
-            with self._further_work(_FOR_THE_MARGIN + spent):
-                search.optimise(self.chosen)
-            search.lifetime = min(lifetime, self.search.value(self.chosen.stops), LONGEST) * (
-                1 - EXACT
-            )
+        network, stops = self.job.network, self.chosen.stops
+        has_range = network.power_steps or min(network.chain.max_range) < math.inf
+        if not (has_range and is_tabulated(network)):
+            return self._settle(self.search)
+        search, lifetime = MostToSpare(self.search, self._enough()), self.chosen.value
+        self.chosen = Best(len(stops) - 1, value=search.value(stops), stops=stops)
+        with self._further_work(_FOR_THE_MARGIN + 1.5 * spent):
+            search.optimise(self.chosen)
+        with self._further_work():  # No more of the lifetime is given up for less movement.
+            search.lifetime = min(lifetime, self.search.value(self.chosen.stops), LONGEST)
+        search.lifetime *= 1 - EXACT
+        self._settle(search)
+
+    def _settle(self, search: Search) -> None:
         with self._further_work():
             search.settle(self.chosen)
         self._write()

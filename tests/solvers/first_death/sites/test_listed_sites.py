@@ -325,6 +325,16 @@ def test_a_search_that_is_cut_short_keeps_its_plan_and_a_true_bound(monkeypatch)
         assert 0 < evaluate(network, plan).first_death <= best.lifetime <= plan.upper_bound
 
 
+def test_a_search_for_the_free_margin_that_is_cut_short_keeps_the_plan(monkeypatch):
+    network = even_line(3, batteries=1e3, idle_power=1, max_range=0.6)
+    whole = solve(network)
+    monkeypatch.setattr(exact, "_FOR_THE_MARGIN", -math.inf)
+    short = solve(network)
+    assert (short.status.value, short.lifetime) == ("optimal", whole.lifetime)
+    spares = [np.nanmin(plan.to_frame()["spare"]) for plan in (short, whole)]
+    assert spares[0] < spares[1] == pytest.approx(20 * math.log10(0.6 / 0.35))
+
+
 def test_too_many_sites_for_so_many_relays_are_refused(monkeypatch):
     monkeypatch.setattr(places, "MAX_STANDS", 50)
     with pytest.raises(InputError, match="3 different relays and 21 sites"):
