@@ -3,12 +3,16 @@
 import itertools
 import time
 import tracemalloc
+from functools import partial
+from unittest import mock
 
 import numba
 import numpy as np
 
 from relaylife import solve
 from relaylife.formulations.scoring import costs
+from relaylife.formulations.scoring.hops import hop_terms
+from relaylife.solvers.first_death import exact
 
 from measure import best_time, print_table, random_line
 
@@ -79,7 +83,42 @@ def growth():
         yield kind, base[0], *more_relays, *more_sections
 
 
+def with_margin_to_take(relays, kind, seed):
+    """The transmitter decides the lifetime, which leaves the relays free to move for margin."""
+    changes = {"transmitter_idle_power": 1e3, "max_range": 8 / relays}
+    if kind == "plain line":
+        return random_line(relays, 0.1, seed=seed).replace(**changes)
+    return random_route(relays, 10 * relays, kind, seed).replace(**changes)
+
+
+def free_margin():
+    sizes = [("plain line", n) for n in (10, 1000, 100_000)]
+    for kind, relays in sizes + list(itertools.product(KINDS[::2], (10, 100))):
+        rows = []
+        for network in (with_margin_to_take(relays, kind, seed) for seed in range(20, 25)):
+            with mock.patch.object(exact, "with_free_margin", lambda job, answer, _: answer):
+                peer, before = best_time(partial(solve, network), 3), solve(network)
+            own, after = best_time(partial(solve, network), 3), solve(network)
+            if not before.lifetime:
+                continue
+            rows.append(
+                (own / peer, 1 - after.lifetime / before.lifetime, weakest(after) - weakest(before))
+            )
+        times, lost, gained = np.transpose(rows)
+        yield kind, relays, np.median(times), times.max(), lost.max(), np.median(gained)
+
+
+def weakest(plan):
+    network = plan.network
+    return np.nanmin(hop_terms(network.chain, network.points(plan.positions, plan.order))[0])
+
+
 if __name__ == "__main__":
+    print_table(
+        "Taking the free margin, against the same solve without",
+        ("network", "relays", "time: median", "worst", "lifetime lost", "dB gained"),
+        free_margin(),
+    )
     print_table(
         "From 100 relays on 1,000 sections to ten times as many",
         ("relays", "s", "relays: time", "memory", "sections: time", "memory"),

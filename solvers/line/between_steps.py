@@ -6,18 +6,17 @@ which a node can be served are then a list of intervals, where the one-pass test
 """
 
 import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats
-from relaylife.formulations.physics.jit import loop_kernel
+from relaylife.formulations.arrays import Floats, Indices, Records, record_type
+from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import ULP
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.scoring.costs import Node, node_of
 from relaylife.formulations.scoring.windows import window
-from relaylife.formulations.spaces.route import Route
+from relaylife.formulations.spaces.route import Route, piece_at
 from relaylife.solvers.line.on_route import front_from, with_margin
 from relaylife.solvers.line.trial import Trial
 from relaylife.solvers.line.with_tolerance import room_of_targets
@@ -25,103 +24,136 @@ from relaylife.solvers.numerics.bisection import last_passing
 
 _INSIDE_BAND = 1 + 1e-9
 """The forward pass keeps this factor inside each band, so that the way back finds a place."""
+_MOST_CHOICES = 128
+"""Of a node. Any more are dropped, which can only lose margin."""
+_CHOICE = record_type("first", "last", "shortest", "longest")
+"""Targets at which a node is served and can afford a step, and that step's band."""
 
 
-class _Choice(NamedTuple):
-    """Targets at which a node is served and can afford a step, and that step's band."""
+class Bands(NamedTuple):
+    """The working arrays for one chain and one inward trial."""
 
-    first: float
-    last: float
-    shortest: float
-    longest: float
-
-
-class BetweenSteps:
-    """The placements of a chain with power steps that pass an inward trial."""
-
-    def __init__(self, chain: Chain, trial: Trial) -> None:
-        assert chain.equipment is not None
-        self.route, self.trial, steps = chain.space, trial, chain.equipment.power_steps
-        self.nodes = [node_of(chain, chain.equipment, i) for i in range(len(chain.battery))]
-        self.ranges = [0.0, *steps["range"].tolist()]
-        self.rooms = [
-            [room_of_targets(self.route, steps[k:], node, trial) for k in range(len(steps))]
-            for node in self.nodes
-        ]
-        pieces = self.route.pieces
-        walled = (pieces["closed_from"] < pieces["closed_to"]) | (pieces["obstacle"] > 0)
-        self.walls = sorted(set(pieces[["closed_from", "closed_to"]][walled].tolist()))
-        """The closed stretches, and each obstacle as a stretch of no length."""
-        self.choices: list[list[_Choice]] = []
-
-    def can_reach(self, share: float) -> bool:
-        """Whether each hop can stay within this share of its step's range."""
-        served, found, end = [(0.0, 0.0)], [], self.route.length
-        tolerances = [node.tolerance for node in self.nodes[1:]] + [0.0]
-        for node, rooms, beyond in zip(self.nodes, self.rooms, tolerances, strict=True):
-            choices, heard = [], []
-            for room, lower, upper in zip(rooms, self.ranges, self.ranges[1:], strict=False):
-                band = lower * _INSIDE_BAND, min(upper, node.max_range) * share
-                if room.energy >= 0 and band[0] < band[1]:
-                    clear = self._clear(served, room.lowest, room.highest, node.tolerance)
-                    choices += [_Choice(*targets, *band) for targets in clear]
-            for choice in choices:
-                first, last = _reached(self.route, node, self.trial, choice)
-                if first < end:
-                    heard.append((max(first - beyond, choice.first), last - beyond * (last < end)))
-            served = _merged(heard)
-            found.append(choices)
-        if reaches := bool(served) and served[-1][1] >= end:
-            self.choices = found
-        return reaches
-
-    def placed(self) -> Iterator[Floats]:
-        """For the last share that could be reached, the points nearest the starts, if any."""
-        points, heard = np.full(len(self.nodes) + 1, self.route.length), self.route.length
-        for i, node in reversed(list(enumerate(self.nodes))):
-            places = [_nearest(self.route, node, c, points[i + 1], heard) for c in self.choices[i]]
-            points[i] = min(places, key=lambda place: abs(place - node.start))
-            if points[i] == math.inf:
-                return
-            heard = min(points[i] + node.tolerance, self.route.length)
-        yield points
-
-    def _clear(
-        self, served: list[tuple[float, float]], lowest: float, highest: float, tolerance: float
-    ) -> Iterator[tuple[float, float]]:
-        """The served targets from `lowest` to `highest`, cut so that no interval holds a wall."""
-        rounding = 4 * ULP * self.route.length
-        width = tolerance and tolerance + rounding
-        for first, last in ((max(a, lowest), min(b, highest)) for a, b in served):
-            for begins, ends in self.walls:
-                before = begins - width if begins < ends else begins + tolerance - rounding
-                if before < last and first < ends + width:
-                    if first <= before:
-                        yield first, before
-                    first = ends + width
-            if first <= last:
-                yield first, last
+    rooms: Floats
+    """For each node and step, the first and the last target at which it can afford that step."""
+    choices: Records
+    counts: Indices
+    """Each node's choices, and how many it has."""
+    served: Floats
+    """The intervals in which the next node is served, in no order."""
 
 
-def _merged(intervals: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    """The union of some intervals, in rising order."""
-    merged: list[tuple[float, float]] = []
-    for first, last in sorted(each for each in intervals if each[0] <= each[1]):
-        if merged and first <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(last, merged[-1][1])
-        else:
-            merged.append((first, last))
-    return merged
+def bands_for(chain: Chain, trial: Trial) -> Bands:
+    """The working arrays, with the rooms filled in."""
+    assert chain.equipment is not None
+    count = len(chain.battery)
+    rooms = np.empty((count, len(chain.equipment.power_steps), 2))
+    _fill_rooms(chain, trial, rooms)
+    choices = np.empty((count, _MOST_CHOICES), _CHOICE)
+    return Bands(rooms, choices, np.empty(count, np.int64), np.empty((_MOST_CHOICES, 2)))
 
 
 @loop_kernel
-def _reached(route: Route, node: Node, trial: Trial, choice: _Choice) -> tuple[float, float]:
+def _fill_rooms(chain: Any, trial: Trial, rooms: Floats) -> None:
+    for i in range(len(rooms)):
+        node, steps = node_of(chain, chain.equipment, i), chain.equipment.power_steps
+        for k in range(len(steps)):
+            room = room_of_targets(chain.space, steps[k:], node, trial)
+            rooms[i, k, 0], rooms[i, k, 1] = room.lowest, room.highest if room.energy >= 0 else -1.0
+
+
+@loop_kernel
+def reaches_in_bands(chain: Any, trial: Trial, bands: Bands, share: float) -> bool:
+    """Whether the trial passes with each hop within this share of its step's range."""
+    route, steps, served, count = chain.space, chain.equipment.power_steps, bands.served, 1
+    served[0, 0] = served[0, 1] = farthest = 0.0
+    for i in range(len(chain.battery)):
+        node, choices, made = node_of(chain, chain.equipment, i), bands.choices[i], 0
+        for k in range(len(steps)):
+            shortest = steps[k - 1]["range"] * _INSIDE_BAND if k else 0.0
+            band = shortest, min(steps[k]["range"], node.max_range) * share
+            for s in range(count if shortest < band[1] else 0):
+                first = max(served[s, 0], bands.rooms[i, k, 0])
+                last = min(served[s, 1], bands.rooms[i, k, 1])
+                made = _add_choices(route, node.tolerance, first, last, band, choices, made)
+        bands.counts[i], count, farthest = made, 0, 0.0
+        beyond = chain.equipment.nodes[i + 1]["tolerance"] if i + 1 < len(chain.battery) else 0.0
+        for choice in choices[:made]:
+            first, last = _reached(route, node, trial, choice)
+            if first < route.length or not choice["shortest"]:
+                first, farthest = max(first - beyond, choice["first"]), max(farthest, last)
+                count = _unite(served, count, first, last - beyond * (last < route.length))
+    return bool(farthest >= route.length)
+
+
+@loop_kernel
+def _add_choices(
+    route: Route,
+    tolerance: float,
+    first: float,
+    last: float,
+    band: tuple[float, float],
+    choices: Records,
+    made: int,
+) -> int:
+    """Add the targets from `first` to `last`, cut at each closed stretch and at each obstacle."""
+    rounding = 4.0 * ULP * route.length
+    width = tolerance + rounding if tolerance else 0.0
+    k, final = piece_at(route, first - width), piece_at(route, last + width)
+    while first <= last and made < len(choices):
+        end, resume = last, math.inf
+        if k <= final:
+            piece, k = route.pieces[k], k + 1
+            closed = piece["closed_from"] < piece["closed_to"]
+            end = piece["closed_from"] + (-width if closed else tolerance - rounding)
+            resume = piece["closed_to"] + width
+            if not ((closed or piece["obstacle"] > 0.0) and end < last and first < resume):
+                continue
+        if first <= end:
+            choice, made = choices[made], made + 1
+            choice["first"], choice["last"] = first, end
+            choice["shortest"], choice["longest"] = band
+        first = resume
+    return made
+
+
+@loop_kernel
+def _unite(intervals: Floats, count: int, first: float, last: float) -> int:
+    """Add an interval to `count` others that do not overlap. Returns how many there are then."""
+    if first > last:
+        return count
+    for s in range(count - 1, -1, -1):
+        if intervals[s, 0] <= last and first <= intervals[s, 1]:
+            first, last, count = min(first, intervals[s, 0]), max(last, intervals[s, 1]), count - 1
+            intervals[s, 0], intervals[s, 1] = intervals[count, 0], intervals[count, 1]
+    intervals[count, 0], intervals[count, 1] = first, last
+    return count + 1
+
+
+@inner_kernel
+def _reached(route: Route, node: Node, trial: Trial, choice: Any) -> tuple[float, float]:
     """The nearest and the farthest place to which this choice has a hop within its band."""
-    first = window(route, choice.first, node.tolerance)[0]
-    last = window(route, choice.last, node.tolerance)[0]
-    if choice.shortest:
-        first = front_from(route, node, trial, first, choice.shortest * _INSIDE_BAND) * _INSIDE_BAND
-    return first, front_from(route, node, trial, last, choice.longest / _INSIDE_BAND)
+    first = window(route, choice["first"], node.tolerance)[0]
+    last = window(route, choice["last"], node.tolerance)[0]
+    nearest = front_from(route, node, trial, first, choice["shortest"] * _INSIDE_BAND)
+    farthest = front_from(route, node, trial, last, choice["longest"] / _INSIDE_BAND)
+    return nearest * _INSIDE_BAND if choice["shortest"] else first, farthest
+
+
+@loop_kernel
+def place_in_bands(chain: Any, bands: Bands, points: Floats) -> bool:
+    """After a pass that reached the receiver, fill in the points nearest the starts, if any."""
+    route = chain.space
+    points[-1] = heard = route.length
+    for i in range(len(chain.battery) - 1, -1, -1):
+        node, points[i] = node_of(chain, chain.equipment, i), math.inf
+        for choice in bands.choices[i, : bands.counts[i]]:
+            place = _nearest(route, node, choice, points[i + 1], heard)
+            if abs(place - node.start) < abs(points[i] - node.start):
+                points[i] = place
+        if points[i] == math.inf:
+            return False
+        heard = window(route, points[i], node.tolerance)[1]
+    return True
 
 
 @loop_kernel
@@ -139,11 +171,11 @@ def _last_within(good: float, goal: float, context: Any) -> float:
 
 
 @loop_kernel
-def _nearest(route: Route, node: Node, choice: _Choice, ahead: float, heard: float) -> float:
+def _nearest(route: Route, node: Node, choice: Any, ahead: float, heard: float) -> float:
     """The choice's target nearest the start whose hop to `heard` is in its band; else infinity."""
-    short_enough = route, node, heard, choice.longest, 1.0
-    long_enough = route, node, heard, choice.shortest, -1.0
-    first, last = choice.first, min(choice.last, ahead)
+    short_enough = route, node, heard, choice["longest"], 1.0
+    long_enough = route, node, heard, choice["shortest"], -1.0
+    first, last = choice["first"], min(choice["last"], ahead)
     if first > last or _within(last, *short_enough) < 0.0 or _within(first, *long_enough) < 0.0:
         return math.inf
     target = _last_within(last, max(first, min(node.start, last)), short_enough)

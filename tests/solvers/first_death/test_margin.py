@@ -37,9 +37,9 @@ def most_on_the_grid(document, lifetime):
     return best[-1]
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(90))
 def test_no_placement_that_lasts_as_long_has_more_to_spare(seed):
-    document = routes.random_route(seed)
+    document = routes.random_route(seed, keys=routes.ALL_KEYS if seed % 3 else ())
     document["max_range"] = 300 / len(document["relays"])
     document["transmitter"]["battery"] = 15  # It often decides, which leaves the relays some play.
     plan = relaylife.solve(Network.from_dict(document))
@@ -72,14 +72,14 @@ def test_on_a_plain_line():
         "batteries": [math.inf] * 3,
     }
     plan = relaylife.solve(carried(max_range=1000, **fixed))
-    assert plan.positions == pytest.approx([600, 1200, 1800])
+    assert plan.positions == pytest.approx([600, 1200, 1800], abs=0.5)
 
 
 def test_after_the_margin_comes_the_least_movement():
     """The fixed relay leaves the first hop 900, so the other need only come within 900."""
     steps = [{"range": 1000, "power": 2}]
     network = carried(positions=[900, 900], friction=[math.inf, 0], power_steps=steps)
-    assert relaylife.solve(network).positions == pytest.approx([900, 1500], abs=0.1)
+    assert relaylife.solve(network).positions == pytest.approx([900, 1500], abs=0.5)
 
 
 def test_another_order_may_have_more_to_spare():

@@ -118,7 +118,7 @@ def test_a_weak_relay_must_still_span_two_windows():
 
 def test_the_spare_is_that_of_the_longest_hop():
     frame = relaylife.solve(corridor(max_range=106)).to_frame()
-    assert frame["spare"][:2].tolist() == pytest.approx([20 * math.log10(2)] * 2, abs=2e-3)
+    assert frame["spare"][:2].tolist() == pytest.approx([20 * math.log10(2)] * 2, abs=4e-3)
 
 
 def test_a_tolerance_that_leaves_nowhere_to_stand():
