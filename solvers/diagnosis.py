@@ -305,7 +305,7 @@ def _nearest(distances: list[float]) -> list[int]:
 
 def delicate_places(network: Network, positions: Any) -> list[str]:
     """Notes on relays that stand where a step either way would undo the plan."""
-    if not (network.sections or network.obstacles):
+    if not (network.sections or network.obstacles) or np.all(network.tolerance):
         return []
     places, unit = set(np.ravel(positions).tolist()), " m" if network.units else ""
     closed = [section for section in network.sections if not section.get("standing", True)]

@@ -124,6 +124,8 @@ class Job:
     started: float = field(default_factory=lambda: time.perf_counter())
     best: Answer | None = None
     """A long method keeps its best answer here, for the caller who interrupts it."""
+    takes_margin: bool = True
+    """Whether relays may move for a margin that costs no lifetime."""
 
     def seconds_left(self) -> float:
         """The time to the limit; infinite without one."""

@@ -91,8 +91,9 @@ def one_pass_work(network: Network) -> int:
 def _with_waiting(job: Job, method: methods.Method) -> Plan:
     """No method knows `waiting_power`, so it solves several stand-ins, all on the job's clock."""
 
-    def solve_stand_in(network: Network) -> Plan:
-        return _at_least_staying(dataclasses.replace(job, network=network, best=None), method)
+    def solve_stand_in(network: Network, takes_margin: bool) -> Plan:
+        stand_in = dataclasses.replace(job, network=network, best=None, takes_margin=takes_margin)
+        return _at_least_staying(stand_in, method)
 
     return run_and_judge(job, method.name, lambda job: paying_for_waiting(job, solve_stand_in))
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import InputError
+from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.columns import node_columns, usable_batteries
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import Replay, replay, travel_of
@@ -28,10 +29,14 @@ def without_waiting(network: Network) -> Network:
     return network.replace(waiting_power=0.0)
 
 
-def paying_for_waiting(job: Job, solve: Callable[[Network], Plan]) -> Answer:
-    """The best answer found by `solve`, which is given networks without `waiting_power`."""
+def paying_for_waiting(job: Job, solve: Callable[[Network, bool], Plan]) -> Answer:
+    """The best answer found by `solve`, which is given networks without `waiting_power`.
+
+    Its second argument says whether to take the free margin. A move for margin may lengthen the
+    wait, so that is tried last, and kept only if the lifetime is as good.
+    """
     network = job.network
-    free = solve(without_waiting(network))
+    free = solve(without_waiting(network), False)
     answer = Answer(upper_bound=free.upper_bound, grid=free.grid, why_infeasible=free.reason)
     answer.details = {key: value for key, value in free.details.items() if key == "sites"}
     answer.reason = (
@@ -41,11 +46,13 @@ def paying_for_waiting(job: Job, solve: Callable[[Network], Plan]) -> Answer:
         return answer
     longest, travel = 0.0, _travel(network, replay(free.network, free))
 
-    def offer(positions: Floats, order: Indices) -> None:
+    def offer(positions: Floats | None, order: Indices | None, to_beat: float) -> None:
         nonlocal longest, travel
+        if positions is None or order is None:
+            return
         with contextlib.suppress(InputError):  # Someone cannot pay for the wait and the way home.
             run = replay(network, positions, order)
-            if (lasts := job.objective.lifetime(run.deaths)) > longest:
+            if (lasts := job.objective.lifetime(run.deaths)) > to_beat:
                 longest, travel = lasts, _travel(network, run)
                 answer.points, answer.order, job.best = (
                     network.points(positions, order),
@@ -54,17 +61,17 @@ def paying_for_waiting(job: Job, solve: Callable[[Network], Plan]) -> Answer:
                 )
 
     step = travel.max() / 2
-    offer(network.positions, free.order)
-    offer(free.positions, free.order)
-    for _ in range(_ROUNDS):
-        for change in (0.0, -step, step):
-            done = job.closes_gap(longest, free.upper_bound)
-            if done or not job.carry_on_or_note(answer, "Paying for the wait"):
-                return answer
-            found = solve(_after_waiting(network, max(travel.max() + change, 0.0), travel))
-            if found.positions is not None and found.order is not None:
-                offer(found.positions, found.order)
-        step /= 2
+    offer(network.positions, free.order, 0.0)
+    offer(free.positions, free.order, longest * (1 + SAME_TIME))
+    for change in np.outer(step / 2 ** np.arange(_ROUNDS), [0, -1, 1]).flat:
+        done = job.closes_gap(longest, free.upper_bound)
+        if done or not job.carry_on_or_note(answer, "Paying for the wait"):
+            break
+        found = solve(_after_waiting(network, max(travel.max() + change, 0.0), travel), False)
+        offer(found.positions, found.order, longest * (1 + SAME_TIME))
+    if network.chain.has_ranges and longest and job.seconds_left() > 0:
+        found = solve(_after_waiting(network, travel.max(), travel), True)
+        offer(found.positions, found.order, job.as_good_as(longest, free.upper_bound))
     return answer
 
 

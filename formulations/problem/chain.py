@@ -71,6 +71,12 @@ class Chain(NamedTuple):
         """Whether a law of the user's own stands in for the amplifier or the friction."""
         return self.equipment is not None and self.equipment.laws is not None
 
+    @property
+    def has_ranges(self) -> bool:
+        """Whether a `max_range` or power steps limit any hop, so that it has decibels to spare."""
+        has_steps = self.equipment is not None and len(self.equipment.power_steps) > 0
+        return has_steps or bool(self.max_range.min() < np.inf)
+
     def term(self, name: str) -> Floats:
         """One of the equipment's terms for each node, such as "margin". Without any it is 0."""
         if self.equipment is None:

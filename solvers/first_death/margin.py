@@ -41,8 +41,11 @@ _ALL_ORDERS = 8
 def with_free_margin(job: Job, answer: Answer, lifetime: float) -> Answer:
     """The answer, which lasts `lifetime`, with its relays placed for the most to spare."""
     network, chain = job.network, job.network.chain
-    has_range = network.power_steps or chain.max_range.min() < math.inf
-    if answer.points is None or network.alpha is None or not has_range:
+    if (
+        answer.points is None
+        or network.alpha is None
+        or not (chain.has_ranges and job.takes_margin)
+    ):
         return answer
     order = network.order if answer.order is None else answer.order
     chain = chain if answer.order is None else network.chain_in(order)

@@ -1,7 +1,6 @@
 """Method `exact` for first death on sites and terrain."""
 
 import contextlib
-import math
 
 import numpy as np
 
@@ -168,8 +167,7 @@ class Choice:
     def _take_free_margin(self, spent: int) -> None:
         """Give the weakest hop the most to spare, if any hop has a range. Then move least."""
         network, stops = self.job.network, self.chosen.stops
-        has_range = network.power_steps or min(network.chain.max_range) < math.inf
-        if not (has_range and is_tabulated(network)):
+        if not (network.chain.has_ranges and self.job.takes_margin and is_tabulated(network)):
             return self._settle(self.search)
         search, lifetime = MostToSpare(self.search, self._enough()), self.chosen.value
         self.chosen = Best(len(stops) - 1, value=search.value(stops), stops=stops)
