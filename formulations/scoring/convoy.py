@@ -43,6 +43,8 @@ class Convoy(NamedTuple):
 
     out: Leg
     home: Leg
+    seconds: float
+    """The most that both legs could take, wherever within its tolerance each relay stops."""
     dearest: Floats
     """Each node's highest draw for a hop on the way that is no part of its final hop; else 0."""
     lost: Lost | None
@@ -76,7 +78,17 @@ def convoy_of(chain: Chain, points: Floats, operator: str, speeds: Floats) -> Co
                 lost = Lost(hops.movers[k], hops.places[k], hops.senders[k], hops.hearers[k])
             places = np.where(movers, goals, places)
         legs.append(Leg(times[0, :-1], times[1, :-1], seconds))
-    return Convoy(legs[0], legs[1], dearest, lost)
+    slack, returns = (
+        np.append(chain.term("tolerance"), 0.0),
+        np.append(chain.term("returns"), 0) > 0,
+    )
+    longest = 0.0
+    for way, first, last in ((1.0, near, far), (-1.0, far, near)):
+        out, home = way * (last - chain.start) > 0, returns & (way * (homes - first) > 0)
+        longest += _driven_until(way * chain.start[out], (way * points + slack)[out]).max(initial=0)
+        longest += _driven_until((way * points - slack)[home], way * homes[home]).max(initial=0)
+    seconds = max(longest / speed, legs[0].seconds + legs[1].seconds)
+    return Convoy(legs[0], legs[1], seconds, dearest, lost)
 
 
 def _driven_until(firsts: Floats, lasts: Floats) -> Floats:

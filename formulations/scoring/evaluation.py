@@ -392,7 +392,7 @@ def _run_driven(network: Network, order: Indices, positions: Floats) -> Replay:
     nodes, far = np.arange(len(lifetimes)), windows(chain, points)[1]
     if network.operator and lifetimes.all():
         convoy = _checked_convoy(network, chain, order, points)
-        seconds, full = convoy.out.seconds + convoy.home.seconds, chain.battery
+        seconds, full = convoy.seconds, chain.battery
         # A node pays its final draw all the way, and the excess of any dearer hop on top of that.
         least = draws_between(chain, nodes, far[:-1], far[1:])
         waiting = np.minimum(seconds * np.maximum(convoy.dearest - least, 0.0), full)

@@ -72,6 +72,17 @@ def test_no_placement_on_a_grid_outlasts_the_bound(seed):
     assert best <= plan.lifetime * 1.05
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_with_a_tolerance_every_extreme_can_be_driven_and_lasts(seed):
+    network = Network.from_dict(driven(seed))
+    plan = relaylife.solve(network.replace(tolerance=1))
+    mobile = np.broadcast_to(network.friction, network.relay_count) < math.inf
+    for signs in itertools.product([-1, 1], repeat=network.relay_count) if plan.lifetime else ():
+        stops = (plan.positions + mobile * signs).clip(0, routes.LENGTH)
+        if (np.diff(stops[plan.order]) >= 0).all():
+            assert relaylife.evaluate(network, stops).first_death >= plan.lifetime * (1 - 1e-9)
+
+
 def depot(**changes):
     fleet = {"positions": [0], "batteries": [1e4], "transmitter_battery": math.inf}
     keys = {"distance": 100, "alpha": 2, "friction": 0, "speed": 1, "operator": "transmitter"}
