@@ -1,9 +1,12 @@
-"""Section 7.7's Monte Carlo: against SciPy, on two jobs, its memory, and the driver's costs.
+"""`what-if` against solving each case afresh. Then section 7.7's Monte Carlo: against SciPy, on two
+jobs, its memory, and the driver's costs.
 
-Takes about ten minutes. An argument divides every sample count, for a quick look.
+Takes about ten minutes. A number as argument divides every sample count, for a quick look, and the
+argument what-if runs only that part.
 """
 
 import importlib.util
+import itertools
 import statistics
 import sys
 import tempfile
@@ -11,16 +14,18 @@ import time
 from pathlib import Path
 
 import numpy as np
+from bench_routes import KINDS, random_route
 from scipy.optimize import differential_evolution
 
 import relaylife
 from relaylife.experiments.folder import Folder
 from relaylife.experiments.rows import result_columns, solve_chunk
+from relaylife.formulations.problem.fleets import runs_of_equals, with_relays
 from relaylife.formulations.scoring.deaths import new_ledger, transmission_lifetime
 from relaylife.studies.sweep.design import Design
 from relaylife.studies.sweep.dispatch import executor
 
-from measure import best_time, peak_megabytes, print_table
+from measure import best_time, peak_megabytes, print_table, random_line
 
 SPEC = {
     "objective": "transmission",
@@ -32,6 +37,60 @@ SPEC = {
     "antithetic": True,
     "control": True,
 }
+
+
+def what_if_networks(relays, seed):
+    yield "line", random_line(relays, 0.1 * relays, seed=seed)
+    yield "line, low friction", random_line(relays, 0.1, seed=seed)
+    routes = {kind: random_route(relays, 2 * relays, kind, seed) for kind in KINDS}
+    routes["low friction"] = routes["scattered"].replace(friction=0.1)
+    yield from ((f"route, {kind}", network) for kind, network in routes.items())
+
+
+def processor_time(function, *arguments):
+    started = time.process_time()
+    return function(*arguments), time.process_time() - started
+
+
+def afresh(network, result, cases=20):
+    """The time to solve every case afresh, from an even sample; and the largest disagreement."""
+    everyone, errors, seconds = np.arange(network.relay_count), [], np.zeros(2)
+    for relay in np.linspace(0, network.relay_count - 1, cases).astype(int):
+        more = network.batteries * np.where(everyone == relay, 1.1, 1)
+        solves = (
+            lambda relay=relay: relaylife.solve(with_relays(network, np.delete(everyone, relay))),
+            lambda more=more: relaylife.solve(network.replace(batteries=more)),
+        )
+        plans, times = zip(*map(processor_time, solves), strict=True)
+        ours = result.replaced[relay], result.lifetime + result.gain[relay + 1]
+        errors += [abs(own - plan.lifetime) for own, plan in zip(ours, plans, strict=True)]
+        seconds += times
+    counts = len(runs_of_equals(network)), network.relay_count + 1
+    return seconds @ counts / cases, max(errors) / result.lifetime
+
+
+def what_if_against_solving(seeds=(11, 12, 13)):
+    """Medians over the seeds, but the least speed-up and the largest disagreement."""
+    runs = {}
+    for _, network in what_if_networks(150, 0):
+        relaylife.what_if(network)
+    for seed, relays in itertools.product(seeds, (100, 200, 1000)):
+        for kind, network in what_if_networks(relays, seed):
+            result, own = processor_time(relaylife.what_if, network)
+            runs.setdefault(kind, {}).setdefault(relays, []).append((own, *afresh(network, result)))
+    for kind, by_size in runs.items():
+        few, usual, many = (np.array(each) for each in by_size.values())
+        growth = np.median(many[:, :2] / few[:, :2], axis=0)
+        error = max(each[:, 2].max() for each in (few, usual, many))
+        faster = (usual[:, 1] / usual[:, 0]).min()
+        times = (np.median(each[:, :2], axis=0) for each in (usual, many))
+        yield kind, *next(times), faster, *next(times), *growth, f"{error:.0e}"
+
+
+def what_if_table():
+    columns = ("network", "200 relays, s", "afresh, s", "times faster", "1,000 relays, s")
+    columns += ("afresh, s", "growth from 100", "afresh", "disagreement")
+    print_table("what-if, in processor time", columns, what_if_against_solving())
 
 
 def timed_study(folder, samples, jobs=1):
@@ -149,4 +208,6 @@ def main(divisor=1):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    what_if_table()
+    if sys.argv[1:] != ["what-if"]:
+        main(*map(int, sys.argv[1:]))

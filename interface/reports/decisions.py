@@ -202,7 +202,7 @@ def _findings(result: WhatIf, names: list[str]) -> list[tuple[str, str]]:
     if (harmful := result.replaced > result.upper_bound * (1 + NOTICEABLE)).any():
         lines.append(("Better without", those(harmful)))
     if (most := float(result.gain.max())) > 0:
-        where = those(result.gain >= most * (1 - NOTICEABLE), 0)
+        where = those(result.gain > max(most - NOTICEABLE * (most + result.lifetime), 0), 0)
         lines.append(("More battery", f"{where}: {duration(most, units)} longer{found}"))
     elif most == 0:
         nothing = "gains nothing" if result.optimal else "no gain found"

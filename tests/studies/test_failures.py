@@ -4,11 +4,13 @@ import math
 import numpy as np
 import pytest
 
-from relaylife import InputError, Network, solve, what_if
+from relaylife import InputError, Network, evaluate, solve, what_if
+from relaylife.solvers.line import changes
 
 from networks import random_network, unit_line
 from oracles import Refused, simulate
 from plans import every_kind
+from routes import random_route
 
 
 def without(network, relay):
@@ -39,6 +41,53 @@ def test_against_a_simulation_and_fresh_solves(seed):
         entry["battery"] = 1.25 * float(entry["battery"])
         longer = solve(Network.from_dict(file)).lifetime
         assert result.lifetime + result.gain[node] == pytest.approx(longer, rel=1e-7)
+
+
+def long_network(seed):
+    """Routes, and plain lines on which a relay gets only a few hops from its start."""
+    if seed % 3:
+        return Network.from_dict(random_route(seed, most=12))
+    rng = np.random.default_rng(seed)
+    more = {"idle_power": rng.choice([0, 0.005]), "max_range": rng.choice([0.15, math.inf])}
+    return unit_line(rng.uniform(0.2, 2, 17), rng.random(16), rng.choice([1, 9]), **more)
+
+
+def assert_as_if_solved_afresh(network, **options):
+    result, close = what_if(network, **options), {"rel": 2e-6, "abs": 0}
+    plan, everyone = result.plan, np.arange(network.relay_count)
+    for relay in everyone:
+        fresh = solve(without(network, relay), **options).lifetime
+        assert result.replaced[relay] == pytest.approx(max(fresh, result.held[relay]), **close)
+        if plan.positions is not None:
+            places = np.where(everyone == relay, network.positions, plan.positions)
+            held = evaluate(network, places, order=plan.order[plan.order != relay]).first_death
+            assert result.held[relay] == pytest.approx(held, rel=1e-9)
+        more = network.batteries * np.where(everyone == relay, 1.1, 1)
+        longer = solve(network.replace(batteries=more), **options).lifetime
+        assert result.lifetime + result.gain[relay + 1] == pytest.approx(longer, **close)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_narrow_windows_give_the_answers_of_fresh_solves(seed, monkeypatch):
+    monkeypatch.setattr(changes, "_RADIUS_ON_ROUTE", 1)
+    monkeypatch.setattr(changes, "_RADIUS_ON_LINE", 1)
+    assert_as_if_solved_afresh(long_network(seed), optional_relays=seed % 4 == 0)
+
+
+def test_a_distant_change_is_not_even_tested_on_the_whole_chain(monkeypatch):
+    """Fixed relays with one weak among them: only its battery counts, and each loss is local."""
+    batteries, tested, carry_front = np.full(200, 9.0), [], changes.carry_front
+    batteries[50] = 1
+
+    def counting(chain, trial, optional, carry_on, nodes):
+        tested.append(nodes.stop - nodes.start)
+        return carry_front(chain, trial, optional, carry_on, nodes)
+
+    monkeypatch.setattr(changes, "carry_front", counting)
+    result = what_if(unit_line(batteries, np.arange(1, 200) / 200, math.inf, margin=3))
+    assert np.flatnonzero(result.gain).tolist() == [50]
+    assert result.replaced[48:51] / result.lifetime == pytest.approx([1, 9 / 4, 1 / 4])
+    assert sum(tested) < 200**2
 
 
 def test_replacing_against_every_placement_on_a_grid():
