@@ -52,7 +52,7 @@ def processor_time(function, *arguments):
     return function(*arguments), time.process_time() - started
 
 
-def afresh(network, result, cases=20):
+def afresh(network, result, cases=10):
     """The time to solve every case afresh, from an even sample; and the largest disagreement."""
     everyone, errors, seconds = np.arange(network.relay_count), [], np.zeros(2)
     for relay in np.linspace(0, network.relay_count - 1, cases).astype(int):

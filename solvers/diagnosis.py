@@ -251,14 +251,17 @@ def why_no_plan_on_route(network: Network, optional: bool) -> str:
     node, front = node_name(network, network.order, stop.node), min(stop.front, network.distance)
     at_receiver = stop.node == len(chain.battery)
     room = None if at_receiver else room_of(chain, stop.node, Trial(SHORTEST, OUTWARD))
+    tolerance = 0.0 if at_receiver else chain.term("tolerance")[stop.node]
     if room is not None and room.energy < 0 and not (optional and stop.node):
         what = f"{node} has nowhere that it may stand, can pay to reach, and can send from"
-    elif room is not None and room.lowest <= front:
+        what += f", anywhere within its tolerance of {tolerance:g}{unit}" * bool(tolerance)
+    elif room is not None and room.lowest + tolerance <= front:
         what = f"{node} gets only to {room.highest:.6g}{unit}, behind the relay before it"
     else:
         what = f"the link gets no further than {front:.6g}{unit}"
         if room is not None and not optional:
             what += f", and {node} comes no nearer than {room.lowest:.6g}{unit}"
+            what += f", and may stop {tolerance:g}{unit} beyond that" * bool(tolerance)
     cures, helps = [], []
     for suspect, change in _suspects(network, front, unit):
         found = first_failure(network.replace(**change).chain, 0.0, optional)
@@ -281,6 +284,8 @@ def _suspects(network: Network, front: float, unit: str) -> Iterator[tuple[str, 
     if np.min(network.deadline, initial=math.inf) < math.inf:
         seconds = f"{np.min(network.deadline):g}{' s' if unit else ''}"
         yield f"the deadline of {seconds}", {"deadline": None}
+    if (tolerance := np.max(network.tolerance, initial=0)) > 0:
+        yield f"the tolerance of {tolerance:g}{unit}", {"tolerance": 0.0}
     for key, name in (("home", "the way home"), ("limits", "the relays' limits")):
         if getattr(network, key) is not None:
             yield name, {key: None}

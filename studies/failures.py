@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices, frozen, plain
-from relaylife.formulations.errors import require_size
+from relaylife.formulations.errors import InputError, require_size
 from relaylife.formulations.problem.columns import node_columns, unknown_fields, usable_batteries
 from relaylife.formulations.problem.fields import LAW_KEYS, PLAIN_KEYS, RESERVE_FIELDS, ROUTE_KEYS
 from relaylife.formulations.problem.fleets import runs_of_equals, with_relays
@@ -137,7 +137,7 @@ def failures(
     changes = _changes(fresh, limit.in_time)
     everyone, node_of = np.arange(network.relay_count), np.argsort(np.append(-1, network.order))
     held, replaced = np.full((2, network.relay_count), math.nan)
-    if plan.positions is not None and _by_one_pass(plan):
+    if plan.positions is not None and _by_one_pass(plan) and limit.in_time():
         held = _held_at_once(plan)
     elif plan.positions is not None or not cut_short[0]:
         for relay in in_time(everyone.tolist()):
@@ -224,7 +224,12 @@ def _held(plan: Plan, failed: int) -> float:
     network, positions = plan.network, plan.positions.copy()
     positions[failed] = network.positions[failed]
     order = network.order if plan.order is None else plan.order
-    return _lifetime(plan, positions, order[order != failed])
+    try:
+        return _lifetime(plan, positions, order[order != failed])
+    except InputError:
+        if network.operator:  # Without that relay the others cannot be driven there, or home.
+            return 0.0
+        raise
 
 
 def _lifetime(plan: Plan, positions: Any, order: Indices | None = None) -> float:

@@ -12,7 +12,8 @@ from relaylife.formulations.problem.fields import NODE_FIELDS
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.state import State
-from relaylife.formulations.scoring.hops import ways_home
+from relaylife.formulations.scoring.evaluation import Replay
+from relaylife.formulations.scoring.hops import crossing_costs, ways_home
 from relaylife.formulations.scoring.survey import mobilities, on_ground, require_on_ground
 from relaylife.solvers.plan import Plan
 
@@ -66,12 +67,17 @@ def with_spares(network: Network, state: State) -> Network:
     )
 
 
-def as_measured(now: Network, before: Network, state: State) -> Network:
-    """The network `now` with the measurements in. `before` is the one that the plan began with."""
+def as_measured(now: Network, before: Network, run: Replay, state: State) -> Network:
+    """The network `now` with the measurements in. The plan's `run` began from `before`."""
     everyone = np.arange(now.relay_count)
     nodes = node_columns(now, everyone, ["reserve"])
     positions = np.where(np.isnan(state.positions[1:]), now.positions, state.positions[1:])
-    batteries = np.where(np.isnan(state.batteries), nodes["battery"], state.batteries)
+    batteries = state.batteries.copy()
+    if run.chain.term("tolerance").any():  # A relay that was not located may be off its target.
+        in_use = np.append(0, run.order + 1)
+        doubt = np.isnan(state.positions[in_use]) * crossing_costs(run.chain, run.points[0])
+        batteries[in_use] = np.maximum(batteries[in_use] - doubt, 0.0)
+    batteries = np.where(np.isnan(batteries), nodes["battery"], batteries)
     reserves = nodes["reserve"]
     if not now.space.holds_homes:  # The reserve holds the way home, which now begins elsewhere.
         chain = before.chain_in(everyone)

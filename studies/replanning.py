@@ -60,7 +60,7 @@ def replanned(
     # Dead relays carry nothing, and cannot move. In a plan for first death there are none yet.
     dead = run.order[(run.deaths[1:] < predicted * (1 - SAME_TIME)) & ~has_battery[run.order + 1]]
     now = _as_it_stands(network, run, predicted)
-    now = as_measured(now, network, state) if state else now
+    now = as_measured(now, network, run, state) if state else now
     kept = _in_their_order(now, run, np.setdiff1d(everyone, [*lost, *dead]))
     now = with_relays(now, kept).replace(**changes)
     drained = drained_relays(now) if state else kept[:0]

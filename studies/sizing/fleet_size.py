@@ -22,8 +22,9 @@ from relaylife.formulations.problem.columns import (
     is_tabulated,
     node_columns,
     require_known,
+    unknown_fields,
 )
-from relaylife.formulations.problem.fields import LAW_KEYS, PLAIN_KEYS, ROUTE_KEYS
+from relaylife.formulations.problem.fields import DRIVING_KEYS, LAW_KEYS, PLAIN_KEYS, ROUTE_KEYS
 from relaylife.formulations.problem.fleets import runs_of_equals, with_relays
 from relaylife.formulations.problem.laws import doubt_about_laws
 from relaylife.formulations.problem.network import Network
@@ -52,7 +53,8 @@ def fewest_relays(
     network: Network, question: Question, copied: int | None, most: int | None
 ) -> Sizing:
     """The fewest relays, with at most `most` copies of the relay `copied`."""
-    require_known(network, "Sizing a fleet", (*PLAIN_KEYS, *ROUTE_KEYS, *LAW_KEYS, *TABULATED_KEYS))
+    known = (*PLAIN_KEYS, *ROUTE_KEYS, *LAW_KEYS, *TABULATED_KEYS, *DRIVING_KEYS)
+    require_known(network, "Sizing a fleet", known)
     require_size(network.relay_count, MAX_FLEET_RELAYS, "Sizing a fleet", "Split the chain.")
     exactly = question.objective == FIRST_DEATH.name and question.method in ("auto", "exact")
     in_one_pass = exactly and network.dimension == 1 and _is_by_formula(network)
@@ -76,7 +78,12 @@ def copies_last(network: Network, like: str, lifetime: float) -> bool:
 
 def _is_by_formula(network: Network) -> bool:
     """Whether the built-in law prices every hop from its two points, as the one-pass test needs."""
-    return not (network.chain.has_laws or is_tabulated(network))
+    return not (network.chain.has_laws or is_tabulated(network) or _is_driven(network))
+
+
+def _is_driven(network: Network) -> bool:
+    """Whether it has a tolerance or an operator. One more of equal relays may then do harm."""
+    return any(key in DRIVING_KEYS for key in unknown_fields(network))
 
 
 def _with_copies(relays: Sequence[int], copied: int | None, count: int) -> list[int]:
@@ -219,7 +226,8 @@ def _search(
     if ceiling < question.target:
         plan_for(*range(network.relay_count))
         return None, False
-    complete = math.prod(len(run) + 1 for run in runs) <= MAX_FLEETS and len(runs) > 1
+    complete = math.prod(len(run) + 1 for run in runs) <= MAX_FLEETS
+    complete = complete and (len(runs) > 1 or _is_driven(network))
     plan: Plan | None = plan_for()
     if complete:
         for fleets in _fleets_by_size(runs):
@@ -242,6 +250,7 @@ def _search(
     # Among equal relays one more never hurts, since it can stand beside another. So bisection on
     # their number is sound, unless the sites forbid that, or a hop of 0 may cost more.
     equal = len(runs) <= 1 and not (is_tabulated(network) or doubt_about_laws(network))
+    equal = equal and not _is_driven(network)
     doubts = [p for p in question.undecided if p.network.relay_count < plan.network.relay_count]
     sound = complete or equal or not plan.network.relay_count
     return plan, sound and not doubts

@@ -181,3 +181,9 @@ def test_the_command_takes_a_margin_and_tells_the_shortfall(cli, mine):
     margin = example("mine").margin - shortfall
     codes = [cli(*failure, "--margin", f"{margin + more} dB").code for more in (-0.01, 0.01)]
     assert (ran.code, codes) == (1, [0, 1])
+
+
+def test_a_relay_that_was_not_located_pays_for_crossing_its_tolerance():
+    plan = solve(unit_line([9] * 3, [0, 0], 10, tolerance=0.01))
+    again = after(plan, 0, id=["R1", "R2"], battery=[5, 5], position=[0.3, None])
+    assert again.network.batteries == pytest.approx([5, 5 - 2 * 10 * 0.02])

@@ -60,3 +60,19 @@ def test_what_cannot_be_proved_is_not():
     assert not size(unit_line([1, 1], [0.1], 1), 1, vary="margin", method="stay").proved
     with pytest.raises(InputError, match="alpha"):
         size(unit_line([1, 1], [0.5], 1).replace(power="d**2", alpha=None), 1, vary="margin")
+
+
+@pytest.mark.parametrize("operator", [None, "transmitter"])
+def test_a_tolerance_lengthens_the_hops_for_every_question(operator):
+    """At worst, three hops of at most 0.4 span 1 and twice each relay's tolerance."""
+    keys = {"max_range": 0.4, "tolerance": 0.02, "speed": 1, "operator": operator}
+    network = unit_line([9] * 3, [0, 0], 1, **keys)
+    margin = size(network, 1, vary="margin").margin
+    assert margin == pytest.approx(20 * math.log10(1.2 / 1.08), abs=1e-3)
+    fleet = size(network.replace(tolerance=0.06), 1)
+    assert (size(network, 1).relays, fleet.relays, fleet.plan.network.operator) == (2, 3, operator)
+    assert size(network, 1, vary="battery").plan.lifetime == pytest.approx(1, rel=1e-3)
+    with pytest.raises(InputError, match="does not cover tolerance"):
+        size(network, 1, vary="energy")
+    assert "one without the tolerance of 0.06" in solve(network.replace(tolerance=0.06)).reason
+    assert "within its tolerance" in solve(network.replace(limits=(0.3, 0.31))).reason
