@@ -75,7 +75,7 @@ def leave_out_spares(job: Job, answer: Answer, lifetime: float) -> float:
     job.best, chain = answer, job.network.chain_in(answer.order)
     aim = min(job.as_good_as(lifetime, answer.upper_bound or lifetime), LONGEST)
     nodes = needed_nodes(chain, aim, job.may_finish_plan)
-    if job.options.swap and len(nodes) - 1 <= subsets.most_relays(chain):
+    if job.options.swap and subsets.is_small_enough(chain.select(nodes)):
         fewer = subsets.passing_order(chain.select(nodes), aim, True, job.may_finish_bound)
         nodes = nodes[fewer] if fewer is not None and len(fewer) < len(nodes) else nodes
     if len(nodes) < len(chain.battery):

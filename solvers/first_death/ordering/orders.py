@@ -75,7 +75,7 @@ def gain_from_ties(chain: Chain, optional: bool = False, job: Job | None = None)
         and not optional
         and needed < np.inf
     ):
-        found = passing_order(chain, needed, False, after=2 ** np.searchsorted(start, start) - 1)
+        found = passing_order(chain, needed, False, only_ties=True)
         orders += [] if found is None else [found]
     longest = max(optimum(chain.select(nodes), optional, job).lifetime for nodes in orders)
     return longest if longest >= needed and needed < np.inf else None

@@ -86,8 +86,7 @@ def best_in_any_order(job: Job) -> tuple[Answer, float]:
     else:
         for nodes in orders.tie_orders(best.chain):
             best.offer(nodes)
-        few = job.network.relay_count <= subsets.most_relays(best.chain)
-        (_by_subsets if few else _by_search)(best)
+        (_by_subsets if subsets.is_small_enough(best.chain) else _by_search)(best)
     if not (job.closes_gap(best.lifetime, best.answer.upper_bound or 0) or job.may_finish_bound()):
         job.note_out_of_time(best.answer)  # The limit cut the solve of some order short.
     return best.answer, leave_out_spares(job, best.answer, best.lifetime)
@@ -144,6 +143,6 @@ def _by_search(best: _Best) -> None:
         bound = best.covering_bound(lambda: best.carry_on("Bounding"))
     if not best.job.closes_gap(best.lifetime, bound):
         answer.notes.append(
-            f"Beyond {subsets.most_relays(chain)} relays the order comes from a search, so a "
-            "better one may exist."
+            f"Beyond {subsets.most_relays(chain)} different relays the order comes from a "
+            "search, so a better one may exist."
         )
