@@ -127,7 +127,7 @@ _NO_LAWS: dict[str, Any] = _ON_ROUTES | {"fields": _EQUIPPED}
 _WITH_TOLERANCE: dict[str, Any] = {"fields": (*_EQUIPPED, *LAW_KEYS, "tolerance")}
 _DRIVEN: dict[str, Any] = {"fields": (*_EQUIPPED, *LAW_KEYS, *DRIVING_KEYS)}
 _off_line = functools.partial(
-    _first_death, spaces=("euclidean",), fields=(*PLAIN_KEYS, *OFF_LINE_KEYS)
+    _first_death, spaces=("euclidean",), fields=(*PLAIN_KEYS, *OFF_LINE_KEYS, "power_steps")
 )
 _QUICK, _ON_A_GRID = "transmission.exact:quick", "first_death.sites.on_grid:run"
 

@@ -100,16 +100,18 @@ class Chain(NamedTuple):
         A margin multiplies the power that a node sends with. The node lasts just as long if its
         battery, its friction and its idle power are divided by that factor instead.
 
-        Laws of the user's own are lost, so for them this gives only rough sizes.
+        Laws of the user's own are lost, and of power steps only the longest range is kept. So for
+        them this gives only rough sizes.
         """
         if self.equipment is None:
             return self
-        dearer = np.exp(self.term("margin"))
+        dearer, steps = np.exp(self.term("margin")), self.equipment.power_steps
+        ranges = np.minimum(self.max_range, steps["range"][-1]) if len(steps) else self.max_range
         return self._replace(
             battery=frozen(self.battery / dearer),
             friction=frozen(self.cost_per_length() / dearer),
             idle_power=frozen(self.idle_power / dearer),
-            max_range=frozen(self.max_range / dearer ** (1 / self.alpha)),
+            max_range=frozen(ranges / dearer ** (1 / self.alpha)),
             space=Line(self.space.length) if isinstance(self.space, Route) else self.space,
             equipment=None,
         )

@@ -215,8 +215,8 @@ def one_for_each(values: Any, count: int, name: str) -> Any:
 
 def require_on_line(used: Collection[str]) -> None:
     """Refuse, for a network off the line, the keys that only a line has."""
-    on_sites = ("power_steps", "harvest") if "sites" in used or "terrain" in used else ()
-    known = (*OFF_LINE_KEYS, *on_sites)
+    on_sites = ("harvest",) if "sites" in used or "terrain" in used else ()
+    known = (*OFF_LINE_KEYS, "power_steps", *on_sites)
     if unfit := [key for key in used if key in ROUTE_KEYS and key not in known]:
         raise InputError(
             f"{' and '.join(unfit)} can only be given on a line. In the plane or in 3D the "

@@ -133,7 +133,8 @@ class Cheapest(BestOrder):
         """Try all that the options allow, or search. Returns a bound on every choice's energy."""
         count, runs = len(self.chain.battery) - 1, _runs(self)
         if self.swap:
-            orders = every_order(count, True, self.optional)
+            orders = every_order(self.chain, True, self.optional)
+            assert orders is not None
         elif not self.optional:
             self.offer(self.lesson.nodes)
             return _reciprocal(self.unsettled)

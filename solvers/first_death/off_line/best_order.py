@@ -8,7 +8,6 @@ An order is a row of nodes: the transmitter, the relays in use, and then the rec
 padding until the row is full.
 """
 
-import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -21,22 +20,30 @@ from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.off_line.bound import (
     Spending,
     farthest_moves,
-    most_afforded,
+    most_at_any_step,
     most_gained,
     widest_span,
 )
-from relaylife.solvers.first_death.off_line.in_order import InOrder
+from relaylife.solvers.first_death.off_line.conic import FINEST_GAP
+from relaylife.solvers.first_death.off_line.in_steps import solver_for
 from relaylife.solvers.first_death.off_line.law_bound import most_gained_by_laws
+from relaylife.solvers.first_death.off_line.steps import settings_of
+from relaylife.solvers.first_death.ordering.equals import kinds_of
 from relaylife.solvers.job import Answer, Job
 
-_FINEST_GAP, _COARSEST_GAP = 1e-8, 1e-6
-"""Limits on the gap to which one order is solved. Clarabel can go no finer, and a coarser gap saves
-no time.
-"""
+_COARSEST_GAP = 1e-6
+"""Solving one order to a coarser gap saves no time."""
 MOST_SWAPPED, MOST_OPTIONAL = 8, 16
-"""The relays for which all orders, and all subsets in one order, fit in a list of 110,000."""
+_LONGEST_LIST, _MOST_ENTRIES = 110_000, 5_000_000
+"""The orders that a list may have, and its entries. That is enough for the orders, and the subsets
+in one order, of so many relays that all differ."""
 _MOST_SOLVED = 2_000
 """More than the 1,957 orders of all subsets of six relays, which are therefore always settled."""
+_MOST_NODES_SOLVED = 40_000
+"""In all those orders together, which limits a large fleet of a few kinds."""
+_MOST_SCREENED = 200_000_000
+"""The entries of orders that are screened before giving up, while too many are left to solve.
+Power steps make screening both slower and weaker, so an entry counts as their number squared."""
 _GAINS_KEPT = 16_381
 """A node's gain under a user's laws is slow to find, and many orders share it. So `laws` holds a
 table of this many keys and gains beside the equipment. A prime spreads the keys over it."""
@@ -55,7 +62,7 @@ class BestOrder:
     def __init__(self, job: Job) -> None:
         self.job, self.chain = job, job.network.chain
         self.swap, self.optional = job.options.swap, job.options.optional_relays
-        self.plain, self.widest = self.chain.folded(), widest_span(self.chain)
+        self.plain, self.widest = settings_of(self.chain), widest_span(self.chain)
         self.farthest = farthest_moves(self.chain, self.widest)
         self.answer = Answer(upper_bound=math.inf)
         self.points, self.merit = self.chain.start, 0.0
@@ -70,7 +77,7 @@ class BestOrder:
     @property
     def to_beat(self) -> float:
         """An order with less merit than this is no better, within the gap asked for."""
-        worthwhile = self.merit * (1 + max(self.job.options.gap / 2, _FINEST_GAP))
+        worthwhile = self.merit * (1 + max(self.job.options.gap / 2, FINEST_GAP))
         return min(max(worthwhile, SHORTEST), LONGEST)
 
     def offer(self, nodes: Indices, enough: float | None = None) -> Lesson:
@@ -80,13 +87,13 @@ class BestOrder:
         longer.
         """
         nodes = nodes[nodes < len(self.chain.battery)]
-        solved = InOrder(self.chain.select(nodes), lambda: self.carry_on("Choosing the order"))
-        gap = min(max(self.job.options.gap / 2, _FINEST_GAP), _COARSEST_GAP)
+        solved = solver_for(self.chain.select(nodes), lambda: self.carry_on("Choosing the order"))
+        gap = min(max(self.job.options.gap / 2, FINEST_GAP), _COARSEST_GAP)
         solved.solve(gap / 4 if enough else gap, enough or (self.to_beat if self.merit else 0.0))
         self.programs += solved.programs
         self.unsettled = max(self.unsettled, solved.dual.upper_bound)
         lesson = Lesson(nodes, solved.dual.multipliers)
-        if solved.lifetime > (enough or self.merit * (1 + _FINEST_GAP)):
+        if solved.lifetime > (enough or self.merit * (1 + FINEST_GAP)):
             self.merit, self.points, self.lesson = solved.lifetime, solved.points, lesson
             self.answer.points, self.answer.order = solved.points, nodes[1:] - 1
             self.job.best = self.answer
@@ -143,7 +150,8 @@ def _fill_surpluses(
     `places` has each node's place in the order that the vectors come from, or -1. `surpluses`
     begins with what each sum starts from.
     """
-    receiver = len(chain.battery)
+    receiver = len(places)
+    starts = chain.start[:: len(chain.battery) // receiver]  # The chain has each node's settings.
     for row in range(len(orders)):
         budget, surpluses[row] = surpluses[row], math.inf
         for by_relay in (False, True):
@@ -158,13 +166,11 @@ def _fill_surpluses(
                 for axis in range(vectors.shape[1]):
                     pull += vectors[lent, axis] ** 2
                     turn += (vectors[lent, axis] - vectors[earlier, axis]) ** 2
-                    needed = vectors[lent, axis] * (
-                        chain.start[after, axis] - chain.start[node, axis]
-                    )
+                    needed = vectors[lent, axis] * (starts[after, axis] - starts[node, axis])
                     surplus, size = surplus - needed, size + abs(needed)
                 pull, turn = math.sqrt(pull), math.sqrt(turn)
                 if spending is None:
-                    most = most_afforded(chain, node, pull, turn, widest, farthest[node], lifetime)
+                    most = most_at_any_step(chain, node, pull, turn, widest, farthest, lifetime)
                 else:
                     if vectors.shape[1] == 1:  # No hop on a line goes backward.
                         pull = max(vectors[lent, 0], 0.0)
@@ -194,18 +200,22 @@ def settle_all(best: BestOrder, orders: Indices) -> bool:
     """
     total, surpluses = len(orders), np.full(len(orders), math.inf)
     lessons: list[Lesson] = [best.lesson]
-    applied, screened_at = 0, best.to_beat
-    for _ in range(_MOST_SOLVED):
+    applied, screened_at, work = 0, best.to_beat, 0
+    steps = len(best.plain.battery) // len(best.farthest)
+    for _ in range(min(_MOST_SOLVED, _MOST_NODES_SOLVED // len(best.farthest))):
         if best.to_beat > screened_at:  # Against a better plan, the old lessons rule out more.
             applied, screened_at = 0, best.to_beat
         for lesson in reversed(lessons[applied:]):
+            work += orders.size * steps**2 * (len(orders) > _MOST_SOLVED)
             surpluses = np.minimum(surpluses, best.surplus(orders, lesson, screened_at))
             orders, surpluses = orders[surpluses >= 0], surpluses[surpluses >= 0]
         applied = len(lessons)
         if not len(orders) or best.merit == math.inf:
             best.answer.upper_bound = max(best.unsettled, screened_at if best.merit else 0.0)
             return True
-        if not best.carry_on("Trying every order", 1 - len(orders) / total):
+        if work > _MOST_SCREENED or not best.carry_on(
+            "Trying every order", 1 - len(orders) / total
+        ):
             break
         chosen = int(surpluses.argmax())
         lessons.append(best.offer(orders[chosen]))
@@ -213,15 +223,27 @@ def settle_all(best: BestOrder, orders: Indices) -> bool:
     return False
 
 
-def every_order(count: int, swap: bool, optional: bool) -> Indices:
-    """All the orders of `count` relays that the options allow."""
-    choose = itertools.permutations if swap else itertools.combinations
-    sizes = range(count, -1, -1) if optional else [count]
-    padding = (count + 1,) * (count + 1)
-    return np.array(
-        [
-            (0, *used, *padding[size:])
-            for size in sizes
-            for used in choose(range(1, count + 1), size)
-        ]
-    )
+def every_order(chain: Chain, swap: bool, optional: bool) -> Indices | None:
+    """The orders that the options allow, the longest first; or None if they are too many.
+
+    Of those that differ only in which of some equal relays they use, and where, it lists one.
+    """
+    kinds, count = kinds_of(chain), len(chain.battery)
+    nodes = np.arange(count)
+    # A node's twin is the last before it that equals it, or else the transmitter.
+    twins = np.tril((kinds[:, None] == kinds) * nodes, -1).max(axis=1)
+    orders, listed = np.array([[0, *[count] * count]]), list[Indices]()
+    for size in range(1, count):
+        listed += [orders] * optional
+        if swap:
+            used = np.zeros((len(orders), count + 1), bool)
+            np.put_along_axis(used, orders, True, axis=1)
+            may_follow = used[:, twins] & ~used[:, :-1]
+        else:
+            may_follow = (twins <= orders[:, size - 1, None]) & (orders[:, size - 1, None] < nodes)
+        rows, following = np.nonzero(may_follow)
+        if len(rows) + sum(map(len, listed)) > min(_LONGEST_LIST, _MOST_ENTRIES // count):
+            return None
+        orders = orders[rows]
+        orders[:, size] = following
+    return np.concatenate([orders, *reversed(listed)])

@@ -34,6 +34,7 @@ from relaylife.formulations.physics.law import (
 )
 from relaylife.formulations.physics.tolerances import OUTWARD, SAME_TIME, TINY, ULP
 from relaylife.formulations.problem.chain import Chain
+from relaylife.solvers.first_death.off_line.steps import FREE_SENDING, settings_of
 from relaylife.solvers.job import always, require_time_for
 from relaylife.solvers.numerics.bisection import threshold
 
@@ -110,7 +111,7 @@ def longest_affordable(
 
     No hop or move is longer than `widest`. The search is skipped if it cannot beat `known`.
     """
-    plain, farthest = chain.folded(), farthest_moves(chain, widest)
+    plain, farthest = settings_of(chain), farthest_moves(chain, widest)
     harvest = folded_harvest(chain) * (1 + OUTWARD)
     if harvests := harvest.any():  # A harvest arrives after the move, so cannot pay for it.
         farthest = np.minimum(farthest, chain.reach() * (1 + 2 * OUTWARD))
@@ -159,13 +160,26 @@ def most_afforded(
         return -math.inf
     limit = min(chain.max_range[i] * (1.0 + OUTWARD), widest)
     hop, move = longest_hop(chain, energy, lifetime, limit), longest_move(energy, friction)
-    if 0.0 < move < math.inf and turn > 0.0:  # Hop and move compete for the energy.
+    if chain.amplifier == FREE_SENDING:
+        hop = limit
+    elif 0.0 < move < math.inf and turn > 0.0:  # Hop and move compete for the energy.
         balanced = break_even_hop(chain, friction * pull / turn, lifetime, limit)
         after_longest_move = longest_hop(chain, energy - friction * farthest, lifetime, limit)
         hop = min(hop, max(balanced, after_longest_move))
         if not 0.0 < hop <= after_longest_move:  # Else the longest move is paid for.
             move = max(energy - sending_energy(chain, hop, lifetime), 0.0) / friction
     return pull * hop + turn * min(move, farthest)
+
+
+@inner_kernel
+def most_at_any_step(
+    settings: Chain, i: int, pull: float, turn: float, widest: float, moves: Floats, lifetime: float
+) -> float:
+    """`most_afforded` for node i at its best setting. `moves` has each node's farthest."""
+    most, steps = -math.inf, len(settings.battery) // len(moves)
+    for setting in range(i * steps, (i + 1) * steps):
+        most = max(most, most_afforded(settings, setting, pull, turn, widest, moves[i], lifetime))
+    return most
 
 
 @loop_kernel
@@ -201,7 +215,7 @@ def _most_in_all(
 ) -> float:
     total = 0.0
     for i in range(len(pulls)):
-        total += most_afforded(chain, i, pulls[i], turns[i], widest, farthest[i], lifetime)
+        total += most_at_any_step(chain, i, pulls[i], turns[i], widest, farthest, lifetime)
     return total
 
 
@@ -218,7 +232,7 @@ def pairing_bound(
     from scipy.sparse.csgraph import maximum_bipartite_matching
     from scipy.spatial.distance import cdist
 
-    plain, widest, count = chain.folded(), widest_span(chain), len(chain.battery)
+    plain, widest, count = settings_of(chain), widest_span(chain), len(chain.battery)
     farthest, apart = farthest_moves(chain, widest), cdist(chain.start[:-1], chain.start[1:])
     steps = np.arange(1, count + 1) - np.arange(count)[:, None]  # From each sender to each hearer.
     allowed = steps != 0 if swap else steps > 0
@@ -240,5 +254,5 @@ def _fill_reaches(
 ) -> None:
     """How far from its start each node can be heard, and how far it can walk."""
     for i in range(len(farthest)):
-        reaches[i] = most_afforded(chain, i, 1.0, 1.0, widest, farthest[i], lifetime)
-        walks[i] = most_afforded(chain, i, 0.0, 1.0, widest, farthest[i], lifetime)
+        reaches[i] = most_at_any_step(chain, i, 1.0, 1.0, widest, farthest, lifetime)
+        walks[i] = most_at_any_step(chain, i, 0.0, 1.0, widest, farthest, lifetime)

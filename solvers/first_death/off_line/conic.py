@@ -28,7 +28,9 @@ from relaylife.formulations.physics.formulas import affordable_hop
 from relaylife.formulations.problem.chain import Chain
 from relaylife.solvers.first_death.off_line.bound import Spending, widest_span
 
-_LONGEST_HOP_UNIT, _FINEST_ROW_UNIT = 3.0, 1e-4
+FINEST_GAP = 1e-8
+"""Clarabel can close no finer gap."""
+_LONGEST_HOP_UNIT, FINEST_ROW_UNIT = 3.0, 1e-4
 """Limits on the units, as multiples of the hop of evenly spaced relays. Rows in a finer unit would
 hold numbers too large for Clarabel.
 """
@@ -78,22 +80,48 @@ def least_spent(
     return Solution(points, vectors * typical, lifetime)
 
 
-class _Program:
+class Rows:
     """Rows of `constant + Σ coefficient·variable`, in blocks that each lie in cones of one kind."""
 
     tolerance = 1e-9
     """Clarabel's own 1e-8 often leaves more than the default gap, once the points are legal."""
 
-    def __init__(self, chain: Chain, trial: float, *, held: bool) -> None:
-        import clarabel
-
-        self.chain, self.plain, self.trial, self.held = chain, chain.folded(), trial, held
-        self.count, dimension = len(chain.battery), chain.start.shape[1]
+    def __init__(self) -> None:
         self.cones: list[Any] = []
         self.constants: list[Floats] = []
         self.entries: list[tuple[Any, Any, ArrayLike]] = []
+        """Rows, columns and coefficients, which are broadcast together."""
         self.height = 0
 
+    def block(self, constants: Floats, cones: list[Any]) -> Any:
+        """Add rows with these constants, and return their numbers in the same shape."""
+        rows = self.height + np.arange(constants.size).reshape(constants.shape)
+        self.height += constants.size
+        self.constants.append(constants.ravel())
+        self.cones += cones
+        return rows
+
+    def minimise_last(self, carry_on: Callable[[], bool]) -> tuple[Floats, Floats]:
+        """The variables and the rows' multipliers, with the last variable as low as it can be."""
+        rows, columns, values = (
+            np.concatenate([part.ravel() for part in parts])
+            for parts in zip(*(np.broadcast_arrays(*entry) for entry in self.entries), strict=True)
+        )
+        constants = np.concatenate(self.constants)
+        return _minimise_last(
+            rows, columns, values, constants, self.cones, self.tolerance, carry_on
+        )
+
+
+class _Program(Rows):
+    """The program for one chain."""
+
+    def __init__(self, chain: Chain, trial: float, *, held: bool) -> None:
+        import clarabel
+
+        super().__init__()
+        self.chain, self.plain, self.trial, self.held = chain, chain.folded(), trial, held
+        self.count, dimension = len(chain.battery), chain.start.shape[1]
         columns = np.arange(self.count * (dimension + 2)).reshape(self.count, -1)
         self.z, self.m, self.d = columns[:, :-2], columns[:, -2], columns[:, -1]
         self.idles = bool(self.plain.idle_power.any()) and trial < math.inf
@@ -111,15 +139,7 @@ class _Program:
 
     def solve(self, carry_on: Callable[[], bool]) -> tuple[Floats, Floats, float]:
         """The points, the multipliers on the hops, and the least goal."""
-        rows, columns, values = (
-            np.concatenate([part.ravel() for part in parts])
-            for parts in zip(*(np.broadcast_arrays(*entry) for entry in self.entries), strict=True)
-        )
-        constants = np.concatenate(self.constants)
-        x, duals = _minimise_last(
-            rows, columns, values, constants, self.cones, self.tolerance, carry_on
-        )
-        return self._read(x, duals)
+        return self._read(*self.minimise_last(carry_on))
 
     def _read(self, x: Floats, duals: Floats) -> tuple[Floats, Floats, float]:
         points = self.chain.start.copy()
@@ -142,19 +162,11 @@ class _Program:
         walk = plain._replace(battery=energies).reach()
         self.move_unit = np.minimum(np.minimum(self.reach, walk), even_hop)
         self.hop_unit = np.minimum(np.minimum(self.paid, self.range), _LONGEST_HOP_UNIT * even_hop)
-        self.row_unit = np.maximum(self.hop_unit, _FINEST_ROW_UNIT * even_hop)
-
-    def _block(self, constants: Floats, cones: list[Any]) -> Any:
-        """Add rows with these constants, and return their numbers in the same shape."""
-        rows = self.height + np.arange(constants.size).reshape(constants.shape)
-        self.height += constants.size
-        self.constants.append(constants.ravel())
-        self.cones += cones
-        return rows
+        self.row_unit = np.maximum(self.hop_unit, FINEST_ROW_UNIT * even_hop)
 
     def _cap_lengths(self, cone: Any) -> None:
         """Each row is `1 - length / cap`. A length whose unit is 0 is merely kept finite."""
-        rows = self._block(np.ones((2, self.count)), [cone])
+        rows = self.block(np.ones((2, self.count)), [cone])
         units, caps = np.array([self.move_unit, self.hop_unit]), np.array([self.reach, self.range])
         shares = np.divide(units, caps, out=np.ones_like(units), where=units > 0)
         self.entries.append((rows, np.array([self.m, self.d]), -shares))
@@ -163,7 +175,7 @@ class _Program:
         unit, moves = self.row_unit[:, None], self.move_unit[:, None]
         constants = np.zeros((self.count, self.z.shape[1] + 1))
         constants[:, 1:] = np.diff(self.chain.start, axis=0) / unit
-        rows = self._block(constants, [cone] * self.count)
+        rows = self.block(constants, [cone] * self.count)
         self.hop_rows = rows[:, 1:]
         self.entries += [
             (rows[:, 0], self.d, self.hop_unit / self.row_unit),
@@ -172,7 +184,7 @@ class _Program:
         ]
 
     def _measure_moves(self, cone: Any) -> None:
-        rows = self._block(np.zeros((self.count, self.z.shape[1] + 1)), [cone] * self.count)
+        rows = self.block(np.zeros((self.count, self.z.shape[1] + 1)), [cone] * self.count)
         self.entries += [(rows[:, 0], self.m, 1.0), (rows[:, 1:], self.z, 1.0)]
 
     def _lacking(self) -> Any:
@@ -182,19 +194,19 @@ class _Program:
     def _pay_for_hops(self, clarabel: Any) -> None:
         """A cone for each node on (its energy left, s, its hop), and one on (t, s, 1)."""
         plain, alpha = self.plain, self.plain.alpha
-        cone, (energy, s, hop) = _power_cone(clarabel, alpha)
+        cone, (energy, s, hop) = power_cone(clarabel, alpha)
         walking = np.where(self.move_unit > 0, plain.friction, 0.0) * self.move_unit / self.battery
         idling = self.trial * plain.idle_power / self.battery if self.idles else 0 * walking
         sending = np.divide(self.hop_unit, self.paid, out=0 * walking, where=self.paid > 0)
         constants = np.outer(1 - idling * self.held, energy) + s * self.held
-        rows = self._block(constants, [cone] * self.count)
+        rows = self.block(constants, [cone] * self.count)
         self.entries += [
             (rows, self.m[:, None], -np.outer(walking, energy)),
             (rows, self.d[:, None], np.outer(sending, hop)),
         ]
         self.entries.append((rows, self._lacking(), energy if self.held else s))
         if not self.held and self.idles:
-            last = self._block(hop, [cone])
+            last = self.block(hop, [cone])
             self.entries += [
                 (rows, self.t, -np.outer(idling, energy)),
                 (last, self.t, energy),
@@ -219,7 +231,7 @@ class _EnergyProgram(_Program):
         self._at_least_zero(clarabel, 1 - used, (more, -used))
         if chain.start.shape[1] == 1:
             self._keep_to_the_line(clarabel)
-        total = self._block(np.zeros(1), [clarabel.ZeroConeT(1)])
+        total = self.block(np.zeros(1), [clarabel.ZeroConeT(1)])
         last = self.slide[-1] + 1 if self.order_rows is not None else self.slide[0]
         self.entries += [(total, last, 1.0), (total, more, -spending.price * self.units / typical)]
 
@@ -232,7 +244,7 @@ class _EnergyProgram(_Program):
 
     def _at_least_zero(self, clarabel: Any, constants: Floats, *terms: tuple[Any, Any]) -> Any:
         """Add rows of a constant plus these terms, each of which is (columns, coefficients)."""
-        rows = self._block(constants, [clarabel.NonnegativeConeT(constants.size)])
+        rows = self.block(constants, [clarabel.NonnegativeConeT(constants.size)])
         self.entries += [(rows, *term) for term in terms]
         return rows
 
@@ -264,7 +276,7 @@ class _EnergyProgram(_Program):
         return points, vectors, goal
 
 
-def _power_cone(clarabel: Any, alpha: float) -> tuple[Any, Floats]:
+def power_cone(clarabel: Any, alpha: float) -> tuple[Any, Floats]:
     """The cone for |c|^α <= a·b^(α-1), and what each of a, b and c adds to its three rows.
 
     At α = 1 and 2 it is a second-order cone, which Clarabel solves sooner and more exactly.

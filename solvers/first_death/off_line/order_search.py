@@ -28,8 +28,10 @@ _TWO_CHANGES = 0.3
 """The share of neighbours that differ from the best in two changes, and not one."""
 
 
-def search(best: BestOrder, bound: float, first_orders: Iterable[Indices] | None = None) -> None:
-    """Improve `best`, until the work is spent or its merit is within the gap of `bound`.
+def search(
+    best: BestOrder, bound: float, first_orders: Iterable[Indices] | None = None, share: float = 1.0
+) -> None:
+    """Improve `best`, until this `share` of the work is spent or it is within the gap of `bound`.
 
     By default the first orders are those that last long on the line.
     """
@@ -37,7 +39,7 @@ def search(best: BestOrder, bound: float, first_orders: Iterable[Indices] | None
     first, budget = best.programs, min(_SEARCH_PROGRAMS, _SEARCH_NODES // len(best.chain.battery))
 
     def is_over() -> bool:
-        done = (best.programs - first) / budget
+        done = (best.programs - first) / (share * budget)
         closed = best.job.closes_gap(best.merit, bound)
         return closed or done >= 1 or not best.carry_on("Searching for an order", done)
 

@@ -9,6 +9,7 @@ from relaylife.formulations.arrays import Indices, frozen, lengths
 from relaylife.formulations.physics.tolerances import LONGEST, SHORTEST
 from relaylife.formulations.problem.chain import Chain
 from relaylife.formulations.spaces.line import Line
+from relaylife.solvers.first_death.off_line.steps import without_steps
 from relaylife.solvers.first_death.ordering.annealing import reordered
 from relaylife.solvers.first_death.ordering.orders import by_key
 from relaylife.solvers.line.optimum import optimum
@@ -26,7 +27,7 @@ def shadow(chain: Chain, toll: float = 0.0) -> Chain:
     the line and lasts as long. `toll` is the share of each relay's walk to the line that is taken
     off its battery.
     """
-    plain, axis = chain.folded(), chain.start[-1] - chain.start[0]
+    plain, axis = without_steps(chain), chain.start[-1] - chain.start[0]
     distance, offsets = float(np.linalg.norm(axis)), chain.start - chain.start[0]
     shares = np.append(np.clip(offsets[:-1] @ axis / distance**2, 0.0, 1.0), 1.0)
     aside = lengths(offsets - np.outer(shares, axis))[:-1]

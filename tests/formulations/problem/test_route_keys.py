@@ -82,7 +82,7 @@ def test_off_the_line_the_keys_change_constants_and_cap_a_move():
         plan = solve(plane)
         assert plan.status == "optimal"
         assert plan.lifetime == pytest.approx(solve(LINE.replace(**change)).lifetime)
-    for key in ("sections", "harvest", "limits", "power_steps"):
+    for key in ("sections", "harvest", "limits"):
         with pytest.raises(InputError, match=f"{key} can only be given on a line"):
             in_space(2).replace(**{key: {"limits": [0, 1]}.get(key, ONE_KEY[key][key])})
     with pytest.raises(InputError, match="home must be 'start' in the plane"):

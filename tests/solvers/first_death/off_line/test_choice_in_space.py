@@ -19,8 +19,7 @@ MODES = [SWAP, OPTIONAL, SWAP | OPTIONAL]
 @pytest.fixture
 def as_if_large(monkeypatch):
     def switch():
-        monkeypatch.setattr(best_order, "MOST_SWAPPED", -1)
-        monkeypatch.setattr(best_order, "MOST_OPTIONAL", -1)
+        monkeypatch.setattr(best_order, "_LONGEST_LIST", 0)
         monkeypatch.setattr(order_search, "_SEARCH_PROGRAMS", 20)
 
     return switch
