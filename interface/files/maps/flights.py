@@ -184,8 +184,10 @@ def fleet_of(plan: Plan) -> Network:
     """The plan's network, with the relays that a replan has released."""
     if "fleet" in (report := plan.details.get("replan", {})):
         return Network.from_dict(_on_the_same_files(report["fleet"], plan))
-    replanned = (plan.network.stated or {}).get("replanned")
-    if replanned and in_flight(plan.network).any():
+    stated = plan.network.stated  # Without it, only drones that wait in the air show a replan.
+    waits = np.any(plan.network.waiting_power) and np.any(np.array(plan.network.airborne, bool))
+    replanned = waits if stated is None else "replanned" in stated
+    if (report or replanned) and in_flight(plan.network).any():
         raise InputError(
             "This plan follows a replan, and does not hold the flights before it, which its "
             "missions must know. Take the plan as replan made it, with no flags that change it."
@@ -248,7 +250,11 @@ def _out(airspace: Airspace, drones: list[Drone], link: _Link) -> list[Flight]:
         holds = np.array(ends or [begins]) - begins
         return float(min([0.0, *short]) + holds.min() + 0.01 * holds.mean())
 
-    return flights(last_moment(_slots(airspace, drones, [d.first for d in drones], worth)))
+    slots = last_moment(_slots(airspace, drones, [drone.first for drone in drones], worth))
+    # The first to move does so at 0.
+    starts = [slot.begins for slot in (*airspace.under_way, *slots.values())]
+    idle = math.floor(min([_all_there(flights(slots), link) - link.earliest, *starts]))
+    return flights({k: Slot(move, begins - idle) for k, (move, begins) in slots.items()})
 
 
 def _back(airspace: Airspace, flights: list[Flight], begins: float, link: _Link) -> list[Flight]:

@@ -57,6 +57,7 @@ def test_missions_on_random_hills_are_safe_and_hold_the_link_as_long_as_they_say
     said = write(plan)
     tracks = flying.check("go", closed)
     assert len(tracks) == len(plan.order) > 1
+    assert min(track.times[0] for track in tracks.values()) == 0
     assert max(track.spent[-1] for track in tracks.values()) <= BATTERY - RESERVE + 1
     held = float(re.search(r"hold the link for .*?\(([\d,.]+) s", said)[1].replace(",", ""))
     assert held == pytest.approx(min(link_of(tracks), plan.lifetime), abs=0.05)
