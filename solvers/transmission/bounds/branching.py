@@ -1,12 +1,14 @@
 """Branch and bound over boxes of positions, best bound first."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
+from relaylife.formulations.problem.equipment import Equipment
+from relaylife.formulations.spaces.route import nearest_open, piece_at
 from relaylife.solvers.job import CHUNK_WORK, score_work
 from relaylife.solvers.transmission.bounds.quick import box_bound, rounding_margin
 from relaylife.solvers.transmission.box import Box, enclosing_box
@@ -96,6 +98,30 @@ def branch_and_bound(best: Incumbent, work: float) -> float:
 
 
 @inner_kernel
+def _cut(route: Any, equipment: Equipment | None, low: float, high: float) -> tuple[float, float]:
+    """Where the lower half of an interval ends, and where the upper half begins.
+
+    On a route a closed stretch in the middle is left out of both. Otherwise the cut is at the
+    obstacle or the end of a section that is nearest the middle, if the interval has one. An
+    obstacle goes to one half only, since a relay on it has better hops than one beside it.
+    """
+    middle = 0.5 * (low + high)
+    if equipment is None:
+        return middle, middle
+    below, above = nearest_open(route, middle)
+    nearest, k = math.inf if below == above else 0.0, piece_at(route, middle)
+    for j in range(k, min(k + 2, len(route.pieces))):
+        at, obstacle = route.pieces[j]["start"], route.pieces[j]["obstacle"] > 0.0
+        if abs(at - middle) < nearest and (low <= at <= high if obstacle else low < at < high):
+            nearest, below, above = abs(at - middle), at, at
+            if obstacle and at == low:
+                above = np.nextafter(at, math.inf)
+            elif obstacle:
+                below = np.nextafter(at, -math.inf)
+    return nearest_open(route, below)[0], nearest_open(route, above)[1]
+
+
+@inner_kernel
 def _half(tree: _Tree, i: int, cut: float, upper: int) -> None:
     """Make `child` the half of `parent` in which relay i is below or above `cut`."""
     parent, child = tree.parent, tree.child
@@ -106,7 +132,10 @@ def _half(tree: _Tree, i: int, cut: float, upper: int) -> None:
 
 @loop_kernel
 def _half_bound(land: Landscape, tree: _Tree, i: int, upper: int) -> float:
-    _half(tree, i, 0.5 * (tree.parent.low[i] + tree.parent.high[i]), upper)
+    below, above = _cut(
+        land.chain.space, land.chain.equipment, tree.parent.low[i], tree.parent.high[i]
+    )
+    _half(tree, i, above if upper else below, upper)
     return box_bound(land.chain, tree.child, land.ledger)
 
 
