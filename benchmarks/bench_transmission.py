@@ -165,6 +165,61 @@ def gaps_with_limits():
         yield longest, f"{idle:g}", f"{statistics.median(gaps):.2%}", f"{max(gaps):.2%}"
 
 
+def random_route(kind, seed, count=20):
+    """Relays a mean hop of 100 m apart, among closed, absorbing and sloping stretches and bends.
+
+    Every kind but "scattered" changes that in one way.
+    """
+    rng, length = np.random.default_rng(seed), 100.0 * (count + 1)
+
+    def stretches(longest):
+        begins = rng.uniform(0, length - longest, max(count // 10, 1))
+        return [{"from": at, "to": at + rng.uniform(0.3, 1) * longest} for at in begins]
+
+    sections = [stretch | {"standing": False} for stretch in stretches(180)]
+    sections += [stretch | {"absorption": rng.uniform(0.01, 0.05)} for stretch in stretches(400)]
+    sections += [stretch | {"outward": 2, "back": 0.5} for stretch in stretches(400)]
+    bends = rng.uniform(0, length, max(count // 7, 1))
+    starts, alpha = rng.uniform(0, length, count), rng.choice([2, 3])
+    keys = {
+        "distance": length,
+        "alpha": alpha,
+        "amplifier": 100.0**-alpha,
+        "friction": rng.choice([5, 15, 50]),
+        "transmitter_battery": 10_000,
+        "positions": starts,
+        "batteries": rng.uniform(5_000, 10_000, count),
+        "sections": sections,
+        "obstacles": [{"at": at, "loss": rng.uniform(3, 12)} for at in bends],
+    }
+    steps = [{"range": 100 * 1.5**k, "power": 1.5 ** (alpha * k)} for k in range(-2, 6)]
+    changes = {
+        "scattered": {},
+        "one depot": {"positions": np.zeros(count), "friction": 1_500 / length, "home": "start"},
+        "equipment": {
+            "margin": rng.uniform(0, 3, count),
+            "speed": 1,
+            "deadline": 250,
+            "home": [rng.choice([at, max(at - 40, 0)]) for at in starts],
+            "limits": [[max(at - 190, 0), min(at + 190, length)] for at in starts],
+            "harvest": rng.choice([0, 0.3], count),
+        },
+        "power steps": {"amplifier": 1, "power_steps": steps},
+        "idle power": {"idle_power": 0.5},
+    }
+    return Network(**keys | changes[kind])
+
+
+def gaps_on_routes(kinds, count=20, each=8):
+    seeds = itertools.count(FIRST_SEED)
+    for kind in kinds:
+        figures = []
+        for _ in range(each):
+            network, started = random_route(kind, next(seeds), count), time.process_time()
+            figures.append((link(network).gap, time.process_time() - started))
+        yield kind, *summary(figures)
+
+
 def memory_at_size():
     for count, share in ((16, 0.3), (1000, 0.03), (1000, 0.3)):
         code = "from measure import *; from relaylife import solve\n"

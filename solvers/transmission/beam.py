@@ -1,10 +1,10 @@
-"""A beam search for a deployment that lasts a target time. It suits chains too long for evolution.
+"""A beam search for a deployment that lasts a target time. It suits long chains, and routes.
 
 It places the relays from the receiver back. To the nodes that are still to be placed, all that
 matters of a partial plan is where its nearest live node stands at each moment. A *survivor* is a
 node that lasts until the target. The current relay's interval is cut into stretches, and two
 partial plans are kept for each: the one that is cheapest to send to, and the one whose first
-survivor is nearest.
+survivor is nearest. On a route, each obstacle and the near end of each closed stretch is tried too.
 """
 
 import math
@@ -15,11 +15,18 @@ import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
-from relaylife.formulations.physics.law import energy_after, longest_hop, path_loss
+from relaylife.formulations.physics.law import longest_hop, path_loss
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.equipment import Equipment
+from relaylife.formulations.scoring.costs import (
+    draw_over,
+    effective_length,
+    energy_left_at,
+    node_of,
+)
 from relaylife.formulations.scoring.deaths import Ledger, follow, new_ledger
-from relaylife.solvers.job import always, chunks
-from relaylife.solvers.transmission.box import Box
+from relaylife.solvers.job import always, chunks, score_work
+from relaylife.solvers.transmission.box import Box, corner_behind
 from relaylife.solvers.transmission.parameters import (
     SEARCH,
 )
@@ -61,7 +68,7 @@ def beam_search(
     place[-_SLOTS], death[-_SLOTS] = chain.start[-1], math.inf
     scratch = np.empty(_SLOTS), chain.start.copy(), new_ledger(chain), np.arange(size)
     beam = _Beam(target, place, death, heir, parent, *scratch)
-    for first, last in chunks(size - 1, _RELAY_WORK, carry_on):
+    for first, last in chunks(size - 1, _RELAY_WORK * score_work(chain), carry_on):
         _fill(chain, box, beam, first, last)
     if death[1] < math.inf:  # Slot 1 has the transmitter's plan with the nearest survivor.
         return None
@@ -89,8 +96,7 @@ def _lay_out(beam: _Beam, i: int, slot: int) -> float:
 @loop_kernel
 def _life(chain: Chain, beam: _Beam, i: int, place: float) -> tuple[float, int]:
     """When node i dies at this place, and the ledger's entry that it then sends to."""
-    moved, beam.points[i] = abs(place - chain.start[i]), place
-    beam.ledger.energy[i] = energy_after(chain.battery[i], chain.friction[i], moved)
+    beam.points[i], beam.ledger.energy[i] = place, energy_left_at(chain, i, place)
     death, heir, _ = follow(chain, i, beam.points, beam.points, beam.ledger, beam.target)
     return (death if death < beam.target else math.inf), heir
 
@@ -99,12 +105,16 @@ def _life(chain: Chain, beam: _Beam, i: int, place: float) -> tuple[float, int]:
 def _offer(chain: Chain, beam: _Beam, i: int, place: float, low: float, step: float) -> bool:
     """Extend the plan in the ledger by node i at `place`. Returns whether node i survives."""
     death, heir = _life(chain, beam, i, place)
+    if beam.ledger.energy[i] < 0.0:
+        return False
     stretch = min(max(int((place - low) / step), 0), SEARCH.beam_places - 1) if step > 0.0 else 0
     sender = min(place, low + (stretch - 4) * step)
     cost, since, until, at, j = 0.0, 0.0, death, place, heir
     while True:
         spell = max(min(until, beam.target) - since, 0.0)
-        cost, since = cost + spell * path_loss(chain, at - sender), since + spell
+        length, loss = chain.space.hop(sender, at)
+        cost += spell * path_loss(chain, effective_length(chain.alpha, length, loss))
+        since += spell
         if until == math.inf:
             break
         until, at, j = beam.ledger.death[j], beam.points[j], j + 1
@@ -126,6 +136,9 @@ def _extend(chain: Chain, box: Box, beam: _Beam, i: int, low: float, high: float
     short = -1.0
     for k in range(SEARCH.beam_places):
         place = min(low + k * step, top)
+        corner = corner_behind(chain.space, chain.equipment, place, place - step)
+        if box.low[i] <= corner < place:
+            _offer(chain, beam, i, corner, low, step)
         if _offer(chain, beam, i, place, low, step):
             if short >= 0.0:
                 for _ in range(16):
@@ -141,6 +154,22 @@ def _extend(chain: Chain, box: Box, beam: _Beam, i: int, low: float, high: float
         short = place
 
 
+@inner_kernel
+def _lasting_hop(chain: Chain, equipment: Equipment | None, i: int, target: float) -> float:
+    """About the longest clear hop that node i can pay for until `target`. It sets the scale."""
+    if equipment is None:
+        return longest_hop(chain, chain.battery[i], target, chain.max_range[i])
+    node, hop = node_of(chain, equipment, i), chain.start[-1]
+    while hop > 0.5 * chain.start[-1] / len(chain.start):
+        rate = draw_over(
+            equipment.power_steps, node, effective_length(node.alpha, hop, node.margin)
+        )
+        if rate >= 0.0 and (rate - node.idle_power) * target <= node.battery:
+            break
+        hop *= 0.9
+    return float(hop)
+
+
 @loop_kernel
 def _fill(chain: Chain, box: Box, beam: _Beam, done: int, until: int) -> None:
     """Extend the plans over more nodes. `done` and `until` count nodes from the receiver back."""
@@ -150,8 +179,9 @@ def _fill(chain: Chain, box: Box, beam: _Beam, done: int, until: int) -> None:
             beam.keys[k] = math.inf
             if beam.death[first + k] >= 0.0:
                 high = min(high, _lay_out(beam, i, first + k))
-        hop = longest_hop(chain, chain.battery[i], beam.target, chain.max_range[i])
+        low = high - 2.0 * _lasting_hop(chain, chain.equipment, i, beam.target)
+        low = corner_behind(chain.space, chain.equipment, low, low)
         for slot in range(first, first + _SLOTS):
             if beam.death[slot] >= 0.0:
                 _lay_out(beam, i, slot)
-                _extend(chain, box, beam, i, max(box.low[i], high - 2.0 * hop), high)
+                _extend(chain, box, beam, i, max(box.low[i], low), high)

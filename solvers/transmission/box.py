@@ -80,6 +80,20 @@ def confine(box: Box, points: Floats) -> None:
 
 
 @inner_kernel
+def corner_behind(route: Any, equipment: Equipment | None, place: float, limit: float) -> float:
+    """The last obstacle from `limit` to `place`, or else `place`; moved back if it is closed."""
+    if equipment is None:
+        return place
+    k = piece_at(route, place)
+    while k >= 0 and limit <= route.pieces[k]["start"] <= place:
+        if route.pieces[k]["obstacle"] > 0.0:
+            place = route.pieces[k]["start"]
+            break
+        k -= 1
+    return nearest_open(route, place)[0]
+
+
+@inner_kernel
 def leave_closed_stretches(
     route: Any, equipment: Equipment | None, box: Box, points: Floats, pull: float
 ) -> None:

@@ -8,6 +8,7 @@ from relaylife.solvers.transmission.bounds.weighted import weighted_bound
 from relaylife.solvers.transmission.incumbent import Incumbent
 from relaylife.solvers.transmission.parameters import (
     BRANCHING,
+    ROUTE,
     SEARCH,
 )
 from relaylife.solvers.transmission.search import Search
@@ -26,36 +27,32 @@ def quick(job: Job) -> Answer:
     return _quick(job).answer
 
 
+on_route = quick
+"""On a route, method `search` does as much as `auto`."""
+
+
 def _quick(job: Job) -> Incumbent:
     best = Incumbent(job)
+    (many, few), short_chain = SEARCH.auto_runs, SEARCH.short_chain
+    glance_work, more_work = BRANCHING.glance_work, BRANCHING.auto_work
+    if best.chain.equipment is not None:
+        if best.bound == 0:
+            return best
+        (many, few), short_chain = ROUTE.runs, ROUTE.short_chain
+        glance_work, more_work = ROUTE.branching_work
+    runs = job.options.starts or (many if job.network.relay_count <= short_chain else few)
     search = Search(best)
     search.run_up_to(1)
-    glimpsed = branch_and_bound(best, BRANCHING.glance_work)  # This often closes the gap.
-    many, few = SEARCH.auto_runs
-    runs = many if job.network.relay_count <= SEARCH.short_chain else few
-    search.run_up_to(job.options.starts or runs)
+    glimpsed = branch_and_bound(best, glance_work)  # This often closes the gap.
+    search.run_up_to(runs)
+    searched = best.lifetime
     if glimpsed <= best.lifetime * (1 + BRANCHING.nearly_closed):
-        branch_and_bound(best, BRANCHING.auto_work)
+        branch_and_bound(best, more_work)
         weighted_bound(best, effort=1)
     else:
         weighted_bound(best, effort=1)
         if glimpsed - best.bound <= BRANCHING.hopeful * best.lifetime:
-            branch_and_bound(best, BRANCHING.auto_work)
-    return best
-
-
-def on_route(job: Job) -> Answer:
-    """The search on a route, with branch and bound.
-
-    The box bound needs only that power never falls as a hop is lengthened. The other bounds rest on
-    the paper's energy law, so a route cannot use them.
-    """
-    best = Incumbent(job)
-    if best.bound > 0:
-        search, runs = Search(best), job.options.starts or SEARCH.route_runs
+            branch_and_bound(best, more_work)
+    if best.lifetime > searched:  # This makes no new run, and only polishes the new plan.
         search.run_up_to(runs)
-        searched = best.lifetime
-        branch_and_bound(best, BRANCHING.route_work)
-        if best.lifetime > searched:  # This makes no new run, and only polishes the new plan.
-            search.run_up_to(runs)
-    return best.answer
+    return best

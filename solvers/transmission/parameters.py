@@ -18,8 +18,6 @@ class SearchParams(NamedTuple):
 
     runs: int = 4
     """The runs of method `search`, unless `starts` is given."""
-    route_runs: int = 8
-    """The runs on a route, where fewer heuristics give seeds."""
     auto_runs: tuple[int, int] = (13, 5)
     """The runs of `auto` and `exact`: on a short chain, and on a longer one."""
     short_chain: int = 20
@@ -51,8 +49,6 @@ class BranchingParams(NamedTuple):
     """The work that `auto` may spend after that look."""
     exact_work: float = 800_000_000
     """The further work of `exact`, if no time limit is given."""
-    route_work: float = 10_000_000
-    """The work on a route, where scoring a node costs several times as much."""
     nearly_closed: float = 0.003
     """If the first look leaves a smaller gap, branching goes on before the weighted bound."""
     hopeful: float = 0.03
@@ -200,6 +196,42 @@ class ProofParams(NamedTuple):
     """The further hops that a leaf's proof is taken to look at for every node of the window."""
 
 
+class RouteParams(NamedTuple):
+    """What differs on a route, where scoring a node costs several times as much."""
+
+    runs: tuple[int, int] = (8, 3)
+    """The runs of the search: on a short chain, and on a longer one."""
+    short_chain: int = 8
+    """The most relays in a chain that counts as short for `runs`."""
+    beam_relays: tuple[int, int] = (2, 2_000)
+    """The fewest and the most relays that get a beam search. Evolution alone seldom finds how many
+    relays should gather at a bend or before a closed stretch."""
+    branching_work: tuple[float, float] = (1_000_000, 10_000_000)
+    """The work of branch and bound: in its first look, and after it."""
+    work_per_node: float = 6e6
+    """The hops that the search for weights may look at, for each counted node."""
+    least_tolerance: float = 1e-3
+    """A route's lattice needs far more steps than a plain one for the same precision."""
+    tolerance_per_leaf: float = 3e-4
+    """What each split adds to that, so that many leaves take no longer to prove than a few."""
+    fewest_steps: int = 2_000
+    """The fewest steps of a proof's lattice."""
+    density: float = 0.35
+    """The sample's share of the stops that a plain line would have."""
+    most_corners: int = 200
+    """The most obstacles and ends of closed stretches at which one node has stops."""
+    slow_program: float = 2.5e6
+    """Once a linear program has taken more work than this, gradient steps find the weights."""
+    rounds: int = 80
+    """The rounds of a whole gradient ascent for one leaf."""
+    skipped: float = 0.3
+    """The share of them that is left out, since a leaf begins with its parent's weights."""
+    revival: float = 0.03
+    """The weight first shared among all nodes. A gradient step cannot raise a weight of 0."""
+    newest_flow: float = 0.06
+    """The newest chain's share in the mean flows, which decide where a leaf is split."""
+
+
 class RedeployParams(NamedTuple):
     """The search for schedules, in which relays move again when one dies."""
 
@@ -219,5 +251,10 @@ class RedeployParams(NamedTuple):
     """So many take a few hundredths of a second, and allow a grid of 16 for any three relays."""
 
 
-SEARCH, BRANCHING, REDEPLOY = SearchParams(), BranchingParams(), RedeployParams()
+SEARCH, BRANCHING, ROUTE, REDEPLOY = (
+    SearchParams(),
+    BranchingParams(),
+    RouteParams(),
+    RedeployParams(),
+)
 WINDOW, WEIGHTS, SAMPLING, PROOF = WindowParams(), WeightParams(), SamplingParams(), ProofParams()

@@ -40,6 +40,7 @@ from relaylife.solvers.transmission.evolution import (
 )
 from relaylife.solvers.transmission.incumbent import Incumbent
 from relaylife.solvers.transmission.parameters import (
+    ROUTE,
     SEARCH,
 )
 
@@ -115,20 +116,19 @@ def _seeds(best: Incumbent, land: Landscape) -> Iterator[Floats | None]:
 
     yield chain.start.copy()
     yield optimum(chain, job=job).points
-    if chain.equipment is not None:  # The other heuristics know only the plain law.
-        if (carried := backbone(chain, land.box, job.may_finish_bound)) is not None:
+    if chain.equipment is None:  # These two know only the plain law.
+        if in_time():
+            yield move_toward(chain, TRANSMISSION, in_time)[0]
+        if in_time():
+            yield grid_optimum(chain, DEFAULT_STEPS, in_time)
+    if not best.lifetime or in_time():  # A backbone is found whenever any plan exists.
+        carried = backbone(chain, land.box, job.may_finish_bound)
+        if carried is not None and chain.equipment is not None:
             # The relays outside the backbone need a legal place too.
             confine(land.box, carried)
             leave_closed_stretches(chain.space, chain.equipment, land.box, carried, 0.0)
         yield carried
-        return
-    if in_time():
-        yield move_toward(chain, TRANSMISSION, in_time)[0]
-    if in_time():
-        yield grid_optimum(chain, DEFAULT_STEPS, in_time)
-    if not best.lifetime or in_time():  # A backbone is found whenever any plan exists.
-        yield backbone(chain, land.box, job.may_finish_bound)
-    fewest, most = SEARCH.beam_relays
+    fewest, most = ROUTE.beam_relays if chain.equipment else SEARCH.beam_relays
     if fewest <= job.network.relay_count <= most and 0 < best.lifetime < math.inf:
         yield _by_beam(best, land)
 
@@ -143,7 +143,8 @@ def _by_beam(best: Incumbent, land: Landscape) -> Floats | None:
         found = found if points is None else points
         return points is not None
 
-    longest = min(best.bound, 10 * best.lifetime)
+    # Relays that take turns before a closed stretch can outlast a backbone many times over.
+    longest = min(best.bound, (1000 if best.chain.equipment else 10) * best.lifetime)
     with contextlib.suppress(OutOfTimeError):
         bisect_lifetime(reaches, best.lifetime, longest, SEARCH.beam_precision)
     return found

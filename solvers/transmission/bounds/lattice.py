@@ -5,6 +5,8 @@ kept, and each position and each hop keeps its expected value. So the rounded ch
 is the real chain's cost under linear interpolation between the points. The costs at the points are
 lowered until that interpolation lies under the true curves. Then the cheapest chain on the lattice
 costs no more than any real chain.
+
+On a route the costs are lowered in another way, which `route_tables` explains.
 """
 
 from typing import NamedTuple
@@ -16,6 +18,13 @@ from relaylife.formulations.physics.formulas import power, power_slope
 from relaylife.formulations.physics.jit import inner_kernel
 from relaylife.formulations.physics.tolerances import OUTWARD
 from relaylife.formulations.problem.chain import Chain
+from relaylife.solvers.transmission.bounds.route_tables import (
+    RouteTables,
+    hop_level,
+    least_draw,
+    least_travel,
+    route_tables,
+)
 from relaylife.solvers.transmission.box import Box
 
 _SPARE = 1e-8
@@ -28,8 +37,8 @@ class Lattice(NamedTuple):
     sending: Floats
     """The power for a hop of k steps, lowered and convex. Its last index is the receiver's point.
     """
-    span: Indices
-    """Each node's longest hop."""
+    span: Floats
+    """Each node's longest hop: in steps, or on a route as a level."""
     home: Floats
     """Each node's start."""
     pace: Floats
@@ -37,6 +46,8 @@ class Lattice(NamedTuple):
     drain: Floats
     """One over each battery. It is 0 on mains, and for an empty node, whose span is 0."""
     idle_power: Floats
+    """0 on a route, where a hop's power includes idling."""
+    route: RouteTables | None = None
 
 
 class Region(NamedTuple):
@@ -54,9 +65,14 @@ def lay_lattice(chain: Chain, box: Box, steps: int) -> tuple[Lattice, Region]:
     span = np.minimum(np.ceil(chain.max_range / step * (1 + 2 * OUTWARD)), steps)
     span[chain.battery == 0] = 0
     drain = np.divide(1.0, chain.battery, out=np.zeros(len(span)), where=chain.battery > 0)
-    pace = np.where(np.isfinite(chain.friction), chain.friction, 0.0) * drain * step
-    sending, home = _lowered_powers(chain, step, steps), chain.start[:-1] / step
-    lattice = Lattice(sending, span.astype(np.int64), home, pace, drain, chain.idle_power.copy())
+    pace = np.where(np.isfinite(chain.friction), chain.cost_per_length(), 0.0) * drain * step
+    home = chain.start[:-1] / step
+    if chain.equipment is None:
+        sending = _lowered_powers(chain, step, steps)
+        lattice = Lattice(sending, span, home, pace, drain, chain.idle_power.copy())
+    else:
+        route, span = route_tables(chain, chain.equipment, steps)
+        lattice = Lattice(route.clear, span, home, pace, drain, np.zeros(len(span)), route)
     return lattice, Region(first.astype(np.int64), last.astype(np.int64))
 
 
@@ -78,21 +94,66 @@ def _lowered_powers(chain: Chain, step: float, steps: int) -> Floats:
 
 @inner_kernel
 def share_left(lattice: Lattice, i: int, point: int) -> float:
-    """What node i has left at `point`. Both ends of the step that it starts in are free."""
-    moved = abs(point - lattice.home[i]) - _SPARE
-    return float(max(1.0 - lattice.pace[i] * moved, 0.0) if moved >= 1.0 else 1.0) + _SPARE
+    """What node i has left at `point`."""
+    return most_left(lattice, i, point, point)
 
 
 @inner_kernel
 def most_left(lattice: Lattice, i: int, first: int, last: int) -> float:
     """The most that node i has left at any point from `first` to `last`."""
-    return share_left(lattice, i, max(first, min(last, int(lattice.home[i]))))
+    return max(1.0 - _share_moved(lattice, lattice.route, i, first, last), 0.0) + _SPARE
 
 
 @inner_kernel
-def share_spent(lattice: Lattice, i: int, hop: int, lifetime: float) -> float:
-    """What node i would spend if it sent over `hop` for the whole lifetime."""
-    return float(lifetime * lattice.drain[i] * (lattice.idle_power[i] + lattice.sending[hop]))
+def _share_moved(
+    lattice: Lattice, route: RouteTables | None, i: int, first: int, last: int
+) -> float:
+    """On a plain line, both ends of the step that a node starts in are free."""
+    if route is None:
+        moved = max(first - lattice.home[i], lattice.home[i] - last) - _SPARE
+        return float(lattice.pace[i] * moved) if moved >= 1.0 else 0.0
+    return float(least_travel(route, i, first, last) * lattice.drain[i] if lattice.drain[i] else 0)
+
+
+@inner_kernel
+def hop_power(lattice: Lattice, i: int, point: int, target: int) -> float:
+    """What node i draws, beside `idle_power`, for a hop forward that is within its span."""
+    return _hop(lattice, lattice.route, i, point, target)[1]
+
+
+@inner_kernel
+def hop_extent(lattice: Lattice, i: int, point: int, target: int) -> float:
+    """A hop forward, measured like node i's span."""
+    return _hop(lattice, lattice.route, i, point, target)[0]
+
+
+@inner_kernel
+def _hop(
+    lattice: Lattice, route: RouteTables | None, i: int, point: int, target: int
+) -> tuple[float, float]:
+    if route is None:
+        return float(target - point), lattice.sending[target - point]
+    level = hop_level(route, i, point, target)
+    return level, least_draw(route, i, level)
+
+
+@inner_kernel
+def last_within(
+    lattice: Lattice, points: Indices, i: int, point: int, low: int, high: int, extent: float
+) -> int:
+    """The last entry from `low` to `high` to which a hop has at most this extent, or `low` - 1."""
+    while low <= high and hop_extent(lattice, i, point, points[high]) > extent:
+        middle = (low + high) // 2
+        within = hop_extent(lattice, i, point, points[middle]) <= extent
+        low, high = (middle + 1, high) if within else (low, middle - 1)
+    return high
+
+
+@inner_kernel
+def share_spent(lattice: Lattice, i: int, point: int, target: int, lifetime: float) -> float:
+    """What node i would spend if it sent from `point` to `target` for the whole lifetime."""
+    drawn = lattice.idle_power[i] + hop_power(lattice, i, point, max(target, point))
+    return float(lifetime * lattice.drain[i] * drawn)
 
 
 def halves(region: Region, i: int, cut: int) -> tuple[Region, Region]:

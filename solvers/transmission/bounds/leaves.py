@@ -6,8 +6,12 @@ cheapest paths under those weights bring new hops as columns.
 
 The program may put a relay in two places, each for part of the life. Splitting the leaf between the
 two places forbids that, as in branch and price.
+
+A route needs many splits, since a relay is often put on both sides of a bend or a closed stretch.
+So its sample is sparser, and gradient steps take over if the linear program proves slow.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -24,8 +28,9 @@ from relaylife.solvers.transmission.bounds.paths import (
     new_paths,
 )
 from relaylife.solvers.transmission.bounds.program import Basis, Hops, Solution, solve_program
-from relaylife.solvers.transmission.bounds.weights import Budget, Weighting, break_even
+from relaylife.solvers.transmission.bounds.weights import Budget, Weighting, ascend, break_even
 from relaylife.solvers.transmission.parameters import (
+    ROUTE,
     SAMPLING,
 )
 
@@ -65,7 +70,12 @@ class LeafSearch:
     """Makes, improves and splits the leaves of one lattice."""
 
     def __init__(
-        self, lattice: Lattice, reached: float, tolerance: Callable[[float], float], budget: Budget
+        self,
+        lattice: Lattice,
+        groups: Indices,
+        reached: float,
+        tolerance: Callable[[float], float],
+        budget: Budget,
     ) -> None:
         """`reached` is a plan's lifetime. `tolerance` says how well an estimate must be known."""
         self.lattice, self.reached, self.tolerance, self.budget = (
@@ -76,6 +86,8 @@ class LeafSearch:
         )
         self.mortal, self.size = lattice.drain > 0, len(lattice.sending)
         self.receiver = len(self.mortal) * self.size + self.size - 1
+        self.groups, self.climbing = groups, False
+        self.density = ROUTE.density if lattice.route else 1.0
         self.mean_hop = self.size / len(self.mortal)
 
     def root(self, weighting: Weighting, places: Indices, hops: Indices) -> Leaf:
@@ -84,7 +96,7 @@ class LeafSearch:
         named = np.append(nodes * self.size + places, self.receiver)
         lightness = np.where(self.mortal, weights.max() / weights.clip(min=1e-30), 1.0)
         doublings = np.round(SAMPLING.thinning * np.log2(lightness)).clip(max=20).astype(np.int64)
-        strides = math.ceil(self.mean_hop / SAMPLING.stops_per_hop) * 2**doublings
+        strides = math.ceil(self.mean_hop / (SAMPLING.stops_per_hop * self.density)) * 2**doublings
         stops = [named]
         for i, (first, last) in enumerate(zip(*weighting.region, strict=True)):
             points = self._sample(i, places[i], strides[i], first, last)
@@ -98,13 +110,14 @@ class LeafSearch:
         """Node i's stops: densest around `place`, where they are `stride` apart."""
         home, pace = self.lattice.home[i], self.lattice.pace[i]
         points = [np.array([first, last, round(home)])]
+        if (route := self.lattice.route) is not None:
+            corners = route.corners[slice(*np.searchsorted(route.corners, [first, last]))]
+            points.append(corners[:: len(corners) // ROUTE.most_corners + 1])
         if pace > 0 and stride < last - first:
             points += [home + side * (1 - _NEARLY_SPENT) / pace for side in (-1, 1)]
+        ring = int(SAMPLING.ring_stops * self.density)
         while True:
-            points.append(
-                (place // stride + np.arange(-SAMPLING.ring_stops, SAMPLING.ring_stops + 1))
-                * stride
-            )
+            points.append((place // stride + np.arange(-ring, ring + 1)) * stride)
             if points[-1][0] <= first and points[-1][-1] >= last:
                 return np.concatenate(points)
             stride *= 2
@@ -114,13 +127,19 @@ class LeafSearch:
         return new_paths(*np.divmod(leaf.stops, self.size))
 
     def cheapest(
-        self, paths: Paths, weights: Floats, lifetime: float
+        self, paths: Paths, weights: Floats, lifetime: float, mean_flows: Floats | None = None
     ) -> tuple[float, float, Floats]:
-        """Fill in the paths. Returns the least charge, its slope, and each node's use."""
+        """Fill in the paths. Returns the least charge, its slope, and each node's use.
+
+        The cheapest chain's flows are mixed into `mean_flows`, a running mean.
+        """
         charge = find_paths(self.lattice, paths, weights, lifetime, self.budget.work)
         flow, use = np.zeros(len(paths.node)), np.zeros(len(weights))
         flow[0] = 1.0
-        return charge, follow_paths(self.lattice, paths, lifetime, flow, use), use
+        slope = follow_paths(self.lattice, paths, lifetime, flow, use)
+        if mean_flows is not None:
+            mean_flows += ROUTE.newest_flow * (flow - mean_flows)
+        return charge, slope, use
 
     def _try(self, leaf: Leaf, paths: Paths, weights: Floats, lifetime: float) -> Indices:
         """Keep these weights if they are the best yet. Returns the hops of their best paths."""
@@ -145,14 +164,35 @@ class LeafSearch:
     def improve(self, leaf: Leaf, lifetime: float, enough: float) -> None:
         """Lower a leaf's estimate until it is `enough`, or near the least that weights can give."""
         for _ in range(SAMPLING.most_audits):
-            self._generate(leaf, lifetime, enough)
+            if not self.climbing:
+                self._generate(leaf, lifetime, enough)
+            if self.climbing:
+                self._climb(leaf, enough)
+                return
             lifetime = min(leaf.estimate, 2 * lifetime)
             if self._audit(leaf, lifetime) or not self.budget.left():
                 return
 
+    def _climb(self, leaf: Leaf, enough: float) -> None:
+        """Lower a leaf's estimate by gradient steps alone. Its flows are the last chains' mean."""
+        revived = leaf.weights + ROUTE.revival * self.mortal / len(self.mortal)
+        leaf.weights, leaf.flows = revived / revived.sum(), leaf.flows.copy()
+        cheapest = functools.partial(self.cheapest, self.paths(leaf), mean_flows=leaf.flows)
+        ascend(
+            leaf,
+            cheapest,
+            self.groups,
+            self.reached,
+            ROUTE.rounds,
+            self.budget,
+            ROUTE.skipped,
+            enough,
+        )
+        self._audit(leaf, leaf.estimate)
+
     def _audit(self, leaf: Leaf, lifetime: float) -> bool:
         """Whether the estimate still holds with many more stops. The useful ones are kept."""
-        parts = int(np.clip(SAMPLING.audit_stops // len(leaf.stops), 3, 16))
+        parts = int(np.clip(SAMPLING.audit_stops * self.density // len(leaf.stops), 3, 16))
         gaps = np.diff(leaf.stops) * (np.diff(leaf.stops // self.size) == 0)
         between = leaf.stops[:-1, None] + np.outer(gaps, np.arange(parts)) // parts
         fine = replace(leaf, estimate=math.inf, flows=np.zeros(len(leaf.stops)))
@@ -172,7 +212,7 @@ class LeafSearch:
         paths, leaf.estimate, floor = self.paths(leaf), math.inf, self.reached
         new = [self._try(leaf, paths, leaf.weights, lifetime)]
         for _ in range(SAMPLING.most_rounds):
-            if leaf.estimate <= enough or not self.budget.left():
+            if leaf.estimate <= enough or self.climbing or not self.budget.left():
                 break
             hops = self._columns(
                 leaf, paths, np.unique(np.concatenate([leaf.hops, *new])), lifetime
@@ -200,6 +240,7 @@ class LeafSearch:
 
     def _solve(self, leaf: Leaf, paths: Paths, hops: Hops) -> Solution | None:
         """Solve the program, and keep in the leaf its flows, its basis and the hops that matter."""
+        begun = self.budget.work[0]
         self.budget.work[0] += _ROUND_WORK
         try:
             found = solve_program(
@@ -207,6 +248,8 @@ class LeafSearch:
             )
         except (ImportError, MemoryError, RuntimeError):
             found = None  # The weights so far are as valid as any.
+        if self.lattice.route:
+            self.climbing = not found or self.budget.work[0] - begun > ROUTE.slow_program
         leaf.basis = found.basis if found else None
         if found:
             leaf.flows = np.bincount(hops.senders, found.flows, len(leaf.stops))

@@ -11,9 +11,15 @@ import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import loop_kernel
-from relaylife.solvers.transmission.bounds.lattice import Lattice, share_left, share_spent
+from relaylife.solvers.transmission.bounds.lattice import (
+    Lattice,
+    hop_extent,
+    share_left,
+    share_spent,
+)
 from relaylife.solvers.transmission.bounds.prices import Offer, best_offer
 from relaylife.solvers.transmission.bounds.proof import Staircase
+from relaylife.solvers.transmission.bounds.route_tables import is_closed
 
 
 class Paths(NamedTuple):
@@ -106,8 +112,8 @@ def follow_paths(
         elif flow[stop] > 0.0:
             i, short, long = paths.node[stop], paths.short[stop], paths.long[stop]
             left = share_left(lattice, i, point[stop])
-            less = share_spent(lattice, i, point[short] - point[stop], lifetime)
-            more = share_spent(lattice, i, point[long] - point[stop], lifetime)
+            less = share_spent(lattice, i, point[stop], point[short], lifetime)
+            more = share_spent(lattice, i, point[stop], point[long], lifetime)
             part = (left - less) / (more - less) if more > less else 0.0
             flow[short] += flow[stop] * (1.0 - part)
             flow[long] += flow[stop] * part
@@ -124,6 +130,10 @@ def hop_shares(
     """Fill in the share of its sender's energy left that each hop takes in a unit of time."""
     for k in range(len(shares)):
         i, point = paths.node[senders[k]], paths.point[senders[k]]
-        hop = max(paths.point[targets[k]] - point, 0)
-        spent = share_spent(lattice, i, hop, 1.0) if hop <= lattice.span[i] else math.inf
+        target = max(paths.point[targets[k]], point)
+        barred = (
+            is_closed(lattice.route, point)
+            or hop_extent(lattice, i, point, target) > lattice.span[i]
+        )
+        spent = math.inf if barred else share_spent(lattice, i, point, target, 1.0)
         shares[k] = spent / share_left(lattice, i, point)

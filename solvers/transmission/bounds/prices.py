@@ -3,11 +3,18 @@
 import math
 from typing import NamedTuple
 
-from relaylife.formulations.arrays import Indices
+import numpy as np
+
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
 from relaylife.formulations.physics.tolerances import TINY
-from relaylife.solvers.transmission.bounds.lattice import Lattice, share_left
+from relaylife.solvers.transmission.bounds.lattice import (
+    Lattice,
+    hop_power,
+    last_within,
+    share_left,
+)
 from relaylife.solvers.transmission.bounds.proof import Cells, Staircase, cheapest_hop
+from relaylife.solvers.transmission.bounds.route_tables import RouteTables, is_closed
 from relaylife.solvers.transmission.parameters import (
     PROOF,
 )
@@ -44,16 +51,6 @@ class Grain(NamedTuple):
     """A rough limit, which takes precedence over `loss`."""
 
 
-@inner_kernel
-def _last_within(points: Indices, low: int, limit: int) -> int:
-    """The last entry from `low` on that is at most `limit`, or `low` - 1."""
-    high = len(points) - 1
-    while low <= high and points[high] > limit:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if points[middle] <= limit else (low, middle - 1)
-    return high
-
-
 @loop_kernel
 def best_offer(
     lattice: Lattice,
@@ -72,31 +69,31 @@ def best_offer(
     and replace them until no other hop is cheaper at the price where they tie.
     """
     points, charge, work = stairs
-    sending, far = lattice.sending, _last_within(points, near, point + lattice.span[i])
+    far = last_within(lattice, points, i, point, near, len(points) - 1, lattice.span[i])
     work[0] += _OFFER_WORK
-    if far < near:
+    if far < near or is_closed(lattice.route, point):
         return Offer(0.0, math.inf, near, near)
     left, per_power = share_left(lattice, i, point), lifetime * lattice.drain[i]
     spare = left - per_power * lattice.idle_power[i]
-    if per_power * sending[points[far] - point] <= spare:
+    if per_power * hop_power(lattice, i, point, points[far]) <= spare:
         return Offer(0.0, weight + charge[far], far, far)
 
     short, stride = max(near, min(far, nearby.short)), 1
-    while short > near and per_power * sending[points[short] - point] > spare:
+    while short > near and per_power * hop_power(lattice, i, point, points[short]) > spare:
         short, stride = max(near, short - stride), 2 * stride
     long, stride = max(near, min(far, nearby.long)), 1
-    while per_power * sending[points[long] - point] <= spare:
+    while per_power * hop_power(lattice, i, point, points[long]) <= spare:
         long, stride = min(far, long + stride), 2 * stride
 
     price = highest = weight / left
     least, best = 0.0, long
     for _ in range(_MOST_TRIES):
-        less = per_power * sending[points[short] - point]
+        less = per_power * hop_power(lattice, i, point, points[short])
         if less <= spare:
-            more = per_power * sending[points[long] - point]
+            more = per_power * hop_power(lattice, i, point, points[long])
             price = min(highest, (charge[short] - charge[long]) / (more - less))
-        least, best = cheapest_hop(lattice, stairs, point, price * per_power, near, far, best)
-        overspends = per_power * sending[points[best] - point] > spare
+        least, best = cheapest_hop(lattice, stairs, i, point, price * per_power, near, far, best)
+        overspends = per_power * hop_power(lattice, i, point, points[best]) > spare
         if overspends and price == highest:
             short = long = best
             break
@@ -126,12 +123,13 @@ def _strain(
     cheapest chain leaves the node out anyway.
     """
     rate, strain, undercut = price * lifetime * lattice.drain[i], 0.0, math.inf
+    points = stairs.points
     for side in (1, 0):
         point, offer = ends[side], offers[side]
         left = share_left(lattice, i, point)
-        far = min(point + lattice.span[i], len(stairs.points) - 1)
+        far = last_within(lattice, points, i, point, point, len(points) - 1, lattice.span[i])
         guess = offer.long if price < offer.price else offer.short
-        least, target = cheapest_hop(lattice, stairs, point, rate, point, far, guess)
+        least, target = cheapest_hop(lattice, stairs, i, point, rate, point, far, guess)
         charge = weight - price * left + rate * lattice.idle_power[i] + least
         if side:
             unspent = max(share_left(lattice, i, ends[0]) - left, 0.0)
@@ -142,6 +140,20 @@ def _strain(
         if undercut <= 0.0:
             break
     return strain
+
+
+@inner_kernel
+def _cell_end(route: RouteTables | None, begin: int, end: int) -> int:
+    """Where a cell is to end that would reach `end`.
+
+    On a route, a corner is a cell of its own, since prices jump there. So is a closed stretch. With
+    power steps they jump anywhere, so each open point is a cell too.
+    """
+    if route is None:
+        return end
+    end = begin if len(route.step_levels) else end
+    corner = route.corners[np.searchsorted(route.corners, begin)]
+    return int(max(begin, corner - 1 if route.closed[begin] else min(end, corner - 1)))
 
 
 @loop_kernel
@@ -166,21 +178,34 @@ def cut_cells(
     here = Offer(0.0, 0.0, begin, begin)
     here = best_offer(lattice, stairs, begin, i, begin, weight, lifetime, here)
     width, count, cells.cuts[0] = 1, 0, begin
-    while begin < last or count == 0:
-        end = min(begin + width, home if begin < home < last else last)
-        there = best_offer(lattice, stairs, end, i, end, weight, lifetime, here)
+    apart = int(lattice.route is not None)  # On a route, neighbouring cells share no point.
+    while cells.cuts[count] < last or count == 0:
+        end = _cell_end(lattice.route, begin, begin + width - apart)
+        end = min(end, home if begin < home < last else last)
+        there = (
+            best_offer(lattice, stairs, end, i, end, weight, lifetime, here)
+            if end > begin
+            else here
+        )
         lefts = share_left(lattice, i, begin), share_left(lattice, i, end)
         # Too high a price loses a little on short hops; too low a one loses much on long ones.
         price = min(max(here.price, there.price), weight / max(lefts))
-        strain = _strain(lattice, stairs, i, weight, lifetime, (begin, end), (here, there), price)
+        strain = 0.0
+        if end > begin and not is_closed(lattice.route, begin):
+            strain = _strain(
+                lattice, stairs, i, weight, lifetime, (begin, end), (here, there), price
+            )
         # Prices change fastest near the node's start, and where its battery is nearly spent.
         from_home = min(abs(begin - home), abs(end - home))
         least = 1 + int(min(narrowest * min(lefts), 0.25 * from_home))
-        if strain > grain.loss and end - begin > least:
-            width = max((end - begin) // 2, least)
+        size = end - begin + apart
+        if strain > grain.loss and size > least:
+            width = max(size // 2, least)
         else:
             cells.prices[count], cells.cuts[count + 1], count = price, end, count + 1
             growth = min(2.0, 0.8 * grain.loss / (strain + TINY))
-            width = max(least, min(int((end - begin) * growth) + 1, widest))
-            begin, here = end, there
+            width = max(least, min(int(size * growth) + 1, widest))
+            begin, here = min(end + apart, last), there
+            if apart:
+                here = best_offer(lattice, stairs, begin, i, begin, weight, lifetime, there)
     return count

@@ -26,10 +26,20 @@ import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.jit import inner_kernel, loop_kernel
-from relaylife.solvers.transmission.bounds.lattice import Lattice, Region, most_left, share_left
+from relaylife.solvers.transmission.bounds.lattice import (
+    Lattice,
+    Region,
+    hop_power,
+    last_within,
+    most_left,
+    share_left,
+)
+from relaylife.solvers.transmission.bounds.route_tables import RouteTables, is_closed, least_draw
 
 _MARGIN = 1 + 1e-8
 """Covers the rounding of the sums."""
+_STEP_WORK = 8
+"""What finding the last target of one power step costs, in hops looked at."""
 _DEAR_ENOUGH = 1.03
 """Charges are capped at this multiple of the sum of the weights, since any above 1 is a proof."""
 
@@ -47,7 +57,10 @@ class Staircase(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """One node's cells. Cell c holds the points from `cuts[c]` to `cuts[c + 1]`, both included."""
+    """One node's cells. Cell c holds the points from `cuts[c]` to `cuts[c + 1]`, both included.
+
+    On a route a real node rounds to one point only, so a cut belongs just to the cell before it.
+    """
 
     cuts: Indices
     prices: Floats
@@ -93,8 +106,49 @@ def _cover(cells: Cells, first: int, last: int) -> bool:
 
 
 @inner_kernel
+def _step_count(route: RouteTables | None) -> int:
+    """How many power steps the radios have."""
+    if route is None:
+        return 0
+    return len(route.step_levels)
+
+
+@loop_kernel
+def _cheapest_step(
+    lattice: Lattice,
+    route: RouteTables | None,
+    stairs: Staircase,
+    i: int,
+    point: int,
+    rate: float,
+    near: int,
+    far: int,
+) -> tuple[float, int]:
+    """`cheapest_hop` with power steps: only the last entry that each step covers can be best."""
+    points, charge, work = stairs
+    least, best = math.inf, near
+    if route is not None:
+        for level in route.step_levels:
+            hop = rate * least_draw(route, i, level)
+            if near > far or hop + charge[far] >= least:
+                break
+            entry = last_within(lattice, points, i, point, near, far, level)
+            if entry >= near and hop + charge[entry] < least:
+                least, best = hop + charge[entry], entry
+            near, work[0] = entry + 1, work[0] + _STEP_WORK
+    return least, best
+
+
+@inner_kernel
 def cheapest_hop(
-    lattice: Lattice, stairs: Staircase, point: int, rate: float, near: int, far: int, guess: int
+    lattice: Lattice,
+    stairs: Staircase,
+    i: int,
+    point: int,
+    rate: float,
+    near: int,
+    far: int,
+    guess: int,
 ) -> tuple[float, int]:
     """The least `rate` * power + charge over the entries from `near` to `far`, and its entry.
 
@@ -102,11 +156,15 @@ def cheapest_hop(
     power and its last charge. A good `guess` lets long runs be skipped.
     """
     points, charge, work = stairs
+    if rate == 0.0:
+        return charge[far], far
+    if _step_count(lattice.route):
+        return _cheapest_step(lattice, lattice.route, stairs, i, point, rate, near, far)
     best = max(near, min(far, guess))
-    least, run = rate * lattice.sending[points[best] - point] + charge[best], 1
+    least, run = rate * hop_power(lattice, i, point, points[best]) + charge[best], 1
     while near <= far:
         work[0] += 1
-        hop = rate * lattice.sending[points[near] - point]
+        hop = rate * hop_power(lattice, i, point, points[near])
         if hop + charge[far] >= least:
             break
         if hop + charge[near] < least:
@@ -136,19 +194,22 @@ def charge_node(
     point. All else here is for speed, and the tests compare it with that plain recurrence.
 
     Power is convex, so within a cell a later point's best target is never an earlier one. That
-    lets ever finer strides of points each search only between their neighbours' targets.
+    lets ever finer strides of points each search only between their neighbours' targets. It holds
+    on a route too: a loss makes the level grow faster with the target, the further back the sender
+    is, and a harvest keeps the draw convex in the level. It does not hold with power steps.
     """
+    points, span, convex = stairs.points, lattice.span[i], not _step_count(lattice.route)
     end, guess = len(own) - 1, 0
     for point in range(cells.cuts[0], cells.cuts[len(cells.prices)] + 1):
         own[point] = math.inf
     for c in range(len(cells.prices)):
-        first, last = cells.cuts[c], cells.cuts[c + 1]
+        first, last = cells.cuts[c] + (c > 0 and lattice.route is not None), cells.cuts[c + 1]
         most = most_left(lattice, i, first, last)
         price = max(0.0, min(cells.prices[c], weight / most))
         rate = price * lifetime * lattice.drain[i]
         fixed = weight + rate * lattice.idle_power[i]
-        far = min(last + lattice.span[i], end)
-        least, guess = cheapest_hop(lattice, stairs, last, rate, last, far, guess)
+        farthest = last_within(lattice, points, i, last, last, end, span)
+        least, guess = cheapest_hop(lattice, stairs, i, last, rate, last, farthest, guess)
         if i > 0 and fixed - price * most + least >= stairs.charge[first]:
             continue  # Even at its best, this cell is no cheaper than leaving the relay out.
         own[last] = min(own[last], fixed - price * share_left(lattice, i, last) + least)
@@ -158,12 +219,17 @@ def charge_node(
         while stride:
             for point in range(last - stride, first - 1, -2 * stride):
                 near = targets[point - stride] if point - stride >= first else first
-                far = min(targets[point + stride], point + lattice.span[i])
-                near = min(max(near, point), far)
-                least, target = cheapest_hop(lattice, stairs, point, rate, near, far, far)
+                near, far = (
+                    (max(near, point), targets[point + stride]) if convex else (point, farthest)
+                )
+                far = last_within(lattice, points, i, point, near, far, span)
+                least, target = cheapest_hop(lattice, stairs, i, point, rate, near, far, far)
                 own[point] = min(own[point], fixed - price * share_left(lattice, i, point) + least)
                 targets[point] = target
             stride //= 2
+    for point in range(cells.cuts[0], cells.cuts[len(cells.prices)] + 1):
+        if is_closed(lattice.route, point):
+            own[point] = math.inf
 
 
 @loop_kernel

@@ -97,7 +97,7 @@ def _trace(
     for i in range(len(weights)):
         entry = trail.offsets[i] + point
         if region.first[i] <= point <= region.last[i] and trail.onward[entry] >= 0:
-            spent = share_spent(lattice, i, max(trail.onward[entry] - point, 0), lifetime)
+            spent = share_spent(lattice, i, point, trail.onward[entry], lifetime)
             use[i] = 1.0 - share_left(lattice, i, point) + spent
             for_sending += weights[i] * spent
             point = trail.onward[entry]

@@ -1,9 +1,10 @@
 """The weighted bound: choose a window, weights and cells, and let `proof` rule out a lifetime.
 
 It is a Lagrangian relaxation, whose multipliers are the nodes' *weights*. Its validity rests on the
-arguments in `window`, `lattice` and `proof`, which check the choices that they are handed, and on
-two things here: `prove` rules the lifetime out in every leaf, and redeployment gets neither a
-window nor cells. All else makes choices, and a poor choice only loosens the bound.
+arguments in `window`, `lattice`, `route_tables` and `proof`, which check the choices that they are
+handed, and on three things here: `prove` rules the lifetime out in every leaf, redeployment gets
+neither a window nor cells, and laws of the user's own get no weighted bound. All else makes
+choices, and a poor choice only loosens the bound.
 
 The weights are found in one of two ways. *Sampling* runs column generation on a sample of a fine
 lattice (`leaves`, `paths`, `program`). Where that would be too large, and with redeployment,
@@ -17,7 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats
+from relaylife.formulations.arrays import Floats, frozen
 from relaylife.formulations.physics.tolerances import TINY
 from relaylife.solvers.transmission.bounds.lattice import Lattice, Region, lay_lattice, rescaled
 from relaylife.solvers.transmission.bounds.leaves import Leaf, LeafSearch
@@ -30,11 +31,14 @@ from relaylife.solvers.transmission.box import enclosing_box
 from relaylife.solvers.transmission.incumbent import Incumbent
 from relaylife.solvers.transmission.parameters import (
     PROOF,
+    ROUTE,
     WEIGHTS,
     WINDOW,
 )
 
 _BOUNDING = "Bounding"
+_NEARLY_EMPTY = 1e-6
+"""On a route, an empty battery counts as this share of the smallest other one."""
 _NEARLY_ALL = 1 - 1e-6
 """The bound aims at this share of the gap asked for, so that rounding cannot reopen the gap."""
 
@@ -42,10 +46,14 @@ _NEARLY_ALL = 1 - 1e-6
 def weighted_bound(best: Incumbent, effort: int) -> None:
     """Tighten the incumbent's bound. `effort` multiplies the work allowed."""
     within_reach = best.bound > best.lifetime * (1 + WEIGHTS.least_tolerance / effort)
-    if not (within_reach and 0 < best.lifetime < math.inf and best.carry_on(_BOUNDING)):
+    useful = within_reach and 0 < best.lifetime < math.inf
+    if best.chain.has_laws or not (useful and best.carry_on(_BOUNDING)):
         return
     chain, points, redeploy = best.chain, best.answer.points, best.job.options.redeploy
     box = enclosing_box(chain, redeploy)
+    if chain.equipment is not None:  # An empty node may live on a harvest, so it needs a weight.
+        least = _NEARLY_EMPTY * chain.battery[chain.battery > 0].min(initial=math.inf)
+        chain = chain._replace(battery=frozen(chain.battery.clip(min=least)))
     if redeploy or points is None:
         whole = _Bounding(best, Window(chain, box), effort)
         whole.by_tracing(even_weights(chain), with_cells=not redeploy)
@@ -72,6 +80,8 @@ class _Bounding:
     def __init__(self, best: Incumbent, window: Window, effort: int) -> None:
         self.best, self.window, self.effort = best, window, effort
         self.nodes = len(window.chain.battery)
+        self.on_route = window.chain.equipment is not None
+        self.least_tolerance = ROUTE.least_tolerance if self.on_route else WEIGHTS.least_tolerance
         self.wanted = best.lifetime * (1 + best.job.options.gap * _NEARLY_ALL)
         reserve = (1 - WEIGHTS.time_share) * best.job.seconds_left()
 
@@ -82,15 +92,15 @@ class _Bounding:
                 return False
             return going
 
-        limit = effort * (
-            WEIGHTS.base_work + WEIGHTS.work_per_node * min(self.nodes, WEIGHTS.counted_nodes)
-        )
-        self.budget = Budget(limit, carry_on, np.zeros(1, dtype=np.int64))
+        counted = min(self.nodes, WEIGHTS.counted_nodes)
+        limit = WEIGHTS.base_work + WEIGHTS.work_per_node * counted
+        limit = ROUTE.work_per_node * counted if self.on_route else limit
+        self.budget = Budget(effort * limit, carry_on, np.zeros(1, dtype=np.int64))
 
     def tolerance(self, lifetime: float) -> float:
         """The share of a bound near `lifetime` that a stage may give away for speed."""
         share = WEIGHTS.gap_share * (lifetime / self.best.lifetime - 1)
-        return max(WEIGHTS.least_tolerance, min(share, WEIGHTS.most_tolerance)) / math.sqrt(
+        return max(self.least_tolerance, min(share, WEIGHTS.most_tolerance)) / math.sqrt(
             self.effort
         )
 
@@ -166,13 +176,15 @@ class _Bounding:
 
         The loss is usually proportional to the square of a step's length. It is proportional to the
         length itself where rounding gives a relay energy, or lengthens a range or a fixed relay's
-        hop.
+        hop. On a route it always is, since every hop is shortened by a step.
         """
         chain = self.window.chain
         hop = chain.start[-1] / self.nodes
         stiffness = np.minimum(hop / np.maximum(chain.reach()[1:], TINY), 1.5)
         stiff = 1.0 if np.isfinite(chain.max_range).any() or self.nodes == 1 else stiffness.mean()
-        return float(max(self.nodes * max(stiff / loss, 2 / math.sqrt(loss)), PROOF.fewest_steps))
+        stiff += chain.alpha if self.on_route else 0.0
+        fewest = ROUTE.fewest_steps if self.on_route else PROOF.fewest_steps
+        return float(max(self.nodes * max(stiff / loss, 2 / math.sqrt(loss)), fewest))
 
     def _least_charge(
         self, lattice: Lattice, leaf: Weighting, lifetime: float, loss: float | None
@@ -204,8 +216,10 @@ class _Sampling(_Bounding):
         lattice, region = self.lay(max(WEIGHTS.sampled_steps * self.nodes, 2 * PROOF.fewest_steps))
         self.steps, reached = len(lattice.sending) - 1, best.lifetime
         self.enough = max((reached + self.wanted) / 2, reached * (1 + self.tolerance(reached)))
-        self.search = search = LeafSearch(lattice, reached, self.tolerance, self.budget)
-        places = np.round(focus.places[:-1] / focus.places[-1] * self.steps)
+        self.search = search = LeafSearch(
+            lattice, focus.groups, reached, self.tolerance, self.budget
+        )
+        places = focus.places[:-1] / focus.places[-1] * self.steps
         plan = places.astype(np.int64).clip(*region), focus.hops
         found = Weighting(region, focus.weights / focus.weights.sum())
         cheapest = functools.partial(search.cheapest, search.paths(search.root(found, *plan)))
@@ -221,13 +235,29 @@ class _Sampling(_Bounding):
                 break
             if len(leaves) == 1:  # So that an interruption from here on still leaves a good bound.
                 self.prove(leaves, self.steps, with_cells=True, rough=True)
+            parent = leaves[0]
             for half in halves:
-                self.search.improve(half, leaves[0].estimate, self.enough)
+                self.search.improve(half, parent.estimate, self.enough)
+                if half.estimate > parent.estimate:  # The parent's weights hold in both halves.
+                    half.weights, half.estimate, half.slope = (
+                        parent.weights,
+                        parent.estimate,
+                        parent.slope,
+                    )
             leaves = sorted([*halves, *leaves[1:]], key=lambda leaf: -leaf.estimate)
+            if self.on_route:
+                looser = self.least_tolerance + ROUTE.tolerance_per_leaf
+                self.least_tolerance = min(looser, WEIGHTS.most_tolerance)
+                self.enough = max(self.enough, self.best.lifetime * (1 + self.least_tolerance))
         self.prove(leaves, self.steps, with_cells=True)
 
     def _proof_work(self, leaves: list[Leaf]) -> float:
-        """About the work that proving these leaves will take, which splitting must leave over."""
+        """About the work that proving these leaves will take, which splitting must leave over.
+
+        A route leaves nothing over. A tolerance that grows with the leaves keeps its proof short.
+        """
+        if self.on_route:
+            return 0.0
         aim = leaves[0].estimate * (1 + self.tolerance(leaves[0].estimate))
         work = PROOF.work_for_precision * min(self.nodes, WEIGHTS.counted_nodes)
         return sum(

@@ -58,12 +58,16 @@ def ascend(
     reached: float,
     rounds: int,
     budget: Budget,
+    skipped: float = 0.0,
+    enough: float = 0.0,
 ) -> None:
     """Raise the weights of the nodes that the cheapest chain overuses, again and again.
 
-    The nodes of a group rise and fall together. `reached` is the lifetime of some plan.
+    The nodes of a group rise and fall together. `reached` is the lifetime of some plan. For
+    weights that are nearly right, the share `skipped` of the search is left out, with its largest
+    steps. It ends early if the estimate falls to `enough`.
     """
-    ascent, lifetime, done = Ascent(weighting.weights), reached, 0.0
+    ascent, lifetime, done = Ascent(weighting.weights), reached, skipped
     weights, begun, allowed = ascent.weights, budget.work[0], budget.left()
     estimates = []
     while done < 1 and budget.left():
@@ -81,4 +85,6 @@ def ascend(
             totals = np.bincount(groups, weights)
             mean = np.bincount(groups, weights * use) / np.where(totals > 0, totals, 1.0)
             ascent.step(mean[groups] - weights @ use, done)
-        done = max(len(estimates) / rounds, (budget.work[0] - begun) / allowed)
+        done = max(skipped + len(estimates) / rounds, (budget.work[0] - begun) / allowed)
+        if estimates[-1] <= enough:
+            break

@@ -22,7 +22,9 @@ from relaylife.formulations.errors import InternalError
 from relaylife.formulations.physics.formulas import frictionless_weight, power
 from relaylife.formulations.physics.tolerances import OUTWARD
 from relaylife.formulations.problem.chain import Chain
+from relaylife.formulations.problem.equipment import Equipment
 from relaylife.formulations.scoring.deaths import Ledger, new_ledger, transmission_lifetime
+from relaylife.formulations.spaces.route import Route
 from relaylife.solvers.transmission.box import Box
 from relaylife.solvers.transmission.parameters import (
     WEIGHTS,
@@ -54,13 +56,38 @@ def cut_window(chain: Chain, box: Box, head: int, tail: int) -> Window:
     if head:
         high, ranges = box.high[: head + 1], chain.max_range[: head + 1]
         senders = (high + ranges) * (1 + 2 * OUTWARD) >= begin
+        senders |= chain.term("margin")[: head + 1] < 0  # A gain lengthens a range.
         scale = power((end - begin) / (end - high[senders]), chain.alpha).clip(min=OUTWARD)
+        if chain.equipment and len(chain.equipment.power_steps):
+            scale[:] = 1.0  # A shorter hop may need the same step.
         columns["battery"][0] = chain.battery[: head + 1][senders] @ scale
         columns["max_range"][0] = ranges[senders].max()
         columns["friction"][0], columns["idle_power"][0] = np.inf, 0.0
     changes: dict[str, Any] = {name: frozen(column) for name, column in columns.items()}
+    if chain.equipment is not None:
+        changes |= _on_route(chain, chain.equipment, head, tail, begin, end)
     short = chain._replace(start=frozen(clipped(chain.start)), **changes)
     return Window(short, Box(clipped(box.low), clipped(box.high)))
+
+
+def _on_route(
+    chain: Chain, equipment: Equipment, head: int, tail: int, begin: float, end: float
+) -> dict[str, Any]:
+    """A window's route and equipment. Its transmitter has the best margin and harvest of its nodes.
+
+    Homes are clipped like positions. Limits and deadlines are left to the box.
+    """
+    pieces, nodes = chain.space.pieces.copy(), equipment.nodes[head:tail].copy()
+    for place in ("start", "closed_from", "closed_to"):
+        pieces[place] -= begin
+    nodes["margin"][0] = chain.term("margin")[: head + 1].min()
+    nodes["harvest"][0] = chain.term("harvest")[: head + 1].max()
+    nodes["low"], nodes["high"], nodes["returns"][0] = 0.0, np.inf, 0.0
+    homes = equipment.homes[head:tail].clip(begin, end) - begin
+    return {
+        "space": Route(end - begin, frozen(pieces)),
+        "equipment": equipment._replace(nodes=frozen(nodes), homes=frozen(homes)),
+    }
 
 
 class Focus(NamedTuple):
