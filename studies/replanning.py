@@ -14,6 +14,7 @@ from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fleets import order_along, with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route_keys import AT_THE_START
+from relaylife.formulations.problem.separation import in_flight
 from relaylife.formulations.problem.state import State
 from relaylife.formulations.problem.stated import without
 from relaylife.formulations.scoring.accounts import energy_split
@@ -95,6 +96,7 @@ def replanned(
         homeward = np.flatnonzero(np.isin(now.ids, [*map(left.name, going), *leaving]))
         report["ways_home"], on_the_ways = _ways_home(now, homeward)
         notes += on_the_ways
+        report |= _for_missions(plan, now, [*map(network.name, np.flatnonzero(has_battery[1:]))])
     notes += [_TWO_LEGS] * (not network.space.holds_homes and network.home is not None)
     details = {**found.details, "replan": report}
     details |= {"notes": [*details.get("notes", ()), *notes]} if notes else {}
@@ -144,6 +146,17 @@ def _in_a_good_order(
         return found
     other = solve(with_relays(listed, along))
     return other if other.lifetime > found.lifetime * (1 + NOTICEABLE) else found
+
+
+def _for_missions(flown: Plan, fleet: Network, measured: list[str]) -> dict[str, Any]:
+    """What the next missions of drones must know: the plan that was flown, all the relays that are
+    left, released or not, and whose battery was measured. The new plan names the elevation files.
+    """
+    if not in_flight(fleet).any():
+        return {}
+    earlier, relays = dataclasses.replace(flown, survey=None).to_dict(), fleet.to_dict()
+    del earlier["network"]["terrain"]["files"], relays["terrain"]["files"]
+    return {"flown": earlier, "fleet": relays, "measured": measured}
 
 
 def _released(plan: Plan, deployed: Mask) -> Indices:

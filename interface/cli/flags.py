@@ -85,14 +85,14 @@ class PlanFiles:
             "--output",
             "-o",
             help="Save the plan: .json, .csv, .tsv or .xlsx. Or a sheet for the crew: .html. Or "
-            "its map: .geojson, .kml, .gpx, or .waypoints for a mission per relay.",
+            "its map: .geojson, .kml, .gpx, or .plan or .waypoints for a mission per relay.",
         ),
     ] = None
     start: Annotated[
         str | None,
         Option(
             metavar="TIME",
-            help="For a sheet or a map: when the first relay sets off, as '06:30' or "
+            help="For a sheet, a map or missions: when the first relay sets off, as '06:30' or "
             "'2027-03-27 06:30 Europe/Vienna'.",
         ),
     ] = None
@@ -104,6 +104,14 @@ class PlanFiles:
     vehicle: Annotated[
         str | None, Option(metavar="ground", help="For missions: say that the relays drive.")
     ] = None
+    min_height: Annotated[
+        str | None,
+        Option(metavar="LENGTH", help="For missions: the least above the ground. [default: 30 m]"),
+    ] = None
+    max_height: Annotated[
+        str | None,
+        Option(metavar="LENGTH", help="For missions: the most above the ground. [default: 120 m]"),
+    ] = None
     force: Force = False
 
     def are_wanted(self) -> bool:
@@ -112,8 +120,9 @@ class PlanFiles:
 
     def require_sound(self, inputs: list[Path]) -> None:
         """Refuse, before any work, a name that cannot be written."""
-        if self.vehicle is not None and not self._are_missions():
-            raise InputError("--vehicle is for missions. Give --output NAME.waypoints too.")
+        for name in ("vehicle", "min_height", "max_height"):
+            if vars(self)[name] is not None and not self._are_missions():
+                raise InputError(f"{flag(name)} is for missions. Give --output NAME.waypoints too.")
         # Missions are written beside their name, which itself stays as it is.
         outputs = [None if self._are_missions() else self.output, self.plot, self.certificate]
         require_distinct(filter(None, [self.output]), inputs)
@@ -137,15 +146,27 @@ class PlanFiles:
             from relaylife.files.saving import require_savable
             from relaylife.quantities.clock import clock_from
 
-            require_savable(network, self.output, self.vehicle)
+            require_savable(network, self.output)
             clock_from(self.start, network.units, "--start")
+        if self._are_missions():
+            from relaylife.files.maps.missions import band_from, require_missions
+
+            require_missions(network, self.vehicle, band_from(self.min_height, self.max_height))
 
     def write(self, plan: "Plan") -> None:
         """Write the files asked for. The certificate comes last, since not every plan has one."""
         if self.output and self._are_missions():
-            from relaylife.files.maps.missions import write_missions
+            from relaylife.files.maps.missions import band_from, write_missions
 
-            write_missions(plan, self.output, self._inputs, vehicle=self.vehicle, force=self.force)
+            write_missions(
+                plan,
+                self.output,
+                self._inputs,
+                vehicle=self.vehicle,
+                band=band_from(self.min_height, self.max_height),
+                start=self.start,
+                force=self.force,
+            )
         elif self.output:
             from relaylife.files.saving import save_plan
 
@@ -156,4 +177,4 @@ class PlanFiles:
             write_text(self.certificate, json_text(relaylife.certify(plan)))
 
     def _are_missions(self) -> bool:
-        return self.output is not None and self.output.suffix.lower() == ".waypoints"
+        return self.output is not None and self.output.suffix.lower() in (".plan", ".waypoints")

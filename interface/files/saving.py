@@ -11,8 +11,8 @@ from relaylife.quantities.clock import Start
 from relaylife.solvers.plan import Plan
 
 SEPARATOR_OF = {".csv": ",", ".tsv": "\t"}
-MAP_SUFFIXES = (".geojson", ".kml", ".gpx", ".waypoints")
-TIMED_SUFFIXES = (".html", ".geojson", ".kml", ".gpx")
+MAP_SUFFIXES = (".geojson", ".kml", ".gpx", ".plan", ".waypoints")
+TIMED_SUFFIXES = (".html", *MAP_SUFFIXES)
 """The formats that can give times by the clock."""
 
 
@@ -22,18 +22,15 @@ def plan_suffix(path: FilePath) -> str:
     if suffix not in (".json", *SEPARATOR_OF, ".xlsx", ".html", *MAP_SUFFIXES):
         raise InputError(
             f"Cannot tell a format from {file_name(path)}. End it in .json, .csv, .tsv or .xlsx; "
-            "in .html for the crew's sheet; or for a map in .geojson, .kml, .gpx or .waypoints."
+            "in .html for the crew's sheet; for a map in .geojson, .kml or .gpx; or for missions "
+            "in .plan or .waypoints."
         )
     return suffix
 
 
-def require_savable(network: Network, path: FilePath, vehicle: str | None = None) -> None:
+def require_savable(network: Network, path: FilePath) -> None:
     """Refuse a format that cannot hold this network's plans."""
-    if (suffix := plan_suffix(path)) == ".waypoints":
-        from relaylife.files.maps.missions import require_missions
-
-        require_missions(network, vehicle)
-    elif suffix in MAP_SUFFIXES:
+    if (suffix := plan_suffix(path)) in MAP_SUFFIXES:
         map_of(network, f"A {suffix} file")
 
 

@@ -132,7 +132,7 @@ def test_a_released_rover_gets_a_mission_home_around_a_new_landslide(hills, cli,
     save_plan(again, "again.json")
     assert cli("evaluate", "again.json", "--output", "m.waypoints", "--vehicle", "ground").code == 0
     for name in released:
-        (mission,) = Path().glob(f"m-*-{name}.home.waypoints")
+        (mission,) = Path().glob(f"m-{name}.home.waypoints")
         places = np.loadtxt(mission, skiprows=1)[:, [9, 8]]
         start = in_degrees(plan.network, plan.positions)[plan.network.ids.index(name)]
         assert places[[0, -1]] == pytest.approx(np.array([start[::-1], [10, 0]]), abs=1e-7)

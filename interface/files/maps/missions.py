@@ -138,7 +138,9 @@ def write_missions(
     for number, name, ending, whole in (*_ways(plan), *_ways_of_the_released(plan)):
         if vehicle and not (flights and name in flights.of):
             way, error = _within_the_limit(network, name, whole)
-            entries.append(_Entry(name, number, ending, driven(way)))
+            # A replan lists the relays anew, so a number would then lead to the wrong vehicle.
+            listed = None if "replan" in plan.details else number
+            entries.append(_Entry(name, listed, ending, driven(way)))
             worst_error = max(worst_error, error)
     for name, flight in flights.of.items() if flights else ():
         entries.append(_Entry(name, None, "", flown(flight, np.array(on_ground(network).origin))))
