@@ -71,7 +71,7 @@ _NO_WAY = Way(np.empty((0, 3)), math.inf, math.inf, math.inf, math.inf)
 
 
 @shared_kernel
-def _step(mobility: Mobility, run: Any, rise: Any) -> tuple[Any, Any]:
+def step_cost(mobility: Mobility, run: Any, rise: Any) -> tuple[Any, Any]:
     """The energy and the time of a step, or of each in an array. A negative rise is a fall."""
     vertical = np.maximum(rise / mobility.climb_speed, -rise / mobility.descent_speed)
     time = np.maximum(run / mobility.speed, vertical)
@@ -139,7 +139,7 @@ def _search(ground: Ground, mobility: Mobility, start: int, ways: Ways) -> None:
             rise = heights[there] - heights[here]
             if abs(rise) > mobility.max_slope * run:
                 continue
-            energy, seconds = _step(mobility, run, -rise if ways.homeward else rise)
+            energy, seconds = step_cost(mobility, run, -rise if ways.homeward else rise)
             key, slot = key_here + energy + tie * run, slots[there]
             if slot != _UNSEEN and key >= keys[slot]:
                 continue
@@ -184,7 +184,7 @@ def _ways(known: _Known, cell: tuple[int, int] | None, mobility: Mobility, homew
     rise = _vertical_leg(mobility, homeward)
     unreached = np.full(shape, math.inf), np.full(shape, math.inf), np.full(shape, -1, np.int8)
     ways = Ways(*unreached, homeward, max(rise, 0.0))
-    energy, time = _step(mobility, 0.0, rise)
+    energy, time = step_cost(mobility, 0.0, rise)
     if cell is not None and ground.open[cell]:
         ways.cost[cell], ways.time[cell] = energy, time
         _search(ground, mobility, cell[0] * shape[1] + cell[1], ways)
@@ -226,8 +226,8 @@ def costs_along(
         return np.abs(np.interp(goals, marks, totals) - np.interp(start, marks, totals))
 
     onward = (np.asarray(goals) >= start) != homeward
-    on, back = _step(mobility, runs, rises), _step(mobility, runs, -rises)
-    vertical = _step(mobility, 0.0, _vertical_leg(mobility, homeward))
+    on, back = step_cost(mobility, runs, rises), step_cost(mobility, runs, -rises)
+    vertical = step_cost(mobility, 0.0, _vertical_leg(mobility, homeward))
     extra = np.where(summed(barred) > 0, math.inf, 0.0)
     cost, time = (
         np.where(onward, summed(on[k]), summed(back[k])) + vertical[k] + extra for k in (0, 1)

@@ -80,12 +80,13 @@ class PlanFiles:
     """Where the plan, its picture and its certificate go."""
 
     output: Annotated[
-        Path | None,
+        list[Path] | None,
         Option(
             "--output",
             "-o",
             help="Save the plan: .json, .csv, .tsv or .xlsx. Or a sheet for the crew: .html. Or "
-            "its map: .geojson, .kml, .gpx, or .plan or .waypoints for a mission per relay.",
+            "its map: .geojson, .kml, .gpx, or .plan or .waypoints for a mission per relay. "
+            "Repeat it for several.",
         ),
     ] = None
     start: Annotated[
@@ -120,18 +121,21 @@ class PlanFiles:
 
     def require_sound(self, inputs: list[Path]) -> None:
         """Refuse, before any work, a name that cannot be written."""
+        self._saved = self.output or []
+        self._missions = [p for p in self._saved if p.suffix.lower() in (".plan", ".waypoints")]
         for name in ("vehicle", "min_height", "max_height"):
-            if vars(self)[name] is not None and not self._are_missions():
+            if vars(self)[name] is not None and not self._missions:
                 raise InputError(f"{flag(name)} is for missions. Give --output NAME.waypoints too.")
         # Missions are written beside their name, which itself stays as it is.
-        outputs = [None if self._are_missions() else self.output, self.plot, self.certificate]
-        require_distinct(filter(None, [self.output]), inputs)
-        require_writable(outputs, inputs, force=self.force)
+        outputs = [path for path in self._saved if path not in self._missions]
+        require_distinct(self._saved, inputs)
+        require_writable([*outputs, self.plot, self.certificate], inputs, force=self.force)
         self._inputs = inputs
         if self.output or self.start is not None:
             from relaylife.files.saving import TIMED_SUFFIXES, plan_suffix
 
-            if plan_suffix(self.output or "") not in TIMED_SUFFIXES and self.start is not None:
+            suffixes = {plan_suffix(path) for path in self._saved}
+            if suffixes.isdisjoint(TIMED_SUFFIXES) and self.start is not None:
                 raise InputError("--start is for a sheet or a map. Give --output NAME.html too.")
         if self.plot:
             from relaylife.plots.figure import plot_format
@@ -140,41 +144,39 @@ class PlanFiles:
 
     def require_fit_for(self, network: "Network", named_files: Sequence[Path] = ()) -> None:
         """Refuse, before solving, a format that cannot hold the plan, or a file that it names."""
-        require_distinct(filter(None, [self.output, self.plot, self.certificate]), named_files)
+        require_distinct(filter(None, [*self._saved, self.plot, self.certificate]), named_files)
         self._inputs = [*self._inputs, *named_files]
-        if self.output:
+        for path in self._saved:
             from relaylife.files.saving import require_savable
             from relaylife.quantities.clock import clock_from
 
-            require_savable(network, self.output)
+            require_savable(network, path)
             clock_from(self.start, network.units, "--start")
-        if self._are_missions():
+        if self._missions:
             from relaylife.files.maps.missions import band_from, require_missions
 
             require_missions(network, self.vehicle, band_from(self.min_height, self.max_height))
 
     def write(self, plan: "Plan") -> None:
         """Write the files asked for. The certificate comes last, since not every plan has one."""
-        if self.output and self._are_missions():
+        for path in self._saved:
+            from relaylife.files.saving import save_plan
+
+            if path not in self._missions:
+                save_plan(plan, path, self.start)
+        for path in self._missions:
             from relaylife.files.maps.missions import band_from, write_missions
 
             write_missions(
                 plan,
-                self.output,
+                path,
                 self._inputs,
                 vehicle=self.vehicle,
                 band=band_from(self.min_height, self.max_height),
                 start=self.start,
                 force=self.force,
             )
-        elif self.output:
-            from relaylife.files.saving import save_plan
-
-            save_plan(plan, self.output, self.start)
         if self.plot:
             relaylife.plot(plan, self.plot)
         if self.certificate:
             write_text(self.certificate, json_text(relaylife.certify(plan)))
-
-    def _are_missions(self) -> bool:
-        return self.output is not None and self.output.suffix.lower() in (".plan", ".waypoints")

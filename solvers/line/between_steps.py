@@ -24,7 +24,7 @@ from relaylife.solvers.numerics.bisection import last_passing
 
 _INSIDE_BAND = 1 + 1e-9
 """The forward pass keeps this factor inside each band, so that the way back finds a place."""
-_MOST_CHOICES = 128
+_CHOICES_KEPT = 128
 """Of a node. Any more are dropped, which can only lose margin."""
 _CHOICE = record_type("first", "last", "shortest", "longest")
 """Targets at which a node is served and can afford a step, and that step's band."""
@@ -48,8 +48,8 @@ def bands_for(chain: Chain, trial: Trial) -> Bands:
     count = len(chain.battery)
     rooms = np.empty((count, len(chain.equipment.power_steps), 2))
     _fill_rooms(chain, trial, rooms)
-    choices = np.empty((count, _MOST_CHOICES), _CHOICE)
-    return Bands(rooms, choices, np.empty(count, np.int64), np.empty((_MOST_CHOICES, 2)))
+    choices = np.empty((count, _CHOICES_KEPT), _CHOICE)
+    return Bands(rooms, choices, np.empty(count, np.int64), np.empty((_CHOICES_KEPT, 2)))
 
 
 @loop_kernel

@@ -16,7 +16,7 @@ from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.survey import mobilities, on_ground
 from relaylife.formulations.spaces.terrain import TerrainRoute
-from relaylife.formulations.terrain.ways import Mobility, _step, nearest_cell
+from relaylife.formulations.terrain.ways import Mobility, nearest_cell, step_cost
 
 MOST_POINTS = MOST_ITEMS - 3
 """In the moves of one mission. Its home and its speed are items too, and a point may be two."""
@@ -134,6 +134,6 @@ class DroneBuilder:
             points[np.abs(points[:, 2] - self.launch[2]) < _NOT_ZERO, 2] = self.launch[2] + nudge
             points = np.vstack([*[first] * takes_off, points, *[last] * lands])
             east, north, rise = np.diff(points, axis=0).T
-            energies, seconds = _step(mobility, np.hypot(east, north), rise)
+            energies, seconds = step_cost(mobility, np.hypot(east, north), rise)
             times = np.append(0.0, seconds.cumsum())
             yield Move(times, points, energies.sum() + of_sections, takes_off, lands)

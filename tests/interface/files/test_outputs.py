@@ -117,3 +117,11 @@ def test_a_set_of_files_is_replaced_whole_or_not_at_all():
     assert Path("a").read_text() == Path("stale").read_text() == "old"
     replacing_all({Path("a"): b"new", Path("b"): b"new"}, [Path("stale")])
     assert sorted(map(str, Path().iterdir())) == ["a", "b", "mine.py", "n.toml", "walk.csv"]
+
+
+def test_every_output_is_written(cli):
+    Path("tunnel.toml").write_text(cli("example", "tunnel-units").out)
+    names = ["plan.json", "plan.csv", "sheet.html"]
+    assert cli("solve", "tunnel.toml", *(f"--output={name}" for name in names)).code == 0
+    assert all(Path(name).stat().st_size for name in names)
+    assert cli("solve", "tunnel.toml", "-o", "twice.json", "-o", "twice.json").code == 2
