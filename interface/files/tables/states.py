@@ -239,7 +239,7 @@ def _batteries(
         if is_full and CHARGE in table.columns:
             alone[:] = False
         elif is_full or (has_energy & has_share & ~is_spare).any():
-            doubt = "this may be a capacity. Give a state_of_charge too, or call it remaining."
+            doubt = "this may be a capacity. Add a state_of_charge, or call what is left battery."
             table.refuse("battery", alone, doubt)
     only_volts = _given(table, "voltage") & ~has_energy & (CHARGE not in table.columns)
     table.refuse("voltage", only_volts, "this does not tell what is left. Give a state_of_charge.")
