@@ -142,6 +142,7 @@ def test_degrees_lead_back_to_the_plans_metres(space):
         ("id,soc\nM1,", "No row has"),
         ("id,position (m),soc\nM1,5,low", "this would be ignored"),
         ("id,role,soc\nM1,spare,50%", "is in use already"),
+        ("id,dist (m),soc\nM1,5,50%", "this would be ignored"),
         ("soc\n50%", "no column id"),
     ],
 )

@@ -1,5 +1,6 @@
 """A table of what was measured in the field: positions, batteries, and spares that have arrived."""
 
+import os
 import re
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -48,6 +49,7 @@ _OTHER_FRAME = 100
 """In lengths of the link. A position further from the plan's nodes is in other coordinates."""
 _RIVALS = ("position", "x", "latitude", CHARGE)
 """The finder passes over a second way to place the rows, and a state of charge in words."""
+_LIKE_A_PLACE = re.compile(r"(^|_)(dist|distance|offset|pos|position|chainage|km)(_|$)")
 _NOTHING = "No row has a position, a battery or a state_of_charge, as a number. Give some."
 _REMEDIES = {
     "Choose with --sheet NAME": "Call the right one state",
@@ -62,6 +64,8 @@ def read_state(
     """The state in a table, a map's points or a data frame. `capacities` are the plan's."""
     network, converter = plan.network, Converter()
     converter.warnings = warnings
+    if not (sources.is_frame(source) or isinstance(source, str | os.PathLike)):
+        raise InputError(f"state must be a file's path or a data frame, not {shown(source)}.")
     try:
         state = _state(_table(source, columns, network, converter), plan, capacities)
         converter.require_units((network.stated or {}).get("units"))
@@ -102,7 +106,7 @@ def _table(source: Any, columns: Any, network: Network, converter: Converter) ->
     placed_rows = np.any([_given(table, name) for name in _COORDINATES], axis=0)
     for name in unused.keys() - {"like"}:
         heard = _given(table, CHARGE) if name == f"unused {CHARGE}" else placed_rows
-        lost = "this would be ignored. Give a number, and in the same column for every row."
+        lost = "this would be ignored. Give numbers, all in one column, or give --columns."
         table.refuse(name, _given(table, name) & ~heard, lost)
     return table
 
@@ -112,9 +116,11 @@ def _unused_columns(rows: Rows, layout: Layout, rivals: Collection[str]) -> dict
     used, found = {column.place for column in layout.columns.values()}, {}
     for header in rows[: layout.first][-2:]:  # A row of units may follow it.
         for place, label in enumerate(header[: layout.width]):
-            if heading(label)[0] == "like":
+            words = heading(label)[0]
+            name = meaning(label).name or ("position" if _LIKE_A_PLACE.search(words) else None)
+            if words == "like":
                 found["like"] = Column(place, label.strip())
-            elif place not in used and (name := meaning(label).name) in rivals:
+            elif place not in used and name in rivals:
                 found[f"unused {name}"] = Column(place, label.strip())
     return found
 
