@@ -73,13 +73,14 @@ def why_no_chain(search: Search, max_hops: int, among: str, untried: list[str]) 
             remedies.append("a smaller separation")
         miss, best = _NearestMiss(search.job, places), Best(max_hops, bound=1.0)
         miss.step = 1e-3
-        miss.optimise(best)
+        if not where:
+            miss.optimise(best)
         if best.stops:
             short = math.ceil(-100 * places.alpha * math.log10(best.value)) / 10
-            where += f" The nearest miss found stops {_weakest_hop(miss, best.stops)}."
+            where = f" The nearest miss found stops {_weakest_hop(miss, best.stops)}."
             gain = f"{short:g} dB more on every hop (less margin, or better antennas)"
             remedies += [gain] if network.alpha else []
-        elif not (best.bound or where):
+        elif not best.bound:
             where = " No chain that the relays can form has a link on every hop, at any power."
         for remedy in _other_remedies(search, max_hops):
             remedies.append(remedy)

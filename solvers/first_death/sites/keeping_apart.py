@@ -7,6 +7,7 @@ case bars some places, and gets a trial of its own. Every sound chain falls unde
 
 import itertools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from relaylife.solvers.first_death.sites.places import Places
 _SQUARE = 0.7
 """In separations. No two relays can hold in a square of this side, whose diagonal is shorter."""
 _CASE = 20_000
-"""The work that Python does for one case."""
+"""The work that Python does around one count of the room."""
 
 
 def _fliers(places: Places, lineup: Lineup) -> dict[int, int]:
@@ -36,6 +37,20 @@ def crowded(places: Places, lineup: Lineup, stops: list[Stop]) -> list[Stop]:
     return [stop for stop, count in zip(flying, neighbours, strict=True) if count]
 
 
+def has_room(places: Places, within: Indices, barred: Iterable[Mask]) -> bool:
+    """Whether flying relays with these barred places may all fit. If not, that is a proof.
+
+    The k that have the least choice need k squares between them, whatever k is.
+    """
+    side, open_to = _SQUARE * places.separations.max(), sorted((~row for row in barred), key=np.sum)
+    first, taken = np.argmax(open_to, axis=0), np.flatnonzero(np.any(open_to, axis=0))
+    taken = taken[np.argsort(first[taken])]
+    squares = np.floor(places.table[within[taken], :2] / side) @ [1, 1j]
+    firsts = np.sort(first[taken[np.unique(squares, return_index=True)[1]]])[: len(open_to)]
+    places.work.spend(_CASE + len(within) * len(open_to) // 10 + 20 * len(taken))
+    return len(firsts) == len(open_to) and bool((firsts <= np.arange(len(firsts))).all())
+
+
 def kept_apart(
     places: Places, lineup: Lineup, within: Indices, reach: Floats, thrifty: bool, patience: float
 ) -> list[Stop] | None:
@@ -47,7 +62,6 @@ def kept_apart(
     of_use = (reach[:-1] >= 0).any(axis=0) | (within == within[-1])
     within, reach = within[of_use], reach[:, of_use]
     fliers, points = _fliers(places, lineup), places.table[within, :2]
-    squares = np.floor(points / (_SQUARE * places.separations.max())) @ [1, 1j]
     cases = [{node: reach[kind] < 0 for node, kind in fliers.items()}]
     found, least = list[Stop](), math.inf
     for count in itertools.count():
@@ -56,9 +70,7 @@ def kept_apart(
         if not cases or places.work.done > last_work:
             break
         barred = cases.pop()
-        places.work.spend(_CASE + len(within) * len(barred) // 10)
-        room = len(np.unique(squares[~np.all([*barred.values()], axis=0)]))
-        may_fit = lineup.optional or room >= len(barred)
+        may_fit = lineup.optional or has_room(places, within, barred.values())
         stops = Trial(places, lineup, within, reach, thrifty, barred).chain() if may_fit else None
         if not stops or (moved := places.moved(stops) if thrifty else 0.0) >= least:
             continue

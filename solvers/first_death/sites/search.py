@@ -17,11 +17,12 @@ import numpy as np
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.physics.tolerances import LONGEST, NOTICEABLE, SAME_TIME, SHORTEST
 from relaylife.solvers.first_death.sites.chains import Group, Lineup, Pool, Stop, Trial
-from relaylife.solvers.first_death.sites.keeping_apart import crowded, kept_apart
+from relaylife.solvers.first_death.sites.keeping_apart import crowded, has_room, kept_apart
 from relaylife.solvers.first_death.sites.linking import PrunedPlaces
 from relaylife.solvers.first_death.sites.places import FEW_PLACES, Places
 from relaylife.solvers.first_death.sites.pruning import Z
 from relaylife.solvers.job import Job
+from relaylife.solvers.numerics.bisection import bisect_lifetime
 
 EXACT = 1e-11
 """A trial this far above a lifetime proves it best, to within rounding."""
@@ -29,6 +30,8 @@ _THINNING, _NEIGHBOURS = 8, 100
 """How much each rung of the ladder is thinned, and the places near a relay that polishing tries."""
 _QUICK_SUBSETS, _MOST_SUBSETS = 256, 4096
 """With swapping, so many subsets of the relays are tried at once among few places, and at most."""
+_FEW_KINDS = 5
+"""With so few kinds all subsets are tried in any case, since a trial meets few of them."""
 _WINDOW, _FRUITLESS_ROUNDS = 5, 6
 """With more, so many neighbours change order at a time, until so many rounds gain nothing."""
 _MANY_GROUPS = 12
@@ -166,14 +169,15 @@ class Search:
     def optimise(self, best: Best) -> None:
         """Improve `best` until it meets its bound, or as far as the search can."""
         lineup, top = self.allowed(best.max_hops), len(self.ladder) - 1
-        if self.subsets > self._quick_subsets():
+        few = len(self.groups(self.relays)) <= _FEW_KINDS
+        if self.subsets > self._quick_subsets() and not few:
             self._reorder(best)
         else:
             for rung in range(top):
                 self._best_on_rung(lineup, best, rung)
             if top and self.job.options.time_limit:
                 self.bound_roughly(best, 4)
-        if self.subsets <= _MOST_SUBSETS:
+        if few or self.subsets <= _MOST_SUBSETS:
             self._best_on_rung(lineup, best, top)
 
     def _quick_subsets(self) -> float:
@@ -193,7 +197,7 @@ class Search:
             self._polish(lineup, best)
 
     def _ends_unhindered(self, lineup: Lineup, best: Best, rung: int) -> bool:
-        """Whether `best` could be raised as far as if flying relays were free to crowd.
+        """Whether `best` could be raised as far as if flying relays needed nothing but room.
 
         Relays that are not needed make nearly every chain crowded. This spreads out only the last.
         """
@@ -209,12 +213,19 @@ class Search:
             best.bound = upper.bound
             self.report()
 
+        def fits(level: float) -> bool:
+            flying = self.places.kinds[self.places.separations[self.places.kinds] > 0]
+            return has_room(self.places, self.all, (self.reach(level, self.all) < 0)[flying])
+
         relaxed.separates, relaxed.report = False, lambda: take(upper.stops)
         relaxed._best_on_rung(lineup, upper, rung)
-        if upper.value > best.value:
+        level = min(upper.value * (1 - EXACT), LONGEST)
+        if level > best.value:
+            if not fits(level):
+                level, upper.bound = bisect_lifetime(fits, best.value or SHORTEST, level, EXACT)
             within = np.union1d(self.ladder[rung], self._around(upper.stops))
-            take(self.trial(lineup, min(upper.value * (1 - EXACT), LONGEST), within))
-        return best.value >= upper.value * (1 - SAME_TIME)
+            take(self.trial(lineup, level, within))
+        return best.value >= level * (1 - SAME_TIME)
 
     def _climb(
         self, lineup: Lineup, best: Best, within: Indices, *, proves: bool, polish: bool
@@ -240,6 +251,8 @@ class Search:
                     if polish:
                         self._polish(lineup, best)
                 before, low = low, min(max(best.value, level), LONGEST)
+                if proves and high <= low * (1 + self.step):  # That trial may only have given up.
+                    high = best.bound
                 stride = _stride(before, low, high, has_failed=high < best.bound)
             self.report()
 

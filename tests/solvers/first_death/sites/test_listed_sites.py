@@ -241,6 +241,18 @@ def test_many_equal_relays_share_the_sites(mode):
     assert len(plan.order) == (19 if mode["optional_relays"] else 60)
 
 
+def test_a_few_kinds_of_many_relays_are_solved_exactly():
+    """From one start, the relays with more energy do best to go further."""
+    network = even_line(60, batteries=[1.5, 0.4, 0.8] * 20, friction=1, transmitter_battery=9)
+    plan, by_energy = (
+        solve(network, swap=True),
+        network.replace(batteries=np.sort(network.batteries)),
+    )
+    assert plan.status.value == "optimal"
+    assert plan.lifetime == pytest.approx(solve(by_energy).lifetime, rel=1e-9)
+    assert plan.lifetime > solve(network).lifetime
+
+
 def test_a_relay_that_adds_less_than_the_gap_is_left_out():
     network = even_line(3, idle_power=10)
     assert len(solve(network, optional_relays=True).order) == 3
