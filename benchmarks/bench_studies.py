@@ -6,7 +6,6 @@ argument what-if runs only that part.
 """
 
 import importlib.util
-import itertools
 import statistics
 import sys
 import tempfile
@@ -39,12 +38,13 @@ SPEC = {
 }
 
 
-def what_if_networks(relays, seed):
-    yield "line", random_line(relays, 0.1 * relays, seed=seed)
-    yield "line, low friction", random_line(relays, 0.1, seed=seed)
-    routes = {kind: random_route(relays, 2 * relays, kind, seed) for kind in KINDS}
-    routes["low friction"] = routes["scattered"].replace(friction=0.1)
-    yield from ((f"route, {kind}", network) for kind, network in routes.items())
+def what_if_network(kind, relays, seed):
+    """A relay can go some ten hops from its start or, with low friction, anywhere."""
+    if kind.startswith("line"):
+        network = random_line(relays, 0.1 * relays, seed=seed)
+    else:
+        network = random_route(relays, 2 * relays, kind.removeprefix("route, "), seed)
+    return network.replace(friction=0.1) if kind.endswith("low friction") else network
 
 
 def processor_time(function, *arguments):
@@ -70,21 +70,21 @@ def afresh(network, result, cases=10):
 
 
 def what_if_against_solving(seeds=(11, 12, 13)):
-    """Medians over the seeds, but the least speed-up and the largest disagreement."""
-    runs = {}
-    for _, network in what_if_networks(150, 0):
-        relaylife.what_if(network)
-    for seed, relays in itertools.product(seeds, (100, 200, 1000)):
-        for kind, network in what_if_networks(relays, seed):
-            result, own = processor_time(relaylife.what_if, network)
-            runs.setdefault(kind, {}).setdefault(relays, []).append((own, *afresh(network, result)))
-    for kind, by_size in runs.items():
-        few, usual, many = (np.array(each) for each in by_size.values())
-        growth = np.median(many[:, :2] / few[:, :2], axis=0)
-        error = max(each[:, 2].max() for each in (few, usual, many))
-        faster = (usual[:, 1] / usual[:, 0]).min()
-        times = (np.median(each[:, :2], axis=0) for each in (usual, many))
-        yield kind, *next(times), faster, *next(times), *growth, f"{error:.0e}"
+    """At 200 relays, the median times and the least speed-up. The growth is for the first seed."""
+
+    def measured(kind, relays, seed):
+        network = what_if_network(kind, relays, seed)
+        result, own = processor_time(relaylife.what_if, network)
+        return np.array([own, *afresh(network, result)])
+
+    routes = [f"route, {kind}" for kind in (*KINDS, "low friction")]
+    for kind in ("line", "line, low friction", *routes):
+        measured(kind, 30, 0)
+        usual = np.array([measured(kind, 200, seed) for seed in seeds])
+        few, many = (measured(kind, relays, seeds[0]) for relays in (100, 1000))
+        faster, error = (usual[:, 1] / usual[:, 0]).min(), max(*usual[:, 2], few[2], many[2])
+        times = np.median(usual[:, :2], axis=0)
+        yield kind, *times, faster, *many[:2], *many[:2] / few[:2], f"{error:.0e}"
 
 
 def what_if_table():

@@ -19,7 +19,7 @@ from relaylife.formulations.scoring.objectives import FIRST_DEATH
 from relaylife.solvers.diagnosis import rounded_up
 from relaylife.solvers.plan import Plan
 from relaylife.solvers.solve import rescored
-from relaylife.studies.sizing.question import Question, Sizing
+from relaylife.studies.sizing.question import Question, Sizing, is_quick
 
 _STEP, _MOST_STEPS = 16.0, 20
 """Batteries are tried within a factor of 16**20 of the network's own."""
@@ -72,9 +72,7 @@ def smallest_battery(network: Network, question: Question, vary: str) -> Sizing:
         return question.result(vary, ceiling)
     if low < high / _STEP and question.carry_on() and question.reaches(tried := plan_for(empty)):
         low, high, plan = empty, empty, tried
-    precision = (
-        _FINE_PRECISION if plan.method == "exact" and plan.gap < NOTICEABLE else _ROUGH_PRECISION
-    )
+    precision = _FINE_PRECISION if is_quick(plan) else _ROUGH_PRECISION
     if is_tabulated(network) and plan.objective == FIRST_DEATH.name:
         precision = NOTICEABLE
         low, high, plan = _by_placements(plan_for, question, varied, low, plan)

@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 from relaylife.formulations.errors import InputError
 from relaylife.formulations.physics.monotony import first_doubt
-from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.columns import is_tabulated
 from relaylife.formulations.problem.laws import lengths_that_matter
 from relaylife.formulations.problem.network import Network
 from relaylife.solvers.plan import Plan
-from relaylife.studies.sizing.question import Question, Sizing
+from relaylife.studies.sizing.question import Question, Sizing, is_quick
 
 WIDEST = 200.0
 """In dB. The search goes this far either way, which is more than any radio's whole link budget."""
@@ -39,7 +38,7 @@ def largest_margin(network: Network, question: Question) -> Sizing:
     """The most decibels that can be added to every hop, with the target still reached."""
     _with_further(network, _FIRST_DECIBELS)  # A law of the user's own may lack the alpha for that.
     first = question.solved(network, "Solving as it is", parts=2)
-    quick = first.method == "exact" and first.gap < NOTICEABLE and not is_tabulated(network)
+    quick = is_quick(first) and not is_tabulated(network)
     found = _search(first, question, _FINE_DECIBELS if quick else _ROUGH_DECIBELS)
     plan = found.plan if found.margin >= 0 else None
     result = question.result("margin", first.upper_bound, plan, proved=found.proved)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from relaylife.formulations.arrays import plain
-from relaylife.formulations.physics.tolerances import SAME_TIME
+from relaylife.formulations.physics.tolerances import NOTICEABLE, SAME_TIME
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.tabular import Columns, Tabular, by_column
 from relaylife.solvers.job import Progress, SharedLimit
@@ -73,6 +73,11 @@ class Sizing(Tabular):
         values = {name: plain(value) for name, value in vars(self).items() if name != "plan"}
         values["relays"] = self.relays
         return {"version": _SIZING_VERSION, **values, "plan": self.plan and self.plan.to_dict()}
+
+
+def is_quick(plan: Plan) -> bool:
+    """Whether solves like this one are exact and cheap, so that a search can afford many."""
+    return plan.method == "exact" and plan.gap < NOTICEABLE and not plan.network.operator
 
 
 @dataclass

@@ -71,7 +71,7 @@ def test_a_tolerance_lengthens_the_hops_for_every_question(operator):
     assert margin == pytest.approx(20 * math.log10(1.2 / 1.08), abs=1e-3)
     fleet = size(network.replace(tolerance=0.06), 1)
     assert (size(network, 1).relays, fleet.relays, fleet.plan.network.operator) == (2, 3, operator)
-    assert size(network, 1, vary="battery").plan.lifetime == pytest.approx(1, rel=1e-3)
+    assert size(network, 500, vary="all-batteries").plan.lifetime == pytest.approx(500, rel=1e-3)
     with pytest.raises(InputError, match="does not cover tolerance"):
         size(network, 1, vary="energy")
     assert "one without the tolerance of 0.06" in solve(network.replace(tolerance=0.06)).reason
