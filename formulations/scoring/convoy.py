@@ -82,7 +82,7 @@ def convoy_of(chain: Chain, points: Floats, operator: str, speeds: Floats) -> Co
         np.append(chain.term("tolerance"), 0.0),
         np.append(chain.term("returns"), 0) > 0,
     )
-    longest = 0.0
+    longest = 0.0  # The same sweeps once more, with each target at the worse end of its window.
     for way, first, last in ((1.0, near, far), (-1.0, far, near)):
         out, home = way * (last - chain.start) > 0, returns & (way * (homes - first) > 0)
         longest += _driven_until(way * chain.start[out], (way * points + slack)[out]).max(initial=0)

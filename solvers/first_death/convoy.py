@@ -15,7 +15,7 @@ import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.problem.columns import node_columns
+from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import node_name, replay
@@ -27,11 +27,14 @@ from relaylife.solvers.first_death.ordering.swapping import best_in_any_order
 from relaylife.solvers.job import Answer, Job
 from relaylife.solvers.line.optimum import first_failure
 from relaylife.solvers.numerics.bisection import last_passing
+from relaylife.solvers.options import Options
 
 _SOLVED_RELAYS, _FEWEST_SOLVES = 4_000, 25
 """The search ends once its solves have had this many relays in all, but not before so many."""
 _DEARER_WITH_CHOICES = 10
 """A solve counts so many times with `swap`, or where the two legs are limited separately."""
+_MOST_SPEEDS, _MOST_SHORTENED = 8, 25
+"""With optional relays, so many different speeds get a search each. So many moves are shortened."""
 _NO_TIME_LEFT = (
     "every node is on while the convoy drives out and home, and no placement outlasts that drive. "
     "It would take larger batteries, or more speed."
@@ -50,8 +53,9 @@ class _Solved(NamedTuple):
 class _Search:
     """The best placement so far, as the evaluator scores it. Arrays list the relays as given."""
 
-    def __init__(self, job: Job) -> None:
-        self.job, self.network = job, job.network
+    def __init__(self, job: Job, speed: float) -> None:
+        """The bound is for convoys that drive no faster than `speed`."""
+        self.job, self.network, self.speed = job, job.network, speed
         self.answer, self.lifetime = Answer(upper_bound=math.inf), 0.0
         self.answer.reason = f"Among those tried, {_NO_TIME_LEFT}"
         self.best: _Solved | None = None
@@ -62,15 +66,13 @@ class _Search:
         assert chain.equipment is not None
         self.starts, self.mobile = chain.start[1:-1], chain.friction[1:] < math.inf
         self.tolerances = chain.term("tolerance")[1:]
-        speeds = node_columns(self.network, everyone, ["speed"])["speed"][1:][self.mobile]
-        self.speed = (max if job.options.optional_relays else min)(speeds, default=1.0)
         homes = np.where(chain.term("returns"), chain.equipment.homes, math.nan)[1:]
-        undone = (homes == self.starts)[self.mobile].all()
+        retraced = (homes == self.starts)[self.mobile].all()  # The two legs then mirror each other.
         self.legs = np.array(
-            [self.starts] if undone or np.isnan(homes).all() else [self.starts, homes]
+            [self.starts] if retraced or np.isnan(homes).all() else [self.starts, homes]
         )
         """For each leg, the other end of each relay's move, or NaN."""
-        self.times_driven = 2 if undone else 1
+        self.times_driven = 2 if retraced else 1
         self.limits = np.array([chain.term("low")[1:], chain.term("high")[1:]])
         self.in_time = self.speed * chain.term("deadline")[1:]
 
@@ -97,9 +99,9 @@ class _Search:
         high = np.fmin.reduce([*self.legs + moves[:, None], self.starts + self.in_time])
         return self.within(low, high)
 
-    def solve(self, moves: Floats) -> _Solved:
-        """The plain optimum in which no move of a leg is longer than this."""
-        if (job := self.boxed(moves)) is None:
+    def solve(self, job: Job | None, moves: Floats) -> _Solved:
+        """The plain optimum of a job in which no move of a leg is longer than this."""
+        if job is None:
             return _Solved(Answer(upper_bound=0.0), 0.0, moves)
         found, lifetime = (best_in_any_order if job.options.swap else best_in_order)(job)
         if found.points is None:
@@ -125,6 +127,18 @@ class _Search:
             self.answer.reason = f"No placement was found that can be driven. In the last, {error}"
             return 0.0
 
+    def offer(self, solved: _Solved) -> bool:
+        """Keep a plain optimum if it really lasts longest. Says whether it can be driven."""
+        if (lifetime := self.score(solved.answer)) > self.lifetime * (1 + SAME_TIME):
+            self.take(solved.answer, lifetime)
+            self.best = solved
+        return lifetime > 0
+
+    def targets(self, found: Answer) -> Floats:
+        """Where each relay of an answer stands."""
+        assert found.points is not None
+        return self.network.listed(found.points, self.order_of(found))
+
     def take(self, found: Answer, lifetime: float) -> None:
         """Make this the answer."""
         self.answer.points, self.answer.order = found.points, found.order
@@ -133,44 +147,63 @@ class _Search:
 
 def run(job: Job) -> Answer:
     """The best plan that a convoy can drive."""
-    search, options = _Search(job), job.options
+    network, optional = job.network, job.options.optional_relays
+    speeds = np.full(network.relay_count, math.inf)
+    np.copyto(speeds, network.speed, where=np.less(network.friction, math.inf))
+    distinct = np.unique(speeds[speeds < math.inf]).tolist() or [1.0]
+    if not (optional and 1 < len(distinct) <= _MOST_SPEEDS):
+        answer = _searched(job, distinct[-1 if optional else 0])
+    else:  # The slowest relay that is brought sets the speed.
+        search = _Search(job, distinct[-1])
+        bounds = [_among(search, np.flatnonzero(speeds >= v), job.options, v) for v in distinct]
+        answer = dataclasses.replace(search.answer, upper_bound=max(bounds))
+    if answer.upper_bound == 0 and not answer.why_infeasible and _connects(network, optional):
+        answer.why_infeasible = f"No plan exists: {_NO_TIME_LEFT}"
+    return answer
+
+
+def _searched(job: Job, speed: float) -> Answer:
+    search, options = _Search(job, speed), job.options
     chooses = options.swap or options.optional_relays
-    if not chooses and (cause := _keep_contact(search)):
+    if not chooses and (cause := _limit_for_contact(search)):
         return Answer(upper_bound=0.0, why_infeasible=cause)
     _branch(search)
-    if search.best:
-        _take_free_margin(search, search.best)
+    _shorten_moves(search)
+    _take_free_margin(search)
     if chooses and search.refused:  # Contact is easy to keep only in the starting order.
         plain = dataclasses.replace(options, swap=False, optional_relays=False)
         for relays in {tuple(np.sort(r)) for r in (search.refused[0], job.network.order)}:
-            some = with_relays(job.network, relays)
-            found = run(dataclasses.replace(job, network=some, options=plain, best=None))
-            found.order = np.array(relays, np.int64)[some.order]
-            if (lifetime := search.score(found)) > search.lifetime:
-                search.take(found, lifetime)
-    if search.answer.upper_bound == 0 and _connects(job.network, options.optional_relays):
-        search.answer.why_infeasible = f"No plan exists: {_NO_TIME_LEFT}"
+            _among(search, np.array(relays, np.int64), plain, speed)
     return search.answer
+
+
+def _among(search: _Search, relays: Indices, options: Options, speed: float) -> float:
+    """Offer `search` the best plan for some of its relays. Returns the bound for those."""
+    some = with_relays(search.network, relays)
+    found = _searched(dataclasses.replace(search.job, network=some, options=options), speed)
+    found.order = relays[some.order if found.order is None else found.order]
+    if (lifetime := search.score(found)) > search.lifetime:
+        search.take(found, lifetime)
+    if found.details.get("timed_out"):
+        search.job.note_out_of_time(search.answer)
+    return found.upper_bound or 0.0
 
 
 def _branch(search: _Search) -> None:
     """Halve the box with the highest bound, until none could gain more than the gap."""
     job, answer, serial = search.job, search.answer, itertools.count()
     boxes: list[tuple[float, int, Floats, Floats, _Solved]] = []
-    reached = (
-        0.0  # The most that a drivable placement would last, were a leg only its longest move.
-    )
+    # Branching cannot bring the bound below what a placement would last if each leg took only as
+    # long as its longest move. This is the most of that so far.
+    reached = 0.0
 
     def add(least: Floats, most: Floats, solved: _Solved | None = None) -> None:
         nonlocal reached
         if solved is None:
-            solved = search.solve(most)
-            hope = solved.lifetime - search.drive(solved.moves)
-            if hope > search.lifetime and (lifetime := search.score(solved.answer)):
-                reached = max(reached, hope)
-                if lifetime > search.lifetime:
-                    search.take(solved.answer, lifetime)
-                    search.best = solved
+            solved = search.solve(search.boxed(most), most)
+            at_best = solved.lifetime - search.drive(solved.moves)
+            if at_best > search.lifetime and search.offer(solved):
+                reached = max(reached, at_best)
         assert solved.answer.upper_bound is not None
         bound = solved.answer.upper_bound - search.drive(least)
         heapq.heappush(boxes, (-bound, next(serial), least, most, solved))
@@ -193,11 +226,24 @@ def _branch(search: _Search) -> None:
     answer.upper_bound = max(-boxes[0][0], 0.0)
 
 
-def _take_free_margin(search: _Search, best: _Solved) -> None:
+def _shorten_moves(search: _Search) -> None:
+    """Where scattered moves add up to a longer drive, try each relay with less of its move."""
+    job, tries = search.job, itertools.product(search.network.order[:_MOST_SHORTENED], (0.0, 0.5))
+    for relay, share in tries:
+        if search.best is None or job.closes_gap(search.lifetime, search.answer.upper_bound or 0):
+            return
+        moves = search.targets(search.best.answer) - search.starts
+        if moves[relay] and job.carry_on_or_note(search.answer, "Shortening the drive"):
+            moves[relay] *= share
+            limited = search.within(*np.sort([search.starts, search.starts + moves], axis=0))
+            search.offer(search.solve(limited, np.full(len(search.legs), math.inf)))
+
+
+def _take_free_margin(search: _Search) -> None:
     """Move relays for margin within the same longest moves or, failing that, within their own."""
-    assert best.answer.points is not None
-    targets = search.network.listed(best.answer.points, search.order_of(best.answer))
-    low, high = np.sort([search.starts, targets], axis=0)
+    if (best := search.best) is None:
+        return None
+    low, high = np.sort([search.starts, search.targets(best.answer)], axis=0)
     enough = search.job.as_good_as(search.lifetime, search.answer.upper_bound or search.lifetime)
     for job in filter(None, (search.boxed(best.moves), search.within(low, high))):
         found = with_free_margin(job, dataclasses.replace(best.answer), best.lifetime)
@@ -206,7 +252,7 @@ def _take_free_margin(search: _Search, best: _Solved) -> None:
     return None
 
 
-def _keep_contact(search: _Search) -> str | None:
+def _limit_for_contact(search: _Search) -> str | None:
     """Limit each relay to where it reaches its neighbour's start. Says why, if no plan is left.
 
     A relay that stands beyond a break moves only once its neighbour on the operator's side has

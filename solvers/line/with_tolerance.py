@@ -1,7 +1,7 @@
 """One node's part in the one-pass test, if it may stop anywhere in a window around its target.
 
 A target's front is then the worst over its window, and the whole of the next node's window must lie
-behind that front. Without a tolerance, each function here is its namesake in `on_route`.
+behind that front. For a node without a tolerance, the public functions give what `on_route` does.
 """
 
 import math
@@ -117,6 +117,7 @@ def keeping_order(
     """Narrow the limits that `stand` takes to where the next node need not stand behind this one.
 
     Even with the same target, two nodes may stop as far apart as their two tolerances.
+    `imprecise` is the equipment's. Numba leaves the work out only if that is an argument, and None.
     """
     if imprecise is not None:
         high = last_target(route, steps, node, trial, front)

@@ -138,6 +138,13 @@ def test_a_deadline_counts_the_speed_of_the_convoy():
     assert relaylife.solve(network).positions.max() == pytest.approx(40)
 
 
+def test_a_slow_relay_is_left_behind_if_it_holds_the_convoy_up():
+    network = depot(positions=[0, 0], batteries=[1e4, 1e4], speed=[0.2, 1], max_range=70)
+    plan = relaylife.solve(network, optional_relays=True)
+    assert (plan.status, plan.order.tolist()) == ("optimal", [1])
+    assert plan.lifetime == pytest.approx(relaylife.solve(depot(max_range=70)).lifetime, rel=2e-6)
+
+
 def test_an_operator_needs_a_speed():
     with pytest.raises(InputError, match="operator needs a speed"):
         depot(speed=None)
