@@ -91,6 +91,8 @@ def _split(allowed: Mask, blend: Blend) -> list[Mask]:
         doubt = np.minimum(below, 1 - below)
         if doubt.max() > _FAINT:
             scores = (doubt > _FAINT) * doubt * strain[:, None]
+            if summed == 2:  # A blend hides most by spreading a weak relay over many places.
+                scores /= np.arange(1, doubt.shape[1] + 1) ** 3
             place, cut = np.unravel_index(scores.argmax(), scores.shape)
             lower, upper = allowed.copy(), allowed.copy()
             np.moveaxis(lower[place], 2 - summed, 0)[cut + 1 :] = False

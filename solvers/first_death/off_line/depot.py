@@ -17,7 +17,7 @@ from relaylife.solvers.first_death.off_line.menu import Menu
 from relaylife.solvers.first_death.off_line.steps import step_count
 from relaylife.solvers.first_death.ordering.equals import kinds_of
 
-_LARGEST_FLEET = 300
+_LARGEST_FLEET = 120
 """Beyond this, the assignment problems take longer than the search."""
 _MOST_GROUPS = 12
 """The groups that a blend tells apart."""
@@ -30,7 +30,7 @@ _ONE_DEPOT = 0.1
 def is_worth_a_menu(best: BestOrder) -> bool:
     """Whether the bound may be tighter than those for scattered relays."""
     start = best.chain.start
-    if len(start) - 2 > _LARGEST_FLEET:
+    if len(start) - 2 > _LARGEST_FLEET or not (best.swap or step_count(best.chain)):
         return False
     spread = lengths(start[1:-1] - start[1:-1].mean(axis=0)).max() / best.job.network.distance
     few = len(set(kinds_of(best.chain)[1:])) <= _MOST_GROUPS
