@@ -135,7 +135,7 @@ def gaps_and_times(networks, **options):
     return f"{np.median(gaps):.2%}", f"{max(gaps):.2%}", np.median(seconds), max(seconds)
 
 
-def depots(seeds=range(201, 204)):
+def depots(seeds=range(301, 304)):
     solve(from_a_depot(17, 0, drones=True), swap=True, optional_relays=True, gap=0.1)  # Compile.
     for kinds, count, optional in itertools.product((1, 2, None), (12, 20, 50), (False, True)):
         networks = [from_a_depot(count, s, kinds, drones) for s in seeds for drones in (0, 1)]
