@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats, Indices
+from relaylife.formulations.arrays import Floats, Indices, Mask
 from relaylife.formulations.errors import InputError, first_few, shown
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import NODE_FIELDS
@@ -93,6 +93,34 @@ def as_measured(now: Network, before: Network, run: Replay, state: State) -> Net
         transmitter_reserve=reserves[0],
         reserve=reserves[1:],
     )
+
+
+def pinned(network: Network, relays: Mask) -> tuple[Network, dict[str, Any]]:
+    """The network in which these relays stay exactly where they are, and by id what they had."""
+    nodes = node_columns(network, np.arange(network.relay_count))
+    tolerances, limits, before = nodes["tolerance"][1:], nodes["limits"][1:].tolist(), {}
+    for relay in np.flatnonzero(relays & (tolerances > 0)):
+        place, (low, high) = float(network.positions[relay]), limits[relay] or (0, math.inf)
+        if low <= place <= high:
+            before[network.name(relay)] = float(tolerances[relay]), limits[relay]
+            tolerances[relay], limits[relay] = 0.0, (place, place)
+    return network.replace(tolerance=tolerances, limits=limits) if before else network, before
+
+
+def unpinned(network: Network, plan: Plan) -> Network:
+    """The network with the tolerances and the limits back that the `plan` had `pinned`."""
+    if not (before := plan.details.get("replan", {}).get("pinned")):
+        return network
+    nodes = node_columns(network, np.arange(network.relay_count))
+    now = zip(network.ids, nodes["tolerance"][1:], nodes["limits"][1:], strict=True)
+    tolerances, limits = zip(*(before.get(name, own) for name, *own in now), strict=True)
+    return network.replace(tolerance=tolerances, limits=limits)
+
+
+def stranded_relays(now: Network, relays: Indices) -> Indices:
+    """Off terrain, those of these relays that cannot get home even on their reserve."""
+    chain = now.replace(operator=None).chain_in(relays)
+    return relays[ways_home(chain, chain.start)[1:] > now.batteries[relays]]
 
 
 def drained_relays(now: Network) -> Indices:

@@ -27,6 +27,9 @@ from relaylife.studies.measured import (
     as_measured,
     capacities_of,
     drained_relays,
+    pinned,
+    stranded_relays,
+    unpinned,
     with_spares,
 )
 
@@ -52,7 +55,8 @@ def replanned(
     if plan.positions is None:
         raise InputError(f"This plan is {plan.status}, so there is nothing to replan. Solve anew.")
     run, objective = replay(plan.network, plan), OBJECTIVES[plan.objective]
-    network = with_spares(plan.network, state) if state else plan.network
+    network = unpinned(plan.network, plan)
+    network = with_spares(network, state) if state else network
     everyone, lost = np.arange(network.relay_count), _indices(network, failed)
     has_battery = ~np.isnan(state.batteries) if state else np.zeros(len(everyone) + 1, np.bool_)
     predicted = _predicted_time(
@@ -66,25 +70,34 @@ def replanned(
     now = with_relays(now, kept).replace(**changes)
     drained = drained_relays(now) if state else kept[:0]
     found = _in_a_good_order(now, np.delete(np.arange(len(kept)), drained), state, solve)
+    has_place = np.isfinite(lengths(state.positions[1:])) if state else has_battery[1:]
+    located = np.isin(found.network.ids, np.array(network.ids)[has_place])
+    standing = pinned(found.network, located)[0]
+    found, were = _without_parking_again(found, located, solve)
     left = found.network
     deployed = np.isin(left.ids, [network.name(relay) for relay in run.order])
     released = _released(found, deployed)
 
     held, notes = 0.0, []
     try:
-        held = objective.lifetime(replay(left, order=left.order[deployed[left.order]]).deaths)
+        held = objective.lifetime(replay(standing, order=left.order[deployed[left.order]]).deaths)
     except InputError as error:  # A relay stands where it may not, or is cut off from home.
         notes += [f"Holding still is ruled out: {error}"] * bool(state)
     if drained.size:
         names = first_few(drained, lambda relay: shown(now.name(relay)))
-        notes.append(f"Left out, with no energy beyond the reserve and any way home: {names}.")
+        notes.append(f"Left out, with too little energy to be of use: {names}.")
     is_away = _away(now)[drained]
-    leaving = [now.name(relay) for relay in drained[is_away]]
+    stranded = drained[:0] if now.terrain else stranded_relays(now, drained)
+    leaving = [now.name(relay) for relay in np.setdiff1d(drained[is_away], stranded)]
+    if were:
+        notes.append(f"The plan and its bound keep {first_few(were, shown)} exactly as measured.")
     report = {
         "at": time,
         "failed": [network.name(relay) for relay in lost],
         "dead": [network.name(k) for k in (*dead, *kept[drained[~is_away]]) if k not in lost],
         "released": [*map(left.name, released), *leaving],
+        "stranded": [*map(now.name, stranded)],
+        "pinned": were,
         "spares": list(state.spares) if state else [],
         "capacities": _by_id(network, state.capacities if state else capacities_of(plan)),
         "held": held,
@@ -146,6 +159,27 @@ def _in_a_good_order(
         return found
     other = solve(with_relays(listed, along))
     return other if other.lifetime > found.lifetime * (1 + NOTICEABLE) else found
+
+
+def _without_parking_again(
+    found: Plan, located: Mask, solve: Callable[[Network], Plan]
+) -> tuple[Plan, dict[str, Any]]:
+    """A relay whose place was measured needs no tolerance if it stays. Try that for all of them,
+    and for those that would move only a little. Returns the best plan, and its `pinned` relays.
+    """
+    network, best = found.network, (found, dict[str, Any]())
+    if not (located.any() and np.any(network.tolerance)):
+        return best
+    choices = [located]
+    if found.positions is not None:
+        choices.insert(
+            0, located & (abs(found.positions - network.positions) <= 2 * network.tolerance)
+        )
+    for relays in choices:
+        still, before = pinned(network, relays)
+        if before and (plan := solve(still)).lifetime > best[0].lifetime * (1 - NOTICEABLE):
+            best = plan, before
+    return best
 
 
 def _for_missions(flown: Plan, fleet: Network, measured: list[str]) -> dict[str, Any]:

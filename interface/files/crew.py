@@ -10,6 +10,8 @@ import numpy as np
 from relaylife.files.documents import FilePath, file_name
 from relaylife.files.maps.locating import map_of
 from relaylife.files.tables.summary_sheet import (
+    STRANDED,
+    chance_facts,
     driving_facts,
     headline,
     link_begins,
@@ -108,9 +110,10 @@ def sheet_of(plan: Plan, clock: Clock, times: Timetable | None = None) -> CrewSh
     """The sheet of a plan. `times` takes the place of the plan's own timetable."""
     network, report = plan.network, plan.details.get("replan")
     released = f"Released, to go home {when_released(network)}"
+    labels = {"failed": "Failed", "dead": "Dead", "stranded": STRANDED, "released": released}
     facts = [
         (label, ", ".join(map(str, ids)))
-        for key, label in (("failed", "Failed"), ("dead", "Dead"), ("released", released))
+        for key, label in (labels | {"spares": "Spares, newly arrived"}).items()
         if isinstance(report, Mapping) and is_list(ids := report.get(key, ())) and ids
     ]
     notes = [("Note", str(note)) for note in plan.details.get("notes", ())]
@@ -126,6 +129,10 @@ def sheet_of(plan: Plan, clock: Clock, times: Timetable | None = None) -> CrewSh
     until = f"until {clock.at(begins + plan.lifetime)}" if plan.lifetime < math.inf else "on"
     facts += [("Link", f"from {clock.at(begins)} {until}"), ("Times", clock.in_words())]
     facts += driving_facts(network, run, clock.at, times)
+    if (margins := node_columns(network, run.order, ["margin"])["margin"]).any():
+        least = "at least " * bool(np.ptp(margins))
+        facts.append(("Margin", f"{least}{margins.min():g} dB on every hop"))
+    facts += chance_facts(network, run)
     if OBJECTIVES[plan.objective].relays_may_die:
         facts.append(
             ("Radios", "as set at first. When a relay dies, the node before sends farther")

@@ -188,3 +188,29 @@ def test_a_relay_that_was_not_located_pays_for_crossing_its_tolerance():
     plan = solve(unit_line([9] * 3, [0, 0], 10, tolerance=0.01))
     again = after(plan, 0, id=["R1", "R2"], battery=[5, 5], position=[0.3, None])
     assert again.network.batteries == pytest.approx([5, 5 - 2 * 10 * 0.02])
+
+
+def parked():
+    """One relay at the edge of the water, less its tolerance. Each hop draws its length squared."""
+    water = [{"from": 40, "to": 70, "standing": False}]
+    return solve(unit_line([1e4, 1e4], [0], 1, distance=100, sections=water, tolerance=3))
+
+
+def test_a_relay_that_was_located_need_not_park_again():
+    again = after(parked(), 0, id=["R1"], position=[39], battery=[9000])
+    assert again.details["replan"]["moves"] == ()
+    assert again.lifetime == again.details["replan"]["held"] == pytest.approx(9000 / 61**2)
+    later = after(again, 0, id=["R1"], position=[10])
+    assert later.positions.tolist() == [37]
+
+
+def test_more_than_a_battery_holds_is_a_typing_error():
+    with pytest.raises(InputError, match="more than the battery holds"):
+        after(parked(), 0, id=["R1"], battery=[90_000])
+
+
+@pytest.mark.parametrize(("left", "key"), [(0.4, "stranded"), (0.6, "released")])
+def test_only_a_relay_that_can_get_home_is_sent_there(left, key):
+    plan = solve(unit_line([4, 9], [0], 1, home="start", reserve=1))
+    report = after(plan, 0, id=["R1"], position=[0.5], battery=[left]).details["replan"]
+    assert (report[key], len(report["stranded"] + report["released"])) == (("R1",), 1)

@@ -45,6 +45,8 @@ _RECEIVER = -1
 """In place of a node's number. The transmitter is node 0, and the spares follow the relays."""
 _SAME_PLACE, _SAME_FIX = 0.01, 15.0
 """An end has not moved if it is within this share of the link's length, or on a map in metres."""
+_FULLER_THAN_RATED = 1.1
+"""A battery may hold so many times its capacity. More is taken for a typing error."""
 _OTHER_FRAME = 100
 """In lengths of the link. A position further from the plan's nodes is in other coordinates."""
 _RIVALS = ("position", "x", "latitude", CHARGE)
@@ -247,6 +249,10 @@ def _batteries(
         elif is_full or (has_energy & has_share & ~is_spare).any():
             doubt = "this may be a capacity. Add a state_of_charge, or call what is left battery."
             table.refuse("battery", alone, doubt)
+    too_much = (
+        "this is more than the battery holds. For a new one, give capacity and state_of_charge."
+    )
+    table.refuse("battery", alone & (energies > _FULLER_THAN_RATED * known), too_much)
     only_volts = _given(table, "voltage") & ~has_energy & (CHARGE not in table.columns)
     table.refuse("voltage", only_volts, "this does not tell what is left. Give a state_of_charge.")
     full = np.where(has_energy & ~alone, energies, known)

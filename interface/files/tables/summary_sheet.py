@@ -29,6 +29,9 @@ from relaylife.solvers.plan import Plan, accounted_until, has_own_law
 
 _MAX_SUMMARY_NODES = 1000
 
+STRANDED = "To be fetched"
+"""The label of the relays that cannot get home."""
+
 
 def readable_route_columns(
     network: Network, run: Replay, names: Collection[str] = ROUTE_OUTCOMES.keys()
@@ -190,6 +193,7 @@ def replan_facts(plan: Plan) -> list[tuple[str, str]]:
     lines += [
         (label.title(), first_few(report[label])) for label in ("failed", "dead") if report[label]
     ]
+    lines += [(STRANDED, first_few(report["stranded"]))] if report.get("stranded") else []
     held = f"the link lasts {duration(report['held'], units)} more" if report["held"] else "no link"
     lines.append(("Holding still", held))
     if plan.positions is not None:
