@@ -99,8 +99,13 @@ def _on_plain_line(chain: Chain, trial: Trial, points: Floats) -> Floats:
     ranges, better = np.empty(len(chain.battery)), np.empty(len(points))
     shorter = chain._replace(max_range=frozen(ranges.view()))
     gains = _shorten_most(shorter, trial, whole_chain(chain), chain.max_range, ranges, points)
-    used = np.empty(len(ranges), np.bool_)
-    return better if gains and place_relays(shorter, trial, ALL, better, used) else points
+    return better if gains and _placed(shorter, trial, better) else points
+
+
+def _placed(chain: Chain, trial: Trial, points: Floats) -> bool:
+    """Fill in the points on a plain line. A link that lasted for ever must still do so."""
+    trial = trial if trial.lifetime < LONGEST else Trial(math.inf, trial.slack)
+    return place_relays(chain, trial, ALL, points, np.empty(len(chain.battery), np.bool_))
 
 
 @loop_kernel
@@ -185,7 +190,7 @@ def _placements(
     chain: Chain, trial: Trial, least: float, most: float, carry_on: Callable[[], bool]
 ) -> Iterator[Floats]:
     """Placements that should pass the trial with more than `least` and up to `most` to spare."""
-    points, used = np.empty(len(chain.start)), np.ones(len(chain.battery), np.bool_)
+    points = np.empty(len(chain.start))
     if chain.equipment is not None and len(chain.equipment.power_steps) > 1:
         bands = bands_for(chain, trial)
 
@@ -199,7 +204,7 @@ def _placements(
                 return
     shorter = _shortened(chain, most)
     if chain.equipment is None:
-        if place_relays(shorter, trial, ALL, points, used):
+        if _placed(shorter, trial, points):
             yield points
     elif (passed := carry_front(shorter, trial, False, carry_on))[0] < 0:
         yield place_on_route(shorter, trial, passed[1], ALL, carry_on)[0]

@@ -64,6 +64,18 @@ def test_equal_hops_where_they_cost_nothing():
     assert (plan.lifetime, *plan.positions) == pytest.approx((10, 800, 1600))
 
 
+@pytest.mark.parametrize(
+    "endless",
+    [
+        {"harvest": 3, "power_steps": [{"range": 1000, "power": 2}, {"range": 3000, "power": 9}]},
+        {"max_range": 1000, "batteries": [math.inf] * 2, "transmitter_battery": math.inf},
+    ],
+)
+def test_a_link_that_lasts_for_ever_has_margin_too(endless):
+    plan = relaylife.solve(carried(**endless))
+    assert (plan.lifetime, *plan.positions) == pytest.approx((math.inf, 800, 1600), abs=0.5)
+
+
 def test_on_a_plain_line():
     """The transmitter decides at any hop of 600, and the others share the rest."""
     fixed = {
