@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from relaylife import Network, Plan, evaluate, in_degrees, load, solve, study
+from relaylife import Network, Plan, evaluate, in_degrees, load, replan, solve, study
 from relaylife.files.loading import read
 
 STORED = Path(__file__).parent / "data" / "version-1"
@@ -165,3 +165,29 @@ def test_version_5_keeps_terrain(ending, cli):
     if plan:
         assert evaluate(network, plan).first_death == pytest.approx(50_000 / 0.01)
         assert cli("evaluate", shutil.copy(file, "."), "-o", "without-the-ridge.kml").code == 0
+
+
+VERSION_6 = STORED.parent / "version-6"
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_version_6_keeps_a_convoy(ending):
+    """Both stay, and are charged for parking 5 m out and back."""
+    network, plan, *_ = read(VERSION_6 / f"convoy{ending}")
+    assert (network.operator, network.shadowing) == ("receiver", 6)
+    assert (network.tolerance.tolist(), network.stated["radio"]["outputs"]) == ([5, 2], (16, 30))
+    assert evaluate(network, plan).first_death == pytest.approx((100_000 - 10 * 10) / 10 - 10)
+
+
+@pytest.mark.parametrize("ending", ENDINGS[2:])
+def test_version_6_keeps_the_report_of_a_replan(ending):
+    plan = read(VERSION_6 / f"replan{ending}").plan
+    assert evaluate(plan.network, plan).first_death == pytest.approx(7777)
+    assert replan(plan, 0).network.tolerance.tolist() == [5, 2]
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_version_6_keeps_the_separation(ending):
+    network, plan, *_ = read(VERSION_6 / f"drones{ending}")
+    assert network.separation == 35
+    assert plan is None or evaluate(network, plan).first_death == pytest.approx(1261.185)

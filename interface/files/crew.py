@@ -179,7 +179,8 @@ def _radios(network: Network, run: Replay) -> dict[str, list[str]]:
     chain, points, senders = run.chain, run.points[0], np.arange(len(run.deaths))
     dearest = run.convoy.dearest if run.convoy else np.full(len(senders), -math.inf)
     driving = dearest + spare_power(chain.term("harvest"), chain.idle_power)
-    outputs = network.power_steps and (network.stated or {}).get("radio", {}).get("outputs")
+    outputs = (network.stated or {}).get("radio", {}).get("outputs", ())
+    outputs = outputs if len(outputs) == len(network.power_steps) else ()  # The steps were edited.
     if network.power_steps:
         heading = "output (dBm)" if outputs else "power step"
         levels = route_columns(network, run)["power_step"]

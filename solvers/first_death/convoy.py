@@ -79,7 +79,8 @@ class _Search:
     def drive(self, moves: Floats) -> float:
         """The least time that the legs take, if these are their longest moves."""
         overshoot = min(self.tolerances[self.mobile], default=0.0)
-        return float(self.times_driven * (moves + overshoot * (moves > 0)).sum() / self.speed)
+        in_use = (moves > 0) | (not self.job.options.optional_relays)  # Even if it is to stay.
+        return float(self.times_driven * (moves + overshoot * in_use).sum() / self.speed)
 
     def within(self, low: Floats, high: Floats) -> Job | None:
         """The job in which the targets lie from `low` to `high`, unless a relay then has none."""

@@ -100,7 +100,7 @@ def table_network(
     ids = ids_in(relays)
 
     # Read the columns, and place the nodes.
-    values = _quantities(table, overrides)
+    values = quantities_in(table, overrides)
     if "position" in values:
         values["position"] = ends.from_transmitter(table, end_rows, values["position"], overrides)
     elif "x" in values and len(layout.spare_angles) == 2:
@@ -406,7 +406,7 @@ def _refuse_rows_above(sheet: Sheet, layout: Layout, noun: str) -> None:
             )
 
 
-def _quantities(table: Body, overrides: Overrides) -> dict[str, Floats]:
+def quantities_in(table: Body, overrides: Overrides) -> dict[str, Floats]:
     """Every column of numbers in SI, with NaN for a blank cell."""
     with _skippable(table, "voltage"):
         voltages = _voltages(table, overrides)

@@ -25,7 +25,7 @@ from relaylife.files.tables.headings import (
     plain_words,
 )
 from relaylife.files.tables.plan_reading import plan_layout
-from relaylife.files.tables.relays import _quantities, node_rows, places_in_degrees
+from relaylife.files.tables.relays import node_rows, places_in_degrees, quantities_in
 from relaylife.files.tables.sheets import Rows
 from relaylife.formulations.arrays import Floats, Indices, Mask, lengths
 from relaylife.formulations.errors import InputError, first_few, shown
@@ -135,7 +135,7 @@ def _state(table: Body, plan: Plan, capacities: Floats) -> State:
     network, nodes = plan.network, _nodes(table, plan)
     is_spare = nodes > network.relay_count
     table = ends.blanked(table, {"receiver": int(nodes.argmin())} if _RECEIVER in nodes else {})
-    values = _quantities(table, {"voltage": f"{network.voltage!r} V"} if network.voltage else {})
+    values = quantities_in(table, {"voltage": f"{network.voltage!r} V"} if network.voltage else {})
     for name in ("like", *_OF_SPARES):
         kept = "only a spare takes this. The plan's nodes keep their own, so clear the cell."
         table.refuse(name, _given(table, name) & ~is_spare, kept)

@@ -100,6 +100,11 @@ def test_one_relay_against_its_formula(tolerance):
     assert plan.upper_bound >= lasts.max()
 
 
+def test_a_relay_that_stays_is_charged_for_parking():
+    plan = relaylife.solve(depot(tolerance=2, amplifier=1e-12))
+    assert (plan.status, plan.lifetime) == ("optimal", pytest.approx(1e4 / 9 - 4))
+
+
 def test_the_timetable_of_a_convoy():
     steps = [{"range": 40, "power": 1}]
     network = depot(positions=[0, 0], batteries=[1e4, 1e4], amplifier=1, power_steps=steps)
