@@ -162,12 +162,15 @@ def of_end(network: Any, key: str) -> Any:
 
 def without_terrain(given: Mapping[str, Any]) -> dict[str, Any]:
     """These keys for a network that has no terrain. Of them it may have only one `climb`."""
-    keys = dict.fromkeys(("terrain", *TERRAIN_NODE_KEYS, *END_KEYS))
-    for key in keys:
+    keys = dict.fromkeys(("terrain", "flies", *TERRAIN_NODE_KEYS, *END_KEYS))
+    for key in keys:  # flies comes early, since it is why the others were given.
         unset = given[key] is None or given[key] is False
         if not unset and (key != "climb" or is_list(given[key])):
             subject = "A climb for each relay" if key == "climb" else key
-            raise InputError(f"{subject} needs terrain. Give an elevation file, or leave it out.")
+            raise InputError(
+                f"{subject} needs terrain. Give an elevation file, as --terrain FILE or under "
+                "[terrain], or leave it out."
+            )
     return keys | {"climb": 0.0 if given["climb"] is None else amount(given["climb"], "climb")}
 
 

@@ -52,8 +52,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _TOML_LINE = re.compile(r"""\[|\{|[\w."'-]+ *=""")
+_MISSION = re.compile(r'(?s)\s*(QGC WPL |\{.*"fileType"\s*:\s*"Plan")')
 _TABLE_OPTIONS = ("columns", "sheet")
-_KNOWN_SUFFIXES = ("", ".json", ".toml", ".txt", ".xlsx", ".kmz", *SEPARATOR_OF, *MAP_SUFFIXES[:3])
+_KNOWN_SUFFIXES = ("", ".json", ".toml", ".txt", ".xlsx", ".kmz", *SEPARATOR_OF, *MAP_SUFFIXES)
 _FORMATS = (
     "relaylife reads tables as CSV, TSV or xlsx, maps as GPX, KML or GeoJSON, and networks as JSON "
     "or TOML."
@@ -147,6 +148,11 @@ def _from_file(
 ) -> Loaded:
     """The content decides the format, and the suffix where that is unclear."""
     source, suffix = sources.opened(content), Path(path).suffix.lower()
+    if isinstance(source, str) and _MISSION.match(source):
+        raise InputError(
+            "This is a vehicle's mission, which holds no plan or network. Give the plan that "
+            "--output NAME.json saves."
+        )
     if not (isinstance(source, str) and _is_document(source, suffix)):
         return _from_table(source, path, overrides, converter, **options)
     if options:

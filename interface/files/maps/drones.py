@@ -1,5 +1,6 @@
 """Each relay that flies: its energy, and the moves among which its mission may choose."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relaylife.files.maps.fences import ClosedAreas
-from relaylife.files.maps.legs import MOST_ITEMS, Band, lifted, waypoints
+from relaylife.files.maps.legs import MOST_ITEMS, Band, Lane, lifted, waypoints
 from relaylife.files.maps.staggering import Move
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, shown
@@ -62,13 +63,14 @@ class DroneBuilder:
         chain, own = network.chain_in(alone), node_columns(network, alone)
         assert chain.equipment is not None
         start, home, airborne = chain.start[1], chain.equipment.homes[1], bool(own["airborne"][1])
-        name, (_, self.mobility) = network.name(relay), mobilities(network, alone)[1]
-        self.launch = self._below(home if airborne else start) if launch is None else launch
+        name, (_, mobility) = network.name(relay), mobilities(network, alone)[1]
+        launch = self._below(home if airborne else start) if launch is None else launch
+        between = functools.partial(self._moves, mobility, launch[2])
         if target is None:
-            first, back = [*self._moves(start, home, False, True)], []
+            first, back = [*between(start, home, takes_off=False, lands=True)], []
         else:
             latest = own["deadline"][1] * (1 + SLACK)
-            moves = [*self._moves(start, target, not airborne, False)]
+            moves = [*between(start, target, takes_off=not airborne, lands=False)]
             first = [move for move in moves if move.times[-1] <= latest]
             if moves and not first:
                 raise InputError(
@@ -76,7 +78,7 @@ class DroneBuilder:
                     f"and its deadline is {latest:,.1f} s. Solve with an earlier deadline, and "
                     "then give this one to evaluate."
                 )
-            back = [*self._moves(target, home, False, True)]
+            back = [*between(target, home, takes_off=False, lands=True)]
         spare = MOST_POINTS - min((len(move.points) for move in back), default=0)
         first = [move for move in first if len(move.points) <= spare]
         if not first or not (back or target is None):
@@ -84,23 +86,36 @@ class DroneBuilder:
                 f"No mission of up to {MOST_ITEMS} items was found that keeps {shown(name)} "
                 f"{self.band.low:g} to {self.band.high:g} m above the ground, and out of closed "
                 "areas and large voids. Widen --min-height to --max-height, or start it nearer. "
-                "After a replan, give one that has no way home as failed."
+                "If it is in the air where no mission can begin, fly it out by hand and give "
+                "replan its place in --state. Or bring it down, and only then give it as failed."
             )
-        waiting_power = max(
-            own["waiting_power"][1], *[own["idle_power"][1], holding_power] * airborne, 0.0
-        )
+        hovering = max(own["idle_power"][1], holding_power) if airborne else 0.0
+        waiting_power = max(own["waiting_power"][1], hovering, 0.0)
         usable = chain.battery[1]
         reserve = own["battery"][1] - usable if usable < math.inf else 0.0
-        powers = waiting_power, holding_power
-        return Drone(name, self.mobility, self.launch, usable, reserve, *powers, first, back)
+        return Drone(
+            name, mobility, launch, usable, reserve, waiting_power, holding_power, first, back
+        )
 
     def _below(self, point: Floats) -> Floats:
         """The ground at a point of the network."""
         return np.asarray(lifted(self.space.ground, self.space.on_map(np.array([point])), 0.0)[0])
 
-    def _moves(self, start: Floats, end: Floats, takes_off: bool, lands: bool) -> Iterator[Move]:
-        """A move in each lane that can be flown, along the cheapest way; and then the detours."""
-        space, ground, mobility, band = self.space, self.space.ground, self.mobility, self.band
+    def _moves(
+        self,
+        mobility: Mobility,
+        datum: float,
+        start: Floats,
+        end: Floats,
+        *,
+        takes_off: bool,
+        lands: bool,
+    ) -> Iterator[Move]:
+        """A move in each lane that can be flown, along the cheapest way; and then the detours.
+
+        The mission's altitudes will count from `datum`.
+        """
+        space, ground, band = self.space, self.space.ground, self.band
         way = space.way_from(*((end, start) if lands else (start, end)), mobility, lands)
         if way.cost == math.inf:
             return
@@ -112,28 +127,30 @@ class DroneBuilder:
             of_sections = mobility.friction * (effort - length).item()
         is_free = not on_route and mobility.max_slope == math.inf
         room = self.closed.room(track, _LEEWAY if is_free else _LITTLE_LEEWAY)
-        _, _, _, high_lane, _ = lanes = [*band.lanes(mobility.height)]
-        courses = [([track], room, *lane) for lane in lanes]
+        lanes = band.lanes(mobility.height)
+        courses = [(lane, [track], room, *heights) for lane, heights in lanes.items()]
         for left in self.detours if is_free else ():
             angle = math.atan2(*(last - first)[1::-1])
             turn = (first + last) / 2 + left * np.array([-math.sin(angle), math.cos(angle), 0])
             if (cell := nearest_cell(ground, turn)) and ground.open[cell]:
                 room = self.closed.room(corners := np.array([first, turn, last]), _LEEWAY)
-                courses.append(([corners[:2], corners[1:]], room, *high_lane))
+                courses.append((Lane.DETOUR, [corners[:2], corners[1:]], room, *lanes[Lane.HIGH]))
         height = min(max(mobility.height, band.low + _INSIDE), band.high - _INSIDE)
-        before, after = [lifted(ground, first, height)], [lifted(ground, last, height)]
-        for stretches, room, lane, cruise in courses:
+        for lane, stretches, room, within, cruise in courses:
             parts = [lifted(ground, stretch, cruise) for stretch in stretches]
-            parts[0] = np.vstack([*before * (not takes_off), parts[0]])
-            parts[-1] = np.vstack([parts[-1], *after * (not lands)])
-            kept = [waypoints(ground, part, lane, cruise, room) for part in parts]
+            if not takes_off:
+                parts[0] = np.vstack([lifted(ground, first, height), parts[0]])
+            if not lands:
+                parts[-1] = np.vstack([parts[-1], lifted(ground, last, height)])
+            kept = [waypoints(ground, part, within, cruise, room) for part in parts]
             if not all(map(len, kept)):
                 continue
             points = np.vstack([kept[0], *(part[1:] for part in kept[1:])])
             nudge = np.copysign(_NOT_ZERO, (band.low + band.high) / 2 - mobility.height)
-            points[np.abs(points[:, 2] - self.launch[2]) < _NOT_ZERO, 2] = self.launch[2] + nudge
-            points = np.vstack([*[first] * takes_off, points, *[last] * lands])
+            points[np.abs(points[:, 2] - datum) < _NOT_ZERO, 2] = datum + nudge
+            points = np.vstack([first, points]) if takes_off else points
+            points = np.vstack([points, last]) if lands else points
             east, north, rise = np.diff(points, axis=0).T
             energies, seconds = step_cost(mobility, np.hypot(east, north), rise)
             times = np.append(0.0, seconds.cumsum())
-            yield Move(times, points, energies.sum() + of_sections, takes_off, lands)
+            yield Move(times, points, takes_off, lands, lane, energies.sum() + of_sections)

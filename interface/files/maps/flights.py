@@ -3,14 +3,22 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from relaylife.files.maps.drones import MOST_POINTS, Drone, DroneBuilder
 from relaylife.files.maps.legs import Band
-from relaylife.files.maps.staggering import Airspace, Move, Slot, Worth, nearest_approach
+from relaylife.files.maps.staggering import (
+    OFF_TIME,
+    Airspace,
+    Motion,
+    Move,
+    Slot,
+    Worth,
+    nearest_approach,
+)
 from relaylife.formulations.arrays import Floats, plain
 from relaylife.formulations.errors import InputError, first_few, shown, within
 from relaylife.formulations.physics.tolerances import SLACK
@@ -25,7 +33,7 @@ from relaylife.formulations.scoring.timetable import timetable
 from relaylife.formulations.values import number
 from relaylife.solvers.plan import Plan
 
-_LONGEST_HOLD = 65_535
+LONGEST_HOLD = 65_535
 """In seconds. ArduCopter stores no longer loiter."""
 _DETOURS = (120, -120, 500, -500, 850, -850)
 """In metres to the left. The long ones are loops, on which a drone that holds beside a depot leaves
@@ -53,7 +61,7 @@ class Flight(NamedTuple):
     def longest_hold(self, back: Move) -> float:
         """How long it can hold and still get home on this move. It may be negative."""
         spare, power = self.left_at(self.first.ends) - back.energy, self.drone.holding_power
-        return min(spare / max(power, 1e-9), _LONGEST_HOLD)
+        return min(spare / max(power, 1e-9), LONGEST_HOLD)
 
     @property
     def turns_back(self) -> float:
@@ -73,12 +81,12 @@ class Flight(NamedTuple):
         """Whether it draws on its reserve, as only a drone that is sent home may."""
         return bool(self.left < -SLACK * self.drone.reserve)
 
-    def whole(self) -> Move:
-        """All of it as one move."""
+    def whole(self) -> Motion:
+        """All of it as one motion."""
         slots = [self.first, *filter(None, [self.back])]
         times = np.concatenate([begins + move.times for move, begins in slots])
         points = np.vstack([move.points for move, _ in slots])
-        return Move(times, points, self.drone.energy - self.left, self.first.move.takes_off, True)
+        return Motion(times, points, self.first.move.takes_off, True)
 
 
 class Flights(NamedTuple):
@@ -87,22 +95,35 @@ class Flights(NamedTuple):
     of: dict[str, Flight]
     link_begins: float
     link_lasts: float
-    going_home: list[Move]
+    going_home: list[Motion]
     """Those of the drones that this replan, or one before it, has sent home."""
+    before: "Flights | None" = None
+    """The flights that a replan breaks off, as they were worked out again."""
+    failed: Mapping[str, list[str]] = {}
+    """Each drone of those that is lost, and whose new missions its earlier one would meet."""
+    may_start_late: float = 0.0
+    """By how many seconds, if some drones are in the air already."""
 
     def nearest(self) -> float:
-        """The least distance between two drones in the air."""
-        pairs = itertools.combinations([flight.whole() for flight in self.of.values()], 2)
-        at_once = np.zeros(1, np.int64)
+        """The least distance between two drones in the air, if all keep their times exactly."""
+        holding = [flight.whole() for flight in self.of.values() if flight.back]
+        pairs, at_once = itertools.combinations(holding + self.going_home, 2), np.zeros(1, np.int64)
         return float(min((nearest_approach(*pair, at_once)[0] for pair in pairs), default=math.inf))
+
+
+class _Hold(NamedTuple):
+    """What the plan asks of a drone in use."""
+
+    target: Floats
+    power: float
+    until: float
+    """How long the link has been up when it turns back."""
 
 
 class _Link(NamedTuple):
     """What the plan says of its link."""
 
-    targets: dict[str, tuple[Floats, float, float]]
-    """For each drone in use: its target, its draw there, and how long the link has been up when it
-    turns back."""
+    holds: dict[str, _Hold]
     earliest: float
     """When the last vehicle on the ground arrives."""
     lasts: Callable[[float], float]
@@ -123,22 +144,22 @@ def _flights(plan: Plan, band: Band, detours: Sequence[float]) -> Flights:
     builder, drones = DroneBuilder(fleet, band, detours), []
     airborne = node_columns(fleet, np.arange(fleet.relay_count))["airborne"][1:]
     for relay, name in enumerate(fleet.ids):
-        if name in link.targets or airborne[relay]:
-            target, power, _ = link.targets.get(name, (None, 0.0, 0.0))
+        if (hold := link.holds.get(name)) or airborne[relay]:
+            target, power = (hold.target, hold.power) if hold else (None, 0.0)
             earlier = before.of.get(name) if airborne[relay] else None
             drones.append(builder.drone(relay, target, power, earlier and earlier.drone.launch))
             if earlier and name not in plan.details["replan"].get("measured", ()):
                 drones[-1].energy = min(drones[-1].energy, earlier.left_at(now))
-    under_way = [move.since(now) for move in before.going_home if move.times[-1] > now]
+    under_way = [move.since(now) for move in before.going_home if move.times[-1] > now - OFF_TIME]
     airspace = Airspace(fleet.separation or 0.0, under_way)
     flights = _out(airspace, drones, link)
     begins = _all_there(flights, link)
     holding = [flight for flight in flights if flight.drone.back]
     holding = _back(Airspace(airspace.separation), holding, begins, link)
     sent_home = [flight for flight in flights if not flight.drone.back]
-    for flight in (flight for flight in sent_home if flight.left < -flight.drone.reserve):
+    if empty := [flight.drone.name for flight in sent_home if flight.left < -flight.drone.reserve]:
         raise InputError(
-            f"The mission home of {shown(flight.drone.name)} needs more than its battery holds. "
+            f"The mission home of {first_few(empty, shown)} needs more than its battery holds. "
             "Land it by hand, and give it to replan as failed."
         )
     ends = min((flight.turns_back for flight in holding), default=math.inf)
@@ -147,13 +168,26 @@ def _flights(plan: Plan, band: Band, detours: Sequence[float]) -> Flights:
     while _meet(airspace, holding, going_home) and ends > begins:
         ends, holding = ends - 1, [_a_second_sooner(flight) for flight in holding]
     lasts = min(ends - begins, link.lasts(begins))
-    if plan.positions is not None and lasts < 1:
+    if plan.positions is not None and lasts < OFF_TIME:
         raise InputError(
             "With their staggering, and as their legs are flown, the missions leave no time to "
             "hold the link. Give the drones larger batteries, or several depots, or use fewer."
         )
     by_id = {flight.drone.name: flight for flight in (*holding, *sent_home)}
-    return Flights(by_id, begins, lasts, going_home)
+    failed = {
+        name: [new for new in by_id if _meet(airspace, [by_id[new]], [old.whole().since(now)])]
+        for name, old in before.of.items()
+        if old.back and name not in fleet.ids
+    }
+    late = min((_may_wait(own, before.of.get(name), now) for name, own in by_id.items()), default=0)
+    late = min(late, OFF_TIME) if under_way else late  # Those do not wait for the start.
+    return Flights(by_id, begins, lasts, going_home, before if before.of else None, failed, late)
+
+
+def _may_wait(flight: Flight, earlier: Flight | None, now: float) -> float:
+    """How long after `now` a drone can start, with its reserve whole and its old hold not over."""
+    power = max(flight.drone.waiting_power, earlier.drone.holding_power if earlier else 0.0, 1e-9)
+    return min(max(flight.left, 0.0) / power, earlier.turns_back - now if earlier else math.inf)
 
 
 def _link_of(plan: Plan) -> _Link:
@@ -166,8 +200,8 @@ def _link_of(plan: Plan) -> _Link:
     powers = draws(run.chain, run.points[0], senders, senders + 1)
     flies, begins = np.append(False, in_flight(network)[run.order]), np.nan_to_num(times.arrives)
     turns = np.nan_to_num(times.turns_back - begins.max(), nan=math.inf)
-    targets = {
-        network.name(run.order[k - 1]): (run.points[0][k], powers[k], turns[k])
+    holds = {
+        network.name(run.order[k - 1]): _Hold(run.points[0][k], powers[k], turns[k])
         for k in senders[flies]
     }
     waiting = node_columns(network, run.order, ["waiting_power"])["waiting_power"]
@@ -175,9 +209,9 @@ def _link_of(plan: Plan) -> _Link:
 
     def lasts(time: float) -> float:
         lost = waiting[spending] * max(time - begins.max(), 0.0) / powers[spending]
-        return float((run.deaths[spending] - lost).min(initial=min(plan.lifetime, _LONGEST_HOLD)))
+        return float((run.deaths[spending] - lost).min(initial=min(plan.lifetime, LONGEST_HOLD)))
 
-    return _Link(targets, np.nan_to_num(times.arrives - times.departs)[~flies].max(), lasts)
+    return _Link(holds, np.nan_to_num(times.arrives - times.departs)[~flies].max(), lasts)
 
 
 def fleet_of(plan: Plan) -> Network:
@@ -220,7 +254,8 @@ def _before_a_replan(plan: Plan, band: Band, ids: Sequence[str]) -> tuple[Flight
     if gone := [name for name, own in before.of.items() if name in ids and own.turns_back < now]:
         raise InputError(
             f"By the time of the replan, its earlier mission has turned {first_few(gone, shown)} "
-            "back. Replan at an earlier time, or give them as failed."
+            f"back, if it flew {band.low:g} to {band.high:g} m above the ground. Check that band "
+            "and --at. Or wait until they have landed, and give them as failed."
         )
     return before, now
 
@@ -252,7 +287,7 @@ def _out(airspace: Airspace, drones: list[Drone], link: _Link) -> list[Flight]:
 
     slots = last_moment(_slots(airspace, drones, [drone.first for drone in drones], worth))
     # The first to move does so at 0.
-    starts = [slot.begins for slot in (*airspace.under_way, *slots.values())]
+    starts = [0] if airspace.under_way else [slot.begins for slot in slots.values()]
     idle = math.floor(min([_all_there(flights(slots), link) - link.earliest, *starts]))
     return flights({k: Slot(move, begins - idle) for k, (move, begins) in slots.items()})
 
@@ -279,7 +314,7 @@ def _back(airspace: Airspace, flights: list[Flight], begins: float, link: _Link)
     shift = math.floor(first_leaves(slots))
     slots = {k: Slot(move, delay + shift) for k, (move, delay) in slots.items()}
     until = {
-        k: min(latest(k, move), begins + link.targets[drones[k].name][2] - move.times[0])
+        k: min(latest(k, move), begins + link.holds[drones[k].name].until - move.times[0])
         for k, (move, _) in slots.items()
     }
     slots = airspace.postponed(slots, until)
@@ -303,9 +338,8 @@ def _slots(
     return slots
 
 
-def _meet(airspace: Airspace, some: list[Flight], others: list[Move]) -> bool:
-    at_once = np.zeros(1, np.int64)
-    return any(airspace.clashes(a.whole(), b, at_once)[0] for a in some for b in others)
+def _meet(airspace: Airspace, some: list[Flight], others: list[Motion]) -> bool:
+    return any(airspace.clashes(flight.whole(), other)[0] for flight in some for other in others)
 
 
 def _a_second_sooner(flight: Flight) -> Flight:

@@ -4,8 +4,8 @@ A point in the air is metres east and north on the flat map, and its altitude in
 model.
 """
 
+import enum
 import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,24 +25,27 @@ _LANE_SHARE = 1 / 6
 """How much of the band a lane takes."""
 
 
+Lane = enum.IntEnum("Lane", "NEAR_HEIGHT WHOLE_BAND LOW HIGH MIDDLE DETOUR")
+"""The courses that a vehicle may take, the preferred one first. The whole band needs the fewest
+waypoints. The next three are narrow, so that vehicles can pass above and below each other."""
+
+
 class Band(NamedTuple):
     """The least and the greatest height above the ground at which to fly, in metres."""
 
     low: float
     high: float
 
-    def lanes(self, height: float) -> Iterator[tuple["Band", float]]:
-        """Bands for a vehicle that holds at `height`, each with the height of its waypoints.
-
-        The first stays near that height, and the second needs the fewest waypoints. The others are
-        narrow, so that vehicles can pass above and below each other.
-        """
+    def lanes(self, height: float) -> dict[Lane, tuple["Band", float]]:
+        """Bands for a vehicle that holds at `height`, each with the height of its waypoints."""
         half = _LANE_SHARE * (self.high - self.low) / 2
         usual = min(max(height, self.low + half), self.high - half)
-        yield Band(max(usual - 2 * half, self.low), min(usual + 2 * half, self.high)), usual
-        yield self, (middle := (self.low + self.high) / 2)
-        for cruise in (self.low + half, self.high - half, middle):
-            yield Band(cruise - half, cruise + half), cruise
+        near = Band(max(usual - 2 * half, self.low), min(usual + 2 * half, self.high))
+        middle = (self.low + self.high) / 2
+        narrow = {Lane.LOW: self.low + half, Lane.HIGH: self.high - half, Lane.MIDDLE: middle}
+        return {Lane.NEAR_HEIGHT: (near, usual), Lane.WHOLE_BAND: (self, middle)} | {
+            lane: (Band(cruise - half, cruise + half), cruise) for lane, cruise in narrow.items()
+        }
 
 
 USUAL_BAND = Band(30.0, 120.0)

@@ -36,12 +36,13 @@ class Mission(NamedTuple):
 
     home: Item
     items: list[Item]
-    speed: float | None = None
+    flies: bool = False
+    speed: float = 0.0
     """Of a vehicle that flies."""
 
     def places(self) -> Floats:
         """Those that the vehicle passes, and its home if it starts there."""
-        items = self.items if self.speed else [self.home, *self.items]
+        items = self.items if self.flies else [self.home, *self.items]
         return np.array([item.place for item in items if item.frame != _NO_PLACE])
 
     def as_waypoints(self) -> str:
@@ -66,7 +67,7 @@ class Mission(NamedTuple):
             }
             for number, item in enumerate(self.items, 1)
         ]
-        speeds = ("cruiseSpeed", "hoverSpeed") if self.speed else ()
+        speeds = ("cruiseSpeed", "hoverSpeed") if self.flies else ()
         document = {
             "checksum": "",
             "fileType": "Plan",
@@ -75,8 +76,8 @@ class Mission(NamedTuple):
             "mission": {
                 "version": 2,
                 "firmwareType": _ANY_AUTOPILOT,
-                "vehicleType": _MULTIROTOR if self.speed else _ROVER,
-                **dict.fromkeys(speeds, max(round(self.speed or 0), 1)),
+                "vehicleType": _MULTIROTOR if self.flies else _ROVER,
+                **dict.fromkeys(speeds, max(round(self.speed), 1)),
                 "plannedHomePosition": self.home.place,
                 "items": items,
             },
@@ -127,7 +128,7 @@ def flown(flight: Flight, origin: Floats) -> Mission:
     settings = _GROUND_SPEED, speed, _SAME_THROTTLE, 0
     items.insert(int(move.takes_off), Item(_SET_SPEED, _NO_PLACE, settings=settings))
     home = Item(_WAYPOINT, _ABOVE_SEA, _rounded(launch[0], launch[1], drone.launch[2]))
-    return Mission(home, items, speed)
+    return Mission(home, items, flies=True, speed=speed)
 
 
 def _headings(places: Floats) -> list[int]:

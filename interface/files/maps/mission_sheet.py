@@ -1,12 +1,14 @@
 """The crew's sheet for a set of missions: its launch times, and what to check before them."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from relaylife.files.crew import CrewSheet, sheet_of
-from relaylife.files.maps.flights import Flights
-from relaylife.files.maps.legs import Band
+from relaylife.files.maps.flights import LONGEST_HOLD, Flights
+from relaylife.files.maps.legs import USUAL_BAND, Band
+from relaylife.files.maps.staggering import OFF_TIME
 from relaylife.formulations.scoring.accounts import node_label
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.formulations.scoring.timetable import Timetable, timetable
@@ -35,7 +37,8 @@ _CHECKS = (
     ),
     (
         "Keep to the times",
-        "They keep the drones apart. A hold counts from the arrival, so a late drone lands late. "
+        f"They keep two drones apart only while one is at most {OFF_TIME} s early or late against "
+        "the other. A hold counts from the arrival, so a late drone lands late. "
         "Keep the place of take-off and landing clear.",
     ),
     ("Untried", UNTRIED),
@@ -46,6 +49,51 @@ def link_in_words(plan: Plan, flights: Flights) -> str:
     """How long the missions hold the link, beside the plan's lifetime."""
     held, planned = (duration(t, "SI", exact=True) for t in (flights.link_lasts, plan.lifetime))
     return f"With their staggering the missions hold the link for {held}, of the plan's {planned}."
+
+
+def before_starting(plan: Plan, flights: Flights | None, band: Band) -> Iterator[tuple[str, str]]:
+    """What both the sheet and the message must say first, each with its label."""
+    for name, met in flights.failed.items() if flights else ():
+        danger = f"DANGER OF COLLISION: its old mission meets {', '.join(met)}. " if met else ""
+        yield (
+            f"First bring {name} down",
+            (
+                f"{danger}Start no mission until you are sure that it is down. If only its "
+                "radio failed, it is still flying."
+            ),
+        )
+    if plan.positions is None:
+        yield "All go home now", "No plan was found, so the link ends. Each mission leads home."
+    if flights and (before := flights.before):
+        at = Clock(None, "SI").at
+        turns = [f"{name} {at(own.turns_back)}" for name, own in before.of.items() if own.back]
+        yield (
+            "Check the earlier sheet",
+            (
+                f"These missions are wrong unless it has {band.low:g} to {band.high:g} m, and "
+                f"these times to turn back, from its start: {', '.join(turns)}. If not, "
+                "replan with its --min-height and --max-height."
+            ),
+        )
+    if flights and (air := [n for n, own in flights.of.items() if not own.first.move.takes_off]):
+        when = "at the time given as --at" if flights.before else "at the start"
+        late = math.floor(min(flights.may_start_late, LONGEST_HOLD))
+        yield (
+            "In the air already",
+            (
+                f"{', '.join(air)}. Start their missions together, {when}, and at most "
+                f"{late:,} s late. After that a reserve may be touched, or a drone be elsewhere. "
+                "Each waits for its turn."
+            ),
+        )
+    if band != USUAL_BAND:
+        yield (
+            "For a replan",
+            (
+                "No saved plan holds the band of these missions. Give "
+                f"--min-height {band.low:.10g}m --max-height {band.high:.10g}m again."
+            ),
+        )
 
 
 def mission_sheet(
@@ -73,7 +121,9 @@ def mission_sheet(
         row["mission"] = ", ".join(files.get(name, ()))
     headings = dict.fromkeys(heading for row in rows for heading in row)
     sheet = sheet._replace(columns={key: [row.get(key, "") for row in rows] for key in headings})
-    return sheet._replace(facts=_facts(sheet, plan, flights, band, clock)) if flights else sheet
+    facts = _facts(sheet, plan, flights, band, clock) if flights else sheet.facts
+    first = before_starting(plan, flights, band) if files else ()
+    return sheet._replace(facts=[*first, *facts])
 
 
 def _staggered(times: Timetable, names: list[str], flights: Flights) -> Timetable:
@@ -95,15 +145,9 @@ def _facts(
             clock.at, (flights.link_begins, flights.link_begins + flights.link_lasts)
         )
         facts.insert(0, ("Link", f"from {begins} until {ends}. {link_in_words(plan, flights)}"))
-    if airborne := [name for name, own in flights.of.items() if not own.first.move.takes_off]:
-        at_once = f"Start their missions together, at {clock.at(0)}. Each waits for its turn."
-        facts.append(("In the air already", f"{', '.join(airborne)}. {at_once}"))
-    nearest = (
-        f", and {np.floor(flights.nearest() + 0.01):,.0f} m or more apart"
-        if flights.nearest() < np.inf
-        else ""
-    )
-    heights = f"{band.low:g} to {band.high:g} m above the elevation model{nearest}"
+    nearest = np.floor(flights.nearest() + 0.01)
+    apart = f", and with exact timing {nearest:,.0f} m or more apart" if nearest < np.inf else ""
+    heights = f"{band.low:g} to {band.high:g} m above the elevation model{apart}"
     rates = {
         (own.drone.mobility.climb_speed, own.drone.mobility.descent_speed)
         for own in flights.of.values()

@@ -21,7 +21,12 @@ from relaylife.files.maps.flights import Flights, fleet_of, flights_of
 from relaylife.files.maps.legs import MOST_ITEMS, USUAL_BAND, Band
 from relaylife.files.maps.locating import map_of, ways_over_terrain
 from relaylife.files.maps.mission_formats import WAYPOINTS_HEADER, Mission, driven, flown
-from relaylife.files.maps.mission_sheet import UNTRIED, link_in_words, mission_sheet
+from relaylife.files.maps.mission_sheet import (
+    UNTRIED,
+    before_starting,
+    link_in_words,
+    mission_sheet,
+)
 from relaylife.files.maps.tracks import as_places, simplified
 from relaylife.files.outputs import require_distinct, require_writable
 from relaylife.files.writing import replacing_all
@@ -29,7 +34,7 @@ from relaylife.formulations import geodesy
 from relaylife.formulations.arrays import Floats
 from relaylife.formulations.errors import InputError, first_few, require_size, shown
 from relaylife.formulations.problem.network import Network
-from relaylife.formulations.problem.separation import in_flight
+from relaylife.formulations.problem.separation import USUAL_SEPARATION, in_flight
 from relaylife.formulations.scoring.evaluation import replay
 from relaylife.formulations.scoring.survey import antennas, on_ground
 from relaylife.formulations.spaces.euclidean import Euclidean
@@ -45,6 +50,8 @@ _FINE_ENOUGH, _FARTHEST_OFF = 0.25, 5.0
 """In metres from the route. A simplified mission aims to stay within `_FINE_ENOUGH`, and is refused
 if it strays beyond `_FARTHEST_OFF`."""
 _NARROWEST_BAND = 2.0
+_LEAST_SEPARATION = 5.0
+"""In metres. Two satellite fixes may be off by this much between them."""
 _SEAL = re.compile(rb'(?s)([^.]*?(?:\.\d{8}|"checksum": "))(000\d{10})?(.*)')
 """A mission with a checksum: at the end of its first latitude, which that moves by about a
 micrometre, or under a key of its own."""
@@ -101,6 +108,11 @@ def require_missions(
         raise InputError(f"--vehicle is ground, and flies is set for {fliers}. Leave one out.")
     if band and not flies.any():
         raise InputError("--min-height and --max-height are for relays that fly. Leave them out.")
+    if flies.sum() > 1 and (separation := network.separation or 0.0) < _LEAST_SEPARATION:
+        raise InputError(
+            f"separation is {separation:g} m, and missions need at least {_LEAST_SEPARATION:g} m "
+            f"to keep drones apart. Solve again with --separation {USUAL_SEPARATION:g}m, say."
+        )
     low, high = band or USUAL_BAND
     for relay in np.flatnonzero(flies):
         name = shown(network.name(relay))
@@ -132,7 +144,8 @@ def write_missions(
     """
     network, fleet = plan.network, fleet_of(plan)
     require_missions(fleet, vehicle, band)
-    flights = flights_of(plan, band or USUAL_BAND) if in_flight(fleet).any() else None
+    band = band or USUAL_BAND
+    flights = flights_of(plan, band) if in_flight(fleet).any() else None
     flights = flights if flights and flights.of else None
     entries, worst_error = [], 0.0
     for number, name, ending, whole in (*_ways(plan), *_ways_of_the_released(plan)):
@@ -149,36 +162,45 @@ def write_missions(
     sheet = path.with_name(f"{path.stem}.sheet.html")
     require_distinct([*contents, *stale], inputs)
     require_writable([sheet], inputs, force=force)
-    page = mission_sheet(plan, flights, band or USUAL_BAND, files, clock_from(start, network.units))
+    page = mission_sheet(plan, flights, band, files, clock_from(start, network.units))
     replacing_all(contents | {sheet: page.page()}, stale)
 
-    said = _report(plan, flights, entries, [*contents], sheet)
+    lines = [f"{label}. {text}" for label, text in before_starting(plan, flights, band) if files]
+    lines += _report(plan, flights, entries, [*contents], sheet)
     if worst_error:
-        said += f" To fit {MOST_ITEMS} items, they follow the route to within {worst_error:.2f} m."
+        lines.append(
+            f"To fit {MOST_ITEMS} items, missions follow the route to within {worst_error:.2f} m."
+        )
     if stale:
-        said += f" Deleted, as of an earlier plan: {first_few(stale, file_name, 3)}."
-    warnings.warn(said, stacklevel=1)
+        lines.append(f"Deleted, as missions of an earlier plan: {first_few(stale, file_name, 3)}.")
+    for line in lines:
+        warnings.warn(line, stacklevel=1)
 
 
 def _report(
     plan: Plan, flights: Flights | None, entries: list[_Entry], files: list[Path], sheet: Path
-) -> str:
+) -> Iterator[str]:
+    """The lines that say what was written."""
     if not files:
-        return "No mission is written: no relay has a target."
-    said = f"Wrote a mission for each relay in use: {first_few(files, file_name, 3)}."
-    if any(entry.mission.speed is None for entry in entries):
-        said += " Those for ground vehicles drive straight from one waypoint to the next."
+        yield "No mission is written: no relay has a target."
+        return
+    what = "the missions home" if plan.positions is None else "a mission for each relay in use"
+    yield f"Wrote {what}: {first_few(files, file_name, 3)}."
+    if not all(entry.mission.flies for entry in entries):
+        yield "Missions for ground vehicles drive straight from one waypoint to the next."
     if plan.network.terrain:
-        said += " A return to launch goes straight, whatever the slopes and the closed areas."
+        yield "Unlike a mission, a return to launch goes straight, whatever lies in its way."
     if any(entry.ending for entry in entries):
-        said += f" To drive home around them, load the mission whose name has {_HOME}."
+        yield f"To drive home around slopes and closed areas, load the mission named with {_HOME}."
     if not flights:
-        return f"{said} The crew's sheet is {file_name(sheet)}."
+        yield f"The crew's sheet for the missions is {file_name(sheet)}."
+        return
     if plan.positions is not None:
-        said += f" {link_in_words(plan, flights)}"
+        yield link_in_words(plan, flights)
     if short := [name for name, flight in flights.of.items() if flight.is_short]:
-        said += f" The mission home draws on the reserve of {first_few(short, shown)}."
-    return f"{said} {file_name(sheet)} has the launch times, and what to check first. {UNTRIED}"
+        yield f"The mission home draws on the reserve of {first_few(short, shown)}."
+    yield f"Fly the missions by the times and checks in {file_name(sheet)}, not the plan's times."
+    yield UNTRIED
 
 
 def _contents(
@@ -195,7 +217,7 @@ def _contents(
         if counts[(name + ending).lower()] > 1 or (number is None and name != relay):
             name += f"~{zlib.crc32(ascii(relay).encode()):08x}"
         texts = {".waypoints": mission.as_waypoints()}
-        if wants_plan or mission.speed:
+        if wants_plan or mission.flies:
             if network.terrain and closed is None:
                 closed = ClosedAreas(on_ground(network))
             fence = closed.fence(mission.places(), relay) if closed else []
@@ -279,20 +301,33 @@ def _sealed(mission: bytes, file: Path, set_name: str) -> bytes:
     return _SEAL.sub(rb"\g<1>000%010d\g<3>" % checksum, mission, count=1)
 
 
+def _sealed_for(file: Path, content: bytes) -> str | None:
+    """The set that a mission was written for, unless it has been edited or renamed since.
+
+    Its name cannot tell: go-2-1-A may be of the set go or go-2.
+    """
+    if not (parts := _SEAL.fullmatch(content)):
+        return None
+    sets = (file.name[: dash.start()] for dash in re.finditer("-", file.name))
+    return next(
+        (name for name in sets if _sealed(parts[1] + parts[3], file, name) == content), None
+    )
+
+
 def _earlier_set(path: Path, wanted: Iterable[Path], force: bool) -> list[Path]:
     """The files of the set that `path` names. Refuse to replace another, or to mix with one."""
     named_alike = re.compile(rf"{re.escape(path.stem)}-([0-9]+-)?.*\.(?i:waypoints|plan)")
     ours, in_the_way = [], []
     for file in sorted(path.parent.glob("*-*")):
         if (alike := named_alike.fullmatch(file.name)) and file.is_file():
-            parts = _SEAL.fullmatch(content := read_bytes(file))
-            # The seal tells whether go-2-1-A is of the set go or go-2.
-            sets = [file.name[: dash.start()] for dash in re.finditer("-", file.name)]
-            owners = [n for n in sets if parts and _sealed(parts[1] + parts[3], file, n) == content]
-            was_ours = (parts and parts[2]) or (alike[1] and WAYPOINTS_HEADER.encode() in content)
-            if path.stem in owners:
+            owner = _sealed_for(file, content := read_bytes(file))
+            has_seal = (parts := _SEAL.fullmatch(content)) and parts[2]
+            is_numbered_mission = alike[1] and WAYPOINTS_HEADER.encode() in content
+            would_be_lost = file in wanted and content
+            would_pass_for_ours = owner is None and (has_seal or is_numbered_mission)
+            if owner == path.stem:
                 ours.append(file)
-            elif content if file in wanted else was_ours and not owners:
+            elif would_be_lost or would_pass_for_ours:
                 in_the_way.append(file)
     if in_the_way and not force:
         raise InputError(

@@ -13,32 +13,32 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relaylife.files.maps.legs import Lane
 from relaylife.files.maps.tracks import nearest_on_chords
 from relaylife.formulations.arrays import Floats, Indices, Mask
 
 _PAD_SECONDS, _PAD_METRES = 60.0, 20.0
 """The least time between two take-offs or landings that are nearer than this, or `separation`."""
-_OFF_TIME = 10
+OFF_TIME = 10
 """In seconds. Two vehicles are to stay apart even if one is this early or late."""
-_SETTLED = int(_PAD_SECONDS) + _OFF_TIME + 1
+_SETTLED = int(_PAD_SECONDS) + OFF_TIME + 1
 """This long after a move has ended, further waiting changes nothing."""
 _NEGLIGIBLE = 0.01
 """In metres. Holding points that are just `separation` apart count as apart."""
 _WORTH_A_LANE = 20.0
 """The seconds that must be gained to give up a preferred move."""
-_FIRST_CHOICES = (0, 2, 3)
-"""The moves that vehicles prefer in turn. A vehicle does not see those that are placed after it, so
-it may block their way. The low and the high lane of `Band.lanes` then pass them."""
+_FIRST_CHOICES = (Lane.NEAR_HEIGHT, Lane.LOW, Lane.HIGH)
+"""The lanes that vehicles prefer in turn. A vehicle does not see those that are placed after it, so
+it may block their way. The low and the high lane then pass them."""
 _MOST_ORDERS = 120
 
 
 @dataclass(frozen=True, eq=False)
-class Move:
+class Motion:
     """Straight legs at steady speeds, through points in the air or, at its ends, on the ground."""
 
     times: Floats
     points: Floats
-    energy: float
     takes_off: bool
     lands: bool
     """A vehicle that does not take off hovers before the move, and likewise after it."""
@@ -47,14 +47,26 @@ class Move:
         """Where the vehicle is at these times."""
         return np.stack([np.interp(times, self.times, part) for part in self.points.T], axis=-1)
 
-    def since(self, time: float) -> "Move":
-        """What is left of it in the air at this time, which becomes its time 0."""
-        times = np.append(time, self.times[self.times > time])
-        return Move(times - time, self.at(times), math.nan, False, self.lands)
+    def since(self, time: float) -> "Motion":
+        """What may be left of it in the air at this time, which becomes its time 0.
+
+        It begins `OFF_TIME` before that, since the vehicle may be so late.
+        """
+        times = np.append(time - OFF_TIME, self.times[self.times > time - OFF_TIME])
+        return Motion(times - time, self.at(times), False, self.lands)
 
     def pads(self) -> list[tuple[float, Floats]]:
         """The time and the point of its take-off and of its landing, if it has them."""
-        return [(self.times[k], self.points[k]) for k in [0] * self.takes_off + [-1] * self.lands]
+        ends = itertools.compress((0, -1), (self.takes_off, self.lands))
+        return [(self.times[k], self.points[k]) for k in ends]
+
+
+@dataclass(frozen=True, eq=False)
+class Move(Motion):
+    """One of the ways out or home among which a vehicle may choose, and what it costs to fly."""
+
+    lane: Lane
+    energy: float
 
 
 class Slot(NamedTuple):
@@ -73,7 +85,7 @@ Worth = Callable[[dict[int, Slot]], float]
 """Rates a timetable that has a slot for each vehicle, in seconds of link."""
 
 
-def nearest_approach(a: Move, b: Move, delays: Indices) -> Floats:
+def nearest_approach(a: Motion, b: Motion, delays: Indices) -> Floats:
     """The least distance while both are in the air, for each delay of `a` against `b`."""
     own, other = a.times + delays[:, None], np.tile(b.times, (len(delays), 1))
     times = np.sort(np.hstack([own, other]))
@@ -90,17 +102,21 @@ def nearest_approach(a: Move, b: Move, delays: Indices) -> Floats:
 class Airspace:
     """Keeps vehicles `separation` apart, and remembers at which delays two moves clash."""
 
-    def __init__(self, separation: float, under_way: Iterable[Move] = ()) -> None:
-        """The moves that are `under_way` begin at 0, and cannot be changed."""
-        self.separation, self.under_way = separation, [Slot(move, 0) for move in under_way]
-        self._tables: dict[tuple[Move, Move], tuple[int, Mask]] = {}
+    def __init__(self, separation: float, under_way: Sequence[Motion] = ()) -> None:
+        """The motions that are `under_way` count from 0, and cannot be changed."""
+        self.separation, self.under_way = separation, under_way
+        self._tables: dict[tuple[Move, Motion], tuple[int, Mask]] = {}
 
-    def clashes(self, a: Move, b: Move, delays: Indices, off_time: int = 0) -> Mask:
-        """For consecutive delays of `a` against `b`, whether the two come too near."""
-        batches = np.array_split(delays, 1 + len(delays) // 500)
+    def clashes(self, a: Motion, b: Motion, first: int = 0, last: int = 0) -> Mask:
+        """For each delay of `a` against `b`, from `first` to `last`, whether they come too near.
+
+        That includes any whole number of seconds off the delay, up to `OFF_TIME`.
+        """
+        delays, wider = np.arange(first, last + 1), np.arange(first - OFF_TIME, last + OFF_TIME + 1)
+        batches = np.array_split(wider, 1 + len(wider) // 500)
         least = np.concatenate([nearest_approach(a, b, batch) for batch in batches])
-        near = np.pad(least < self.separation - _NEGLIGIBLE, off_time, "edge")
-        found = np.convolve(near, np.ones(2 * off_time + 1), "valid") > 0
+        near = least < self.separation - _NEGLIGIBLE
+        found = np.convolve(near, np.ones(2 * OFF_TIME + 1), "valid") > 0
         for (time, pad), (other_time, other_pad) in itertools.product(a.pads(), b.pads()):
             if math.dist(pad[:2], other_pad[:2]) <= max(self.separation, _PAD_METRES):
                 found |= np.abs(delays + time - other_time) < _PAD_SECONDS
@@ -108,11 +124,11 @@ class Airspace:
 
     def free(self, move: Move, seconds: Indices, others: Iterable[Slot]) -> Indices:
         """Those of the seconds at which the move may begin."""
-        for other, begins in others:
+        for other, begins in (*((motion, 0) for motion in self.under_way), *others):
             if (move, other) not in self._tables:
                 first = -math.ceil(move.times[-1]) - _SETTLED
-                delays = np.arange(first, math.ceil(other.times[-1]) + _SETTLED + 1)
-                self._tables[move, other] = first, self.clashes(move, other, delays, _OFF_TIME)
+                last = math.ceil(other.times[-1]) + _SETTLED
+                self._tables[move, other] = first, self.clashes(move, other, first, last)
             first, table = self._tables[move, other]
             seconds = seconds[~table.take(seconds - begins - first, mode="clip")]
         return seconds
@@ -124,8 +140,9 @@ class Airspace:
         """
         found = []
         for first in _FIRST_CHOICES:
-            count, seconds, slots = self._best([own[first:] or own for own in choices], worth)
-            found.append((count, seconds - _WORTH_A_LANE * (first > 0), slots))
+            lanes = [[move for move in own if move.lane >= first] or own for own in choices]
+            count, seconds, slots = self._best(lanes, worth)
+            found.append((count, seconds - _WORTH_A_LANE * (first != Lane.NEAR_HEIGHT), slots))
         return max(found, key=lambda each: each[:2])[2]
 
     def _best(
@@ -149,8 +166,9 @@ class Airspace:
     def _placed(self, choices: Sequence[Sequence[Move]], order: Sequence[int]) -> dict[int, Slot]:
         slots: dict[int, Slot] = {}
         for vehicle in order:
-            others = [*self.under_way, *slots.values()]
-            seconds = np.arange(int(max([0, *(other.ends for other in others)])) + _SETTLED + 1)
+            others = [*slots.values()]
+            ends = [*(other.ends for other in others), *(m.times[-1] for m in self.under_way)]
+            seconds = np.arange(int(max([0, *ends])) + _SETTLED + 1)
             options: list[tuple[float, Slot]] = []
             for rank, move in enumerate(choices[vehicle]):
                 handicap = move.times[-1] + _WORTH_A_LANE * (rank > 0)
@@ -174,7 +192,7 @@ class Airspace:
         for vehicle in sorted(until, key=lambda vehicle: -slots[vehicle].begins):
             move, begins = slots.pop(vehicle)
             later = np.arange(begins, math.floor(until[vehicle]) + 1)
-            free = self.free(move, later, [*self.under_way, *slots.values()])
+            free = self.free(move, later, slots.values())
             slots[vehicle] = Slot(move, int(free.max(initial=begins)))
         return slots
 

@@ -17,7 +17,7 @@ from pymavlink import mavwp
 from relaylife import InputError, load, solve
 from relaylife.files.maps import drones, legs
 from relaylife.files.maps.missions import write_missions
-from relaylife.files.maps.staggering import Move, nearest_approach
+from relaylife.files.maps.staggering import Airspace, Motion, Move, nearest_approach
 from relaylife.formulations.terrain.ground import Ground, heights_at
 
 import flying
@@ -32,7 +32,7 @@ def write(plan, **flags):
     """Write the set "go", and return what was said of it."""
     with warnings.catch_warnings(record=True, action="always") as said:
         write_missions(plan, Path("go.waypoints"), [], **flags)
-    return str(said[-1].message)
+    return "\n".join(str(line.message) for line in said)
 
 
 def holding_at(*norths, east=0):
@@ -203,7 +203,7 @@ def test_the_nearest_approach_is_that_which_fine_sampling_approaches():
     random, delays = np.random.default_rng(0), np.arange(-90, 90, 7)
     for ends in itertools.product([False, True], repeat=4):
         a, b = (
-            Move(np.arange(0, 80, 20.0), random.uniform(0, 200, (4, 3)), 0.0, *own)
+            Motion(np.arange(0, 80, 20.0), random.uniform(0, 200, (4, 3)), *own)
             for own in (ends[:2], ends[2:])
         )
         for delay, exact in zip(delays, nearest_approach(a, b, delays), strict=True):
@@ -213,6 +213,25 @@ def test_the_nearest_approach_is_that_which_fine_sampling_approaches():
                 times = times[times <= begins + 60] if move.lands else times
             sampled = np.linalg.norm(a.at(times - delay) - b.at(times), axis=1).min(initial=np.inf)
             assert exact == pytest.approx(sampled, abs=0.1)
+
+
+@pytest.mark.parametrize(("behind", "clashes"), [(12, True), (13, False)])
+def test_a_drone_that_is_under_way_may_be_ten_seconds_late(behind, clashes):
+    # At 10 m/s they cross at right angles, and pass at 7.07 m for each second between them.
+    times, line = np.array([0, 200.0]), np.array([[-1000, 0, 50], [1000, 0, 50.0]])
+    under_way = Motion(times, line, False, True).since(105)
+    crossing = Motion(times, line[:, [1, 0, 2]], False, False).since(105 - behind)
+    assert Airspace(20).clashes(crossing, under_way).tolist() == [clashes]
+
+
+def test_a_preferred_lane_is_found_when_others_cannot_be_flown():
+    def move(lane, north):
+        points = np.array([[0, north, 50], [100, north, 50.0]])
+        return Move(np.array([0, 10.0]), points, False, False, lane, 0.0)
+
+    choices = [[move(legs.Lane[name], 0) for name in ("WHOLE_BAND", "LOW", "MIDDLE", "DETOUR")]]
+    slots = Airspace(20).staggered(choices, lambda s: 100 * (s[0].move.lane == legs.Lane.LOW))
+    assert slots[0].move.lane == legs.Lane.LOW
 
 
 def test_an_inclusion_fence_stays_one_and_too_many_areas_stop_everything():
@@ -276,6 +295,8 @@ def test_a_rover_among_drones_arrives_as_the_link_begins():
     ("keys", "words"),
     [
         ({"height": 25}, "height of 'A' is 25 m, and missions fly 30 to 120 m"),
+        ({"separation": 0}, "separation is 0 m, and missions need at least 5 m"),
+        ({"separation": 4.9}, "Solve again with --separation"),
         ({"height": 121}, "height of 'A' is 121 m"),
         ({"reserve": BATTERY - 70_000}, "leave no time to hold the link"),
     ],
@@ -317,6 +338,16 @@ def test_the_example_gets_its_missions(cli):
     Path("ridge.toml").write_text(cli("example", "ridge").out)
     ran = cli("solve", "ridge.toml", "-o", "go.waypoints")
     assert (ran.code, "hold the link for 23.4 min" in ran.err) == (0, True)
+    assert "not the plan's times" in ran.err and max(map(len, ran.err.splitlines())) < 140
+    for mission in ("go-A.plan", "go-A.waypoints"):
+        ran = cli("replan", mission, "--at", "1 min")
+        assert (ran.code, "is a vehicle's mission" in ran.err, len(ran.err) < 200) == (
+            2,
+            True,
+            True,
+        )
+    Path("flat.toml").write_text(re.sub(r"\[terrain]\n.*", "", Path("ridge.toml").read_text()))
+    assert "flies needs terrain. Give an elevation file" in cli("solve", "flat.toml").err
     elevation = load("ridge.toml").terrain["files"][0]
     assert len(flying.check("go", shapely.Polygon(), elevation)) == 4
     assert "FS_THR_ENABLE" in Path("go.sheet.html").read_text()

@@ -1,7 +1,11 @@
 """Missions for drones from the command line, and through replans."""
 
 import collections
+import dataclasses
+import html
+import itertools
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +13,8 @@ import pytest
 import shapely
 
 from relaylife import load, replan, solve
+from relaylife.files.maps.flights import flights_of
+from relaylife.files.maps.legs import USUAL_BAND
 from relaylife.files.maps.missions import write_missions
 from relaylife.files.saving import save_plan
 
@@ -24,6 +30,12 @@ def missions(plan, closed):
     return flying.check("go", closed)
 
 
+def facts():
+    """The paragraphs of the sheet, by their labels."""
+    page = html.unescape(Path("go.sheet.html").read_text("utf-8"))
+    return dict(re.findall("<b>(.*?):</b> <span>(.*?)</span>", page))
+
+
 def link_begins(plan, tracks):
     return max(tracks[plan.network.ids[relay]].holds[0] for relay in plan.order)
 
@@ -34,6 +46,10 @@ def in_a_row(**keys):
     closed = flying.write_job(power_steps=FAR, **keys)
     targets = np.array([[0, 900.0 + 30 * k] for k in range(4)])
     return closed, solve(load("job.json"), method=lambda _: targets)
+
+
+def staying(network):
+    return network.positions
 
 
 def without_the_last(network):
@@ -78,6 +94,59 @@ def test_a_released_drone_passes_the_others_and_early_hovering_is_paid_for():
     assert [*last] == ["A", "B", "C"]
     assert min(flying.nearest(under_way, track) for track in last.values()) >= 20
     assert abs(under_way.times[-1] - last["C"].times[-1]) >= 60
+    pairs = itertools.combinations([under_way, *last.values()], 2)
+    stated = int(re.search(r"exact timing (\d+) m", facts()["Flights"])[1])
+    assert stated == pytest.approx(min(flying.nearest(*pair) for pair in pairs), abs=1.1)
+    assert "at most 10 s early or late" in facts()["Keep to the times"]
+    assert int(re.search(r"(\d+) s late", facts()["In the air already"])[1]) <= 10
+
+
+def test_the_nearest_distance_counts_a_drone_that_an_earlier_replan_sent_home():
+    _, plan = in_a_row()
+    again = replan(plan, 60, method=without_the_last, optional_relays=True)
+    flights = flights_of(replan(again, 1, failed=["A", "B"], method=staying), USUAL_BAND)
+    (under_way,), c = flights.going_home, flights.of["C"].whole()
+    times = np.arange(under_way.times[0], under_way.times[-1], 0.05)
+    sampled = np.linalg.norm(under_way.at(times) - c.at(times), axis=1).min()
+    assert flights.nearest() == pytest.approx(sampled, abs=0.1)
+
+
+@pytest.mark.parametrize("takes_its_place", [False, True])
+def test_a_failed_drone_must_be_down_first_above_all_if_another_would_meet_it(takes_its_place):
+    closed, plan = in_a_row(starts=[place(0.503, 0.1)] * 3 + [place(0.5, 0.9)])
+    again = replan(plan, 60, failed=["D"], method=staying)
+    if takes_its_place:
+        again = dataclasses.replace(again, positions=plan.positions[[0, 1, 3]], survey=None)
+    with pytest.warns(UserWarning, match="mission") as said:
+        missions(again, closed)
+    label, text = next(iter(facts().items()))
+    assert (label, str(said[0].message)) == ("First bring D down", f"{label}. {text}")
+    assert ("DANGER OF COLLISION: its old mission meets C" in text) == takes_its_place
+
+
+def test_the_start_may_be_as_late_as_the_first_reserve_allows():
+    closed, plan = in_a_row()
+    before = missions(plan, closed)
+    again = replan(plan, 60, method=lambda n: (n.positions, n.order[:1]), optional_relays=True)
+    after, now = missions(again, closed), link_begins(plan, before) + 60
+    spent = [np.interp(now, before[n].times, before[n].spent) + after[n].spent[-1] for n in "ABCD"]
+    spare = (BATTERY - RESERVE - max(spent)) / (flying.HOVERING + flying.SENDING)
+    late = re.search(r"given as --at, and at most (\d+) s late", facts()["In the air already"])
+    assert spare - 1.1 < int(late[1]) <= spare + 0.1
+
+
+def test_a_replan_states_what_it_assumes_of_the_earlier_sheet_and_that_all_go_home(cli):
+    _, plan = in_a_row()
+    save_plan(plan, "plan.json")
+    band = "--min-height", "40m", "--max-height", "110m"
+    assert " ".join(band) in cli("evaluate", "plan.json", "-o", "go.plan", *band).err
+    turns = [f"{name} {flying.sheet_rows('go')[name]['turns back']}" for name in "ABCD"]
+    command = "replan", "plan.json", "--at", "60 s", "--margin", "90 dB", "-o", "go.plan"
+    ran = cli(*command, *band)
+    assert (ran.code, "Wrote the missions home" in ran.err) == (1, True)
+    for text in (ran.err, str(facts())):
+        assert all(words in text for words in ("All go home now", "has 40 to 110 m", *turns))
+    assert "has 30 to 120 m" in cli(*command).err
 
 
 @pytest.mark.parametrize("name", ["again.json", "again.csv", "again.xlsx"])
@@ -130,10 +199,10 @@ def test_the_band_and_the_start_are_flags(cli):
         ((), "missions fly 30 to 120 m"),
         (("--min-height", "130 m"), "Make the second at least"),
         (("--max-height", "3 kg"), "--max-height"),
-        ((*band, "-o", "go.kml"), "--min-height is for missions"),
     ):
         ran = cli(*command, *flags)
         assert (ran.code, ran.out, words in ran.err) == (2, "", True)
+    assert "--min-height is for missions" in cli(*command[:-1], "go.kml", *band).err
     assert cli(*command, *band, "--start", "09:30").code == 0
     assert min(t.times[0] for t in flying.check("go", closed, band=(121.92, 200)).values()) == 34200
 

@@ -92,7 +92,7 @@ def test_missions_need_a_ground_vehicle_and_no_plan_in_space(cli):
 def test_a_long_mission_is_simplified_to_the_tolerance_that_it_states():
     with pytest.warns(UserWarning, match="to within") as said:
         write(plan_along([away(ALPS, 0.1 * k, 1000) for k in range(2400)]))
-    stated = float(re.search(r"within (\S+) m", str(said[0].message))[1])
+    stated = float(re.search(r"within (\S+) m", str(said[-1].message))[1])
     places = np.array([(item.x, item.y) for item in items("go-1-A.waypoints")])
     assert len(places) <= 300 and metres(places[-1], away(ALPS, 119.95, 1000)) < 0.01
     cut = 1000 - min(metres(ALPS, middle) for middle in (places[:-1] + places[1:]) / 2)
