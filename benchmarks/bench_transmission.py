@@ -173,6 +173,7 @@ def random_route(kind, seed, count=20):
     rng, length = np.random.default_rng(seed), 100.0 * (count + 1)
 
     def stretches(longest):
+        longest = min(longest, length / 2)
         begins = rng.uniform(0, length - longest, max(count // 10, 1))
         return [{"from": at, "to": at + rng.uniform(0.3, 1) * longest} for at in begins]
 
@@ -216,8 +217,17 @@ def gaps_on_routes(kinds, count=20, each=8):
         figures = []
         for _ in range(each):
             network, started = random_route(kind, next(seeds), count), time.process_time()
-            figures.append((link(network).gap, time.process_time() - started))
-        yield kind, *summary(figures)
+            if (plan := link(network)).status != "infeasible":
+                figures.append((plan.gap, time.process_time() - started))
+        yield f"{count}, {kind}", len(figures), *summary(figures)
+
+
+def gaps_of_routes():
+    link(random_route("scattered", 5))  # Compile first.
+    kinds = ("scattered", "one depot", "equipment", "power steps", "idle power")
+    rows = [gaps_on_routes(kinds), *(gaps_on_routes(kinds[:1], count) for count in (1, 4, 8))]
+    columns = ("relays", "feasible", "median gap", "worst gap", "median seconds", "most seconds")
+    print_table("auto on routes", columns, itertools.chain(*rows))
 
 
 def memory_at_size():
@@ -229,6 +239,7 @@ def memory_at_size():
 
 if __name__ == "__main__":
     gaps_at_size()
+    gaps_of_routes()
     print_table("20 relays", ("range", "idle power", "median gap", "worst"), gaps_with_limits())
     print_table("auto", ("relays", "friction", "peak MB"), memory_at_size())
     print_table(

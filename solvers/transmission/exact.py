@@ -44,7 +44,10 @@ def _quick(job: Job) -> Incumbent:
     search = Search(best)
     search.run_up_to(1)
     glimpsed = branch_and_bound(best, glance_work)  # This often closes the gap.
-    search.run_up_to(runs)
+    # A route's first plan is seldom beaten, so under a time limit its bound comes first.
+    postponed = bool(best.chain.equipment and job.options.time_limit)
+    if not postponed:
+        search.run_up_to(runs)
     searched = best.lifetime
     if glimpsed <= best.lifetime * (1 + BRANCHING.nearly_closed):
         branch_and_bound(best, more_work)
@@ -53,6 +56,6 @@ def _quick(job: Job) -> Incumbent:
         weighted_bound(best, effort=1)
         if glimpsed - best.bound <= BRANCHING.hopeful * best.lifetime:
             branch_and_bound(best, more_work)
-    if best.lifetime > searched:  # This makes no new run, and only polishes the new plan.
+    if postponed or best.lifetime > searched:  # After all its runs, this only polishes.
         search.run_up_to(runs)
     return best

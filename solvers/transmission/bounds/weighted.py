@@ -220,6 +220,7 @@ class _Sampling(_Bounding):
             lattice, focus.groups, reached, self.tolerance, self.budget
         )
         places = focus.places[:-1] / focus.places[-1] * self.steps
+        places = np.floor(places) if self.on_route else np.round(places)
         plan = places.astype(np.int64).clip(*region), focus.hops
         found = Weighting(region, focus.weights / focus.weights.sum())
         cheapest = functools.partial(search.cheapest, search.paths(search.root(found, *plan)))
@@ -238,12 +239,10 @@ class _Sampling(_Bounding):
             parent = leaves[0]
             for half in halves:
                 self.search.improve(half, parent.estimate, self.enough)
-                if half.estimate > parent.estimate:  # The parent's weights hold in both halves.
-                    half.weights, half.estimate, half.slope = (
-                        parent.weights,
-                        parent.estimate,
-                        parent.slope,
-                    )
+                # Gradient steps may end worse than they began, and the parent's weights still hold.
+                if self.search.climbing and half.estimate > parent.estimate:
+                    half.weights, half.estimate = parent.weights, parent.estimate
+                    half.slope = parent.slope
             leaves = sorted([*halves, *leaves[1:]], key=lambda leaf: -leaf.estimate)
             if self.on_route:
                 looser = self.least_tolerance + ROUTE.tolerance_per_leaf
