@@ -69,7 +69,7 @@ def require_on_ground(network: Network) -> None:
     space, chain = on_ground(network), network.chain_in(np.arange(network.relay_count))
     assert chain.equipment is not None
     _require_placed(space, chain.start[[0, -1]], ["The transmitter", "The receiver"])
-    remedy = "Move it, give it as failed if this is a replan"
+    remedy = "Move it (in a replan, give its new place in a state, or as failed once it is down)"
     _require_placed(space, network.positions, _of_relays(network, "start"), remedy)
     _require_placed(space, chain.equipment.homes[1:], _of_relays(network, "home"), "Move it")
     if network.sites:

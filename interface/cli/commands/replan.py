@@ -15,7 +15,12 @@ def replan(
         Path, typer.Argument(metavar="PLAN", help="The saved plan that was carried out.")
     ],
     *,
-    at: Annotated[str, typer.Option(metavar="TIME", help="Since its link began, as '4 h'.")],
+    at: Annotated[
+        str,
+        typer.Option(
+            metavar="TIME", help="When the new plan starts, from when its link began, as '4 h'."
+        ),
+    ],
     failed: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="A lost relay. Repeat it, or use commas.")
     ] = None,
