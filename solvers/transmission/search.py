@@ -100,7 +100,9 @@ class Search:
             scatter(land.box, points, SEARCH.polish_radius, members, self.random)
             members[0], known = points, best.lifetime if hasty else 0.0
             best.offer(climb(land, members, self.random, carry_on, known, SEARCH.hasty_spreads[1]))
-        if len(points) ** 2 <= SEARCH.run_work:
+        # This step cannot be stopped, and takes seconds on a long route.
+        size = len(points) * (score_work(best.chain) if best.job.options.time_limit else 1)
+        if size**2 <= SEARCH.run_work:
             points = np.array(best.answer.points)
             _go_home(best.chain, points, land.ledger)
             best.offer(points, tolerance=_NO_LOSS)
