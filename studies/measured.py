@@ -1,15 +1,17 @@
 """What was measured in the field, put in place of what a plan predicts."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from relaylife.formulations.arrays import Floats, Indices, Mask
+from relaylife.formulations.arrays import Floats, Indices, Mask, lengths
 from relaylife.formulations.errors import InputError, first_few, shown
+from relaylife.formulations.physics.tolerances import NOTICEABLE
 from relaylife.formulations.problem.columns import node_columns
 from relaylife.formulations.problem.fields import NODE_FIELDS
-from relaylife.formulations.problem.fleets import with_relays
+from relaylife.formulations.problem.fleets import order_along, with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.state import State
 from relaylife.formulations.scoring.evaluation import Replay
@@ -137,3 +139,48 @@ def drained_relays(now: Network) -> Indices:
             costs[node] = on_ground(now).way_from(*ends, moving[node][1], True).cost
     empty = (chain.battery == costs) & (chain.term("harvest") <= chain.idle_power)
     return np.flatnonzero(((chain.battery < costs) | empty)[1:])
+
+
+def solved_in_a_good_order(
+    now: Network, kept: Indices, state: State | None, solve: Callable[[Network], Plan]
+) -> Plan:
+    """Solve for these relays. On a line, where they stand gives their order.
+
+    Off the line a spare goes into the hop that it lengthens least, or of several into the longest.
+    If the measured places are then out of order along the link, that order is solved too.
+    """
+    if now.dimension == 1 or state is None:
+        return solve(with_relays(now, kept))
+    is_spare = np.isin(now.ids, list(state.spares))[kept]
+    order = kept[~is_spare]
+    for spare in kept[is_spare]:
+        points = now.points(now.positions, order)
+        away, hops = lengths(points - now.positions[spare]), lengths(np.diff(points, axis=0))
+        order = np.insert(order, np.lexsort((-hops, away[:-1] + away[1:] - hops))[0], spare)
+    found = solve(listed := with_relays(now, order))
+    along = order_along(listed)
+    if found.swap or np.isnan(state.positions).all() or (np.diff(along) > 0).all():
+        return found
+    other = solve(with_relays(listed, along))
+    return other if other.lifetime > found.lifetime * (1 + NOTICEABLE) else found
+
+
+def without_parking_again(
+    found: Plan, located: Mask, solve: Callable[[Network], Plan]
+) -> tuple[Plan, dict[str, Any]]:
+    """A relay whose place was measured needs no tolerance if it stays. Try that for all of them,
+    and for those that would move only a little. Returns the best plan, and its `pinned` relays.
+    """
+    network, best = found.network, (found, dict[str, Any]())
+    if not (located.any() and np.any(network.tolerance)):
+        return best
+    choices = [located]
+    if found.positions is not None:
+        choices.insert(
+            0, located & (abs(found.positions - network.positions) <= 2 * network.tolerance)
+        )
+    for relays in choices:
+        still, before = pinned(network, relays)
+        if before and (plan := solve(still)).lifetime > best[0].lifetime * (1 - NOTICEABLE):
+            best = plan, before
+    return best

@@ -9,9 +9,9 @@ import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices, Mask, lengths
 from relaylife.formulations.errors import InputError, first_few, shown
-from relaylife.formulations.physics.tolerances import NOTICEABLE, SAME_TIME
+from relaylife.formulations.physics.tolerances import SAME_TIME
 from relaylife.formulations.problem.columns import node_columns
-from relaylife.formulations.problem.fleets import order_along, with_relays
+from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.problem.route_keys import AT_THE_START
 from relaylife.formulations.problem.separation import in_flight
@@ -28,9 +28,11 @@ from relaylife.studies.measured import (
     capacities_of,
     drained_relays,
     pinned,
+    solved_in_a_good_order,
     stranded_relays,
     unpinned,
     with_spares,
+    without_parking_again,
 )
 
 _TWO_LEGS = (
@@ -69,11 +71,11 @@ def replanned(
     kept = _in_their_order(now, run, np.setdiff1d(everyone, [*lost, *dead]))
     now = with_relays(now, kept).replace(**changes)
     drained = drained_relays(now) if state else kept[:0]
-    found = _in_a_good_order(now, np.delete(np.arange(len(kept)), drained), state, solve)
+    found = solved_in_a_good_order(now, np.delete(np.arange(len(kept)), drained), state, solve)
     has_place = np.isfinite(lengths(state.positions[1:])) if state else has_battery[1:]
     located = np.isin(found.network.ids, np.array(network.ids)[has_place])
     standing = pinned(found.network, located)[0]
-    found, were = _without_parking_again(found, located, solve)
+    found, were = without_parking_again(found, located, solve)
     left = found.network
     deployed = np.isin(left.ids, [network.name(relay) for relay in run.order])
     released = _released(found, deployed)
@@ -135,51 +137,6 @@ def _by_id(network: Network, capacities: Floats) -> dict[str, float]:
     """The finite ones, with "" for the transmitter."""
     named = zip(["", *network.ids], capacities.tolist(), strict=True)
     return {name: capacity for name, capacity in named if capacity < math.inf}
-
-
-def _in_a_good_order(
-    now: Network, kept: Indices, state: State | None, solve: Callable[[Network], Plan]
-) -> Plan:
-    """Solve for these relays. On a line, where they stand gives their order.
-
-    Off the line a spare goes into the hop that it lengthens least, or of several into the longest.
-    If the measured places are then out of order along the link, that order is solved too.
-    """
-    if now.dimension == 1 or state is None:
-        return solve(with_relays(now, kept))
-    is_spare = np.isin(now.ids, list(state.spares))[kept]
-    order = kept[~is_spare]
-    for spare in kept[is_spare]:
-        points = now.points(now.positions, order)
-        away, hops = lengths(points - now.positions[spare]), lengths(np.diff(points, axis=0))
-        order = np.insert(order, np.lexsort((-hops, away[:-1] + away[1:] - hops))[0], spare)
-    found = solve(listed := with_relays(now, order))
-    along = order_along(listed)
-    if found.swap or np.isnan(state.positions).all() or (np.diff(along) > 0).all():
-        return found
-    other = solve(with_relays(listed, along))
-    return other if other.lifetime > found.lifetime * (1 + NOTICEABLE) else found
-
-
-def _without_parking_again(
-    found: Plan, located: Mask, solve: Callable[[Network], Plan]
-) -> tuple[Plan, dict[str, Any]]:
-    """A relay whose place was measured needs no tolerance if it stays. Try that for all of them,
-    and for those that would move only a little. Returns the best plan, and its `pinned` relays.
-    """
-    network, best = found.network, (found, dict[str, Any]())
-    if not (located.any() and np.any(network.tolerance)):
-        return best
-    choices = [located]
-    if found.positions is not None:
-        choices.insert(
-            0, located & (abs(found.positions - network.positions) <= 2 * network.tolerance)
-        )
-    for relays in choices:
-        still, before = pinned(network, relays)
-        if before and (plan := solve(still)).lifetime > best[0].lifetime * (1 - NOTICEABLE):
-            best = plan, before
-    return best
 
 
 def _for_missions(flown: Plan, fleet: Network, measured: list[str]) -> dict[str, Any]:

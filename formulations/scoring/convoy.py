@@ -78,17 +78,31 @@ def convoy_of(chain: Chain, points: Floats, operator: str, speeds: Floats) -> Co
                 lost = Lost(hops.movers[k], hops.places[k], hops.senders[k], hops.hearers[k])
             places = np.where(movers, goals, places)
         legs.append(Leg(times[0, :-1], times[1, :-1], seconds))
-    slack, returns = (
-        np.append(chain.term("tolerance"), 0.0),
-        np.append(chain.term("returns"), 0) > 0,
-    )
-    longest = 0.0  # The same sweeps once more, with each target at the worse end of its window.
-    for way, first, last in ((1.0, near, far), (-1.0, far, near)):
-        out, home = way * (last - chain.start) > 0, returns & (way * (homes - first) > 0)
-        longest += _driven_until(way * chain.start[out], (way * points + slack)[out]).max(initial=0)
-        longest += _driven_until((way * points - slack)[home], way * homes[home]).max(initial=0)
+    returns = np.where(np.append(chain.term("returns"), 0), homes, math.nan)
+    longest = _longest_drive(chain, points, chain.start) + _longest_drive(chain, points, returns)
     seconds = max(longest / speed, legs[0].seconds + legs[1].seconds)
     return Convoy(legs[0], legs[1], seconds, dearest, lost)
+
+
+def _longest_drive(chain: Chain, points: Floats, ends: Floats) -> float:
+    """How far a leg between `points` and `ends` could be, wherever within its window each stops.
+
+    A relay whose window holds its end could go either way. It counts in both sweeps or, if that is
+    less, once by itself. An end of NaN is for a relay that does not drive this leg.
+    """
+    near, far = windows(chain, points)
+    tolerances = np.append(chain.term("tolerance"), 0.0)
+
+    def both_sweeps(counted: Mask) -> float:
+        total = 0.0
+        for way, movers in ((1.0, counted & (far > ends)), (-1.0, counted & (near < ends))):
+            lasts = way * points + tolerances
+            total += _driven_until(way * ends[movers], lasts[movers]).max(initial=0.0)
+        return total
+
+    either_way = (near < ends) & (ends < far)
+    alone = float((abs(points - ends) + tolerances)[either_way].sum())
+    return min(both_sweeps(np.isfinite(ends)), both_sweeps(~either_way) + alone)
 
 
 def _driven_until(firsts: Floats, lasts: Floats) -> Floats:

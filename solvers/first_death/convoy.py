@@ -15,7 +15,7 @@ import numpy as np
 
 from relaylife.formulations.arrays import Floats, Indices
 from relaylife.formulations.errors import InputError
-from relaylife.formulations.physics.tolerances import SAME_TIME
+from relaylife.formulations.physics.tolerances import SAME_TIME, ULP
 from relaylife.formulations.problem.fleets import with_relays
 from relaylife.formulations.problem.network import Network
 from relaylife.formulations.scoring.evaluation import node_name, replay
@@ -84,7 +84,8 @@ class _Search:
 
     def within(self, low: Floats, high: Floats) -> Job | None:
         """The job in which the targets lie from `low` to `high`, unless a relay then has none."""
-        limits = np.array([low - self.tolerances, high + self.tolerances])
+        widths = self.tolerances + (self.tolerances > 0) * 4 * ULP * self.network.distance
+        limits = np.array([low - widths, high + widths])
         allowed = limits.clip(*self.limits)
         stranded = (limits[0] > self.limits[1]) | (limits[1] < self.limits[0]) | (low > high)
         if (stranded & self.mobile).any() and not self.job.options.optional_relays:
@@ -128,9 +129,9 @@ class _Search:
             self.answer.reason = f"No placement was found that can be driven. In the last, {error}"
             return 0.0
 
-    def offer(self, solved: _Solved) -> bool:
-        """Keep a plain optimum if it really lasts longest. Says whether it can be driven."""
-        if (lifetime := self.score(solved.answer)) > self.lifetime * (1 + SAME_TIME):
+    def offer(self, solved: _Solved, gain: float = SAME_TIME) -> bool:
+        """Keep a plain optimum if it really gains this share. Says whether it can be driven."""
+        if (lifetime := self.score(solved.answer)) > self.lifetime * (1 + gain):
             self.take(solved.answer, lifetime)
             self.best = solved
         return lifetime > 0
@@ -237,7 +238,7 @@ def _shorten_moves(search: _Search) -> None:
         if moves[relay] and job.carry_on_or_note(search.answer, "Shortening the drive"):
             moves[relay] *= share
             limited = search.within(*np.sort([search.starts, search.starts + moves], axis=0))
-            search.offer(search.solve(limited, np.full(len(search.legs), math.inf)))
+            search.offer(search.solve(limited, np.full(len(search.legs), math.inf)), -SAME_TIME)
 
 
 def _take_free_margin(search: _Search) -> None:

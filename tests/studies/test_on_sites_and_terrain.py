@@ -249,7 +249,7 @@ def test_a_way_home_may_draw_on_the_reserve_and_survives_saving(hills, cli):
     assert cli("evaluate", "last.json", "--output", "m.waypoints", "--vehicle", "ground").code == 1
     assert len(list(Path().glob("m-*.home.waypoints"))) == 4
     on_a_relay = {"centre": in_degrees(plan.network, plan.positions)[1].tolist(), "radius": 10}
-    with pytest.raises(InputError, match="give it as failed"):
+    with pytest.raises(InputError, match="as failed once it is down"):
         replan(plan, 0, closed=on_a_relay)
 
 
