@@ -146,7 +146,8 @@ def failures(
         replaced[run] = np.maximum(without(run[0]), np.fmax.reduce(held[run], initial=0.0))
 
     lifetime = max(fresh.lifetime, 0.0 if plan.positions is None else _lifetime(plan, plan))
-    base = fresh.upper_bound if cut_short[0] else lifetime  # So that no gain is overstated.
+    # No gain may be overstated. A plan may miss the optimum by the gap, and `changes` does not.
+    base = fresh.upper_bound if cut_short[0] or changes else lifetime
     nodes = node_columns(network, everyone, RESERVE_FIELDS)
     batteries, finite = nodes["battery"], nodes["battery"] < math.inf
     added = np.where(finite, batteries, 0.0) * extra[0] + finite * extra[1]

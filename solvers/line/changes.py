@@ -86,7 +86,7 @@ class Changes:
             self.radius = min(4 * self.radius, self.count)
 
     def with_battery(self, node: int, battery: float) -> float | None:
-        """The best lifetime if this node may spend so much, which is more than before."""
+        """The best lifetime if this node may spend more, by tests of the whole chain."""
         chain = self.chain._replace(battery=_with(self.chain.battery, node, battery))
         if self._failure(chain, Trial(self.too_long, OUTWARD), whole := range(self.count)):
             return self.lifetime

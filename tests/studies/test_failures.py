@@ -124,3 +124,11 @@ def test_transmission_counts_to_the_transmitters_death():
 def test_bad_requests(arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         what_if(every_kind()["plain"], **arguments)
+
+
+def test_a_loose_gap_adds_nothing_to_a_gain():
+    """The weak relay is left out within the gap. By Theorem 2, a lifetime is (Σ √battery)²."""
+    batteries = np.array([1, 1, 0.002, 1])
+    found = what_if(unit_line(batteries, [0.3, 0.5, 0.7], 0), optional_relays=True, gap=0.05)
+    more = np.sqrt(batteries * (1 + 0.1 * np.eye(4))).sum(axis=1) ** 2
+    assert found.gain == pytest.approx(more - np.sqrt(batteries).sum() ** 2, rel=1e-4)

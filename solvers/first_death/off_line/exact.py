@@ -128,8 +128,8 @@ def _by_search(best: BestOrder) -> None:
     if best.merit and not job.closes_gap(best.merit, answer.upper_bound):
         loose = "" if by_menu else ", but overlooks most of what walking sideways costs"
         answer.notes.append(
-            "Not every choice of relays was tried, so a better one may exist. The bound holds for "
-            f"them all{loose}."
+            "Not every choice or order of the relays was tried, so a better one may exist. The "
+            f"bound holds for them all{loose}."
         )
 
 
