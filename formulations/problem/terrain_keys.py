@@ -168,8 +168,7 @@ def without_terrain(given: Mapping[str, Any]) -> dict[str, Any]:
         if not unset and (key != "climb" or is_list(given[key])):
             subject = "A climb for each relay" if key == "climb" else key
             raise InputError(
-                f"{subject} needs terrain. Give an elevation file, as --terrain FILE or under "
-                "[terrain], or leave it out."
+                f"{subject} needs terrain. Give an elevation file as terrain, or leave it out."
             )
     return keys | {"climb": 0.0 if given["climb"] is None else amount(given["climb"], "climb")}
 

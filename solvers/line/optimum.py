@@ -188,6 +188,10 @@ def _on_route(chain: Chain, optional: bool, job: Job | None) -> Optimum:
     lifetime = math.inf if best.lifetime >= LONGEST else best.lifetime
     if chain.term("tolerance").any():  # A relay may have found no place behind the next.
         worst = worst_stops(chain.select(np.flatnonzero(used)), points[np.append(used, True)])[1]
+        if worst.min() < lifetime * (1 - SAME_TIME) and not optional:  # Then try the best places.
+            others = np.minimum.accumulate(np.append(best_trace.places, points[-1])[::-1])[::-1]
+            if (lasts := worst_stops(chain, others)[1]).min() > worst.min():
+                points, worst = others.copy(), lasts
         lifetime = float(worst.min().clip(0.0, lifetime))
     return Optimum(bound, lifetime, points if lifetime else None, used)
 

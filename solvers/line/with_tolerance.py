@@ -39,6 +39,11 @@ def _beside(edge: float, offset: float) -> float:
     return target
 
 
+@inner_kernel
+def _cut_before(route: Route, place: float) -> float:
+    return float(route.pieces[piece_at(route, place * (1.0 - ULP))]["start"])
+
+
 @loop_kernel
 def open_target(route: Route, target: float, tolerance: float, way: float) -> float:
     """The nearest target whose window is open, going outward if `way` is 1 and back if it is -1."""
@@ -124,7 +129,9 @@ def keeping_order(
         # Near the receiver the hop is cut short, which a bound must allow for.
         cut_short = trial.slack == OUTWARD and high + next_tolerance > route.length
         context = route, steps, node, trial, 0.0 if cut_short else next_tolerance
-        for good in (high, max(low, min(node.start + node.tolerance, high)), low):
+        before_cut = _beside(_cut_before(route, high + next_tolerance), -next_tolerance)
+        richest = min(node.start + node.tolerance, high)
+        for good in (high, max(low, before_cut), max(low, richest), low):
             if low <= high and _spare_abreast(good, *context) >= 0.0:
                 last = _last_abreast(good, high, context)
                 front = front if last == high else last + node.tolerance
@@ -186,11 +193,6 @@ def _worst_with_amplifier(
 
 
 @inner_kernel
-def _cut_before(route: Route, place: float) -> float:
-    return float(route.pieces[piece_at(route, place * (1.0 - ULP))]["start"])
-
-
-@inner_kernel
 def _best_with_amplifier(
     route: Route, node: Node, trial: Trial, low: float, high: float
 ) -> tuple[float, float]:
@@ -218,8 +220,8 @@ def _best_with_amplifier(
                 target, best = tried, front
             if round_:
                 rising, falling = (tried, falling) if rises else (rising, tried)
-            tried = 0.5 * (rising + falling) if round_ else inside
-            if round_ and not rising < tried < falling:
+            tried = inside if round_ == 0 else left if round_ == 1 else 0.5 * (rising + falling)
+            if rising == falling or (round_ > 1 and not rising < tried < falling):
                 break
         right = open_target(route, left, tolerance, -1.0) if right > last else NO_FRONT
     return target, best
