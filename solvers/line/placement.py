@@ -122,9 +122,10 @@ def _before_the_next(
     """Node i's limits, less the places from which tolerances keep it from serving node i + 1."""
     if equipment is not None:
         node, steps = node_of(chain, equipment, i), equipment.power_steps
-        beyond = equipment.nodes[i + 1]["tolerance"] if i + 1 < len(chain.battery) else 0.0
+        is_last = i + 1 == len(chain.battery)
+        following = node_of(chain, equipment, i if is_last else i + 1)
         return keeping_order(
-            chain.space, steps, equipment.imprecise, node, trial, low, high, beyond
+            chain.space, steps, equipment.imprecise, node, trial, low, high, following, is_last
         )
     return low, high
 

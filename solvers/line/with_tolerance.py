@@ -117,14 +117,20 @@ def keeping_order(
     trial: Trial,
     low: float,
     front: float,
-    next_tolerance: float,
+    following: Node,
+    is_last: bool,
 ) -> tuple[float, float]:
     """Narrow the limits that `stand` takes to where the next node need not stand behind this one.
 
-    Even with the same target, two nodes may stop as far apart as their two tolerances.
+    Even with the same target, two nodes may stop as far apart as their two tolerances. And this
+    one cannot always fall back to where the `following` must stand, since its window may not fit.
     `imprecise` is the equipment's. Numba leaves the work out only if that is an argument, and None.
     """
     if imprecise is not None:
+        next_tolerance = 0.0 if is_last else following.tolerance
+        room = room_of_targets(route, steps, following, trial)
+        if room.energy >= 0.0 and not is_last:
+            front = min(front, (room.highest + node.tolerance) * (1.0 + 2.0 * ULP))
         high = last_target(route, steps, node, trial, front)
         # Near the receiver the hop is cut short, which a bound must allow for.
         cut_short = trial.slack == OUTWARD and high + next_tolerance > route.length

@@ -48,7 +48,7 @@ def grid_optimum(document):
     return best[-1]
 
 
-@pytest.mark.parametrize("seed", [*SEEDS, 386, 936])
+@pytest.mark.parametrize("seed", [*SEEDS, 386, 936, 1203])
 def test_no_stop_is_worse_and_no_grid_placement_is_better(seed):
     document = with_tolerance(seed)
     plan = relaylife.solve(Network.from_dict(document))
