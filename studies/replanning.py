@@ -18,10 +18,11 @@ from relaylife.formulations.problem.separation import in_flight
 from relaylife.formulations.problem.state import State
 from relaylife.formulations.problem.stated import without
 from relaylife.formulations.scoring.accounts import energy_split
-from relaylife.formulations.scoring.evaluation import Replay, replay, travel_of
+from relaylife.formulations.scoring.evaluation import Replay, replay
 from relaylife.formulations.scoring.hops import away_from_home, crossing_costs, ways_home
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.scoring.survey import mobilities, on_ground
+from relaylife.formulations.scoring.timetable import link_begins, timetable
 from relaylife.solvers.plan import Plan
 from relaylife.studies.measured import (
     as_measured,
@@ -72,8 +73,8 @@ def replanned(
     now = with_relays(now, kept).replace(**changes)
     drained = drained_relays(now) if state else kept[:0]
     found = solved_in_a_good_order(now, np.delete(np.arange(len(kept)), drained), state, solve)
-    has_place = np.isfinite(lengths(state.positions[1:])) if state else has_battery[1:]
-    located = np.isin(found.network.ids, np.array(network.ids)[has_place])
+    with_place = np.flatnonzero(np.isfinite(lengths(state.positions[1:]))) if state else kept[:0]
+    located = np.isin(found.network.ids, [*map(network.name, with_place)])
     standing = pinned(found.network, located)[0]
     found, were = without_parking_again(found, located, solve)
     left = found.network
@@ -295,5 +296,5 @@ def _moves(plan: Plan) -> dict[str, Any]:
     ]
     known = (speeds < math.inf).all()
     run = replay(network, plan)
-    outage = run.convoy.out.seconds if run.convoy else float(travel_of(network, run).max())
+    outage = link_begins(run, timetable(network, run))
     return {"moves": moves, "outage": outage if known else None}

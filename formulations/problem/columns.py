@@ -14,6 +14,7 @@ from relaylife.formulations.errors import InputError
 from relaylife.formulations.problem.fields import (
     BASIC_FIELDS,
     BATTERY,
+    DRIVING_KEYS,
     LAW_KEYS,
     NODE_FIELDS,
     PLAIN_KEYS,
@@ -101,6 +102,11 @@ def keys_used(network: Any) -> Iterator[str]:
 def is_tabulated(network: Any) -> bool:
     """Whether the network has any of the `TABULATED_KEYS`."""
     return any(key in TABULATED_KEYS for key in network._keys_used)
+
+
+def is_driven(network: Any) -> bool:
+    """Whether the network has any of the `DRIVING_KEYS`."""
+    return any(key in DRIVING_KEYS for key in network._keys_used)
 
 
 def unknown_fields(network: Any, known: Collection[str] = PLAIN_KEYS) -> list[str]:

@@ -14,6 +14,7 @@ from relaylife.formulations.physics.tolerances import LONGEST, SAME_TIME, SLACK
 from relaylife.formulations.problem.chain import Chain, Tabulated
 from relaylife.formulations.problem.columns import (
     TABULATED_KEYS,
+    is_driven,
     is_tabulated,
     node_columns,
     require_known,
@@ -205,11 +206,10 @@ def _why_dead(network: Network, run: Replay) -> str:
         return f"{hop} {cause}.{others}"
     if network.two_way and node:
         hop += ", with the hop back that its power must also cover,"
+    short = 10 * chain.alpha * math.log10(hops[node] / ranges[node])
     if chain.term("tolerance")[node : node + 2].any():
-        short = 10 * chain.alpha * math.log10(hops[node] / ranges[node])
         return f"{hop} is {short:.3g} dB short at the worst stops within the tolerance.{others}"
     if hops[node] != real[node]:
-        short = 10 * chain.alpha * math.log10(hops[node] / ranges[node])
         return f"{hop} is {real[node]:.6g}{unit}, and with its losses {short:.3g} dB short.{others}"
     return (
         f"{hop} is {real[node]:.12g}{unit}, which is {hops[node] - ranges[node]:.3g}{unit} too "
@@ -289,7 +289,7 @@ def run_steps(
     """Run well-formed steps (time, positions), refusing those that break the model's rules."""
     if is_tabulated(network):
         return _run_tabulated(network, order, steps[0][1], survey)
-    if any(key in DRIVING_KEYS for key in unknown_fields(network)):
+    if is_driven(network):
         return _run_driven(network, order, steps[0][1])
     size = len(order) * len(steps) / 10
     return compiled_as_needed(size, lambda: _run_steps(network, order, steps, labelled))

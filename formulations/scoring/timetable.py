@@ -36,6 +36,11 @@ def timetable(network: Network, run: Replay) -> Timetable:
     return Timetable(departure, arrival, turning, np.where(back > 0, turning + back, math.nan))
 
 
+def link_begins(run: Replay, times: Timetable) -> float:
+    """When the last relay has arrived. A convoy allows for one that stops beyond its target."""
+    return run.convoy.out.seconds if run.convoy else float(np.nan_to_num(times.arrives).max())
+
+
 def _times_home(network: Network, run: Replay) -> Floats:
     """How long each node's way home takes, or 0 if that is not known."""
     if run.survey:

@@ -146,11 +146,12 @@ class PlanFiles:
         """Refuse, before solving, a format that cannot hold the plan, or a file that it names."""
         require_distinct(filter(None, [*self._saved, self.plot, self.certificate]), named_files)
         self._inputs = [*self._inputs, *named_files]
-        for path in self._saved:
+        if self._saved:
             from relaylife.files.saving import require_savable
             from relaylife.quantities.clock import clock_from
 
-            require_savable(network, path)
+            for path in self._saved:
+                require_savable(network, path)
             clock_from(self.start, network.units, "--start")
         if self._missions:
             from relaylife.files.maps.missions import band_from, require_missions

@@ -14,7 +14,6 @@ from relaylife.files.tables.summary_sheet import (
     chance_facts,
     driving_facts,
     headline,
-    link_begins,
     targets_in_degrees,
     when_released,
 )
@@ -30,7 +29,7 @@ from relaylife.formulations.scoring.evaluation import Replay, replay
 from relaylife.formulations.scoring.hops import draws, hop_lengths
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.scoring.survey import antennas
-from relaylife.formulations.scoring.timetable import Timetable, timetable
+from relaylife.formulations.scoring.timetable import Timetable, link_begins, timetable
 from relaylife.formulations.scoring.written import Written, as_written
 from relaylife.formulations.values import is_list
 from relaylife.quantities.clock import Clock, Start, clock_from

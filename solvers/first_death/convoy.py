@@ -243,7 +243,7 @@ def _shorten_moves(search: _Search) -> None:
 
 def _take_free_margin(search: _Search) -> None:
     """Move relays for margin within the same longest moves or, failing that, within their own."""
-    if (best := search.best) is None:
+    if (best := search.best) is None or not search.network.chain.has_ranges:
         return None
     low, high = np.sort([search.starts, search.targets(best.answer)], axis=0)
     enough = search.job.as_good_as(search.lifetime, search.answer.upper_bound or search.lifetime)

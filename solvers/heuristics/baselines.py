@@ -5,8 +5,7 @@ import numpy as np
 from relaylife.formulations.arrays import Floats, lengths
 from relaylife.formulations.errors import InputError, shown
 from relaylife.formulations.problem.chain import Chain
-from relaylife.formulations.problem.columns import unknown_fields
-from relaylife.formulations.problem.fields import DRIVING_KEYS
+from relaylife.formulations.problem.columns import is_driven
 from relaylife.formulations.scoring.deaths import deploy, new_ledger
 from relaylife.formulations.scoring.evaluation import node_name, replay
 from relaylife.solvers.job import Answer, Job
@@ -46,7 +45,7 @@ def _as_it_is(job: Job, points: Floats, where: str) -> Answer:
         cannot = "cannot afford the move to" if chain.equipment is None else "may not stand at"
         return Answer(reason=f"Relay {name} {cannot} its position. {remedy}")
     try:
-        if set(DRIVING_KEYS).intersection(unknown_fields(network)):
+        if is_driven(network):
             ledger.death[:-1] = replay(network, network.listed(points, network.order)).deaths
     except InputError as error:
         return Answer(reason=f"{where}, {error} Or use method 'auto'.")

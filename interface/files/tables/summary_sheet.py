@@ -21,7 +21,7 @@ from relaylife.formulations.scoring.accounts import (
 from relaylife.formulations.scoring.evaluation import Replay, replay
 from relaylife.formulations.scoring.objectives import OBJECTIVES
 from relaylife.formulations.scoring.shadowing import chance_to_hold, margin_for_95
-from relaylife.formulations.scoring.timetable import Timetable, timetable
+from relaylife.formulations.scoring.timetable import Timetable, link_begins, timetable
 from relaylife.formulations.scoring.written import as_written
 from relaylife.quantities import display
 from relaylife.quantities.display import Unit, duration, printable
@@ -141,11 +141,6 @@ def clocks(network: Network, run: Replay) -> str | None:
     if "arrives" not in route_columns(network, run):
         return None
     return "the timetable counts from the first departure; lifetime and deaths, from the arrival"
-
-
-def link_begins(run: Replay, times: Timetable) -> float:
-    """When the last relay has arrived. A convoy allows for one that stops beyond its target."""
-    return run.convoy.out.seconds if run.convoy else float(np.nan_to_num(times.arrives).max())
 
 
 def driving_facts(
