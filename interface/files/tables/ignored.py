@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Collection
 
-from relaylife.files.overrides import ENDS
+from relaylife.files.overrides import ENDS, flag
 from relaylife.files.tables import headings
 from relaylife.files.tables.headings import (
     CHARGE,
@@ -147,8 +147,10 @@ def require_harmless(
             f"{column} suggests that altitudes count from the ground or from take-off. Give them "
             f"above sea level, and then {how_to_skip(label)} For a flat map, give ends as LAT,LON."
         )
-    if name in ("alpha", "amplifier"):
-        raise InputError(f"{column} cannot differ by node. Give --{name}, and {how_to_skip(label)}")
+    if name in ("alpha", "amplifier", "shadowing", "separation", "max_hops", "two_way"):
+        raise InputError(
+            f"{column} cannot differ by node. Give {flag(name)}, and {how_to_skip(label)}"
+        )
     quantities = may_hold(None, "", cells[1:]) or "start" in values
     if not quantities or meaning(label).name == "id" or _NO_FIELD.search(words):
         return
